@@ -1,0 +1,1 @@
+//! Files, tables and figures for the `rankope` command. Statistics live in the core crate.

@@ -1,0 +1,2 @@
+//! Off-policy evaluation of rankers from click logs.
+#![no_std]
