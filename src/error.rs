@@ -1,0 +1,125 @@
+//! What a refused call says.
+
+use core::fmt;
+
+/// The result of a call that can be refused.
+pub type Result<T> = core::result::Result<T, Error>;
+
+/// The class of an [`Error`]. The numbers are the C status codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An option or argument is out of range.
+    Argument = 2,
+    /// A column of the log is malformed.
+    Log = 3,
+    /// A policy, or the caller's predictions, are malformed or contradict the log.
+    Policy = 4,
+    /// A workspace or output buffer is too short or misaligned, or memory ran out.
+    Buffer = 5,
+    /// Stored bytes are damaged, or are not a model or an accumulator.
+    Format = 6,
+    /// A model, accumulator or log does not belong with the others in the call.
+    Mismatch = 7,
+    /// A stated limit is exceeded.
+    Limit = 8,
+    /// The progress callback asked to stop.
+    Cancelled = 9,
+}
+
+/// Where in the caller's data a fault lies. Indices count from 0 over the whole log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Place {
+    /// An impression.
+    Impression(usize),
+    /// A row of the candidate columns.
+    Candidate(usize),
+    /// A row of the slot columns.
+    Slot(usize),
+    /// An element of some other array.
+    Element(usize),
+}
+
+/// A refused call: the column or option at fault, the index, and the cause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Error {
+    kind: ErrorKind,
+    column: &'static str,
+    place: Option<Place>,
+    cause: &'static str,
+}
+
+impl Error {
+    pub(crate) const fn new(kind: ErrorKind, column: &'static str, cause: &'static str) -> Self {
+        Self { kind, column, place: None, cause }
+    }
+
+    pub(crate) const fn at(self, place: Place) -> Self {
+        Self { place: Some(place), ..self }
+    }
+
+    /// Fails with this error unless `holds`.
+    pub(crate) const fn unless(self, holds: bool) -> Result<()> {
+        if holds { Ok(()) } else { Err(self) }
+    }
+
+    /// Fails at the first element that `valid` rejects.
+    pub(crate) fn unless_all<T: Copy>(
+        self,
+        values: &[T],
+        valid: impl Fn(T) -> bool,
+        place: impl Fn(usize) -> Place,
+    ) -> Result<()> {
+        // The fold has no early exit, so it vectorises; the search runs only on failure.
+        if values.iter().fold(true, |all, &value| all & valid(value)) {
+            return Ok(());
+        }
+        Err(self.at(place(values.iter().position(|&value| !valid(value)).unwrap_or(0))))
+    }
+
+    /// The class of the fault.
+    pub const fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The name of the column, option or buffer at fault.
+    pub const fn column(&self) -> &'static str {
+        self.column
+    }
+
+    /// The index of the fault, if it has one.
+    pub const fn place(&self) -> Option<Place> {
+        self.place
+    }
+
+    /// What is wrong, without the column and the index.
+    pub const fn cause(&self) -> &'static str {
+        self.cause
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.column)?;
+        match self.place {
+            Some(Place::Impression(i)) => write!(f, ", impression {i}")?,
+            Some(Place::Candidate(i)) => write!(f, ", candidate {i}")?,
+            Some(Place::Slot(i)) => write!(f, ", slot {i}")?,
+            Some(Place::Element(i)) => write!(f, ", index {i}")?,
+            None => {}
+        }
+        f.write_str(": ")?;
+        f.write_str(self.cause)
+    }
+}
+
+impl core::error::Error for Error {}
+
+pub(crate) const fn argument(name: &'static str, cause: &'static str) -> Error {
+    Error::new(ErrorKind::Argument, name, cause)
+}
+
+pub(crate) const fn mismatch(name: &'static str, cause: &'static str) -> Error {
+    Error::new(ErrorKind::Mismatch, name, cause)
+}

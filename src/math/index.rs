@@ -1,0 +1,78 @@
+//! A hash table that numbers 64-bit keys in the order they are first seen.
+
+use super::random::{mix, scale};
+use crate::runtime::arena::Arena;
+
+/// How many cells hold `keys` keys with at least a third of the cells free.
+pub(crate) fn capacity(keys: usize) -> usize {
+    keys.saturating_add(keys / 2).saturating_add(2)
+}
+
+/// The cells that `key` may lie in, in the order to try them. Stored models depend on this order.
+#[inline]
+pub(crate) fn probes(key: u64, cells: usize) -> impl Iterator<Item = usize> {
+    let home = scale(mix(key), cells);
+    (home..cells).chain(0..home)
+}
+
+pub(crate) struct Index<'w> {
+    /// A key's number plus one; 0 is a free cell. The first `live` are in use.
+    cells: &'w mut [u32],
+    keys: &'w mut [u64],
+    live: usize,
+    len: usize,
+}
+
+impl<'w> Index<'w> {
+    pub(crate) fn carve(arena: &mut Arena<'w>, most: usize) -> Self {
+        let cells = arena.take(capacity(most));
+        Self { live: cells.len().min(256), cells, keys: arena.take(most), len: 0 }
+    }
+
+    pub(crate) fn keys(&self) -> &[u64] {
+        &self.keys[..self.len]
+    }
+
+    /// The cell that holds `key`, or the free one where it belongs.
+    #[inline]
+    fn cell(&self, key: u64) -> Option<usize> {
+        probes(key, self.live).find(|&cell| match self.cells[cell] {
+            0 => true,
+            number => self.keys[number as usize - 1] == key,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, key: u64) -> Option<usize> {
+        (self.cells[self.cell(key)?] as usize).checked_sub(1)
+    }
+
+    /// The key's number, or `None` if it is new and the table is full.
+    #[inline]
+    pub(crate) fn insert(&mut self, key: u64) -> Option<usize> {
+        let cell = self.cell(key)?;
+        if let Some(number) = (self.cells[cell] as usize).checked_sub(1) {
+            return Some(number);
+        }
+        *self.keys.get_mut(self.len)? = key;
+        self.len += 1;
+        self.cells[cell] = self.len as u32;
+        if self.len > self.live / 4 && self.live < self.cells.len() {
+            self.grow();
+        }
+        Some(self.len - 1)
+    }
+
+    /// The table starts small, so that a few keys stay in the cache whatever the bound was.
+    #[cold]
+    fn grow(&mut self) {
+        self.live = self.live.saturating_mul(8).min(self.cells.len());
+        self.cells[..self.live].fill(0);
+        for number in 0..self.len {
+            let free = probes(self.keys[number], self.live).find(|&cell| self.cells[cell] == 0);
+            if let Some(cell) = free {
+                self.cells[cell] = number as u32 + 1;
+            }
+        }
+    }
+}

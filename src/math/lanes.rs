@@ -1,0 +1,159 @@
+//! The vector type that every kernel is generic over.
+//!
+//! All vector units use eight lanes and no fused multiply-add, so all give the same bits. Targets
+//! without a vector unit use one lane, which keeps firmware small.
+
+use core::ops::{Add, Div, Mul, Neg, Sub};
+
+/// Arrays that a kernel reads are padded to a multiple of this.
+pub(crate) const PAD: usize = 8;
+
+pub(crate) fn padded(len: usize) -> usize {
+    len.div_ceil(PAD).saturating_mul(PAD)
+}
+
+/// Doubles side by side. Constructors take `self` as proof that the CPU has the unit.
+pub(crate) trait Lanes:
+    Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+    + Add<f64, Output = Self>
+    + Sub<f64, Output = Self>
+    + Mul<f64, Output = Self>
+{
+    const WIDTH: usize;
+
+    fn splat(self, value: f64) -> Self;
+    fn load(self, from: &[f64], at: usize) -> Self;
+    /// Loads narrower numbers.
+    fn widen<T: Copy + Into<f64>>(self, from: &[T], at: usize) -> Self;
+    fn store(self, to: &mut [f64], at: usize);
+    fn sum(self) -> f64;
+    fn largest(self) -> f64;
+    /// `then` in the lanes where `self < than`, and `otherwise` in the rest, NaN included.
+    fn if_less(self, than: Self, then: Self, otherwise: Self) -> Self;
+    /// The larger, for lanes that hold no NaN.
+    fn at_least(self, floor: Self) -> Self;
+    /// The smaller, for lanes that hold no NaN.
+    fn at_most(self, ceiling: Self) -> Self;
+    /// Moves the low bits of each lane into the exponent field.
+    fn low_bits_as_exponent(self) -> Self;
+    /// For positive normal lanes: the mantissa in [1, 2), and 2⁵² plus the biased exponent.
+    fn mantissa_and_exponent(self) -> (Self, Self);
+}
+
+const MANTISSA: u64 = (1 << 52) - 1;
+const ONE: u64 = 1023 << 52;
+const TWO_TO_52: u64 = (1023 + 52) << 52;
+
+impl Lanes for f64 {
+    const WIDTH: usize = 1;
+
+    #[inline(always)]
+    fn splat(self, value: f64) -> Self {
+        value
+    }
+    #[inline(always)]
+    fn load(self, from: &[f64], at: usize) -> Self {
+        from[at]
+    }
+    #[inline(always)]
+    fn widen<T: Copy + Into<f64>>(self, from: &[T], at: usize) -> Self {
+        from[at].into()
+    }
+    #[inline(always)]
+    fn store(self, to: &mut [f64], at: usize) {
+        to[at] = self;
+    }
+    #[inline(always)]
+    fn sum(self) -> f64 {
+        self
+    }
+    #[inline(always)]
+    fn largest(self) -> f64 {
+        self
+    }
+    #[inline(always)]
+    fn if_less(self, than: Self, then: Self, otherwise: Self) -> Self {
+        if self < than { then } else { otherwise }
+    }
+    #[inline(always)]
+    fn at_least(self, floor: Self) -> Self {
+        floor.if_less(self, self, floor)
+    }
+    #[inline(always)]
+    fn at_most(self, ceiling: Self) -> Self {
+        self.if_less(ceiling, self, ceiling)
+    }
+    #[inline(always)]
+    fn low_bits_as_exponent(self) -> Self {
+        f64::from_bits(self.to_bits() << 52)
+    }
+    #[inline(always)]
+    fn mantissa_and_exponent(self) -> (Self, Self) {
+        let bits = self.to_bits();
+        (f64::from_bits(bits & MANTISSA | ONE), f64::from_bits(bits >> 52 | TWO_TO_52))
+    }
+}
+
+mod wide {
+    use super::{MANTISSA, ONE, TWO_TO_52};
+    use fearless_simd::{f64x8, prelude::*};
+
+    impl<S: Simd> super::Lanes for f64x8<S> {
+        const WIDTH: usize = 8;
+
+        #[inline(always)]
+        fn splat(self, value: f64) -> Self {
+            SimdBase::splat(self.simd, value)
+        }
+        #[inline(always)]
+        fn load(self, from: &[f64], at: usize) -> Self {
+            Self::from_slice(self.simd, &from[at..at + 8])
+        }
+        #[inline(always)]
+        fn widen<T: Copy + Into<f64>>(self, from: &[T], at: usize) -> Self {
+            let mut lanes = [0.0; 8];
+            for (lane, &value) in lanes.iter_mut().zip(&from[at..at + 8]) {
+                *lane = value.into();
+            }
+            Self::load_array(self.simd, lanes)
+        }
+        #[inline(always)]
+        fn store(self, to: &mut [f64], at: usize) {
+            self.store_slice(&mut to[at..at + 8]);
+        }
+        #[inline(always)]
+        fn sum(self) -> f64 {
+            self.reduce_sum()
+        }
+        #[inline(always)]
+        fn largest(self) -> f64 {
+            self.reduce_max()
+        }
+        #[inline(always)]
+        fn if_less(self, than: Self, then: Self, otherwise: Self) -> Self {
+            self.simd_lt(than).select(then, otherwise)
+        }
+        #[inline(always)]
+        fn at_least(self, floor: Self) -> Self {
+            self.max(floor)
+        }
+        #[inline(always)]
+        fn at_most(self, ceiling: Self) -> Self {
+            self.min(ceiling)
+        }
+        #[inline(always)]
+        fn low_bits_as_exponent(self) -> Self {
+            Self::from_bits(self.to_bits() << 52)
+        }
+        #[inline(always)]
+        fn mantissa_and_exponent(self) -> (Self, Self) {
+            let bits = self.to_bits();
+            (Self::from_bits(bits & MANTISSA | ONE), Self::from_bits((bits >> 52) | TWO_TO_52))
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Numerical building blocks. Nothing here knows of rankings.
+
+pub(crate) mod elementary;
+pub(crate) mod index;
+pub(crate) mod lanes;
+pub(crate) mod lbfgs;
+pub(crate) mod order;
+pub(crate) mod quantile;
+pub(crate) mod random;
+pub(crate) mod ridge;
+pub(crate) mod unit;
+pub(crate) mod words;
+
+/// The product of sizes. It saturates, so an overflow reaches the workspace as "too large".
+pub(crate) fn product<const N: usize>(sizes: [usize; N]) -> usize {
+    sizes.into_iter().fold(1, usize::saturating_mul)
+}
+
+/// The sum of sizes, saturating like [`product`].
+pub(crate) fn total<const N: usize>(sizes: [usize; N]) -> usize {
+    sizes.into_iter().fold(0, usize::saturating_add)
+}
+
+/// An inner product in a fixed order, with four chains so that the additions overlap.
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a4, a_rest), (b4, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a4.iter().zip(b4) {
+        for lane in 0..4 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
+}
+
+/// `to += scale * from`.
+pub(crate) fn add_scaled(to: &mut [f64], scale: f64, from: &[f64]) {
+    for (to, from) in to.iter_mut().zip(from) {
+        *to += scale * from;
+    }
+}
+
+/// `a / b`, and 0 where there is nothing to divide by.
+pub(crate) fn ratio(a: f64, b: f64) -> f64 {
+    if b > 0.0 { a / b } else { 0.0 }
+}
+
+pub(crate) fn logit(p: f64) -> f64 {
+    libm::log(p / (1.0 - p))
+}
+
+/// Adds `x` to a sum kept as a value and its rounding error (Knuth's two-sum).
+#[inline]
+pub(crate) fn compensated([sum, error]: [f64; 2], x: f64) -> [f64; 2] {
+    let next = sum + x;
+    let taken = next - sum;
+    [next, error + ((sum - (next - taken)) + (x - taken))]
+}

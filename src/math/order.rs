@@ -1,0 +1,66 @@
+//! Sorting without an allocator.
+
+/// Writes the indices of the `keep` largest `values` to the start of `order`, largest first. Ties
+/// go to the earlier index. `order` must be as long as `values`, which hold no NaN.
+pub(crate) fn descending(values: &[f64], keep: usize, order: &mut [u32]) {
+    let order = &mut order[..values.len()];
+    if values.len() <= 24 {
+        // Counting has no branch to mispredict, which beats a sort on short lists.
+        for (i, &value) in values.iter().enumerate() {
+            let earlier = values[..i].iter().filter(|&&other| other >= value).count();
+            let later = values[i + 1..].iter().filter(|&&other| other > value).count();
+            order[earlier + later] = i as u32;
+        }
+        return;
+    }
+    // A heap with the worst kept index on top: small code, and O(n log keep) on any input.
+    let keep = keep.min(values.len());
+    let worse = |a: u32, b: u32| {
+        let (x, y) = (values[a as usize], values[b as usize]);
+        x < y || (x == y && a > b)
+    };
+    let sift = |heap: &mut [u32], mut parent: usize| loop {
+        let mut child = 2 * parent + 1;
+        if child + 1 < heap.len() && worse(heap[child + 1], heap[child]) {
+            child += 1;
+        }
+        if child >= heap.len() || !worse(heap[child], heap[parent]) {
+            break;
+        }
+        heap.swap(parent, child);
+        parent = child;
+    };
+    let heap = &mut order[..keep];
+    heap.iter_mut().zip(0..).for_each(|(entry, i)| *entry = i);
+    (0..keep / 2).rev().for_each(|parent| sift(heap, parent));
+    for i in keep as u32..values.len() as u32 {
+        if keep > 0 && worse(heap[0], i) {
+            heap[0] = i;
+            sift(heap, 0);
+        }
+    }
+    for end in (1..keep).rev() {
+        heap.swap(0, end);
+        sift(&mut heap[..end], 0);
+    }
+}
+
+/// The index of the first of `len` keys that repeats an earlier one, with no scratch memory.
+pub(crate) fn first_repeat(len: usize, key: impl Fn(usize) -> u64) -> Option<usize> {
+    // A bit filter on the stack clears most keys; longer lists take one pass per share of the keys.
+    let passes = len.div_ceil(64);
+    let repeats = (0..passes).filter_map(|pass| {
+        let mut seen = [0u64; 32];
+        (0..len).find(|&i| {
+            let hash = super::random::mix(key(i));
+            if super::random::scale(hash, passes) != pass {
+                return false;
+            }
+            let (word, bit) = (&mut seen[(hash >> 6) as usize % 32], 1 << (hash % 64));
+            let suspect = *word & bit != 0;
+            *word |= bit;
+            suspect && (0..i).any(|j| key(j) == key(i))
+        })
+    });
+    repeats.min()
+}

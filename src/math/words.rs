@@ -1,0 +1,101 @@
+//! Little-endian 64-bit words: the stored form of models and accumulators.
+//!
+//! Both are used in place, at any alignment. Both start with a magic word, a format version, their
+//! length in words, and a checksum.
+
+use super::random::combine;
+use crate::error::{Error, ErrorKind, Result};
+
+pub(crate) type Word = [u8; 8];
+
+/// The words that every stored object starts with.
+pub(crate) const PREFIX: usize = 4;
+const CHECKSUM: usize = 3;
+
+#[inline]
+pub(crate) fn real(word: Word) -> f64 {
+    f64::from_le_bytes(word)
+}
+
+#[inline]
+pub(crate) fn integer(word: Word) -> u64 {
+    u64::from_le_bytes(word)
+}
+
+/// A stored size. One that this target cannot address saturates, and fails the length check.
+#[inline]
+pub(crate) fn size(word: Word) -> usize {
+    usize::try_from(integer(word)).unwrap_or(usize::MAX)
+}
+
+/// A stored enum number. One out of range saturates, and names no variant.
+pub(crate) fn code(word: Word) -> u32 {
+    u32::try_from(integer(word)).unwrap_or(u32::MAX)
+}
+
+#[inline]
+pub(crate) fn from_size(size: usize) -> Word {
+    (size as u64).to_le_bytes()
+}
+
+pub(crate) fn write_reals(to: &mut [Word], values: &[f64]) {
+    to.iter_mut().zip(values).for_each(|(word, value)| *word = value.to_le_bytes());
+}
+
+/// A chain of bijections, so that a change to any one word always changes it.
+fn checksum(words: &[Word]) -> u64 {
+    let covered = words[..CHECKSUM].iter().chain(&words[PREFIX..]);
+    covered.fold(0, |hash, &word| combine(hash, integer(word)))
+}
+
+/// One kind of stored object.
+pub(crate) struct Format {
+    pub(crate) name: &'static str,
+    pub(crate) magic: Word,
+    pub(crate) version: u64,
+    /// The fewest words that any object of the kind has.
+    pub(crate) header: usize,
+}
+
+impl Format {
+    pub(crate) const fn damaged(&self) -> Error {
+        Error::new(ErrorKind::Format, self.name, "the bytes are damaged")
+    }
+
+    /// Zeroes the first `len` words of `bytes`, and writes the prefix.
+    pub(crate) fn start<'a>(&self, bytes: &'a mut [u8], len: usize) -> Result<&'a mut [Word]> {
+        let words = bytes.as_chunks_mut().0.get_mut(..len).ok_or(self.short())?;
+        words.fill([0; 8]);
+        words[..CHECKSUM].copy_from_slice(&[self.magic, self.version.to_le_bytes(), from_size(len)]);
+        Ok(words)
+    }
+
+    pub(crate) const fn short(&self) -> Error {
+        Error::new(ErrorKind::Buffer, self.name, "the buffer is shorter than its size function asks")
+    }
+
+    /// The object at the start of `bytes`, after checking the prefix but not the checksum.
+    pub(crate) fn open<'a>(&self, bytes: &'a [u8]) -> Result<&'a [Word]> {
+        let error = |cause| Error::new(ErrorKind::Format, self.name, cause);
+        let cut = error("the bytes are cut short");
+        let words = bytes.as_chunks().0;
+        error("the bytes are something else").unless(*words.first().ok_or(cut)? == self.magic)?;
+        cut.unless(words.len() >= PREFIX)?;
+        error("the format version is unknown; a newer rankope may have written it")
+            .unless(integer(words[1]) == self.version)?;
+        self.damaged().unless(size(words[2]) >= self.header)?;
+        words.get(..size(words[2])).ok_or(cut)
+    }
+
+    pub(crate) fn verify(&self, words: &[Word]) -> Result<()> {
+        self.damaged().unless(checksum(words) == stored_checksum(words))
+    }
+}
+
+pub(crate) fn seal(words: &mut [Word]) {
+    words[CHECKSUM] = checksum(words).to_le_bytes();
+}
+
+pub(crate) fn stored_checksum(words: &[Word]) -> u64 {
+    integer(words[CHECKSUM])
+}

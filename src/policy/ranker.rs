@@ -1,0 +1,226 @@
+//! A policy at work on one impression.
+//!
+//! A distribution over rankings is split into *atoms*, a few explicit rankings, and a *diffuse*
+//! part (Plackett–Luce or uniform) that has a closed form and can be sampled.
+
+use super::{NO_CANDIDATE, Policy, race::Race, uniform};
+use crate::log::{Dimensions, Impression};
+use crate::math::{elementary::exp, order::descending, product, random::Stream, unit::Unit};
+use crate::runtime::arena::Arena;
+
+pub(crate) struct Ranker<'a> {
+    /// Cut down to the impression.
+    pub(crate) policy: Policy<'a>,
+    pub(crate) candidates: usize,
+    pub(crate) depth: usize,
+    unit: Unit,
+    /// π(a | k) at `k * candidates + a`.
+    pub(super) table: &'a mut [f64],
+    /// The one atom of a sorting ranker.
+    order: &'a mut [u32],
+    /// A permutation of the candidates that starts with the last draw.
+    pub(super) drawn: &'a mut [u32],
+    pub(super) rates: &'a mut [f64],
+    means: &'a mut [f64],
+    race: Race<'a>,
+}
+
+impl<'a> Ranker<'a> {
+    pub(crate) fn carve(arena: &mut Arena<'a>, d: &Dimensions, unit: Unit) -> Self {
+        let racing = usize::from(d.plackett_luce);
+        Self {
+            policy: Policy::Empirical,
+            candidates: 0,
+            depth: 0,
+            unit,
+            table: arena.take(product([d.max_candidates, d.depth()])),
+            order: arena.take(d.max_candidates),
+            drawn: arena.take(d.max_candidates),
+            rates: arena.take(d.max_candidates),
+            means: arena.take(d.depth()),
+            race: Race::carve(arena, racing * d.max_candidates, racing * d.depth()),
+        }
+    }
+
+    /// Takes up `policy` for an impression with at least one slot, ready to draw from.
+    pub(crate) fn take_up(&mut self, policy: &Policy<'a>, impression: &Impression<'_>) {
+        self.start(policy.restrict(impression), impression.candidates.len(), impression.depth());
+        if let Policy::AsShown = policy {
+            self.order[..self.depth].fill(NO_CANDIDATE);
+            for (slot, &shown) in impression.shown.iter().enumerate() {
+                self.order[impression.rank(slot)] = shown;
+            }
+        }
+    }
+
+    pub(super) fn start(&mut self, policy: Policy<'a>, candidates: usize, depth: usize) {
+        (self.policy, self.candidates, self.depth) = (policy, candidates, depth);
+        if let Policy::EpsilonGreedy { scores, epsilon: ..1.0 } = policy {
+            descending(scores, depth, self.order);
+        }
+    }
+
+    /// Like [`Self::take_up`], and works out its probabilities.
+    pub(crate) fn load(&mut self, policy: &Policy<'a>, impression: &Impression<'_>) {
+        let (last, last_depth) = (self.policy, self.depth);
+        self.take_up(policy, impression);
+        let unchanged = match (last, self.policy) {
+            (
+                Policy::PlackettLuce { scores: a, temperature: s },
+                Policy::PlackettLuce { scores: b, temperature: t },
+            ) => last_depth == self.depth && s == t && a == b,
+            _ => false,
+        };
+        if !unchanged && policy.has_table() {
+            self.tabulate(&[]);
+        }
+    }
+
+    /// The probabilities of the candidates at one rank.
+    #[inline]
+    pub(crate) fn row(&self, rank: usize) -> &[f64] {
+        &self.table[rank * self.candidates..][..self.candidates]
+    }
+
+    /// The probability of a slot's item at its position.
+    #[inline]
+    pub(crate) fn propensity(&self, impression: &Impression<'_>, slot: usize) -> f64 {
+        match self.policy {
+            Policy::Logged { propensities, .. } => propensities[slot],
+            _ => self.row(impression.rank(slot))[impression.shown[slot] as usize],
+        }
+    }
+
+    pub(crate) fn is_uniform(&self) -> bool {
+        match self.policy {
+            Policy::EpsilonGreedy { epsilon, .. } => epsilon == 1.0,
+            Policy::PlackettLuce { scores, .. } => scores.iter().all(|&score| score == scores[0]),
+            _ => false,
+        }
+    }
+
+    /// The explicit rankings, each with its probability.
+    #[inline]
+    pub(crate) fn atoms(&self) -> impl Iterator<Item = (f64, &[u32])> {
+        let (weights, rankings, stride, share): (&[f64], &[u32], _, _) = match self.policy {
+            Policy::EpsilonGreedy { epsilon, .. } => (&[1.0], self.order, self.depth, 1.0 - epsilon),
+            Policy::AsShown => (&[1.0], self.order, self.depth, 1.0),
+            Policy::Rankings { weights, rankings, depth, .. } => {
+                (weights, rankings, depth, 1.0 / weights.iter().sum::<f64>())
+            }
+            _ => (&[], &[], 1, 0.0),
+        };
+        let atoms = weights.iter().zip(rankings.chunks(stride));
+        atoms.map(move |(weight, row)| (weight * share, &row[..self.depth])).filter(|atom| atom.0 > 0.0)
+    }
+
+    /// The probability of the diffuse part.
+    pub(crate) fn diffuse_weight(&self) -> f64 {
+        match self.policy {
+            Policy::PlackettLuce { .. } => 1.0,
+            Policy::EpsilonGreedy { epsilon, .. } => epsilon,
+            _ => 0.0,
+        }
+    }
+
+    /// The diffuse part's share of `reach`. Empty `factors` stand for ones.
+    pub(crate) fn diffuse_reach(&mut self, factors: &[f64], out: &mut [f64]) {
+        let weight = self.diffuse_weight();
+        match self.policy {
+            Policy::PlackettLuce { scores, temperature } => {
+                self.race.reach(self.unit, (scores, temperature), factors, out);
+            }
+            _ if factors.is_empty() || weight == 0.0 => out.fill(weight / self.candidates as f64),
+            _ => uniform::reach(factors, weight, self.means, self.rates, out),
+        }
+    }
+
+    /// Fills the table with E[1{a is at k} · the product of `factors` over the items above k].
+    pub(crate) fn tabulate(&mut self, factors: &[f64]) {
+        let table = core::mem::take(&mut self.table);
+        let out = &mut table[..self.depth * self.candidates];
+        self.diffuse_reach(factors, out);
+        for (mut weight, ranking) in self.atoms() {
+            for (row, &a) in out.chunks_exact_mut(self.candidates).zip(ranking) {
+                if let Some(cell) = row.get_mut(a as usize) {
+                    *cell += weight;
+                    weight *= factors.get(a as usize).copied().unwrap_or(1.0);
+                }
+            }
+        }
+        if let Policy::Marginals { probabilities, depth } = self.policy {
+            for (k, row) in out.chunks_exact_mut(self.candidates).enumerate() {
+                row.iter_mut().zip(probabilities.chunks(depth)).for_each(|(p, given)| *p = given[k]);
+            }
+        }
+        self.table = table;
+    }
+
+    /// Sets the Plackett–Luce rates of the candidates `drawn[from..]`, relative to the best of them.
+    pub(super) fn set_rates(&mut self, from: usize) {
+        let Policy::PlackettLuce { scores, temperature } = self.policy else { return };
+        let left = &self.drawn[from..self.candidates];
+        let best = left.iter().fold(f64::MIN, |best, &a| best.max(scores[a as usize]));
+        for &a in left {
+            self.rates[a as usize] = exp((scores[a as usize] - best) / temperature);
+        }
+    }
+
+    /// Call it before an impression's draws, so that they do not depend on earlier impressions.
+    pub(crate) fn shuffle_back(&mut self) {
+        self.drawn[..self.candidates].iter_mut().zip(0..).for_each(|(a, index)| *a = index);
+        self.set_rates(0);
+    }
+
+    /// A ranking from the diffuse part.
+    #[inline]
+    pub(crate) fn draw_diffuse(&mut self, stream: &mut Stream) -> &[u32] {
+        let racing = matches!(self.policy, Policy::PlackettLuce { .. });
+        let mut rescaled = false;
+        for k in 0..self.depth {
+            let pick = if racing {
+                let total = |ranker: &Self| ranker.rates_from(k).sum::<f64>();
+                let mut left = total(self);
+                if left < 1e-200 {
+                    self.set_rates(k);
+                    (left, rescaled) = (total(self), true);
+                }
+                left *= stream.uniform();
+                let passed = self.rates_from(k).filter(|rate| {
+                    left -= rate;
+                    left > 0.0
+                });
+                passed.count().min(self.candidates - k - 1)
+            } else {
+                stream.below(self.candidates - k)
+            };
+            self.drawn.swap(k, k + pick);
+        }
+        if rescaled {
+            self.set_rates(0);
+        }
+        &self.drawn[..self.depth]
+    }
+
+    #[inline]
+    pub(super) fn rates_from(&self, from: usize) -> impl Iterator<Item = f64> {
+        self.drawn[from..self.candidates].iter().map(|&a| self.rates[a as usize])
+    }
+
+    /// A ranking from the whole policy, which must have rankings.
+    pub(crate) fn draw(&mut self, stream: &mut Stream) -> &[u32] {
+        let mut left = stream.uniform() - self.diffuse_weight();
+        if left < 0.0 {
+            self.shuffle_back();
+            return self.draw_diffuse(stream);
+        }
+        let mut picked = &[][..];
+        for (weight, ranking) in self.atoms() {
+            (picked, left) = (ranking, left - weight);
+            if left < 0.0 {
+                break;
+            }
+        }
+        picked
+    }
+}

@@ -1,0 +1,40 @@
+//! Exact `reach` under uniform rankings, by elementary symmetric polynomials.
+
+/// Sets `means[k]` to the mean, over all sets of k of `factors`, of their product.
+fn symmetric_means<'a>(factors: impl Iterator<Item = &'a f64>, means: &mut [f64]) {
+    means.fill(0.0);
+    means[0] = 1.0;
+    for (n, &factor) in (1..).zip(factors) {
+        let share = 1.0 / n as f64;
+        for k in (1..means.len().min(n + 1)).rev() {
+            means[k] = ((n - k) as f64 * means[k] + k as f64 * factor * means[k - 1]) * share;
+        }
+    }
+}
+
+/// Writes `weight` × reach(k, a) to `out[k * candidates + a]`. `means` and `sizes` are scratch, for
+/// the depth and for the candidates.
+pub(super) fn reach(factors: &[f64], weight: f64, means: &mut [f64], sizes: &mut [f64], out: &mut [f64]) {
+    let count = factors.len();
+    let (means, sizes) = (&mut means[..out.len() / count], &mut sizes[..count]);
+    let each = weight / count as f64;
+    symmetric_means(factors.iter(), means);
+    out[..count].fill(each);
+    sizes.fill(each);
+    // Taking one candidate back out of the means costs a subtraction per position. `sizes` follows
+    // the same recursion with additions, and so shows where the subtraction cancelled.
+    for (k, mean) in means.iter().enumerate().skip(1) {
+        let (above, row) = out[(k - 1) * count..(k + 1) * count].split_at_mut(count);
+        let share = 1.0 / (count - k) as f64;
+        let (whole, part) = (weight * mean * share, k as f64 * share);
+        for a in 0..count {
+            row[a] = whole - part * factors[a] * above[a];
+            let size = whole + part * factors[a] * sizes[a];
+            sizes[a] = if size <= 1e3 * row[a] { size } else { f64::NAN };
+        }
+    }
+    for a in (0..count).filter(|&a| sizes[a].is_nan()) {
+        symmetric_means(factors[..a].iter().chain(&factors[a + 1..]), means);
+        means.iter().enumerate().for_each(|(k, mean)| out[k * count + a] = each * mean);
+    }
+}

@@ -1,0 +1,135 @@
+//! The checks that a policy fits its log.
+
+use super::{MAX_TARGETS, NO_CANDIDATE, Policy, Rankers};
+use crate::error::{Error, ErrorKind, Place, Result, argument};
+use crate::log::{Log, span, validate::offsets};
+use crate::math::{order::first_repeat, product};
+use core::ops::Range;
+
+/// Bounds candidates × depth² for Plackett–Luce, and so the time that one impression can take.
+const MOST_RACE_WORK: u64 = 1 << 30;
+
+fn is_probability(p: f64) -> bool {
+    (0.0..=1.0 + 1e-9).contains(&p)
+}
+
+impl Policy<'_> {
+    /// Checks the arrays, for a log of this many impressions, candidates and slots.
+    pub(super) fn check_arrays(&self, name: &'static str, counts: [usize; 3]) -> Result<()> {
+        let [impressions, candidates, slots] = counts;
+        let bad = |cause| Error::new(ErrorKind::Policy, name, cause);
+        let check_scores = |scores: &[f64]| {
+            bad("it needs one score for each candidate").unless(scores.len() == candidates)?;
+            bad("a score is NaN or infinite").unless_all(scores, f64::is_finite, Place::Candidate)
+        };
+        let improbable = bad("a probability is NaN or outside 0 to 1");
+        match *self {
+            Self::PlackettLuce { scores, temperature } => {
+                bad("the temperature must be finite and above 0")
+                    .unless(temperature.is_normal() && temperature > 0.0)?;
+                check_scores(scores)
+            }
+            Self::EpsilonGreedy { scores: [], epsilon: 1.0 } => Ok(()),
+            Self::EpsilonGreedy { scores, epsilon } => {
+                bad("epsilon must be from 0 to 1").unless((0.0..=1.0).contains(&epsilon))?;
+                check_scores(scores)
+            }
+            Self::Rankings { offsets: starts, weights, rankings, depth } => {
+                bad("it needs one more offset than there are impressions")
+                    .unless(starts.len() == impressions + 1)?;
+                bad("it needs one weight and one row for each ranking").unless(
+                    offsets(starts, bad)? == weights.len()
+                        && depth > 0
+                        && rankings.len() == product([weights.len(), depth]),
+                )?;
+                let valid = |weight| (0.0..1e290).contains(&weight);
+                bad("a weight is negative, NaN or infinite").unless_all(weights, valid, Place::Element)
+            }
+            Self::Marginals { probabilities, depth } => {
+                bad("it needs a row of probabilities for each candidate")
+                    .unless(depth > 0 && probabilities.len() == product([candidates, depth]))?;
+                improbable.unless_all(probabilities, is_probability, |i| Place::Candidate(i / depth))
+            }
+            Self::Logged { propensities, prefix } => {
+                bad("it needs one propensity for each slot").unless(propensities.len() == slots)?;
+                bad("it needs one prefix probability for each slot, or none")
+                    .unless(prefix.is_empty() || prefix.len() == slots)?;
+                improbable.unless_all(propensities, is_probability, Place::Slot)?;
+                improbable.unless_all(prefix, is_probability, Place::Slot)
+            }
+            Self::Empirical | Self::AsShown => Ok(()),
+        }
+    }
+
+    /// Checks that it can make `depth` choices among the candidates of impression `index`, and
+    /// that it says what it puts at each of `ranks`.
+    pub(super) fn check_impression(
+        &self,
+        name: &'static str,
+        (index, candidates, depth): (usize, Range<usize>, usize),
+        mut ranks: impl Iterator<Item = usize>,
+    ) -> Result<()> {
+        let bad = |cause| Error::new(ErrorKind::Policy, name, cause).at(Place::Impression(index));
+        let count = candidates.len();
+        bad("a position lies beyond the number of candidates; list every candidate, or set gaps \
+             to foreign if something else filled the skipped positions")
+        .unless(depth <= count)?;
+        let shallow = bad("it has fewer positions than the log");
+        match *self {
+            Self::PlackettLuce { .. } => {
+                let cause = "Plackett-Luce needs candidates times positions squared below 2^30";
+                let work = (count as u64).saturating_mul((depth as u64).saturating_pow(2));
+                Error::new(ErrorKind::Limit, name, cause)
+                    .at(Place::Impression(index))
+                    .unless(work <= MOST_RACE_WORK)
+            }
+            Self::Rankings { offsets, weights, rankings, depth: stride } => {
+                let own = span(offsets, index);
+                shallow.unless(depth <= stride)?;
+                bad("no ranking has a positive weight")
+                    .unless(depth == 0 || weights[own.clone()].iter().any(|&w| w.is_normal()))?;
+                rankings[own.start * stride..own.end * stride].chunks(stride).try_for_each(|row| {
+                    let len = row.iter().rposition(|&a| a != NO_CANDIDATE).map_or(0, |k| k + 1);
+                    bad("a ranking names an index beyond the impression's candidates")
+                        .unless(row[..len].iter().all(|&a| (a as usize) < count))?;
+                    bad("a ranking holds the same candidate twice")
+                        .unless(first_repeat(len, |k| row[k].into()).is_none())
+                })
+            }
+            Self::Marginals { probabilities, depth: stride } => {
+                shallow.unless(depth <= stride)?;
+                let rows = probabilities[candidates.start * stride..candidates.end * stride].chunks(stride);
+                let total = |rank: usize| rows.clone().map(|row| row[rank]).sum::<f64>();
+                bad("the probabilities at a position do not sum to 1")
+                    .unless(ranks.all(|rank| (total(rank) - 1.0).abs() < 1e-3))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn check(&self, name: &'static str, log: &Log<'_>) -> Result<()> {
+        let d = log.dimensions();
+        self.check_arrays(name, [d.impressions, d.candidates, d.slots])?;
+        log.impressions().filter(|_| self.has_table()).try_for_each(|impression| {
+            let ranks = (0..impression.shown.len()).map(|slot| impression.rank(slot));
+            let shape = (impression.index, impression.candidates.clone(), impression.depth());
+            self.check_impression(name, shape, ranks)
+        })
+    }
+}
+
+impl Rankers<'_> {
+    /// What holds whatever the log.
+    pub(crate) fn check_kinds(&self) -> Result<()> {
+        argument("targets", "there must be from 1 to 8")
+            .unless((1..=MAX_TARGETS).contains(&self.targets.len()))?;
+        argument("target", "only the logging policy can be empirical")
+            .unless(!self.targets.iter().any(|target| matches!(target, Policy::Empirical)))
+    }
+
+    pub(crate) fn check(&self, log: &Log<'_>) -> Result<()> {
+        self.check_kinds()?;
+        self.logging.check("logging", log)?;
+        self.targets.iter().try_for_each(|target| target.check("target", log))
+    }
+}
