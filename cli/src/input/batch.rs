@@ -1,0 +1,98 @@
+//! Whole impressions as flat columns.
+
+use std::ops::Range;
+
+use super::origin::{Files, Location, Origin};
+
+/// What a log says of one ranker. A column that the log lacks is empty.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Ranker {
+    /// `logging`, `target`, or the NAME of `target_score_NAME`. Escaped for printing.
+    pub name: String,
+    /// Per candidate: a finite score.
+    pub scores: Vec<f64>,
+    /// Per slot: the probability of the shown item at that position.
+    pub propensities: Vec<f64>,
+    /// Per slot: the probability of the shown list down to and including that position.
+    pub prefix: Vec<f64>,
+}
+
+/// Whole impressions in ascending order of key, as columns that the core borrows without a copy.
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    /// Per impression: the [`key`](super::key) of its id, or its number in the log if it has no id.
+    pub keys: Vec<u64>,
+    /// Where each impression's candidates start, and at the end their total.
+    pub candidate_offsets: Vec<u32>,
+    /// Where each impression's slots start, and at the end their total.
+    pub slot_offsets: Vec<u32>,
+    /// Per candidate: the [`key`](super::key) of its item. Empty without an item column.
+    pub items: Vec<u64>,
+    /// The number of distinct values in `items`.
+    pub distinct_items: usize,
+    /// Per impression: `context_width` finite features.
+    pub context: Vec<f32>,
+    /// Features per impression.
+    pub context_width: usize,
+    /// Per candidate: `feature_width` finite features.
+    pub features: Vec<f32>,
+    /// Features per candidate.
+    pub feature_width: usize,
+    /// Per slot: the index of the shown candidate among those of its impression.
+    pub shown: Vec<u32>,
+    /// Per slot: its position from 1, ascending within an impression. Gaps are kept.
+    pub positions: Vec<u32>,
+    /// Per slot: 0 or 1.
+    pub clicks: Vec<u8>,
+    /// Per impression: the key of its query. Empty without a query column.
+    pub queries: Vec<u64>,
+    /// Per impression: the key of its cluster. Empty without a cluster column.
+    pub clusters: Vec<u64>,
+    /// The ranker that made the log.
+    pub logging: Ranker,
+    /// The rankers to evaluate: the unnamed one first, then by name.
+    pub targets: Vec<Ranker>,
+    /// Per candidate.
+    pub(super) origins: Vec<Origin>,
+    pub(super) files: Files,
+}
+
+impl Batch {
+    /// The number of impressions.
+    pub fn len(&self) -> usize {
+        self.keys.len()
+    }
+
+    /// Whether there are no impressions. The reader never yields such a batch.
+    pub fn is_empty(&self) -> bool {
+        self.keys.is_empty()
+    }
+
+    /// The candidate rows of an impression, which must exist.
+    pub fn candidates(&self, impression: usize) -> Range<usize> {
+        self.candidate_offsets[impression] as usize..self.candidate_offsets[impression + 1] as usize
+    }
+
+    /// The slot rows of an impression, which must exist.
+    pub fn slots(&self, impression: usize) -> Range<usize> {
+        self.slot_offsets[impression] as usize..self.slot_offsets[impression + 1] as usize
+    }
+
+    /// The line of a candidate row. One that `--candidates all` added has a line of its impression.
+    pub fn locate_candidate(&self, row: usize) -> Option<Location> {
+        Some(self.files.locate(*self.origins.get(row)?))
+    }
+
+    /// The line of a slot row.
+    pub fn locate_slot(&self, row: usize) -> Option<Location> {
+        let shown = *self.shown.get(row)? as usize;
+        let impression = self.slot_offsets.partition_point(|&start| start as usize <= row).checked_sub(1)?;
+        self.locate_candidate(*self.candidate_offsets.get(impression)? as usize + shown)
+    }
+
+    /// The first line of an impression.
+    pub fn locate_impression(&self, impression: usize) -> Option<Location> {
+        self.keys.get(impression)?;
+        Some(self.files.locate(*self.origins.get(self.candidates(impression))?.iter().min()?))
+    }
+}

@@ -1,0 +1,72 @@
+//! What the reader has to tell the user, as data.
+
+use serde::Serialize;
+
+/// How a log was understood. All text in it is escaped for a terminal, but not for HTML.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Summary {
+    /// The columns that were used.
+    pub used: Vec<UsedColumn>,
+    /// The names of the other columns.
+    pub ignored: Vec<String>,
+    /// What was assumed, and what looks wrong.
+    pub notes: Vec<Note>,
+    /// Rows read.
+    pub rows: u64,
+    /// Impressions read.
+    pub impressions: u64,
+    /// The impressions in the sample, if the log did not fit in memory.
+    pub sampled: Option<u64>,
+}
+
+/// A column and what it was used for.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct UsedColumn {
+    /// A role that `--column` takes, or `context`, or `feature`.
+    pub role: String,
+    /// The name in the file.
+    pub name: String,
+}
+
+/// A remark about the log.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Note {
+    /// A stable name, listed in `docs/files.md`.
+    pub code: &'static str,
+    /// What was seen, and what to do.
+    pub message: String,
+    /// Whether estimates may be wrong because of it, so that it belongs among the report's warnings.
+    pub warning: bool,
+}
+
+impl Note {
+    pub(super) fn remark(code: &'static str, message: impl Into<String>) -> Self {
+        Self { code, message: message.into(), warning: false }
+    }
+
+    pub(super) fn warning(code: &'static str, message: impl Into<String>) -> Self {
+        Self { code, message: message.into(), warning: true }
+    }
+}
+
+/// Notes in order of arrival, keeping the first of each code.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Notes(pub Vec<Note>);
+
+impl Notes {
+    pub fn remark(&mut self, code: &'static str, message: impl FnOnce() -> String) {
+        if self.lacks(code) {
+            self.0.push(Note::remark(code, message()));
+        }
+    }
+
+    pub fn warning(&mut self, code: &'static str, message: impl FnOnce() -> String) {
+        if self.lacks(code) {
+            self.0.push(Note::warning(code, message()));
+        }
+    }
+
+    fn lacks(&self, code: &str) -> bool {
+        self.0.iter().all(|note| note.code != code)
+    }
+}
