@@ -21,6 +21,7 @@ pub struct Ranker {
 #[derive(Clone, Debug, Default)]
 pub struct Batch {
     /// Per impression: the [`key`](super::key) of its id, or its number in the log if it has no id.
+    /// A log that is held whole is numbered in an order that its content decides, not the order of its rows.
     pub keys: Vec<u64>,
     /// Where each impression's candidates start, and at the end their total.
     pub candidate_offsets: Vec<u32>,

@@ -76,6 +76,11 @@ impl Columns {
         Ok(columns)
     }
 
+    /// The columns that the rows of an impression share, in the order of a run's shared values.
+    pub fn shared(&self) -> impl Iterator<Item = Option<&Column>> {
+        [self.query.as_ref(), self.cluster.as_ref()].into_iter().chain(self.context.iter().map(Some))
+    }
+
     /// Checks that another file of the same log has the same roles and features.
     pub fn check_same(&self, first: &Self) -> Result<()> {
         let meanings = |columns: &Self| -> Vec<String> {

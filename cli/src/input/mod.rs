@@ -11,8 +11,8 @@
 //! # Ok::<(), rankope_cli::input::Error>(())
 //! ```
 //!
-//! Data flows from `source` (bytes) through `format` (cells), `scan` (typed `rows`), `order` and
-//! `assemble` to a [`Batch`]. `reader` decides how much is held at once.
+//! Data flows from `source` (bytes) through `format` (cells), `parse` (typed `rows`), `order` and
+//! `assemble` to a [`Batch`]. `scan` makes one pass over the files, and `reader` decides how much is held at once.
 
 mod adjacency;
 mod args;
@@ -30,12 +30,16 @@ mod names;
 mod number;
 mod order;
 mod origin;
+mod parse;
+mod policy;
 mod positions;
 mod reader;
 mod rows;
+mod sample;
 mod scan;
 mod source;
 mod summary;
+mod value;
 
 pub use args::{Candidates, Decimal, PropensityScale, ReadArgs};
 pub use batch::{Batch, Ranker};

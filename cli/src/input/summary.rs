@@ -66,6 +66,16 @@ impl Notes {
         }
     }
 
+    /// A remark that names each column to which it applies.
+    pub fn list(&mut self, code: &'static str, what: &str, name: &str) {
+        match self.0.iter_mut().find(|note| note.code == code) {
+            Some(note) if note.message.len() < 300 => note.message.extend([", ", name]),
+            Some(note) if note.message.ends_with('…') => {}
+            Some(note) => note.message.push_str(", …"),
+            None => self.0.push(Note::remark(code, format!("{what}: {name}"))),
+        }
+    }
+
     fn lacks(&self, code: &str) -> bool {
         self.0.iter().all(|note| note.code != code)
     }

@@ -37,6 +37,11 @@ pub(super) trait Table: Send {
 
     /// The line being read, for an error of `next_row`.
     fn line(&self) -> u64;
+
+    /// How far the file has been read, for a format that does not read it from start to end.
+    fn bytes_read(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// Cells that lie in one slice with a byte between each two.
@@ -116,8 +121,8 @@ fn too_many_columns() -> Error {
 /// Tells the format from the content, and reads as far as the header.
 pub(super) fn open(content: Content, names: &Names, args: &ReadArgs, notes: &mut Notes) -> Result<Box<dyn Table>> {
     let stream = match content {
-        Content::ParquetFile(file) => return Ok(Box::new(parquet::Parquet::open(file)?)),
-        Content::ParquetBytes(bytes) => return Ok(Box::new(parquet::Parquet::open(bytes)?)),
+        Content::ParquetFile(file) => return parquet::open(file),
+        Content::ParquetBytes(bytes) => return parquet::open(bytes),
         Content::Text(stream) => decode(stream, args)?,
     };
     let (head, stream) = peek(stream, limits::HEADER_BYTES)?;
