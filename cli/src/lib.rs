@@ -1,1 +1,3 @@
 //! Files, tables and figures for the `rankope` command. Statistics live in the core crate.
+
+pub mod input;

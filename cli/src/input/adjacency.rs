@@ -32,7 +32,14 @@ pub(super) struct Adjacency {
 impl Adjacency {
     pub fn starting_with(rows: &Rows, scanner: &Scanner) -> Result<Self> {
         let block_length = (scanner.budget() / 256).clamp(1 << 12, 1 << 19) as usize;
-        let mut this = Self { pending: Vec::new(), block_length, file: None, starts: vec![0], ascending: true, last: None };
+        let mut this = Self {
+            pending: Vec::new(),
+            block_length,
+            file: None,
+            starts: vec![0],
+            ascending: true,
+            last: None,
+        };
         this.add(rows, scanner)?;
         Ok(this)
     }
@@ -65,12 +72,22 @@ impl Adjacency {
         let mut bytes = Vec::new();
         for bucket in 0..BUCKETS {
             bytes.clear();
-            for range in self.starts.windows(2).skip(bucket).step_by(BUCKETS).filter(|range| range[0] < range[1]) {
+            for range in self
+                .starts
+                .windows(2)
+                .skip(bucket)
+                .step_by(BUCKETS)
+                .filter(|range| range[0] < range[1])
+            {
                 file.seek(SeekFrom::Start(16 * range[0])).map_err(temporary)?;
-                (&file).take(16 * (range[1] - range[0])).read_to_end(&mut bytes).map_err(temporary)?;
+                (&file)
+                    .take(16 * (range[1] - range[0]))
+                    .read_to_end(&mut bytes)
+                    .map_err(temporary)?;
             }
             self.pending.clear();
-            self.pending.extend(bytes.as_chunks().0.iter().map(|&record| Record::from_ne_bytes(record)));
+            self.pending
+                .extend(bytes.as_chunks().0.iter().map(|&record| Record::from_ne_bytes(record)));
             check(&mut self.pending, scanner)?;
         }
         Ok(())
@@ -87,7 +104,10 @@ impl Adjacency {
             file.write_all(bytes.as_flattened()).map_err(temporary)?;
         }
         let written = self.starts[self.starts.len() - 1];
-        let end = |bucket| self.pending.partition_point(|record| (record >> (128 - BUCKETS.ilog2())) as usize <= bucket);
+        let end = |bucket| {
+            self.pending
+                .partition_point(|record| (record >> (128 - BUCKETS.ilog2())) as usize <= bucket)
+        };
         self.starts.extend((0..BUCKETS).map(|bucket| written + end(bucket) as u64));
         self.pending.clear();
         Ok(())
@@ -97,7 +117,9 @@ impl Adjacency {
 /// Sorts the records, and refuses two with one key.
 fn check(records: &mut [Record], scanner: &Scanner) -> Result<()> {
     records.sort_unstable();
-    let Some(pair) = records.windows(2).find(|pair| pair[0] >> 64 == pair[1] >> 64) else { return Ok(()) };
+    let Some(pair) = records.windows(2).find(|pair| pair[0] >> 64 == pair[1] >> 64) else {
+        return Ok(());
+    };
     let cause = format!(
         "this impression also has rows at {}, and the log is too large to gather them in memory; \
          sort the log by impression, or raise --memory",

@@ -59,11 +59,17 @@ impl Assembler {
             context_width: self.encoding.context_width(),
             feature_width: self.encoding.feature_width(),
             logging: Ranker { name: "logging".into(), ..Ranker::default() },
-            targets: scanner.columns.targets.iter().map(|n| Ranker { name: name(n), ..Ranker::default() }).collect(),
+            targets: scanner
+                .columns
+                .targets
+                .iter()
+                .map(|n| Ranker { name: name(n), ..Ranker::default() })
+                .collect(),
             files: scanner.files.clone(),
             ..Batch::default()
         };
-        let mut builder = Builder { assembler: self, scanner, rows: &rows, batch, slots: Vec::new() };
+        let mut builder =
+            Builder { assembler: self, scanner, rows: &rows, batch, slots: Vec::new() };
         let mut sorted = Vec::new();
         for impression in order.impressions() {
             order::candidates(impression, &rows, &scanner.columns, &mut sorted);
@@ -74,14 +80,21 @@ impl Assembler {
         drop(rows);
         batch.distinct_items = match &scanner.catalogue {
             Some(catalogue) => catalogue.len(),
-            None => batch.items.iter().fold(HashSet::default(), |mut set, &item| (set.insert(item), set).1).len(),
+            None => batch
+                .items
+                .iter()
+                .fold(HashSet::default(), |mut set, &item| (set.insert(item), set).1)
+                .len(),
         };
         Ok(batch)
     }
 }
 
 pub(super) fn too_many_candidates() -> Error {
-    Error::data(format!("the impression has more candidates than the limit of {}", limits::CANDIDATES))
+    Error::data(format!(
+        "the impression has more candidates than the limit of {}",
+        limits::CANDIDATES
+    ))
 }
 
 /// Gives the first run of each impression the shared values of all its runs.
@@ -143,7 +156,9 @@ impl Builder<'_> {
             self.add_candidate(entry.item, self.rows.values(row as usize), entry.origin)?;
         }
         if let Some(catalogue) = catalogue {
-            others.try_for_each(|(&item, values)| self.add_unlisted(item, values, origin, catalogue))?;
+            others.try_for_each(|(&item, values)| {
+                self.add_unlisted(item, values, origin, catalogue)
+            })?;
         }
         if self.slots.is_empty() && columns.impression.is_none() && sorted.len() == 1 {
             let cause = "the row was not shown, and belongs to no list; name the column that groups rows with \
@@ -159,7 +174,8 @@ impl Builder<'_> {
 
     fn add_shared(&mut self, impression: Impression, origin: Origin) -> Result<()> {
         let (columns, shared) = (&self.scanner.columns, self.rows.shared(impression.first_run()));
-        let or = |value: Value, missing: u64| if value == Value::MISSING { missing } else { value.0 };
+        let or =
+            |value: Value, missing: u64| if value == Value::MISSING { missing } else { value.0 };
         self.batch.keys.push(impression.key());
         if columns.query.is_some() {
             self.batch.queries.push(or(shared[QUERY], cell::key("")));
@@ -168,7 +184,9 @@ impl Builder<'_> {
             // Visitors who are not known are not one visitor.
             self.batch.clusters.push(or(shared[CLUSTER], mix(impression.key(), 0) | 1 << 63));
         }
-        for ((feature, &value), column) in self.assembler.encoding.context.iter().zip(&shared[CONTEXT..]).zip(&columns.context) {
+        for ((feature, &value), column) in
+            self.assembler.encoding.context.iter().zip(&shared[CONTEXT..]).zip(&columns.context)
+        {
             if !feature.encode(value, &mut self.batch.context) {
                 return Err(self.scanner.files.fault(origin, &column.name, NOT_A_NUMBER));
             }
@@ -189,9 +207,14 @@ impl Builder<'_> {
             if !(is_same_slot && self.scanner.args.cap_clicks) {
                 let remedy = match is_same_slot {
                     true => "to count the rows of one slot as one, pass --cap-clicks",
-                    false => "a ranking holds an item once, so keep one row, or give each list its own impression id",
+                    false => {
+                        "a ranking holds an item once, so keep one row, or give each list its own impression id"
+                    }
                 };
-                let cause = format!("the impression has this item already, at {}; {remedy}", self.locate(entry.origin));
+                let cause = format!(
+                    "the impression has this item already, at {}; {remedy}",
+                    self.locate(entry.origin)
+                );
                 return Err(self.fault(other.origin, &self.scanner.columns.item, cause));
             }
             entry.click |= other.click;
@@ -204,14 +227,22 @@ impl Builder<'_> {
     fn position(&self, entry: Entry) -> Result<Option<u32>> {
         let (columns, positions) = (&self.scanner.columns, self.assembler.positions);
         let (column, cause) = match (positions.shown_at(entry.position), entry.click) {
-            _ if entry.position == 0 && positions == Positions::NeverZero => {
-                (&columns.position, format!("position 0 is rare in this log, and its meaning is unclear; {ASK}"))
-            }
-            (Some(position), _) if position > limits::POSITION => {
-                (&columns.position, format!("counted from 1, the position is past the limit of {}", limits::POSITION))
-            }
-            (Some(_), NO_CLICK) => (&columns.click, "a shown item needs a click of 0 or 1; write 0 for no click".into()),
-            (None, 1) => (&columns.position, "the item was clicked, but its position says that it was not shown".into()),
+            _ if entry.position == 0 && positions == Positions::NeverZero => (
+                &columns.position,
+                format!("position 0 is rare in this log, and its meaning is unclear; {ASK}"),
+            ),
+            (Some(position), _) if position > limits::POSITION => (
+                &columns.position,
+                format!("counted from 1, the position is past the limit of {}", limits::POSITION),
+            ),
+            (Some(_), NO_CLICK) => (
+                &columns.click,
+                "a shown item needs a click of 0 or 1; write 0 for no click".into(),
+            ),
+            (None, 1) => (
+                &columns.position,
+                "the item was clicked, but its position says that it was not shown".into(),
+            ),
             (position, _) => return Ok(position),
         };
         Err(self.fault(entry.origin, column, cause))
@@ -226,9 +257,13 @@ impl Builder<'_> {
         }
         let (policies, features) = values.split_at(columns.policies.len());
         for (policy, &value) in columns.policies.iter().zip(policies) {
-            policy.push_candidate(value, &mut self.batch).map_err(|cause| files.fault(origin, &policy.column.name, cause))?;
+            policy
+                .push_candidate(value, &mut self.batch)
+                .map_err(|cause| files.fault(origin, &policy.column.name, cause))?;
         }
-        for ((feature, &value), column) in self.assembler.encoding.features.iter().zip(features).zip(&columns.features) {
+        for ((feature, &value), column) in
+            self.assembler.encoding.features.iter().zip(features).zip(&columns.features)
+        {
             if !feature.encode(value, &mut self.batch.features) {
                 return Err(files.fault(origin, &column.name, NOT_A_NUMBER));
             }
@@ -237,9 +272,18 @@ impl Builder<'_> {
     }
 
     /// Adds a candidate that has no row in this impression.
-    fn add_unlisted(&mut self, item: u64, values: &[Value], origin: Origin, catalogue: &Catalogue) -> Result<()> {
+    fn add_unlisted(
+        &mut self,
+        item: u64,
+        values: &[Value],
+        origin: Origin,
+        catalogue: &Catalogue,
+    ) -> Result<()> {
         let columns = &self.scanner.columns;
-        let scores = columns.policies.iter().map(|policy| (policy.quantity == Quantity::Score).then_some(&policy.column));
+        let scores = columns
+            .policies
+            .iter()
+            .map(|policy| (policy.quantity == Quantity::Score).then_some(&policy.column));
         let mut needed = scores.chain(columns.features.iter().map(Some)).zip(&catalogue.varies);
         if let Some(column) = needed.find_map(|(column, &varies)| column.filter(|_| varies)) {
             let cause = "--candidates all adds items that have no row in this impression, and this column differs \
@@ -253,7 +297,9 @@ impl Builder<'_> {
         let (columns, files) = (&self.scanner.columns, &self.scanner.files);
         let origin = |slot: &Slot| self.rows.entries[slot.row as usize].origin;
         self.slots.sort_unstable_by_key(|slot| (slot.position, slot.row));
-        if let Some([first, second]) = self.slots.windows(2).find(|pair| pair[0].position == pair[1].position) {
+        if let Some([first, second]) =
+            self.slots.windows(2).find(|pair| pair[0].position == pair[1].position)
+        {
             let cause = format!(
                 "the impression has this position already, at {}; give each list its own impression id, or if the \
                  number means \"not shown\", pass it to --not-shown",
@@ -265,9 +311,15 @@ impl Builder<'_> {
             self.batch.shown.push(slot.candidate);
             self.batch.positions.push(slot.position);
             self.batch.clicks.push(slot.click);
-            for (policy, &value) in columns.policies.iter().zip(self.rows.values(slot.row as usize)) {
-                (policy.push_slot(value, index == 0, self.scanner.args.propensity_scale, &mut self.batch))
-                    .map_err(|cause| files.fault(origin(slot), &policy.column.name, cause))?;
+            for (policy, &value) in columns.policies.iter().zip(self.rows.values(slot.row as usize))
+            {
+                (policy.push_slot(
+                    value,
+                    index == 0,
+                    self.scanner.args.propensity_scale,
+                    &mut self.batch,
+                ))
+                .map_err(|cause| files.fault(origin(slot), &policy.column.name, cause))?;
             }
         }
         Ok(())

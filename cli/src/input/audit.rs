@@ -10,7 +10,9 @@ use super::scan::Scanner;
 pub(super) fn audit(batch: &Batch, whole: bool, scanner: &mut Scanner) -> Result<()> {
     let file = scanner.first_name().to_owned();
     let Scanner { columns, notes, .. } = scanner;
-    let refuse = |column: &str, cause: &str| Err(Error::data(cause).at(format_args!("{file}, column {}", quote(column))));
+    let refuse = |column: &str, cause: &str| {
+        Err(Error::data(cause).at(format_args!("{file}, column {}", quote(column))))
+    };
     if whole && batch.shown.is_empty() {
         return refuse(name_of(&columns.position), "no row has a position, so nothing was shown");
     }
@@ -20,12 +22,16 @@ pub(super) fn audit(batch: &Batch, whole: bool, scanner: &mut Scanner) -> Result
         });
     }
     if columns.position.is_none() {
-        notes.remark("no-positions", || "there is no position column, so every item is at position 1".into());
+        notes.remark("no-positions", || {
+            "there is no position column, so every item is at position 1".into()
+        });
     }
     for policy in &columns.policies {
         let ranker = policy.target.map_or(&batch.logging, |target| &batch.targets[target]);
         let (name, is_target) = (quote(&policy.column.name), policy.target.is_some());
-        let all = |number: f64| !batch.shown.is_empty() && ranker.propensities.iter().all(|&p| p == number);
+        let all = |number: f64| {
+            !batch.shown.is_empty() && ranker.propensities.iter().all(|&p| p == number)
+        };
         match policy.quantity {
             Quantity::Score if batch.origins.len() == batch.len() => notes.warning("one-candidate", || {
                 format!("each impression has one candidate, so {name} ranks nothing; give every candidate a row")
@@ -71,14 +77,16 @@ fn is_constant(numbers: &[f64]) -> bool {
 
 /// Whether the slots of each list share one propensity that is not a uniform logger's one in so many.
 fn are_per_list(batch: &Batch) -> bool {
-    let lists = (0..batch.len()).map(|impression| (impression, &batch.logging.propensities[batch.slots(impression)]));
+    let lists = (0..batch.len())
+        .map(|impression| (impression, &batch.logging.propensities[batch.slots(impression)]));
     let mut lists = lists.filter(|(_, list)| list.len() > 1);
     let is_uniform = |impression: usize, propensity: f64| {
         let choices = propensity.recip();
         (choices / choices.round() - 1.0).abs() < 0.02
             && most_choices(batch, impression).is_none_or(|most| choices < 1.5 * most)
     };
-    lists.clone().all(|(_, list)| is_constant(list)) && lists.any(|(impression, list)| !is_uniform(impression, list[0]))
+    lists.clone().all(|(_, list)| is_constant(list))
+        && lists.any(|(impression, list)| !is_uniform(impression, list[0]))
 }
 
 /// Of m candidates, those with a probability under 1/(10 m) are shown at most a tenth of the time.
@@ -87,7 +95,9 @@ fn are_too_small(batch: &Batch) -> bool {
     for impression in (0..batch.len()).filter(|&impression| batch.slots(impression).len() > 1) {
         let last = batch.logging.propensities[batch.slots(impression).end - 1];
         lists += 1;
-        unlikely += usize::from(most_choices(batch, impression).is_some_and(|most| 10.0 * most * last < 1.0));
+        unlikely += usize::from(
+            most_choices(batch, impression).is_some_and(|most| 10.0 * most * last < 1.0),
+        );
     }
     lists >= 20 && unlikely > lists / 3
 }
@@ -98,5 +108,6 @@ fn most_choices(batch: &Batch, impression: usize) -> Option<f64> {
         return Some(batch.candidates(impression).len() as f64);
     }
     // Where items recur often, few can have gone unseen.
-    (batch.distinct_items > 0 && batch.shown.len() / 10 >= batch.distinct_items).then_some(batch.distinct_items as f64)
+    (batch.distinct_items > 0 && batch.shown.len() / 10 >= batch.distinct_items)
+        .then_some(batch.distinct_items as f64)
 }

@@ -87,7 +87,8 @@ impl Batch {
     /// The line of a slot row.
     pub fn locate_slot(&self, row: usize) -> Option<Location> {
         let shown = *self.shown.get(row)? as usize;
-        let impression = self.slot_offsets.partition_point(|&start| start as usize <= row).checked_sub(1)?;
+        let impression =
+            self.slot_offsets.partition_point(|&start| start as usize <= row).checked_sub(1)?;
         self.locate_candidate(*self.candidate_offsets.get(impression)? as usize + shown)
     }
 

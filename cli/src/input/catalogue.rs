@@ -26,7 +26,9 @@ impl Catalogue {
         self.varies.resize(rows.width, false);
         for (row, entry) in rows.entries.iter().enumerate() {
             let known = self.items.entry(entry.item).or_insert_with(|| rows.values(row).into());
-            for ((known, &value), varies) in known.iter_mut().zip(rows.values(row)).zip(&mut self.varies) {
+            for ((known, &value), varies) in
+                known.iter_mut().zip(rows.values(row)).zip(&mut self.varies)
+            {
                 *varies |= !known.merge(value);
             }
             if self.items.len() > limits::CANDIDATES {

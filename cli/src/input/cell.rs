@@ -28,7 +28,9 @@ pub(super) fn canonical_decimal(cell: &[u8]) -> Option<u64> {
         return None;
     }
     // Nineteen digits cannot overflow.
-    let number = cell.iter().try_fold(0, |sum, byte| byte.is_ascii_digit().then(|| sum * 10 + u64::from(byte - b'0')))?;
+    let number = cell.iter().try_fold(0, |sum, byte| {
+        byte.is_ascii_digit().then(|| sum * 10 + u64::from(byte - b'0'))
+    })?;
     (number < TEXT_BIT).then_some(number)
 }
 
@@ -38,7 +40,9 @@ pub(super) fn text(cell: &[u8]) -> Cow<'_, str> {
     let trim = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
     match std::str::from_utf8(cell) {
         Ok(text) => Cow::Borrowed(text.trim_matches(trim)),
-        Err(_) => Cow::Owned(encoding_rs::WINDOWS_1252.decode_without_bom_handling(cell).0.trim_matches(trim).into()),
+        Err(_) => Cow::Owned(
+            encoding_rs::WINDOWS_1252.decode_without_bom_handling(cell).0.trim_matches(trim).into(),
+        ),
     }
 }
 
@@ -79,7 +83,8 @@ pub(super) fn position(cell: &[u8], not_shown: Option<i32>) -> Result<i32> {
         None if cell.is_empty() => return Ok(NO_POSITION),
         None => match text(cell) {
             text if is_missing_number(&text) => return Ok(NO_POSITION),
-            text => whole(&text).ok_or_else(|| Error::data(format!("{} is not a whole number", quote(cell))))?,
+            text => whole(&text)
+                .ok_or_else(|| Error::data(format!("{} is not a whole number", quote(cell))))?,
         },
     };
     if not_shown.map(i64::from) == Some(number) {
@@ -110,7 +115,11 @@ pub(super) fn click(cell: &[u8], cap: bool) -> Result<u8> {
 
 fn spelled_click(text: &str, cap: bool) -> Result<u8> {
     let letter = ["f", "t", "n", "y"].iter().position(|letter| text.eq_ignore_ascii_case(letter));
-    match truth(text).map(i64::from).or(letter.map(|index| index as i64 % 2)).or_else(|| whole(text)) {
+    match truth(text)
+        .map(i64::from)
+        .or(letter.map(|index| index as i64 % 2))
+        .or_else(|| whole(text))
+    {
         Some(count @ 0..=1) => Ok(count as u8),
         Some(-1) => Ok(NO_CLICK),
         Some(2..) if cap => Ok(1),

@@ -63,7 +63,11 @@ impl Encoding {
 
     /// Per context feature and then per candidate feature.
     pub(super) fn are_categories(&self) -> Vec<bool> {
-        self.context.iter().chain(&self.features).map(|feature| matches!(feature.code, Code::Categories(_))).collect()
+        self.context
+            .iter()
+            .chain(&self.features)
+            .map(|feature| matches!(feature.code, Code::Categories(_)))
+            .collect()
     }
 
     /// The result does not depend on the order of the rows.
@@ -75,8 +79,9 @@ impl Encoding {
             encoding.context.push(Feature::learn(column, cells, scanner)?);
         }
         for (index, column) in columns.features.iter().enumerate() {
-            let cells = (0..rows.entries.len())
-                .map(|row| (rows.values(row)[columns.policies.len() + index], rows.entries[row].origin));
+            let cells = (0..rows.entries.len()).map(|row| {
+                (rows.values(row)[columns.policies.len() + index], rows.entries[row].origin)
+            });
             encoding.features.push(Feature::learn(column, cells, scanner)?);
         }
         Ok(encoding)
@@ -111,35 +116,60 @@ impl Feature {
             Code::Number { offset, scale, fill, indicator } => {
                 let number = value.as_number().unwrap_or(fill) / scale - offset / scale;
                 // Only a damaged encoding gives NaN.
-                encoded.push(if number.is_nan() { 0.0 } else { number.clamp(-LARGEST, LARGEST) as f32 });
+                encoded.push(if number.is_nan() {
+                    0.0
+                } else {
+                    number.clamp(-LARGEST, LARGEST) as f32
+                });
                 encoded.extend(indicator.then_some(f32::from(value == Value::MISSING)));
             }
-            Code::Categories(ref values) => encoded.extend(values.iter().map(|&other| f32::from(other == value.0))),
+            Code::Categories(ref values) => {
+                encoded.extend(values.iter().map(|&other| f32::from(other == value.0)))
+            }
         }
         true
     }
 
-    fn learn(column: &Column, cells: impl Iterator<Item = (Value, Origin)> + Clone, scanner: &mut Scanner) -> Result<Self> {
+    fn learn(
+        column: &Column,
+        cells: impl Iterator<Item = (Value, Origin)> + Clone,
+        scanner: &mut Scanner,
+    ) -> Result<Self> {
         let (values, name) = (cells.clone().map(|(value, _)| value), quote(&column.name));
         let mut first = None;
         let code = if values.clone().all(|value| *first.get_or_insert(value) == value) {
-            scanner.notes.list("constant-feature", "left out for having one value throughout", &name);
+            scanner.notes.list(
+                "constant-feature",
+                "left out for having one value throughout",
+                &name,
+            );
             Code::Constant
-        } else if let Some(text) = cells.filter(|(value, _)| value.is_text()).map(|(_, origin)| origin).min() {
+        } else if let Some(text) =
+            cells.filter(|(value, _)| value.is_text()).map(|(_, origin)| origin).min()
+        {
             let counts = count(values);
             if is_mostly_numbers(&counts) {
                 return Err(scanner.files.fault(text, &column.name, NOT_A_NUMBER));
             }
             scanner.notes.list("text-feature", "read as categories", &name);
             if counts.len() > limits::CATEGORIES {
-                let what = format!("only the {} most frequent categories are told apart", limits::CATEGORIES);
+                let what = format!(
+                    "only the {} most frequent categories are told apart",
+                    limits::CATEGORIES
+                );
                 scanner.notes.list("rare-categories", &what, &name);
             }
-            Code::Categories(counts.iter().take(limits::CATEGORIES).map(|(value, _)| value.0).collect())
+            Code::Categories(
+                counts.iter().take(limits::CATEGORIES).map(|(value, _)| value.0).collect(),
+            )
         } else {
             let indicator = values.clone().any(|value| value == Value::MISSING);
             if indicator {
-                scanner.notes.list("missing-feature", "missing values are filled with the median, and marked", &name);
+                scanner.notes.list(
+                    "missing-feature",
+                    "missing values are filled with the median, and marked",
+                    &name,
+                );
             }
             number_code(values.filter_map(Value::as_number).collect(), indicator)
         };
@@ -147,7 +177,8 @@ impl Feature {
     }
 }
 
-pub(super) const NOT_A_NUMBER: &str = "this feature holds numbers, but here it is not a finite number; correct or empty the cell";
+pub(super) const NOT_A_NUMBER: &str =
+    "this feature holds numbers, but here it is not a finite number; correct or empty the cell";
 
 /// The distinct values, most frequent first.
 fn count(values: impl Iterator<Item = Value>) -> Vec<(Value, usize)> {
@@ -169,7 +200,9 @@ fn is_mostly_numbers(counts: &[(Value, usize)]) -> bool {
 fn number_code(mut numbers: Vec<f64>, indicator: bool) -> Code {
     let middle = numbers.len() / 2;
     let fill = *numbers.select_nth_unstable_by(middle, f64::total_cmp).1;
-    let reach = |from: f64| numbers.iter().map(|number| (number - from).abs()).fold(0.0, f64::max).min(f64::MAX);
+    let reach = |from: f64| {
+        numbers.iter().map(|number| (number - from).abs()).fold(0.0, f64::max).min(f64::MAX)
+    };
     // Far from zero, `f32` would spend its digits on what all the values have in common.
     let offset = if fill.abs() / 16.0 > reach(fill) { fill } else { 0.0 };
     let reach = reach(offset);

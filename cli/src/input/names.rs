@@ -38,18 +38,29 @@ const NAMES: [(Role, &[&str]); 12] = [
     (Role::Logging(Quantity::Score), &["logging_score", "logging_scores"]),
     (
         Role::Logging(Quantity::Propensity),
-        &["propensity", "propensity_score", "pscore_item_position", "logging_propensity", "propensities"],
+        &[
+            "propensity",
+            "propensity_score",
+            "pscore_item_position",
+            "logging_propensity",
+            "propensities",
+        ],
     ),
     (Role::Logging(Quantity::Prefix), &["prefix_propensity", "pscore_cascade"]),
     (Role::Target(String::new(), Quantity::Score), &["target_score", "target_scores"]),
-    (Role::Target(String::new(), Quantity::Propensity), &["target_propensity", "target_propensities"]),
+    (
+        Role::Target(String::new(), Quantity::Propensity),
+        &["target_propensity", "target_propensities"],
+    ),
     (Role::Target(String::new(), Quantity::Prefix), &["target_prefix_propensity"]),
 ];
 
 impl Role {
     /// The role of a normalised name, and the rank of that name among the role's names.
     fn named(name: &str) -> Option<(Self, usize)> {
-        let listed = NAMES.into_iter().find_map(|(role, names)| Some((role, names.iter().position(|&n| n == name)?)));
+        let listed = NAMES
+            .into_iter()
+            .find_map(|(role, names)| Some((role, names.iter().position(|&n| n == name)?)));
         listed.or_else(|| {
             NAMES.into_iter().find_map(|(role, names)| {
                 let Self::Target(_, quantity) = role else { return None };
@@ -66,14 +77,17 @@ impl fmt::Display for Role {
             Self::Target(name, quantity) if !name.is_empty() => {
                 write!(f, "{}_{}", Self::Target(String::new(), *quantity), escape(name, 48))
             }
-            _ => f.write_str(NAMES.iter().find(|(role, _)| role == self).map_or("", |(_, names)| names[0])),
+            _ => f.write_str(
+                NAMES.iter().find(|(role, _)| role == self).map_or("", |(_, names)| names[0]),
+            ),
         }
     }
 }
 
 /// A name without regard to letter case, or to what stands between its words.
 pub(super) fn normalise(name: &str) -> String {
-    let words = name.split(|c: char| c.is_whitespace() || matches!(c, '-' | '\u{feff}' | '\u{200b}'));
+    let words =
+        name.split(|c: char| c.is_whitespace() || matches!(c, '-' | '\u{feff}' | '\u{200b}'));
     words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_").to_lowercase()
 }
 
@@ -90,7 +104,10 @@ impl Names {
         for (role, name) in &args.columns {
             let Some((role, _)) = Role::named(&normalise(role)) else {
                 let roles = NAMES.map(|(_, names)| names[0]).join(", ");
-                return Err(Error::usage(format!("--column: {} is not a role; the roles are {roles}", quote(role))));
+                return Err(Error::usage(format!(
+                    "--column: {} is not a role; the roles are {roles}",
+                    quote(role)
+                )));
             };
             if mapped.iter().any(|(other, _)| *other == role) {
                 return Err(Error::usage(format!("--column: the role {role} is given twice")));
@@ -106,7 +123,8 @@ impl Names {
         let mut roles: Vec<_> = given.map(|(role, _)| (role.clone(), 0)).collect();
         // A ranker's column keeps its own role too, so that a logger can be its own target.
         let keeps = |role: &Role| roles.is_empty() || matches!(role, Role::Logging(_));
-        let standard = Role::named(name).filter(|(role, _)| keeps(role) && self.mapped.iter().all(|(r, _)| r != role));
+        let standard = Role::named(name)
+            .filter(|(role, _)| keeps(role) && self.mapped.iter().all(|(r, _)| r != role));
         roles.extend(standard);
         roles
     }

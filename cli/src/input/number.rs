@@ -33,7 +33,9 @@ impl Numbers {
             _ => {}
         }
         match fast_float2::parse(cell) {
-            Ok(number) if self.seen == Some(Decimal::Point) || !cell.contains(&b'.') => Ok(Some(number)),
+            Ok(number) if self.seen == Some(Decimal::Point) || !cell.contains(&b'.') => {
+                Ok(Some(number))
+            }
             _ => self.parse_spelled(&cell::text(cell)),
         }
     }
@@ -42,28 +44,36 @@ impl Numbers {
         if cell::is_missing_number(text) {
             return Ok(Some(f64::NAN));
         }
-        let (digits, percent) = text.strip_suffix('%').map_or((text, false), |digits| (digits.trim_end(), true));
+        let (digits, percent) =
+            text.strip_suffix('%').map_or((text, false), |digits| (digits.trim_end(), true));
         // With both marks in one number, the later is the decimal mark.
         let mark = self.given.or(digits.rfind(['.', ',']).map(|at| match digits.as_bytes()[at] {
             b',' => Decimal::Comma,
             _ => Decimal::Point,
         }));
-        let (whole, fraction) = match digits.split_once(if mark == Some(Decimal::Comma) { ',' } else { '.' }) {
-            Some((whole, fraction)) => (whole, Some(fraction)),
-            None => (digits, None),
-        };
+        let (whole, fraction) =
+            match digits.split_once(if mark == Some(Decimal::Comma) { ',' } else { '.' }) {
+                Some((whole, fraction)) => (whole, Some(fraction)),
+                None => (digits, None),
+            };
         let unsigned = whole.strip_prefix(['-', '−', '+']).unwrap_or(whole);
         if unsigned.contains(GROUPING) && !is_grouped(unsigned) {
             return Ok(None);
         }
         self.scratch.clear();
-        self.scratch.extend(whole.chars().filter(|c| !GROUPING.contains(c)).map(|c| if c == '−' { '-' } else { c }));
+        self.scratch.extend(
+            whole.chars().filter(|c| !GROUPING.contains(c)).map(|c| if c == '−' { '-' } else { c }),
+        );
         self.scratch.extend(fraction.into_iter().flat_map(|fraction| [".", fraction]));
         // Shifting the exponent rounds once, so `12.3%` is exactly `0.123`.
         self.scratch.push_str(if percent { "e-2" } else { "" });
         let Ok(number) = fast_float2::parse(&self.scratch) else { return Ok(None) };
         if let (None, Some(mark)) = (self.given, mark) {
-            self.record(mark, is_grouped(digits.trim_start_matches(['-', '−', '+'])) && unsigned.len() <= 3, text)?;
+            self.record(
+                mark,
+                is_grouped(digits.trim_start_matches(['-', '−', '+'])) && unsigned.len() <= 3,
+                text,
+            )?;
         }
         Ok(Some(number))
     }
@@ -90,6 +100,7 @@ const GROUPING: [char; 7] = [',', '.', ' ', '\u{a0}', '\u{202f}', '\'', '’'];
 fn is_grouped(text: &str) -> bool {
     let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
     let mut groups = text.split(GROUPING);
-    groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0') && digits(first))
-        && groups.all(|group| group.len() == 3 && digits(group))
+    groups.next().is_some_and(|first| {
+        (1..=3).contains(&first.len()) && !first.starts_with('0') && digits(first)
+    }) && groups.all(|group| group.len() == 3 && digits(group))
 }

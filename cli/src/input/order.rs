@@ -43,10 +43,14 @@ impl Order {
     pub fn by_content(rows: &Rows, positions: Positions) -> Self {
         let row_hash = |row: usize| {
             let entry = rows.entries[row];
-            let slot = positions.shown_at(entry.position).map_or(0, |at| u64::from(at) << 8 | u64::from(entry.click));
+            let slot = positions
+                .shown_at(entry.position)
+                .map_or(0, |at| u64::from(at) << 8 | u64::from(entry.click));
             hash(mix(entry.item, slot), rows.values(row))
         };
-        let content = |run: usize| hash(rows.runs[run].rows().map(row_hash).fold(0, u64::wrapping_add), rows.shared(run));
+        let content = |run: usize| {
+            hash(rows.runs[run].rows().map(row_hash).fold(0, u64::wrapping_add), rows.shared(run))
+        };
         let mut pairs: Vec<_> = (0..rows.runs.len()).map(content).zip(0..).collect();
         pairs.sort_unstable();
         scatter(&mut pairs, 0);
@@ -63,7 +67,12 @@ impl Order {
 
 /// Lists the rows of an impression as pairs of a sort key and a row: by item, or without items by a hash.
 /// Ties in a ranker go to the earlier candidate, so the order must not give away what was shown.
-pub(super) fn candidates(impression: Impression, rows: &Rows, columns: &Columns, sorted: &mut Vec<(u64, u32)>) {
+pub(super) fn candidates(
+    impression: Impression,
+    rows: &Rows,
+    columns: &Columns,
+    sorted: &mut Vec<(u64, u32)>,
+) {
     sorted.clear();
     if columns.item.is_some() {
         sorted.extend(impression.rows(rows).map(|row| (rows.entries[row].item, row as u32)));
@@ -72,7 +81,10 @@ pub(super) fn candidates(impression: Impression, rows: &Rows, columns: &Columns,
     }
     sorted.extend(impression.rows(rows).map(|row| {
         let (policies, features) = rows.values(row).split_at(columns.policies.len());
-        let scores = policies.iter().zip(&columns.policies).filter(|(_, policy)| policy.quantity == Quantity::Score);
+        let scores = policies
+            .iter()
+            .zip(&columns.policies)
+            .filter(|(_, policy)| policy.quantity == Quantity::Score);
         (hash(0, scores.map(|(score, _)| score).chain(features)), row as u32)
     }));
     sorted.sort_unstable_by_key(|&(hash, row)| (hash, rows.entries[row as usize].position));

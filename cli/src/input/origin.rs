@@ -46,7 +46,8 @@ impl Files {
     }
 
     pub fn locate(&self, origin: Origin) -> Location {
-        let (file, has_lines) = self.0.get((origin.0 >> LINE_BITS) as usize).cloned().unwrap_or_default();
+        let (file, has_lines) =
+            self.0.get((origin.0 >> LINE_BITS) as usize).cloned().unwrap_or_default();
         Location { file, line: origin.0 & ((1 << LINE_BITS) - 1), has_lines }
     }
 

@@ -56,10 +56,12 @@ struct Cells {
 
 impl Parser {
     pub fn new(table: &dyn Table, columns: Columns, args: &ReadArgs) -> Self {
-        let decimal = if table.format() == Format::Delimited { args.decimal } else { Some(Decimal::Point) };
+        let decimal =
+            if table.format() == Format::Delimited { args.decimal } else { Some(Decimal::Point) };
         let mut indices: Vec<_> = columns.shared().flatten().map(|column| column.index).collect();
         indices.sort_unstable();
-        let stretches = indices.chunk_by(|a, b| a + 1 == *b).map(|chunk| chunk[0]..chunk[0] + chunk.len());
+        let stretches =
+            indices.chunk_by(|a, b| a + 1 == *b).map(|chunk| chunk[0]..chunk[0] + chunk.len());
         Self {
             repeated: stretches.map(|stretch| (stretch, Vec::new())).collect(),
             header: table.header().to_vec(),
@@ -80,14 +82,23 @@ impl Parser {
     /// Whether a row repeats the header, as in files that were joined with `cat`.
     #[inline]
     pub fn is_header(&self, row: Row) -> bool {
-        self.columns.click.as_ref().is_some_and(|click| row.cell(click.index) == click.name.as_bytes())
-            && self.header.iter().enumerate().all(|(index, name)| cell::text(row.cell(index)) == *name)
+        self.columns
+            .click
+            .as_ref()
+            .is_some_and(|click| row.cell(click.index) == click.name.as_bytes())
+            && self
+                .header
+                .iter()
+                .enumerate()
+                .all(|(index, name)| cell::text(row.cell(index)) == *name)
     }
 
     /// The key of the row's impression, unless it is that of the last run. `number` is the key if there are no ids.
     #[inline]
     pub fn new_impression(&mut self, row: Row, rows: &Rows, number: u64) -> Parsed<Option<u64>> {
-        let Some(column) = &self.columns.impression else { return Ok((!row.continues).then_some(number)) };
+        let Some(column) = &self.columns.impression else {
+            return Ok((!row.continues).then_some(number));
+        };
         let key = self.cells.required_id(row, column)?;
         match rows.runs.last() {
             Some(run) if run.key == key && run.rows().len() == limits::CANDIDATES => {
@@ -100,14 +111,25 @@ impl Parser {
 
     /// Adds the row to a new run if there is a `new_key`, and otherwise to the last.
     #[inline]
-    pub fn push(&mut self, row: Row, origin: Origin, new_key: Option<u64>, rows: &mut Rows) -> Parsed<()> {
+    pub fn push(
+        &mut self,
+        row: Row,
+        origin: Origin,
+        new_key: Option<u64>,
+        rows: &mut Rows,
+    ) -> Parsed<()> {
         self.cells.origin = origin;
         if let Some(key) = new_key {
             let start = rows.entries.len() as u32;
             rows.runs.push(Run { key, start, end: start });
             rows.shared.resize(rows.shared.len() + rows.shared_width, Value::MISSING);
         }
-        if new_key.is_some() || self.repeated.iter().any(|(cells, before)| row.span(cells.start, cells.end) != before) {
+        if new_key.is_some()
+            || self
+                .repeated
+                .iter()
+                .any(|(cells, before)| row.span(cells.start, cells.end) != before)
+        {
             let start = rows.shared.len() - rows.shared_width;
             self.merge_shared(row, &mut rows.shared[start..])?;
         }
@@ -116,10 +138,12 @@ impl Parser {
             entry.item = self.cells.required_id(row, column)?;
         }
         if let Some(column) = &self.columns.position {
-            entry.position = cell::position(row.cell(column.index), self.not_shown).map_err(|e| Fault::new(column, e))?;
+            entry.position = cell::position(row.cell(column.index), self.not_shown)
+                .map_err(|e| Fault::new(column, e))?;
         }
         if let Some(column) = &self.columns.click {
-            entry.click = cell::click(row.cell(column.index), self.cap_clicks).map_err(|e| Fault::new(column, e))?;
+            entry.click = cell::click(row.cell(column.index), self.cap_clicks)
+                .map_err(|e| Fault::new(column, e))?;
         }
         for policy in &self.columns.policies {
             rows.values.push(self.cells.number(row, &policy.column)?);
@@ -154,7 +178,9 @@ impl Parser {
 
     /// Passes on what the cells so far have shown. `is_text` is per context and then per candidate feature.
     pub fn report(&self, is_text: &mut [bool], notes: &mut Notes) {
-        for (is_text, column) in is_text.iter_mut().zip(self.columns.context.iter().chain(&self.columns.features)) {
+        for (is_text, column) in
+            is_text.iter_mut().zip(self.columns.context.iter().chain(&self.columns.features))
+        {
             *is_text |= self.cells.is_text[column.index];
         }
         if self.cells.numbers.has_decimal_commas() {
@@ -174,7 +200,10 @@ impl Parser {
 
     /// Refuses a file whose numbers could be read in two ways.
     pub fn finish(self, files: &Files) -> Result<()> {
-        let Some((number, (origin, column))) = self.cells.numbers.doubtful.zip(self.cells.doubt) else { return Ok(()) };
+        let Some((number, (origin, column))) = self.cells.numbers.doubtful.zip(self.cells.doubt)
+        else {
+            return Ok(());
+        };
         let cause = "may have a decimal comma or a thousands separator; pass --decimal comma or --decimal point";
         Err(files.fault(origin, &column, format!("{number} {cause}")))
     }
@@ -183,8 +212,12 @@ impl Parser {
 /// Why two rows of an impression cannot differ in the shared value at `index`.
 pub(super) fn disagreement(index: usize) -> &'static str {
     match index {
-        ..CONTEXT => "the value differs between rows of one impression; are impression ids used again?",
-        _ => "the value differs between rows of one impression; if it describes the candidate, name it with --features",
+        ..CONTEXT => {
+            "the value differs between rows of one impression; are impression ids used again?"
+        }
+        _ => {
+            "the value differs between rows of one impression; if it describes the candidate, name it with --features"
+        }
     }
 }
 
@@ -227,7 +260,8 @@ impl Cells {
     #[inline]
     fn number(&mut self, row: Row, column: &Column) -> Parsed<Value> {
         let cell = row.cell(column.index);
-        let refusal = || Fault::new(column, Error::data(format!("{} is not a number", quote(cell))));
+        let refusal =
+            || Fault::new(column, Error::data(format!("{} is not a number", quote(cell))));
         self.parse(cell, column)?.map(Value::number).ok_or_else(refusal)
     }
 

@@ -34,13 +34,24 @@ impl PolicyColumn {
 
     /// Adds a slot's value if this column holds probabilities. `is_first` is whether it is the top slot of its list.
     #[inline]
-    pub fn push_slot(&self, value: Value, is_first: bool, scale: PropensityScale, batch: &mut Batch) -> Checked<()> {
+    pub fn push_slot(
+        &self,
+        value: Value,
+        is_first: bool,
+        scale: PropensityScale,
+        batch: &mut Batch,
+    ) -> Checked<()> {
         match self.quantity {
             Quantity::Score => {}
-            Quantity::Propensity => self.ranker(batch).propensities.push(self.probability(value, scale)?),
+            Quantity::Propensity => {
+                self.ranker(batch).propensities.push(self.probability(value, scale)?)
+            }
             Quantity::Prefix => {
-                let (probability, prefix) = (self.probability(value, scale)?, &mut self.ranker(batch).prefix);
-                if !is_first && prefix.last().is_some_and(|above| probability > above * (1.0 + ROUNDING)) {
+                let (probability, prefix) =
+                    (self.probability(value, scale)?, &mut self.ranker(batch).prefix);
+                if !is_first
+                    && prefix.last().is_some_and(|above| probability > above * (1.0 + ROUNDING))
+                {
                     return Err(format!(
                         "{probability:?} is more than at the position above, so it is not the probability of the list \
                          down to here"
@@ -65,12 +76,16 @@ impl PolicyColumn {
         }
         let remedy = match scale {
             _ if !is_logger => return Err(format!("{written:?} is not a probability from 0 to 1")),
-            PropensityScale::Probability if written <= 0.0 => "; for logarithms pass --propensity-scale log",
+            PropensityScale::Probability if written <= 0.0 => {
+                "; for logarithms pass --propensity-scale log"
+            }
             PropensityScale::Probability => {
                 "; for percentages pass --propensity-scale percent, and for inverse weights give their reciprocals"
             }
             _ => " under this --propensity-scale",
         };
-        Err(format!("the logger showed this item, so its probability is above 0 and at most 1, which {written:?} is not{remedy}"))
+        Err(format!(
+            "the logger showed this item, so its probability is above 0 and at most 1, which {written:?} is not{remedy}"
+        ))
     }
 }

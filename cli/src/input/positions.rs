@@ -16,7 +16,8 @@ pub(super) enum Positions {
     NeverZero,
 }
 
-pub(super) const ASK: &str = "pass --first-position 0 if it is the top position, or --not-shown 0 if it means \"not shown\"";
+pub(super) const ASK: &str =
+    "pass --first-position 0 if it is the top position, or --not-shown 0 if it means \"not shown\"";
 
 impl Positions {
     /// The position from 1 of a row that was shown.
@@ -30,7 +31,9 @@ impl Positions {
         let any = |position| rows.entries.iter().any(|entry| entry.position == position);
         let has_minus_one = any(-1);
         if has_minus_one {
-            scanner.notes.remark("not-shown-mark", || "position -1 is read as \"not shown\"".into());
+            scanner
+                .notes
+                .remark("not-shown-mark", || "position -1 is read as \"not shown\"".into());
         }
         if let Some(first) = scanner.args.first_position {
             return Ok(if first == 0 { Self::FromZero } else { Self::FromOne });
@@ -43,11 +46,15 @@ impl Positions {
         });
         let has_other_mark = has_minus_one || any(NO_POSITION);
         let has_lists = rows.entries.len() > order.impressions().count();
-        if !is_clicked && (is_shared && !has_other_mark || zeros().all(|entry| entry.click == NO_CLICK)) {
+        if !is_clicked
+            && (is_shared && !has_other_mark || zeros().all(|entry| entry.click == NO_CLICK))
+        {
             scanner.notes.remark("not-shown-mark", || "position 0 is read as \"not shown\"".into());
             Ok(Self::FromOne)
         } else if is_clicked || !is_shared && (has_other_mark || !has_lists) {
-            scanner.notes.remark("positions-from-zero", || "positions start at 0; results count them from 1".into());
+            scanner.notes.remark("positions-from-zero", || {
+                "positions start at 0; results count them from 1".into()
+            });
             Ok(Self::FromZero)
         } else {
             let cause = format!("the log does not show what position 0 means; {ASK}");

@@ -57,7 +57,10 @@ pub fn read_bytes(bytes: &[u8], args: &ReadArgs) -> Result<Log> {
 
 impl Reader {
     /// Takes several sources as one log. A path of `-` is standard input.
-    pub fn new(sources: impl IntoIterator<Item = impl Into<Source>>, args: &ReadArgs) -> Result<Self> {
+    pub fn new(
+        sources: impl IntoIterator<Item = impl Into<Source>>,
+        args: &ReadArgs,
+    ) -> Result<Self> {
         let inputs = Input::all(sources.into_iter().map(Into::into).collect())?;
         Ok(Self { inputs, args: args.clone(), seed: 0, progress: Box::new(|_| {}) })
     }
@@ -104,7 +107,15 @@ impl Reader {
         let rest = (!whole).then(|| {
             scanner.rewind();
             let summary = summary.clone();
-            Stream { scanner, assembler, first: None, sample, adjacency: None, summary, ended: false }
+            Stream {
+                scanner,
+                assembler,
+                first: None,
+                sample,
+                adjacency: None,
+                summary,
+                ended: false,
+            }
         });
         Ok(Log { batch, encoding, summary, rest })
     }
@@ -113,9 +124,11 @@ impl Reader {
     /// A log that fits the budget comes as one batch. `--candidates all` needs two passes over a larger one.
     pub fn stream(self, encoding: &Encoding) -> Result<Stream> {
         let needs_catalogue = self.args.candidates == Candidates::All;
-        let mut scanner = Scanner::open(self.inputs, self.args, Some(encoding), needs_catalogue, self.progress)?;
+        let mut scanner =
+            Scanner::open(self.inputs, self.args, Some(encoding), needs_catalogue, self.progress)?;
         let (mut held, whole) = fill(&mut scanner)?;
-        let mut adjacency = (!whole).then(|| Adjacency::starting_with(&held, &scanner)).transpose()?;
+        let mut adjacency =
+            (!whole).then(|| Adjacency::starting_with(&held, &scanner)).transpose()?;
         let mut sample = Sample::everything(self.seed);
         if let Some(mut adjacency) = adjacency.take_if(|_| needs_catalogue) {
             while let Some(chunk) = scanner.next_chunk(scanner.chunk_bytes())? {
@@ -135,7 +148,15 @@ impl Reader {
             scanner.rewind();
         }
         sample.clear();
-        Ok(Stream { scanner, assembler, first: (!again).then_some(batch), sample, adjacency, summary, ended: whole })
+        Ok(Stream {
+            scanner,
+            assembler,
+            first: (!again).then_some(batch),
+            sample,
+            adjacency,
+            summary,
+            ended: whole,
+        })
     }
 }
 

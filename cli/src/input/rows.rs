@@ -77,7 +77,11 @@ impl Rows {
 
     pub fn append(&mut self, other: &Self) {
         let base = self.entries.len() as u32;
-        self.runs.extend(other.runs.iter().map(|run| Run { key: run.key, start: base + run.start, end: base + run.end }));
+        self.runs.extend(other.runs.iter().map(|run| Run {
+            key: run.key,
+            start: base + run.start,
+            end: base + run.end,
+        }));
         self.shared.extend_from_slice(&other.shared);
         self.entries.extend_from_slice(&other.entries);
         self.values.extend_from_slice(&other.values);
@@ -93,9 +97,11 @@ impl Rows {
             }
             let (from, shared) = (run.rows(), self.shared_width);
             self.shared.copy_within(index * shared..(index + 1) * shared, runs * shared);
-            self.values.copy_within(from.start * self.width..from.end * self.width, rows * self.width);
+            self.values
+                .copy_within(from.start * self.width..from.end * self.width, rows * self.width);
             self.entries.copy_within(from.clone(), rows);
-            self.runs[runs] = Run { key: run.key, start: rows as u32, end: (rows + from.len()) as u32 };
+            self.runs[runs] =
+                Run { key: run.key, start: rows as u32, end: (rows + from.len()) as u32 };
             (runs, rows) = (runs + 1, rows + from.len());
         }
         self.runs.truncate(runs);
@@ -126,7 +132,10 @@ impl Footprint {
     /// candidates that every impression gets, or zero if it gets those in its rows.
     pub fn new(columns: &Columns, is_text: &[bool], catalogue: usize) -> Self {
         let encoded = |is_text: &[bool]| -> usize {
-            is_text.iter().map(|&is_text| size_of::<f32>() * if is_text { limits::CATEGORIES } else { 2 }).sum()
+            is_text
+                .iter()
+                .map(|&is_text| size_of::<f32>() * if is_text { limits::CATEGORIES } else { 2 })
+                .sum()
         };
         let (context, features) = is_text.split_at(columns.context.len());
         let policies = 8 * columns.policies.len();
@@ -144,6 +153,8 @@ impl Footprint {
 
     #[inline]
     fn of_counts(&self, runs: usize, rows: usize) -> u64 {
-        self.per_run.saturating_mul(runs as u64).saturating_add(self.per_row.saturating_mul(rows as u64))
+        self.per_run
+            .saturating_mul(runs as u64)
+            .saturating_add(self.per_row.saturating_mul(rows as u64))
     }
 }

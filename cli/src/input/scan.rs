@@ -109,7 +109,11 @@ impl Scanner {
     }
 
     pub fn footprint(&self) -> Footprint {
-        Footprint::new(&self.columns, &self.is_text, self.catalogue.as_ref().map_or(0, Catalogue::len))
+        Footprint::new(
+            &self.columns,
+            &self.is_text,
+            self.catalogue.as_ref().map_or(0, Catalogue::len),
+        )
     }
 
     /// It counts runs as impressions.
@@ -133,19 +137,24 @@ impl Scanner {
             }
             if self.open.is_none() {
                 let columns = self.open_file()?;
-                columns.check_same(&self.columns).map_err(|error| error.at(&self.inputs[self.file].name))?;
+                columns
+                    .check_same(&self.columns)
+                    .map_err(|error| error.at(&self.inputs[self.file].name))?;
             }
             match self.read_file(bytes)? {
                 Some(chunk) => break chunk,
                 None => self.close_file()?,
             }
         };
-        self.counts = (self.counts.0 + chunk.entries.len() as u64, self.counts.1 + chunk.runs.len() as u64);
+        self.counts =
+            (self.counts.0 + chunk.entries.len() as u64, self.counts.1 + chunk.runs.len() as u64);
         if let (Some(catalogue), 1) = (&mut self.catalogue, self.pass) {
             catalogue.add(&chunk, &self.columns, &self.files)?;
         }
         self.report_progress();
-        if chunk.runs.is_empty() && self.earlier_counts.is_some_and(|earlier| earlier != self.counts) {
+        if chunk.runs.is_empty()
+            && self.earlier_counts.is_some_and(|earlier| earlier != self.counts)
+        {
             return Err(Error::data("the log changed while it was being read; evaluate a copy"));
         }
         Ok((!chunk.runs.is_empty()).then_some(chunk))
@@ -159,7 +168,9 @@ impl Scanner {
             let row = match table.next_row() {
                 Ok(Some(row)) => row,
                 Ok(None) => return Ok(None),
-                Err(error) => return Err(error.at(self.files.locate(Origin::new(self.file, table.line())))),
+                Err(error) => {
+                    return Err(error.at(self.files.locate(Origin::new(self.file, table.line()))));
+                }
             };
             if parser.is_header(row) {
                 continue;
@@ -182,7 +193,8 @@ impl Scanner {
         let input = &mut self.inputs[self.file];
         let opened = input.open(self.keep).and_then(|content| {
             let mut table = format::open(content, &self.names, &self.args, &mut self.notes)?;
-            let columns = Columns::resolve(table.header(), &self.names, &self.args, self.encoding.as_ref())?;
+            let columns =
+                Columns::resolve(table.header(), &self.names, &self.args, self.encoding.as_ref())?;
             table.select(&columns.is_used)?;
             Ok((table, columns))
         });
@@ -206,7 +218,8 @@ impl Scanner {
 
     fn report_progress(&mut self) {
         let open = self.inputs.get(self.file).zip(self.open.as_ref());
-        let within = open.map_or(0, |(input, (table, _))| table.bytes_read().unwrap_or(input.bytes_read()));
+        let within =
+            open.map_or(0, |(input, (table, _))| table.bytes_read().unwrap_or(input.bytes_read()));
         let total = self.inputs.iter().map(Input::size).sum();
         (self.progress)(Progress { pass: self.pass, bytes: self.finished_bytes + within, total });
     }

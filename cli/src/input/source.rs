@@ -27,7 +27,11 @@ pub enum Source {
 impl<P: AsRef<std::path::Path>> From<P> for Source {
     /// A path as a command line gives it: `-` is standard input.
     fn from(path: P) -> Self {
-        if path.as_ref().as_os_str() == "-" { Self::Stdin } else { Self::Path(path.as_ref().into()) }
+        if path.as_ref().as_os_str() == "-" {
+            Self::Stdin
+        } else {
+            Self::Path(path.as_ref().into())
+        }
     }
 }
 
@@ -75,7 +79,9 @@ impl Input {
                     let name = escape(&path.to_string_lossy(), 200);
                     let metadata = path.metadata().map_err(|error| Error::from(error).at(&name))?;
                     if metadata.is_dir() {
-                        return Err(Error::usage("this is a folder; name the files in it").at(&name));
+                        return Err(
+                            Error::usage("this is a folder; name the files in it").at(&name)
+                        );
                     }
                     let identity = path.canonicalize().unwrap_or_else(|_| path.clone());
                     (name, metadata.is_file().then_some(metadata.len()), Some(identity))
@@ -107,7 +113,11 @@ impl Input {
         let (mut magic, mut stream) = peek(Box::new(stored), 8)?;
         let gzip = magic.starts_with(b"\x1f\x8b");
         if gzip {
-            let inflated = Inflated { inner: MultiGzDecoder::new(stream), stored: self.read.clone(), count: 0 };
+            let inflated = Inflated {
+                inner: MultiGzDecoder::new(stream),
+                stored: self.read.clone(),
+                count: 0,
+            };
             (magic, stream) = peek(Box::new(inflated), 8)?;
         }
         if let Some(remedy) = unsupported(&magic) {
@@ -116,7 +126,9 @@ impl Input {
         Ok(match &self.source {
             _ if !magic.starts_with(b"PAR1") => Content::Text(stream),
             Source::Bytes(bytes) if !gzip => Content::ParquetBytes(bytes.clone()),
-            Source::Path(path) if !gzip && self.size.is_some() => Content::ParquetFile(File::open(path)?),
+            Source::Path(path) if !gzip && self.size.is_some() => {
+                Content::ParquetFile(File::open(path)?)
+            }
             // Parquet is read from its end.
             _ => {
                 let mut file = tempfile::tempfile().map_err(temporary)?;
@@ -150,12 +162,20 @@ fn unsupported(magic: &[u8]) -> Option<&'static str> {
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
             "this is a spreadsheet or a zip archive; save or unpack it as CSV"
         }
-        [0x28, 0xb5, 0x2f, 0xfd, ..] => "this is compressed with zstd; pipe it in: zstd -dc FILE | rankope … -",
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => "this is compressed with xz; pipe it in: xz -dc FILE | rankope … -",
-        [b'B', b'Z', b'h', _, b'1', b'A', ..] => "this is compressed with bzip2; pipe it in: bzcat FILE | rankope … -",
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => {
+            "this is compressed with zstd; pipe it in: zstd -dc FILE | rankope … -"
+        }
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => {
+            "this is compressed with xz; pipe it in: xz -dc FILE | rankope … -"
+        }
+        [b'B', b'Z', b'h', _, b'1', b'A', ..] => {
+            "this is compressed with bzip2; pipe it in: bzcat FILE | rankope … -"
+        }
         [0x1f, 0x8b, ..] => "this is compressed with gzip twice; unpack it once",
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "this is UTF-32; save it as UTF-8",
-        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => "this is an Arrow or Feather file; save it as Parquet",
+        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => {
+            "this is an Arrow or Feather file; save it as Parquet"
+        }
         _ => return None,
     })
 }
@@ -170,7 +190,9 @@ pub(super) fn peek(mut stream: ByteStream, length: usize) -> io::Result<(Bytes, 
 
 /// Says that a failure concerns a temporary file, not the log.
 pub(super) fn temporary(error: io::Error) -> io::Error {
-    io::Error::other(format!("cannot use a temporary file ({error}); set TMPDIR to a folder with room"))
+    io::Error::other(format!(
+        "cannot use a temporary file ({error}); set TMPDIR to a folder with room"
+    ))
 }
 
 struct Counted {
@@ -197,7 +219,10 @@ impl Read for Inflated {
             _ => io::Error::other(format!("the gzip data is damaged or cut short ({error})")),
         })?;
         self.count += length as u64;
-        if self.count > limits::FREE_EXPANSION_BYTES.max(self.stored.load(Relaxed).saturating_mul(limits::EXPANSION)) {
+        if self.count
+            > limits::FREE_EXPANSION_BYTES
+                .max(self.stored.load(Relaxed).saturating_mul(limits::EXPANSION))
+        {
             return Err(io::Error::other(format!(
                 "the gzip data expands more than the limit of {} times; if it is a real log, pipe it through zcat",
                 limits::EXPANSION
@@ -212,7 +237,10 @@ impl Read for Inflated {
 struct Spool(Arc<Mutex<(SpooledTempFile, Option<u64>)>>);
 
 impl Spool {
-    fn with<T>(&self, act: impl FnOnce(&mut SpooledTempFile, &mut Option<u64>) -> io::Result<T>) -> io::Result<T> {
+    fn with<T>(
+        &self,
+        act: impl FnOnce(&mut SpooledTempFile, &mut Option<u64>) -> io::Result<T>,
+    ) -> io::Result<T> {
         let (file, size) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
         act(file, size).map_err(temporary)
     }

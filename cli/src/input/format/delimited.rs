@@ -28,15 +28,26 @@ pub(super) struct Delimited {
 
 impl Delimited {
     /// `head` is a copy of the start of `stream`.
-    pub fn open(head: &[u8], stream: ByteStream, names: &Names, given: Option<u8>, notes: &mut Notes) -> Result<Self> {
+    pub fn open(
+        head: &[u8],
+        stream: ByteStream,
+        names: &Names,
+        given: Option<u8>,
+        notes: &mut Notes,
+    ) -> Result<Self> {
         let start = find_header(head, names, given)?;
         let above = &head[..start.offset];
         let line = 1 + count_lines(above);
         if above.iter().any(|byte| byte.is_ascii_alphanumeric()) {
-            notes.remark("lines-above-header", || format!("the header is on line {line}; the lines above it are skipped"));
+            notes.remark("lines-above-header", || {
+                format!("the header is on line {line}; the lines above it are skipped")
+            });
         }
         let mut stream = stream;
-        std::io::copy(&mut std::io::Read::take(&mut stream, start.offset as u64), &mut std::io::sink())?;
+        std::io::copy(
+            &mut std::io::Read::take(&mut stream, start.offset as u64),
+            &mut std::io::sink(),
+        )?;
         let mut table = Self {
             window: Window::new(stream),
             delimiter: start.delimiter,
@@ -52,7 +63,8 @@ impl Delimited {
         if table.advance().map_err(|error| error.at(format_args!("line {line}")))? {
             table.header = table.row().cells().map(|cell| name(cell).into()).collect();
         }
-        table.named = table.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        table.named =
+            table.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         table.header.truncate(table.named);
         Ok(table)
     }
@@ -93,9 +105,12 @@ impl Delimited {
     #[inline]
     fn row(&self) -> Row<'_> {
         match self.plain_length {
-            Some(length) => {
-                Row { bytes: self.window.consumed(length), starts: &self.starts, line: self.line, continues: false }
-            }
+            Some(length) => Row {
+                bytes: self.window.consumed(length),
+                starts: &self.starts,
+                line: self.line,
+                continues: false,
+            },
             None => self.quoted.row(self.line, false),
         }
     }
@@ -104,15 +119,24 @@ impl Delimited {
     fn check_width(&mut self) -> Result<()> {
         let row = self.row();
         let (cells, spills) = (row.len(), !row.cells().skip(self.named).all(is_blank));
-        let expected = *self.width.get_or_insert(if spills { self.named } else { cells.max(self.named) });
+        let expected =
+            *self.width.get_or_insert(if spills { self.named } else { cells.max(self.named) });
         if cells == expected && !spills {
             return Ok(());
         }
         let (expected, remedy) = match spills || cells > expected {
-            true => (self.named, "quote the cells that hold the delimiter, and give every column a name"),
-            false => (expected, "is the file cut short? A cell without a value still needs its delimiter"),
+            true => (
+                self.named,
+                "quote the cells that hold the delimiter, and give every column a name",
+            ),
+            false => (
+                expected,
+                "is the file cut short? A cell without a value still needs its delimiter",
+            ),
         };
-        Err(Error::data(format!("the row has {cells} cells where {expected} are expected; {remedy}")))
+        Err(Error::data(format!(
+            "the row has {cells} cells where {expected} are expected; {remedy}"
+        )))
     }
 }
 
@@ -193,7 +217,8 @@ fn find_header(head: &[u8], names: &Names, given: Option<u8>) -> Result<HeaderSt
         for &delimiter in given.as_ref().map_or(&b",;\t|"[..], std::slice::from_ref) {
             // A line that does not split is judged by its cells so far, and fails again if it is chosen.
             _ = split_quoted(&line, delimiter, &mut row);
-            let mut known: Vec<_> = row.row(0, false).cells().flat_map(|c| names.roles(&normalise(&name(c)))).collect();
+            let mut known: Vec<_> =
+                row.row(0, false).cells().flat_map(|c| names.roles(&normalise(&name(c)))).collect();
             known.sort();
             known.dedup_by(|a, b| a.0 == b.0);
             let merit = (known.len(), if lines == 1 { row.starts.len() } else { 0 });
@@ -202,6 +227,11 @@ fn find_header(head: &[u8], names: &Names, given: Option<u8>) -> Result<HeaderSt
             }
         }
     }
-    let too_late = || Error::data(format!("no header ends within the limit of {} MiB", limits::HEADER_BYTES >> 20));
+    let too_late = || {
+        Error::data(format!(
+            "no header ends within the limit of {} MiB",
+            limits::HEADER_BYTES >> 20
+        ))
+    };
     best.map(|(_, start)| start).ok_or_else(too_late)
 }

@@ -51,12 +51,22 @@ impl JsonLines {
         let whole = rest.filter(|line| line.ends_with(b"\n") || head.len() < limits::HEADER_BYTES);
         let mut has_lists = false;
         for (index, line) in std::iter::once(first).chain(whole).enumerate() {
-            table.record.parse(line).map_err(|error| error.at(format_args!("line {}", index + 1)))?;
-            let mut lists = table.record.keys.iter().zip(&table.record.values).filter(|(_, values)| values.is_list);
+            table
+                .record
+                .parse(line)
+                .map_err(|error| error.at(format_args!("line {}", index + 1)))?;
+            let mut lists = table
+                .record
+                .keys
+                .iter()
+                .zip(&table.record.values)
+                .filter(|(_, values)| values.is_list);
             has_lists = has_lists || lists.any(|(key, _)| names.fills(key, &Role::Click));
         }
         if has_lists && !table.record.keys.iter().any(|key| names.fills(key, &Role::Position)) {
-            notes.remark("positions-from-order", || "there are no positions, so arrays are read top first".into());
+            notes.remark("positions-from-order", || {
+                "there are no positions, so arrays are read top first".into()
+            });
             table.implied_position = Some(table.record.column("position")?);
         }
         table.header = table.record.keys.iter().cloned().collect();
@@ -80,9 +90,14 @@ impl JsonLines {
     fn check_late_keys(&self, known: usize) -> Result<()> {
         for key in self.record.keys.iter().skip(known) {
             let name = normalise(key);
-            if !self.names.roles(&name).is_empty() || name.starts_with("x_") || name.starts_with("f_") {
+            if !self.names.roles(&name).is_empty()
+                || name.starts_with("x_")
+                || name.starts_with("f_")
+            {
                 let key = quote(key);
-                return Err(Error::data(format!("the key {key} first appears here; add it to the first line, as null")));
+                return Err(Error::data(format!(
+                    "the key {key} first appears here; add it to the first line, as null"
+                )));
             }
         }
         Ok(())
@@ -116,8 +131,11 @@ impl Table for JsonLines {
         self.row.clear();
         for (column, values) in self.record.values.iter().enumerate().take(self.header.len()) {
             if self.implied_position == Some(column) {
-                self.row.bytes.extend_from_slice(itoa::Buffer::new().format(self.next + 1).as_bytes());
-            } else if let Some(cell) = values.cells.get(if values.is_list { self.next } else { 0 }) {
+                self.row
+                    .bytes
+                    .extend_from_slice(itoa::Buffer::new().format(self.next + 1).as_bytes());
+            } else if let Some(cell) = values.cells.get(if values.is_list { self.next } else { 0 })
+            {
                 self.row.bytes.extend_from_slice(&self.record.text[cell.clone()]);
             }
             self.row.end_cell()?;
@@ -165,7 +183,12 @@ impl Record {
         }
         check_depth(line.as_bytes())?;
         for_each_member(&line, |key, value| self.add_member(key, value))?;
-        let mut lists = self.keys.iter().zip(&self.values).zip(&self.used).filter(|((_, v), used)| v.is_list && **used);
+        let mut lists = self
+            .keys
+            .iter()
+            .zip(&self.values)
+            .zip(&self.used)
+            .filter(|((_, v), used)| v.is_list && **used);
         let first = lists.next().map(|((key, values), _)| (key, values.cells.len()));
         self.rows = first.map_or(1, |(_, length)| length);
         match (first, lists.find(|((_, values), _)| values.cells.len() != self.rows)) {
@@ -202,12 +225,19 @@ impl Record {
         }
         let elements: Vec<&RawValue> = serde_json::from_str(value).map_err(malformed)?;
         if elements.len() > limits::CANDIDATES {
-            return Err(Error::data(format!("{} is longer than the limit of {}", quote(key), limits::CANDIDATES)));
+            return Err(Error::data(format!(
+                "{} is longer than the limit of {}",
+                quote(key),
+                limits::CANDIDATES
+            )));
         }
         if has_objects {
             return self.add_objects(&elements);
         }
-        elements.iter().enumerate().try_for_each(|(index, element)| self.add_cell(column, index, element.get()))
+        elements
+            .iter()
+            .enumerate()
+            .try_for_each(|(index, element)| self.add_cell(column, index, element.get()))
     }
 
     /// An array of candidates: each of their keys is a column.
@@ -236,9 +266,13 @@ impl Record {
         let start = self.text.len();
         match value.as_bytes() {
             _ if self.values[column].cells.len() > index => return fault("is given twice"),
-            [b'[' | b'{', ..] => return fault("holds a nested value; give each number or text a key of its own"),
+            [b'[' | b'{', ..] => {
+                return fault("holds a nested value; give each number or text a key of its own");
+            }
             b"null" => {}
-            [b'"', ..] => self.text.extend_from_slice(serde_json::from_str::<Text>(value).map_err(malformed)?.0.as_bytes()),
+            [b'"', ..] => self.text.extend_from_slice(
+                serde_json::from_str::<Text>(value).map_err(malformed)?.0.as_bytes(),
+            ),
             other => self.text.extend_from_slice(other),
         }
         self.values[column].cells.resize(index, 0..0);
@@ -280,7 +314,10 @@ fn for_each_member(object: &str, visit: impl FnMut(&str, &str) -> Result<()>) ->
 
 fn malformed(error: serde_json::Error) -> Error {
     let cause = error.to_string().replace(" at line 1 column ", " at character ");
-    Error::data(format!("each line must be one JSON object, with null for a missing value: {}", escape(&cause, 120)))
+    Error::data(format!(
+        "each line must be one JSON object, with null for a missing value: {}",
+        escape(&cause, 120)
+    ))
 }
 
 fn check_depth(line: &[u8]) -> Result<()> {
@@ -297,7 +334,10 @@ fn check_depth(line: &[u8]) -> Result<()> {
             _ => {}
         }
         if depth > limits::JSON_DEPTH {
-            return Err(Error::data(format!("the JSON is nested deeper than the limit of {}", limits::JSON_DEPTH)));
+            return Err(Error::data(format!(
+                "the JSON is nested deeper than the limit of {}",
+                limits::JSON_DEPTH
+            )));
         }
     }
     Ok(())

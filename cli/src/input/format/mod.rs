@@ -119,7 +119,12 @@ fn too_many_columns() -> Error {
 }
 
 /// Tells the format from the content, and reads as far as the header.
-pub(super) fn open(content: Content, names: &Names, args: &ReadArgs, notes: &mut Notes) -> Result<Box<dyn Table>> {
+pub(super) fn open(
+    content: Content,
+    names: &Names,
+    args: &ReadArgs,
+    notes: &mut Notes,
+) -> Result<Box<dyn Table>> {
     let stream = match content {
         Content::ParquetFile(file) => return parquet::open(file),
         Content::ParquetBytes(bytes) => return parquet::open(bytes),
@@ -130,9 +135,9 @@ pub(super) fn open(content: Content, names: &Names, args: &ReadArgs, notes: &mut
     match (marks.next(), marks.next()) {
         (None, _) => Err(Error::data("the file is empty")),
         (Some(b'{'), _) => Ok(Box::new(json_lines::JsonLines::open(&head, stream, names, notes)?)),
-        (Some(b'['), Some(b'{')) => {
-            Err(Error::data("this is one JSON array; write an object a line, as `jq -c '.[]'` does"))
-        }
+        (Some(b'['), Some(b'{')) => Err(Error::data(
+            "this is one JSON array; write an object a line, as `jq -c '.[]'` does",
+        )),
         _ => Ok(Box::new(delimited::Delimited::open(&head, stream, names, args.delimiter, notes)?)),
     }
 }
@@ -140,9 +145,15 @@ pub(super) fn open(content: Content, names: &Names, args: &ReadArgs, notes: &mut
 /// Drops a byte-order mark, and turns UTF-16 or a named encoding into UTF-8. Other bytes pass unchanged.
 fn decode(stream: ByteStream, args: &ReadArgs) -> Result<ByteStream> {
     let (start, stream) = peek(stream, 256)?;
-    let zeros = |parity| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() * 4 > start.len();
+    let zeros = |parity| {
+        start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() * 4 > start.len()
+    };
     let unmarked = match (zeros(0), zeros(1)) {
-        (true, true) => return Err(Error::data("this is binary data or UTF-32, not CSV, JSON Lines or Parquet")),
+        (true, true) => {
+            return Err(Error::data(
+                "this is binary data or UTF-32, not CSV, JSON Lines or Parquet",
+            ));
+        }
         (true, false) => Some(UTF_16BE),
         (false, true) => Some(UTF_16LE),
         (false, false) => None,
@@ -150,5 +161,12 @@ fn decode(stream: ByteStream, args: &ReadArgs) -> Result<ByteStream> {
     // Named UTF-8 passes too: decoding would merge ids that differ only in invalid bytes.
     let encoding = args.encoding.or(unmarked).filter(|&encoding| encoding != encoding_rs::UTF_8);
     let mut builder = DecodeReaderBytesBuilder::new();
-    Ok(Box::new(builder.encoding(encoding).bom_override(true).utf8_passthru(true).strip_bom(true).build(stream)))
+    Ok(Box::new(
+        builder
+            .encoding(encoding)
+            .bom_override(true)
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(stream),
+    ))
 }

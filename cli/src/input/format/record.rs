@@ -73,8 +73,13 @@ fn after_line_end(bytes: &[u8], at: usize) -> Option<usize> {
 
 /// Copies the cells of any record to `row`. Returns the record's length with its line end, or none if
 /// `bytes` end before it does. A quote is special only at the start of a cell.
-pub(super) fn split_quoted(bytes: &[u8], delimiter: u8, row: &mut RowBuffer) -> Result<Option<usize>> {
-    let after_spaces = |at: usize| at + bytes[at..].iter().take_while(|&&b| b == b' ' && b != delimiter).count();
+pub(super) fn split_quoted(
+    bytes: &[u8],
+    delimiter: u8,
+    row: &mut RowBuffer,
+) -> Result<Option<usize>> {
+    let after_spaces =
+        |at: usize| at + bytes[at..].iter().take_while(|&&b| b == b' ' && b != delimiter).count();
     row.clear();
     let mut at = 0;
     loop {
@@ -91,7 +96,9 @@ pub(super) fn split_quoted(bytes: &[u8], delimiter: u8, row: &mut RowBuffer) -> 
             }
             at = after_spaces(at);
         } else {
-            let Some(length) = memchr::memchr3(delimiter, b'\n', b'\r', &bytes[at..]) else { return Ok(None) };
+            let Some(length) = memchr::memchr3(delimiter, b'\n', b'\r', &bytes[at..]) else {
+                return Ok(None);
+            };
             row.bytes.extend_from_slice(&bytes[at..][..length]);
             at += length;
         }
