@@ -64,9 +64,7 @@ impl JsonLines {
             has_lists = has_lists || lists.any(|(key, _)| names.fills(key, &Role::Click));
         }
         if has_lists && !table.record.keys.iter().any(|key| names.fills(key, &Role::Position)) {
-            notes.remark("positions-from-order", || {
-                "there are no positions, so arrays are read top first".into()
-            });
+            super::note_implied_positions(notes);
             table.implied_position = Some(table.record.column("position")?);
         }
         table.header = table.record.keys.iter().cloned().collect();
@@ -192,12 +190,9 @@ impl Record {
         let first = lists.next().map(|((key, values), _)| (key, values.cells.len()));
         self.rows = first.map_or(1, |(_, length)| length);
         match (first, lists.find(|((_, values), _)| values.cells.len() != self.rows)) {
-            (Some((first, rows)), Some(((other, values), _))) => Err(Error::data(format!(
-                "{} has {rows} values but {} has {}; give each array one value a candidate, with null for none",
-                quote(first),
-                quote(other),
-                values.cells.len()
-            ))),
+            (Some((first, rows)), Some(((other, values), _))) => {
+                Err(super::unequal_lists((first, rows), (other, values.cells.len())))
+            }
             _ => Ok(()),
         }
     }

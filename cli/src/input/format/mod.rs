@@ -3,6 +3,7 @@
 mod delimited;
 mod json_lines;
 mod parquet;
+mod parquet_column;
 mod record;
 mod window;
 
@@ -10,7 +11,7 @@ use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::args::ReadArgs;
-use super::error::{Error, Result};
+use super::error::{Error, Result, quote};
 use super::limits;
 use super::names::Names;
 use super::source::{ByteStream, Content, peek};
@@ -118,6 +119,23 @@ fn too_many_columns() -> Error {
     Error::data(format!("there are more columns than the limit of {}", limits::COLUMNS))
 }
 
+/// Each argument is a list's name and length.
+fn unequal_lists(first: (&str, usize), other: (&str, usize)) -> Error {
+    Error::data(format!(
+        "{} has {} values but {} has {}; give each array one value a candidate, with null for none",
+        quote(first.0),
+        first.1,
+        quote(other.0),
+        other.1
+    ))
+}
+
+fn note_implied_positions(notes: &mut Notes) {
+    notes.remark("positions-from-order", || {
+        "there are no positions, so arrays are read top first".into()
+    });
+}
+
 /// Tells the format from the content, and reads as far as the header.
 pub(super) fn open(
     content: Content,
@@ -126,8 +144,12 @@ pub(super) fn open(
     notes: &mut Notes,
 ) -> Result<Box<dyn Table>> {
     let stream = match content {
-        Content::ParquetFile(file) => return parquet::open(file),
-        Content::ParquetBytes(bytes) => return parquet::open(bytes),
+        Content::ParquetFile(file) => {
+            return Ok(Box::new(parquet::Parquet::open(file, names, notes)?));
+        }
+        Content::ParquetBytes(bytes) => {
+            return Ok(Box::new(parquet::Parquet::open(bytes, names, notes)?));
+        }
         Content::Text(stream) => decode(stream, args)?,
     };
     let (head, stream) = peek(stream, limits::HEADER_BYTES)?;
