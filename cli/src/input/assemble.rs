@@ -80,14 +80,19 @@ impl Assembler {
         drop(rows);
         batch.distinct_items = match &scanner.catalogue {
             Some(catalogue) => catalogue.len(),
-            None => batch
-                .items
-                .iter()
-                .fold(HashSet::default(), |mut set, &item| (set.insert(item), set).1)
-                .len(),
+            None => count_distinct(&batch.items),
         };
         Ok(batch)
     }
+}
+
+fn count_distinct(items: &[u64]) -> usize {
+    // `collect` would reserve room for every row.
+    let mut distinct = HashSet::default();
+    for &item in items {
+        distinct.insert(item);
+    }
+    distinct.len()
 }
 
 pub(super) fn too_many_candidates() -> Error {

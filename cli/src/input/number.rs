@@ -94,6 +94,20 @@ impl Numbers {
     }
 }
 
+/// Whether text is a number as a spreadsheet shows it: `$9.50`, `9.50 kg`, `(9.50)` or `9.50-`.
+pub(super) fn is_dressed(text: &str) -> bool {
+    let is_unit =
+        |word: &str| word.chars().count() <= 4 && !word.contains(|c: char| c.is_ascii_digit());
+    let number = text
+        .rsplit_once([' ', '\u{a0}'])
+        .filter(|(_, word)| is_unit(word))
+        .map_or(text, |(number, _)| number);
+    let digits = number.trim_matches(['$', '€', '£', '¥', '₹', '(', ')', '-', ' ']);
+    digits.len() < text.len()
+        && digits.starts_with(|c: char| c.is_ascii_digit())
+        && digits.chars().all(|c| c.is_ascii_digit() || GROUPING.contains(&c))
+}
+
 const GROUPING: [char; 7] = [',', '.', ' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
 /// Whether digits stand in groups of three, as in `12,345,678`.

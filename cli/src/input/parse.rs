@@ -7,7 +7,7 @@ use super::args::{Decimal, ReadArgs};
 use super::columns::{Column, Columns};
 use super::error::{Error, Result, quote};
 use super::format::{Format, Row, Table};
-use super::number::Numbers;
+use super::number::{self, Numbers};
 use super::origin::{Files, Origin};
 use super::rows::{CONTEXT, Entry, Rows, Run};
 use super::summary::Notes;
@@ -51,7 +51,10 @@ struct Cells {
     /// Per column of the file.
     is_text: Vec<bool>,
     is_legacy: bool,
+    /// The first cell of each doubtful kind, quoted.
     rounded_id: Option<String>,
+    float_id: Option<String>,
+    dressed_number: Option<String>,
 }
 
 impl Parser {
@@ -74,6 +77,8 @@ impl Parser {
                 is_text: vec![false; columns.is_used.len()],
                 is_legacy: false,
                 rounded_id: None,
+                float_id: None,
+                dressed_number: None,
             },
             columns,
         }
@@ -191,6 +196,16 @@ impl Parser {
                 "text that is not UTF-8 is read as Windows-1252; name another encoding with --encoding".into()
             });
         }
+        if let Some(id) = &self.cells.float_id {
+            notes.remark("float-ids", || {
+                format!("ids are text, so {id} differs from the same id without `.0`; export ids as integers")
+            });
+        }
+        if let Some(cell) = &self.cells.dressed_number {
+            notes.warning("number-as-text", || {
+                format!("{cell} is read as a category; if it is a number, write it without a unit or brackets")
+            });
+        }
         if let Some(id) = &self.cells.rounded_id {
             notes.warning("rounded-ids", || {
                 format!("the id {id} looks rounded by a spreadsheet, which merges different ids; export ids as text")
@@ -225,7 +240,8 @@ impl Cells {
     #[inline]
     fn required_id(&mut self, row: Row, column: &Column) -> Parsed<u64> {
         let cell = row.cell(column.index);
-        let missing = || Error::data(format!("every row needs an id, and {} is none", quote(cell)));
+        let missing =
+            || Error::data("the cell is empty or marks a missing value, and every row needs an id");
         self.id(cell).ok_or_else(|| Fault::new(column, missing()))
     }
 
@@ -238,6 +254,12 @@ impl Cells {
         let text = self.text(cell);
         if text.as_bytes().get(1).is_some_and(|mark| b".,".contains(mark)) && text.contains("E+") {
             self.rounded_id.get_or_insert_with(|| quote(cell));
+        }
+        if text
+            .strip_suffix(".0")
+            .is_some_and(|whole| cell::canonical_decimal(whole.as_bytes()).is_some())
+        {
+            self.float_id.get_or_insert_with(|| quote(cell));
         }
         (!cell::is_missing(&text)).then(|| cell::key(&text))
     }
@@ -275,6 +297,9 @@ impl Cells {
         let text = self.text(cell);
         Ok(cell::truth(&text).map(|truth| Value::number(truth.into())).unwrap_or_else(|| {
             self.is_text[column.index] = true;
+            if self.dressed_number.is_none() && number::is_dressed(&text) {
+                self.dressed_number = Some(format!("{} in {}", quote(cell), quote(&column.name)));
+            }
             Value::text(&text)
         }))
     }

@@ -180,6 +180,7 @@ impl Record {
             return Ok(());
         }
         check_depth(line.as_bytes())?;
+        let line = nan_to_null(line);
         for_each_member(&line, |key, value| self.add_member(key, value))?;
         let mut lists = self
             .keys
@@ -319,13 +320,11 @@ fn check_depth(line: &[u8]) -> Result<()> {
     if memchr::memchr2_iter(b'[', b'{', line).nth(limits::JSON_DEPTH).is_none() {
         return Ok(());
     }
-    let (mut depth, mut in_string, mut bytes) = (0usize, false, line.iter());
-    while let Some(byte) = bytes.next() {
+    let mut depth = 0usize;
+    for (_, byte) in outside_strings(line) {
         match byte {
-            b'\\' => _ = bytes.next(),
-            b'"' => in_string = !in_string,
-            b'[' | b'{' if !in_string => depth += 1,
-            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
+            b'[' | b'{' => depth += 1,
+            b']' | b'}' => depth = depth.saturating_sub(1),
             _ => {}
         }
         if depth > limits::JSON_DEPTH {
@@ -336,4 +335,29 @@ fn check_depth(line: &[u8]) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Python writes a missing number as a bare `NaN`, which JSON does not allow.
+fn nan_to_null(line: Cow<'_, str>) -> Cow<'_, str> {
+    if !line.contains("NaN") {
+        return line;
+    }
+    let (mut mended, mut copied) = (String::new(), 0);
+    for (at, _) in outside_strings(line.as_bytes()) {
+        if at >= copied && line.as_bytes()[at..].starts_with(b"NaN") {
+            mended.extend([&line[copied..at], "null"]);
+            copied = at + 3;
+        }
+    }
+    Cow::Owned(mended + &line[copied..])
+}
+
+/// The bytes of a line that are not within a string, with their indices.
+fn outside_strings(line: &[u8]) -> impl Iterator<Item = (usize, u8)> {
+    let (mut in_string, mut escaped) = (false, false);
+    line.iter().copied().enumerate().filter(move |&(_, byte)| {
+        in_string ^= byte == b'"' && !escaped;
+        escaped = byte == b'\\' && !escaped;
+        !in_string
+    })
 }

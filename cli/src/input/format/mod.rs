@@ -156,6 +156,14 @@ pub(super) fn open(
     let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace());
     match (marks.next(), marks.next()) {
         (None, _) => Err(Error::data("the file is empty")),
+        (Some(b'#' | b'/' | b'`'), _)
+            if head
+                .split(|&byte| byte == b'\n')
+                .nth(1)
+                .is_some_and(|line| line.starts_with(b"{\"")) =>
+        {
+            Err(Error::data("line 1: JSON Lines has no comments or titles; remove this line"))
+        }
         (Some(b'{'), _) => Ok(Box::new(json_lines::JsonLines::open(&head, stream, names, notes)?)),
         (Some(b'['), Some(b'{')) => Err(Error::data(
             "this is one JSON array; write an object a line, as `jq -c '.[]'` does",

@@ -2,6 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::reader::{ChunkReader, FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescriptor;
@@ -92,6 +93,23 @@ impl Parquet {
                     let limit = limits::PARQUET_CHUNK_BYTES >> 30;
                     return fault(&format!(
                         "is past the limit of {limit} GiB in a row group; write smaller groups"
+                    ));
+                }
+                true if matches!(
+                    chunk.compression(),
+                    Compression::BROTLI(_) | Compression::LZO
+                ) =>
+                {
+                    return fault(
+                        "is compressed with Brotli or LZO; write it with Snappy, zstd, gzip or LZ4",
+                    );
+                }
+                true if chunk.num_values()
+                    > self.left.saturating_mul(limits::CANDIDATES as i64) =>
+                {
+                    return fault(&format!(
+                        "holds a list that is longer than the limit of {}",
+                        limits::CANDIDATES
                     ));
                 }
                 true if is_outside(chunk.byte_range()) => {

@@ -9,6 +9,9 @@ use super::{RowBuffer, too_many_columns};
 use crate::input::error::{Error, Result};
 use crate::input::limits;
 
+/// One vector. The compiler takes a mask that is joined from two apart bit by bit, which is far slower.
+const BLOCK: usize = 16;
+
 pub(super) enum Plain {
     /// The record's length with its line end.
     Complete(usize),
@@ -27,7 +30,7 @@ pub(super) fn split_plain(bytes: &[u8], delimiter: u8, starts: &mut Vec<u32>) ->
             Some(block) => find(block, delimiter),
             None => {
                 // A letter is never a delimiter.
-                let mut block = [b'a'; 32];
+                let mut block = [b'a'; BLOCK];
                 block[..bytes.len() - offset].copy_from_slice(&bytes[offset..]);
                 find(&block, delimiter)
             }
@@ -48,21 +51,16 @@ pub(super) fn split_plain(bytes: &[u8], delimiter: u8, starts: &mut Vec<u32>) ->
             starts.push(stop as u32 + 1);
             return Ok(after_line_end(bytes, stop).map_or(Plain::Incomplete, Plain::Complete));
         }
-        offset += 32;
+        offset += BLOCK;
     }
     Ok(Plain::Incomplete)
 }
 
 /// Bit masks of the delimiters, and of the line ends and quotes.
 #[inline]
-fn find(block: &[u8; 32], delimiter: u8) -> (u32, u32) {
-    let (mut delimiters, mut stops) = (0, 0);
-    for (index, half) in block.as_chunks::<16>().0.iter().enumerate() {
-        let is = |byte| u8x16::new(*half).simd_eq(u8x16::splat(byte));
-        delimiters |= is(delimiter).to_bitmask() << (16 * index);
-        stops |= (is(b'\n') | is(b'\r') | is(b'"')).to_bitmask() << (16 * index);
-    }
-    (delimiters, stops)
+fn find(block: &[u8; BLOCK], delimiter: u8) -> (u32, u32) {
+    let is = |byte| u8x16::new(*block).simd_eq(u8x16::splat(byte));
+    (is(delimiter).to_bitmask(), (is(b'\n') | is(b'\r') | is(b'"')).to_bitmask())
 }
 
 /// The index after the line end at `at`, or none if more bytes are needed to tell CR from CRLF.
