@@ -7,8 +7,10 @@ extern crate alloc;
 extern crate std;
 
 mod error;
+mod estimator;
 mod log;
 mod math;
+mod model;
 mod named;
 mod policy;
 mod runtime;

@@ -106,8 +106,10 @@ pub struct Dimensions {
     pub clustered: bool,
     /// Target policies.
     pub targets: usize,
-    /// Whether any policy is Plackett–Luce.
-    pub plackett_luce: bool,
+    /// Whether the logging policy is Plackett–Luce.
+    pub plackett_luce_logging: bool,
+    /// Whether any target is Plackett–Luce.
+    pub plackett_luce_target: bool,
     /// Whether the logging policy is empirical.
     pub empirical: bool,
 }

@@ -78,6 +78,21 @@ pub(crate) fn exp_in_place(unit: Unit, values: &mut [f64], len: usize) {
     unit.run(Exp(&mut values[..padded(len)], len));
 }
 
+/// Replaces the first `len` values by their sigmoids. `values` must be padded.
+pub(crate) fn sigmoid_in_place(unit: Unit, values: &mut [f64], len: usize) {
+    struct Sigmoid<'a>(&'a mut [f64], usize);
+    impl Kernel for Sigmoid<'_> {
+        type Output = ();
+        #[inline(always)]
+        fn run<V: Lanes>(self, zero: V) {
+            for at in (0..self.1).step_by(V::WIDTH) {
+                sigmoid(zero.load(self.0, at)).store(self.0, at);
+            }
+        }
+    }
+    unit.run(Sigmoid(&mut values[..padded(len)], len));
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -31,6 +31,15 @@ pub(crate) trait Lanes:
     /// Loads narrower numbers.
     fn widen<T: Copy + Into<f64>>(self, from: &[T], at: usize) -> Self;
     fn store(self, to: &mut [f64], at: usize);
+    /// Stores singles.
+    #[inline(always)]
+    fn narrow(self, to: &mut [f32], at: usize) {
+        let mut lanes = [0.0; PAD];
+        self.store(&mut lanes, 0);
+        for (single, lane) in to[at..at + Self::WIDTH].iter_mut().zip(lanes) {
+            *single = lane as f32;
+        }
+    }
     fn sum(self) -> f64;
     fn largest(self) -> f64;
     /// `then` in the lanes where `self < than`, and `otherwise` in the rest, NaN included.

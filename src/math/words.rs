@@ -17,6 +17,25 @@ pub(crate) fn real(word: Word) -> f64 {
     f64::from_le_bytes(word)
 }
 
+/// A double, in memory or stored.
+pub(crate) trait Real: Copy + Sync {
+    fn get(self) -> f64;
+}
+
+impl Real for f64 {
+    #[inline]
+    fn get(self) -> f64 {
+        self
+    }
+}
+
+impl Real for Word {
+    #[inline]
+    fn get(self) -> f64 {
+        real(self)
+    }
+}
+
 #[inline]
 pub(crate) fn integer(word: Word) -> u64 {
     u64::from_le_bytes(word)

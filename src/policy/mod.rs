@@ -157,10 +157,11 @@ impl<'a> Rankers<'a> {
 
     /// The sizes of `log` and of these policies, for the workspace size functions.
     pub fn dimensions(&self, log: &Log<'_>) -> Dimensions {
-        let mut policies = self.targets.iter().chain([&self.logging]);
+        let races = |policy: &Policy<'_>| matches!(policy, Policy::PlackettLuce { .. });
         Dimensions {
             targets: self.targets.len(),
-            plackett_luce: policies.any(|policy| matches!(policy, Policy::PlackettLuce { .. })),
+            plackett_luce_logging: races(&self.logging),
+            plackett_luce_target: self.targets.iter().any(races),
             empirical: matches!(self.logging, Policy::Empirical),
             ..log.dimensions()
         }

@@ -26,8 +26,8 @@ pub(crate) struct Ranker<'a> {
 }
 
 impl<'a> Ranker<'a> {
-    pub(crate) fn carve(arena: &mut Arena<'a>, d: &Dimensions, unit: Unit) -> Self {
-        let racing = usize::from(d.plackett_luce);
+    pub(crate) fn carve(arena: &mut Arena<'a>, d: &Dimensions, racing: bool, unit: Unit) -> Self {
+        let racing = usize::from(racing);
         Self {
             policy: Policy::Empirical,
             candidates: 0,

@@ -9,14 +9,12 @@ use crate::runtime::arena::{Arena, Workspace};
 
 impl<'a> Policy<'a> {
     fn carve(&self, arena: &mut Arena<'a>, candidates: usize, positions: usize, unit: Unit) -> Ranker<'a> {
-        let plackett_luce = matches!(self, Self::PlackettLuce { .. });
         let d = Dimensions {
             max_candidates: candidates,
             max_position: positions,
-            plackett_luce,
             ..Dimensions::default()
         };
-        Ranker::carve(arena, &d, unit)
+        Ranker::carve(arena, &d, matches!(self, Self::PlackettLuce { .. }), unit)
     }
 
     /// The workspace that [`Self::reach_in`] and [`Self::draw_in`] need, in bytes.

@@ -43,7 +43,8 @@ pub(crate) struct Host<'a> {
     pub(crate) unit: Unit,
     pub(crate) threads: usize,
     parallel: Option<&'a dyn Parallel>,
-    progress: Option<Lock<&'a Progress<'a>>>,
+    progress: Option<&'a Progress<'a>>,
+    calling: Lock<()>,
     /// The share done, as the bits of an `f32`.
     done: AtomicU32,
     cancelled: AtomicBool,
@@ -55,7 +56,8 @@ impl<'a> Host<'a> {
             unit: runtime.vector_unit.resolve()?,
             threads: runtime.threads(),
             parallel: runtime.parallel,
-            progress: runtime.progress.map(Lock::new),
+            progress: runtime.progress,
+            calling: Lock::new(()),
             done: AtomicU32::new(0),
             cancelled: AtomicBool::new(false),
         })
@@ -63,10 +65,10 @@ impl<'a> Host<'a> {
 
     /// Counts a further `share` of the call as done, and gives the caller a chance to cancel.
     pub(crate) fn advance(&self, share: f64) -> Result<()> {
-        let Some(progress) = &self.progress else { return Ok(()) };
+        let Some(progress) = self.progress else { return Ok(()) };
         let add = |bits| Some((f32::from_bits(bits) + share as f32).min(1.0).to_bits());
         let _ = self.done.fetch_update(Relaxed, Relaxed, add);
-        progress.try_with(|progress| {
+        self.calling.try_with(|()| {
             let done = f32::from_bits(self.done.load(Relaxed));
             if !self.cancelled.load(Relaxed) && !progress(done.into()) {
                 self.cancelled.store(true, Relaxed);

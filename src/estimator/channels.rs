@@ -1,0 +1,249 @@
+//! The numbers that an impression adds to an accumulator. Stored accumulators depend on this order.
+//!
+//! A *channel* is summed over each independent unit, an impression or a cluster. For its standard
+//! error, the sums of its square and of its products with two others are kept. A *tally* is a
+//! plain sum.
+
+use super::{Estimator, Estimators};
+use crate::math::add_scaled;
+use core::ops::Range;
+
+/// Deeper positions are counted with the last of these.
+pub(crate) const MOST_POSITIONS: usize = 128;
+pub(crate) const PROBES: usize = 6;
+
+/// Channels: the impressions, the logger's value, and the check of the logger's probabilities.
+pub(crate) const COUNT: usize = 0;
+pub(crate) const LOGGED: usize = 1;
+pub(crate) const CALIBRATION: usize = 2;
+/// The first of the checks of the click model.
+pub(crate) const PROBE: usize = 3;
+
+/// The tallies of the log.
+#[derive(Clone, Copy)]
+pub(crate) enum Tally {
+    /// Impressions or clusters.
+    Units,
+    Slots,
+    Clicks,
+    /// Σ α: the value if every slot were clicked.
+    Ceiling,
+    /// Impressions with unrecorded positions above a recorded one.
+    Hidden,
+    /// Σ (1 − π₀) of what was shown.
+    Surprise,
+    /// Σ π₀ of what was shown.
+    Propensity,
+    /// 1 once the error of the fit has been worked out.
+    FitMeasured,
+}
+const TALLIES: usize = 8;
+
+/// The tallies of each target.
+#[derive(Clone, Copy)]
+pub(crate) enum TargetTally {
+    /// Σ w and Σ w² of the recommended estimator, over all slots and over the clicked ones.
+    Weight,
+    WeightSquared,
+    ClickWeight,
+    ClickWeightSquared,
+    Clipped,
+    /// Σ α X^π, the part that the weights cannot reach, and the part that the logger never shows.
+    Exposure,
+    Unsupported,
+    Uncovered,
+    /// Slots, first slots and whole lists to which the target gives some probability.
+    Matches,
+    TopMatches,
+    ListMatches,
+    /// Impressions on which the list weights, or the pseudo-inverse, are unknown.
+    NoPrefix,
+    NotUniform,
+    /// The variance of the mean that the fit adds, and N times its covariance terms.
+    FitVariance,
+    FitWithValue,
+    FitWithLift,
+}
+const TARGET_TALLIES: usize = 16;
+
+/// Where everything lies, in a row of channels and in the array of sums.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Channels {
+    pub(crate) targets: usize,
+    pub(crate) positions: usize,
+    pub(crate) estimators: Estimators,
+    /// Each estimator's first channel among those of a target.
+    starts: [u16; Estimator::ALL.len()],
+    first_target: usize,
+    per_target: usize,
+    /// The channels in a row.
+    pub(crate) width: usize,
+    grams_per_target: usize,
+    tallies: usize,
+    /// The sums. Each target's largest weight follows them.
+    pub(crate) sums: usize,
+}
+
+const NORMALISED: [Estimator; 3] = [Estimator::SnIips, Estimator::SnSips, Estimator::SnRips];
+
+impl Channels {
+    pub(crate) fn new(targets: usize, positions: usize, estimators: Estimators) -> Self {
+        let positions = positions.clamp(1, MOST_POSITIONS);
+        let pairs = targets * targets.saturating_sub(1) / 2;
+        let mut this = Self {
+            targets,
+            positions,
+            estimators,
+            starts: [0; Estimator::ALL.len()],
+            first_target: PROBE + PROBES + positions + pairs,
+            per_target: 1 + positions,
+            width: 0,
+            grams_per_target: 0,
+            tallies: 0,
+            sums: 0,
+        };
+        for estimator in estimators.iter() {
+            let span = this.span(estimator);
+            this.starts[estimator as usize] = this.per_target as u16;
+            this.per_target += span;
+            this.grams_per_target += if span > 1 { span * span } else { 0 };
+        }
+        this.width = this.first_target + targets * this.per_target;
+        this.tallies = 4 * this.width + targets * this.grams_per_target;
+        this.sums = this.pair_tally(0, 1) + 2 * pairs;
+        this
+    }
+
+    /// A self-normalised estimator has Σ w α y and Σ (w − 1) for each group of slots.
+    fn span(&self, estimator: Estimator) -> usize {
+        match estimator {
+            Estimator::SnIips | Estimator::SnRips => 2 * self.positions,
+            Estimator::SnSips => 2,
+            _ => 1,
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.sums + self.targets
+    }
+
+    #[inline]
+    pub(crate) fn bin(&self, position: u32) -> usize {
+        (position as usize).min(self.positions) - 1
+    }
+
+    #[inline]
+    pub(crate) fn logged_at(&self, bin: usize) -> usize {
+        PROBE + PROBES + bin
+    }
+
+    /// The recommended value of target `second` less that of the earlier target `first`.
+    #[inline]
+    pub(crate) fn difference(&self, first: usize, second: usize) -> usize {
+        PROBE + PROBES + self.positions + pair(first, second)
+    }
+
+    /// The item-position weights, less what they should average.
+    #[inline]
+    pub(crate) fn excess(&self, target: usize) -> usize {
+        self.first_target + target * self.per_target
+    }
+
+    #[inline]
+    pub(crate) fn value_at(&self, target: usize, bin: usize) -> usize {
+        self.excess(target) + 1 + bin
+    }
+
+    #[inline]
+    pub(crate) fn of(&self, target: usize, estimator: Estimator) -> usize {
+        self.excess(target) + usize::from(self.starts[estimator as usize])
+    }
+
+    /// The channels of each self-normalised estimator, and where the sums of all their products start.
+    pub(crate) fn grams(&self) -> impl Iterator<Item = (Range<usize>, usize)> {
+        let wanted = NORMALISED.into_iter().filter(|&estimator| self.estimators.contains(estimator));
+        let all = (0..self.targets).flat_map(move |target| wanted.clone().map(move |estimator| (target, estimator)));
+        all.scan(4 * self.width, |next, (target, estimator)| {
+            let (first, span) = (self.of(target, estimator), self.span(estimator));
+            *next += span * span;
+            Some((first..first + span, *next - span * span))
+        })
+    }
+
+    #[inline]
+    pub(crate) fn tally(&self, tally: Tally) -> usize {
+        self.tallies + tally as usize
+    }
+
+    /// The size against which a check of the click model is judged.
+    #[inline]
+    pub(crate) fn probe_scale(&self, probe: usize) -> usize {
+        self.tallies + TALLIES + probe
+    }
+
+    /// The slots at a position; the sum of their ê follows.
+    #[inline]
+    pub(crate) fn slots_at(&self, bin: usize) -> usize {
+        self.probe_scale(PROBES) + 2 * bin
+    }
+
+    #[inline]
+    pub(crate) fn target_tally(&self, target: usize, tally: TargetTally) -> usize {
+        self.slots_at(self.positions) + target * TARGET_TALLIES + tally as usize
+    }
+
+    /// The fit's variance in a difference; N times its covariance terms follow.
+    pub(crate) fn pair_tally(&self, first: usize, second: usize) -> usize {
+        self.target_tally(self.targets, TargetTally::Weight) + 2 * pair(first, second)
+    }
+
+    #[inline]
+    pub(crate) fn largest_weight(&self, target: usize) -> usize {
+        self.sums + target
+    }
+
+    /// Adds a finished unit's row to `sums`, and clears it.
+    #[inline]
+    pub(crate) fn commit(&self, row: &mut [f64], sums: &mut [f64]) {
+        let (row, width) = (&mut row[..self.width], self.width);
+        if self.grams_per_target > 0 {
+            for (channels, start) in self.grams() {
+                let own = &row[channels];
+                for (products, &x) in sums[start..].chunks_exact_mut(own.len()).zip(own).filter(|(_, x)| **x != 0.0) {
+                    add_scaled(products, x, own);
+                }
+            }
+        }
+        sums[self.tally(Tally::Units)] += 1.0;
+        let (count, logged) = (row[COUNT], row[LOGGED]);
+        let (plain, rest) = sums.split_at_mut(width);
+        let (squares, rest) = rest.split_at_mut(width);
+        let (by_count, by_logged) = rest[..2 * width].split_at_mut(width);
+        for channel in 0..width {
+            let x = core::mem::take(&mut row[channel]);
+            plain[channel] += x;
+            squares[channel] += x * x;
+            by_count[channel] += x * count;
+            by_logged[channel] += x * logged;
+        }
+    }
+
+    /// Where the sum of the products of two channels lies, if it is kept.
+    pub(crate) fn product(&self, a: usize, b: usize) -> Option<usize> {
+        let (low, high) = (a.min(b), a.max(b));
+        match low {
+            _ if a == b => Some(self.width + a),
+            COUNT => Some(2 * self.width + high),
+            LOGGED => Some(3 * self.width + high),
+            _ => {
+                let (own, start) = self.grams().find(|(own, _)| own.contains(&a) && own.contains(&b))?;
+                Some(start + (a - own.start) * own.len() + (b - own.start))
+            }
+        }
+    }
+}
+
+#[inline]
+fn pair(first: usize, second: usize) -> usize {
+    second * (second - 1) / 2 + first
+}

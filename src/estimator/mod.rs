@@ -1,0 +1,169 @@
+//! Estimators: weights, each impression's scores, and their sums.
+
+pub(crate) mod aips;
+pub(crate) mod availability;
+pub(crate) mod baselines;
+pub(crate) mod cascade;
+pub(crate) mod channels;
+mod decomposed;
+mod exposure;
+mod probes;
+pub(crate) mod scorer;
+pub(crate) mod slots;
+pub(crate) mod totals;
+
+use crate::error::{Place, Result, argument};
+use crate::math::{elementary::log, random::combine};
+use crate::named::named_enum;
+
+named_enum! {
+    /// An estimator of a target's value. w is π(a|x,k) / π₀(a|x,k), and w₁:ₖ the same ratio for
+    /// the shown list down to position k.
+    Estimator {
+        /// Examination-decomposed doubly robust (Okamura and Sugawara): the click model's value of
+        /// the target, plus its residuals under [`Weights`].
+        EdDr = 0 "ed-dr",
+        /// Latent-examination IIPS (Okamura and Sugawara): the clicks under [`Weights`].
+        LeIips = 1 "le-iips",
+        /// Independent IPS (Li et al. 2018): each click times w.
+        Iips = 2 "iips",
+        /// Doubly robust IIPS (after Dudík et al. 2011): `Dm`, plus w times the residual of a
+        /// prediction from the context, the position and the item.
+        DrIips = 3 "dr-iips",
+        /// The direct method: the click model's value of the target.
+        Dm = 4 "dm",
+        /// Standard IPS: all clicks times the ratio for the whole list.
+        Sips = 5 "sips",
+        /// Reward-interaction IPS (McInerney et al. 2020): each click times w₁:ₖ.
+        Rips = 6 "rips",
+        /// Cascade doubly robust (Kiyohara et al. 2022): `Rips` with a control variate that is
+        /// fitted from the last position up.
+        CascadeDr = 7 "cascade-dr",
+        /// Adaptive IPS (Kiyohara et al. 2023): a tree over the context chooses which positions
+        /// each click's weight covers.
+        Aips = 8 "aips",
+        /// `Iips`, with the weights at each position scaled to a mean of 1 (Open Bandit Pipeline).
+        SnIips = 9 "sn-iips",
+        /// `Sips`, with the weights scaled to a mean of 1 (Open Bandit Pipeline).
+        SnSips = 10 "sn-sips",
+        /// `Rips`, with the weights at each position scaled to a mean of 1 (Open Bandit Pipeline).
+        SnRips = 11 "sn-rips",
+        /// The pseudo-inverse estimator (Swaminathan et al. 2017). This form is exact for a
+        /// uniform logger, and for any logger where one slot is recorded.
+        PseudoInverse = 12 "pseudo-inverse",
+        /// The position-based estimator (Li et al. 2018): each click times the ratio of its item's
+        /// examination under the two policies.
+        Pbm = 13 "pbm",
+        /// Balanced INTERPOL (Buchholz et al. 2022): `Pbm` within a window of positions.
+        Interpol = 14 "interpol",
+    }
+}
+
+/// A set of estimators.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Estimators(u32);
+
+impl Estimators {
+    /// `ed-dr`, `le-iips`, `iips`, `dr-iips` and `dm`.
+    pub const DEFAULT: Self = Self(0b11111);
+    /// Every estimator.
+    pub const ALL: Self = Self::of(Estimator::ALL);
+
+    /// These estimators.
+    pub const fn of(mut estimators: &[Estimator]) -> Self {
+        let mut bits = 0;
+        while let [first, rest @ ..] = estimators {
+            (bits, estimators) = (bits | 1 << *first as u32, rest);
+        }
+        Self(bits)
+    }
+
+    /// A bit for each estimator, by its number.
+    pub const fn bits(self) -> u32 {
+        self.0
+    }
+
+    /// The set with these bits, unless one names no estimator.
+    pub const fn from_bits(bits: u32) -> Option<Self> {
+        if bits & !Self::ALL.0 == 0 { Some(Self(bits)) } else { None }
+    }
+
+    /// Whether it holds `estimator`.
+    #[inline]
+    pub const fn contains(self, estimator: Estimator) -> bool {
+        self.0 >> estimator as u32 & 1 == 1
+    }
+
+    #[inline]
+    pub(crate) const fn any(self, estimators: &[Estimator]) -> bool {
+        self.0 & Self::of(estimators).0 != 0
+    }
+
+    pub(crate) const fn with(self, estimator: Estimator) -> Self {
+        Self(self.0 | 1 << estimator as u32)
+    }
+
+    pub(crate) fn iter(self) -> impl Iterator<Item = Estimator> {
+        Estimator::ALL.iter().copied().filter(move |&estimator| self.contains(estimator))
+    }
+}
+
+named_enum! {
+    /// The weight that ED-DR and LE-IIPS give a shown item a at position k. A policy's exposure is
+    /// X(k, a) = π(a|x,k) · ē_k(x, a).
+    #[derive(Default)]
+    Weights {
+        /// `Blend`; but `Pooled` for a deterministic logger, and `Shown` where only the shown
+        /// items' probabilities are known.
+        #[default]
+        Auto = 0 "auto",
+        /// X^π(k, a) / (π₀(a|x,k) · ê_k of the shown ranking), as published.
+        Shown = 1 "shown",
+        /// X^π(k, a) / X^π₀(k, a).
+        Marginal = 2 "marginal",
+        /// Σ α_k X^π(k, a) / Σ X^π₀(k, a), in place of α_k w_k. It needs only that the logger can
+        /// show the item somewhere.
+        Pooled = 3 "pooled",
+        /// The mean of `Marginal` and `Pooled`.
+        Blend = 4 "blend",
+    }
+}
+
+/// What a click at each position is worth: α_k.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Metric<'a> {
+    /// 1 everywhere.
+    #[default]
+    Clicks,
+    /// 1 / log₂(k + 1).
+    Dcg,
+    /// These values from position 1 on, and 0 past them.
+    Custom(&'a [f64]),
+}
+
+impl Metric<'_> {
+    #[inline]
+    pub(crate) fn worth(&self, position: u32) -> f64 {
+        match self {
+            Self::Clicks => 1.0,
+            Self::Dcg => core::f64::consts::LN_2 / log(f64::from(position) + 1.0),
+            Self::Custom(values) => values.get(position as usize - 1).copied().unwrap_or(0.0),
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        let Self::Custom(values) = self else { return Ok(()) };
+        let valid = |worth| worth == 0.0 || (1e-15..=1e15).contains(&worth);
+        argument("metric", "a weight must be 0, or from 1e-15 to 1e15").unless_all(values, valid, Place::Element)?;
+        argument("metric", "it needs a weight above 0").unless(values.iter().any(|&worth| worth > 0.0))
+    }
+
+    pub(crate) fn signature(&self) -> u64 {
+        match self {
+            Self::Clicks => 0,
+            Self::Dcg => 1,
+            Self::Custom(values) => values.iter().fold(2, |hash, value| combine(hash, value.to_bits())),
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! The body of an accumulator: compensated sums as little-endian words, and the moments that they give.
+//!
+//! A cluster may go on in a later batch, so a streaming accumulator cannot square it at once. It
+//! adds each impression to one of a fixed number of buckets by the hash of its cluster, and takes
+//! those as the units. Unions of clusters are independent too, so the variance stays unbiased.
+
+use super::channels::{COUNT, Channels, Tally};
+use crate::math::compensated;
+use crate::math::random::{mix, scale};
+use crate::math::words::{Word, real};
+
+const BUCKETS: usize = 1024;
+
+/// A sum and its rounding error.
+type Sum = [Word; 2];
+
+#[inline]
+fn add(sum: &mut Sum, x: f64) {
+    *sum = compensated(sum.map(real), x).map(f64::to_le_bytes);
+}
+
+#[inline]
+fn value(sum: Sum) -> f64 {
+    real(sum[0]) + real(sum[1])
+}
+
+impl Channels {
+    pub(crate) fn words(&self, bucketed: bool) -> usize {
+        2 * (self.len() + if bucketed { BUCKETS * self.width } else { 0 })
+    }
+
+    /// Adds the sums of a block of impressions.
+    pub(crate) fn absorb(&self, body: &mut [Word], block: &[f64]) {
+        let (sums, largest) = body.as_chunks_mut().0.split_at_mut(self.sums);
+        sums.iter_mut().zip(block).for_each(|(sum, &x)| add(sum, x));
+        for (largest, &weight) in largest.iter_mut().zip(&block[self.sums..self.len()]) {
+            largest[0] = weight.max(real(largest[0])).to_le_bytes();
+        }
+    }
+
+    pub(crate) fn absorb_into_bucket(&self, body: &mut [Word], cluster: u64, row: &[f64]) {
+        let bucket = &mut body.as_chunks_mut().0[self.len() + scale(mix(cluster), BUCKETS) * self.width..];
+        bucket.iter_mut().zip(row).for_each(|(sum, &x)| add(sum, x));
+    }
+
+    pub(crate) fn merge(&self, body: &mut [Word], other: &[Word]) {
+        for (index, (sum, &other)) in body.as_chunks_mut().0.iter_mut().zip(other.as_chunks().0).enumerate() {
+            if (self.sums..self.len()).contains(&index) {
+                sum[0] = value(*sum).max(value(other)).to_le_bytes();
+            } else {
+                other.into_iter().for_each(|part| add(sum, real(part)));
+            }
+        }
+    }
+}
+
+pub(crate) fn add_to_tally(body: &mut [Word], index: usize, x: f64) {
+    add(&mut body.as_chunks_mut().0[index], x);
+}
+
+/// An accumulator's sums, for reading.
+#[derive(Clone, Copy)]
+pub(crate) struct Totals<'a> {
+    pub(crate) channels: &'a Channels,
+    sums: &'a [Sum],
+    buckets: &'a [Sum],
+    pub(crate) impressions: f64,
+    pub(crate) units: f64,
+}
+
+impl<'a> Totals<'a> {
+    pub(crate) fn new(channels: &'a Channels, body: &'a [Word]) -> Self {
+        let (sums, buckets) = body.as_chunks().0.split_at(channels.len());
+        let mut this = Self { channels, sums, buckets, impressions: 0.0, units: 0.0 };
+        this.impressions = this.sum(COUNT);
+        this.units = this.tally(Tally::Units) + this.rows().filter(|row| value(row[COUNT]) > 0.0).count() as f64;
+        this
+    }
+
+    fn rows(&self) -> impl Iterator<Item = &'a [Sum]> {
+        self.buckets.chunks_exact(self.channels.width)
+    }
+
+    /// A tally or a largest weight, by its index.
+    pub(crate) fn at(&self, index: usize) -> f64 {
+        value(self.sums[index])
+    }
+
+    pub(crate) fn tally(&self, tally: Tally) -> f64 {
+        self.at(self.channels.tally(tally))
+    }
+
+    pub(crate) fn sum(&self, channel: usize) -> f64 {
+        self.rows().fold(self.at(channel), |sum, row| sum + value(row[channel]))
+    }
+
+    pub(crate) fn mean(&self, channel: usize) -> f64 {
+        self.sum(channel) / self.impressions
+    }
+
+    /// The variance of the mean of a linear combination of channels whose products are kept.
+    pub(crate) fn variance(&self, terms: &[(usize, f64)]) -> f64 {
+        self.variance_of(terms.len(), &|index| terms[index])
+    }
+
+    /// The same, with each channel and its coefficient given by its number.
+    pub(crate) fn variance_of(&self, len: usize, term: &dyn Fn(usize) -> (usize, f64)) -> f64 {
+        let product = |a, b| self.channels.product(a, b).map_or(0.0, |index| self.at(index));
+        let (mut mean, mut squares, mut by_count) = (0.0, 0.0, 0.0);
+        for (a, weight) in (0..len).map(term) {
+            mean += weight * self.mean(a);
+            by_count += weight * product(a, COUNT);
+            squares += weight * (0..len).map(term).map(|(b, other)| other * product(a, b)).sum::<f64>();
+        }
+        let mut spread = squares - 2.0 * mean * by_count + mean * mean * product(COUNT, COUNT);
+        for row in self.rows() {
+            let x = (0..len).map(term).map(|(a, weight)| weight * value(row[a])).sum::<f64>() - mean * value(row[COUNT]);
+            spread += x * x;
+        }
+        spread.max(0.0) * self.units / (self.units - 1.0).max(1.0) / (self.impressions * self.impressions)
+    }
+}

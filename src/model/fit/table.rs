@@ -1,0 +1,108 @@
+//! The shown lists, copied into the form that a pass of the fit reads.
+
+use super::design::Design;
+use crate::log::{Dimensions, Impression, span};
+use crate::math::{index::Index, lanes::PAD, product, total};
+use crate::model::forecast::next_distance;
+use crate::model::inputs::{Poll, standardise};
+use crate::model::layout::Layout;
+use crate::runtime::arena::Arena;
+use core::ops::Range;
+
+/// Rows of features are not padded. A vector that overruns one meets coefficients that stay zero.
+pub(crate) struct Table<'w> {
+    pub(crate) lists: usize,
+    pub(super) offsets: &'w mut [u32],
+    /// Per list: its impression.
+    pub(crate) origin: &'w mut [u32],
+    pub(super) context: &'w mut [f32],
+    pub(super) features: &'w mut [f32],
+    pub(super) item: &'w mut [u32],
+    pub(super) row: &'w mut [u32],
+    pub(super) place: &'w mut [u16],
+    /// How far up the last click was.
+    pub(super) distance: &'w mut [u8],
+    pub(crate) click: &'w mut [u8],
+    /// How many equal slots each stands for; empty for one each.
+    pub(super) count: &'w mut [u32],
+}
+
+impl<'w> Table<'w> {
+    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, layout: &Layout, counted: bool) -> Self {
+        Self {
+            lists: 0,
+            offsets: arena.take(total([d.impressions, 1])),
+            origin: arena.take(d.impressions),
+            context: arena.take(total([product([d.impressions, layout.context_width]), PAD])),
+            features: arena.take(total([product([d.slots, layout.feature_width]), PAD])),
+            item: arena.take(d.slots),
+            row: arena.take(d.slots),
+            place: arena.take(d.slots),
+            distance: arena.take(d.slots),
+            click: arena.take(total([d.slots, PAD])),
+            count: arena.take(if counted { total([d.slots, PAD]) } else { 0 }),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn slots(&self, lists: &Range<usize>) -> Range<usize> {
+        self.offsets[lists.start] as usize..self.offsets[lists.end] as usize
+    }
+
+    #[inline]
+    pub(crate) fn list(&self, list: usize) -> Range<usize> {
+        span(self.offsets, list)
+    }
+
+    #[inline]
+    pub(super) fn weight(&self, slot: usize) -> f64 {
+        self.count.get(slot).map_or(1.0, |&count| count.into())
+    }
+
+    /// Appends the impression with `list` in its slots, and returns the rows that it took. `poll`
+    /// holds the impression's opinions.
+    pub(crate) fn push(&mut self, design: &Design<'_>, impression: &Impression<'_>, poll: &Poll<'_>, list: &[u32]) -> Range<usize> {
+        let layout = &design.layout;
+        let (given, polled) = (layout.log_features(), layout.opinions.width());
+        let (context_scaling, scaling) = design.scaling.as_chunks().0.split_at(layout.context_width);
+        let context = &mut self.context[self.lists * layout.context_width..];
+        for ((x, &raw), scaling) in context.iter_mut().zip(impression.context).zip(context_scaling) {
+            *x = standardise(raw.into(), scaling) as f32;
+        }
+        let (start, mut distance) = (self.offsets[self.lists] as usize, 0);
+        for (k, a) in list.iter().map(|&a| a as usize).enumerate() {
+            let slot = start + k;
+            let (item, row) = impression.items.get(a).map_or((0, 0), |&key| design.locate(key));
+            (self.item[slot], self.row[slot]) = (item as u32, row as u32);
+            self.place[slot] = layout.place(impression.positions[k]) as u16;
+            (self.distance[slot], self.click[slot]) = (distance as u8, impression.clicks[k]);
+            distance = next_distance(distance, impression.clicks[k]);
+            let values = impression.features[a * given..][..given].iter().map(|&f| f64::from(f));
+            let values = values.chain(poll.values[a * polled..][..polled].iter().copied());
+            let features = &mut self.features[slot * layout.feature_width..];
+            for ((f, value), scaling) in features.iter_mut().zip(values).zip(scaling) {
+                *f = standardise(value, scaling) as f32;
+            }
+        }
+        self.origin[self.lists] = impression.index as u32;
+        self.lists += 1;
+        self.offsets[self.lists] = (start + list.len()) as u32;
+        start..start + list.len()
+    }
+
+    /// Merges equal slots. That loses the lists, so it serves only a position model with no
+    /// features; but popular items then cost one row for thousands of slots.
+    pub(super) fn merge_equal(&mut self, index: &mut Index<'_>) {
+        let mut rows = 0;
+        for slot in self.slots(&(0..self.lists)) {
+            let (item, place, click) = (self.item[slot], self.place[slot], self.click[slot]);
+            let key = u64::from(item) << 32 | u64::from(place) << 1 | u64::from(click);
+            let row = index.insert(key).unwrap_or(rows);
+            (self.item[row], self.place[row], self.click[row]) = (item, place, click);
+            self.count[row] += 1;
+            rows = rows.max(row + 1);
+        }
+        self.lists = self.offsets[..=self.lists].partition_point(|&start| (start as usize) < rows);
+        self.offsets[self.lists] = rows as u32;
+    }
+}

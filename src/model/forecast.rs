@@ -1,0 +1,148 @@
+//! What a click model says of one impression, for any ranking of its candidates.
+
+use super::inputs::{Opinions, Poll};
+use super::{Examination, layout::DISTANCES};
+use crate::log::{Dimensions, Impression};
+use crate::math::{lanes::padded, product, unit::Unit};
+use crate::policy::Rankers;
+use crate::runtime::arena::Arena;
+
+/// A fitted or stored model, or the caller's predictions.
+pub(crate) trait ClickModel: Sync {
+    /// The impression has at least one slot.
+    fn forecast(&self, impression: &Impression<'_>, rankers: Option<&Rankers<'_>>, out: &mut Forecast<'_>);
+}
+
+/// The parts of a forecast that only some models fill, and that the others need no room for.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Needs {
+    pub(crate) opinions: Opinions,
+    pub(crate) neighbours: bool,
+    pub(crate) sequential: bool,
+    pub(crate) regression: bool,
+}
+
+impl Needs {
+    pub(crate) fn of(examination: Examination, opinions: Opinions) -> Self {
+        let may_be = |other| examination == other || examination == Examination::Auto;
+        let (neighbours, sequential) = (may_be(Examination::Neighbours), may_be(Examination::Sequential));
+        Self { opinions, neighbours, sequential, regression: false }
+    }
+}
+
+/// "Above" and "below" mean the recorded slots: a model knows nothing of the others.
+pub(crate) struct Forecast<'w> {
+    pub(super) unit: Unit,
+    pub(crate) examination: Examination,
+    /// Examination stays this far from 0 and 1.
+    pub(super) floor: f64,
+    /// Per candidate: r̂.
+    pub(crate) relevance: &'w mut [f64],
+    /// Per candidate: g, the share of attention that it lets through to the slots below.
+    pub(crate) carry: &'w mut [f64],
+    /// Per candidate: its further factor on the slot just below it, and on the one just above.
+    pub(super) beside: &'w mut [f64],
+    /// Per slot: examination with nothing above it.
+    pub(crate) theta: &'w mut [f64],
+    /// Per slot and distance: the same after a click that far up.
+    pub(super) after_click: &'w mut [f64],
+    /// Per slot: the model's mean examination at its position.
+    pub(crate) curve: &'w mut [f64],
+    /// Per slot and candidate: the published regression of the click on position, context and item.
+    pub(crate) regression: &'w mut [f64],
+    /// The standardised context.
+    pub(crate) context: &'w mut [f64],
+    pub(super) poll: Poll<'w>,
+}
+
+impl<'w> Forecast<'w> {
+    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, needs: Needs, unit: Unit) -> Self {
+        let mut take = |wanted: bool, sizes| arena.take(padded(product::<2>(sizes)) * usize::from(wanted));
+        Self {
+            unit,
+            examination: Examination::Position,
+            floor: 0.0,
+            relevance: take(true, [d.max_candidates, 1]),
+            carry: take(true, [d.max_candidates, 1]),
+            beside: take(needs.neighbours, [d.max_candidates, 2]),
+            theta: take(true, [d.max_slots, 1]),
+            after_click: take(needs.sequential, [d.max_slots, DISTANCES]),
+            regression: take(needs.regression, [d.max_slots, d.max_candidates]),
+            curve: arena.take(d.max_slots),
+            context: arena.take(d.context_width),
+            poll: Poll::carve(arena, d, needs.opinions),
+        }
+    }
+
+    /// Writes ê for each slot of `list`, averaged over the clicks above. A slot may be empty.
+    #[inline]
+    pub(crate) fn examine(&self, list: &[u32], out: &mut [f64]) {
+        let factor = |factors: &[f64], a: u32| factors.get(a as usize).copied().unwrap_or(1.0);
+        let mut through = 1.0;
+        for ((e, &theta), &a) in out.iter_mut().zip(&*self.theta).zip(list) {
+            *e = match self.examination {
+                Examination::Auto | Examination::Position | Examination::Contextual => theta,
+                Examination::Ranking => {
+                    (theta * through / (theta * through + (1.0 - theta) + 1e-300)).clamp(self.floor, 1.0 - self.floor)
+                }
+                Examination::Sequential => through,
+                Examination::Attention | Examination::Neighbours => theta * through,
+            };
+            through = (through * factor(self.carry, a)).min(1e100);
+        }
+        match self.examination {
+            Examination::Neighbours => {
+                let beside = |a: u32, side: usize| self.beside.as_chunks::<2>().0.get(a as usize).map_or(1.0, |f| f[side]);
+                for (slot, pair) in list.windows(2).enumerate() {
+                    out[slot + 1] *= beside(pair[0], 0);
+                    out[slot] *= beside(pair[1], 1);
+                }
+            }
+            Examination::Sequential => self.average_over_clicks(list, out),
+            _ => {}
+        }
+    }
+
+    /// Turns each slot's share of attention into examination, by a recursion over where the last
+    /// click was.
+    fn average_over_clicks(&self, list: &[u32], out: &mut [f64]) {
+        let (mut none, mut last) = (1.0, [0.0; DISTANCES]);
+        for (slot, (e, &a)) in out.iter_mut().zip(list).enumerate() {
+            let (through, relevance) = (*e, self.relevance.get(a as usize).copied().unwrap_or(0.0));
+            let clicks = |theta: f64| (theta * through * relevance).min(1.0);
+            let (mut mean, mut clicked) = (none * self.theta[slot], none * clicks(self.theta[slot]));
+            none -= clicked;
+            for d in (0..slot.min(DISTANCES)).rev() {
+                let (theta, chance) = (self.after_click[slot * DISTANCES + d], core::mem::take(&mut last[d]));
+                let leaving = chance * clicks(theta);
+                mean += chance * theta;
+                clicked += leaving;
+                last[(d + 1).min(DISTANCES - 1)] += chance - leaving;
+            }
+            last[0] = clicked;
+            *e = mean * through;
+        }
+    }
+
+    /// The chance of a click on each slot of the shown list, given the clicks above it. `examined`
+    /// is what [`Self::examine`] gave for that list.
+    pub(crate) fn click_chances(&self, impression: &Impression<'_>, examined: &[f64]) -> impl Iterator<Item = f64> {
+        let (mut through, mut distance) = (1.0, 0);
+        impression.shown.iter().zip(impression.clicks).enumerate().map(move |(slot, (&a, &click))| {
+            let mut e = examined[slot];
+            if self.examination == Examination::Sequential {
+                let theta = if distance == 0 { self.theta[slot] } else { self.after_click[slot * DISTANCES + distance - 1] };
+                e = theta * through;
+                through = (through * self.carry[a as usize]).min(1e100);
+                distance = next_distance(distance, click);
+            }
+            e * self.relevance[a as usize]
+        })
+    }
+}
+
+/// How far up the last click is from the next slot; 0 where there is none.
+#[inline]
+pub(crate) fn next_distance(distance: usize, click: u8) -> usize {
+    if click == 1 { 1 } else { (distance + usize::from(distance > 0)).min(DISTANCES) }
+}

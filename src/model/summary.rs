@@ -1,0 +1,79 @@
+//! How a fit went.
+
+use super::Examination;
+use crate::math::words::{Word, code, from_size, integer, real};
+
+/// How a click model was fitted, and what it was chosen over.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FitSummary {
+    /// The model in use; never `Auto`.
+    pub examination: Examination,
+    /// Whether it was fitted by the published method.
+    pub published: bool,
+    /// Whether the fit settled within its passes. The published EM runs a fixed number of
+    /// iterations, and is not judged.
+    pub converged: bool,
+    /// Whether items change position often enough to tell examination from relevance, or the
+    /// curve was given.
+    pub identified: bool,
+    /// The most passes over the log that any one fit of that model took.
+    pub passes: u32,
+    /// The impressions of the log.
+    pub impressions: u64,
+    /// The standard deviation of the prior on each item's relevance logit.
+    pub item_prior: f64,
+    /// By the model's number. Zero where it was not tried.
+    pub(crate) held_out: [f64; Self::MODELS],
+}
+
+impl FitSummary {
+    const MODELS: usize = 11;
+    pub(crate) const WORDS: usize = 5 + Self::MODELS;
+
+    pub(crate) fn new(examination: Examination, published: bool, impressions: usize) -> Self {
+        Self {
+            examination,
+            published,
+            converged: true,
+            identified: true,
+            passes: 0,
+            impressions: impressions as u64,
+            item_prior: 0.0,
+            held_out: [0.0; Self::MODELS],
+        }
+    }
+
+    /// The mean log-likelihood per held-out slot of a model that `Auto` tried.
+    pub fn held_out_log_likelihood(&self, examination: Examination) -> Option<f64> {
+        Some(self.held_out[examination as usize]).filter(|&value| value < 0.0)
+    }
+
+    pub(crate) fn to_words(self) -> [Word; Self::WORDS] {
+        let flags = usize::from(self.published) | usize::from(self.converged) << 1 | usize::from(self.identified) << 2;
+        core::array::from_fn(|index| match index {
+            0 => from_size(self.examination as usize),
+            1 => from_size(flags),
+            2 => u64::from(self.passes).to_le_bytes(),
+            3 => self.impressions.to_le_bytes(),
+            4 => self.item_prior.to_le_bytes(),
+            _ => self.held_out[index - 5].to_le_bytes(),
+        })
+    }
+
+    /// `None` for zeros, which stand for no fit.
+    pub(crate) fn from_words(words: &[Word]) -> Option<Self> {
+        let words: &[Word; Self::WORDS] = words.first_chunk()?;
+        let flag = |bit: u32| integer(words[1]) >> bit & 1 == 1;
+        Some(Self {
+            examination: Examination::from_code(code(words[0])).filter(|&e| e != Examination::Auto)?,
+            published: flag(0),
+            converged: flag(1),
+            identified: flag(2),
+            passes: code(words[2]),
+            impressions: integer(words[3]),
+            item_prior: real(words[4]),
+            held_out: core::array::from_fn(|index| real(words[5 + index])),
+        })
+    }
+}
