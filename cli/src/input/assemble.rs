@@ -53,7 +53,14 @@ impl Assembler {
 
     fn build(&self, rows: Rows, order: &Order, scanner: &Scanner) -> Result<Batch> {
         let name = |name: &String| if name.is_empty() { "target".into() } else { escape(name, 48) };
+        let candidates = scanner
+            .catalogue
+            .as_ref()
+            .map_or(rows.entries.len(), |all| all.len() * order.impressions().count());
         let batch = Batch {
+            items: Vec::with_capacity(if scanner.columns.item.is_some() { candidates } else { 0 }),
+            origins: Vec::with_capacity(candidates),
+            features: Vec::with_capacity(candidates * self.encoding.feature_width()),
             candidate_offsets: vec![0],
             slot_offsets: vec![0],
             context_width: self.encoding.context_width(),
@@ -253,7 +260,7 @@ impl Builder<'_> {
         Err(self.fault(entry.origin, column, cause))
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_candidate(&mut self, item: u64, values: &[Value], origin: Origin) -> Result<()> {
         let (columns, files) = (&self.scanner.columns, &self.scanner.files);
         self.batch.origins.push(origin);

@@ -73,16 +73,27 @@ impl Encoding {
     /// The result does not depend on the order of the rows.
     pub(super) fn learn(rows: &Rows, order: &Order, scanner: &mut Scanner) -> Result<Self> {
         let (columns, mut encoding) = (scanner.columns.clone(), Self::default());
+        let runs: Vec<_> = order.impressions().map(|impression| impression.first_run()).collect();
         for (index, column) in columns.context.iter().enumerate() {
-            let runs = order.impressions().map(|impression| impression.first_run());
-            let cells = runs.map(|run| (rows.shared(run)[CONTEXT + index], rows.origin(run)));
-            encoding.context.push(Feature::learn(column, cells, scanner)?);
+            let values: Vec<_> =
+                runs.iter().map(|&run| rows.shared(run)[CONTEXT + index]).collect();
+            encoding.context.push(Feature::learn(
+                column,
+                values,
+                |at| rows.origin(runs[at]),
+                scanner,
+            )?);
         }
         for (index, column) in columns.features.iter().enumerate() {
-            let cells = (0..rows.entries.len()).map(|row| {
-                (rows.values(row)[columns.policies.len() + index], rows.entries[row].origin)
-            });
-            encoding.features.push(Feature::learn(column, cells, scanner)?);
+            let values = (0..rows.entries.len())
+                .map(|row| rows.values(row)[columns.policies.len() + index])
+                .collect();
+            encoding.features.push(Feature::learn(
+                column,
+                values,
+                |at| rows.entries[at].origin,
+                scanner,
+            )?);
         }
         Ok(encoding)
     }
@@ -130,14 +141,15 @@ impl Feature {
         true
     }
 
+    /// `origin` tells where the value at an index stood.
     fn learn(
         column: &Column,
-        cells: impl Iterator<Item = (Value, Origin)> + Clone,
+        values: Vec<Value>,
+        origin: impl Fn(usize) -> Origin,
         scanner: &mut Scanner,
     ) -> Result<Self> {
-        let (values, name) = (cells.clone().map(|(value, _)| value), quote(&column.name));
-        let mut first = None;
-        let code = if values.clone().all(|value| *first.get_or_insert(value) == value) {
+        let name = quote(&column.name);
+        let code = if values.windows(2).all(|pair| pair[0] == pair[1]) {
             scanner.notes.list(
                 "constant-feature",
                 "left out for having one value throughout",
@@ -145,7 +157,7 @@ impl Feature {
             );
             Code::Constant
         } else if let Some(text) =
-            cells.filter(|(value, _)| value.is_text()).map(|(_, origin)| origin).min()
+            (0..values.len()).filter(|&at| values[at].is_text()).map(origin).min()
         {
             let counts = count(values);
             if is_mostly_numbers(&counts) {
@@ -163,7 +175,7 @@ impl Feature {
                 counts.iter().take(limits::CATEGORIES).map(|(value, _)| value.0).collect(),
             )
         } else {
-            let indicator = values.clone().any(|value| value == Value::MISSING);
+            let indicator = values.contains(&Value::MISSING);
             if indicator {
                 scanner.notes.list(
                     "missing-feature",
@@ -171,7 +183,7 @@ impl Feature {
                     &name,
                 );
             }
-            number_code(values.filter_map(Value::as_number).collect(), indicator)
+            number_code(values.into_iter().filter_map(Value::as_number).collect(), indicator)
         };
         Ok(Self { column: normalise(&column.name), code })
     }
@@ -181,9 +193,11 @@ pub(super) const NOT_A_NUMBER: &str =
     "this feature holds numbers, but here it is not a finite number; correct or empty the cell";
 
 /// The distinct values, most frequent first.
-fn count(values: impl Iterator<Item = Value>) -> Vec<(Value, usize)> {
+fn count(values: Vec<Value>) -> Vec<(Value, usize)> {
     let mut counts = HashMap::<_, usize>::default();
-    values.for_each(|value| *counts.entry(value).or_default() += 1);
+    for value in values {
+        *counts.entry(value).or_default() += 1;
+    }
     let mut counts: Vec<_> = counts.into_iter().collect();
     counts.sort_unstable_by_key(|&(value, count)| (std::cmp::Reverse(count), value));
     counts

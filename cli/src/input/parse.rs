@@ -237,7 +237,7 @@ pub(super) fn disagreement(index: usize) -> &'static str {
 }
 
 impl Cells {
-    #[inline]
+    #[inline(always)]
     fn required_id(&mut self, row: Row, column: &Column) -> Parsed<u64> {
         let cell = row.cell(column.index);
         let missing =
@@ -245,7 +245,7 @@ impl Cells {
         self.id(cell).ok_or_else(|| Fault::new(column, missing()))
     }
 
-    #[inline]
+    #[inline(always)]
     fn id(&mut self, cell: &[u8]) -> Option<u64> {
         cell::canonical_decimal(cell).or_else(|| self.text_id(cell))
     }
@@ -270,7 +270,7 @@ impl Cells {
         text
     }
 
-    #[inline]
+    #[inline(always)]
     fn parse(&mut self, cell: &[u8], column: &Column) -> Parsed<Option<f64>> {
         let number = self.numbers.parse(cell).map_err(|error| Fault::new(column, error))?;
         if self.numbers.doubtful.is_some() && self.doubt.is_none() {

@@ -1,6 +1,8 @@
 //! Parquet: a row a candidate, or a row an impression with a list for each column that varies.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
 
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
@@ -208,10 +210,23 @@ fn name(column: &ColumnDescriptor) -> String {
     }
 }
 
-/// The decoder asserts some of what a damaged file breaks, and the command must still end with a message.
+/// The decoder asserts some of what a damaged file breaks. That is bad data and not a crash, so the
+/// panic hook is kept from reporting it.
 fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(Error::data("the Parquet data is damaged")))
+    thread_local!(static IS_DECODING: Cell<bool> = const { Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !IS_DECODING.get() {
+                report(panic);
+            }
+        }));
+    });
+    IS_DECODING.set(true);
+    let decoded = panic::catch_unwind(AssertUnwindSafe(decode));
+    IS_DECODING.set(false);
+    decoded.unwrap_or_else(|_| Err(Error::data("the Parquet data is damaged")))
 }
 
 impl From<ParquetError> for Error {
