@@ -1,4 +1,36 @@
-//! Off-policy evaluation of rankers from click logs.
+//! Off-policy evaluation of rankers from click logs: how many clicks would another ranker have earned?
+//!
+//! A missing click may mean "not looked at" or "not wanted". The recommended estimator, ED-DR,
+//! separates examination from relevance, so it stays right when the items above draw attention away.
+//!
+//! ```
+//! use rankope::{Columns, Estimator, Log, Options, Policy, Rankers};
+//!
+//! // Two impressions with three candidates each. Both showed two of them.
+//! let (shown, positions, clicks) = ([0, 2, 1, 0], [1, 2, 1, 2], [1, 0, 0, 1]);
+//! let log = Log::new(Columns::new(&[0, 3, 6], &[0, 2, 4], &shown, &positions, &clicks))?;
+//! let scores = [2.0, 1.0, 0.0, 0.0, 2.0, 1.0];
+//! let targets = [Policy::greedy(&scores)];
+//! let rankers = Rankers::new(Policy::UNIFORM, &targets);
+//!
+//! let report = rankope::evaluate(&log, &rankers, &Options::default())?.report()?;
+//! assert_eq!(report.estimate(Estimator::Iips).map(|iips| iips.value), Ok(1.5));
+//! // So small a log gets no click model, and says so.
+//! assert_eq!(report.recommended, Estimator::Iips);
+//! assert!(report.warnings().count() > 0);
+//! # Ok::<(), rankope::Error>(())
+//! ```
+//!
+//! There are three levels:
+//!
+//! 1. [`Slots`] sums weights and residuals from the caller's own arrays.
+//! 2. The pieces: [`fit_in`] gives a [`Model`], a [`Policy`] gives probabilities and rankings, and an
+//!    [`Accumulator`] observes impressions, merges and reports.
+//! 3. [`evaluate_in`] is the one call.
+//!
+//! The crate is `no_std`. A function whose name ends in `_in` works in the caller's [`Workspace`] and
+//! needs no allocator. The `alloc` feature adds twins that use the heap; `std`,
+//! the default, adds `Threads`.
 #![no_std]
 
 #[cfg(feature = "alloc")]
@@ -8,17 +40,33 @@ extern crate std;
 
 mod error;
 mod estimator;
+mod evaluate;
 mod log;
 mod math;
 mod model;
 mod named;
 mod policy;
 mod runtime;
+mod simulate;
 
 pub use error::{Error, ErrorKind, Place, Result};
+pub use estimator::availability::Unavailable;
+pub use estimator::slots::{SlotSums, Slots};
+pub use estimator::{Estimator, Estimators, Metric, Weights};
+pub use evaluate::accumulator::{Accumulator, accumulator_size};
+pub use evaluate::fitting::{fit_in, fit_workspace_size, model_size};
+pub use evaluate::one_call::{Evaluation, evaluate_in, evaluate_workspace_size};
+pub use evaluate::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Verdict};
+#[cfg(feature = "alloc")]
+pub use evaluate::{fitting::fit, one_call::evaluate};
+pub use evaluate::{options::Options, warnings::Warning};
 pub use log::{Columns, Dimensions, Gaps, Log, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
 pub use math::unit::VectorUnit;
+pub use model::{Examination, predictions::Predictions, stored::Model, summary::FitSummary};
 pub use policy::{MAX_TARGETS, NO_CANDIDATE, Policy, Rankers};
 #[cfg(feature = "std")]
 pub use runtime::parallel::Threads;
 pub use runtime::{Progress, Runtime, arena::Workspace, parallel::Parallel};
+#[cfg(feature = "alloc")]
+pub use simulate::owned::Simulation;
+pub use simulate::{Behaviour, Sample, Truth, World};

@@ -12,7 +12,7 @@ const CUTS: [f64; 3] = [-0.67, 0.0, 0.67];
 const SMALLEST_LEAF: f64 = 50.0;
 
 /// Shows its argument each impression that may be learnt from: its context and its trace.
-type Visit<'a> = dyn Fn(&mut dyn FnMut(&[f32], &[f32])) + 'a;
+pub(crate) type Visit<'a> = dyn Fn(&mut dyn FnMut(&[f32], &[f32])) + 'a;
 
 /// Contexts with the feature at or above the threshold go right. The default sends all left.
 #[derive(Clone, Copy, Default)]
@@ -49,8 +49,13 @@ impl Leaf {
 
     /// The behaviour of least squared bias plus variance over both halves, and that cost.
     fn best(&self) -> (u8, f64) {
-        let costs = self.sums.iter().map(|[gap, noise, squares]| 2.0 * (gap * gap - noise).max(0.0) + squares);
-        (0..).zip(costs).fold((0, f64::INFINITY), |best, own| if own.1 < best.1 { own } else { best })
+        let costs = self
+            .sums
+            .iter()
+            .map(|[gap, noise, squares]| 2.0 * (gap * gap - noise).max(0.0) + squares);
+        (0..)
+            .zip(costs)
+            .fold((0, f64::INFINITY), |best, own| if own.1 < best.1 { own } else { best })
     }
 }
 
@@ -74,9 +79,16 @@ fn grow(width: usize, visit: &Visit<'_>, inside: &dyn Fn(&[f32]) -> bool) -> (Sp
             (mean, square) = (mean + x / whole.count, square + x * x / whole.count);
         });
         let spread = libm::sqrt((square - mean * mean).max(0.0));
-        let mut trials = CUTS.map(|cut| (Split(Some((feature, (mean + cut * spread) as f32))), [Leaf::default(); 2]));
-        each(&mut |context, trace| trials.iter_mut().for_each(|(split, leaves)| leaves[split.side(context)].add(trace)));
-        for (split, leaves) in trials.iter().filter(|(_, leaves)| leaves.iter().all(|leaf| leaf.count >= SMALLEST_LEAF)) {
+        let mut trials = CUTS.map(|cut| {
+            (Split(Some((feature, (mean + cut * spread) as f32))), [Leaf::default(); 2])
+        });
+        each(&mut |context, trace| {
+            trials.iter_mut().for_each(|(split, leaves)| leaves[split.side(context)].add(trace))
+        });
+        for (split, leaves) in trials
+            .iter()
+            .filter(|(_, leaves)| leaves.iter().all(|leaf| leaf.count >= SMALLEST_LEAF))
+        {
             let [(left, left_cost), (right, right_cost)] = leaves.map(|leaf| leaf.best());
             // Splitting a bias in two halves its square without changing the estimate.
             if left != right && left_cost + right_cost < least {

@@ -21,8 +21,14 @@ named_enum! {
 }
 
 /// The estimators that need a click model. `Pbm` and `Interpol` need one only for its curve.
-pub(crate) const MODELLED: [Estimator; 6] =
-    [Estimator::EdDr, Estimator::LeIips, Estimator::DrIips, Estimator::Dm, Estimator::CascadeDr, Estimator::Aips];
+pub(crate) const MODELLED: [Estimator; 6] = [
+    Estimator::EdDr,
+    Estimator::LeIips,
+    Estimator::DrIips,
+    Estimator::Dm,
+    Estimator::CascadeDr,
+    Estimator::Aips,
+];
 
 /// What a call has to offer its estimators, besides the policies.
 #[derive(Clone, Copy)]
@@ -39,14 +45,20 @@ pub(crate) struct Supplies {
 
 impl Supplies {
     /// The first thing that `estimator` lacks. Some wants show only in the log; the sums count those.
-    fn lack(&self, estimator: Estimator, logging: &Policy<'_>, target: &Policy<'_>) -> Option<Unavailable> {
+    fn lack(
+        &self,
+        estimator: Estimator,
+        logging: &Policy<'_>,
+        target: &Policy<'_>,
+    ) -> Option<Unavailable> {
         use Estimator::*;
         let unless = |holds: bool, reason| (!holds).then_some(reason);
         let table = unless(target.has_table(), Unavailable::TargetProbabilities);
         let rankings = unless(target.has_rankings(), Unavailable::TargetRankings);
         let logger_table = unless(logging.has_table(), Unavailable::LoggingProbabilities);
         let model = self.no_model.or(rankings.filter(|_| self.ranking_dependent));
-        let weights = logger_table.filter(|_| matches!(self.weights, Weights::Pooled | Weights::Blend));
+        let weights =
+            logger_table.filter(|_| matches!(self.weights, Weights::Pooled | Weights::Blend));
         match estimator {
             Iips | SnIips | Sips | Rips | SnSips | SnRips | PseudoInverse => None,
             EdDr => table.or(model).or(weights),
@@ -58,10 +70,19 @@ impl Supplies {
         }
     }
 
-    pub(crate) fn assess(&self, wanted: Estimators, logging: &Policy<'_>, target: &Policy<'_>) -> Availability {
+    pub(crate) fn assess(
+        &self,
+        wanted: Estimators,
+        logging: &Policy<'_>,
+        target: &Policy<'_>,
+    ) -> Availability {
         let mut reasons = [0; Availability::ESTIMATORS];
         for (reason, &estimator) in reasons.iter_mut().zip(Estimator::ALL) {
-            let lack = if wanted.contains(estimator) { self.lack(estimator, logging, target) } else { Some(Unavailable::NotRequested) };
+            let lack = if wanted.contains(estimator) {
+                self.lack(estimator, logging, target)
+            } else {
+                Some(Unavailable::NotRequested)
+            };
             *reason = lack.map_or(0, |lack| lack as u8);
         }
         Availability(reasons)
@@ -89,6 +110,9 @@ impl Availability {
 impl Estimators {
     /// The one to recommend. It always keeps a weighted residual term.
     pub(crate) fn headline(self) -> Estimator {
-        [Estimator::EdDr, Estimator::LeIips].into_iter().find(|&e| self.contains(e)).unwrap_or(Estimator::Iips)
+        [Estimator::EdDr, Estimator::LeIips]
+            .into_iter()
+            .find(|&e| self.contains(e))
+            .unwrap_or(Estimator::Iips)
     }
 }

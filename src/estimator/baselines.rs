@@ -9,8 +9,14 @@ use crate::policy::ranker::Ranker;
 use crate::runtime::arena::Arena;
 
 /// The estimators that weight prefixes of the shown list.
-pub(crate) const LISTWISE: [Estimator; 6] =
-    [Estimator::Sips, Estimator::Rips, Estimator::CascadeDr, Estimator::Aips, Estimator::SnSips, Estimator::SnRips];
+pub(crate) const LISTWISE: [Estimator; 6] = [
+    Estimator::Sips,
+    Estimator::Rips,
+    Estimator::CascadeDr,
+    Estimator::Aips,
+    Estimator::SnSips,
+    Estimator::SnRips,
+];
 
 /// The shown list's prefixes. Empty where no estimator needs them.
 pub(super) struct Lists<'w> {
@@ -25,7 +31,11 @@ pub(super) struct Lists<'w> {
 impl<'w> Lists<'w> {
     pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, estimators: Estimators) -> Self {
         let slots = if estimators.any(&LISTWISE) { d.max_slots } else { 0 };
-        Self { joint: arena.take(product([slots, d.max_candidates])), logged: arena.take(slots), ratio: arena.take(slots) }
+        Self {
+            joint: arena.take(product([slots, d.max_candidates])),
+            logged: arena.take(slots),
+            ratio: arena.take(slots),
+        }
     }
 
     pub(super) fn read_logger(&mut self, logger: &mut Ranker<'_>, impression: &Impression<'_>) {
@@ -51,17 +61,25 @@ impl Scorer<'_> {
         if available.bits() & !Estimators::DEFAULT.bits() == 0 {
             return;
         }
-        let mut tally = |tally, holds: bool| sink.sums[channels.target_tally(target, tally)] += f64::from(u8::from(holds));
+        let mut tally = |tally, holds: bool| {
+            sink.sums[channels.target_tally(target, tally)] += f64::from(u8::from(holds))
+        };
         let slots = case.impression.shown.len();
-        let listed = available.any(&LISTWISE) && self.lists.read_target(&mut self.target, case.impression);
-        let inverse = available.contains(Estimator::PseudoInverse).then(|| self.pseudo_inverse(case.impression)).flatten();
+        let listed =
+            available.any(&LISTWISE) && self.lists.read_target(&mut self.target, case.impression);
+        let inverse = available
+            .contains(Estimator::PseudoInverse)
+            .then(|| self.pseudo_inverse(case.impression))
+            .flatten();
         tally(TargetTally::NoPrefix, !listed);
         tally(TargetTally::NotUniform, inverse.is_none());
         tally(TargetTally::TopMatches, self.ratio[0] > 0.0);
         tally(TargetTally::ListMatches, listed && self.lists.ratio[slots - 1] > 0.0);
 
         let reward = |slot: usize| self.worth[slot] * f64::from(case.impression.clicks[slot]);
-        let weighted = |weight: &dyn Fn(usize) -> f64| (0..slots).map(|slot| reward(slot) * weight(slot)).sum::<f64>();
+        let weighted = |weight: &dyn Fn(usize) -> f64| {
+            (0..slots).map(|slot| reward(slot) * weight(slot)).sum::<f64>()
+        };
         let prefix = |slot: usize| self.lists.ratio[slot.min(slots - 1)];
         let wanted = available.iter().filter(|estimator| listed || !LISTWISE.contains(estimator));
         for estimator in wanted {
@@ -86,10 +104,13 @@ impl Scorer<'_> {
                 Estimator::CascadeDr => self.cascade(case, target, sink.trace),
                 Estimator::Aips => {
                     let behaviours: [&dyn Fn(usize) -> f64; aips::BEHAVIOURS] =
-                        [&|slot| self.ratio[slot], &prefix, &|slot| prefix(slot + 1), &|_| prefix(slots)];
+                        [&|slot| self.ratio[slot], &prefix, &|slot| prefix(slot + 1), &|_| {
+                            prefix(slots)
+                        }];
                     let scores = behaviours.map(weighted);
                     if case.rule.tracing == Tracing::Pilot {
-                        sink.trace[1..=aips::BEHAVIOURS].copy_from_slice(&scores.map(|score| score as f32));
+                        sink.trace[1..=aips::BEHAVIOURS]
+                            .copy_from_slice(&scores.map(|score| score as f32));
                     }
                     let tree = case.rule.trees.get(2 * target + case.half);
                     scores[tree.map_or(0, |tree| tree.behaviour(case.impression.context))]
@@ -115,7 +136,8 @@ impl Scorer<'_> {
             return Some((l - 1.0) * in_place - l + 2.0);
         }
         let rows = (0..slots).map(|slot| self.target.row(impression.rank(slot)));
-        let anywhere: f64 = rows.map(|row| impression.shown.iter().map(|&a| row[a as usize]).sum::<f64>()).sum();
+        let anywhere: f64 =
+            rows.map(|row| impression.shown.iter().map(|&a| row[a as usize]).sum::<f64>()).sum();
         Some(1.0 + (m - 1.0) * (in_place + (anywhere - l) / (m - l)))
     }
 
@@ -128,14 +150,19 @@ impl Scorer<'_> {
             first..positions.partition_point(|&k| k <= positions[slot].saturating_add(window))
         };
         let mut score = 0.0;
-        for (slot, &a) in impression.shown.iter().enumerate().filter(|&(slot, _)| impression.clicks[slot] == 1) {
-            let examined = |ranker: &Ranker<'_>, slot: usize| curve[slot] * ranker.row(impression.rank(slot))[a as usize];
+        for (slot, &a) in
+            impression.shown.iter().enumerate().filter(|&(slot, _)| impression.clicks[slot] == 1)
+        {
+            let examined = |ranker: &Ranker<'_>, slot: usize| {
+                curve[slot] * ranker.row(impression.rank(slot))[a as usize]
+            };
             let mut last = (0..0, 0.0);
             for j in near(slot) {
                 if near(j) != last.0 {
                     last = (near(j), near(j).map(|l| examined(&self.logger, l)).sum());
                 }
-                score += ratio(self.worth[j] * examined(&self.target, j), last.1).min(1.0 / LEAST_PROPENSITY);
+                score += ratio(self.worth[j] * examined(&self.target, j), last.1)
+                    .min(1.0 / LEAST_PROPENSITY);
             }
         }
         score

@@ -24,6 +24,7 @@ pub(crate) const PROBE: usize = 3;
 pub(crate) enum Tally {
     /// Impressions or clusters.
     Units,
+    Impressions,
     Slots,
     Clicks,
     /// Σ α: the value if every slot were clicked.
@@ -37,7 +38,7 @@ pub(crate) enum Tally {
     /// 1 once the error of the fit has been worked out.
     FitMeasured,
 }
-const TALLIES: usize = 8;
+const TALLIES: usize = 9;
 
 /// The tallies of each target.
 #[derive(Clone, Copy)]
@@ -161,8 +162,10 @@ impl Channels {
 
     /// The channels of each self-normalised estimator, and where the sums of all their products start.
     pub(crate) fn grams(&self) -> impl Iterator<Item = (Range<usize>, usize)> {
-        let wanted = NORMALISED.into_iter().filter(|&estimator| self.estimators.contains(estimator));
-        let all = (0..self.targets).flat_map(move |target| wanted.clone().map(move |estimator| (target, estimator)));
+        let wanted =
+            NORMALISED.into_iter().filter(|&estimator| self.estimators.contains(estimator));
+        let all = (0..self.targets)
+            .flat_map(move |target| wanted.clone().map(move |estimator| (target, estimator)));
         all.scan(4 * self.width, |next, (target, estimator)| {
             let (first, span) = (self.of(target, estimator), self.span(estimator));
             *next += span * span;
@@ -209,7 +212,9 @@ impl Channels {
         if self.grams_per_target > 0 {
             for (channels, start) in self.grams() {
                 let own = &row[channels];
-                for (products, &x) in sums[start..].chunks_exact_mut(own.len()).zip(own).filter(|(_, x)| **x != 0.0) {
+                for (products, &x) in
+                    sums[start..].chunks_exact_mut(own.len()).zip(own).filter(|(_, x)| **x != 0.0)
+                {
                     add_scaled(products, x, own);
                 }
             }
@@ -236,7 +241,8 @@ impl Channels {
             COUNT => Some(2 * self.width + high),
             LOGGED => Some(3 * self.width + high),
             _ => {
-                let (own, start) = self.grams().find(|(own, _)| own.contains(&a) && own.contains(&b))?;
+                let (own, start) =
+                    self.grams().find(|(own, _)| own.contains(&a) && own.contains(&b))?;
                 Some(start + (a - own.start) * own.len() + (b - own.start))
             }
         }

@@ -22,26 +22,40 @@ impl Scorer<'_> {
     #[inline]
     fn pooled(&self, slots: usize, a: usize) -> (f64, f64) {
         (0..slots).fold((0.0, 0.0), |(wanted, logged), slot| {
-            (wanted + self.worth[slot] * self.exposure.row(slot)[a], logged + self.logged_exposure.row(slot)[a])
+            (
+                wanted + self.worth[slot] * self.exposure.row(slot)[a],
+                logged + self.logged_exposure.row(slot)[a],
+            )
         })
     }
 
     /// Scores `ed-dr`, `le-iips`, `iips`, `dr-iips` and `dm`, and returns the recommended one.
-    pub(super) fn decomposed(&self, case: &Case<'_, '_>, target: usize, sink: &mut Sink<'_>) -> f64 {
+    pub(super) fn decomposed(
+        &self,
+        case: &Case<'_, '_>,
+        target: usize,
+        sink: &mut Sink<'_>,
+    ) -> f64 {
         let Case { rule, impression, .. } = *case;
-        let (channels, available, slots) = (rule.channels, rule.available[target], impression.shown.len());
+        let (channels, available, slots) =
+            (rule.channels, rule.available[target], impression.shown.len());
         let headline = available.headline();
         let modelled = headline != Estimator::Iips;
-        let (pooling, clip) = if modelled { (pooled_share(rule.weights), rule.clip) } else { (0.0, f64::MAX) };
+        let (pooling, clip) =
+            if modelled { (pooled_share(rule.weights), rule.clip) } else { (0.0, f64::MAX) };
         let mean_worth = self.worth[..slots].iter().sum::<f64>() / slots as f64;
         let direct = dot(&self.worth[..slots], &self.averages.clicks[..slots]);
-        let [mut weighted, mut residuals, mut iips, mut regressed, mut regression_residuals] = [0.0; 5];
-        let [mut total, mut squares, mut click_total, mut click_squares, mut clipped, mut matches] = [0.0; 6];
+        let [mut weighted, mut residuals, mut iips, mut regressed, mut regression_residuals] =
+            [0.0; 5];
+        let [mut total, mut squares, mut click_total, mut click_squares, mut clipped, mut matches] =
+            [0.0; 6];
         let mut largest = sink.sums[channels.largest_weight(target)];
         for (slot, (&a, &click)) in impression.shown.iter().zip(impression.clicks).enumerate() {
-            let (a, y, worth, w) = (a as usize, f64::from(click), self.worth[slot], self.ratio[slot]);
+            let (a, y, worth, w) =
+                (a as usize, f64::from(click), self.worth[slot], self.ratio[slot]);
             let (r, x) = (self.forecast.relevance[a], self.exposure.row(slot)[a]);
-            let own = (1.0 - pooling) * if modelled { ratio(x, self.logged_exposure.row(slot)[a]) } else { w };
+            let own = (1.0 - pooling)
+                * if modelled { ratio(x, self.logged_exposure.row(slot)[a]) } else { w };
             let (wanted, logged) = if pooling > 0.0 { self.pooled(slots, a) } else { (0.0, 0.0) };
             let shared = pooling * ratio(wanted, logged);
             // On the scale of a weight, whatever the metric's.
@@ -53,8 +67,13 @@ impl Scorer<'_> {
             residuals += weight * residual;
             iips += worth * w * y;
 
-            let (outcome, base) = if headline == Estimator::EdDr { (residual, self.averages.clicks[slot]) } else { (y, 0.0) };
-            let at = |slot: usize| channels.value_at(target, channels.bin(impression.positions[slot]));
+            let (outcome, base) = if headline == Estimator::EdDr {
+                (residual, self.averages.clicks[slot])
+            } else {
+                (y, 0.0)
+            };
+            let at =
+                |slot: usize| channels.value_at(target, channels.bin(impression.positions[slot]));
             sink.row[at(slot)] += worth * (base + kept * own * outcome);
             // A pooled residual speaks for each position at which the target would show the item.
             let spread = kept * pooling * ratio(outcome, logged);
@@ -73,15 +92,19 @@ impl Scorer<'_> {
             }
 
             (total, squares, largest) = (total + size, squares + size * size, largest.max(size));
-            (click_total, click_squares) = (click_total + y * size, click_squares + y * size * size);
+            (click_total, click_squares) =
+                (click_total + y * size, click_squares + y * size * size);
             clipped += f64::from(u8::from(kept < 1.0));
             matches += f64::from(u8::from(w > 0.0));
             if rule.tracing == Tracing::Weights {
                 sink.trace[1 + slot] = weight as f32;
             }
         }
-        let scores = [direct + residuals, weighted, iips, regressed + regression_residuals, regressed];
-        for (&estimator, score) in Estimator::ALL.iter().zip(scores).filter(|(e, _)| available.contains(**e)) {
+        let scores =
+            [direct + residuals, weighted, iips, regressed + regression_residuals, regressed];
+        for (&estimator, score) in
+            Estimator::ALL.iter().zip(scores).filter(|(e, _)| available.contains(**e))
+        {
             sink.row[channels.of(target, estimator)] += score;
         }
         sink.sums[channels.largest_weight(target)] = largest;
@@ -106,29 +129,45 @@ impl Scorer<'_> {
 
     /// The target's exposure, the part that the weights cannot reach, and the part in cells that
     /// the logger never fills. It also checks that the item-position weights average what they must.
-    fn support(&self, case: &Case<'_, '_>, target: usize, (pooling, clip): (f64, f64), sink: &mut Sink<'_>) -> [f64; 3] {
+    fn support(
+        &self,
+        case: &Case<'_, '_>,
+        target: usize,
+        (pooling, clip): (f64, f64),
+        sink: &mut Sink<'_>,
+    ) -> [f64; 3] {
         let Case { rule, impression, .. } = *case;
         let slots = impression.shown.len();
         let [mut exposure, mut unsupported, mut uncovered, mut excess] = [0.0; 4];
         if Rule::is_blind(rule.rankers, target) {
             // What the logger never shows is known only from the weights' mean falling short of 1.
             for (&worth, &w) in self.worth[..slots].iter().zip(&*self.ratio) {
-                (exposure, unsupported, excess) = (exposure + worth, unsupported + worth * (w - clip).max(0.0), excess + w - 1.0);
+                (exposure, unsupported, excess) =
+                    (exposure + worth, unsupported + worth * (w - clip).max(0.0), excess + w - 1.0);
             }
         } else {
             for (slot, (&worth, &w)) in self.worth[..slots].iter().zip(&*self.ratio).enumerate() {
                 let [mut all, mut beyond, mut never] = [0.0; 3];
-                for (&x, &logged) in self.exposure.row(slot).iter().zip(self.logged_exposure.row(slot)) {
+                for (&x, &logged) in
+                    self.exposure.row(slot).iter().zip(self.logged_exposure.row(slot))
+                {
                     let short = x - clip * logged;
                     all += x;
                     beyond += if short > 0.0 { short } else { 0.0 };
                     never += if logged > 0.0 { 0.0 } else { x };
                 }
-                (exposure, unsupported, uncovered) = (exposure + worth * all, unsupported + worth * beyond, uncovered + worth * never);
+                (exposure, unsupported, uncovered) = (
+                    exposure + worth * all,
+                    unsupported + worth * beyond,
+                    uncovered + worth * never,
+                );
                 let rank = impression.rank(slot);
                 let cells = self.target.row(rank).iter().zip(self.logger.row(rank));
-                let checked: f64 = cells.map(|(&p, &logged)| if p <= CHECKED_WEIGHT * logged { p } else { 0.0 }).sum();
-                let counts = self.target.propensity(impression, slot) <= CHECKED_WEIGHT * self.propensity[slot];
+                let checked: f64 = cells
+                    .map(|(&p, &logged)| if p <= CHECKED_WEIGHT * logged { p } else { 0.0 })
+                    .sum();
+                let counts = self.target.propensity(impression, slot)
+                    <= CHECKED_WEIGHT * self.propensity[slot];
                 excess += if counts { w } else { 0.0 } - checked;
             }
             let mean_worth = self.worth[..slots].iter().sum::<f64>() / slots as f64;

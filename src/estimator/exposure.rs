@@ -68,20 +68,36 @@ impl<'w> Exposure<'w> {
     /// Sets each cell to its probability times `examined(slot, candidate)`. Cells that the policy
     /// does not know are zero.
     #[inline]
-    pub(super) fn scale(&mut self, impression: &Impression<'_>, ranker: &Ranker<'_>, examined: impl Fn(usize, usize) -> f64) {
+    pub(super) fn scale(
+        &mut self,
+        impression: &Impression<'_>,
+        ranker: &Ranker<'_>,
+        examined: impl Fn(usize, usize) -> f64,
+    ) {
         self.count = impression.candidates.len();
-        for (slot, (row, &shown)) in self.table.chunks_exact_mut(self.count).zip(impression.shown).enumerate() {
+        for (slot, (row, &shown)) in
+            self.table.chunks_exact_mut(self.count).zip(impression.shown).enumerate()
+        {
             if ranker.policy.has_table() {
                 let probabilities = ranker.row(impression.rank(slot));
-                row.iter_mut().zip(probabilities).enumerate().for_each(|(a, (x, p))| *x = p * examined(slot, a));
+                row.iter_mut()
+                    .zip(probabilities)
+                    .enumerate()
+                    .for_each(|(a, (x, p))| *x = p * examined(slot, a));
             } else {
                 row.fill(0.0);
-                row[shown as usize] = ranker.propensity(impression, slot) * examined(slot, shown as usize);
+                row[shown as usize] =
+                    ranker.propensity(impression, slot) * examined(slot, shown as usize);
             }
         }
     }
 
-    pub(super) fn predict_clicks(&self, slots: usize, forecast: &Forecast<'_>, averages: &mut Averages<'_>) {
+    pub(super) fn predict_clicks(
+        &self,
+        slots: usize,
+        forecast: &Forecast<'_>,
+        averages: &mut Averages<'_>,
+    ) {
         for (slot, clicks) in averages.clicks[..slots].iter_mut().enumerate() {
             *clicks = crate::math::dot(self.row(slot), &forecast.relevance[..self.count]);
         }
@@ -98,16 +114,24 @@ impl<'w> Exposure<'w> {
         sampling: &Sampling<'_>,
         averages: &mut Averages<'_>,
     ) {
-        let (count, slots, hidden) = (impression.candidates.len(), impression.shown.len(), impression.has_hidden());
+        let (count, slots, hidden) =
+            (impression.candidates.len(), impression.shown.len(), impression.has_hidden());
         self.count = count;
         let factorised = !hidden && forecast.examination != Examination::Ranking;
         let factors = if factorised { &forecast.carry[..count] } else { &[] };
         ranker.diffuse_reach(factors, &mut self.table[..impression.depth() * count]);
         for slot in (0..slots).filter(|_| hidden) {
-            self.table.copy_within(impression.rank(slot) * count..(impression.rank(slot) + 1) * count, slot * count);
+            self.table.copy_within(
+                impression.rank(slot) * count..(impression.rank(slot) + 1) * count,
+                slot * count,
+            );
         }
         let exact = factorised && forecast.examination == Examination::Attention;
-        let draws = if exact { 0 } else { libm::ceil(ranker.diffuse_weight() * f64::from(sampling.draws)) as u32 };
+        let draws = if exact {
+            0
+        } else {
+            libm::ceil(ranker.diffuse_weight() * f64::from(sampling.draws)) as u32
+        };
         let each = ratio(ranker.diffuse_weight(), draws.into());
         averages.sums[..slots * MONTE_CARLO_SUMS].fill(0.0);
         if draws > 0 {
@@ -117,8 +141,11 @@ impl<'w> Exposure<'w> {
                 averages.examine(impression, forecast, ranker.draw_diffuse(&mut stream));
                 let mut through = 1.0;
                 let sums = averages.sums.as_chunks_mut::<MONTE_CARLO_SUMS>().0.iter_mut();
-                for (((sums, &a), &e), &shown) in sums.zip(&*averages.list).zip(&*averages.examined).zip(impression.shown) {
-                    let (r, matched) = (forecast.relevance[a as usize], if a == shown { each } else { 0.0 });
+                for (((sums, &a), &e), &shown) in
+                    sums.zip(&*averages.list).zip(&*averages.examined).zip(impression.shown)
+                {
+                    let (r, matched) =
+                        (forecast.relevance[a as usize], if a == shown { each } else { 0.0 });
                     let terms = [e, through, e * r, through * r, matched, matched * e];
                     sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
                     through *= factors.get(a as usize).copied().unwrap_or(1.0);
@@ -126,15 +153,19 @@ impl<'w> Exposure<'w> {
             }
         }
         for (slot, row) in self.table.chunks_exact_mut(count).take(slots).enumerate() {
-            let [e, through, clicks, through_clicks, ..] = averages.sums.as_chunks::<MONTE_CARLO_SUMS>().0[slot];
+            let [e, through, clicks, through_clicks, ..] =
+                averages.sums.as_chunks::<MONTE_CARLO_SUMS>().0[slot];
             let factor = if draws == 0 { forecast.theta[slot] } else { ratio(e, through) };
             row.iter_mut().for_each(|x| *x *= factor);
             // The exact part serves as a control variate for the sampled clicks.
-            averages.clicks[slot] = crate::math::dot(row, &forecast.relevance[..count]) + each * (clicks - factor * through_clicks);
+            averages.clicks[slot] = crate::math::dot(row, &forecast.relevance[..count])
+                + each * (clicks - factor * through_clicks);
         }
         for (weight, ranking) in ranker.atoms() {
             averages.examine(impression, forecast, ranking);
-            for (slot, &a) in averages.list[..slots].iter().enumerate().filter(|(_, a)| (**a as usize) < count) {
+            for (slot, &a) in
+                averages.list[..slots].iter().enumerate().filter(|(_, a)| (**a as usize) < count)
+            {
                 let x = weight * averages.examined[slot];
                 self.table[slot * count + a as usize] += x;
                 averages.clicks[slot] += x * forecast.relevance[a as usize];
@@ -144,7 +175,11 @@ impl<'w> Exposure<'w> {
                 }
             }
         }
-        let Some(examined) = sampling.published.filter(|_| forecast.examination == Examination::Ranking) else { return };
+        let Some(examined) =
+            sampling.published.filter(|_| forecast.examination == Examination::Ranking)
+        else {
+            return;
+        };
         for (slot, &a) in impression.shown.iter().enumerate() {
             let [.., weight, e] = averages.sums.as_chunks::<MONTE_CARLO_SUMS>().0[slot];
             let mean = if weight > 0.0 { e / weight } else { examined[slot] };

@@ -155,15 +155,22 @@ impl Metric<'_> {
     pub(crate) fn check(&self) -> Result<()> {
         let Self::Custom(values) = self else { return Ok(()) };
         let valid = |worth| worth == 0.0 || (1e-15..=1e15).contains(&worth);
-        argument("metric", "a weight must be 0, or from 1e-15 to 1e15").unless_all(values, valid, Place::Element)?;
-        argument("metric", "it needs a weight above 0").unless(values.iter().any(|&worth| worth > 0.0))
+        argument("metric", "a weight must be 0, or from 1e-15 to 1e15").unless_all(
+            values,
+            valid,
+            Place::Element,
+        )?;
+        argument("metric", "it needs a weight above 0")
+            .unless(values.iter().any(|&worth| worth > 0.0))
     }
 
     pub(crate) fn signature(&self) -> u64 {
         match self {
             Self::Clicks => 0,
             Self::Dcg => 1,
-            Self::Custom(values) => values.iter().fold(2, |hash, value| combine(hash, value.to_bits())),
+            Self::Custom(values) => {
+                values.iter().fold(2, |hash, value| combine(hash, value.to_bits()))
+            }
         }
     }
 }

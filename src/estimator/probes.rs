@@ -8,15 +8,30 @@ use crate::model::forecast::Forecast;
 /// Adds Σ residual × feature to each probe's channel, and Σ q̂ |feature| to its scale. The features
 /// are: a constant, the residual just above, the relevance of the item above, of the item below and
 /// of the item itself, and the curvature of the context.
-pub(super) fn probe(channels: &Channels, impression: &Impression<'_>, (forecast, examined): (&Forecast<'_>, &[f64]), sink: &mut Sink<'_>) {
-    let relevance = |slot: usize| impression.shown.get(slot).map(|&a| forecast.relevance[a as usize]);
-    let mean = (0..impression.shown.len()).filter_map(relevance).sum::<f64>() / impression.shown.len() as f64;
+pub(super) fn probe(
+    channels: &Channels,
+    impression: &Impression<'_>,
+    (forecast, examined): (&Forecast<'_>, &[f64]),
+    sink: &mut Sink<'_>,
+) {
+    let relevance =
+        |slot: usize| impression.shown.get(slot).map(|&a| forecast.relevance[a as usize]);
+    let mean = (0..impression.shown.len()).filter_map(relevance).sum::<f64>()
+        / impression.shown.len() as f64;
     let centred = |slot: usize| relevance(slot).map_or(0.0, |r| r - mean);
-    let curvature = forecast.context.iter().map(|&x| if x == 0.0 { 0.0 } else { x.abs().min(2.0) - 0.8 }).sum();
+    let curvature =
+        forecast.context.iter().map(|&x| if x == 0.0 { 0.0 } else { x.abs().min(2.0) - 0.8 }).sum();
     let (mut sums, mut scales, mut above) = ([0.0; PROBES], [0.0; PROBES], 0.0);
     for (slot, q) in forecast.click_chances(impression, examined).enumerate() {
         let residual = f64::from(impression.clicks[slot]) - q.min(1.0);
-        let features = [1.0, above, centred(slot.wrapping_sub(1)), centred(slot + 1), centred(slot), curvature];
+        let features = [
+            1.0,
+            above,
+            centred(slot.wrapping_sub(1)),
+            centred(slot + 1),
+            centred(slot),
+            curvature,
+        ];
         for probe in 0..PROBES {
             sums[probe] += residual * features[probe];
             scales[probe] += q * features[probe].abs();

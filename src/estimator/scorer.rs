@@ -57,7 +57,10 @@ impl Tracing {
         match self {
             Self::Off => 0,
             Self::Weights => total([impressions, slots]),
-            Self::Pilot => total([product([impressions, 1 + super::aips::BEHAVIOURS]), product([slots, cascade::STEP])]),
+            Self::Pilot => total([
+                product([impressions, 1 + super::aips::BEHAVIOURS]),
+                product([slots, cascade::STEP]),
+            ]),
         }
     }
 }
@@ -93,7 +96,13 @@ pub(crate) struct Scorer<'a> {
 }
 
 impl<'a> Scorer<'a> {
-    pub(crate) fn carve(arena: &mut Arena<'a>, d: &Dimensions, needs: Needs, estimators: Estimators, unit: Unit) -> Self {
+    pub(crate) fn carve(
+        arena: &mut Arena<'a>,
+        d: &Dimensions,
+        needs: Needs,
+        estimators: Estimators,
+        unit: Unit,
+    ) -> Self {
         Self {
             logger: Ranker::carve(arena, d, d.plackett_luce_logging, unit),
             target: Ranker::carve(arena, d, d.plackett_luce_target, unit),
@@ -110,8 +119,15 @@ impl<'a> Scorer<'a> {
     }
 
     /// `key` seeds the impression's draws.
-    pub(crate) fn score(&mut self, rule: &Rule<'a>, impression: &Impression<'_>, (key, half): (u64, usize), sink: &mut Sink<'_>) -> Result<()> {
+    pub(crate) fn score(
+        &mut self,
+        rule: &Rule<'a>,
+        impression: &Impression<'_>,
+        (key, half): (u64, usize),
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
         sink.row[COUNT] += 1.0;
+        sink.sums[rule.channels.tally(Tally::Impressions)] += 1.0;
         if impression.shown.is_empty() {
             return Ok(());
         }
@@ -120,14 +136,19 @@ impl<'a> Scorer<'a> {
         self.read_model(&case, sink);
         self.expose(&case, None, key);
         self.lists.read_logger(&mut self.logger, impression);
-        let (mut values, traced) = ([0.0; MAX_TARGETS], rule.tracing.len(1, impression.shown.len()));
+        let (mut values, traced) =
+            ([0.0; MAX_TARGETS], rule.tracing.len(1, impression.shown.len()));
         for (target, policy) in rule.rankers.targets.iter().enumerate() {
             self.target.load(policy, impression);
             for (slot, w) in self.ratio[..impression.shown.len()].iter_mut().enumerate() {
                 *w = self.target.propensity(impression, slot) / self.propensity[slot];
             }
             self.expose(&case, Some(target), key);
-            let mut own = Sink { row: sink.row, sums: sink.sums, trace: &mut sink.trace[target * traced..][..traced] };
+            let mut own = Sink {
+                row: sink.row,
+                sums: sink.sums,
+                trace: &mut sink.trace[target * traced..][..traced],
+            };
             values[target] = self.decomposed(&case, target, &mut own);
             self.baselines(&case, target, &mut own);
             for first in 0..target {
@@ -137,22 +158,34 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
-    fn read_logger(&mut self, &Case { rule, impression, .. }: &Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
+    fn read_logger(
+        &mut self,
+        &Case { rule, impression, .. }: &Case<'_, 'a>,
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
         let channels = rule.channels;
         self.logger.load(&rule.rankers.logging, impression);
         rule.counts.into_iter().for_each(|counts| counts.fill(impression, &mut self.logger));
         let checkable = rule.rankers.logging.has_table() && rule.counts.is_none();
         let [mut logged, mut clicks, mut ceiling, mut propensity, mut expected] = [0.0; 5];
-        for (slot, (&position, &click)) in impression.positions.iter().zip(impression.clicks).enumerate() {
-            let (worth, p) = (rule.metric.worth(position), self.logger.propensity(impression, slot));
-            Error::new(ErrorKind::Policy, "logging", "it gives a shown item no chance of being shown there")
-                .at(Place::Slot(impression.slots.start + slot))
-                .unless(p >= LEAST_PROPENSITY)?;
+        for (slot, (&position, &click)) in
+            impression.positions.iter().zip(impression.clicks).enumerate()
+        {
+            let (worth, p) =
+                (rule.metric.worth(position), self.logger.propensity(impression, slot));
+            Error::new(
+                ErrorKind::Policy,
+                "logging",
+                "it gives a shown item no chance of being shown there",
+            )
+            .at(Place::Slot(impression.slots.start + slot))
+            .unless(p >= LEAST_PROPENSITY)?;
             (self.worth[slot], self.propensity[slot]) = (worth, p);
             let (bin, y) = (channels.bin(position), f64::from(click));
             sink.row[channels.logged_at(bin)] += worth * y;
             sink.sums[channels.slots_at(bin)] += 1.0;
-            (logged, clicks, ceiling, propensity) = (logged + worth * y, clicks + y, ceiling + worth, propensity + p);
+            (logged, clicks, ceiling, propensity) =
+                (logged + worth * y, clicks + y, ceiling + worth, propensity + p);
             // Under the right probabilities, π₀ of what is shown averages Σ π₀².
             let squares = |row: &[f64]| dot(row, row);
             expected += if checkable { squares(self.logger.row(impression.rank(slot))) } else { p };
@@ -193,16 +226,26 @@ impl<'a> Scorer<'a> {
     }
 
     /// Works out the exposure of a target and its predicted clicks, or the logger's exposure.
-    fn expose(&mut self, &Case { rule, impression, .. }: &Case<'_, 'a>, target: Option<usize>, key: u64) {
+    fn expose(
+        &mut self,
+        &Case { rule, impression, .. }: &Case<'_, 'a>,
+        target: Option<usize>,
+        key: u64,
+    ) {
         let (ranker, exposure) = match target {
             Some(_) => (&mut self.target, &mut self.exposure),
             None => (&mut self.logger, &mut self.logged_exposure),
         };
         let (forecast, examined, slots) = (&self.forecast, &*self.examined, impression.shown.len());
-        let averaged = forecast.examination.depends_on_ranking() && slots > 1 && ranker.policy.has_rankings();
-        let given = rule.predictions.filter(|given| target.is_some() && !given.target_examination.is_empty());
+        let averaged =
+            forecast.examination.depends_on_ranking() && slots > 1 && ranker.policy.has_rankings();
+        let given = rule
+            .predictions
+            .filter(|given| target.is_some() && !given.target_examination.is_empty());
         if let Some(given) = given {
-            exposure.scale(impression, ranker, |slot, a| given.cell(given.target_examination, impression, slot, a));
+            exposure.scale(impression, ranker, |slot, a| {
+                given.cell(given.target_examination, impression, slot, a)
+            });
         } else if averaged && (target.is_some() || rule.weights != Weights::Shown) {
             // One stream for all policies: equal policies get equal exposure, and differences less noise.
             let stream = || Stream::new(rule.seed, Purpose::Expectation, key);

@@ -57,7 +57,15 @@ impl<'a> Slots<'a> {
         relevance: &'a [f64],
         clicks: &'a [u8],
     ) -> Self {
-        Self { logging, target, examination, target_examination, relevance, clicks, ..Self::default() }
+        Self {
+            logging,
+            target,
+            examination,
+            target_examination,
+            relevance,
+            clicks,
+            ..Self::default()
+        }
     }
 
     /// Each array with its name and its range.
@@ -79,9 +87,17 @@ impl<'a> Slots<'a> {
                 (_, true) => "a value must be from 0 to 1e15",
                 _ => "a probability is NaN or outside 0 to 1",
             };
-            Error::new(ErrorKind::Log, name, cause).unless_all(values, |x| (least..=most).contains(&x), Place::Slot)?;
+            Error::new(ErrorKind::Log, name, cause).unless_all(
+                values,
+                |x| (least..=most).contains(&x),
+                Place::Slot,
+            )?;
         }
-        Error::new(ErrorKind::Log, "clicks", "a click must be 0 or 1").unless_all(self.clicks, |y| y <= 1, Place::Slot)
+        Error::new(ErrorKind::Log, "clicks", "a click must be 0 or 1").unless_all(
+            self.clicks,
+            |y| y <= 1,
+            Place::Slot,
+        )
     }
 
     /// Sums the slots, and writes each one's w to `weights` unless that is empty.
@@ -93,7 +109,8 @@ impl<'a> Slots<'a> {
             uneven(name).unless(values.len() == len || (name == "worth" && values.is_empty()))?;
         }
         uneven("weights").unless(weights.is_empty() || weights.len() == len)?;
-        crate::error::argument("clip", "it must be above 0").unless(self.clip.is_none_or(|clip| clip > 0.0))?;
+        crate::error::argument("clip", "it must be above 0")
+            .unless(self.clip.is_none_or(|clip| clip > 0.0))?;
         // The checks ride along with the sums, so the weights wait for a pass that found no fault.
         let Some(sums) = unit.run(Sweep { slots: self, weights: &mut [] }) else {
             return self.find_fault().and(Err(uneven("slots")));
@@ -119,13 +136,25 @@ impl<V: Lanes> Running<V> {
     fn add(&mut self, [logging, target, e, mean_e, r, worth, y]: [V; 7], clip: V) -> V {
         let w = (target * mean_e / (logging * e)).at_most(clip);
         let [clicks, residuals, weights, squares, largest, outside] = self.0;
-        let lowest = (logging.at_most(e) - LEAST).at_most(target.at_most(mean_e)).at_most(r.at_most(worth));
-        let highest = logging.at_least(e).at_least(target.at_least(mean_e)).at_least(r.at_least(y)).at_least(worth * 1e-15);
+        let lowest =
+            (logging.at_most(e) - LEAST).at_most(target.at_most(mean_e)).at_most(r.at_most(worth));
+        let highest = logging
+            .at_least(e)
+            .at_least(target.at_least(mean_e))
+            .at_least(r.at_least(y))
+            .at_least(worth * 1e-15);
         // A minimum may drop a NaN; this product keeps it.
         let poison = (logging + e + target + mean_e + r + worth) * 0.0;
         let outside = outside + (-lowest).at_least(highest - 1.0).at_least(w.splat(0.0)) + poison;
         let weighted = worth * w;
-        self.0 = [clicks + weighted * y, residuals + weighted * (y - e * r), weights + w, squares + w * w, largest.at_least(w), outside];
+        self.0 = [
+            clicks + weighted * y,
+            residuals + weighted * (y - e * r),
+            weights + w,
+            squares + w * w,
+            largest.at_least(w),
+            outside,
+        ];
         w
     }
 }
@@ -140,14 +169,25 @@ impl Kernel for Sweep<'_> {
         let (mut totals, mut largest) = ([[0.0; 2]; 4], 0.0f64);
         for start in (0..len).step_by(BLOCK) {
             let (end, mut running) = ((start + BLOCK).min(len), Running([zero; 6]));
-            let [logging, target, e, mean_e, r] =
-                [slots.logging, slots.target, slots.examination, slots.target_examination, slots.relevance].map(|all| &all[start..end]);
-            let (worth, clicks) = (slots.worth.get(start..end).unwrap_or_default(), &slots.clicks[start..end]);
+            let [logging, target, e, mean_e, r] = [
+                slots.logging,
+                slots.target,
+                slots.examination,
+                slots.target_examination,
+                slots.relevance,
+            ]
+            .map(|all| &all[start..end]);
+            let (worth, clicks) =
+                (slots.worth.get(start..end).unwrap_or_default(), &slots.clicks[start..end]);
             let mut at = 0;
             while at + V::WIDTH <= clicks.len() {
                 let worth = if worth.is_empty() { one } else { zero.load(worth, at) };
-                let (p0, p, y) = (zero.load(logging, at), zero.load(target, at), zero.widen(clicks, at));
-                let w = running.add([p0, p, zero.load(e, at), zero.load(mean_e, at), zero.load(r, at), worth, y], clip);
+                let (p0, p, y) =
+                    (zero.load(logging, at), zero.load(target, at), zero.widen(clicks, at));
+                let w = running.add(
+                    [p0, p, zero.load(e, at), zero.load(mean_e, at), zero.load(r, at), worth, y],
+                    clip,
+                );
                 if !self.weights.is_empty() {
                     w.store(self.weights, start + at);
                 }
@@ -158,7 +198,10 @@ impl Kernel for Sweep<'_> {
                 let (mut rest, left) = ([[1.0; PAD]; 7], clicks.len() - at);
                 rest[1] = [0.0; PAD];
                 for (lanes, values) in rest.iter_mut().zip([logging, target, e, mean_e, r, worth]) {
-                    lanes.iter_mut().zip(values.iter().skip(at)).for_each(|(lane, &value)| *lane = value);
+                    lanes
+                        .iter_mut()
+                        .zip(values.iter().skip(at))
+                        .for_each(|(lane, &value)| *lane = value);
                 }
                 rest[6].iter_mut().zip(&clicks[at..]).for_each(|(lane, &y)| *lane = y.into());
                 let mut values = [zero; 7];
@@ -166,7 +209,10 @@ impl Kernel for Sweep<'_> {
                     *value = zero.load(lanes, 0);
                 }
                 running.add(values, clip).store(&mut rest[0], 0);
-                self.weights.get_mut(start + at..end).into_iter().for_each(|out| out.copy_from_slice(&rest[0][..left]));
+                self.weights
+                    .get_mut(start + at..end)
+                    .into_iter()
+                    .for_each(|out| out.copy_from_slice(&rest[0][..left]));
             }
             if running.0[5].sum() != 0.0 {
                 return None;
@@ -176,7 +222,14 @@ impl Kernel for Sweep<'_> {
             }
             largest = largest.max(running.0[4].largest());
         }
-        let [weighted_clicks, residuals, weights, squared_weights] = totals.map(|[sum, error]| sum + error);
-        Some(SlotSums { weighted_clicks, residuals, weights, squared_weights, largest_weight: largest })
+        let [weighted_clicks, residuals, weights, squared_weights] =
+            totals.map(|[sum, error]| sum + error);
+        Some(SlotSums {
+            weighted_clicks,
+            residuals,
+            weights,
+            squared_weights,
+            largest_weight: largest,
+        })
     }
 }

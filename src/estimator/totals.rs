@@ -39,12 +39,20 @@ impl Channels {
     }
 
     pub(crate) fn absorb_into_bucket(&self, body: &mut [Word], cluster: u64, row: &[f64]) {
-        let bucket = &mut body.as_chunks_mut().0[self.len() + scale(mix(cluster), BUCKETS) * self.width..];
+        let bucket =
+            &mut body.as_chunks_mut().0[self.len() + scale(mix(cluster), BUCKETS) * self.width..];
         bucket.iter_mut().zip(row).for_each(|(sum, &x)| add(sum, x));
     }
 
+    /// The impressions so far, without a look at the buckets.
+    pub(crate) fn counted(&self, body: &[Word]) -> f64 {
+        value(body.as_chunks().0[self.tally(Tally::Impressions)])
+    }
+
     pub(crate) fn merge(&self, body: &mut [Word], other: &[Word]) {
-        for (index, (sum, &other)) in body.as_chunks_mut().0.iter_mut().zip(other.as_chunks().0).enumerate() {
+        for (index, (sum, &other)) in
+            body.as_chunks_mut().0.iter_mut().zip(other.as_chunks().0).enumerate()
+        {
             if (self.sums..self.len()).contains(&index) {
                 sum[0] = value(*sum).max(value(other)).to_le_bytes();
             } else {
@@ -72,8 +80,9 @@ impl<'a> Totals<'a> {
     pub(crate) fn new(channels: &'a Channels, body: &'a [Word]) -> Self {
         let (sums, buckets) = body.as_chunks().0.split_at(channels.len());
         let mut this = Self { channels, sums, buckets, impressions: 0.0, units: 0.0 };
-        this.impressions = this.sum(COUNT);
-        this.units = this.tally(Tally::Units) + this.rows().filter(|row| value(row[COUNT]) > 0.0).count() as f64;
+        this.impressions = this.tally(Tally::Impressions);
+        this.units = this.tally(Tally::Units)
+            + this.rows().filter(|row| value(row[COUNT]) > 0.0).count() as f64;
         this
     }
 
@@ -98,6 +107,12 @@ impl<'a> Totals<'a> {
         self.sum(channel) / self.impressions
     }
 
+    /// A channel's mean in standard errors. With no spread, any mean but 0 is infinitely many.
+    pub(crate) fn standard_score(&self, channel: usize) -> f64 {
+        let (mean, variance) = (self.mean(channel), self.variance(&[(channel, 1.0)]));
+        if self.units < 10.0 { 0.0 } else { mean / (libm::sqrt(variance) + 1e-300) }
+    }
+
     /// The variance of the mean of a linear combination of channels whose products are kept.
     pub(crate) fn variance(&self, terms: &[(usize, f64)]) -> f64 {
         self.variance_of(terms.len(), &|index| terms[index])
@@ -110,13 +125,17 @@ impl<'a> Totals<'a> {
         for (a, weight) in (0..len).map(term) {
             mean += weight * self.mean(a);
             by_count += weight * product(a, COUNT);
-            squares += weight * (0..len).map(term).map(|(b, other)| other * product(a, b)).sum::<f64>();
+            squares +=
+                weight * (0..len).map(term).map(|(b, other)| other * product(a, b)).sum::<f64>();
         }
         let mut spread = squares - 2.0 * mean * by_count + mean * mean * product(COUNT, COUNT);
         for row in self.rows() {
-            let x = (0..len).map(term).map(|(a, weight)| weight * value(row[a])).sum::<f64>() - mean * value(row[COUNT]);
+            let x = (0..len).map(term).map(|(a, weight)| weight * value(row[a])).sum::<f64>()
+                - mean * value(row[COUNT]);
             spread += x * x;
         }
-        spread.max(0.0) * self.units / (self.units - 1.0).max(1.0) / (self.impressions * self.impressions)
+        spread.max(0.0) * self.units
+            / (self.units - 1.0).max(1.0)
+            / (self.impressions * self.impressions)
     }
 }

@@ -157,7 +157,8 @@ impl<'a> Log<'a> {
             query: c.queries.get(index).copied().unwrap_or(0),
             items: c.items.get(candidates.clone()).unwrap_or_default(),
             context: &c.context[index * c.context_width..][..c.context_width],
-            features: &c.features[candidates.start * c.feature_width..][..candidates.len() * c.feature_width],
+            features: &c.features[candidates.start * c.feature_width..]
+                [..candidates.len() * c.feature_width],
             shown: &c.shown[slots.clone()],
             positions: &c.positions[slots.clone()],
             clicks: &c.clicks[slots.clone()],

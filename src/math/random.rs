@@ -30,11 +30,8 @@ pub(crate) enum Purpose {
     Expectation = 2,
     Folds = 3,
     Sensitivity = 4,
-    #[cfg(feature = "alloc")]
     World = 5,
-    #[cfg(feature = "alloc")]
     Simulation = 6,
-    #[cfg(feature = "alloc")]
     Truth = 7,
 }
 
@@ -56,8 +53,14 @@ impl Stream {
         scale(self.0.next_u64(), bound)
     }
 
-    #[cfg(feature = "alloc")]
+    /// Marsaglia's polar method.
     pub(crate) fn normal(&mut self) -> f64 {
-        super::quantile::normal(self.uniform())
+        loop {
+            let (u, v) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
+            let radius = u * u + v * v;
+            if radius < 1.0 {
+                return u * libm::sqrt(-2.0 * super::elementary::log(radius) / radius);
+            }
+        }
     }
 }

@@ -34,8 +34,18 @@ pub(crate) const VECTORS: bool = cfg!(any(
 mod x86 {
     // Exactly the features that `fearless_simd` enables for each token.
     cpufeatures::new!(
-        avx2, "avx2", "bmi1", "bmi2", "cmpxchg16b", "f16c", "fma", "fxsr", "lzcnt", "movbe",
-        "popcnt", "xsave"
+        avx2,
+        "avx2",
+        "bmi1",
+        "bmi2",
+        "cmpxchg16b",
+        "f16c",
+        "fma",
+        "fxsr",
+        "lzcnt",
+        "movbe",
+        "popcnt",
+        "xsave"
     );
     #[rustfmt::skip]
     cpufeatures::new!(

@@ -85,12 +85,20 @@ impl Format {
     pub(crate) fn start<'a>(&self, bytes: &'a mut [u8], len: usize) -> Result<&'a mut [Word]> {
         let words = bytes.as_chunks_mut().0.get_mut(..len).ok_or(self.short())?;
         words.fill([0; 8]);
-        words[..CHECKSUM].copy_from_slice(&[self.magic, self.version.to_le_bytes(), from_size(len)]);
+        words[..CHECKSUM].copy_from_slice(&[
+            self.magic,
+            self.version.to_le_bytes(),
+            from_size(len),
+        ]);
         Ok(words)
     }
 
     pub(crate) const fn short(&self) -> Error {
-        Error::new(ErrorKind::Buffer, self.name, "the buffer is shorter than its size function asks")
+        Error::new(
+            ErrorKind::Buffer,
+            self.name,
+            "the buffer is shorter than its size function asks",
+        )
     }
 
     /// The object at the start of `bytes`, after checking the prefix but not the checksum.
@@ -113,6 +121,11 @@ impl Format {
 
 pub(crate) fn seal(words: &mut [Word]) {
     words[CHECKSUM] = checksum(words).to_le_bytes();
+}
+
+/// Marks the words as changed since they were sealed.
+pub(crate) fn unseal(words: &mut [Word]) {
+    words[CHECKSUM] = [0; 8];
 }
 
 pub(crate) fn stored_checksum(words: &[Word]) -> u64 {

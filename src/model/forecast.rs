@@ -9,8 +9,13 @@ use crate::runtime::arena::Arena;
 
 /// A fitted or stored model, or the caller's predictions.
 pub(crate) trait ClickModel: Sync {
-    /// The impression has at least one slot.
-    fn forecast(&self, impression: &Impression<'_>, rankers: Option<&Rankers<'_>>, out: &mut Forecast<'_>);
+    /// The impression has at least one candidate.
+    fn forecast(
+        &self,
+        impression: &Impression<'_>,
+        rankers: Option<&Rankers<'_>>,
+        out: &mut Forecast<'_>,
+    );
 }
 
 /// The parts of a forecast that only some models fill, and that the others need no room for.
@@ -25,7 +30,8 @@ pub(crate) struct Needs {
 impl Needs {
     pub(crate) fn of(examination: Examination, opinions: Opinions) -> Self {
         let may_be = |other| examination == other || examination == Examination::Auto;
-        let (neighbours, sequential) = (may_be(Examination::Neighbours), may_be(Examination::Sequential));
+        let (neighbours, sequential) =
+            (may_be(Examination::Neighbours), may_be(Examination::Sequential));
         Self { opinions, neighbours, sequential, regression: false }
     }
 }
@@ -57,7 +63,8 @@ pub(crate) struct Forecast<'w> {
 
 impl<'w> Forecast<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, needs: Needs, unit: Unit) -> Self {
-        let mut take = |wanted: bool, sizes| arena.take(padded(product::<2>(sizes)) * usize::from(wanted));
+        let mut take =
+            |wanted: bool, sizes| arena.take(padded(product::<2>(sizes)) * usize::from(wanted));
         Self {
             unit,
             examination: Examination::Position,
@@ -82,9 +89,9 @@ impl<'w> Forecast<'w> {
         for ((e, &theta), &a) in out.iter_mut().zip(&*self.theta).zip(list) {
             *e = match self.examination {
                 Examination::Auto | Examination::Position | Examination::Contextual => theta,
-                Examination::Ranking => {
-                    (theta * through / (theta * through + (1.0 - theta) + 1e-300)).clamp(self.floor, 1.0 - self.floor)
-                }
+                Examination::Ranking => (theta * through
+                    / (theta * through + (1.0 - theta) + 1e-300))
+                    .clamp(self.floor, 1.0 - self.floor),
                 Examination::Sequential => through,
                 Examination::Attention | Examination::Neighbours => theta * through,
             };
@@ -92,7 +99,9 @@ impl<'w> Forecast<'w> {
         }
         match self.examination {
             Examination::Neighbours => {
-                let beside = |a: u32, side: usize| self.beside.as_chunks::<2>().0.get(a as usize).map_or(1.0, |f| f[side]);
+                let beside = |a: u32, side: usize| {
+                    self.beside.as_chunks::<2>().0.get(a as usize).map_or(1.0, |f| f[side])
+                };
                 for (slot, pair) in list.windows(2).enumerate() {
                     out[slot + 1] *= beside(pair[0], 0);
                     out[slot] *= beside(pair[1], 1);
@@ -110,10 +119,12 @@ impl<'w> Forecast<'w> {
         for (slot, (e, &a)) in out.iter_mut().zip(list).enumerate() {
             let (through, relevance) = (*e, self.relevance.get(a as usize).copied().unwrap_or(0.0));
             let clicks = |theta: f64| (theta * through * relevance).min(1.0);
-            let (mut mean, mut clicked) = (none * self.theta[slot], none * clicks(self.theta[slot]));
+            let (mut mean, mut clicked) =
+                (none * self.theta[slot], none * clicks(self.theta[slot]));
             none -= clicked;
             for d in (0..slot.min(DISTANCES)).rev() {
-                let (theta, chance) = (self.after_click[slot * DISTANCES + d], core::mem::take(&mut last[d]));
+                let (theta, chance) =
+                    (self.after_click[slot * DISTANCES + d], core::mem::take(&mut last[d]));
                 let leaving = chance * clicks(theta);
                 mean += chance * theta;
                 clicked += leaving;
@@ -126,18 +137,28 @@ impl<'w> Forecast<'w> {
 
     /// The chance of a click on each slot of the shown list, given the clicks above it. `examined`
     /// is what [`Self::examine`] gave for that list.
-    pub(crate) fn click_chances(&self, impression: &Impression<'_>, examined: &[f64]) -> impl Iterator<Item = f64> {
+    pub(crate) fn click_chances(
+        &self,
+        impression: &Impression<'_>,
+        examined: &[f64],
+    ) -> impl Iterator<Item = f64> {
         let (mut through, mut distance) = (1.0, 0);
-        impression.shown.iter().zip(impression.clicks).enumerate().map(move |(slot, (&a, &click))| {
-            let mut e = examined[slot];
-            if self.examination == Examination::Sequential {
-                let theta = if distance == 0 { self.theta[slot] } else { self.after_click[slot * DISTANCES + distance - 1] };
-                e = theta * through;
-                through = (through * self.carry[a as usize]).min(1e100);
-                distance = next_distance(distance, click);
-            }
-            e * self.relevance[a as usize]
-        })
+        impression.shown.iter().zip(impression.clicks).enumerate().map(
+            move |(slot, (&a, &click))| {
+                let mut e = examined[slot];
+                if self.examination == Examination::Sequential {
+                    let theta = if distance == 0 {
+                        self.theta[slot]
+                    } else {
+                        self.after_click[slot * DISTANCES + distance - 1]
+                    };
+                    e = theta * through;
+                    through = (through * self.carry[a as usize]).min(1e100);
+                    distance = next_distance(distance, click);
+                }
+                e * self.relevance[a as usize]
+            },
+        )
     }
 }
 

@@ -27,10 +27,15 @@ pub(crate) struct Opinions {
 impl Opinions {
     pub(crate) fn offered(rankers: &Rankers<'_>) -> Self {
         let ranks = |policy: &Policy<'_>| {
-            !policy.scores().is_empty() || matches!(policy, Policy::Rankings { .. } | Policy::Marginals { .. })
+            !policy.scores().is_empty()
+                || matches!(policy, Policy::Rankings { .. } | Policy::Marginals { .. })
         };
         Self {
-            targets: rankers.targets.iter().rev().fold(0, |bits, target| bits << 1 | u8::from(ranks(target))),
+            targets: rankers
+                .targets
+                .iter()
+                .rev()
+                .fold(0, |bits, target| bits << 1 | u8::from(ranks(target))),
             // A deterministic logger's score gives the position away.
             logging: !rankers.logging.scores().is_empty() && !rankers.logging.is_deterministic(),
         }
@@ -46,8 +51,11 @@ impl Opinions {
 
     pub(crate) fn check(self, rankers: Option<&Rankers<'_>>) -> Result<()> {
         let offered = rankers.map(Self::offered).unwrap_or_default();
-        mismatch("model", "it was fitted with the targets' scores, and needs them in the same order")
-            .unless(self.targets & !offered.targets == 0)?;
+        mismatch(
+            "model",
+            "it was fitted with the targets' scores, and needs them in the same order",
+        )
+        .unless(self.targets & !offered.targets == 0)?;
         mismatch("model", "it was fitted with the logger's scores, and needs them")
             .unless(offered.logging || !self.logging)
     }
@@ -76,10 +84,16 @@ impl<'w> Poll<'w> {
         }
     }
 
-    pub(crate) fn take(&mut self, opinions: Opinions, rankers: Option<&Rankers<'_>>, impression: &Impression<'_>) {
+    pub(crate) fn take(
+        &mut self,
+        opinions: Opinions,
+        rankers: Option<&Rankers<'_>>,
+        impression: &Impression<'_>,
+    ) {
         let Some(rankers) = rankers else { return };
         let (count, width) = (impression.candidates.len(), opinions.width());
-        let asked = rankers.targets.iter().enumerate().filter(|(t, _)| opinions.targets >> t & 1 == 1);
+        let asked =
+            rankers.targets.iter().enumerate().filter(|(t, _)| opinions.targets >> t & 1 == 1);
         for (column, (_, target)) in (0..).step_by(2).zip(asked) {
             self.rank(&target.restrict(impression), count, (column, width));
         }
@@ -88,7 +102,10 @@ impl<'w> Poll<'w> {
             // The bound keeps squares finite.
             let bounded = || scores.iter().map(|score| score.clamp(-1e100, 1e100));
             let mean = bounded().sum::<f64>() / count as f64;
-            self.values.chunks_exact_mut(width).zip(bounded()).for_each(|(row, score)| row[width - 1] = score - mean);
+            self.values
+                .chunks_exact_mut(width)
+                .zip(bounded())
+                .for_each(|(row, score)| row[width - 1] = score - mean);
         }
     }
 
@@ -105,10 +122,12 @@ impl<'w> Poll<'w> {
         };
         descending(scores, count, self.order);
         let mut rank = 0;
-        for tied in self.order[..count].chunk_by(|&a, &b| scores[a as usize] == scores[b as usize]) {
+        for tied in self.order[..count].chunk_by(|&a, &b| scores[a as usize] == scores[b as usize])
+        {
             let score = self.normal[rank..][..tied.len()].iter().sum::<f64>() / tied.len() as f64;
             for &a in tied {
-                self.values[a as usize * width + column..][..2].copy_from_slice(&[score, score * score]);
+                self.values[a as usize * width + column..][..2]
+                    .copy_from_slice(&[score, score * score]);
             }
             rank += tied.len();
         }
@@ -122,7 +141,10 @@ fn place<'p>(policy: &Policy<'_>, placement: &'p mut [f64]) -> &'p [f64] {
         Policy::Rankings { weights, rankings, depth, .. } => {
             for (weight, ranking) in weights.iter().zip(rankings.chunks(depth)) {
                 for (k, &a) in ranking.iter().enumerate() {
-                    placement.get_mut(a as usize).into_iter().for_each(|sum| *sum += weight * (depth - k) as f64);
+                    placement
+                        .get_mut(a as usize)
+                        .into_iter()
+                        .for_each(|sum| *sum += weight * (depth - k) as f64);
                 }
             }
         }

@@ -64,7 +64,10 @@ pub(crate) struct Terms(u16);
 impl Terms {
     pub(crate) const ALL: [Term; 13] = {
         use Term::*;
-        [Intercept, Shared, Feature, Slope, Bias, Position, Context, Gamma, Draw, Eta, AnyClick, Distance, Pair]
+        [
+            Intercept, Shared, Feature, Slope, Bias, Position, Context, Gamma, Draw, Eta, AnyClick,
+            Distance, Pair,
+        ]
     };
 
     pub(crate) fn of(examination: Examination) -> Self {
@@ -121,7 +124,11 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    pub(crate) fn new(widths: [usize; 2], opinions: Opinions, [positions, items, rows]: [usize; 3]) -> Self {
+    pub(crate) fn new(
+        widths: [usize; 2],
+        opinions: Opinions,
+        [positions, items, rows]: [usize; 3],
+    ) -> Self {
         let (context_width, feature_width) = (widths[0], total([widths[1], opinions.width()]));
         let (stride, detailed) = (padded(context_width), positions.min(DETAILED_POSITIONS));
         let pairs = total([POSITION, padded(positions)]);
@@ -193,7 +200,8 @@ impl Layout {
     /// A term's parameters, without the padding.
     pub(crate) fn indices(&self, term: Term) -> impl Iterator<Item = usize> {
         let (range, (stride, width)) = (self.range(term), (self.stride, self.context_width));
-        let (start, in_rows) = (range.start, matches!(term, Term::Context | Term::Shared | Term::Slope));
+        let (start, in_rows) =
+            (range.start, matches!(term, Term::Context | Term::Shared | Term::Slope));
         range.filter(move |index| !in_rows || (index - start) % stride < width)
     }
 }

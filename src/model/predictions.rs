@@ -38,18 +38,27 @@ impl<'a> Predictions<'a> {
     }
 
     pub(crate) fn check(&self, log: &Log<'_>, targets: usize) -> Result<()> {
-        let (d, bad) = (log.dimensions(), |column, cause| Error::new(ErrorKind::Policy, column, cause));
+        let (d, bad) =
+            (log.dimensions(), |column, cause| Error::new(ErrorKind::Policy, column, cause));
         let probability = |p| (0.0..=1.0).contains(&p);
         let improbable = |column| bad(column, "a probability is NaN or outside 0 to 1");
-        bad("relevance", "it needs one value for each candidate").unless(self.relevance.len() == d.candidates)?;
+        bad("relevance", "it needs one value for each candidate")
+            .unless(self.relevance.len() == d.candidates)?;
         improbable("relevance").unless_all(self.relevance, probability, Place::Candidate)?;
-        bad("examination", "it needs one value for each slot").unless(self.examination.len() == d.slots)?;
-        bad("examination", "a probability must be above 0 and at most 1")
-            .unless_all(self.examination, |e| (1e-100..=1.0).contains(&e), Place::Slot)?;
+        bad("examination", "it needs one value for each slot")
+            .unless(self.examination.len() == d.slots)?;
+        bad("examination", "a probability must be above 0 and at most 1").unless_all(
+            self.examination,
+            |e| (1e-100..=1.0).contains(&e),
+            Place::Slot,
+        )?;
         bad("carry", "it needs one value for each candidate, or none")
             .unless(self.carry.is_empty() || self.carry.len() == d.candidates)?;
-        bad("carry", "a factor must be above 0 and at most 1")
-            .unless_all(self.carry, |g| g > 0.0 && g <= 1.0, Place::Candidate)?;
+        bad("carry", "a factor must be above 0 and at most 1").unless_all(
+            self.carry,
+            |g| g > 0.0 && g <= 1.0,
+            Place::Candidate,
+        )?;
         bad("carry", "give it or target_examination, not both")
             .unless(self.carry.is_empty() || self.target_examination.is_empty())?;
         let tables = [("target_examination", self.target_examination), ("control", self.control)];
@@ -62,18 +71,33 @@ impl<'a> Predictions<'a> {
         }
         let row = |i| Place::Candidate(i / self.depth);
         improbable("target_examination").unless_all(self.target_examination, probability, row)?;
-        bad("control", "a value is NaN or too large").unless_all(self.control, |q| q.abs() < 1e30, row)
+        bad("control", "a value is NaN or too large").unless_all(
+            self.control,
+            |q| q.abs() < 1e30,
+            row,
+        )
     }
 
     /// The entry of one of the tables for a slot and a candidate.
     #[inline]
-    pub(crate) fn cell(&self, table: &[f64], impression: &Impression<'_>, slot: usize, a: usize) -> f64 {
+    pub(crate) fn cell(
+        &self,
+        table: &[f64],
+        impression: &Impression<'_>,
+        slot: usize,
+        a: usize,
+    ) -> f64 {
         table[(impression.candidates.start + a) * self.depth + impression.rank(slot)]
     }
 }
 
 impl ClickModel for Predictions<'_> {
-    fn forecast(&self, impression: &Impression<'_>, _: Option<&Rankers<'_>>, out: &mut Forecast<'_>) {
+    fn forecast(
+        &self,
+        impression: &Impression<'_>,
+        _: Option<&Rankers<'_>>,
+        out: &mut Forecast<'_>,
+    ) {
         let (count, slots) = (impression.candidates.len(), impression.slots.len());
         out.relevance[..count].copy_from_slice(&self.relevance[impression.candidates.clone()]);
         out.theta[..slots].copy_from_slice(&self.examination[impression.slots.clone()]);

@@ -1,9 +1,9 @@
 //! From a model's parameters to its forecast.
 
+use super::Examination;
 use super::forecast::Forecast;
 use super::inputs::standardise;
 use super::layout::{DISTANCES, ETA_ABOVE, ETA_BELOW, GAMMA, INTERCEPT, Layout, POSITION};
-use super::Examination;
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
 use crate::math::words::Real;
@@ -65,8 +65,14 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         }
     }
 
-    fn read(&self, impression: &Impression<'_>, rankers: Option<&Rankers<'_>>, out: &mut Forecast<'_>) {
-        for ((x, &raw), scaling) in out.context.iter_mut().zip(impression.context).zip(self.scaling) {
+    fn read(
+        &self,
+        impression: &Impression<'_>,
+        rankers: Option<&Rankers<'_>>,
+        out: &mut Forecast<'_>,
+    ) {
+        for ((x, &raw), scaling) in out.context.iter_mut().zip(impression.context).zip(self.scaling)
+        {
             *x = standardise(raw.into(), scaling);
         }
         out.poll.take(self.layout.opinions, rankers, impression);
@@ -84,17 +90,28 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         sigmoid_in_place(out.unit, out.regression, count * impression.positions.len());
     }
 
-    pub(crate) fn forecast(&self, impression: &Impression<'_>, rankers: Option<&Rankers<'_>>, out: &mut Forecast<'_>) {
-        let (count, slots, unit) = (impression.candidates.len(), impression.positions.len(), out.unit);
-        (out.examination, out.floor) = (self.examination, if self.published { PUBLISHED_FLOOR } else { 0.0 });
+    pub(crate) fn forecast(
+        &self,
+        impression: &Impression<'_>,
+        rankers: Option<&Rankers<'_>>,
+        out: &mut Forecast<'_>,
+    ) {
+        let (count, slots, unit) =
+            (impression.candidates.len(), impression.positions.len(), out.unit);
+        (out.examination, out.floor) =
+            (self.examination, if self.published { PUBLISHED_FLOOR } else { 0.0 });
         self.read(impression, rankers, out);
         sigmoid_in_place(unit, out.relevance, count);
         for (slot, &position) in impression.positions.iter().enumerate() {
             let place = self.layout.place(position);
-            let logit = self.at(POSITION + place) + self.dot(self.layout.context(place), out.context);
+            let logit =
+                self.at(POSITION + place) + self.dot(self.layout.context(place), out.context);
             (out.theta[slot], out.curve[slot]) = (bounded(logit), self.curve[place].get());
-            for distance in (1..=slot.min(DISTANCES)).filter(|_| self.examination == Examination::Sequential) {
-                let shift: f64 = self.layout.click_terms(place, distance).iter().map(|&i| self.at(i)).sum();
+            for distance in
+                (1..=slot.min(DISTANCES)).filter(|_| self.examination == Examination::Sequential)
+            {
+                let shift: f64 =
+                    self.layout.click_terms(place, distance).iter().map(|&i| self.at(i)).sum();
                 out.after_click[slot * DISTANCES + distance - 1] = bounded(logit + shift);
             }
         }
@@ -108,7 +125,10 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
             return out.carry[..count].fill(1.0);
         }
         let relevance = &out.relevance[..count];
-        out.carry.iter_mut().zip(relevance).for_each(|(g, r)| *g = bounded(-self.at(GAMMA) * r - *g));
+        out.carry
+            .iter_mut()
+            .zip(relevance)
+            .for_each(|(g, r)| *g = bounded(-self.at(GAMMA) * r - *g));
         exp_in_place(unit, out.carry, count);
         if self.examination == Examination::Neighbours {
             for (factors, r) in out.beside.as_chunks_mut().0.iter_mut().zip(relevance) {

@@ -28,13 +28,26 @@ pub(crate) fn bytes_for(layout: &Layout, label: usize) -> usize {
 }
 
 /// Writes one set of parameters with its curve, and returns the length in bytes.
-pub(crate) fn write(fitted: &Fitted<'_>, set: usize, label: &[u8], bytes: &mut [u8]) -> Result<usize> {
+pub(crate) fn write(
+    fitted: &Fitted<'_>,
+    set: usize,
+    label: &[u8],
+    bytes: &mut [u8],
+) -> Result<usize> {
     let (layout, len) = (&fitted.design.layout, bytes_for(&fitted.design.layout, label.len()));
     let all = FORMAT.start(bytes, len / 8)?;
     let (header, mut rest) = all.split_at_mut(FORMAT.header);
     header[PREFIX..SIZES].copy_from_slice(&fitted.summary.to_words());
     let opinions = usize::from(layout.opinions.targets) << 1 | usize::from(layout.opinions.logging);
-    let sizes = [layout.context_width, layout.log_features(), opinions, layout.positions, layout.items, layout.rows, label.len()];
+    let sizes = [
+        layout.context_width,
+        layout.log_features(),
+        opinions,
+        layout.positions,
+        layout.items,
+        layout.rows,
+        label.len(),
+    ];
     header[SIZES..].copy_from_slice(&sizes.map(from_size));
     let [scaling, curve, parameters, cells, text] =
         sections(layout, label.len()).map(|len| rest.split_off_mut(..len).unwrap_or_default());
@@ -70,7 +83,8 @@ impl<'a> Stored<'a> {
     pub(crate) fn open(bytes: &'a [u8]) -> Result<Self> {
         let all = FORMAT.open(bytes)?;
         let summary = FitSummary::from_words(&all[PREFIX..]).ok_or(FORMAT.damaged())?;
-        let [context, features, opinions, positions, items, rows] = core::array::from_fn(|i| size(all[SIZES + i]));
+        let [context, features, opinions, positions, items, rows] =
+            core::array::from_fn(|i| size(all[SIZES + i]));
         FORMAT.damaged().unless(
             context.max(features) <= MAX_FEATURES
                 && opinions < 1 << 9
@@ -78,7 +92,10 @@ impl<'a> Stored<'a> {
                 && (1..=items).contains(&rows),
         )?;
         let opinions = Opinions { targets: (opinions >> 1) as u8, logging: opinions & 1 == 1 };
-        let (layout, label) = (Layout::new([context, features], opinions, [positions, items, rows]), size(all[LABEL_BYTES]));
+        let (layout, label) = (
+            Layout::new([context, features], opinions, [positions, items, rows]),
+            size(all[LABEL_BYTES]),
+        );
         FORMAT.damaged().unless(bytes_for(&layout, label) == size_of_val(all))?;
         let mut rest = &all[FORMAT.header..];
         let [scaling, curve, parameters, cells, text] =
@@ -96,7 +113,8 @@ impl<'a> Stored<'a> {
 
     fn verify(&self) -> Result<()> {
         FORMAT.verify(self.all)?;
-        let finite = self.numbers.iter().all(|words| words.iter().all(|&word| real(word).is_finite()));
+        let finite =
+            self.numbers.iter().all(|words| words.iter().all(|&word| real(word).is_finite()));
         let filled = self.cells.iter().filter(|cell| integer(cell[1]) != 0).count();
         FORMAT.damaged().unless(finite && filled < self.layout.items)
     }
@@ -127,7 +145,12 @@ impl<'a> Stored<'a> {
 }
 
 impl ClickModel for Stored<'_> {
-    fn forecast(&self, impression: &Impression<'_>, rankers: Option<&Rankers<'_>>, out: &mut Forecast<'_>) {
+    fn forecast(
+        &self,
+        impression: &Impression<'_>,
+        rankers: Option<&Rankers<'_>>,
+        out: &mut Forecast<'_>,
+    ) {
         let [scaling, curve, parameters] = self.numbers;
         let predictor = Predictor {
             layout: &self.layout,

@@ -50,7 +50,9 @@ impl FitSummary {
     }
 
     pub(crate) fn to_words(self) -> [Word; Self::WORDS] {
-        let flags = usize::from(self.published) | usize::from(self.converged) << 1 | usize::from(self.identified) << 2;
+        let flags = usize::from(self.published)
+            | usize::from(self.converged) << 1
+            | usize::from(self.identified) << 2;
         core::array::from_fn(|index| match index {
             0 => from_size(self.examination as usize),
             1 => from_size(flags),
@@ -66,7 +68,8 @@ impl FitSummary {
         let words: &[Word; Self::WORDS] = words.first_chunk()?;
         let flag = |bit: u32| integer(words[1]) >> bit & 1 == 1;
         Some(Self {
-            examination: Examination::from_code(code(words[0])).filter(|&e| e != Examination::Auto)?,
+            examination: Examination::from_code(code(words[0]))
+                .filter(|&e| e != Examination::Auto)?,
             published: flag(0),
             converged: flag(1),
             identified: flag(2),

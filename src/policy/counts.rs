@@ -20,7 +20,11 @@ fn key(impression: &Impression<'_>, candidate: usize, slot: usize) -> u64 {
 
 impl<'w> Counts<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, slots: usize) -> Self {
-        Self { index: Index::carve(arena, slots), shown: arena.take(slots), eligible: arena.take(slots) }
+        Self {
+            index: Index::carve(arena, slots),
+            shown: arena.take(slots),
+            eligible: arena.take(slots),
+        }
     }
 
     pub(crate) fn count(&mut self, log: &Log<'_>) {
@@ -33,7 +37,8 @@ impl<'w> Counts<'w> {
         for impression in log.impressions() {
             for slot in 0..impression.shown.len() {
                 let keys = (0..impression.candidates.len()).map(|a| key(&impression, a, slot));
-                keys.filter_map(|key| self.index.get(key)).for_each(|number| self.eligible[number] += 1);
+                keys.filter_map(|key| self.index.get(key))
+                    .for_each(|number| self.eligible[number] += 1);
             }
         }
     }
@@ -42,7 +47,9 @@ impl<'w> Counts<'w> {
     pub(crate) fn fill(&self, impression: &Impression<'_>, ranker: &mut Ranker<'_>) {
         let count = impression.candidates.len();
         for slot in 0..impression.shown.len() {
-            for (a, p) in ranker.table[impression.rank(slot) * count..][..count].iter_mut().enumerate() {
+            for (a, p) in
+                ranker.table[impression.rank(slot) * count..][..count].iter_mut().enumerate()
+            {
                 let share = |n: usize| f64::from(self.shown[n]) / f64::from(self.eligible[n]);
                 *p = self.index.get(key(impression, a, slot)).map_or(0.0, share);
             }

@@ -93,7 +93,8 @@ impl<'a> Policy<'a> {
                 Self::Rankings { offsets: &[], weights: &weights[own], rankings, depth }
             }
             Self::Marginals { probabilities, depth } => {
-                let probabilities = &probabilities[candidates.start * depth..candidates.end * depth];
+                let probabilities =
+                    &probabilities[candidates.start * depth..candidates.end * depth];
                 Self::Marginals { probabilities, depth }
             }
             Self::Logged { propensities, prefix } => Self::Logged {
@@ -129,7 +130,9 @@ impl<'a> Policy<'a> {
     pub(crate) fn signature(&self) -> [u64; 2] {
         match *self {
             Self::PlackettLuce { temperature, .. } => [1, temperature.to_bits()],
-            Self::EpsilonGreedy { epsilon, .. } => [2 + u64::from(epsilon == 0.0), epsilon.to_bits()],
+            Self::EpsilonGreedy { epsilon, .. } => {
+                [2 + u64::from(epsilon == 0.0), epsilon.to_bits()]
+            }
             Self::Rankings { .. } => [4, 0],
             Self::Marginals { .. } => [5, 0],
             Self::Logged { .. } => [6, 0],

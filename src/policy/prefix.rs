@@ -10,7 +10,12 @@ impl Ranker<'_> {
     /// Writes, for each slot and candidate, the probability of the recorded items above the slot
     /// together with that candidate in it; and to `prefix`, the same for the shown candidate. What
     /// the policy cannot tell is NaN.
-    pub(crate) fn joint(&mut self, impression: &Impression<'_>, joint: &mut [f64], prefix: &mut [f64]) {
+    pub(crate) fn joint(
+        &mut self,
+        impression: &Impression<'_>,
+        joint: &mut [f64],
+        prefix: &mut [f64],
+    ) {
         let (count, slots) = (self.candidates, impression.shown.len());
         let (joint, prefix) = (&mut joint[..slots * count], &mut prefix[..slots]);
         if let Policy::Logged { propensities, prefix: given } = self.policy {
@@ -47,7 +52,8 @@ impl Ranker<'_> {
             }
         }
         joint[..count].copy_from_slice(self.row(impression.rank(0)));
-        for ((p, row), &a) in prefix.iter_mut().zip(joint.chunks_exact(count)).zip(impression.shown) {
+        for ((p, row), &a) in prefix.iter_mut().zip(joint.chunks_exact(count)).zip(impression.shown)
+        {
             *p = row[a as usize];
         }
     }

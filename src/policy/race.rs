@@ -91,7 +91,9 @@ impl<const K: usize> Kernel for Depth<'_, '_, K> {
         job.race.sums[..count * depth * V::WIDTH].fill(0.0);
         let mut first = 0;
         for last in 0..depth {
-            if last + 1 == depth || (job.score(last) - job.score(last + 1)) * job.sharpness > SEPARATION {
+            if last + 1 == depth
+                || (job.score(last) - job.score(last + 1)) * job.sharpness > SEPARATION
+            {
                 job.integrate::<V, K>(zero, first, last);
                 first = last + 1;
             }

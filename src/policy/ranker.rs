@@ -103,7 +103,9 @@ impl<'a> Ranker<'a> {
     #[inline]
     pub(crate) fn atoms(&self) -> impl Iterator<Item = (f64, &[u32])> {
         let (weights, rankings, stride, share): (&[f64], &[u32], _, _) = match self.policy {
-            Policy::EpsilonGreedy { epsilon, .. } => (&[1.0], self.order, self.depth, 1.0 - epsilon),
+            Policy::EpsilonGreedy { epsilon, .. } => {
+                (&[1.0], self.order, self.depth, 1.0 - epsilon)
+            }
             Policy::AsShown => (&[1.0], self.order, self.depth, 1.0),
             Policy::Rankings { weights, rankings, depth, .. } => {
                 (weights, rankings, depth, 1.0 / weights.iter().sum::<f64>())
@@ -111,7 +113,9 @@ impl<'a> Ranker<'a> {
             _ => (&[], &[], 1, 0.0),
         };
         let atoms = weights.iter().zip(rankings.chunks(stride));
-        atoms.map(move |(weight, row)| (weight * share, &row[..self.depth])).filter(|atom| atom.0 > 0.0)
+        atoms
+            .map(move |(weight, row)| (weight * share, &row[..self.depth]))
+            .filter(|atom| atom.0 > 0.0)
     }
 
     /// The probability of the diffuse part.
@@ -150,7 +154,9 @@ impl<'a> Ranker<'a> {
         }
         if let Policy::Marginals { probabilities, depth } = self.policy {
             for (k, row) in out.chunks_exact_mut(self.candidates).enumerate() {
-                row.iter_mut().zip(probabilities.chunks(depth)).for_each(|(p, given)| *p = given[k]);
+                row.iter_mut()
+                    .zip(probabilities.chunks(depth))
+                    .for_each(|(p, given)| *p = given[k]);
             }
         }
         self.table = table;

@@ -8,7 +8,13 @@ use crate::math::unit::{Unit, VectorUnit};
 use crate::runtime::arena::{Arena, Workspace};
 
 impl<'a> Policy<'a> {
-    fn carve(&self, arena: &mut Arena<'a>, candidates: usize, positions: usize, unit: Unit) -> Ranker<'a> {
+    fn carve(
+        &self,
+        arena: &mut Arena<'a>,
+        candidates: usize,
+        positions: usize,
+        unit: Unit,
+    ) -> Ranker<'a> {
         let d = Dimensions {
             max_candidates: candidates,
             max_position: positions,
@@ -63,10 +69,18 @@ impl<'a> Policy<'a> {
         argument("factors", "there must be one for each candidate, or none")
             .unless(factors.is_empty() || factors.len() == candidates)?;
         let valid = |g: f64| g >= 0.0 && g.is_finite();
-        argument("factors", "one is negative, NaN or infinite").unless_all(factors, valid, Place::Candidate)?;
+        argument("factors", "one is negative, NaN or infinite").unless_all(
+            factors,
+            valid,
+            Place::Candidate,
+        )?;
         let mut ranker = self.prepare(candidates, positions, unit, workspace)?;
         ranker.tabulate(factors);
-        argument("factors", "their product overflows").unless_all(ranker.table, f64::is_finite, Place::Element)?;
+        argument("factors", "their product overflows").unless_all(
+            ranker.table,
+            f64::is_finite,
+            Place::Element,
+        )?;
         for k in 0..positions {
             out.chunks_exact_mut(positions).zip(ranker.row(k)).for_each(|(row, &p)| row[k] = p);
         }
@@ -103,7 +117,12 @@ impl<'a> Policy<'a> {
 #[cfg(feature = "alloc")]
 impl Policy<'_> {
     /// [`Self::reach_in`] with memory from the heap.
-    pub fn reach(&self, candidates: usize, positions: usize, factors: &[f64]) -> Result<alloc::vec::Vec<f64>> {
+    pub fn reach(
+        &self,
+        candidates: usize,
+        positions: usize,
+        factors: &[f64],
+    ) -> Result<alloc::vec::Vec<f64>> {
         use crate::runtime::arena::{on_heap, zeros};
         let mut out = zeros(crate::math::product([candidates, positions]))?;
         on_heap(self.workspace_size(candidates, positions)?, |workspace| {

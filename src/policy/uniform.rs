@@ -14,7 +14,13 @@ fn symmetric_means<'a>(factors: impl Iterator<Item = &'a f64>, means: &mut [f64]
 
 /// Writes `weight` × reach(k, a) to `out[k * candidates + a]`. `means` and `sizes` are scratch, for
 /// the depth and for the candidates.
-pub(super) fn reach(factors: &[f64], weight: f64, means: &mut [f64], sizes: &mut [f64], out: &mut [f64]) {
+pub(super) fn reach(
+    factors: &[f64],
+    weight: f64,
+    means: &mut [f64],
+    sizes: &mut [f64],
+    out: &mut [f64],
+) {
     let count = factors.len();
     let (means, sizes) = (&mut means[..out.len() / count], &mut sizes[..count]);
     let each = weight / count as f64;

@@ -43,12 +43,17 @@ impl Policy<'_> {
                         && rankings.len() == product([weights.len(), depth]),
                 )?;
                 let valid = |weight| (0.0..1e290).contains(&weight);
-                bad("a weight is negative, NaN or infinite").unless_all(weights, valid, Place::Element)
+                bad("a weight is negative, NaN or infinite").unless_all(
+                    weights,
+                    valid,
+                    Place::Element,
+                )
             }
             Self::Marginals { probabilities, depth } => {
                 bad("it needs a row of probabilities for each candidate")
                     .unless(depth > 0 && probabilities.len() == product([candidates, depth]))?;
-                improbable.unless_all(probabilities, is_probability, |i| Place::Candidate(i / depth))
+                improbable
+                    .unless_all(probabilities, is_probability, |i| Place::Candidate(i / depth))
             }
             Self::Logged { propensities, prefix } => {
                 bad("it needs one propensity for each slot").unless(propensities.len() == slots)?;
@@ -98,7 +103,8 @@ impl Policy<'_> {
             }
             Self::Marginals { probabilities, depth: stride } => {
                 shallow.unless(depth <= stride)?;
-                let rows = probabilities[candidates.start * stride..candidates.end * stride].chunks(stride);
+                let rows = probabilities[candidates.start * stride..candidates.end * stride]
+                    .chunks(stride);
                 let total = |rank: usize| rows.clone().map(|row| row[rank]).sum::<f64>();
                 bad("the probabilities at a position do not sum to 1")
                     .unless(ranks.all(|rank| (total(rank) - 1.0).abs() < 1e-3))

@@ -23,7 +23,9 @@ impl<'w> From<&'w mut [MaybeUninit<u8>]> for Workspace<'w> {
 impl<'w> From<&'w mut [MaybeUninit<u64>]> for Workspace<'w> {
     fn from(words: &'w mut [MaybeUninit<u64>]) -> Self {
         // SAFETY: the same bytes under the same borrow; `MaybeUninit` takes any contents.
-        Self(unsafe { core::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), size_of_val(words)) })
+        Self(unsafe {
+            core::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), size_of_val(words))
+        })
     }
 }
 
@@ -31,7 +33,9 @@ impl<'w> From<&'w mut [u64]> for Workspace<'w> {
     fn from(words: &'w mut [u64]) -> Self {
         // SAFETY: the same bytes under the same borrow. An arena only ever stores `Plain` values,
         // which have no padding, so the words stay initialised.
-        Self(unsafe { core::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), size_of_val(words)) })
+        Self(unsafe {
+            core::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), size_of_val(words))
+        })
     }
 }
 
@@ -50,6 +54,13 @@ pub(crate) fn zeros<T: Copy + Default>(len: usize) -> Result<alloc::vec::Vec<T>>
     values.try_reserve_exact(len).map_err(|_| NO_MEMORY)?;
     values.resize(len, T::default());
     Ok(values)
+}
+
+#[cfg(feature = "alloc")]
+pub(crate) fn copied(bytes: &[u8]) -> Result<alloc::vec::Vec<u8>> {
+    let mut copy = zeros(bytes.len())?;
+    copy.copy_from_slice(bytes);
+    Ok(copy)
 }
 
 #[cfg(feature = "alloc")]

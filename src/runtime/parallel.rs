@@ -97,7 +97,8 @@ impl Host<'_> {
         work: impl Fn(&mut Arena<'_>, J) -> Result<()> + Sync,
     ) -> Result<()> {
         let queue = Lock::new((jobs.enumerate(), None::<(usize, Error)>));
-        let next = || queue.with(|(jobs, failure)| if failure.is_none() { jobs.next() } else { None });
+        let next =
+            || queue.with(|(jobs, failure)| if failure.is_none() { jobs.next() } else { None });
         let worker = |mut scratch: Arena<'_>| {
             while let Some((index, job)) = next() {
                 if let Err(error) = work(&mut scratch.scope(), job) {

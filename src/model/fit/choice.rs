@@ -50,35 +50,67 @@ impl Court<'_, '_> {
         let (problem, d, starts) = (self.problem, self.d, self.starts);
         let (layout, settings, all) = (problem.layout, problem.settings, problem.table.lists);
         let bytes = Arena::measure(|arena| Solver::carve(arena, d, layout, settings.published));
-        let jobs = sets.clone().zip(parameters.chunks_exact_mut(layout.len).skip(sets.start)).zip(extra);
-        problem.host.share(self.arena, bytes, sets.len(), jobs, |arena, ((set, parameters), extra)| {
-            let mut solver = Solver::carve(arena, d, layout, settings.published);
-            arena.check()?;
-            let held = if set < settings.folds { starts[set]..starts[set + 1] } else { all..all };
-            let task = Task { problem, lists: &[0..held.start, held.end..all], terms: problem.terms(examination), prior };
-            work(&mut solver, &task, (held, parameters), extra)
-        })
+        let jobs =
+            sets.clone().zip(parameters.chunks_exact_mut(layout.len).skip(sets.start)).zip(extra);
+        problem.host.share(
+            self.arena,
+            bytes,
+            sets.len(),
+            jobs,
+            |arena, ((set, parameters), extra)| {
+                let mut solver = Solver::carve(arena, d, layout, settings.published);
+                arena.check()?;
+                let held =
+                    if set < settings.folds { starts[set]..starts[set + 1] } else { all..all };
+                let task = Task {
+                    problem,
+                    lists: &[0..held.start, held.end..all],
+                    terms: problem.terms(examination),
+                    prior,
+                };
+                work(&mut solver, &task, (held, parameters), extra)
+            },
+        )
     }
 
     /// Fits a model to each of `sets`, from where its parameters stand unless `fresh`.
-    fn hear(&mut self, (sets, parameters): (Range<usize>, &mut [f64]), model: (Examination, &Prior), fresh: bool) -> Result<Verdict> {
+    fn hear(
+        &mut self,
+        (sets, parameters): (Range<usize>, &mut [f64]),
+        model: (Examination, &Prior),
+        fresh: bool,
+    ) -> Result<Verdict> {
         let first = Verdict { held_out: 0.0, converged: true, passes: 0, learnt: *model.1 };
         let (mut verdicts, count) = ([first; MAX_FOLDS + 1], sets.len());
-        self.each((sets, parameters), verdicts.iter_mut(), model, |solver, task, (held, parameters), verdict| {
-            let settings = task.problem.settings;
-            if fresh {
-                solver.start(task, parameters);
-            }
-            let Outcome { converged, evaluations, .. } =
-                if settings.published { solver.expect_and_maximise(task, parameters)? } else { solver.maximise(task, parameters)? };
-            (verdict.converged, verdict.passes) = (converged, evaluations);
-            if settings.examination == Examination::Auto {
-                let model = (task.terms[0], &*parameters);
-                verdict.held_out = -task.problem.pass(&mut solver.chunk, model, &[held], Goal::Clicks, Output::Nothing);
-                verdict.learnt = solver.learn_prior(task, parameters);
-            }
-            Ok(())
-        })?;
+        self.each(
+            (sets, parameters),
+            verdicts.iter_mut(),
+            model,
+            |solver, task, (held, parameters), verdict| {
+                let settings = task.problem.settings;
+                if fresh {
+                    solver.start(task, parameters);
+                }
+                let Outcome { converged, evaluations, .. } = if settings.published {
+                    solver.expect_and_maximise(task, parameters)?
+                } else {
+                    solver.maximise(task, parameters)?
+                };
+                (verdict.converged, verdict.passes) = (converged, evaluations);
+                if settings.examination == Examination::Auto {
+                    let model = (task.terms[0], &*parameters);
+                    verdict.held_out = -task.problem.pass(
+                        &mut solver.chunk,
+                        model,
+                        &[held],
+                        Goal::Clicks,
+                        Output::Nothing,
+                    );
+                    verdict.learnt = solver.learn_prior(task, parameters);
+                }
+                Ok(())
+            },
+        )?;
         let verdicts = &verdicts[..count];
         let mut joint = verdicts.iter().fold(first, |joint, own| Verdict {
             held_out: joint.held_out + own.held_out,
@@ -87,14 +119,18 @@ impl Court<'_, '_> {
             ..joint
         });
         for (term, spread) in joint.learnt.spread.iter_mut().enumerate().filter(|_| count > 0) {
-            *spread = verdicts.iter().map(|own| own.learnt.spread[term]).sum::<f64>() / count as f64;
+            *spread =
+                verdicts.iter().map(|own| own.learnt.spread[term]).sum::<f64>() / count as f64;
         }
         Ok(joint)
     }
 }
 
 /// The models worth trying on a log, each richer than or as rich as the one before.
-fn candidates(d: &Dimensions, settings: &Settings<'_>) -> impl Iterator<Item = Examination> + use<> {
+fn candidates(
+    d: &Dimensions,
+    settings: &Settings<'_>,
+) -> impl Iterator<Item = Examination> + use<> {
     // A given curve is the whole of examination; other terms would count its decay twice.
     let open = settings.curve.is_empty();
     let listed = open && d.max_slots > 1 && !settings.ranking_free;
@@ -118,20 +154,32 @@ impl Fitted<'_> {
     ) -> Result<()> {
         let Self { design, summary, prior, table, starts, sets, .. } = self;
         let (layout, folds) = (&design.layout, settings.folds);
-        let mut court = Court { problem: Problem { table, layout, settings, host }, arena, d, starts };
-        let mut verdicts = [Verdict { held_out: f64::NEG_INFINITY, converged: true, passes: 0, learnt: *prior }; 3];
+        let mut court =
+            Court { problem: Problem { table, layout, settings, host }, arena, d, starts };
+        let mut verdicts =
+            [Verdict { held_out: f64::NEG_INFINITY, converged: true, passes: 0, learnt: *prior };
+                3];
         let mut jurors = 0;
         if settings.examination == Examination::Auto {
             jurors = if d.slots > SLOTS_FOR_TWO_JURORS { folds.min(2) } else { folds };
-            let (best, trial) = (&mut sets.parameters[..jurors * layout.len], &mut sets.spare[..jurors * layout.len]);
+            let (best, trial) = (
+                &mut sets.parameters[..jurors * layout.len],
+                &mut sets.spare[..jurors * layout.len],
+            );
             let slots = table.slots(&(0..starts[jurors])).len().max(1) as f64;
-            let few_clicks = table.click.iter().filter(|&&click| click == 1).count() < CLICKS_TO_SEE_ATTENTION;
+            let few_clicks =
+                table.click.iter().filter(|&&click| click == 1).count() < CLICKS_TO_SEE_ATTENTION;
             let leader = &mut verdicts[0];
             for examination in candidates(d, settings) {
                 let fresh = examination == Examination::Position;
                 let verdict = court.hear((0..jurors, trial), (examination, prior), fresh)?;
-                summary.held_out[examination as usize] = (verdict.held_out / slots).min(-f64::MIN_POSITIVE);
-                let margin = if examination == Examination::Attention && few_clicks { -MARGIN } else { MARGIN };
+                summary.held_out[examination as usize] =
+                    (verdict.held_out / slots).min(-f64::MIN_POSITIVE);
+                let margin = if examination == Examination::Attention && few_clicks {
+                    -MARGIN
+                } else {
+                    MARGIN
+                };
                 if fresh || verdict.held_out > leader.held_out + margin {
                     (*leader, summary.examination) = (verdict, examination);
                     best.copy_from_slice(trial);
@@ -145,7 +193,8 @@ impl Fitted<'_> {
                     Step::Scale(factor) => prior.scaled(factor),
                 };
                 trial.copy_from_slice(best);
-                let verdict = court.hear((0..jurors, trial), (summary.examination, &proposal), false)?;
+                let verdict =
+                    court.hear((0..jurors, trial), (summary.examination, &proposal), false)?;
                 if verdict.held_out > leader.held_out {
                     (*leader, *prior) = (verdict, proposal);
                     best.copy_from_slice(trial);
@@ -168,14 +217,24 @@ impl Fitted<'_> {
         }
         if settings.regression {
             let regression = (Examination::Position, &Prior::PUBLISHED);
-            court.each((0..folds, sets.spare), 0.., regression, |solver, task, (_, parameters), _| solver.regress(task, parameters).map(drop))?;
+            court.each(
+                (0..folds, sets.spare),
+                0..,
+                regression,
+                |solver, task, (_, parameters), _| solver.regress(task, parameters).map(drop),
+            )?;
         }
         let used = if settings.cross { 0 } else { folds }..settings.sets();
         let curves = sets.curves.chunks_exact_mut(layout.positions).skip(used.start);
-        court.each((used, sets.parameters), curves, model, |solver, task, (_, parameters), curve| {
-            solver.trace_curve(task, parameters, curve);
-            Ok(())
-        })?;
+        court.each(
+            (used, sets.parameters),
+            curves,
+            model,
+            |solver, task, (_, parameters), curve| {
+                solver.trace_curve(task, parameters, curve);
+                Ok(())
+            },
+        )?;
         let judged = &verdicts[if settings.cross { 0 } else { 2 }..];
         summary.converged = judged.iter().all(|verdict| verdict.converged);
         summary.passes = judged.iter().map(|verdict| verdict.passes).max().unwrap_or(0);

@@ -56,24 +56,39 @@ impl<'w> Design<'w> {
     }
 
     /// Shrinks the layout to the items that the log holds.
-    pub(super) fn survey(&mut self, log: &Log<'_>, rankers: Option<&Rankers<'_>>, poll: &mut Poll<'_>) -> Result<()> {
+    pub(super) fn survey(
+        &mut self,
+        log: &Log<'_>,
+        rankers: Option<&Rankers<'_>>,
+        poll: &mut Poll<'_>,
+    ) -> Result<()> {
         let bound = self.layout;
         let (given, polled) = (bound.log_features(), bound.opinions.width());
         let (context, features) = self.moments.as_chunks_mut().0.split_at_mut(bound.context_width);
         for impression in log.impressions().filter(|impression| !impression.shown.is_empty()) {
-            context.iter_mut().zip(impression.context).for_each(|(moments, &x)| note(moments, x.into()));
+            context
+                .iter_mut()
+                .zip(impression.context)
+                .for_each(|(moments, &x)| note(moments, x.into()));
             poll.take(bound.opinions, rankers, &impression);
             for a in impression.shown.iter().map(|&a| a as usize) {
-                let values = impression.features[a * given..][..given].iter().map(|&f| f64::from(f));
+                let values =
+                    impression.features[a * given..][..given].iter().map(|&f| f64::from(f));
                 let values = values.chain(poll.values[a * polled..][..polled].iter().copied());
                 features.iter_mut().zip(values).for_each(|(moments, value)| note(moments, value));
                 if let Some(&key) = impression.items.get(a) {
-                    let understated = Error::new(ErrorKind::Log, "distinct_items", "the log shows more items than that");
+                    let understated = Error::new(
+                        ErrorKind::Log,
+                        "distinct_items",
+                        "the log shows more items than that",
+                    );
                     self.rows[self.index.insert(key).ok_or(understated)?] += 1;
                 }
             }
         }
-        for (scaling, &moments) in self.scaling.as_chunks_mut().0.iter_mut().zip(self.moments.as_chunks().0) {
+        for (scaling, &moments) in
+            self.scaling.as_chunks_mut().0.iter_mut().zip(self.moments.as_chunks().0)
+        {
             *scaling = centre_and_scale(moments);
         }
         let items = self.index.keys().len();

@@ -28,7 +28,8 @@ pub(super) fn start(
     }
     // By place: the clicks of items that were also shown on top, and what they earned there.
     for slot in slots() {
-        let (item, place) = (layout.biases + table.item[slot] as usize, POSITION + usize::from(table.place[slot]));
+        let (item, place) =
+            (layout.biases + table.item[slot] as usize, POSITION + usize::from(table.place[slot]));
         let trust = second[item] / (second[item] + 5.0);
         first[place] += trust * clicks(slot);
         second[place] += trust * table.weight(slot) * ratio(first[item], second[item]);
@@ -55,7 +56,8 @@ pub(super) fn start(
 pub(super) fn items_move(table: &Table<'_>, layout: &Layout, seen: &mut [f64]) -> bool {
     let (mut moved, mut all) = (0.0, 0.0);
     for slot in table.slots(&(0..table.lists)) {
-        let (first, place) = (&mut seen[table.item[slot] as usize], f64::from(table.place[slot]) + 1.0);
+        let (first, place) =
+            (&mut seen[table.item[slot] as usize], f64::from(table.place[slot]) + 1.0);
         if *first == 0.0 {
             *first = place;
         }

@@ -52,7 +52,9 @@ impl Settings<'_> {
     }
 
     fn merges(&self, layout: &Layout) -> bool {
-        self.folds == 0 && self.examination == Examination::Position && layout.context_width + layout.feature_width == 0
+        self.folds == 0
+            && self.examination == Examination::Position
+            && layout.context_width + layout.feature_width == 0
     }
 }
 
@@ -74,7 +76,8 @@ impl Folds<'_> {
             None if self.salt.is_none() => return index % self.count,
             None => (index, (index / self.count) as u64),
         };
-        (turn + crate::math::random::scale(combine(self.salt.unwrap_or(0), deal), self.count)) % self.count
+        (turn + crate::math::random::scale(combine(self.salt.unwrap_or(0), deal), self.count))
+            % self.count
     }
 }
 
@@ -109,14 +112,24 @@ impl<'w> Sets<'w> {
     }
 }
 
-fn carve_preparation<'w>(arena: &mut Arena<'w>, d: &Dimensions, layout: &Layout, settings: &Settings<'_>) -> (Poll<'w>, Index<'w>) {
+fn carve_preparation<'w>(
+    arena: &mut Arena<'w>,
+    d: &Dimensions,
+    layout: &Layout,
+    settings: &Settings<'_>,
+) -> (Poll<'w>, Index<'w>) {
     let cells = if settings.merges(layout) { d.slots.min(MOST_CELLS) } else { 0 };
     (Poll::carve(arena, d, layout.opinions), Index::carve(arena, cells))
 }
 
 impl<'w> Fitted<'w> {
     /// The bytes that the models keep, and those that [`Self::fit`] needs besides while it runs.
-    pub(crate) fn sizes(d: &Dimensions, opinions: Opinions, settings: &Settings<'_>, threads: usize) -> [usize; 2] {
+    pub(crate) fn sizes(
+        d: &Dimensions,
+        opinions: Opinions,
+        settings: &Settings<'_>,
+        threads: usize,
+    ) -> [usize; 2] {
         let layout = Layout::bound(d, opinions);
         // The log may offer fewer opinions than the bound, and so allow merging.
         let bare = Layout::bound(d, Opinions::default());
@@ -125,9 +138,15 @@ impl<'w> Fitted<'w> {
             Table::carve(arena, d, &layout, settings.merges(&bare));
             Sets::carve(arena, &layout, settings);
         });
-        let preparation = [layout, bare].map(|layout| Arena::measure(|arena| carve_preparation(arena, d, &layout, settings)));
+        let preparation = [layout, bare]
+            .map(|layout| Arena::measure(|arena| carve_preparation(arena, d, &layout, settings)));
         let solver = Arena::measure(|arena| Solver::carve(arena, d, &layout, settings.published));
-        [kept, product([solver, threads.min(settings.folds).max(1)]).max(preparation[0]).max(preparation[1])]
+        [
+            kept,
+            product([solver, threads.min(settings.folds).max(1)])
+                .max(preparation[0])
+                .max(preparation[1]),
+        ]
     }
 
     /// `share` is the fit's part of the call's progress.
@@ -138,7 +157,8 @@ impl<'w> Fitted<'w> {
         (host, share): (&Host<'_>, f64),
     ) -> Result<Self> {
         let d = log.dimensions();
-        let opinions = rankers.filter(|_| !settings.published).map(Opinions::offered).unwrap_or_default();
+        let opinions =
+            rankers.filter(|_| !settings.published).map(Opinions::offered).unwrap_or_default();
         let mut design = Design::carve(arena, &d, opinions);
         let merges = settings.merges(&design.layout);
         let mut table = Table::carve(arena, &d, &design.layout, merges);
@@ -153,7 +173,9 @@ impl<'w> Fitted<'w> {
         design.survey(log, rankers, &mut poll)?;
         for fold in 0..folds.count {
             host.advance(0.0)?;
-            let own = (0..log.len()).filter(|&index| folds.of(index) == fold).map(|index| log.impression(index));
+            let own = (0..log.len())
+                .filter(|&index| folds.of(index) == fold)
+                .map(|index| log.impression(index));
             for impression in own.filter(|impression| !impression.shown.is_empty()) {
                 poll.take(opinions, rankers, &impression);
                 table.push(&design, &impression, &poll, impression.shown);
@@ -168,7 +190,8 @@ impl<'w> Fitted<'w> {
         let summary = FitSummary::new(settings.examination, settings.published, log.len());
         let prior = if settings.published { Prior::PUBLISHED } else { Prior::new(&design.layout) };
         let mut fitted = Self { design, summary, prior, table, starts, folds, sets };
-        let moving = harvest::items_move(&fitted.table, &fitted.design.layout, fitted.sets.parameters);
+        let moving =
+            harvest::items_move(&fitted.table, &fitted.design.layout, fitted.sets.parameters);
         fitted.summary.identified = moving || !settings.curve.is_empty();
         fitted.choose_and_fit(&mut arena.scope(), &d, settings, (host, share))?;
         Ok(fitted)
@@ -185,7 +208,12 @@ impl<'w> Fitted<'w> {
 
 /// Each impression is forecast by the model that never saw it.
 impl ClickModel for Fitted<'_> {
-    fn forecast(&self, impression: &Impression<'_>, rankers: Option<&Rankers<'_>>, out: &mut Forecast<'_>) {
+    fn forecast(
+        &self,
+        impression: &Impression<'_>,
+        rankers: Option<&Rankers<'_>>,
+        out: &mut Forecast<'_>,
+    ) {
         let (fold, layout) = (self.folds.of(impression.index), &self.design.layout);
         let mut predictor = Predictor {
             layout,

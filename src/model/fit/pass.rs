@@ -85,16 +85,23 @@ impl Kernel for Pass<'_, '_> {
     fn run<V: Lanes>(mut self, zero: V) -> f64 {
         // Attention multiplies examination; the `ranking` model's δ sit inside its sigmoid.
         let attends = self.terms.has(Term::Gamma);
-        let narrow = VECTORS && V::WIDTH == PAD && self.layout.context_width.max(self.layout.feature_width) <= PAD;
+        let narrow = VECTORS
+            && V::WIDTH == PAD
+            && self.layout.context_width.max(self.layout.feature_width) <= PAD;
         let mut value = 0.0;
         for range in self.lists {
             let mut first = range.start;
             while first < range.end {
                 let limit = self.table.offsets[first] as usize + CHUNK;
                 let starts = &self.table.offsets[first..range.end.min(first + CHUNK)];
-                let lists = first..first + starts.partition_point(|&start| (start as usize) < limit);
+                let lists =
+                    first..first + starts.partition_point(|&start| (start as usize) < limit);
                 first = lists.end;
-                if narrow { self.logits::<V, true>(zero, &lists) } else { self.logits::<V, false>(zero, &lists) }
+                if narrow {
+                    self.logits::<V, true>(zero, &lists)
+                } else {
+                    self.logits::<V, false>(zero, &lists)
+                }
                 value += self.loss(zero, &lists, attends);
                 if matches!(self.output, Output::Nothing) {
                     continue;
@@ -116,7 +123,8 @@ impl Kernel for Pass<'_, '_> {
 /// Where the vectors of a row start. A `NARROW` row is one vector.
 #[inline(always)]
 fn vectors<V: Lanes, const NARROW: bool>(width: usize) -> impl Iterator<Item = usize> {
-    (0..if NARROW { usize::from(width > 0) } else { width.div_ceil(V::WIDTH) }).map(|i| i * V::WIDTH)
+    (0..if NARROW { usize::from(width > 0) } else { width.div_ceil(V::WIDTH) })
+        .map(|i| i * V::WIDTH)
 }
 
 #[inline(always)]
@@ -130,22 +138,30 @@ impl Pass<'_, '_> {
         let (table, layout, p) = (self.table, *self.layout, self.parameters);
         let (width, features) = (layout.context_width, layout.feature_width);
         let slots = table.slots(lists);
-        let (items, rows, places) = (&table.item[slots.clone()], &table.row[slots.clone()], &table.place[slots.clone()]);
-        let (relevance, theta) = (&mut self.chunk.relevance[..items.len()], &mut self.chunk.theta[..items.len()]);
-        for ((z, s), (&item, &place)) in relevance.iter_mut().zip(&mut *theta).zip(items.iter().zip(places)) {
-            (*z, *s) = (p[INTERCEPT] + p[layout.biases + item as usize], p[POSITION + place as usize]);
+        let (items, rows, places) =
+            (&table.item[slots.clone()], &table.row[slots.clone()], &table.place[slots.clone()]);
+        let (relevance, theta) =
+            (&mut self.chunk.relevance[..items.len()], &mut self.chunk.theta[..items.len()]);
+        for ((z, s), (&item, &place)) in
+            relevance.iter_mut().zip(&mut *theta).zip(items.iter().zip(places))
+        {
+            (*z, *s) =
+                (p[INTERCEPT] + p[layout.biases + item as usize], p[POSITION + place as usize]);
         }
-        let (contextual, sloped) = (self.terms.has(Term::Context) && width > 0, self.terms.has(Term::Slope));
+        let (contextual, sloped) =
+            (self.terms.has(Term::Context) && width > 0, self.terms.has(Term::Slope));
         for list in lists.clone().filter(|_| width + features > 0) {
             let own = table.list(list);
             let first = zero.widen(table.context, list * width);
             for k in own.start - slots.start..own.end - slots.start {
                 let (mut z, mut s) = (zero, zero);
                 for at in vectors::<V, NARROW>(width) {
-                    let x = if NARROW { first } else { zero.widen(table.context, list * width + at) };
+                    let x =
+                        if NARROW { first } else { zero.widen(table.context, list * width + at) };
                     let mut slope = zero.load(p, layout.shared + at);
                     if sloped {
-                        slope = slope + zero.load(p, layout.slopes + rows[k] as usize * layout.stride + at);
+                        slope = slope
+                            + zero.load(p, layout.slopes + rows[k] as usize * layout.stride + at);
                     }
                     z = z + x * slope;
                     if contextual {
@@ -153,7 +169,8 @@ impl Pass<'_, '_> {
                     }
                 }
                 for at in vectors::<V, NARROW>(features) {
-                    z = z + zero.widen(table.features, (slots.start + k) * features + at) * zero.load(p, layout.features + at);
+                    z = z + zero.widen(table.features, (slots.start + k) * features + at)
+                        * zero.load(p, layout.features + at);
                 }
                 relevance[k] += z.sum();
                 if contextual {
@@ -162,12 +179,17 @@ impl Pass<'_, '_> {
             }
         }
         if self.terms.has(Term::AnyClick) {
-            for ((s, &place), &distance) in theta.iter_mut().zip(places).zip(&table.distance[slots.clone()]) {
-                let [any, far, pair] = layout.click_terms(place.into(), usize::from(distance).max(1));
+            for ((s, &place), &distance) in
+                theta.iter_mut().zip(places).zip(&table.distance[slots.clone()])
+            {
+                let [any, far, pair] =
+                    layout.click_terms(place.into(), usize::from(distance).max(1));
                 *s += (p[any] + p[far] + p[pair]) * f64::from(distance.min(1));
             }
         }
-        for list in lists.clone().filter(|_| self.terms.has(Term::Draw) && !self.terms.has(Term::Gamma)) {
+        for list in
+            lists.clone().filter(|_| self.terms.has(Term::Draw) && !self.terms.has(Term::Gamma))
+        {
             let (own, mut drawn) = (table.list(list), 0.0);
             for (s, &item) in theta[own.start - slots.start..].iter_mut().zip(&table.item[own]) {
                 *s -= drawn;
@@ -183,7 +205,8 @@ impl Pass<'_, '_> {
         let (draws, neighbours) = (&p[self.layout.draws..], self.terms.has(Term::Eta));
         for own in lists.clone().map(|list| table.list(list)) {
             let local = own.start - start..own.end - start;
-            let (relevance, drawn) = (&self.chunk.relevance[local.clone()], &mut self.chunk.drawn[local]);
+            let (relevance, drawn) =
+                (&self.chunk.relevance[local.clone()], &mut self.chunk.drawn[local]);
             let mut sum = 0.0;
             for ((drawn, r), &item) in drawn.iter_mut().zip(relevance).zip(&table.item[own]) {
                 *drawn = sum;
@@ -223,8 +246,16 @@ impl Pass<'_, '_> {
             let slot = slots.start + at;
             let count = if table.count.is_empty() { one } else { zero.widen(table.count, slot) };
             let weight = (lanes + at as f64).if_less(zero.splat(len as f64), count, zero);
-            let (r, theta, y) = (zero.load(chunk.relevance, at), zero.load(chunk.theta, at), zero.widen(table.click, slot));
-            let e = if attends { theta * exp((-zero.load(chunk.drawn, at)).at_most(zero.splat(200.0))) } else { theta };
+            let (r, theta, y) = (
+                zero.load(chunk.relevance, at),
+                zero.load(chunk.theta, at),
+                zero.widen(table.click, slot),
+            );
+            let e = if attends {
+                theta * exp((-zero.load(chunk.drawn, at)).at_most(zero.splat(200.0)))
+            } else {
+                theta
+            };
             let q = (e * r).at_least(least);
             let (capped, sure) = (q.at_most(one), q.at_most(zero.splat(SUREST)));
             // The derivatives of −log q and of −log(1 − q), by log q.
@@ -232,12 +263,16 @@ impl Pass<'_, '_> {
             let beyond = (q - sure) * (1.0 / (1.0 - SUREST));
             let (loss, by_log) = match &mut self.goal {
                 Goal::Clicks => {
-                    let loss = y.if_less(half, beyond, zero) - log(y.if_less(half, one - sure, capped));
+                    let loss =
+                        y.if_less(half, beyond, zero) - log(y.if_less(half, one - sure, capped));
                     (loss, y.if_less(half, if_none, if_click))
                 }
                 Goal::Expected(chances) => {
                     let y = zero.widen(chances, slot).at_most(one);
-                    ((one - y) * (beyond - log(one - sure)) - y * log(capped), (one - y) * if_none + y * if_click)
+                    (
+                        (one - y) * (beyond - log(one - sure)) - y * log(capped),
+                        (one - y) * if_none + y * if_click,
+                    )
                 }
                 Goal::Linear(weights) => {
                     let term = q * zero.widen(weights, slot);
@@ -245,17 +280,24 @@ impl Pass<'_, '_> {
                 }
                 Goal::Complete { seen, refresh } => {
                     if *refresh {
-                        let (low, high) = (zero.splat(PUBLISHED_FLOOR), zero.splat(1.0 - PUBLISHED_FLOOR));
-                        let (e, r) = (theta.at_least(low).at_most(high), r.at_least(low).at_most(high));
+                        let (low, high) =
+                            (zero.splat(PUBLISHED_FLOOR), zero.splat(1.0 - PUBLISHED_FLOOR));
+                        let (e, r) =
+                            (theta.at_least(low).at_most(high), r.at_least(low).at_most(high));
                         y.if_less(half, e * (one - r) / (one - e * r), one).narrow(seen, slot);
                     }
                     let seen = zero.widen(seen, slot);
-                    let (by_relevance, by_theta) =
-                        if inform { (seen * r * (one - r), theta * (one - theta)) } else { (seen * (r - y), theta - seen) };
+                    let (by_relevance, by_theta) = if inform {
+                        (seen * r * (one - r), theta * (one - theta))
+                    } else {
+                        (seen * (r - y), theta - seen)
+                    };
                     (by_relevance * weight).store(chunk.by_relevance, at);
                     (by_theta * weight).store(chunk.by_theta, at);
                     let if_seen = log((theta * y.if_less(half, one - r, r)).at_least(least));
-                    sum = sum - weight * (seen * if_seen + (one - seen) * log((one - theta).at_least(least)));
+                    sum = sum
+                        - weight
+                            * (seen * if_seen + (one - seen) * log((one - theta).at_least(least)));
                     continue;
                 }
                 Goal::Regression => {
@@ -279,7 +321,8 @@ impl Pass<'_, '_> {
             let (from_r, from_theta) = (one - r, one - theta);
             by_log.store(chunk.drawn, at);
             (by_log * if inform { from_r * from_r } else { from_r }).store(chunk.by_relevance, at);
-            (by_log * if inform { from_theta * from_theta } else { from_theta }).store(chunk.by_theta, at);
+            (by_log * if inform { from_theta * from_theta } else { from_theta })
+                .store(chunk.by_theta, at);
         }
         if let Goal::Curve(sums, counts) = &mut self.goal {
             for (slot, e) in slots.zip(&*chunk.drawn) {
@@ -304,8 +347,10 @@ impl Pass<'_, '_> {
         let draws = &mut out[self.layout.draws..];
         for own in lists.clone().map(|list| table.list(list)) {
             let (local, items) = (own.start - start..own.end - start, &table.item[own]);
-            let slopes = &(if attends { &*self.chunk.drawn } else { &*self.chunk.by_theta })[local.clone()];
-            let (r, by_relevance) = (&self.chunk.relevance[local.clone()], &mut self.chunk.by_relevance[local]);
+            let slopes =
+                &(if attends { &*self.chunk.drawn } else { &*self.chunk.by_theta })[local.clone()];
+            let (r, by_relevance) =
+                (&self.chunk.relevance[local.clone()], &mut self.chunk.by_relevance[local]);
             let mut below = 0.0;
             if attends && !inform {
                 for k in (0..r.len()).rev() {
@@ -350,10 +395,14 @@ impl Pass<'_, '_> {
         };
         let (table, layout, slots) = (self.table, *self.layout, self.table.slots(lists));
         let (width, features) = (layout.context_width, layout.feature_width);
-        let (items, rows, places) = (&table.item[slots.clone()], &table.row[slots.clone()], &table.place[slots.clone()]);
-        let (by_relevance, by_theta) = (&self.chunk.by_relevance[..items.len()], &self.chunk.by_theta[..items.len()]);
+        let (items, rows, places) =
+            (&table.item[slots.clone()], &table.row[slots.clone()], &table.place[slots.clone()]);
+        let (by_relevance, by_theta) =
+            (&self.chunk.by_relevance[..items.len()], &self.chunk.by_theta[..items.len()]);
         let mut intercept = 0.0;
-        for ((z, s), (&item, &place)) in by_relevance.iter().zip(by_theta).zip(items.iter().zip(places)) {
+        for ((z, s), (&item, &place)) in
+            by_relevance.iter().zip(by_theta).zip(items.iter().zip(places))
+        {
             intercept += z;
             out[layout.biases + item as usize] += z;
             out[POSITION + place as usize] += s;
@@ -361,7 +410,9 @@ impl Pass<'_, '_> {
         out[INTERCEPT] += intercept;
         if self.terms.has(Term::AnyClick) {
             let mut any = 0.0;
-            for ((s, &place), &distance) in by_theta.iter().zip(places).zip(&table.distance[slots.clone()]) {
+            for ((s, &place), &distance) in
+                by_theta.iter().zip(places).zip(&table.distance[slots.clone()])
+            {
                 let [_, far, pair] = layout.click_terms(place.into(), usize::from(distance).max(1));
                 let s = s * f64::from(distance.min(1));
                 any += s;

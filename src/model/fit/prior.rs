@@ -21,7 +21,8 @@ pub(crate) struct Prior {
 }
 
 impl Prior {
-    pub(super) const PUBLISHED: Self = Self { spread: [PUBLISHED_SPREAD; Terms::ALL.len()], walk: false };
+    pub(super) const PUBLISHED: Self =
+        Self { spread: [PUBLISHED_SPREAD; Terms::ALL.len()], walk: false };
 
     pub(super) fn new(layout: &Layout) -> Self {
         // Past five features, each is expected to matter less, so that their sum keeps its spread.
@@ -55,14 +56,23 @@ impl Prior {
     }
 
     /// The negative log density of the `free` terms of `point`. It adds the gradient.
-    pub(crate) fn penalty(&self, layout: &Layout, free: Terms, point: &[f64], gradient: &mut [f64]) -> f64 {
+    pub(crate) fn penalty(
+        &self,
+        layout: &Layout,
+        free: Terms,
+        point: &[f64],
+        gradient: &mut [f64],
+    ) -> f64 {
         let mut twice = 0.0;
         for term in free.iter() {
             let (range, precision) = (layout.range(term), self.precision(term));
             if term == Term::Position && self.walk {
                 for k in range {
-                    let (above, precision) =
-                        if k == POSITION { (LEVEL, 1.0 / (LEVEL_SPREAD * LEVEL_SPREAD)) } else { (k - 1, precision) };
+                    let (above, precision) = if k == POSITION {
+                        (LEVEL, 1.0 / (LEVEL_SPREAD * LEVEL_SPREAD))
+                    } else {
+                        (k - 1, precision)
+                    };
                     let step = point[k] - point[above];
                     twice += precision * step * step;
                     gradient[k] += precision * step;

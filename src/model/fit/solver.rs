@@ -90,7 +90,12 @@ pub(crate) struct Task<'a> {
 }
 
 impl<'w> Solver<'w> {
-    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, layout: &Layout, published: bool) -> Self {
+    pub(crate) fn carve(
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        layout: &Layout,
+        published: bool,
+    ) -> Self {
         Self {
             lbfgs: Lbfgs::carve(arena, layout.len),
             chunk: Chunk::carve(arena, d),
@@ -101,14 +106,25 @@ impl<'w> Solver<'w> {
     pub(super) fn start(&mut self, task: &Task<'_>, parameters: &mut [f64]) {
         let Problem { table, layout, settings, .. } = task.problem;
         let scratch = [&mut *self.lbfgs.gradient, &mut *self.lbfgs.scale];
-        harvest::start((table, layout, task.lists), (settings.curve, settings.published), parameters, scratch);
+        harvest::start(
+            (table, layout, task.lists),
+            (settings.curve, settings.published),
+            parameters,
+            scratch,
+        );
     }
 
     /// Leaves the diagonal of the Fisher information in the optimiser's `gradient`.
     fn inform(&mut self, task: &Task<'_>, loss: Loss, parameters: &[f64]) {
         self.lbfgs.gradient.fill(0.0);
         let output = Output::Information(self.lbfgs.gradient);
-        task.problem.pass(&mut self.chunk, (task.terms[0], parameters), task.lists, loss.goal(self.seen), output);
+        task.problem.pass(
+            &mut self.chunk,
+            (task.terms[0], parameters),
+            task.lists,
+            loss.goal(self.seen),
+            output,
+        );
     }
 
     fn precondition_for(&mut self, task: &Task<'_>, loss: Loss, parameters: &[f64]) {
@@ -128,12 +144,24 @@ impl<'w> Solver<'w> {
         self.precondition_for(task, Loss::Clicks, parameters);
     }
 
-    fn descend(&mut self, task: &Task<'_>, mut loss: Loss, parameters: &mut [f64], stop: Stop) -> Result<Outcome> {
+    fn descend(
+        &mut self,
+        task: &Task<'_>,
+        mut loss: Loss,
+        parameters: &mut [f64],
+        stop: Stop,
+    ) -> Result<Outcome> {
         let (problem, Self { lbfgs, chunk, seen }) = (&task.problem, self);
         lbfgs.minimise(parameters, stop, &mut |point, gradient| {
             problem.host.advance(0.0)?;
             gradient.fill(0.0);
-            let value = problem.pass(chunk, (task.terms[0], point), task.lists, loss.goal(seen), Output::Gradient(gradient));
+            let value = problem.pass(
+                chunk,
+                (task.terms[0], point),
+                task.lists,
+                loss.goal(seen),
+                Output::Gradient(gradient),
+            );
             if let Loss::Complete(refresh) = &mut loss {
                 *refresh = false;
             }
@@ -148,13 +176,19 @@ impl<'w> Solver<'w> {
         absent.for_each(|term| parameters[layout.range(term)].fill(0.0));
         // With many parameters, chance alone leaves more to gain than any of them is worth.
         let gain = SETTLED + 2e-5 * layout.len as f64;
-        let (mut outcome, mut round) = (Outcome { converged: false, evaluations: 0, gained: 0.0 }, 10);
+        let (mut outcome, mut round) =
+            (Outcome { converged: false, evaluations: 0, gained: 0.0 }, 10);
         self.lbfgs.forget();
         while !outcome.converged && outcome.evaluations < task.problem.settings.passes {
             // The information changes as the fit moves, most of all early on.
             self.precondition_for(task, Loss::Clicks, parameters);
             let evaluations = round.min(task.problem.settings.passes - outcome.evaluations);
-            let last = self.descend(task, Loss::Clicks, parameters, Stop { evaluations, gain, share: 0.0 })?;
+            let last = self.descend(
+                task,
+                Loss::Clicks,
+                parameters,
+                Stop { evaluations, gain, share: 0.0 },
+            )?;
             outcome = Outcome { evaluations: outcome.evaluations + last.evaluations, ..last };
             round = round.saturating_mul(3);
         }
@@ -162,7 +196,11 @@ impl<'w> Solver<'w> {
     }
 
     /// The published regression EM, from the harvested start.
-    pub(super) fn expect_and_maximise(&mut self, task: &Task<'_>, parameters: &mut [f64]) -> Result<Outcome> {
+    pub(super) fn expect_and_maximise(
+        &mut self,
+        task: &Task<'_>,
+        parameters: &mut [f64],
+    ) -> Result<Outcome> {
         // Relevance starts from a regression that takes every slot as examined.
         let relevance = task.terms[1].without(&[Term::Position, Term::Context, Term::Draw]);
         let opening = Task { terms: [relevance; 2], ..*task };
@@ -170,7 +208,8 @@ impl<'w> Solver<'w> {
         self.lbfgs.forget();
         self.precondition_for(&opening, Loss::Complete(false), parameters);
         let stop = Stop { evaluations: 20, gain: 0.0, share: 0.03 };
-        let mut passes = self.descend(&opening, Loss::Complete(false), parameters, stop)?.evaluations;
+        let mut passes =
+            self.descend(&opening, Loss::Complete(false), parameters, stop)?.evaluations;
         self.lbfgs.forget();
         for iteration in 0..EM_ITERATIONS {
             // The M-step's Hessian changes slowly, so later steps reuse what earlier ones learnt.
@@ -178,7 +217,9 @@ impl<'w> Solver<'w> {
                 self.precondition_for(task, Loss::Complete(true), parameters);
             }
             let evaluations = if iteration < 2 { 8 } else { 3 };
-            passes += self.descend(task, Loss::Complete(true), parameters, Stop { evaluations, ..stop })?.evaluations;
+            passes += self
+                .descend(task, Loss::Complete(true), parameters, Stop { evaluations, ..stop })?
+                .evaluations;
         }
         Ok(Outcome { converged: true, evaluations: passes, gained: 0.0 })
     }
@@ -189,7 +230,8 @@ impl<'w> Solver<'w> {
         let slots = || task.lists.iter().flat_map(|lists| table.slots(lists));
         let clicks = slots().filter(|&slot| table.click[slot] == 1).count();
         parameters.fill(0.0);
-        parameters[crate::model::layout::INTERCEPT] = crate::math::logit((clicks as f64 + 0.5) / (slots().count() as f64 + 1.0));
+        parameters[crate::model::layout::INTERCEPT] =
+            crate::math::logit((clicks as f64 + 0.5) / (slots().count() as f64 + 1.0));
         self.lbfgs.forget();
         self.precondition_for(task, Loss::Regression, parameters);
         let stop = Stop { evaluations: task.problem.settings.passes, gain: 0.3, share: 0.0 };
@@ -218,8 +260,17 @@ impl<'w> Solver<'w> {
         let counts = &mut self.lbfgs.gradient[..curve.len()];
         counts.fill(0.0);
         curve.fill(0.0);
-        task.problem.pass(&mut self.chunk, (task.terms[0], parameters), task.lists, Goal::Curve(curve, counts), Output::Nothing);
-        let mut last = counts.iter().position(|&count| count > 0.0).map_or(1.0, |top| curve[top] / counts[top]);
+        task.problem.pass(
+            &mut self.chunk,
+            (task.terms[0], parameters),
+            task.lists,
+            Goal::Curve(curve, counts),
+            Output::Nothing,
+        );
+        let mut last = counts
+            .iter()
+            .position(|&count| count > 0.0)
+            .map_or(1.0, |top| curve[top] / counts[top]);
         for (e, &count) in curve.iter_mut().zip(&*counts) {
             last = if count > 0.0 { ratio(*e, count) } else { last };
             *e = last.max(1e-100);

@@ -28,7 +28,12 @@ pub(crate) struct Table<'w> {
 }
 
 impl<'w> Table<'w> {
-    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, layout: &Layout, counted: bool) -> Self {
+    pub(crate) fn carve(
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        layout: &Layout,
+        counted: bool,
+    ) -> Self {
         Self {
             lists: 0,
             offsets: arena.take(total([d.impressions, 1])),
@@ -61,12 +66,20 @@ impl<'w> Table<'w> {
 
     /// Appends the impression with `list` in its slots, and returns the rows that it took. `poll`
     /// holds the impression's opinions.
-    pub(crate) fn push(&mut self, design: &Design<'_>, impression: &Impression<'_>, poll: &Poll<'_>, list: &[u32]) -> Range<usize> {
+    pub(crate) fn push(
+        &mut self,
+        design: &Design<'_>,
+        impression: &Impression<'_>,
+        poll: &Poll<'_>,
+        list: &[u32],
+    ) -> Range<usize> {
         let layout = &design.layout;
         let (given, polled) = (layout.log_features(), layout.opinions.width());
-        let (context_scaling, scaling) = design.scaling.as_chunks().0.split_at(layout.context_width);
+        let (context_scaling, scaling) =
+            design.scaling.as_chunks().0.split_at(layout.context_width);
         let context = &mut self.context[self.lists * layout.context_width..];
-        for ((x, &raw), scaling) in context.iter_mut().zip(impression.context).zip(context_scaling) {
+        for ((x, &raw), scaling) in context.iter_mut().zip(impression.context).zip(context_scaling)
+        {
             *x = standardise(raw.into(), scaling) as f32;
         }
         let (start, mut distance) = (self.offsets[self.lists] as usize, 0);

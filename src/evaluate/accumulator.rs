@@ -1,0 +1,290 @@
+//! Sums of fixed size that observe impressions, merge, and serialise.
+
+use super::blueprint::{Blueprint, Source, given_needs};
+use super::header::{FORMAT, Flag, Header, body_start, words_for};
+use super::intervals::Reader;
+use super::options::Options;
+use super::report::{Estimate, PositionReport, Report};
+use super::sweep::{BLOCK, Order, Shape, Sweep};
+use crate::error::{Error, ErrorKind, Result, mismatch};
+use crate::estimator::channels::Channels;
+use crate::log::{Dimensions, Log};
+use crate::math::total;
+use crate::math::words::{self, Word, real};
+use crate::policy::Rankers;
+use crate::runtime::Host;
+use crate::runtime::arena::{Arena, Workspace};
+
+const CLOSED: Error =
+    mismatch("accumulator", "it holds a finished evaluation; make that one resumable to add to it");
+
+/// The sums behind a [`Report`]. It is its own saved form: the bytes are used in place, at any
+/// alignment. Its size does not grow with the impressions.
+///
+/// Give each thread its own, and merge them. A call that fails leaves it as it was.
+#[derive(Clone)]
+pub struct Accumulator<B> {
+    bytes: B,
+}
+
+impl<B: AsRef<[u8]>> core::fmt::Debug for Accumulator<B> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_struct("Accumulator")
+            .field("impressions", &self.impressions())
+            .finish_non_exhaustive()
+    }
+}
+
+/// The bytes of an accumulator. Of the sizes, only `targets`, `clustered` and `max_position` count.
+/// Positions past `max_position`, or past 128, are reported with the last one.
+pub fn accumulator_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
+    Ok(8 * words_for(
+        &options.channels(&Dimensions { max_slots: 0, ..*dimensions })?,
+        dimensions.clustered,
+    ))
+}
+
+/// A log of more than one block is added bit by bit, so the accumulator is copied first.
+fn backup_bytes(d: &Dimensions, header: &Header) -> usize {
+    if d.impressions > BLOCK { 8 * header.channels.words(header.has(Flag::Bucketed)) } else { 0 }
+}
+
+fn workspace_bytes(shape: &Shape<'_>, header: &Header, threads: usize) -> Result<usize> {
+    Arena::size(total([
+        Arena::measure(|arena| arena.take::<u8>(backup_bytes(shape.d, header))),
+        shape.bytes(threads),
+    ]))
+}
+
+impl<B: AsRef<[u8]>> Accumulator<B> {
+    /// Checks saved bytes in full, and refuses any that are damaged. Bytes after the accumulator's
+    /// own are ignored.
+    pub fn load(bytes: B) -> Result<Self> {
+        let (header, all) = Header::read(bytes.as_ref())?;
+        Error::new(ErrorKind::Format, "accumulator", "it was not sealed before it was saved")
+            .unless(words::stored_checksum(all) != 0)?;
+        FORMAT.verify(all)?;
+        FORMAT.damaged().unless(
+            all[body_start(&header.channels)..].iter().all(|&word| real(word).is_finite()),
+        )?;
+        Ok(Self { bytes })
+    }
+
+    /// Like [`Self::load`] without the checksum, for bytes that are in use and so not sealed.
+    pub fn reopen(bytes: B) -> Result<Self> {
+        Header::read(bytes.as_ref())?;
+        Ok(Self { bytes })
+    }
+
+    /// Gives the buffer back. Seal it first if it is to be saved.
+    pub fn into_inner(self) -> B {
+        self.bytes
+    }
+
+    fn read<T>(&self, call: impl FnOnce(&Reader<'_>) -> Result<T>) -> Result<T> {
+        let (header, all) = Header::read(self.bytes.as_ref())?;
+        call(&Reader::new(&header, all)?)
+    }
+
+    fn channels(&self) -> Option<Channels> {
+        Header::read(self.bytes.as_ref()).ok().map(|(header, _)| header.channels)
+    }
+
+    /// How many impressions it holds.
+    pub fn impressions(&self) -> u64 {
+        let count = |(header, all): (Header, &[Word])| {
+            header.channels.counted(&all[body_start(&header.channels)..])
+        };
+        Header::read(self.bytes.as_ref()).map_or(0.0, count) as u64
+    }
+
+    /// How many targets it judges.
+    pub fn targets(&self) -> usize {
+        self.channels().map_or(0, |channels| channels.targets)
+    }
+
+    /// How many positions [`Self::position`] reports on.
+    pub fn positions(&self) -> usize {
+        self.channels().map_or(0, |channels| channels.positions)
+    }
+
+    /// The report on one target, counted from 0. It fails if there are no impressions, or if the
+    /// target has nothing in common with them.
+    pub fn report(&self, target: usize) -> Result<Report> {
+        self.read(|reader| reader.target(target)?.report())
+    }
+
+    /// A target's recommended value at one position, counted from 1.
+    pub fn position(&self, target: usize, position: usize) -> Result<PositionReport> {
+        self.read(|reader| reader.target(target)?.position(position))
+    }
+
+    /// The recommended value of `target` less that of `other`, with a paired interval.
+    pub fn difference(&self, target: usize, other: usize) -> Result<Estimate> {
+        self.read(|reader| reader.target(target)?.less(&reader.target(other)?))
+    }
+
+    /// The workspace that [`Self::observe_in`] needs for a log of these sizes, in bytes.
+    pub fn workspace_size(&self, dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
+        let (header, needs) =
+            (Header::read(self.bytes.as_ref())?.0, given_needs(options.stored()?.as_ref()));
+        options.channels(dimensions)?;
+        let shape = Shape {
+            d: dimensions,
+            channels: &header.channels,
+            needs,
+            bucketed: header.has(Flag::Bucketed),
+        };
+        workspace_bytes(&shape, &header, options.runtime.threads())
+    }
+}
+
+impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
+    /// Makes an empty accumulator in `bytes`, which [`accumulator_size`] sizes.
+    ///
+    /// Of the policies, only the kinds and parameters count here, so their arrays may be empty.
+    /// ED-DR needs a model or predictions in the options.
+    pub fn new_in(
+        mut bytes: B,
+        dimensions: &Dimensions,
+        rankers: &Rankers<'_>,
+        options: &Options<'_>,
+    ) -> Result<Self> {
+        rankers.check_kinds()?;
+        let channels = options.channels(&Dimensions {
+            targets: rankers.targets.len(),
+            max_slots: 0,
+            ..*dimensions
+        })?;
+        let stored = options.stored()?;
+        let blueprint = Blueprint::new(
+            (rankers, options),
+            (channels, dimensions.clustered),
+            Source::given(options, stored.as_ref()),
+            None,
+        )?;
+        words::seal(
+            blueprint
+                .header
+                .start(bytes.as_mut(), |target| blueprint.availability(rankers, target))?,
+        );
+        Ok(Self { bytes })
+    }
+
+    fn words_mut(&mut self, header: &Header) -> Result<&mut [Word]> {
+        let len = words_for(&header.channels, header.has(Flag::Bucketed));
+        self.bytes.as_mut().as_chunks_mut().0.get_mut(..len).ok_or(FORMAT.damaged())
+    }
+
+    /// Adds one impression or a batch, with no allocation, lock or system call. The options and the
+    /// kinds of policy must be those that it was made with.
+    pub fn observe_in(
+        &mut self,
+        log: &Log<'_>,
+        rankers: &Rankers<'_>,
+        options: &Options<'_>,
+        workspace: Workspace<'_>,
+    ) -> Result<()> {
+        let (header, stored, host) =
+            (Header::read(self.bytes.as_ref())?.0, options.stored()?, Host::new(&options.runtime)?);
+        let (d, channels) = (rankers.dimensions(log), &header.channels);
+        CLOSED.unless(!header.has(Flag::Closed))?;
+        options.check(d.max_position)?;
+        options.check_inputs(log, rankers, stored.as_ref())?;
+        mismatch("clusters", "the accumulator and the log must both have clusters, or neither")
+            .unless(d.clustered == header.has(Flag::Bucketed))?;
+        let blueprint = Blueprint::new(
+            (rankers, options),
+            (*channels, d.clustered),
+            Source::given(options, stored.as_ref()),
+            None,
+        )?;
+        mismatch(
+            "accumulator",
+            "it was made with other options, another model or other kinds of policy",
+        )
+        .unless(
+            blueprint.header.fingerprint == header.fingerprint
+                && options.computed() == channels.estimators
+                && d.targets == channels.targets,
+        )?;
+        let shape =
+            Shape { d: &d, channels, needs: given_needs(stored.as_ref()), bucketed: d.clustered };
+        let mut arena = Arena::new(workspace, workspace_bytes(&shape, &header, host.threads)?)?;
+        let backup = arena.take::<u8>(backup_bytes(&d, &header)).as_chunks_mut().0;
+        arena.check()?;
+        let all = self.words_mut(&header)?;
+        let body = &mut all[body_start(channels)..];
+        backup.copy_from_slice(&body[..backup.len()]);
+        let first = channels.counted(body) as u64;
+        let sweep = Sweep {
+            order: Order::natural(log),
+            rule: &blueprint.rule(rankers, options),
+            shape,
+            first,
+        };
+        let outcome = sweep.run(&mut arena, (&host, 1.0), &mut [], Some(body));
+        match outcome {
+            Ok(()) => words::unseal(all),
+            Err(_) => body[..backup.len()].copy_from_slice(backup),
+        }
+        outcome
+    }
+
+    /// Adds the impressions of another accumulator, which must have been made in the same way.
+    pub fn merge(&mut self, other: &Accumulator<impl AsRef<[u8]>>) -> Result<()> {
+        let (own, (header, words)) =
+            (Header::read(self.bytes.as_ref())?.0, Header::read(other.bytes.as_ref())?);
+        CLOSED.unless(!own.has(Flag::Closed) && !header.has(Flag::Closed))?;
+        mismatch(
+            "accumulator",
+            "the two were made with different options, models, policies or sizes",
+        )
+        .unless(
+            (own.fingerprint, own.channels, own.flags)
+                == (header.fingerprint, header.channels, header.flags),
+        )?;
+        let (all, start) = (self.words_mut(&own)?, body_start(&own.channels));
+        own.channels.merge(&mut all[start..], &words[start..]);
+        words::unseal(all);
+        Ok(())
+    }
+
+    /// Writes the checksum, and gives the bytes to save or to send.
+    pub fn seal(&mut self) -> &[u8] {
+        let header = Header::read(self.bytes.as_ref()).map(|(header, _)| header);
+        let Ok(all) = header.and_then(|header| self.words_mut(&header)) else { return &[] };
+        words::seal(all);
+        all.as_flattened()
+    }
+
+    /// [`Self::observe_in`] with memory from the heap.
+    #[cfg(feature = "alloc")]
+    pub fn observe(
+        &mut self,
+        log: &Log<'_>,
+        rankers: &Rankers<'_>,
+        options: &Options<'_>,
+    ) -> Result<()> {
+        crate::runtime::arena::on_heap(
+            self.workspace_size(&rankers.dimensions(log), options)?,
+            |workspace| self.observe_in(log, rankers, options, workspace),
+        )
+    }
+}
+
+#[cfg(feature = "alloc")]
+impl Accumulator<alloc::vec::Vec<u8>> {
+    /// [`Self::new_in`] with memory from the heap.
+    pub fn new(
+        dimensions: &Dimensions,
+        rankers: &Rankers<'_>,
+        options: &Options<'_>,
+    ) -> Result<Self> {
+        let bytes = accumulator_size(
+            &Dimensions { targets: rankers.targets.len(), ..*dimensions },
+            options,
+        )?;
+        Self::new_in(crate::runtime::arena::zeros(bytes)?, dimensions, rankers, options)
+    }
+}

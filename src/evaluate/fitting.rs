@@ -1,0 +1,163 @@
+//! Fitting a model to keep, and using it on a log.
+
+use super::{blueprint::check_dimensions, options::Options};
+use crate::error::{Error, ErrorKind, Result};
+use crate::log::{Dimensions, Log};
+use crate::math::unit::{Unit, VectorUnit};
+use crate::math::{compensated, elementary::log as ln, total};
+use crate::model::fit::pass::{LEAST, SUREST};
+use crate::model::fit::{Fitted, Settings};
+use crate::model::forecast::{ClickModel, Forecast};
+use crate::model::stored::{self, Model, Stored};
+use crate::model::{inputs::Opinions, layout::Layout};
+use crate::policy::{Policy, Rankers};
+use crate::runtime::Host;
+use crate::runtime::arena::{Arena, Workspace};
+
+const NOTHING_SHOWN: Error = Error::new(ErrorKind::Log, "slot_offsets", "the log shows no items");
+
+fn dimensions(log: &Log<'_>, rankers: Option<&Rankers<'_>>) -> Dimensions {
+    rankers.map_or(log.dimensions(), |rankers| rankers.dimensions(log))
+}
+
+/// The most bytes that a model fitted to a log of these sizes can take. `targets` is 0 for a fit
+/// without policies.
+pub fn model_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
+    Arena::size(stored::bytes_for(
+        &Layout::bound(dimensions, Opinions::most(dimensions)),
+        options.label.len(),
+    ))
+}
+
+/// The workspace that [`fit_in`] needs, in bytes.
+pub fn fit_workspace_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
+    options.check(dimensions.max_position)?;
+    check_dimensions(dimensions)?;
+    let threads = options.runtime.threads();
+    Arena::size(total(Fitted::sizes(
+        dimensions,
+        Opinions::most(dimensions),
+        &options.fit_settings(),
+        threads,
+    )))
+}
+
+/// Fits a click model to the whole log, into `out`, which [`model_size`] sizes.
+///
+/// With `rankers`, relevance also learns from their opinions of each candidate. That guards against
+/// what they saw and the log omits, and the model then needs the same rankers wherever it is used.
+pub fn fit_in<'m>(
+    log: &Log<'_>,
+    rankers: Option<&Rankers<'_>>,
+    options: &Options<'_>,
+    out: &'m mut [u8],
+    workspace: Workspace<'_>,
+) -> Result<Model<&'m [u8]>> {
+    let (d, host) = (dimensions(log, rankers), Host::new(&options.runtime)?);
+    rankers.map_or(Ok(()), |rankers| rankers.check(log))?;
+    NOTHING_SHOWN.unless(d.slots > 0)?;
+    let mut arena = Arena::new(workspace, fit_workspace_size(&d, options)?)?;
+    let targets = rankers.map_or(&[][..], |rankers| rankers.targets);
+    let ranking_free = targets.iter().any(|target| matches!(target, Policy::Marginals { .. }));
+    let settings = Settings { ranking_free, ..options.fit_settings() };
+    let fitted = Fitted::fit(&mut arena.scope(), (log, rankers), &settings, (&host, 1.0))?;
+    let len = stored::write(&fitted, settings.folds, options.label, out)?;
+    Model::reopen(&out[..len])
+}
+
+/// [`fit_in`] with memory from the heap.
+#[cfg(feature = "alloc")]
+pub fn fit(
+    log: &Log<'_>,
+    rankers: Option<&Rankers<'_>>,
+    options: &Options<'_>,
+) -> Result<Model<alloc::vec::Vec<u8>>> {
+    use crate::runtime::arena::{on_heap, zeros};
+    let d = dimensions(log, rankers);
+    let mut bytes = zeros(model_size(&d, options)?)?;
+    let len = on_heap(fit_workspace_size(&d, options)?, |workspace| {
+        Ok(fit_in(log, rankers, options, &mut bytes, workspace)?.as_bytes().len())
+    })?;
+    bytes.truncate(len);
+    bytes.shrink_to_fit();
+    Model::reopen(bytes)
+}
+
+fn carve<'w>(
+    arena: &mut Arena<'w>,
+    d: &Dimensions,
+    stored: &Stored<'_>,
+    unit: Unit,
+) -> (Forecast<'w>, &'w mut [f64]) {
+    (Forecast::carve(arena, d, stored.needs(), unit), arena.take(d.max_slots))
+}
+
+impl<B: AsRef<[u8]>> Model<B> {
+    /// The workspace that [`Self::predict_in`] needs, in bytes.
+    pub fn workspace_size(&self, dimensions: &Dimensions) -> Result<usize> {
+        let stored = Stored::open(self.as_bytes())?;
+        Arena::size(Arena::measure(|arena| carve(arena, dimensions, &stored, Unit::SCALAR)))
+    }
+
+    /// Writes r̂ for each candidate and ê for each slot, and returns the log-likelihood: the mean
+    /// natural log, per slot, of the probability of what happened, given the clicks above.
+    ///
+    /// Either output may be empty. ê is averaged over the clicks above. The candidates of an
+    /// impression that shows nothing get an r̂ too.
+    pub fn predict_in(
+        &self,
+        log: &Log<'_>,
+        rankers: Option<&Rankers<'_>>,
+        relevance: &mut [f64],
+        examination: &mut [f64],
+        workspace: Workspace<'_>,
+    ) -> Result<f64> {
+        let (d, stored) = (log.dimensions(), Stored::open(self.as_bytes())?);
+        rankers.map_or(Ok(()), |rankers| rankers.check(log))?;
+        stored.check(log, rankers)?;
+        NOTHING_SHOWN.unless(d.slots > 0)?;
+        Error::new(
+            ErrorKind::Buffer,
+            "relevance",
+            "it needs one value for each candidate, or none",
+        )
+        .unless(relevance.is_empty() || relevance.len() == d.candidates)?;
+        Error::new(ErrorKind::Buffer, "examination", "it needs one value for each slot, or none")
+            .unless(examination.is_empty() || examination.len() == d.slots)?;
+        let mut arena = Arena::new(workspace, self.workspace_size(&d)?)?;
+        let (mut forecast, examined) = carve(&mut arena, &d, &stored, VectorUnit::Auto.resolve()?);
+        arena.check()?;
+        let mut sum = [0.0; 2];
+        for impression in log.impressions().filter(|impression| !impression.candidates.is_empty()) {
+            stored.forecast(&impression, rankers, &mut forecast);
+            forecast.examine(impression.shown, examined);
+            for (q, &click) in forecast.click_chances(&impression, examined).zip(impression.clicks)
+            {
+                sum = compensated(
+                    sum,
+                    ln(if click == 1 { q.clamp(LEAST, 1.0) } else { 1.0 - q.min(SUREST) }),
+                );
+            }
+            let copy = |to: Option<&mut [f64]>, from: &[f64]| {
+                to.into_iter().flatten().zip(from).for_each(|(to, from)| *to = *from)
+            };
+            copy(relevance.get_mut(impression.candidates), forecast.relevance);
+            copy(examination.get_mut(impression.slots), examined);
+        }
+        Ok((sum[0] + sum[1]) / d.slots as f64)
+    }
+
+    /// [`Self::predict_in`] with memory from the heap.
+    #[cfg(feature = "alloc")]
+    pub fn predict(
+        &self,
+        log: &Log<'_>,
+        rankers: Option<&Rankers<'_>>,
+        relevance: &mut [f64],
+        examination: &mut [f64],
+    ) -> Result<f64> {
+        crate::runtime::arena::on_heap(self.workspace_size(&log.dimensions())?, |workspace| {
+            self.predict_in(log, rankers, relevance, examination, workspace)
+        })
+    }
+}

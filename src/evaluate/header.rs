@@ -1,0 +1,131 @@
+//! The head of an accumulator's bytes. `docs/formats.md` gives the layout.
+
+use crate::error::Result;
+use crate::estimator::availability::Availability;
+use crate::estimator::channels::{Channels, MOST_POSITIONS};
+use crate::estimator::{Estimator, Estimators, Weights};
+use crate::math::words::{Format, PREFIX, Word, code, from_size, integer, real, size};
+use crate::model::summary::FitSummary;
+use crate::policy::MAX_TARGETS;
+
+const SUMMARY: usize = PREFIX + 9;
+const AVAILABILITY_WORDS: usize = Availability::ESTIMATORS / 8;
+pub(super) const FORMAT: Format = Format {
+    name: "accumulator",
+    magic: *b"RANKOPEA",
+    version: 1,
+    header: SUMMARY + FitSummary::WORDS,
+};
+
+#[derive(Clone, Copy)]
+pub(super) enum Flag {
+    /// Clusters are hashed to buckets.
+    Bucketed,
+    /// It holds a whole log, scored by models that were not kept, and takes no more.
+    Closed,
+    Clustered,
+    CurveGiven,
+    Modelled,
+    Deterministic,
+    Empirical,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Header {
+    /// A hash of the settings, the model and the kinds of policy.
+    pub(super) fingerprint: u64,
+    pub(super) channels: Channels,
+    pub(super) flags: u64,
+    pub(super) weights: Weights,
+    pub(super) confidence: f64,
+    pub(super) clip: f64,
+    pub(super) fit: Option<FitSummary>,
+    /// A bit for each target of which, or of whose logger, only the shown probabilities are known.
+    pub(super) blind: u64,
+}
+
+/// The words of a whole accumulator.
+pub(super) fn words_for(channels: &Channels, bucketed: bool) -> usize {
+    body_start(channels) + channels.words(bucketed)
+}
+
+pub(super) fn body_start(channels: &Channels) -> usize {
+    FORMAT.header + channels.targets * AVAILABILITY_WORDS
+}
+
+pub(super) fn availability(words: &[Word], target: usize) -> Availability {
+    let own = words[FORMAT.header + target * AVAILABILITY_WORDS..].as_flattened();
+    Availability(own.first_chunk().copied().unwrap_or_default())
+}
+
+impl Header {
+    pub(super) fn has(&self, flag: Flag) -> bool {
+        self.flags >> flag as u64 & 1 == 1
+    }
+
+    pub(super) fn set(&mut self, flag: Flag, on: bool) {
+        self.flags |= u64::from(on) << flag as u64;
+    }
+
+    /// Writes an empty accumulator.
+    pub(super) fn start<'b>(
+        &self,
+        bytes: &'b mut [u8],
+        availability: impl Fn(usize) -> Availability,
+    ) -> Result<&'b mut [Word]> {
+        let words = FORMAT.start(bytes, words_for(&self.channels, self.has(Flag::Bucketed)))?;
+        words[PREFIX..SUMMARY].copy_from_slice(&[
+            self.fingerprint.to_le_bytes(),
+            from_size(self.channels.targets),
+            from_size(self.channels.positions),
+            u64::from(self.channels.estimators.bits()).to_le_bytes(),
+            self.flags.to_le_bytes(),
+            from_size(self.weights as usize),
+            self.confidence.to_le_bytes(),
+            self.clip.to_le_bytes(),
+            self.blind.to_le_bytes(),
+        ]);
+        self.fit
+            .into_iter()
+            .for_each(|fit| words[SUMMARY..FORMAT.header].copy_from_slice(&fit.to_words()));
+        let targets =
+            words[FORMAT.header..].as_flattened_mut().chunks_exact_mut(Availability::ESTIMATORS);
+        targets
+            .take(self.channels.targets)
+            .enumerate()
+            .for_each(|(target, own)| own.copy_from_slice(&availability(target).0));
+        Ok(words)
+    }
+
+    /// The header of the accumulator at the start of `bytes`, and all of its words.
+    pub(super) fn read(bytes: &[u8]) -> Result<(Self, &[Word])> {
+        let words = FORMAT.open(bytes)?;
+        let [fingerprint, targets, positions, estimators, flags, weights, confidence, clip, blind] =
+            core::array::from_fn(|index| words[PREFIX + index]);
+        let estimators =
+            Estimators::from_bits(code(estimators)).filter(|set| set.contains(Estimator::Iips));
+        FORMAT.damaged().unless(
+            (1..=MAX_TARGETS).contains(&size(targets))
+                && (1..=MOST_POSITIONS).contains(&size(positions))
+                && (0.5..=0.9999).contains(&real(confidence)),
+        )?;
+        let header = Self {
+            fingerprint: integer(fingerprint),
+            channels: Channels::new(
+                size(targets),
+                size(positions),
+                estimators.ok_or(FORMAT.damaged())?,
+            ),
+            flags: integer(flags),
+            weights: Weights::from_code(code(weights)).ok_or(FORMAT.damaged())?,
+            confidence: real(confidence),
+            clip: real(clip),
+            fit: FitSummary::from_words(&words[SUMMARY..]),
+            blind: integer(blind),
+        };
+        FORMAT
+            .damaged()
+            .unless(words.len() == words_for(&header.channels, header.has(Flag::Bucketed)))?;
+        Ok((header, words))
+    }
+}

@@ -1,0 +1,141 @@
+//! The settings of a call.
+
+use crate::error::{Place, Result, argument};
+use crate::estimator::{Estimators, Metric, Weights};
+use crate::model::fit::{MAX_FOLDS, Settings};
+use crate::model::{Examination, predictions::Predictions, stored::Model};
+use crate::runtime::Runtime;
+
+/// The settings of a call. The default is the recommended rule.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options<'a> {
+    /// What to estimate. `iips` is always added, and so is `ed-dr` when a click model is needed.
+    pub estimators: Estimators,
+    /// What a click at each position is worth.
+    pub metric: Metric<'a>,
+    /// The weights of ED-DR and LE-IIPS.
+    pub weights: Weights,
+    /// Their largest size, from 1 to infinity. `None` stands for √n but at least 10, where n is
+    /// the impressions of the log, or those that `model` was fitted on. An accumulator with no
+    /// model then does not clip.
+    pub clip: Option<f64>,
+    /// The level of the intervals, from 0.5 to 0.9999.
+    pub confidence: f64,
+    /// Seeds the folds and the sampled rankings.
+    pub seed: u64,
+    /// Rankings to sample for each impression, where an expectation has no closed form. Only a
+    /// policy's random share is sampled, so ε-greedy takes ε times as many.
+    pub draws: u32,
+    /// How many positions away INTERPOL counts a click.
+    pub window: u32,
+    /// Optional: the examination at each position from 1 on, in any scale. The fit keeps it, and
+    /// `pbm` and `interpol` use it.
+    pub curve: &'a [f64],
+    /// The examination model to fit.
+    pub examination: Examination,
+    /// The most passes over the log for any one fit.
+    pub passes: u32,
+    /// The folds of the cross-fit, from 2 to 20.
+    pub folds: u32,
+    /// Whether to fit by the published regression EM, and average examination as published.
+    pub published: bool,
+    /// Whether the one call also fits a model to the whole log, so that its accumulator can go on
+    /// with more impressions.
+    pub resumable: bool,
+    /// Optional: any bytes to keep with a fitted model, such as the names of its features.
+    pub label: &'a [u8],
+    /// A fitted model to use in place of a fit. It should not have seen these clicks.
+    pub model: Option<Model<&'a [u8]>>,
+    /// The caller's own predictions, in place of a fit.
+    pub predictions: Option<Predictions<'a>>,
+    /// Threads, progress and the vector unit.
+    pub runtime: Runtime<'a>,
+}
+
+impl Default for Options<'_> {
+    fn default() -> Self {
+        Self {
+            estimators: Estimators::DEFAULT,
+            metric: Metric::Clicks,
+            weights: Weights::Auto,
+            clip: None,
+            confidence: 0.95,
+            seed: 0,
+            draws: 10,
+            window: 1,
+            curve: &[],
+            examination: Examination::Auto,
+            passes: 300,
+            folds: 4,
+            published: false,
+            resumable: false,
+            label: &[],
+            model: None,
+            predictions: None,
+            runtime: Runtime::default(),
+        }
+    }
+}
+
+impl<'a> Options<'a> {
+    /// The method as published: `ranking` examination by regression EM, two folds, 100 draws, and
+    /// `shown` weights with no clipping.
+    pub fn paper() -> Self {
+        Self {
+            weights: Weights::Shown,
+            clip: Some(f64::INFINITY),
+            draws: 100,
+            examination: Examination::Ranking,
+            folds: 2,
+            published: true,
+            ..Self::default()
+        }
+    }
+
+    /// `deepest` is the log's deepest position.
+    pub(super) fn check(&self, deepest: usize) -> Result<()> {
+        self.metric.check()?;
+        argument("clip", "it must be at least 1")
+            .unless(self.clip.is_none_or(|clip| clip >= 1.0))?;
+        argument("confidence", "it must be from 0.5 to 0.9999")
+            .unless((0.5..=0.9999).contains(&self.confidence))?;
+        argument("draws", "there must be from 1 to 100,000")
+            .unless((1..=100_000).contains(&self.draws))?;
+        argument("passes", "there must be from 2 to 100,000")
+            .unless((2..=100_000).contains(&self.passes))?;
+        argument("folds", "there must be from 2 to 20")
+            .unless((2..=MAX_FOLDS as u32).contains(&self.folds))?;
+        argument("curve", "a value must be from 1e-9 to 1e9").unless_all(
+            self.curve,
+            |e| (1e-9..=1e9).contains(&e),
+            Place::Element,
+        )?;
+        argument("curve", "it needs a value for each position down to the log's deepest")
+            .unless(self.curve.is_empty() || self.curve.len() >= deepest)?;
+        let in_paper = matches!(
+            self.examination,
+            Examination::Position | Examination::Contextual | Examination::Ranking
+        );
+        argument("examination", "the published method fits position, contextual or ranking")
+            .unless(in_paper || !self.published)?;
+        argument("predictions", "give them or a model, not both")
+            .unless(self.model.is_none() || self.predictions.is_none())
+    }
+
+    /// The settings for fitting one model to a whole log.
+    pub(super) fn fit_settings(&self) -> Settings<'a> {
+        Settings {
+            examination: self.examination,
+            published: self.published,
+            passes: self.passes,
+            curve: self.curve,
+            seed: self.seed,
+            folds: if self.examination == Examination::Auto { self.folds as usize } else { 0 },
+            cross: false,
+            whole: true,
+            regression: false,
+            ranking_free: false,
+        }
+    }
+}

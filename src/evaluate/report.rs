@@ -1,0 +1,132 @@
+//! What an evaluation says.
+
+use super::warnings::Warning;
+use crate::estimator::availability::Unavailable;
+use crate::estimator::{Estimator, Weights};
+use crate::model::summary::FitSummary;
+use crate::named::named_enum;
+
+named_enum! {
+    /// What an interval leaves out.
+    Caveat {
+        FitError = 1 "fit-error" => "The interval takes the click model as known, and leaves out the error of its fit.",
+        ModelError = 2 "model-error" => "There is no honest interval: this one shows only how requests vary, and none of the click model's error.",
+    }
+}
+
+named_enum! {
+    /// How the target compares with the logger, by the interval of the lift.
+    Verdict {
+        /// The interval holds zero.
+        CannotTell = 0 "cannot-tell",
+        /// It lies above zero.
+        Better = 1 "better",
+        /// It lies below zero.
+        Worse = 2 "worse",
+    }
+}
+
+/// A value per impression, with its uncertainty.
+///
+/// The interval is the value ± Student's quantile × the standard error. It is wider where the log
+/// does not support the target or has no clicks, and a value's interval stops at 0.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The estimate.
+    pub value: f64,
+    /// Its standard error.
+    pub std_error: f64,
+    /// The interval's lower end.
+    pub low: f64,
+    /// The interval's upper end.
+    pub high: f64,
+    /// What the interval leaves out, if anything.
+    pub caveat: Option<Caveat>,
+}
+
+/// The recommended estimator's weights.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// (Σw)² / Σw²: how many slots of equal weight would say as much.
+    pub effective_sample_size: f64,
+    /// The same over the clicked slots.
+    pub effective_clicks: f64,
+    /// The largest weight, after clipping.
+    pub largest_weight: f64,
+    /// The mean weight.
+    pub mean_weight: f64,
+    /// The share of slots whose weight was clipped.
+    pub clipped_share: f64,
+    /// The share of the target's exposure that the log never shows, or shows too rarely for the
+    /// clipped weights to reach.
+    pub unsupported_share: f64,
+}
+
+/// One position's part of the value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PositionReport {
+    /// The target's, by the recommended estimator.
+    pub value: Estimate,
+    /// The logger's.
+    pub logged: Estimate,
+    /// The click model's mean examination, relative to the top position that the log has. `None`
+    /// without a model, or without slots.
+    pub examination: Option<f64>,
+    /// The slots that the log has there.
+    pub slots: u64,
+}
+
+/// The findings on one target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// The estimator to believe: `ed-dr` wherever it is available.
+    pub recommended: Estimator,
+    /// Its estimate.
+    pub value: Estimate,
+    /// What the logger earned.
+    pub logged: Estimate,
+    /// `value` less `logged`, with a paired interval.
+    pub lift: Estimate,
+    /// What the lift says.
+    pub verdict: Verdict,
+    /// The level of the intervals.
+    pub confidence: f64,
+    /// The impressions observed.
+    pub impressions: u64,
+    /// Their slots.
+    pub slots: u64,
+    /// Their clicks.
+    pub clicks: u64,
+    /// The weights of ED-DR and LE-IIPS; never `Auto`.
+    pub weights: Weights,
+    /// Where those were clipped; it may be infinite.
+    pub clip: f64,
+    /// How the click model was fitted, if there was one.
+    pub fit: Option<FitSummary>,
+    /// How far the weights can be trusted.
+    pub diagnostics: Diagnostics,
+    pub(super) estimates: [Result<Estimate, Unavailable>; Estimator::ALL.len()],
+    pub(super) warnings: u64,
+}
+
+impl Report {
+    /// One estimator's result, or why it has none.
+    pub fn estimate(&self, estimator: Estimator) -> Result<Estimate, Unavailable> {
+        self.estimates[estimator as usize]
+    }
+
+    /// Every estimator that was asked for.
+    pub fn estimates(&self) -> impl Iterator<Item = (Estimator, Result<Estimate, Unavailable>)> {
+        let all = Estimator::ALL.iter().copied().zip(self.estimates);
+        all.filter(|(_, result)| *result != Err(Unavailable::NotRequested))
+    }
+
+    /// Reasons to doubt the estimate.
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
+        Warning::ALL.iter().copied().filter(|&warning| self.warnings >> warning as u32 & 1 == 1)
+    }
+}
