@@ -41,6 +41,8 @@ pub(crate) trait Lanes:
         }
     }
     fn sum(self) -> f64;
+    /// The sums of neighbouring lanes: those of `self`, and then those of `next`.
+    fn pair_sums(self, next: Self) -> Self;
     fn largest(self) -> f64;
     /// `then` in the lanes where `self < than`, and `otherwise` in the rest, NaN included.
     fn if_less(self, than: Self, then: Self, otherwise: Self) -> Self;
@@ -52,6 +54,15 @@ pub(crate) trait Lanes:
     fn low_bits_as_exponent(self) -> Self;
     /// For positive normal lanes: the mantissa in [1, 2), and 2⁵² plus the biased exponent.
     fn mantissa_and_exponent(self) -> (Self, Self);
+}
+
+/// The sum of each of the first `WIDTH` vectors, in a lane of its own.
+#[inline(always)]
+pub(crate) fn sums<V: Lanes>([a, b, c, d, e, f, g, h]: [V; PAD]) -> V {
+    if V::WIDTH == 1 {
+        return a;
+    }
+    a.pair_sums(b).pair_sums(c.pair_sums(d)).pair_sums(e.pair_sums(f).pair_sums(g.pair_sums(h)))
 }
 
 const MANTISSA: u64 = (1 << 52) - 1;
@@ -80,6 +91,10 @@ impl Lanes for f64 {
     #[inline(always)]
     fn sum(self) -> f64 {
         self
+    }
+    #[inline(always)]
+    fn pair_sums(self, next: Self) -> Self {
+        self + next
     }
     #[inline(always)]
     fn largest(self) -> f64 {
@@ -138,6 +153,10 @@ mod wide {
         #[inline(always)]
         fn sum(self) -> f64 {
             self.reduce_sum()
+        }
+        #[inline(always)]
+        fn pair_sums(self, next: Self) -> Self {
+            self.unzip_low(next) + self.unzip_high(next)
         }
         #[inline(always)]
         fn largest(self) -> f64 {

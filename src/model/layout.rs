@@ -8,7 +8,7 @@ use core::ops::Range;
 /// Deeper positions share the last one's t.
 pub(crate) const MOST_POSITIONS: usize = 1024;
 /// Deeper positions share the last one's u and click terms.
-const DETAILED_POSITIONS: usize = 32;
+pub(crate) const DETAILED_POSITIONS: usize = 32;
 /// A click further up than this many slots counts as this far up.
 pub(crate) const DISTANCES: usize = 10;
 /// An item gets slopes of its own once it was shown this often, ...
@@ -138,7 +138,8 @@ impl Layout {
         let slopes = total([features, padded(feature_width)]);
         let biases = total([slopes, product([rows, stride])]);
         let draws = total([biases, items]);
-        let len = total([draws, items]);
+        // A whole number of vectors, so that sets of parameters can follow each other aligned.
+        let len = padded(total([draws, items]));
         #[rustfmt::skip]
         let layout = Self {
             context_width, feature_width, opinions, positions, items, rows, stride,
@@ -193,7 +194,7 @@ impl Layout {
             Term::Feature => self.features..self.features + self.feature_width,
             Term::Slope => self.slopes + self.stride..self.biases,
             Term::Bias => self.biases + 1..self.draws,
-            Term::Draw => self.draws + 1..self.len,
+            Term::Draw => self.draws + 1..self.draws + self.items,
         }
     }
 

@@ -50,7 +50,8 @@ impl Problem<'_> {
         output: Output<'_>,
     ) -> f64 {
         let Self { table, layout, host, .. } = *self;
-        host.unit.run(Pass { table, layout, terms, parameters, lists, goal, output, chunk })
+        Pass { unit: host.unit, table, layout, terms, parameters, slots: 0..0 }
+            .run(chunk, lists, goal, output)
     }
 }
 

@@ -9,14 +9,18 @@ use crate::model::layout::Layout;
 use crate::runtime::arena::Arena;
 use core::ops::Range;
 
-/// Rows of features are not padded. A vector that overruns one meets coefficients that stay zero.
+/// Rows of context are not padded. A vector that overruns one meets coefficients that stay zero.
+/// The arrays that are per slot are padded, with values that are valid but mean nothing.
 pub(crate) struct Table<'w> {
     pub(crate) lists: usize,
     pub(super) offsets: &'w mut [u32],
     /// Per list: its impression.
     pub(crate) origin: &'w mut [u32],
     pub(super) context: &'w mut [f32],
+    /// Column after column, each as long as `click`.
     pub(super) features: &'w mut [f32],
+    /// Per slot: its list.
+    pub(super) owner: &'w mut [u32],
     pub(super) item: &'w mut [u32],
     pub(super) row: &'w mut [u32],
     pub(super) place: &'w mut [u16],
@@ -34,18 +38,20 @@ impl<'w> Table<'w> {
         layout: &Layout,
         counted: bool,
     ) -> Self {
+        let slots = total([d.slots, PAD]);
         Self {
             lists: 0,
             offsets: arena.take(total([d.impressions, 1])),
             origin: arena.take(d.impressions),
             context: arena.take(total([product([d.impressions, layout.context_width]), PAD])),
-            features: arena.take(total([product([d.slots, layout.feature_width]), PAD])),
-            item: arena.take(d.slots),
-            row: arena.take(d.slots),
-            place: arena.take(d.slots),
-            distance: arena.take(d.slots),
-            click: arena.take(total([d.slots, PAD])),
-            count: arena.take(if counted { total([d.slots, PAD]) } else { 0 }),
+            features: arena.take(product([slots, layout.feature_width])),
+            owner: arena.take(slots),
+            item: arena.take(slots),
+            row: arena.take(slots),
+            place: arena.take(slots),
+            distance: arena.take(slots),
+            click: arena.take(slots),
+            count: arena.take(if counted { slots } else { 0 }),
         }
     }
 
@@ -92,9 +98,10 @@ impl<'w> Table<'w> {
             distance = next_distance(distance, impression.clicks[k]);
             let values = impression.features[a * given..][..given].iter().map(|&f| f64::from(f));
             let values = values.chain(poll.values[a * polled..][..polled].iter().copied());
-            let features = &mut self.features[slot * layout.feature_width..];
-            for ((f, value), scaling) in features.iter_mut().zip(values).zip(scaling) {
-                *f = standardise(value, scaling) as f32;
+            self.owner[slot] = self.lists as u32;
+            for (column, (value, scaling)) in values.zip(scaling).enumerate() {
+                self.features[column * self.click.len() + slot] =
+                    standardise(value, scaling) as f32;
             }
         }
         self.origin[self.lists] = impression.index as u32;

@@ -1,0 +1,121 @@
+//! What the items of a list draw from each other, and the chain rule back through it.
+//!
+//! The sums run on through the whole chunk, and each list subtracts what came before it. That
+//! leaves no branch to mispredict on lists of ragged lengths.
+
+use super::{Chunk, Pass};
+use crate::model::layout::{ETA_ABOVE, ETA_BELOW, GAMMA, Term};
+
+/// The sum of the values so far in the same list.
+struct Running {
+    total: f64,
+    before: f64,
+    list: u32,
+}
+
+impl Running {
+    const START: Self = Self { total: 0.0, before: 0.0, list: u32::MAX };
+
+    /// Gives the sum without `value`, and then takes it in.
+    #[inline(always)]
+    fn next(&mut self, list: u32, value: f64) -> f64 {
+        self.before = core::hint::select_unpredictable(list == self.list, self.before, self.total);
+        let sum = self.total - self.before;
+        (self.total, self.list) = (self.total + value, list);
+        sum
+    }
+}
+
+impl Pass<'_> {
+    /// Each slot's list and item.
+    fn members(&self) -> impl DoubleEndedIterator<Item = (u32, usize)> + ExactSizeIterator {
+        let (owners, items) =
+            (&self.table.owner[self.slots.clone()], &self.table.item[self.slots.clone()]);
+        owners.iter().zip(items).map(|(&owner, &item)| (owner, item as usize))
+    }
+
+    /// For each slot but the first: 1 if it is in the list of the one before.
+    fn links(&self) -> impl Iterator<Item = f64> {
+        let owners = &self.table.owner[self.slots.clone()];
+        owners
+            .iter()
+            .zip(owners.iter().skip(1))
+            .map(|(above, own)| f64::from(u8::from(above == own)))
+    }
+
+    /// The `ranking` model: takes the δ above each slot from the logit of its θ.
+    #[inline(never)]
+    pub(super) fn shift_logits(&self, theta: &mut [f64]) {
+        let (draws, mut above) = (&self.parameters[self.layout.draws..], Running::START);
+        theta
+            .iter_mut()
+            .zip(self.members())
+            .for_each(|(s, (list, item))| *s -= above.next(list, draws[item]));
+    }
+
+    /// Sums the attention that the other items draw from each slot.
+    #[inline(never)]
+    pub(super) fn draw_attention(&self, relevance: &[f64], drawn: &mut [f64]) {
+        let (p, mut above) = (self.parameters, Running::START);
+        let (draws, gamma) = (&p[self.layout.draws..], p[GAMMA]);
+        for ((drawn, r), (list, item)) in drawn.iter_mut().zip(relevance).zip(self.members()) {
+            *drawn = above.next(list, gamma * r + draws[item]);
+        }
+        if self.terms.has(Term::Eta) {
+            for (eta, from, to) in [(p[ETA_ABOVE], 0, 1), (p[ETA_BELOW], 1, 0)] {
+                let pairs = drawn[to..].iter_mut().zip(&relevance[from..]);
+                pairs.zip(self.links()).for_each(|((drawn, r), link)| *drawn += eta * link * r);
+            }
+        }
+    }
+
+    /// Passes each slot's derivative on to the items that drew attention from it.
+    #[inline(never)]
+    pub(super) fn follow_attention(&self, chunk: &mut Chunk<'_>, out: &mut [f64], inform: bool) {
+        let (len, p, mut below) = (self.slots.len(), self.parameters, Running::START);
+        let (dense, draws) = out.split_at_mut(self.layout.draws);
+        let (relevance, by_relevance) = (&chunk.relevance[..len], &mut chunk.by_relevance[..len]);
+        let slopes = &(if self.attends() { &*chunk.drawn } else { &*chunk.by_theta })[..len];
+        let (sign, gamma, mut by_gamma) = (if inform { 1.0 } else { -1.0 }, p[GAMMA], 0.0);
+        if self.attends() && !inform {
+            let own = relevance.iter().zip(by_relevance.iter_mut());
+            for ((&slope, (list, item)), (r, by_relevance)) in
+                slopes.iter().zip(self.members()).zip(own).rev()
+            {
+                let sum = below.next(list, slope);
+                draws[item] -= sum;
+                by_gamma -= sum * r;
+                *by_relevance -= gamma * sum * r * (1.0 - r);
+            }
+        } else if self.attends() || self.terms.has(Term::Draw) {
+            slopes
+                .iter()
+                .zip(self.members())
+                .rev()
+                .for_each(|(&slope, (list, item))| draws[item] += sign * below.next(list, slope));
+        }
+        if self.attends() && inform {
+            let mut above = Running::START;
+            for ((slope, &r), (list, _)) in slopes.iter().zip(relevance).zip(self.members()) {
+                let sum = above.next(list, r);
+                by_gamma += slope * sum * sum;
+            }
+        }
+        dense[GAMMA] += by_gamma;
+        for (eta, from, to) in
+            [(ETA_ABOVE, 0, 1), (ETA_BELOW, 1, 0)].into_iter().filter(|_| self.terms.has(Term::Eta))
+        {
+            let (sources, mut sum) = (relevance[from..].iter().zip(&mut by_relevance[from..]), 0.0);
+            for (((r, by_relevance), slope), link) in sources.zip(&slopes[to..]).zip(self.links()) {
+                let amount = sign * link * slope * r;
+                if inform {
+                    sum += amount * r;
+                } else {
+                    sum += amount;
+                    *by_relevance += p[eta] * amount * (1.0 - r);
+                }
+            }
+            dense[eta] += sum;
+        }
+    }
+}
