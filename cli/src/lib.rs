@@ -1,3 +1,7 @@
 //! Files, tables and figures for the `rankope` command. Statistics live in the core crate.
 
+pub mod command;
+pub mod failure;
 pub mod input;
+pub mod output;
+mod report;

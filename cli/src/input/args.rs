@@ -18,9 +18,9 @@ pub struct ReadArgs {
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     pub features: Vec<String>,
 
-    /// Which items an impression could have shown
-    #[arg(long, value_enum, default_value_t)]
-    pub candidates: Candidates,
+    /// Which items an impression could have shown [default: listed]
+    #[arg(long, value_enum)]
+    pub candidates: Option<Candidates>,
 
     /// The number of the top position [default: detected]
     #[arg(long, value_name = "0|1", value_parser = clap::value_parser!(u8).range(0..=1))]
@@ -63,10 +63,9 @@ impl ReadArgs {
 }
 
 /// Which items an impression could have shown.
-#[derive(ValueEnum, Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Candidates {
     /// Those in its own rows
-    #[default]
     Listed,
     /// Every item in the log
     All,

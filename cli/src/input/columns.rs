@@ -200,7 +200,7 @@ impl Columns {
         if self.position.is_none() && self.impression.is_some() {
             return Err(Error::data(absent("position")));
         }
-        if self.item.is_none() && args.candidates == Candidates::All {
+        if self.item.is_none() && args.candidates == Some(Candidates::All) {
             return Err(Error::usage(format!(
                 "--candidates all needs items, but {}",
                 absent("item")

@@ -69,7 +69,7 @@ pub fn quote(text: impl AsRef<[u8]>) -> String {
 }
 
 /// The first few of `names`, quoted.
-pub(super) fn quote_all<T: AsRef<[u8]>>(names: impl IntoIterator<Item = T>) -> String {
+pub(crate) fn quote_all<T: AsRef<[u8]>>(names: impl IntoIterator<Item = T>) -> String {
     let mut names = names.into_iter();
     let listed = names.by_ref().take(12).map(quote).collect::<Vec<_>>().join(", ");
     match names.count() {
@@ -78,7 +78,7 @@ pub(super) fn quote_all<T: AsRef<[u8]>>(names: impl IntoIterator<Item = T>) -> S
     }
 }
 
-pub(super) fn escape(text: &str, characters: usize) -> String {
+pub(crate) fn escape(text: &str, characters: usize) -> String {
     let mut escaped = String::new();
     for (count, character) in text.chars().enumerate() {
         match character {

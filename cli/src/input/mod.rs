@@ -46,6 +46,7 @@ pub use batch::{Batch, Ranker};
 pub use cell::key;
 pub use encoding::Encoding;
 pub use error::{Error, ErrorKind, Result, quote};
+pub(crate) use error::{escape, quote_all};
 pub use origin::Location;
 pub use reader::{Log, Reader, Stream, read_bytes};
 pub use source::{Progress, Source};

@@ -123,7 +123,7 @@ impl Reader {
     /// Reads the log for a model that was fitted with `encoding`, in one pass within the memory budget.
     /// A log that fits the budget comes as one batch. `--candidates all` needs two passes over a larger one.
     pub fn stream(self, encoding: &Encoding) -> Result<Stream> {
-        let needs_catalogue = self.args.candidates == Candidates::All;
+        let needs_catalogue = self.args.candidates == Some(Candidates::All);
         let mut scanner =
             Scanner::open(self.inputs, self.args, Some(encoding), needs_catalogue, self.progress)?;
         let (mut held, whole) = fill(&mut scanner)?;

@@ -55,7 +55,7 @@ impl Scanner {
     ) -> Result<Self> {
         let mut this = Self {
             names: Names::new(&args)?,
-            catalogue: (args.candidates == Candidates::All).then(Catalogue::default),
+            catalogue: (args.candidates == Some(Candidates::All)).then(Catalogue::default),
             args,
             columns: Columns::default(),
             encoding: encoding.cloned(),

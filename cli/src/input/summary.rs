@@ -40,11 +40,11 @@ pub struct Note {
 }
 
 impl Note {
-    pub(super) fn remark(code: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn remark(code: &'static str, message: impl Into<String>) -> Self {
         Self { code, message: message.into(), warning: false }
     }
 
-    pub(super) fn warning(code: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn warning(code: &'static str, message: impl Into<String>) -> Self {
         Self { code, message: message.into(), warning: true }
     }
 }

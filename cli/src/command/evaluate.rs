@@ -1,0 +1,269 @@
+//! `rankope evaluate`: what each target would have earned on a log.
+
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rankope::{
+    Accumulator, Estimator, Estimators, Log, Metric, Options, Rankers, Threads, Warning, Weights,
+};
+
+use super::flags::{self, MODEL, Shared, one_of};
+use super::model_file::{self, digest};
+use super::progress::Bar;
+use super::rankers::Kind;
+use super::session::Session;
+use crate::failure::{Failure, Result};
+use crate::input::{self, Batch, Note, Summary};
+use crate::output;
+use crate::report::findings::{Findings, Label, Setting};
+use crate::report::{page, table};
+
+const ESTIMATE: &str = "Estimate";
+
+/// The flags of `rankope evaluate`.
+#[derive(clap::Args, Debug)]
+pub struct Args {
+    #[command(flatten)]
+    shared: Shared,
+
+    /// Use a model from `rankope fit --save` in place of a fit
+    #[arg(long, value_name = "FILE", help_heading = MODEL,
+          conflicts_with_all = ["examination", "folds", "passes"])]
+    model: Option<PathBuf>,
+
+    /// What to estimate [default: ed-dr,le-iips,iips,dr-iips,dm]
+    #[arg(long = "estimator", value_name = "NAME,…", value_delimiter = ',', help_heading = ESTIMATE,
+          value_parser = estimators())]
+    estimators: Vec<Estimators>,
+
+    /// What a click is worth at each position: clicks, dcg, or numbers from position 1 on
+    #[arg(long, value_name = "clicks|dcg|A1,A2,…", default_value = "clicks", help_heading = ESTIMATE,
+          value_parser = worth)]
+    metric: Worth,
+
+    /// The weights of ed-dr and le-iips [default: auto]
+    #[arg(long, value_name = "NAME", help_heading = ESTIMATE,
+          value_parser = one_of(Weights::ALL, Weights::name))]
+    weights: Option<Weights>,
+
+    /// The largest of those weights: a number from 1, none, or auto for √impressions [default: auto]
+    #[arg(long, value_name = "WEIGHT", help_heading = ESTIMATE, value_parser = clip)]
+    clip: Option<Clip>,
+
+    /// The level of the intervals, from 0.5 to 0.9999 [default: 0.95]
+    #[arg(long, value_name = "LEVEL", help_heading = ESTIMATE)]
+    confidence: Option<f64>,
+
+    /// Rankings sampled per impression where an expectation is not exact, from 1 to 100000
+    #[arg(long, value_name = "N", help_heading = ESTIMATE)]
+    draws: Option<u32>,
+
+    /// How many positions away interpol counts a click [default: 1]
+    #[arg(long, value_name = "N", help_heading = ESTIMATE)]
+    window: Option<u32>,
+
+    /// Also write the findings as one web page
+    #[arg(long, value_name = "FILE.html", help_heading = None)]
+    report: Option<PathBuf>,
+}
+
+fn estimators() -> impl TypedValueParser<Value = Estimators> {
+    let names = Estimator::ALL.iter().map(|estimator| estimator.name()).chain(["all"]);
+    PossibleValuesParser::new(names).map(|name| {
+        Estimator::from_name(&name).map_or(Estimators::ALL, |one| Estimators::of(&[one]))
+    })
+}
+
+/// A [`Metric`] that owns its numbers.
+#[derive(Clone, Debug)]
+enum Worth {
+    Clicks,
+    Dcg,
+    Custom(Vec<f64>),
+}
+
+fn worth(text: &str) -> std::result::Result<Worth, &'static str> {
+    match text {
+        "clicks" => Ok(Worth::Clicks),
+        "dcg" => Ok(Worth::Dcg),
+        _ => (text.split(',').map(|number| number.trim().parse().ok()).collect::<Option<_>>())
+            .map(Worth::Custom)
+            .ok_or("choose from clicks, dcg, or a number for each position, as in 1,0.5,0.25"),
+    }
+}
+
+/// As [`Options::clip`].
+#[derive(Clone, Copy, Debug)]
+struct Clip(Option<f64>);
+
+fn clip(text: &str) -> std::result::Result<Clip, &'static str> {
+    match text {
+        "auto" => Ok(Clip(None)),
+        "none" => Ok(Clip(Some(f64::INFINITY))),
+        _ => (text.parse().ok().filter(|&clip| clip >= 1.0).map(|clip| Clip(Some(clip))))
+            .ok_or("choose from auto, none, or a number of at least 1"),
+    }
+}
+
+/// Runs the command.
+pub fn run(args: &Args) -> Result<()> {
+    let threads = Threads::new(args.shared.threads.unwrap_or(0).into());
+    let mut options = args.options();
+    options.runtime.parallel = Some(&threads);
+    flags::check(&options)?;
+    let report = args.report.as_deref().map(|path| args.shared.output(path, args.model.as_slice()));
+    let report = report.transpose()?;
+    let findings = match &args.model {
+        Some(path) => args.with_model(path, options, Bar::new())?,
+        None => args.with_fit(options, Bar::new())?,
+    };
+    if let Some(file) = report {
+        file.finish_with(page::render(&findings).as_bytes())?;
+    }
+    let text = match args.shared.json {
+        true => serde_json::to_string_pretty(&findings)?,
+        false => table::evaluation(&findings),
+    };
+    let printed = output::print(text);
+    table::tell_remarks(&findings.log.notes, &findings.warnings());
+    Ok(printed?)
+}
+
+/// An evaluation under way.
+struct Tally<'a> {
+    session: Session<'a>,
+    labels: Vec<Label>,
+    accumulator: Accumulator<Vec<u8>>,
+}
+
+impl Tally<'_> {
+    fn observe(&mut self, batch: Batch, options: &Options<'_>) -> Result<()> {
+        self.session.shape.add(&batch);
+        self.session.call(&batch, |log, rankers| {
+            self.accumulator.observe(log, rankers.unwrap_or(&NOBODY), options)
+        })
+    }
+}
+
+/// Stands for the rankers of a session that has none, which the core refuses.
+const NOBODY: Rankers<'static> = Rankers::new(rankope::Policy::UNIFORM, &[]);
+
+impl Args {
+    fn options(&self) -> Options<'_> {
+        let mut options = self.shared.options();
+        let bits = self.estimators.iter().map(|set| set.bits()).reduce(|all, bits| all | bits);
+        options.estimators = bits.and_then(Estimators::from_bits).unwrap_or(options.estimators);
+        options.metric = match &self.metric {
+            Worth::Clicks => Metric::Clicks,
+            Worth::Dcg => Metric::Dcg,
+            Worth::Custom(values) => Metric::Custom(values),
+        };
+        options.weights = self.weights.unwrap_or(options.weights);
+        options.clip = self.clip.map_or(options.clip, |clip| clip.0);
+        options.confidence = self.confidence.unwrap_or(options.confidence);
+        options.draws = self.draws.unwrap_or(options.draws);
+        options.window = self.window.unwrap_or(options.window);
+        options
+    }
+
+    /// Settles the rankers on the first batch, and has `begin` make the accumulator.
+    fn start(
+        &self,
+        first: &Batch,
+        is_whole: bool,
+        begin: impl FnOnce(&Log<'_>, &Rankers<'_>) -> rankope::Result<Accumulator<Vec<u8>>>,
+    ) -> Result<Tally<'_>> {
+        if !is_whole && self.shared.rankers.logging == Some(Kind::Empirical) {
+            let cause = "--logging empirical counts over the whole log, which is larger than --memory; raise that";
+            return Err(Failure::Usage(cause.into()));
+        }
+        let session = Session::new(&self.shared, first, true)?;
+        let labels = session.lineup.iter().flat_map(|lineup| lineup.labels(first)).collect();
+        let accumulator =
+            session.call(first, |log, rankers| begin(log, rankers.unwrap_or(&NOBODY)))?;
+        Ok(Tally { session, labels, accumulator })
+    }
+
+    /// Cross-fits on the log or on its sample. The model of the whole sample scores the rest.
+    fn with_fit(&self, options: Options<'_>, bar: Bar) -> Result<Findings> {
+        let input::Log { batch, summary, rest, .. } =
+            self.shared.reader(&self.shared.logs, &bar)?.read()?;
+        let (progress, mut model) = (bar.follow("fitting"), None);
+        let mut fitting = options;
+        fitting.resumable = rest.is_some();
+        fitting.runtime.progress = Some(&progress);
+        let mut tally = self.start(&batch, rest.is_none(), |log, rankers| {
+            let evaluation = rankope::evaluate(log, rankers, &fitting)?;
+            model = evaluation.model;
+            Ok(evaluation.accumulator)
+        })?;
+        drop(batch);
+        let Some(mut rest) = rest else { return self.conclude(tally, summary) };
+        let mut streaming = options;
+        streaming.model = model.as_ref().map(rankope::Model::view);
+        rest.try_for_each(|batch| tally.observe(batch?, &streaming))?;
+        self.conclude(tally, rest.summary().clone())
+    }
+
+    /// One pass. A log that comes as one batch gets the one call, which can do more.
+    fn with_model(&self, path: &Path, options: Options<'_>, bar: Bar) -> Result<Findings> {
+        let (model, provenance) = model_file::load(path)?;
+        let mut options = options;
+        options.model = Some(model.view());
+        let mut stream =
+            self.shared.reader(&self.shared.logs, &bar)?.stream(&provenance.encoding)?;
+        let first = stream.next().transpose()?.unwrap_or_default();
+        let second = stream.next().transpose()?;
+        let progress = bar.follow("scoring");
+        let mut tally = self.start(&first, second.is_none(), |log, rankers| {
+            if second.is_none() {
+                let mut options = options;
+                options.runtime.progress = Some(&progress);
+                return Ok(rankope::evaluate(log, rankers, &options)?.accumulator);
+            }
+            let mut accumulator = Accumulator::new(&rankers.dimensions(log), rankers, &options)?;
+            accumulator.observe(log, rankers, &options)?;
+            Ok(accumulator)
+        })?;
+        if provenance.log == Some(digest(&first)) {
+            let message = "the model was fitted on this very log, so it has seen the clicks that it is judged by, \
+                           and the interval may be too narrow; leave out --model, which cross-fits";
+            tally.session.notes.push(Note::warning("model-saw-log", message));
+        }
+        drop(first);
+        let mut rest = second.map(Ok).into_iter().chain(&mut stream);
+        rest.try_for_each(|batch| tally.observe(batch?, &options))?;
+        self.conclude(tally, stream.summary().clone())
+    }
+
+    fn conclude(&self, tally: Tally<'_>, summary: Summary) -> Result<Findings> {
+        let Tally { mut session, labels, accumulator } = tally;
+        let logging = session.lineup.as_ref().map(|lineup| lineup.logging);
+        if session.ranks_candidates() {
+            let reports = (0..labels.len()).filter_map(|target| accumulator.report(target).ok());
+            let misfit =
+                { reports }.any(|report| report.warnings().any(|w| w == Warning::PropensityMisfit));
+            let misfit = misfit && logging == Some(Kind::Given);
+            session
+                .notes
+                .extend(session.shape.candidates_note(self.shared.read.candidates, misfit)?);
+        }
+        let setting = Setting {
+            logging: logging.map(|kind| kind.to_string()).unwrap_or_default(),
+            metric: match self.metric {
+                Worth::Clicks => "clicks",
+                Worth::Dcg => "dcg",
+                Worth::Custom(_) => "custom",
+            },
+            gaps: session.gaps.name(),
+            deepest_position: session.shape.deepest,
+            files: self
+                .shared
+                .logs
+                .iter()
+                .map(|path| input::escape(&path.to_string_lossy(), 200))
+                .collect(),
+        };
+        Findings::new(&accumulator, labels, setting, session.account(summary))
+    }
+}

@@ -1,0 +1,134 @@
+//! `rankope fit`: a click model of a log.
+
+use std::path::PathBuf;
+
+use rankope::{Model, Threads, Warning};
+
+use super::flags::{self, Shared};
+use super::model_file::{Provenance, digest};
+use super::progress::Bar;
+use super::session::Session;
+use crate::failure::{Failure, Result};
+use crate::input::{self, Encoding, Note};
+use crate::output;
+use crate::report::findings::{FitFindings, LogFacts, ModelFacts, Remark};
+use crate::report::table;
+
+/// The flags of `rankope fit`.
+#[derive(clap::Args, Debug)]
+#[command(
+    mut_arg("targets", |arg| arg.help(
+        "Also learn from this ranker's scores and the logger's, as `evaluate` does. \
+         The model then needs the same rankers wherever it is used [default: no ranker]")),
+    mut_arg("logging", |arg| arg.requires("targets")),
+)]
+pub struct Args {
+    #[command(flatten)]
+    shared: Shared,
+
+    /// Measure the model's log-likelihood on another log. Repeat it for a log of several files
+    #[arg(long, value_name = "OTHER", help_heading = None)]
+    test: Vec<PathBuf>,
+
+    /// Save the model, for `rankope evaluate --model`
+    #[arg(long, value_name = "FILE", help_heading = None)]
+    save: Option<PathBuf>,
+}
+
+/// Runs the command.
+pub fn run(args: &Args) -> Result<()> {
+    flags::check(&args.shared.options())?;
+    let file = args.save.as_deref().map(|path| args.shared.output(path, &args.test)).transpose()?;
+    let (model, findings) = args.fit(Bar::new())?;
+    if let Some(file) = file {
+        file.finish_with(model.as_bytes())?;
+    }
+    let text = match args.shared.json {
+        true => serde_json::to_string_pretty(&findings)?,
+        false => table::fit(&findings),
+    };
+    let printed = output::print(text);
+    table::tell_remarks(&findings.log.notes, &findings.warnings);
+    Ok(printed?)
+}
+
+impl Args {
+    fn asks_rankers(&self) -> bool {
+        !self.shared.rankers.targets.is_empty()
+    }
+
+    fn fit(&self, bar: Bar) -> Result<(Model<Vec<u8>>, FitFindings)> {
+        let input::Log { batch, encoding, summary, .. } =
+            self.shared.reader(&self.shared.logs, &bar)?.read()?;
+        let mut session = Session::new(&self.shared, &batch, self.asks_rankers())?;
+        if !self.asks_rankers() && batch.targets.iter().any(|target| !target.scores.is_empty()) {
+            let message = "the model does not learn from the rankers' scores, so it serves any target; to guard \
+                           against what the rankers saw and the log omits, pass --target as for `evaluate`";
+            session.notes.push(Note::remark("rankers-unused", message));
+        }
+        let provenance =
+            Provenance { encoding, log: summary.sampled.is_none().then(|| digest(&batch)) };
+        let label = serde_json::to_vec(&provenance)?;
+        let threads = Threads::new(self.shared.threads.unwrap_or(0).into());
+        let (progress, mut options) = (bar.follow("fitting"), self.shared.options());
+        options.label = &label;
+        options.runtime.parallel = Some(&threads);
+        options.runtime.progress = Some(&progress);
+        let model = session.call(&batch, |log, rankers| rankope::fit(log, rankers, &options))?;
+
+        let fit = model.summary();
+        let doubts = [
+            (Warning::CurveUnidentified, !fit.identified),
+            (Warning::NotConverged, !fit.converged),
+            (Warning::NoClicks, !batch.clicks.contains(&1)),
+        ];
+        drop(batch);
+        let mut summary = session.account(summary);
+        let test_log_likelihood = (!self.test.is_empty())
+            .then(|| self.test(&model, &provenance.encoding, &bar, &mut summary.notes))
+            .transpose()?;
+        let (log, mut warnings) = LogFacts::new(summary);
+        warnings.extend(doubts.iter().filter(|doubt| doubt.1).map(|doubt| Remark::from(doubt.0)));
+        let findings = FitFindings {
+            examination: fit.examination.name(),
+            curve: model.curve().collect(),
+            test_log_likelihood,
+            model: ModelFacts::from(fit),
+            warnings,
+            log,
+        };
+        Ok((model, findings))
+    }
+
+    /// The mean log-likelihood per slot of the other log. Adds what only that log has to `notes`.
+    fn test(
+        &self,
+        model: &Model<Vec<u8>>,
+        encoding: &Encoding,
+        bar: &Bar,
+        notes: &mut Vec<Note>,
+    ) -> Result<f64> {
+        let mut stream = self.shared.reader(&self.test, bar)?.stream(encoding)?;
+        let (mut session, mut sum, mut slots) = (None, 0.0, 0.0);
+        for batch in &mut stream {
+            let batch = batch?;
+            if batch.shown.is_empty() {
+                continue;
+            }
+            let session = match &mut session {
+                Some(session) => session,
+                none => none.insert(Session::new(&self.shared, &batch, self.asks_rankers())?),
+            };
+            let mean = session
+                .call(&batch, |log, rankers| model.predict(log, rankers, &mut [], &mut []))?;
+            sum += mean * batch.shown.len() as f64;
+            slots += batch.shown.len() as f64;
+        }
+        for note in &stream.summary().notes {
+            if !notes.contains(note) {
+                notes.push(Note { message: format!("--test: {}", note.message), ..*note });
+            }
+        }
+        session.map(|_| sum / slots).ok_or(Failure::Data("--test: the log shows no items".into()))
+    }
+}

@@ -1,0 +1,12 @@
+//! The subcommands. Each has its `Args` and its `run`.
+
+pub mod evaluate;
+pub mod fit;
+pub mod simulate;
+
+mod flags;
+mod lists;
+mod model_file;
+mod progress;
+mod rankers;
+mod session;

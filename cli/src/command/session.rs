@@ -1,0 +1,112 @@
+//! Lends the reader's batches to the core, and turns the core's indices back into lines.
+
+use rankope::{Columns, ErrorKind, Gaps, Log, Place, Rankers};
+
+use super::flags::Shared;
+use super::lists::Shape;
+use super::rankers::Lineup;
+use crate::failure::{Failure, Result};
+use crate::input::{Batch, Note, Summary, UsedColumn};
+
+/// What is settled on the first batch of a log, and holds for the others.
+pub(super) struct Session<'a> {
+    flags: &'a Shared,
+    /// None for a fit that asks no ranker.
+    pub lineup: Option<Lineup>,
+    pub shape: Shape,
+    pub gaps: Gaps,
+    pub notes: Vec<Note>,
+    /// The roles of the rankers' columns that are read.
+    roles: Vec<String>,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(flags: &'a Shared, first: &Batch, with_rankers: bool) -> Result<Self> {
+        let (mut shape, mut notes) = (Shape::default(), Vec::new());
+        shape.add(first);
+        let lineup = with_rankers.then(|| flags.rankers.lineup(first, &mut notes)).transpose()?;
+        let roles = lineup.as_ref().map(|lineup| lineup.roles(first)).unwrap_or_default();
+        let gaps = flags.gaps.unwrap_or(shape.likely_gaps());
+        let session = Self { flags, lineup, shape, gaps, notes, roles };
+        if session.ranks_candidates() {
+            shape.check_choice()?;
+        }
+        Ok(session)
+    }
+
+    pub fn ranks_candidates(&self) -> bool {
+        self.lineup.as_ref().is_some_and(Lineup::ranks_candidates)
+    }
+
+    /// Calls the core on a batch.
+    pub fn call<T>(
+        &self,
+        batch: &Batch,
+        call: impl FnOnce(&Log<'_>, Option<&Rankers<'_>>) -> rankope::Result<T>,
+    ) -> Result<T> {
+        let policies = self.lineup.as_ref().map(|lineup| lineup.policies(batch));
+        let rankers = policies.as_ref().map(|(logging, targets)| Rankers::new(*logging, targets));
+        Log::new(self.columns(batch))
+            .and_then(|log| call(&log, rankers.as_ref()))
+            .map_err(|error| self.locate(error, batch))
+    }
+
+    fn columns<'b>(&self, batch: &'b Batch) -> Columns<'b> {
+        let mut columns = Columns::new(
+            &batch.candidate_offsets,
+            &batch.slot_offsets,
+            &batch.shown,
+            &batch.positions,
+            &batch.clicks,
+        );
+        (columns.items, columns.distinct_items) = (&batch.items, batch.distinct_items);
+        (columns.context, columns.context_width) = (&batch.context, batch.context_width);
+        (columns.features, columns.feature_width) = (&batch.features, batch.feature_width);
+        (columns.queries, columns.clusters) = (&batch.queries, &batch.clusters);
+        (columns.keys, columns.gaps) = (&batch.keys, self.gaps);
+        columns
+    }
+
+    fn locate(&self, error: rankope::Error, batch: &Batch) -> Failure {
+        let location = match error.place() {
+            Some(Place::Impression(index)) => batch.locate_impression(index),
+            Some(Place::Candidate(index)) => batch.locate_candidate(index),
+            Some(Place::Slot(index)) => batch.locate_slot(index),
+            _ => None,
+        };
+        let subject = match (&self.lineup, error.column()) {
+            (Some(lineup), "logging") => format!("--logging {}", lineup.logging),
+            (_, column) => column.into(),
+        };
+        match (location, error.kind()) {
+            (Some(location), _) => {
+                Failure::Data(format!("{location}: {subject}: {}", error.cause()))
+            }
+            (None, ErrorKind::Buffer) => {
+                Failure::Data(format!("{error}; lower --memory, so that the fit takes a sample"))
+            }
+            (None, _) => error.into(),
+        }
+    }
+
+    /// Completes the reader's account of the log with what was assumed and what was left unread.
+    pub fn account(&self, mut summary: Summary) -> Summary {
+        let is_read = |column: &UsedColumn| {
+            let role = &column.role;
+            let is_rankers = role.starts_with("target_")
+                || ["logging_score", "propensity", "prefix_propensity", "query"].contains(&&**role);
+            !is_rankers || self.roles.contains(role)
+        };
+        let unread: Vec<_> = summary.used.extract_if(.., |column| !is_read(column)).collect();
+        for UsedColumn { name, .. } in unread {
+            if summary.used.iter().all(|column| column.name != name) {
+                summary.ignored.push(name);
+            }
+        }
+        summary.notes.extend_from_slice(&self.notes);
+        if self.flags.gaps.is_none() {
+            summary.notes.extend(self.shape.gaps_note(self.gaps, self.ranks_candidates()));
+        }
+        summary
+    }
+}

@@ -1,0 +1,74 @@
+//! Why a command stopped, and the exit code that says so.
+
+use std::io;
+use std::process::ExitCode;
+
+use rankope::ErrorKind;
+
+use crate::{input, output};
+
+/// The outcome of a command, or of a step of one.
+pub type Result<T> = std::result::Result<T, Failure>;
+
+/// Why a command stopped.
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    /// The data is bad, or a file cannot be read or written. The exit code is 1.
+    #[error("{0}")]
+    Data(String),
+    /// The flags are wrong. The exit code is 2.
+    #[error("{0}")]
+    Usage(String),
+    /// Whoever read the output has had enough, as `head` does. That is no error.
+    #[error("the output was closed")]
+    Closed,
+}
+
+impl Failure {
+    /// Prints the message, and gives the exit code.
+    pub fn report(&self) -> ExitCode {
+        let code = match self {
+            Self::Closed => return ExitCode::SUCCESS,
+            Self::Data(_) => 1,
+            Self::Usage(_) => 2,
+        };
+        output::tell(format_args!("error: {self}"));
+        ExitCode::from(code)
+    }
+}
+
+impl From<input::Error> for Failure {
+    fn from(error: input::Error) -> Self {
+        match error.kind() {
+            input::ErrorKind::Data => Self::Data(error.to_string()),
+            input::ErrorKind::Usage => Self::Usage(error.to_string()),
+        }
+    }
+}
+
+impl From<rankope::Error> for Failure {
+    /// Each option of the core has a flag of the same name.
+    fn from(error: rankope::Error) -> Self {
+        match error.kind() {
+            ErrorKind::Argument => {
+                Self::Usage(format!("--{}: {}", error.column().replace('_', "-"), error.cause()))
+            }
+            _ => Self::Data(error.to_string()),
+        }
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Self::Closed,
+            _ => Self::Data(error.to_string()),
+        }
+    }
+}
+
+impl From<serde_json::Error> for Failure {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Data(error.to_string())
+    }
+}

@@ -1,0 +1,27 @@
+//! The `rankope` command. `docs/cli.md` is its manual.
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use rankope_cli::command::{evaluate, fit, simulate};
+
+/// Estimates from a click log how many clicks another ranker would have earned.
+#[derive(Parser)]
+#[command(name = "rankope", version)]
+enum Command {
+    /// Estimate what a target ranker would have earned on a log
+    Evaluate(evaluate::Args),
+    /// Fit a click model to a log, to inspect it or to save it
+    Fit(fit::Args),
+    /// Write a synthetic log, and print its true value
+    Simulate(simulate::Args),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Evaluate(args) => evaluate::run(&args),
+        Command::Fit(args) => fit::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
+    };
+    outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+}

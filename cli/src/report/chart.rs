@@ -1,0 +1,84 @@
+//! Rows of intervals and bars, as inline SVG. Lengths are percentages and text is HTML, so a chart
+//! fits any width without shrinking its letters.
+
+use maud::{Markup, html};
+
+use super::findings::Interval;
+
+/// A horizontal scale with round ends, which always holds zero.
+pub struct Axis {
+    /// The ticks are `first * step` to `last * step`.
+    first: i32,
+    last: i32,
+    step: f64,
+}
+
+impl Axis {
+    pub fn holding(values: impl IntoIterator<Item = f64>) -> Self {
+        let (low, high) =
+            values.into_iter().fold((0.0, 0.0), |(low, high), x| (x.min(low), x.max(high)));
+        let span = if high - low > 1e-300 { high - low } else { 1.0 };
+        let decade = 10f64.powf((span / 5.0).log10().floor());
+        let step =
+            [1.0, 2.0, 5.0].into_iter().find(|m| m * decade * 5.0 >= span).unwrap_or(10.0) * decade;
+        let first = (low / step).floor() as i32;
+        Self { first, last: ((high / step).ceil() as i32).max(first + 1), step }
+    }
+
+    fn at(&self, value: f64) -> String {
+        let share = (value / self.step - f64::from(self.first)) / f64::from(self.last - self.first);
+        format!("{:.2}%", 100.0 * share.clamp(0.0, 1.0))
+    }
+
+    fn ticks(&self) -> impl Iterator<Item = f64> {
+        (self.first..=self.last).map(|tick| f64::from(tick) * self.step)
+    }
+
+    fn upright(&self, value: f64, class: &str) -> Markup {
+        html! { line class=(class) x1=(self.at(value)) x2=(self.at(value)) y1="0" y2="100%" {} }
+    }
+
+    /// One line of a chart. The text repeats the marks, so they are hidden from screen readers.
+    pub fn row(&self, name: Markup, marks: Markup, numbers: Markup) -> Markup {
+        html! {
+            .row {
+                .name { (name) }
+                svg aria-hidden="true" { @for tick in self.ticks() { (self.upright(tick, "grid")) } (marks) }
+                .numbers { (numbers) }
+            }
+        }
+    }
+
+    /// The line that ends a chart.
+    pub fn labels(&self) -> Markup {
+        let decimals = (-self.step.log10().floor()).max(0.0) as usize;
+        html! {
+            .row.axis {
+                svg aria-hidden="true" {
+                    @for tick in self.ticks() { text x=(self.at(tick)) y="15" { (format!("{tick:.decimals$}")) } }
+                }
+            }
+        }
+    }
+
+    /// The value to compare with.
+    pub fn reference(&self, value: f64) -> Markup {
+        self.upright(value, "reference")
+    }
+
+    /// A dot on a line, `height` percent of the way down its row.
+    pub fn interval(&self, interval: &Interval, class: &str, height: u8) -> Markup {
+        let y = format!("{height}%");
+        html! {
+            g class={ "interval " (class) } {
+                line x1=(self.at(interval.low)) x2=(self.at(interval.high)) y1=(y) y2=(y) {}
+                circle cx=(self.at(interval.value)) cy=(y) r="4.5" {}
+            }
+        }
+    }
+
+    /// For an axis that starts at zero.
+    pub fn bar(&self, value: f64) -> Markup {
+        html! { rect.bar x="0" y="22%" height="56%" width=(self.at(value)) {} }
+    }
+}

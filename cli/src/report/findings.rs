@@ -1,0 +1,318 @@
+//! What a command found. The fields are the keys of its JSON, which `docs/cli.md` lists.
+
+use indexmap::IndexMap;
+use rankope::{Accumulator, Caveat, Estimate, Examination, FitSummary, Verdict, Warning};
+use serde::{Serialize, Serializer};
+
+use crate::failure::{Failure, Result};
+use crate::input::{Note, Summary, UsedColumn, quote};
+
+/// What `evaluate` found.
+#[derive(Serialize)]
+pub struct Findings {
+    #[serde(flatten)]
+    pub first: Target,
+    pub logged: Interval,
+    pub examination: Option<&'static str>,
+    pub model: Option<ModelFacts>,
+    pub weights: &'static str,
+    /// None where weights are not clipped.
+    pub clip: Option<f64>,
+    pub confidence: f64,
+    #[serde(flatten)]
+    pub setting: Setting,
+    pub slots: u64,
+    pub clicks: u64,
+    #[serde(flatten)]
+    pub log: LogFacts,
+    pub targets: Vec<Target>,
+    pub differences: Vec<Difference>,
+}
+
+/// What `fit` found.
+#[derive(Serialize)]
+pub struct FitFindings {
+    pub examination: &'static str,
+    pub curve: Vec<f64>,
+    pub test_log_likelihood: Option<f64>,
+    pub model: ModelFacts,
+    pub warnings: Vec<Remark>,
+    #[serde(flatten)]
+    pub log: LogFacts,
+}
+
+/// What the command was asked, where the core's report does not say.
+#[derive(Serialize)]
+pub struct Setting {
+    pub logging: String,
+    pub metric: &'static str,
+    pub gaps: &'static str,
+    pub deepest_position: usize,
+    pub files: Vec<String>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Label {
+    pub name: String,
+    pub policy: String,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Target {
+    #[serde(flatten)]
+    pub label: Label,
+    #[serde(serialize_with = "verdict")]
+    pub verdict: Verdict,
+    pub recommended: &'static str,
+    #[serde(skip)]
+    pub value: Interval,
+    pub lift: Interval,
+    pub estimates: IndexMap<&'static str, Interval>,
+    pub unavailable: IndexMap<&'static str, &'static str>,
+    /// Those about the log, then those about this target.
+    pub warnings: Vec<Remark>,
+    pub diagnostics: Diagnostics,
+    pub positions: Vec<Position>,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub struct Interval {
+    pub value: f64,
+    pub std_error: f64,
+    pub low: f64,
+    pub high: f64,
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "caveat")]
+    pub caveat: Option<Caveat>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Diagnostics {
+    pub effective_sample_size: f64,
+    pub effective_clicks: f64,
+    pub largest_weight: f64,
+    pub mean_weight: f64,
+    pub clipped_share: f64,
+    pub unsupported_share: f64,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Position {
+    pub position: usize,
+    pub target: Interval,
+    pub logged: Interval,
+    pub examination: Option<f64>,
+    pub slots: u64,
+}
+
+/// The value of `target` less that of `other`.
+#[derive(Serialize)]
+pub struct Difference {
+    pub target: String,
+    pub other: String,
+    #[serde(flatten)]
+    pub interval: Interval,
+}
+
+#[derive(Clone, PartialEq, Serialize)]
+pub struct Remark {
+    pub code: &'static str,
+    pub message: String,
+}
+
+#[derive(Serialize)]
+pub struct ModelFacts {
+    pub published: bool,
+    pub converged: bool,
+    pub identified: bool,
+    pub passes: u32,
+    pub impressions: u64,
+    pub item_prior: f64,
+    /// Of each model that `auto` tried, the best first.
+    pub held_out_log_likelihood: IndexMap<&'static str, f64>,
+}
+
+#[derive(Serialize)]
+pub struct LogFacts {
+    pub rows: u64,
+    pub impressions: u64,
+    pub sampled_impressions: Option<u64>,
+    pub columns: Vec<UsedColumn>,
+    pub ignored_columns: Vec<String>,
+    pub notes: Vec<Remark>,
+}
+
+fn verdict<S: Serializer>(verdict: &Verdict, out: S) -> std::result::Result<S::Ok, S::Error> {
+    verdict.name().serialize(out)
+}
+
+fn caveat<S: Serializer>(caveat: &Option<Caveat>, out: S) -> std::result::Result<S::Ok, S::Error> {
+    caveat.map(Caveat::name).serialize(out)
+}
+
+impl From<Estimate> for Interval {
+    fn from(Estimate { value, std_error, low, high, caveat, .. }: Estimate) -> Self {
+        Self { value, std_error, low, high, caveat }
+    }
+}
+
+impl From<Warning> for Remark {
+    fn from(warning: Warning) -> Self {
+        Self { code: warning.name(), message: warning.message().into() }
+    }
+}
+
+impl From<FitSummary> for ModelFacts {
+    fn from(fit: FitSummary) -> Self {
+        let FitSummary {
+            published, converged, identified, passes, impressions, item_prior, ..
+        } = fit;
+        let tried =
+            |&model: &Examination| Some((model.name(), fit.held_out_log_likelihood(model)?));
+        let mut held_out: IndexMap<_, _> = Examination::ALL.iter().filter_map(tried).collect();
+        held_out.sort_by(|_, one, _, other| other.total_cmp(one));
+        Self {
+            published,
+            converged,
+            identified,
+            passes,
+            impressions,
+            item_prior,
+            held_out_log_likelihood: held_out,
+        }
+    }
+}
+
+impl LogFacts {
+    /// Also gives the notes that are warnings.
+    pub fn new(summary: Summary) -> (Self, Vec<Remark>) {
+        let remarks = |warning: bool| {
+            let notes = summary.notes.iter().filter(|note| note.warning == warning);
+            notes
+                .map(|Note { code, message, .. }| Remark { code, message: message.clone() })
+                .collect()
+        };
+        let facts = Self {
+            rows: summary.rows,
+            impressions: summary.impressions,
+            sampled_impressions: summary.sampled,
+            notes: remarks(false),
+            columns: summary.used,
+            ignored_columns: summary.ignored,
+        };
+        (facts, remarks(true))
+    }
+}
+
+impl Target {
+    fn new(
+        sums: &Accumulator<Vec<u8>>,
+        index: usize,
+        label: Label,
+        shared: &[Remark],
+    ) -> Result<Self> {
+        let report = sums.report(index).map_err(|error| {
+            Failure::Data(format!("target {}: {}", quote(&label.name), error.cause()))
+        })?;
+        let (mut estimates, mut unavailable) = (IndexMap::new(), IndexMap::new());
+        for (estimator, result) in report.estimates() {
+            match result {
+                Ok(estimate) => estimates.extend([(estimator.name(), estimate.into())]),
+                Err(reason) => unavailable.extend([(estimator.name(), reason.message())]),
+            }
+        }
+        let mut positions = Vec::new();
+        for position in 1..=sums.positions() {
+            let rankope::PositionReport { value, logged, examination, slots, .. } =
+                sums.position(index, position)?;
+            if slots > 0 {
+                positions.push(Position {
+                    position,
+                    target: value.into(),
+                    logged: logged.into(),
+                    examination,
+                    slots,
+                });
+            }
+        }
+        let weights = report.diagnostics;
+        Ok(Self {
+            label,
+            verdict: report.verdict,
+            recommended: report.recommended.name(),
+            value: report.value.into(),
+            lift: report.lift.into(),
+            estimates,
+            unavailable,
+            warnings: shared.iter().cloned().chain(report.warnings().map(Remark::from)).collect(),
+            diagnostics: Diagnostics {
+                effective_sample_size: weights.effective_sample_size,
+                effective_clicks: weights.effective_clicks,
+                largest_weight: weights.largest_weight,
+                mean_weight: weights.mean_weight,
+                clipped_share: weights.clipped_share,
+                unsupported_share: weights.unsupported_share,
+            },
+            positions,
+        })
+    }
+}
+
+impl Findings {
+    /// `labels` has one for each target of `sums`.
+    pub fn new(
+        sums: &Accumulator<Vec<u8>>,
+        labels: Vec<Label>,
+        setting: Setting,
+        summary: Summary,
+    ) -> Result<Self> {
+        let (log, warnings) = LogFacts::new(summary);
+        let targets = labels
+            .into_iter()
+            .enumerate()
+            .map(|(index, label)| Target::new(sums, index, label, &warnings));
+        let targets = targets.collect::<Result<Vec<_>>>()?;
+        let mut differences = Vec::new();
+        for (later, target) in targets.iter().enumerate() {
+            for (earlier, other) in targets[..later].iter().enumerate() {
+                differences.push(Difference {
+                    target: target.label.name.clone(),
+                    other: other.label.name.clone(),
+                    interval: sums.difference(later, earlier)?.into(),
+                });
+            }
+        }
+        let report = sums.report(0)?;
+        Ok(Self {
+            first: targets[0].clone(),
+            logged: report.logged.into(),
+            examination: report.fit.map(|fit| fit.examination.name()),
+            model: report.fit.map(ModelFacts::from),
+            weights: report.weights.name(),
+            clip: Some(report.clip).filter(|clip| clip.is_finite()),
+            confidence: report.confidence,
+            setting,
+            slots: report.slots,
+            clicks: report.clicks,
+            log,
+            targets,
+            differences,
+        })
+    }
+
+    /// Each warning once. One that spares some targets names those that it concerns.
+    pub fn warnings(&self) -> Vec<Remark> {
+        let mut all = Vec::new();
+        for warning in self.targets.iter().flat_map(|target| &target.warnings) {
+            let concerned = self.targets.iter().filter(|target| target.warnings.contains(warning));
+            let names: Vec<_> = concerned.map(|target| quote(&target.label.name)).collect();
+            let mut warning = warning.clone();
+            if names.len() < self.targets.len() {
+                warning.message = format!("For {}: {}", names.join(", "), warning.message);
+            }
+            if !all.contains(&warning) {
+                all.push(warning);
+            }
+        }
+        all
+    }
+}

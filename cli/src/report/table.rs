@@ -1,0 +1,160 @@
+//! Findings as text for a terminal.
+
+use comfy_table::{CellAlignment, Table, presets};
+use indicatif::HumanCount;
+use rankope::Caveat;
+use textwrap::{Options, WordSplitter};
+
+use super::findings::{Findings, FitFindings, Interval, ModelFacts, Remark, Target};
+use super::wording::{Digits, counted};
+use crate::output;
+
+const WIDTH: usize = 100;
+
+/// Wraps `text` beside `heading`. A flag or a name is never split.
+fn hanging(heading: &str, text: &str) -> String {
+    let indent = " ".repeat(heading.len());
+    let options = Options::new(WIDTH).word_splitter(WordSplitter::NoHyphenation).break_words(false);
+    textwrap::fill(text, options.initial_indent(heading).subsequent_indent(&indent))
+}
+
+fn facts<S: AsRef<str>>(facts: impl IntoIterator<Item = (S, String)>) -> String {
+    let line = |(heading, text): (S, String)| hanging(&format!("{:<18}", heading.as_ref()), &text);
+    facts.into_iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// The first column, and any without a heading, hold words. The others hold numbers.
+fn grid<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING).set_header(header).add_rows(rows);
+    for (index, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((0, 3));
+        if index > 0 && !header[index].is_empty() {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    if table.is_empty() { String::new() } else { table.trim_fmt() }
+}
+
+fn join(blocks: impl IntoIterator<Item = String>) -> String {
+    blocks.into_iter().filter(|block| !block.is_empty()).collect::<Vec<_>>().join("\n\n")
+}
+
+fn runners(model: &ModelFacts, chosen: &str) -> String {
+    grid(["Click model", "Held-out log-likelihood", ""], model.runners(chosen))
+}
+
+pub fn evaluation(findings: &Findings) -> String {
+    let digits = Digits::of(findings);
+    let mut blocks: Vec<_> =
+        findings.targets.iter().map(|target| verdict(findings, target)).collect();
+    let differences = findings.differences.iter().map(|pair| {
+        let name = format!("{} less {}", pair.target, pair.other);
+        [name, digits.signed(pair.interval.value), digits.signed_range(&pair.interval)]
+    });
+    blocks.push(grid(["Between targets", "Difference", &findings.level()], differences));
+    for target in &findings.targets {
+        if findings.targets.len() > 1 {
+            blocks.push(format!("== {} ==", target.label.name));
+        }
+        let diagnostics = findings.diagnostics(target).map(|[name, value, _]| (name, value));
+        blocks.extend([
+            estimates(findings, target),
+            reasons(target),
+            positions(findings, target),
+            facts(diagnostics),
+        ]);
+    }
+    blocks.extend(
+        findings.model.as_ref().zip(findings.examination).map(|(model, name)| runners(model, name)),
+    );
+    blocks.push(facts(findings.method()));
+    join(blocks)
+}
+
+/// It names the warnings, so that a saved table keeps a trace of them.
+fn verdict(findings: &Findings, target: &Target) -> String {
+    let mut lines = vec![findings.verdict(target), findings.evidence(target)];
+    let codes: Vec<_> = target.warnings.iter().map(|warning| warning.code).collect();
+    if !codes.is_empty() {
+        lines.push(format!(
+            "Mind {}: {}.",
+            counted(codes.len() as u64, "warning"),
+            codes.join(", ")
+        ));
+    }
+    hanging("", &lines.join("\n"))
+}
+
+fn estimates(findings: &Findings, target: &Target) -> String {
+    let digits = Digits::of(findings);
+    let row = |name: &str, of: &Interval, remark: Option<&str>| {
+        let remarks: Vec<_> = remark.into_iter().chain(of.caveat.map(Caveat::name)).collect();
+        [
+            name.into(),
+            digits.plain(of.value),
+            digits.plain(of.std_error),
+            digits.range(of),
+            remarks.join(", "),
+        ]
+    };
+    let estimates = (target.estimates.iter()).map(|(&name, estimate)| {
+        row(name, estimate, (name == target.recommended).then_some("recommended"))
+    });
+    let lift = format!("{} less the logger", target.recommended);
+    let others =
+        [row("logger", &findings.logged, Some("observed")), row("lift", &target.lift, Some(&lift))];
+    grid(["Estimator", "Value", "Std. error", &findings.level(), ""], estimates.chain(others))
+}
+
+/// What the caveats mean, and why some estimators are missing.
+fn reasons(target: &Target) -> String {
+    let caveats = target.caveats().map(|caveat| (caveat.name(), caveat.message().into()));
+    let missing = target
+        .missing()
+        .into_iter()
+        .map(|(names, reason)| ("unavailable", format!("{names}: {reason}")));
+    facts(caveats.chain(missing))
+}
+
+fn positions(findings: &Findings, target: &Target) -> String {
+    let digits = Digits::of(findings);
+    let rows = target.positions.iter().map(|row| {
+        [
+            findings.position_name(target, row),
+            digits.plain(row.target.value),
+            digits.range(&row.target),
+            digits.plain(row.logged.value),
+            row.examination.map_or("-".into(), |examination| format!("{examination:.3}")),
+            HumanCount(row.slots).to_string(),
+        ]
+    });
+    grid(["Position", "Target", &findings.level(), "Logger", "Examination", "Slots"], rows)
+}
+
+pub fn fit(findings: &FitFindings) -> String {
+    let mut summary = vec![("Click model", findings.model.choice(findings.examination))];
+    summary.extend(
+        findings
+            .test_log_likelihood
+            .map(|value| ("Test", format!("log-likelihood {value:.5} per slot"))),
+    );
+    let curve = (1..)
+        .zip(&findings.curve)
+        .map(|(position, value)| [format!("{position}"), format!("{value:.3}")]);
+    join([
+        facts(summary),
+        runners(&findings.model, findings.examination),
+        grid(["Position", "Examination"], curve),
+        facts([("Log", findings.log.size())].into_iter().chain(findings.log.reading())),
+    ])
+}
+
+/// Prints to standard error, one a line, so that they can be searched for.
+pub fn tell_remarks(notes: &[Remark], warnings: &[Remark]) {
+    for (kind, remarks) in [("note", notes), ("warning", warnings)] {
+        for Remark { code, message } in remarks {
+            output::tell(format_args!("{kind} [{code}]: {message}"));
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! The sentences and number formats that the table and the page share.
+
+use indicatif::HumanCount;
+use rankope::{Caveat, Verdict};
+
+use super::findings::{Findings, Interval, LogFacts, ModelFacts, Position, Target};
+
+/// Prints the values of one report with the same decimals, so that they line up.
+#[derive(Clone, Copy)]
+pub struct Digits(usize);
+
+impl Digits {
+    /// Four significant digits of the larger of the logger's value and the first target's upper end.
+    pub fn of(findings: &Findings) -> Self {
+        let scale = findings.logged.value.max(findings.first.value.high.abs());
+        Self(if scale > 0.0 { (3.0 - scale.log10().floor()).clamp(0.0, 20.0) as usize } else { 4 })
+    }
+
+    pub fn plain(self, value: f64) -> String {
+        format!("{value:.*}", self.0)
+    }
+
+    pub fn signed(self, value: f64) -> String {
+        format!("{value:+.*}", self.0)
+    }
+
+    pub fn range(self, interval: &Interval) -> String {
+        format!("{} to {}", self.plain(interval.low), self.plain(interval.high))
+    }
+
+    pub fn signed_range(self, interval: &Interval) -> String {
+        format!("{} to {}", self.signed(interval.low), self.signed(interval.high))
+    }
+}
+
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
+}
+
+impl Findings {
+    pub fn unit(&self) -> &'static str {
+        match self.setting.metric {
+            "clicks" => "clicks per impression",
+            "dcg" => "DCG per impression",
+            _ => "weighted clicks per impression",
+        }
+    }
+
+    /// As in "95% interval".
+    pub fn level(&self) -> String {
+        format!("{}% interval", (self.confidence * 1e6).round() / 1e4)
+    }
+
+    /// The verdict in a sentence.
+    pub fn verdict(&self, target: &Target) -> String {
+        let name = match &*target.label.name {
+            "target" => "the target".into(),
+            name => format!("the target “{name}”"),
+        };
+        match target.verdict {
+            Verdict::Better => format!("Better: {name} would have earned more than the logger."),
+            Verdict::Worse => format!("Worse: {name} would have earned less than the logger."),
+            _ => format!(
+                "Cannot tell: this log does not show whether {name} is better than the logger."
+            ),
+        }
+    }
+
+    /// The numbers behind the verdict.
+    pub fn evidence(&self, target: &Target) -> String {
+        let (digits, logged) = (Digits::of(self), self.logged.value);
+        let relative = match logged > 0.0 {
+            true => format!(", or {:+.1}%", 100.0 * target.lift.value / logged),
+            false => String::new(),
+        };
+        format!(
+            "It is estimated at {} {}, and the logger earned {}. The lift is {}{relative} ({}: {}).",
+            digits.plain(target.value.value),
+            self.unit(),
+            digits.plain(logged),
+            digits.signed(target.lift.value),
+            self.level(),
+            digits.signed_range(&target.lift),
+        )
+    }
+
+    /// The last position of a report also counts any that lie deeper.
+    pub fn position_name(&self, target: &Target, row: &Position) -> String {
+        let is_last = target.positions.last().is_some_and(|last| last.position == row.position);
+        let deeper = if is_last && self.setting.deepest_position > row.position { "+" } else { "" };
+        format!("{}{deeper}", row.position)
+    }
+
+    /// Each diagnostic's name, value and meaning.
+    pub fn diagnostics(&self, target: &Target) -> [[String; 3]; 6] {
+        let weights = &target.diagnostics;
+        let of = |part: f64, whole| {
+            format!("{} of {}", HumanCount(part.round() as u64), HumanCount(whole))
+        };
+        let percent = |share: f64| format!("{:.1}%", 100.0 * share);
+        [
+            (
+                "Effective slots",
+                of(weights.effective_sample_size, self.slots),
+                "How many slots of equal weight would say as much.",
+            ),
+            (
+                "Effective clicks",
+                of(weights.effective_clicks, self.clicks),
+                "The same for clicks. Under 30 is too few.",
+            ),
+            (
+                "Mean weight",
+                format!("{:.2}", weights.mean_weight),
+                "Near 1 where the log covers what the target shows.",
+            ),
+            (
+                "Largest weight",
+                format!("{:.1}", weights.largest_weight),
+                "How many times the heaviest slot counts.",
+            ),
+            ("Clipped", percent(weights.clipped_share), "The slots whose weight was capped."),
+            (
+                "Unsupported",
+                percent(weights.unsupported_share),
+                "The part of the target's exposure that the log cannot vouch for.",
+            ),
+        ]
+        .map(|(name, value, meaning)| [name.into(), value, meaning.into()])
+    }
+
+    /// The log and the settings, each with a heading.
+    pub fn method(&self) -> Vec<(&'static str, String)> {
+        let size = format!("{}, {}", counted(self.slots, "slot"), counted(self.clicks, "click"));
+        let mut facts = vec![
+            ("Log", format!("{}, {size}", self.log.size())),
+            ("Logger", self.setting.logging.clone()),
+        ];
+        for target in &self.targets {
+            let (name, policy) = (&target.label.name, &target.label.policy);
+            let is_plain = name == "target" || name.ends_with(policy);
+            let alone = self.targets.len() == 1 && is_plain;
+            facts.push((
+                "Target",
+                if alone || name == policy { policy.clone() } else { format!("{name} ({policy})") },
+            ));
+        }
+        if let Some((name, model)) = self.examination.zip(self.model.as_ref()) {
+            let clip =
+                self.clip.map_or("not clipped".into(), |clip| format!("clipped at {clip:.1}"));
+            facts.extend([
+                ("Click model", model.choice(name)),
+                ("Weights", format!("{}, {clip}", self.weights)),
+            ]);
+        }
+        facts.extend(self.log.reading());
+        facts
+    }
+}
+
+impl ModelFacts {
+    pub fn choice(&self, name: &str) -> String {
+        let how = match self.held_out_log_likelihood.is_empty() {
+            _ if self.published => ", as published",
+            true => "",
+            false => ", chosen by held-out likelihood (the simpler wins a near tie)",
+        };
+        format!("{name}{how}; fitted on {}", counted(self.impressions, "impression"))
+    }
+
+    /// Each model that was tried, its log-likelihood, and how that compares with the chosen one's.
+    pub fn runners(&self, chosen: &str) -> Vec<[String; 3]> {
+        let own = self.held_out_log_likelihood.get(chosen).copied().unwrap_or_default();
+        let row = |(&name, &value): (&&str, &f64)| {
+            let gap = if name == chosen { "chosen".into() } else { format!("{:+.5}", value - own) };
+            [name.into(), format!("{value:.5}"), gap]
+        };
+        self.held_out_log_likelihood.iter().map(row).collect()
+    }
+}
+
+impl LogFacts {
+    pub fn size(&self) -> String {
+        format!("{}, {}", counted(self.rows, "row"), counted(self.impressions, "impression"))
+    }
+
+    /// The sample and the columns, each with a heading.
+    pub fn reading(&self) -> Vec<(&'static str, String)> {
+        let used = self.columns.iter().map(|column| match &*column.role {
+            role if role == column.name => column.name.clone(),
+            "context" if column.name.starts_with("x_") => column.name.clone(),
+            "feature" if column.name.starts_with("f_") => column.name.clone(),
+            role => format!("{} ({role})", column.name),
+        });
+        let sample = self.sampled_impressions.map(|count| {
+            format!(
+                "the log is larger than --memory, so the fit took a uniform sample of {}",
+                counted(count, "impression")
+            )
+        });
+        let ignored = (!self.ignored_columns.is_empty())
+            .then(|| first_few(self.ignored_columns.iter().cloned(), 6));
+        [("Sample", sample), ("Columns used", Some(first_few(used, 40))), ("Ignored", ignored)]
+            .into_iter()
+            .filter_map(|(heading, text)| Some((heading, text?)))
+            .collect()
+    }
+}
+
+fn first_few(mut names: impl Iterator<Item = String>, few: usize) -> String {
+    let listed = names.by_ref().take(few).collect::<Vec<_>>().join(", ");
+    match names.count() {
+        0 => listed,
+        more => format!("{listed} and {more} more"),
+    }
+}
+
+impl Target {
+    /// The caveats that its estimates carry.
+    pub fn caveats(&self) -> impl Iterator<Item = Caveat> {
+        let is_carried =
+            |&caveat: &Caveat| self.estimates.values().any(|of| of.caveat == Some(caveat));
+        Caveat::ALL.iter().copied().filter(is_carried)
+    }
+
+    /// The unavailable estimators that share a reason, and that reason.
+    pub fn missing(&self) -> Vec<(String, &'static str)> {
+        let mut groups = indexmap::IndexMap::<_, Vec<_>>::new();
+        for (&name, &reason) in &self.unavailable {
+            groups.entry(reason).or_default().push(name);
+        }
+        groups.into_iter().map(|(reason, names)| (names.join(", "), reason)).collect()
+    }
+}
