@@ -57,8 +57,9 @@ impl Supplies {
         let rankings = unless(target.has_rankings(), Unavailable::TargetRankings);
         let logger_table = unless(logging.has_table(), Unavailable::LoggingProbabilities);
         let model = self.no_model.or(rankings.filter(|_| self.ranking_dependent));
-        let weights =
-            logger_table.filter(|_| matches!(self.weights, Weights::Pooled | Weights::Blend));
+        let weights = logger_table.filter(|_| {
+            matches!(self.weights, Weights::Pooled | Weights::Blend | Weights::Precision)
+        });
         match estimator {
             Iips | SnIips | Sips | Rips | SnSips | SnRips | PseudoInverse => None,
             EdDr => table.or(model).or(weights),

@@ -3,16 +3,21 @@
 use super::channels::TargetTally;
 use super::scorer::{Case, Rule, Scorer, Sink, Tracing};
 use super::{Estimator, Weights};
+use crate::log::Impression;
 use crate::math::{dot, ratio};
 
 /// The check of the propensities leaves out weights above this, which are too rare to average.
 const CHECKED_WEIGHT: f64 = 20.0;
+
+/// A precision takes only this share of q̂, so that no misjudged slot gets all the weight.
+const TRUSTED: f64 = 0.9;
 
 /// The share of a weight that is pooled over positions.
 fn pooled_share(weights: Weights) -> f64 {
     match weights {
         Weights::Pooled => 1.0,
         Weights::Blend => 0.5,
+        Weights::Precision => 0.75,
         _ => 0.0,
     }
 }
@@ -27,6 +32,21 @@ impl Scorer<'_> {
                 logged + self.logged_exposure.row(slot)[a],
             )
         })
+    }
+
+    /// What the logger's exposure of a candidate is worth in all, when one slot's counts in full and
+    /// the others by their relative precision. Precision depends on the context, the position and the
+    /// item alone, so the weight stays unbiased.
+    fn precise_exposure(&self, impression: &Impression<'_>, own: usize, a: usize) -> f64 {
+        let (mut sum, mut own_precision, r) = (0.0, 1.0, self.forecast.relevance[a]);
+        for slot in 0..impression.shown.len() {
+            let (x, p) =
+                (self.logged_exposure.row(slot)[a], self.logger.row(impression.rank(slot))[a]);
+            let precision = ratio(p, p - TRUSTED * (r * x).min(p));
+            sum += precision * x;
+            own_precision = if slot == own { precision } else { own_precision };
+        }
+        ratio(sum, own_precision)
     }
 
     /// Scores `ed-dr`, `le-iips`, `iips`, `dr-iips` and `dm`, and returns the recommended one.
@@ -57,6 +77,8 @@ impl Scorer<'_> {
             let own = (1.0 - pooling)
                 * if modelled { ratio(x, self.logged_exposure.row(slot)[a]) } else { w };
             let (wanted, logged) = if pooling > 0.0 { self.pooled(slots, a) } else { (0.0, 0.0) };
+            let precise = pooling > 0.0 && rule.weights == Weights::Precision;
+            let logged = if precise { self.precise_exposure(impression, slot, a) } else { logged };
             let shared = pooling * ratio(wanted, logged);
             // On the scale of a weight, whatever the metric's.
             let unclipped = (own + ratio(shared, mean_worth)).min(f64::MAX);

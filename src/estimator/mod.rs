@@ -113,7 +113,7 @@ named_enum! {
     /// X(k, a) = π(a|x,k) · ē_k(x, a).
     #[derive(Default)]
     Weights {
-        /// `Blend`; but `Pooled` for a deterministic logger, and `Shown` where only the shown
+        /// `Precision`; but `Pooled` for a deterministic logger, and `Shown` where only the shown
         /// items' probabilities are known.
         #[default]
         Auto = 0 "auto",
@@ -126,6 +126,10 @@ named_enum! {
         Pooled = 3 "pooled",
         /// The mean of `Marginal` and `Pooled`.
         Blend = 4 "blend",
+        /// A quarter of `Marginal`, and three quarters of a `Pooled` that counts each position by
+        /// the precision of its click, 1 / (1 − 0.9 q̂). A click that is nearly sure has little
+        /// noise, and says most about relevance.
+        Precision = 5 "precision",
     }
 }
 

@@ -115,7 +115,7 @@ impl<'a> Blueprint<'a> {
         let weights = match options.weights {
             Weights::Auto if target_examination || !logging.has_table() => Weights::Shown,
             Weights::Auto if logging.is_deterministic() => Weights::Pooled,
-            Weights::Auto => Weights::Blend,
+            Weights::Auto => Weights::Precision,
             chosen => chosen,
         };
         let seen = fit

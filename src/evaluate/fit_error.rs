@@ -219,6 +219,7 @@ impl<'w> Sandwich<'w> {
         (0..settings.folds).for_each(|fold| {
             add_scaled(self.centre, 1.0 / settings.folds as f64, fitted.parameters(fold))
         });
+        self.solver.centre_attention(&task, self.centre);
         problem.pass(
             &mut self.solver.chunk,
             (terms[0], self.centre),
@@ -287,7 +288,10 @@ impl<'w> Sandwich<'w> {
             2.0 * task.prior.penalty(task.problem.layout, task.terms[1], self.shift, self.gradient);
         let n = impressions as f64;
         let covariance = |index: usize| 2.0 * (products[index] - sums[index] / n * products[0]) / n;
-        [(products[1] + shrinkage) / (n * n), covariance(2), covariance(3)]
+        // Each fold's model saw only part of the log. Averaging over the folds wins that back to first
+        // order only, so none of it is counted on.
+        let folds = task.problem.settings.folds as f64;
+        [(products[1] + shrinkage) / (n * n) * folds / (folds - 1.0), covariance(2), covariance(3)]
             .map(|x| if x.is_finite() { x } else { 0.0 })
     }
 }

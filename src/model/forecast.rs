@@ -106,6 +106,13 @@ impl<'w> Forecast<'w> {
                     out[slot + 1] *= beside(pair[0], 0);
                     out[slot] *= beside(pair[1], 1);
                 }
+                // A neighbour may add attention, but no click is more than certain.
+                for (e, &a) in out.iter_mut().zip(list) {
+                    let relevance = factor(self.relevance, a);
+                    if *e * relevance > 1.0 {
+                        *e = 1.0 / relevance;
+                    }
+                }
             }
             Examination::Sequential => self.average_over_clicks(list, out),
             _ => {}

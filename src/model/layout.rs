@@ -24,7 +24,10 @@ pub(crate) const ANY_CLICK: usize = 4;
 pub(crate) const DISTANCE: usize = 5;
 /// Not fitted: the centre of the prior on the top position's t.
 pub(crate) const LEVEL: usize = 15;
-pub(crate) const POSITION: usize = 16;
+/// Not fitted: the relevance from which attention is measured. That of an average item is part of
+/// t, so that the fit need not trade γ against t.
+pub(crate) const TYPICAL: usize = 16;
+pub(crate) const POSITION: usize = 24;
 
 /// A group of parameters that share a prior.
 #[derive(Clone, Copy, PartialEq, Eq)]

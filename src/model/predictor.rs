@@ -3,7 +3,7 @@
 use super::Examination;
 use super::forecast::Forecast;
 use super::inputs::standardise;
-use super::layout::{DISTANCES, ETA_ABOVE, ETA_BELOW, GAMMA, INTERCEPT, Layout, POSITION};
+use super::layout::{DISTANCES, ETA_ABOVE, ETA_BELOW, GAMMA, INTERCEPT, Layout, POSITION, TYPICAL};
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
 use crate::math::words::Real;
@@ -128,11 +128,12 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         out.carry
             .iter_mut()
             .zip(relevance)
-            .for_each(|(g, r)| *g = bounded(-self.at(GAMMA) * r - *g));
+            .for_each(|(g, r)| *g = bounded(-self.at(GAMMA) * (r - self.at(TYPICAL)) - *g));
         exp_in_place(unit, out.carry, count);
         if self.examination == Examination::Neighbours {
             for (factors, r) in out.beside.as_chunks_mut().0.iter_mut().zip(relevance) {
-                *factors = [ETA_ABOVE, ETA_BELOW].map(|eta| bounded(-self.at(eta) * r));
+                *factors = [ETA_ABOVE, ETA_BELOW]
+                    .map(|eta| bounded(-self.at(eta) * (r - self.at(TYPICAL))));
             }
             exp_in_place(unit, out.beside, 2 * count);
         } else if self.examination == Examination::Sequential {

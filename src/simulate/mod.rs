@@ -31,6 +31,9 @@ named_enum! {
         Strongest = 4 "strongest",
         /// 1 / k^λ · exp(−β · the items above of the same kind, of three kinds). Nor has any this.
         Similar = 5 "similar",
+        /// 1 / k^λ · k^(β (attraction of the item itself − 1)): a dull item fades faster down the
+        /// list. Nor has any this.
+        Salient = 6 "salient",
     }
 }
 

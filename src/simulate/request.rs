@@ -38,6 +38,9 @@ impl User<'_> {
                 Behaviour::E3 => through,
                 Behaviour::Neighbours => beside(k.wrapping_sub(1)) * beside(k + 1),
                 Behaviour::Strongest => least * least,
+                Behaviour::Salient => {
+                    exp(log(k as f64 + 1.0) * (-log(self.carry[a]) - world.attention))
+                }
                 Behaviour::Similar => {
                     let own = kinds[a % KINDS];
                     kinds[a % KINDS] *= exp(-world.attention);

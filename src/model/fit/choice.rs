@@ -1,132 +1,28 @@
 //! Choosing the examination model and the priors by held-out likelihood, and fitting the choice.
 
-use super::pass::{Goal, Output};
 use super::prior::Prior;
-use super::solver::{Problem, Solver, Task};
-use super::{Fitted, MAX_FOLDS, Settings};
+use super::solver::Problem;
+use super::workshop::{Trial, Workshop};
+use super::{Fitted, Settings};
 use crate::error::Result;
 use crate::log::Dimensions;
-use crate::math::lbfgs::Outcome;
-use crate::model::Examination;
 use crate::model::layout::Term;
+use crate::model::{Examination, summary::FitSummary};
 use crate::runtime::{Host, arena::Arena};
-use core::ops::Range;
 
 /// A richer model must gain this much held-out log-likelihood. Less is a tie.
-const MARGIN: f64 = 2.0;
-/// Below this many clicks, attention that matters to the estimate can hide inside a tie. Leaving it
-/// out is then the larger risk, so a simpler model must win by the margin.
+const MARGIN: f64 = 3.0;
+/// But attention too weak to win can still bias an estimate by several standard errors, so it is
+/// kept unless a simpler model beats it by this much; ...
+const MARGIN_AGAINST_ATTENTION: f64 = 1.0;
+/// ... or by four times that, with fewer clicks than this.
 const CLICKS_TO_SEE_ATTENTION: usize = 2500;
 /// Past this many slots, two folds tell the models apart as well as all would.
-const SLOTS_FOR_TWO_JURORS: usize = 50_000;
+const SLOTS_FOR_TWO_FOLDS: usize = 50_000;
+/// The spread of u in the richer models, once the context has failed to predict examination.
+const IDLE_CONTEXT: f64 = 0.05;
 
-/// How one fold's fit went.
-#[derive(Clone, Copy)]
-struct Verdict {
-    held_out: f64,
-    converged: bool,
-    passes: u32,
-    /// The prior that its parameters suggest.
-    learnt: Prior,
-}
-
-struct Court<'a, 'w> {
-    problem: Problem<'a>,
-    arena: &'a mut Arena<'w>,
-    d: &'a Dimensions,
-    starts: &'a [usize],
-}
-
-impl Court<'_, '_> {
-    /// Runs `work` on the parameters of each of `sets`, and its share of `extra`. A set past the
-    /// folds holds nothing out.
-    fn each<E: Send>(
-        &mut self,
-        (sets, parameters): (Range<usize>, &mut [f64]),
-        extra: impl Iterator<Item = E> + Send,
-        (examination, prior): (Examination, &Prior),
-        work: impl Fn(&mut Solver<'_>, &Task<'_>, (Range<usize>, &mut [f64]), E) -> Result<()> + Sync,
-    ) -> Result<()> {
-        let (problem, d, starts) = (self.problem, self.d, self.starts);
-        let (layout, settings, all) = (problem.layout, problem.settings, problem.table.lists);
-        let bytes = Arena::measure(|arena| Solver::carve(arena, d, layout, settings.published));
-        let jobs =
-            sets.clone().zip(parameters.chunks_exact_mut(layout.len).skip(sets.start)).zip(extra);
-        problem.host.share(
-            self.arena,
-            bytes,
-            sets.len(),
-            jobs,
-            |arena, ((set, parameters), extra)| {
-                let mut solver = Solver::carve(arena, d, layout, settings.published);
-                arena.check()?;
-                let held =
-                    if set < settings.folds { starts[set]..starts[set + 1] } else { all..all };
-                let task = Task {
-                    problem,
-                    lists: &[0..held.start, held.end..all],
-                    terms: problem.terms(examination),
-                    prior,
-                };
-                work(&mut solver, &task, (held, parameters), extra)
-            },
-        )
-    }
-
-    /// Fits a model to each of `sets`, from where its parameters stand unless `fresh`.
-    fn hear(
-        &mut self,
-        (sets, parameters): (Range<usize>, &mut [f64]),
-        model: (Examination, &Prior),
-        fresh: bool,
-    ) -> Result<Verdict> {
-        let first = Verdict { held_out: 0.0, converged: true, passes: 0, learnt: *model.1 };
-        let (mut verdicts, count) = ([first; MAX_FOLDS + 1], sets.len());
-        self.each(
-            (sets, parameters),
-            verdicts.iter_mut(),
-            model,
-            |solver, task, (held, parameters), verdict| {
-                let settings = task.problem.settings;
-                if fresh {
-                    solver.start(task, parameters);
-                }
-                let Outcome { converged, evaluations, .. } = if settings.published {
-                    solver.expect_and_maximise(task, parameters)?
-                } else {
-                    solver.maximise(task, parameters)?
-                };
-                (verdict.converged, verdict.passes) = (converged, evaluations);
-                if settings.examination == Examination::Auto {
-                    let model = (task.terms[0], &*parameters);
-                    verdict.held_out = -task.problem.pass(
-                        &mut solver.chunk,
-                        model,
-                        &[held],
-                        Goal::Clicks,
-                        Output::Nothing,
-                    );
-                    verdict.learnt = solver.learn_prior(task, parameters);
-                }
-                Ok(())
-            },
-        )?;
-        let verdicts = &verdicts[..count];
-        let mut joint = verdicts.iter().fold(first, |joint, own| Verdict {
-            held_out: joint.held_out + own.held_out,
-            converged: joint.converged && own.converged,
-            passes: joint.passes.max(own.passes),
-            ..joint
-        });
-        for (term, spread) in joint.learnt.spread.iter_mut().enumerate().filter(|_| count > 0) {
-            *spread =
-                verdicts.iter().map(|own| own.learnt.spread[term]).sum::<f64>() / count as f64;
-        }
-        Ok(joint)
-    }
-}
-
-/// The models worth trying on a log, each richer than or as rich as the one before.
+/// The models worth trying after `Position`, the simpler first.
 fn candidates(
     d: &Dimensions,
     settings: &Settings<'_>,
@@ -135,13 +31,80 @@ fn candidates(
     let open = settings.curve.is_empty();
     let listed = open && d.max_slots > 1 && !settings.ranking_free;
     let models = [
-        (Examination::Position, true),
         (Examination::Contextual, open && d.context_width > 0 && d.max_position > 1),
         (Examination::Attention, listed),
         (Examination::Neighbours, listed),
         (Examination::Sequential, listed),
     ];
     models.into_iter().filter(|model| model.1).map(|model| model.0)
+}
+
+/// The best model so far, on the first few folds.
+struct Contest<'c, 'a, 'w> {
+    workshop: &'c mut Workshop<'a, 'w>,
+    folds: usize,
+    best: &'c mut [f64],
+    challenger: &'c mut [f64],
+    examination: Examination,
+    prior: Prior,
+    leader: Trial,
+    /// Each trial's part of the call's progress.
+    share: f64,
+}
+
+impl Contest<'_, '_, '_> {
+    /// Fits a model from where the leader stands. It takes the lead if it wins by `margin`.
+    fn challenge(
+        &mut self,
+        examination: Examination,
+        prior: Prior,
+        margin: f64,
+    ) -> Result<(Trial, bool)> {
+        let fresh = self.leader.passes == 0;
+        self.challenger.copy_from_slice(self.best);
+        let trial =
+            self.workshop.fit((0..self.folds, self.challenger), (examination, &prior), fresh)?;
+        let wins = fresh || trial.held_out > self.leader.held_out + margin;
+        if wins {
+            (self.examination, self.prior, self.leader) = (examination, prior, trial);
+            self.best.copy_from_slice(self.challenger);
+        }
+        self.workshop.problem.host.advance(self.share)?;
+        Ok((trial, wins))
+    }
+
+    fn try_prior(&mut self, prior: Prior) -> Result<bool> {
+        Ok(self.challenge(self.examination, prior, 0.0)?.1)
+    }
+
+    fn run(&mut self, summary: &mut FitSummary) -> Result<()> {
+        let (Problem { table, settings, .. }, d) = (self.workshop.problem, self.workshop.d);
+        let slots = table.slots(&(0..self.workshop.starts[self.folds])).len().max(1) as f64;
+        let mut record = |examination: Examination, trial: &Trial| {
+            summary.held_out[examination as usize] =
+                (trial.held_out / slots).min(-f64::MIN_POSITIVE);
+        };
+        let few_clicks =
+            table.click.iter().filter(|&&click| click == 1).count() < CLICKS_TO_SEE_ATTENTION;
+        let against = MARGIN_AGAINST_ATTENTION * if few_clicks { 4.0 } else { 1.0 };
+        // Relevance's priors come first: under poor ones, every richer model overfits.
+        self.try_prior(self.prior)?;
+        self.try_prior(self.leader.learnt)?;
+        record(Examination::Position, &self.leader);
+        for examination in candidates(d, settings) {
+            let margin = if examination == Examination::Attention { -against } else { MARGIN };
+            let (trial, wins) = self.challenge(examination, self.prior, margin)?;
+            record(examination, &trial);
+            if examination == Examination::Contextual && !wins {
+                self.prior.spread[Term::Context as usize] = IDLE_CONTEXT;
+            }
+        }
+        self.try_prior(self.leader.learnt)?;
+        if !self.try_prior(self.prior.scaled(1.6))? {
+            self.try_prior(self.prior.scaled(0.6))?;
+        }
+        Ok(())
+    }
 }
 
 impl Fitted<'_> {
@@ -154,70 +117,39 @@ impl Fitted<'_> {
     ) -> Result<()> {
         let Self { design, summary, prior, table, starts, sets, .. } = self;
         let (layout, folds) = (&design.layout, settings.folds);
-        let mut court =
-            Court { problem: Problem { table, layout, settings, host }, arena, d, starts };
-        let mut verdicts =
-            [Verdict { held_out: f64::NEG_INFINITY, converged: true, passes: 0, learnt: *prior };
-                3];
-        let mut jurors = 0;
+        let mut workshop =
+            Workshop { problem: Problem { table, layout, settings, host }, arena, d, starts };
+        let mut trials = [Trial { held_out: 0.0, converged: true, passes: 0, learnt: *prior }; 3];
+        let mut done = 0;
         if settings.examination == Examination::Auto {
-            jurors = if d.slots > SLOTS_FOR_TWO_JURORS { folds.min(2) } else { folds };
-            let (best, trial) = (
-                &mut sets.parameters[..jurors * layout.len],
-                &mut sets.spare[..jurors * layout.len],
-            );
-            let slots = table.slots(&(0..starts[jurors])).len().max(1) as f64;
-            let few_clicks =
-                table.click.iter().filter(|&&click| click == 1).count() < CLICKS_TO_SEE_ATTENTION;
-            let leader = &mut verdicts[0];
-            for examination in candidates(d, settings) {
-                let fresh = examination == Examination::Position;
-                let verdict = court.hear((0..jurors, trial), (examination, prior), fresh)?;
-                summary.held_out[examination as usize] =
-                    (verdict.held_out / slots).min(-f64::MIN_POSITIVE);
-                let margin = if examination == Examination::Attention && few_clicks {
-                    -MARGIN
-                } else {
-                    MARGIN
-                };
-                if fresh || verdict.held_out > leader.held_out + margin {
-                    (*leader, summary.examination) = (verdict, examination);
-                    best.copy_from_slice(trial);
-                }
-                host.advance(0.1 * share)?;
-            }
-            // The spreads that the parameters suggest, for as long as they help; then all at once.
-            for step in [Step::Learn, Step::Learn, Step::Scale(0.6), Step::Scale(1.7)] {
-                let proposal = match step {
-                    Step::Learn => leader.learnt,
-                    Step::Scale(factor) => prior.scaled(factor),
-                };
-                trial.copy_from_slice(best);
-                let verdict =
-                    court.hear((0..jurors, trial), (summary.examination, &proposal), false)?;
-                if verdict.held_out > leader.held_out {
-                    (*leader, *prior) = (verdict, proposal);
-                    best.copy_from_slice(trial);
-                } else {
-                    leader.learnt = verdict.learnt;
-                }
-                host.advance(0.05 * share)?;
-            }
+            done = if d.slots > SLOTS_FOR_TWO_FOLDS { folds.min(2) } else { folds };
+            let mut contest = Contest {
+                workshop: &mut workshop,
+                folds: done,
+                best: &mut sets.parameters[..done * layout.len],
+                challenger: &mut sets.spare[..done * layout.len],
+                examination: Examination::Position,
+                prior: *prior,
+                leader: trials[0],
+                share: 0.08 * share,
+            };
+            contest.run(summary)?;
+            (summary.examination, *prior, trials[0]) =
+                (contest.examination, contest.prior, contest.leader);
         }
         let model = (summary.examination, &*prior);
         if settings.cross {
-            verdicts[1] = court.hear((jurors..folds, sets.parameters), model, true)?;
+            trials[1] = workshop.fit((done..folds, sets.parameters), model, true)?;
         }
         if settings.whole {
-            let warm = jurors > 0 && !settings.published;
-            if warm {
+            if done > 0 {
                 sets.parameters.copy_within(..layout.len, folds * layout.len);
             }
-            verdicts[2] = court.hear((folds..folds + 1, sets.parameters), model, !warm)?;
+            trials[2] = workshop.fit((folds..folds + 1, sets.parameters), model, done == 0)?;
         }
         if settings.regression {
             let regression = (Examination::Position, &Prior::PUBLISHED);
-            court.each(
+            workshop.each(
                 (0..folds, sets.spare),
                 0..,
                 regression,
@@ -226,7 +158,7 @@ impl Fitted<'_> {
         }
         let used = if settings.cross { 0 } else { folds }..settings.sets();
         let curves = sets.curves.chunks_exact_mut(layout.positions).skip(used.start);
-        court.each(
+        workshop.each(
             (used, sets.parameters),
             curves,
             model,
@@ -235,15 +167,10 @@ impl Fitted<'_> {
                 Ok(())
             },
         )?;
-        let judged = &verdicts[if settings.cross { 0 } else { 2 }..];
-        summary.converged = judged.iter().all(|verdict| verdict.converged);
-        summary.passes = judged.iter().map(|verdict| verdict.passes).max().unwrap_or(0);
+        let judged = &trials[if settings.cross { 0 } else { 2 }..];
+        summary.converged = judged.iter().all(|trial| trial.converged);
+        summary.passes = judged.iter().map(|trial| trial.passes).max().unwrap_or(0);
         summary.item_prior = prior.spread[Term::Bias as usize];
-        host.advance(if jurors > 0 { 0.3 * share } else { share })
+        host.advance(if done > 0 { 0.25 * share } else { share })
     }
-}
-
-enum Step {
-    Learn,
-    Scale(f64),
 }

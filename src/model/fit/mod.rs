@@ -7,6 +7,7 @@ pub(crate) mod pass;
 pub(crate) mod prior;
 pub(crate) mod solver;
 pub(crate) mod table;
+mod workshop;
 
 use super::forecast::{ClickModel, Forecast};
 use super::inputs::{Opinions, Poll};
@@ -188,7 +189,11 @@ impl<'w> Fitted<'w> {
         let sets = Sets::carve(arena, &design.layout, settings);
         arena.check()?;
         let summary = FitSummary::new(settings.examination, settings.published, log.len());
-        let prior = if settings.published { Prior::PUBLISHED } else { Prior::new(&design.layout) };
+        let prior = if settings.published {
+            Prior::PUBLISHED
+        } else {
+            Prior::new(&design.layout, settings.examination)
+        };
         let mut fitted = Self { design, summary, prior, table, starts, folds, sets };
         let moving =
             harvest::items_move(&fitted.table, &fitted.design.layout, fitted.sets.parameters);

@@ -1,5 +1,6 @@
 //! The Gaussian priors on a click model's parameters.
 
+use crate::model::Examination;
 use crate::model::layout::{LEVEL, Layout, POSITION, Term, Terms};
 
 /// The spread of the top position's t about its start. Clicks say little about how their rate
@@ -24,7 +25,7 @@ impl Prior {
     pub(super) const PUBLISHED: Self =
         Self { spread: [PUBLISHED_SPREAD; Terms::ALL.len()], walk: false };
 
-    pub(super) fn new(layout: &Layout) -> Self {
+    pub(super) fn new(layout: &Layout, examination: Examination) -> Self {
         // Past five features, each is expected to matter less, so that their sum keeps its spread.
         let share = |width: usize| libm::sqrt(5.0 / width.max(5) as f64);
         let context = share(layout.context_width);
@@ -37,7 +38,9 @@ impl Prior {
             Term::Position => 2.0,
             Term::Context => 0.3 * context,
             Term::Gamma => 2.0,
-            Term::Draw => 0.15,
+            // The `ranking` model has no γ, so its δ carry all of attention.
+            Term::Draw if examination == Examination::Ranking => 1.0,
+            Term::Draw => 0.1,
             Term::Eta => 1.0,
             Term::AnyClick => 3.0,
             Term::Distance => 1.0,

@@ -8,7 +8,7 @@ use crate::log::Dimensions;
 use crate::math::lbfgs::{Lbfgs, Outcome, Stop};
 use crate::math::{lanes::PAD, ratio, total};
 use crate::model::Examination;
-use crate::model::layout::{Layout, Term, Terms};
+use crate::model::layout::{GAMMA, INTERCEPT, Layout, TYPICAL, Term, Terms};
 use crate::runtime::{Host, arena::Arena};
 use core::ops::Range;
 
@@ -16,7 +16,11 @@ use core::ops::Range;
 const EM_ITERATIONS: u32 = 20;
 /// A fit has settled when it gains less than this in log-likelihood. Moving one parameter by a
 /// standard error is worth 0.5.
-const SETTLED: f64 = 0.03;
+const SETTLED: f64 = 0.1;
+
+/// The diagonal of the information overcounts what correlated parameters know, and so understates
+/// their spread by about this factor.
+const OVERCOUNT: f64 = 1.2;
 
 /// What every fit of one call shares.
 #[derive(Clone, Copy)]
@@ -170,15 +174,33 @@ impl<'w> Solver<'w> {
         })
     }
 
+    /// Before γ leaves zero, measures attention from the mean relevance of what was shown.
+    pub(crate) fn centre_attention(&mut self, task: &Task<'_>, parameters: &mut [f64]) {
+        if task.terms[0].has(Term::Gamma) && parameters[GAMMA] == 0.0 {
+            let slots: usize =
+                task.lists.iter().map(|lists| task.problem.table.slots(lists).len()).sum();
+            let sum = task.problem.pass(
+                &mut self.chunk,
+                (task.terms[0], parameters),
+                task.lists,
+                Goal::Relevance,
+                Output::Nothing,
+            );
+            parameters[TYPICAL] = ratio(sum, slots as f64);
+        }
+    }
+
     /// Maximises the penalised likelihood, from where `parameters` stand.
     pub(super) fn maximise(&mut self, task: &Task<'_>, parameters: &mut [f64]) -> Result<Outcome> {
         let layout = task.problem.layout;
         let absent = Terms::ALL.into_iter().filter(|&term| !task.terms[0].has(term));
         absent.for_each(|term| parameters[layout.range(term)].fill(0.0));
+        let fresh = parameters[layout.biases..layout.draws].iter().all(|&bias| bias == 0.0);
+        self.centre_attention(task, parameters);
         // With many parameters, chance alone leaves more to gain than any of them is worth.
         let gain = SETTLED + 2e-5 * layout.len as f64;
         let (mut outcome, mut round) =
-            (Outcome { converged: false, evaluations: 0, gained: 0.0 }, 10);
+            (Outcome { converged: false, evaluations: 0, gained: 0.0 }, if fresh { 8 } else { 40 });
         self.lbfgs.forget();
         while !outcome.converged && outcome.evaluations < task.problem.settings.passes {
             // The information changes as the fit moves, most of all early on.
@@ -191,7 +213,7 @@ impl<'w> Solver<'w> {
                 Stop { evaluations, gain, share: 0.0 },
             )?;
             outcome = Outcome { evaluations: outcome.evaluations + last.evaluations, ..last };
-            round = round.saturating_mul(3);
+            round = round.saturating_mul(4);
         }
         Ok(outcome)
     }
@@ -231,7 +253,7 @@ impl<'w> Solver<'w> {
         let slots = || task.lists.iter().flat_map(|lists| table.slots(lists));
         let clicks = slots().filter(|&slot| table.click[slot] == 1).count();
         parameters.fill(0.0);
-        parameters[crate::model::layout::INTERCEPT] =
+        parameters[INTERCEPT] =
             crate::math::logit((clicks as f64 + 0.5) / (slots().count() as f64 + 1.0));
         self.lbfgs.forget();
         self.precondition_for(task, Loss::Regression, parameters);
@@ -251,7 +273,7 @@ impl<'w> Solver<'w> {
                 squares += parameters[index] * parameters[index];
                 effective += self.lbfgs.gradient[index] / (self.lbfgs.gradient[index] + precision);
             }
-            learnt.spread[term as usize] = libm::sqrt(squares / effective);
+            learnt.spread[term as usize] = OVERCOUNT * libm::sqrt(squares / effective);
         }
         learnt
     }

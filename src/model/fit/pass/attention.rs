@@ -4,7 +4,7 @@
 //! leaves no branch to mispredict on lists of ragged lengths.
 
 use super::{Chunk, Pass};
-use crate::model::layout::{ETA_ABOVE, ETA_BELOW, GAMMA, Term};
+use crate::model::layout::{ETA_ABOVE, ETA_BELOW, GAMMA, TYPICAL, Term};
 
 /// The sum of the values so far in the same list.
 struct Running {
@@ -57,14 +57,16 @@ impl Pass<'_> {
     #[inline(never)]
     pub(super) fn draw_attention(&self, relevance: &[f64], drawn: &mut [f64]) {
         let (p, mut above) = (self.parameters, Running::START);
-        let (draws, gamma) = (&p[self.layout.draws..], p[GAMMA]);
+        let (draws, gamma, typical) = (&p[self.layout.draws..], p[GAMMA], p[TYPICAL]);
         for ((drawn, r), (list, item)) in drawn.iter_mut().zip(relevance).zip(self.members()) {
-            *drawn = above.next(list, gamma * r + draws[item]);
+            *drawn = above.next(list, gamma * (r - typical) + draws[item]);
         }
         if self.terms.has(Term::Eta) {
             for (eta, from, to) in [(p[ETA_ABOVE], 0, 1), (p[ETA_BELOW], 1, 0)] {
                 let pairs = drawn[to..].iter_mut().zip(&relevance[from..]);
-                pairs.zip(self.links()).for_each(|((drawn, r), link)| *drawn += eta * link * r);
+                pairs
+                    .zip(self.links())
+                    .for_each(|((drawn, r), link)| *drawn += eta * link * (r - typical));
             }
         }
     }
@@ -73,6 +75,7 @@ impl Pass<'_> {
     #[inline(never)]
     pub(super) fn follow_attention(&self, chunk: &mut Chunk<'_>, out: &mut [f64], inform: bool) {
         let (len, p, mut below) = (self.slots.len(), self.parameters, Running::START);
+        let typical = p[TYPICAL];
         let (dense, draws) = out.split_at_mut(self.layout.draws);
         let (relevance, by_relevance) = (&chunk.relevance[..len], &mut chunk.by_relevance[..len]);
         let slopes = &(if self.attends() { &*chunk.drawn } else { &*chunk.by_theta })[..len];
@@ -84,7 +87,7 @@ impl Pass<'_> {
             {
                 let sum = below.next(list, slope);
                 draws[item] -= sum;
-                by_gamma -= sum * r;
+                by_gamma -= sum * (r - typical);
                 *by_relevance -= gamma * sum * r * (1.0 - r);
             }
         } else if self.attends() || self.terms.has(Term::Draw) {
@@ -97,7 +100,7 @@ impl Pass<'_> {
         if self.attends() && inform {
             let mut above = Running::START;
             for ((slope, &r), (list, _)) in slopes.iter().zip(relevance).zip(self.members()) {
-                let sum = above.next(list, r);
+                let sum = above.next(list, r - typical);
                 by_gamma += slope * sum * sum;
             }
         }
@@ -107,12 +110,12 @@ impl Pass<'_> {
         {
             let (sources, mut sum) = (relevance[from..].iter().zip(&mut by_relevance[from..]), 0.0);
             for (((r, by_relevance), slope), link) in sources.zip(&slopes[to..]).zip(self.links()) {
-                let amount = sign * link * slope * r;
+                let amount = sign * link * slope;
                 if inform {
-                    sum += amount * r;
+                    sum += amount * (r - typical) * (r - typical);
                 } else {
-                    sum += amount;
-                    *by_relevance += p[eta] * amount * (1.0 - r);
+                    sum += amount * (r - typical);
+                    *by_relevance += p[eta] * amount * r * (1.0 - r);
                 }
             }
             dense[eta] += sum;

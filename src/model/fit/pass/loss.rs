@@ -127,6 +127,8 @@ impl Kernel for Loss<'_, '_, '_> {
                                 (one - y) * if_none + y * if_click,
                             )
                         }
+                        Goal::HeldOut => (zero, y.if_less(half, one - sure, capped), zero),
+                        Goal::Relevance => (r, one, zero),
                         Goal::Linear(weights) => {
                             let term = q * zero.widen(weights, start + at);
                             (term, one, term)

@@ -23,8 +23,12 @@ pub(crate) const LEAST: f64 = 1e-36;
 pub(crate) enum Goal<'a> {
     /// The negative log-likelihood of the clicks.
     Clicks,
+    /// The same for clicks that the fit never saw, with q held just below 1.
+    HeldOut,
     /// Its expectation, if clicks had these probabilities.
     Expected(&'a [f32]),
+    /// The relevance of what was shown.
+    Relevance,
     /// The click probabilities, times these weights.
     Linear(&'a [f32]),
     /// The M-step of regression EM, given the chance that each slot was `seen`. With `refresh`,
