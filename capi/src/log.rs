@@ -1,0 +1,176 @@
+//! The click log, and its sizes.
+
+use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
+use crate::pointers::{Growable, input, rankope_span};
+use crate::policy::{Policies, rankope_policy};
+use rankope::{Columns, Dimensions, Gaps, Log};
+
+/// The deepest position that a log may hold.
+pub const RANKOPE_MAX_POSITION: u32 = 65535;
+/// The most candidates that one impression may have.
+pub const RANKOPE_MAX_CANDIDATES: usize = 1000000;
+/// The most context features, and the most candidate features.
+pub const RANKOPE_MAX_FEATURES: usize = 4096;
+
+const _: () = assert!(
+    RANKOPE_MAX_POSITION == rankope::MAX_POSITION
+        && RANKOPE_MAX_CANDIDATES == rankope::MAX_CANDIDATES
+        && RANKOPE_MAX_FEATURES == rankope::MAX_FEATURES
+);
+
+/// A click log as flat columns. Start from zeros, and leave optional columns empty.
+///
+/// Impression i owns the candidate rows from candidate_offsets[i] up to candidate_offsets[i + 1],
+/// and the slot rows from slot_offsets[i] up to slot_offsets[i + 1].
+#[repr(C)]
+pub struct rankope_log {
+    /// sizeof(rankope_log)
+    pub size: usize,
+    /// One more than there are impressions, ascending from 0.
+    pub candidate_offsets: rankope_span<u32>,
+    /// One more than there are impressions, ascending from 0.
+    pub slot_offsets: rankope_span<u32>,
+    /// Per slot: which of its impression's candidates it showed, from 0.
+    pub shown: rankope_span<u32>,
+    /// Per slot: its position, from 1, ascending within an impression.
+    pub positions: rankope_span<u32>,
+    /// Per slot: 1 for a click, else 0.
+    pub clicks: rankope_span<u8>,
+    /// Per candidate, optional: any 64-bit id of the item.
+    pub items: rankope_span<u64>,
+    /// Optional: at least the number of distinct items shown. It only shrinks the workspace, where
+    /// ids are hashes or otherwise sparse.
+    pub distinct_items: usize,
+    /// Per impression, optional: a row of `context_width` features, in any scale.
+    pub context: rankope_span<f32>,
+    /// The number of context features.
+    pub context_width: usize,
+    /// Per candidate, optional: a row of `feature_width` features, in any scale.
+    pub features: rankope_span<f32>,
+    /// The number of candidate features.
+    pub feature_width: usize,
+    /// Per impression, optional: what RANKOPE_POLICY_EMPIRICAL groups by.
+    pub queries: rankope_span<u64>,
+    /// Per impression, optional: a user or a visit, for clustered standard errors.
+    pub clusters: rankope_span<u64>,
+    /// Per impression, optional: an id that seeds its Monte Carlo draws, so that they do not depend
+    /// on how the log is split. Without it, the impression's number serves.
+    pub keys: rankope_span<u64>,
+    /// RANKOPE_GAPS_*: what a skipped position means.
+    pub gaps: u32,
+}
+
+pub(crate) unsafe fn read_log<'a>(log: *const rankope_log) -> Result<Log<'a>> {
+    let mut c = Columns::default();
+    // SAFETY: the contract covers the log and its arrays.
+    unsafe {
+        let log = input(log, "log")?;
+        c.candidate_offsets = log.candidate_offsets.get("candidate_offsets")?;
+        c.slot_offsets = log.slot_offsets.get("slot_offsets")?;
+        c.shown = log.shown.get("shown")?;
+        c.positions = log.positions.get("positions")?;
+        c.clicks = log.clicks.get("clicks")?;
+        c.items = log.items.get("items")?;
+        c.distinct_items = log.distinct_items;
+        c.context = log.context.get("context")?;
+        c.context_width = log.context_width;
+        c.features = log.features.get("features")?;
+        c.feature_width = log.feature_width;
+        c.queries = log.queries.get("queries")?;
+        c.clusters = log.clusters.get("clusters")?;
+        c.keys = log.keys.get("keys")?;
+        c.gaps = Gaps::from_code(log.gaps).ok_or(Fault::unknown("gaps"))?;
+    }
+    Ok(Log::new(c)?)
+}
+
+/// The sizes that buffers depend on. rankope_dimensions_of() measures a log. Upper bounds serve
+/// too, so a server or firmware can start from zeros and size its buffers before it has a log.
+#[repr(C)]
+pub struct rankope_dimensions {
+    /// sizeof(rankope_dimensions)
+    pub size: usize,
+    /// Impressions in the log.
+    pub impressions: usize,
+    /// Candidate rows in the log.
+    pub candidates: usize,
+    /// Slot rows in the log.
+    pub slots: usize,
+    /// The most candidates of one impression.
+    pub max_candidates: usize,
+    /// The most slots of one impression.
+    pub max_slots: usize,
+    /// The deepest position.
+    pub max_position: usize,
+    /// Distinct items shown; 0 without item ids. As a bound, give the log's `distinct_items`, or
+    /// without that the lesser of `slots` and the width of the range of ids.
+    pub items: usize,
+    /// Context features.
+    pub context_width: usize,
+    /// Candidate features.
+    pub feature_width: usize,
+    /// Target policies.
+    pub targets: usize,
+    /// Flag: the log has a cluster column.
+    pub clustered: u32,
+    /// Flag: the logging policy is Plackett-Luce.
+    pub plackett_luce_logging: u32,
+    /// Flag: some target is Plackett-Luce.
+    pub plackett_luce_target: u32,
+    /// Flag: the logging policy is empirical.
+    pub empirical: u32,
+}
+
+pub(crate) unsafe fn read_dimensions(dimensions: *const rankope_dimensions) -> Result<Dimensions> {
+    // SAFETY: the contract covers it.
+    let (from, mut d) = (unsafe { input(dimensions, "dimensions") }?, Dimensions::default());
+    (d.impressions, d.candidates, d.slots) = (from.impressions, from.candidates, from.slots);
+    (d.max_candidates, d.max_slots) = (from.max_candidates, from.max_slots);
+    (d.max_position, d.items, d.targets) = (from.max_position, from.items, from.targets);
+    (d.context_width, d.feature_width) = (from.context_width, from.feature_width);
+    (d.clustered, d.empirical) = (from.clustered != 0, from.empirical != 0);
+    d.plackett_luce_logging = from.plackett_luce_logging != 0;
+    d.plackett_luce_target = from.plackett_luce_target != 0;
+    Ok(d)
+}
+
+/// Checks a log, and gives its sizes and those of its policies. For a fit without policies, pass
+/// NULL, NULL and 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rankope_dimensions_of(
+    log: *const rankope_log,
+    logging: *const rankope_policy,
+    targets: *const rankope_policy,
+    target_count: usize,
+    dimensions: *mut rankope_dimensions,
+    error: *mut rankope_error,
+) -> rankope_status {
+    // SAFETY: the contract covers every argument.
+    unsafe {
+        boundary(error, || {
+            let mut out = Growable::new(dimensions, "dimensions")?;
+            let (log, policies) =
+                (read_log(log)?, Policies::optional(logging, targets, target_count)?);
+            let d = policies.map_or(log.dimensions(), |all| all.rankers().dimensions(&log));
+            let out = out.clear();
+            *out = rankope_dimensions {
+                size: out.size,
+                impressions: d.impressions,
+                candidates: d.candidates,
+                slots: d.slots,
+                max_candidates: d.max_candidates,
+                max_slots: d.max_slots,
+                max_position: d.max_position,
+                items: d.items,
+                context_width: d.context_width,
+                feature_width: d.feature_width,
+                targets: d.targets,
+                clustered: d.clustered.into(),
+                plackett_luce_logging: d.plackett_luce_logging.into(),
+                plackett_luce_target: d.plackett_luce_target.into(),
+                empirical: d.empirical.into(),
+            };
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,175 @@
+//! From the caller's pointers to references. Null, alignment and length are checked here; that the
+//! memory exists and is not shared is the contract.
+//!
+//! Every `T` here is made of numbers, pointers and optional function pointers, so zeros are a value
+//! of it, and so is whatever C can store in it.
+
+use crate::error::{Fault, RANKOPE_ERROR_LIMIT, RANKOPE_ERROR_NULL_POINTER, Result};
+use core::ffi::c_void;
+use core::mem::MaybeUninit;
+use rankope::Workspace;
+
+/// An array that the library reads. `len` counts elements; `data` may be NULL where it is 0.
+#[repr(C)]
+pub struct rankope_span<T> {
+    /// The first element.
+    pub data: *const T,
+    /// How many there are.
+    pub len: usize,
+}
+
+/// An array that the library fills. `len` counts elements; `data` may be NULL where it is 0.
+#[repr(C)]
+pub struct rankope_out<T> {
+    /// The first element.
+    pub data: *mut T,
+    /// How many there are.
+    pub len: usize,
+}
+
+impl<T> rankope_span<T> {
+    pub(crate) unsafe fn get<'a>(&self, name: &'static str) -> Result<&'a [T]> {
+        // SAFETY: the contract covers the arrays that a struct points to.
+        unsafe { array(self.data, self.len, name) }
+    }
+}
+
+impl<T> rankope_out<T> {
+    pub(crate) unsafe fn get<'a>(&self, name: &'static str) -> Result<&'a mut [T]> {
+        // SAFETY: the contract covers the arrays that a struct points to.
+        unsafe { array_mut(self.data, self.len, name) }
+    }
+}
+
+/// No struct will grow past this, so a larger `size` was never set.
+const LARGEST_STRUCT: usize = 1 << 14;
+
+/// Not generic, so that firmware holds one copy.
+#[inline(never)]
+fn check_extent(
+    address: usize,
+    len: usize,
+    [size, align]: [usize; 2],
+    name: &'static str,
+) -> Result<()> {
+    let fault = |status, cause| Fault::Own { status, column: name, cause };
+    fault(RANKOPE_ERROR_NULL_POINTER, "the pointer is null").unless(address != 0)?;
+    Fault::buffer(name, "the pointer is not aligned for its type")
+        .unless(address & align.wrapping_sub(1) == 0)?;
+    let bytes = len.checked_mul(size).filter(|&bytes| isize::try_from(bytes).is_ok());
+    fault(RANKOPE_ERROR_LIMIT, "its length is more than this machine can address")
+        .unless(bytes.and_then(|bytes| address.checked_add(bytes)).is_some())
+}
+
+pub(crate) fn check<T>(data: *const T, len: usize, name: &'static str) -> Result<()> {
+    check_extent(data.addr(), len, [size_of::<T>(), align_of::<T>()], name)
+}
+
+pub(crate) unsafe fn array<'a, T>(
+    data: *const T,
+    len: usize,
+    name: &'static str,
+) -> Result<&'a [T]> {
+    if len == 0 {
+        return Ok(&[]);
+    }
+    check(data, len, name)?;
+    // SAFETY: it passed `check`, and by the contract holds `len` values that nothing writes to.
+    Ok(unsafe { core::slice::from_raw_parts(data, len) })
+}
+
+/// The core only ever stores to an output array, so its old contents do not matter.
+pub(crate) unsafe fn array_mut<'a, T>(
+    data: *mut T,
+    len: usize,
+    name: &'static str,
+) -> Result<&'a mut [T]> {
+    if len == 0 {
+        return Ok(&mut []);
+    }
+    check(data, len, name)?;
+    // SAFETY: it passed `check`, and by the contract holds `len` values that nothing else uses.
+    Ok(unsafe { core::slice::from_raw_parts_mut(data, len) })
+}
+
+pub(crate) unsafe fn scratch<'a>(data: *mut c_void, bytes: usize) -> Result<Workspace<'a>> {
+    // SAFETY: by the contract the workspace has that many bytes, which may hold anything.
+    Ok(unsafe { array_mut(data.cast::<MaybeUninit<u8>>(), bytes, "workspace") }?.into())
+}
+
+/// One plain output, to be written once the call has succeeded.
+pub(crate) unsafe fn output<'a, T>(
+    out: *mut T,
+    name: &'static str,
+) -> Result<&'a mut MaybeUninit<T>> {
+    check(out, 1, name)?;
+    // SAFETY: it passed `check`, and by the contract nothing else uses it.
+    Ok(unsafe { &mut *out.cast() })
+}
+
+/// The same, where the caller may pass null.
+pub(crate) unsafe fn optional_output<'a, T>(
+    out: *mut T,
+    name: &'static str,
+) -> Result<Option<&'a mut MaybeUninit<T>>> {
+    // SAFETY: the contract covers it where it is not null.
+    (!out.is_null()).then(|| unsafe { output(out, name) }).transpose()
+}
+
+// Every struct still has its first released size. Once one grows, this must accept the older sizes,
+// and its readers and writers must go through a copy that is padded with zeros.
+fn check_size<T>(size: usize, name: &'static str) -> Result<usize> {
+    Fault::argument(name, "its size is wrong; set it to the sizeof of the struct")
+        .unless((size_of::<T>()..=LARGEST_STRUCT).contains(&size))?;
+    Ok(size)
+}
+
+/// The `size` that a growable struct starts with.
+pub(crate) unsafe fn stated_size<T>(data: *const T, name: &'static str) -> Result<usize> {
+    check(data, 1, name)?;
+    // SAFETY: it passed `check`, and by the contract starts with a `size_t` that has been set.
+    check_size::<T>(unsafe { data.cast::<usize>().read() }, name)
+}
+
+/// A growable struct to read.
+pub(crate) unsafe fn input<'a, T>(data: *const T, name: &'static str) -> Result<&'a T> {
+    // SAFETY: by the contract it has `size` bytes, and `stated_size` found those to cover a `T`.
+    let (known, newer) = unsafe {
+        let extra = stated_size(data, name)? - size_of::<T>();
+        (&*data, array(data.add(1).cast::<u8>(), extra, name)?)
+    };
+    Fault::argument(name, "it sets a field that this version of the library does not know")
+        .unless(newer.iter().all(|&byte| byte == 0))?;
+    Ok(known)
+}
+
+/// A growable struct to be written once the call has succeeded.
+pub(crate) struct Growable<T> {
+    data: *mut T,
+    size: usize,
+}
+
+impl<T> Growable<T> {
+    /// One whose `size` the caller has set.
+    pub(crate) unsafe fn new(data: *mut T, name: &'static str) -> Result<Self> {
+        // SAFETY: the contract covers outputs too.
+        Ok(Self { data, size: unsafe { stated_size(data, name) }? })
+    }
+
+    /// One that holds nothing yet, and has `size` bytes.
+    pub(crate) unsafe fn blank(data: *mut T, size: usize, name: &'static str) -> Result<Self> {
+        check(data, 1, name)?;
+        Ok(Self { data, size: check_size::<T>(size, name)? })
+    }
+
+    /// Zeroes all but its `size`, so that the fields of later versions read as absent.
+    pub(crate) fn clear(&mut self) -> &mut T {
+        // SAFETY: both constructors found it aligned and at least as large as a `T`, and by the
+        // contract it has `size` bytes that nothing else uses. A `T` starts with a `usize`.
+        unsafe {
+            self.data.cast::<u8>().write_bytes(0, self.size);
+            self.data.cast::<usize>().write(self.size);
+            &mut *self.data
+        }
+    }
+}

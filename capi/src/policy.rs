@@ -1,0 +1,230 @@
+//! Policies, their probabilities, and rankings to show.
+
+use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
+use crate::pointers::{array, array_mut, input, output, rankope_span, scratch, stated_size};
+use crate::runtime::read_unit;
+use core::ffi::c_void;
+use rankope::{MAX_TARGETS, Policy, Rankers};
+
+/// Pads a ranking that is shorter than the others.
+pub const RANKOPE_NO_CANDIDATE: u32 = 4294967295;
+/// The most targets of one call.
+pub const RANKOPE_MAX_TARGETS: usize = 8;
+
+const _: () =
+    assert!(RANKOPE_NO_CANDIDATE == rankope::NO_CANDIDATE && RANKOPE_MAX_TARGETS == MAX_TARGETS);
+
+/// Draws each next item with probability proportional to exp(score / temperature). It reads
+/// `scores` and `temperature`.
+pub const RANKOPE_POLICY_PLACKETT_LUCE: u32 = 1;
+/// The list sorted by score with probability 1 - epsilon, and otherwise a uniform one. Ties go to
+/// the earlier candidate. It reads `scores` and `epsilon`.
+pub const RANKOPE_POLICY_EPSILON_GREEDY: u32 = 2;
+/// Weighted rankings for each impression: any ranker, by samples. It reads `offsets`, `weights`,
+/// `rankings` and `depth`.
+pub const RANKOPE_POLICY_RANKINGS: u32 = 3;
+/// The probability of each candidate at each position. It reads `probabilities` and `depth`.
+pub const RANKOPE_POLICY_MARGINALS: u32 = 4;
+/// The probabilities of what was shown, and of nothing else. It reads `propensities` and `prefix`.
+pub const RANKOPE_POLICY_LOGGED: u32 = 5;
+/// A logger whose probabilities are estimated by counting within each query. It cannot stream.
+pub const RANKOPE_POLICY_EMPIRICAL: u32 = 6;
+/// A deterministic ranker that shows what the log shows.
+pub const RANKOPE_POLICY_AS_SHOWN: u32 = 7;
+
+/// A ranker: the logging policy or a target. Start from zeros, and set the fields that its kind
+/// reads. Its arrays run over the whole log.
+#[repr(C)]
+pub struct rankope_policy {
+    /// sizeof(rankope_policy). In an array of targets it is also the stride.
+    pub size: usize,
+    /// RANKOPE_POLICY_*
+    pub kind: u32,
+    /// Per candidate. They may be left empty where epsilon is 1.
+    pub scores: rankope_span<f64>,
+    /// Above 0.
+    pub temperature: f64,
+    /// From 0, a deterministic ranker, to 1, a uniform one.
+    pub epsilon: f64,
+    /// Impression i owns the rankings from offsets[i] up to offsets[i + 1].
+    pub offsets: rankope_span<u32>,
+    /// Per ranking, in any scale.
+    pub weights: rankope_span<f64>,
+    /// Per ranking: a row of `depth` indices among the impression's candidates, padded with
+    /// RANKOPE_NO_CANDIDATE.
+    pub rankings: rankope_span<u32>,
+    /// Per candidate: a row of `depth` probabilities, one for each position.
+    pub probabilities: rankope_span<f64>,
+    /// The length of those rows.
+    pub depth: usize,
+    /// Per slot: the probability of its item at its position.
+    pub propensities: rankope_span<f64>,
+    /// Per slot, optional: the probability of its item together with those recorded above it.
+    pub prefix: rankope_span<f64>,
+}
+
+unsafe fn read_policy<'a>(policy: *const rankope_policy, name: &'static str) -> Result<Policy<'a>> {
+    // SAFETY: the contract covers the policy and its arrays.
+    unsafe {
+        let p = input(policy, name)?;
+        Ok(match p.kind {
+            RANKOPE_POLICY_PLACKETT_LUCE => {
+                Policy::PlackettLuce { scores: p.scores.get("scores")?, temperature: p.temperature }
+            }
+            RANKOPE_POLICY_EPSILON_GREEDY => {
+                Policy::EpsilonGreedy { scores: p.scores.get("scores")?, epsilon: p.epsilon }
+            }
+            RANKOPE_POLICY_RANKINGS => Policy::Rankings {
+                offsets: p.offsets.get("offsets")?,
+                weights: p.weights.get("weights")?,
+                rankings: p.rankings.get("rankings")?,
+                depth: p.depth,
+            },
+            RANKOPE_POLICY_MARGINALS => Policy::Marginals {
+                probabilities: p.probabilities.get("probabilities")?,
+                depth: p.depth,
+            },
+            RANKOPE_POLICY_LOGGED => Policy::Logged {
+                propensities: p.propensities.get("propensities")?,
+                prefix: p.prefix.get("prefix")?,
+            },
+            RANKOPE_POLICY_EMPIRICAL => Policy::Empirical,
+            RANKOPE_POLICY_AS_SHOWN => Policy::AsShown,
+            _ => return Err(Fault::argument(name, "its kind is none of RANKOPE_POLICY_*")),
+        })
+    }
+}
+
+/// What [`Rankers`] borrows.
+pub(crate) struct Policies<'a> {
+    logging: Policy<'a>,
+    targets: [Policy<'a>; MAX_TARGETS],
+    count: usize,
+}
+
+impl Policies<'_> {
+    pub(crate) unsafe fn read(
+        logging: *const rankope_policy,
+        targets: *const rankope_policy,
+        count: usize,
+    ) -> Result<Self> {
+        Fault::argument("target_count", "it must be from 1 to RANKOPE_MAX_TARGETS")
+            .unless((1..=MAX_TARGETS).contains(&count))?;
+        let mut all = [Policy::AsShown; MAX_TARGETS];
+        // SAFETY: by the contract `targets` holds `count` structs, as far apart as the first is
+        // large. No more than that is read of each.
+        unsafe {
+            let (logging, stride) =
+                (read_policy(logging, "logging")?, stated_size(targets, "target")?);
+            for (index, policy) in all.iter_mut().enumerate().take(count) {
+                let target = targets.wrapping_byte_add(index * stride);
+                Fault::argument("target", "the targets of one array must have the same size")
+                    .unless(stated_size(target, "target")? == stride)?;
+                *policy = read_policy(target, "target")?;
+            }
+            Ok(Self { logging, targets: all, count })
+        }
+    }
+
+    /// `None` where the caller gives no logger and no targets.
+    pub(crate) unsafe fn optional(
+        logging: *const rankope_policy,
+        targets: *const rankope_policy,
+        count: usize,
+    ) -> Result<Option<Self>> {
+        let given = !logging.is_null() || count > 0;
+        // SAFETY: the contract covers the policies where they are given.
+        given.then(|| unsafe { Self::read(logging, targets, count) }).transpose()
+    }
+
+    pub(crate) fn rankers(&self) -> Rankers<'_> {
+        Rankers::new(self.logging, self.targets.get(..self.count).unwrap_or_default())
+    }
+}
+
+/// The workspace of rankope_policy_reach() and rankope_policy_draw(). Of the policy, only the kind
+/// counts here.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rankope_policy_workspace_size(
+    policy: *const rankope_policy,
+    candidates: usize,
+    positions: usize,
+    bytes: *mut usize,
+    error: *mut rankope_error,
+) -> rankope_status {
+    // SAFETY: the contract covers every argument.
+    unsafe {
+        boundary(error, || {
+            let (policy, out) = (read_policy(policy, "policy")?, output(bytes, "bytes")?);
+            out.write(policy.workspace_size(candidates, positions)?);
+            Ok(())
+        })
+    }
+}
+
+/// Writes, exactly, reach(k, a) = E[1{a is at position k} * the product of `factors` over the items
+/// above k]. With no factors, that is the probability of candidate a at position k.
+///
+/// The policy is Plackett-Luce, epsilon-greedy or rankings, and its arrays describe one impression.
+/// There is one factor for each candidate, or none. `out_len` is candidates * positions, and each
+/// candidate gets a row. `vector_unit` is RANKOPE_VECTOR_UNIT_*.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rankope_policy_reach(
+    policy: *const rankope_policy,
+    candidates: usize,
+    factors: *const f64,
+    factors_len: usize,
+    vector_unit: u32,
+    workspace: *mut c_void,
+    workspace_bytes: usize,
+    out: *mut f64,
+    out_len: usize,
+    error: *mut rankope_error,
+) -> rankope_status {
+    // SAFETY: the contract covers every argument.
+    unsafe {
+        boundary(error, || {
+            Ok(read_policy(policy, "policy")?.reach_in(
+                candidates,
+                array(factors, factors_len, "factors")?,
+                array_mut(out, out_len, "out")?,
+                read_unit(vector_unit)?,
+                scratch(workspace, workspace_bytes)?,
+            )?)
+        })
+    }
+}
+
+/// Draws a ranking to show, and gives each shown item's probability at its position: what a usable
+/// log must record.
+///
+/// The policy is as for rankope_policy_reach(). `ranking` and `propensities` each get `positions`
+/// elements; `propensities` may be NULL, which saves working them out. The same `seed` and `key`
+/// give the same ranking, so give each request its own key.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rankope_policy_draw(
+    policy: *const rankope_policy,
+    candidates: usize,
+    positions: usize,
+    seed: u64,
+    key: u64,
+    workspace: *mut c_void,
+    workspace_bytes: usize,
+    ranking: *mut u32,
+    propensities: *mut f64,
+    error: *mut rankope_error,
+) -> rankope_status {
+    let wanted = if propensities.is_null() { 0 } else { positions };
+    // SAFETY: the contract covers every argument.
+    unsafe {
+        boundary(error, || {
+            Ok(read_policy(policy, "policy")?.draw_in(
+                candidates,
+                (seed, key),
+                array_mut(ranking, positions, "ranking")?,
+                array_mut(propensities, wanted, "propensities")?,
+                scratch(workspace, workspace_bytes)?,
+            )?)
+        })
+    }
+}

@@ -1,0 +1,104 @@
+//! The caller's threads and progress callback, and the vector unit.
+
+use crate::error::{Fault, Result, catch};
+use core::ffi::c_void;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use rankope::{Parallel, VectorUnit};
+
+/// Is told the share of the work that is done, from 0 to 1. It returns 0 to go on, and anything
+/// else to cancel. Any thread of the parallel-for may call it, but never two at once.
+pub type rankope_progress = Option<unsafe extern "C" fn(user: *mut c_void, done: f64) -> i32>;
+
+/// One piece of a call's work.
+pub type rankope_task = Option<unsafe extern "C" fn(context: *mut c_void, index: usize)>;
+
+/// Calls task(context, index) once for each index below `tasks`, on any threads and in any order,
+/// and returns when all those calls have. `tasks` is at most the options' `threads`.
+pub type rankope_parallel_for = Option<
+    unsafe extern "C" fn(user: *mut c_void, tasks: usize, task: rankope_task, context: *mut c_void),
+>;
+
+pub(crate) fn read_unit(code: u32) -> Result<VectorUnit> {
+    VectorUnit::from_code(code).ok_or(Fault::unknown("vector_unit"))
+}
+
+/// A pointer that is only ever handed back to its owner.
+#[derive(Clone, Copy)]
+pub(crate) struct User(pub(crate) *mut c_void);
+
+// SAFETY: it is never dereferenced here, and the header says on which threads callbacks run.
+unsafe impl Sync for User {}
+
+impl User {
+    /// A closure that calls this captures the whole `User`, and so is `Sync`.
+    pub(crate) fn get(&self) -> *mut c_void {
+        self.0
+    }
+}
+
+/// The caller's parallel-for. Only `with_options` makes one, for the length of one call.
+pub(crate) struct Foreign {
+    pub(crate) run: unsafe extern "C" fn(*mut c_void, usize, rankope_task, *mut c_void),
+    pub(crate) user: User,
+    pub(crate) threads: usize,
+}
+
+struct Job<'a> {
+    task: &'a (dyn Fn(usize) + Sync),
+    panicked: AtomicBool,
+}
+
+unsafe extern "C" fn run_job(context: *mut c_void, index: usize) {
+    // SAFETY: a parallel-for passes on the `Job` of `for_each`, which lives until it returns.
+    let job = unsafe { &*context.cast::<Job<'_>>() };
+    // A panic must not unwind into the caller's frames.
+    if catch(|| (job.task)(index)).is_none() {
+        job.panicked.store(true, Relaxed);
+    }
+}
+
+impl Parallel for Foreign {
+    fn threads(&self) -> usize {
+        self.threads
+    }
+
+    fn for_each(&self, tasks: usize, task: &(dyn Fn(usize) + Sync)) {
+        let job = Job { task, panicked: AtomicBool::new(false) };
+        // SAFETY: by the contract it is a `rankope_parallel_for`, so it is done with `job` when it
+        // returns.
+        unsafe {
+            (self.run)(self.user.get(), tasks, Some(run_job), (&raw const job).cast_mut().cast())
+        };
+        assert!(!job.panicked.load(Relaxed), "a task panicked");
+    }
+}
+
+/// A ready rankope_parallel_for: the calling thread and `tasks` - 1 new ones share the tasks. It
+/// ignores `user`. Starting threads allocates; a server with a pool should pass its own function.
+/// Absent from the no_std build.
+#[cfg(feature = "std")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rankope_spawn_threads(
+    user: *mut c_void,
+    tasks: usize,
+    task: rankope_task,
+    context: *mut c_void,
+) {
+    let (_, Some(task), context) = (user, task, User(context)) else { return };
+    // SAFETY: the caller pairs `task` with its `context`, and asks for it to run on any thread.
+    let run = |index| unsafe { task(context.get(), index) };
+    catch(|| rankope::Threads::new(tasks.clamp(1, 256)).for_each(tasks, &run));
+}
+
+/// How many threads this process can run at once. It may allocate. Absent from the no_std build.
+#[cfg(feature = "std")]
+#[unsafe(no_mangle)]
+pub extern "C" fn rankope_available_threads() -> usize {
+    catch(|| rankope::Threads::new(0).threads()).unwrap_or(1)
+}
+
+/// 1 if this CPU can run a RANKOPE_VECTOR_UNIT_*, else 0.
+#[unsafe(no_mangle)]
+pub extern "C" fn rankope_vector_unit_available(vector_unit: u32) -> u32 {
+    read_unit(vector_unit).is_ok_and(VectorUnit::is_available).into()
+}
