@@ -5,3 +5,4 @@ pub mod failure;
 pub mod input;
 pub mod output;
 mod report;
+pub mod study;

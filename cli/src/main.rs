@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use rankope_cli::command::{evaluate, fit, simulate};
+use rankope_cli::study;
 
 /// Estimates from a click log how many clicks another ranker would have earned.
 #[derive(Parser)]
@@ -15,6 +16,8 @@ enum Command {
     Fit(fit::Args),
     /// Write a synthetic log, and print its true value
     Simulate(simulate::Args),
+    /// Run an experiment on simulated logs, and write its table and figure
+    Study(study::Args),
 }
 
 fn main() -> ExitCode {
@@ -22,6 +25,7 @@ fn main() -> ExitCode {
         Command::Evaluate(args) => evaluate::run(&args),
         Command::Fit(args) => fit::run(&args),
         Command::Simulate(args) => simulate::run(&args),
+        Command::Study(args) => study::run(&args),
     };
     outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

@@ -1,0 +1,125 @@
+//! `rankope study`: experiments on simulated logs, where the truth is known.
+//!
+//! A study lists its settings and series, has the `Lab` measure them over many seeds, and lays
+//! the rows out as a table and a figure. To add one, copy a function of `paper.rs` and give it a
+//! `Name`.
+
+mod bound;
+mod chart;
+mod figure;
+mod lab;
+mod paper;
+mod recommended;
+mod summary;
+mod table;
+mod trial;
+
+use crate::failure::{Failure, Result};
+use crate::output;
+use clap::ValueEnum;
+use lab::{Lab, Row};
+use std::path::PathBuf;
+
+/// The arguments of `rankope study`.
+#[derive(clap::Args, Debug)]
+pub struct Args {
+    /// The study to run
+    #[arg(value_enum)]
+    name: Name,
+    /// Simulated logs for each setting [default: 100 to 400, by study]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=10_000))]
+    seeds: Option<u32>,
+    /// The first seed
+    #[arg(long, value_name = "FIRST", default_value_t = 0)]
+    seed: u64,
+    /// The folder for NAME.csv and NAME.svg
+    #[arg(long, value_name = "DIR", default_value = ".")]
+    output: PathBuf,
+    /// Threads; the results do not depend on them [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(0..=256))]
+    threads: Option<u16>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+enum Name {
+    /// The paper's estimators against the size of the log, under E1 and E3
+    SampleSize,
+    /// The same against the decay of examination, λ
+    Decay,
+    /// The oracle's bias when its examination or relevance is made wrong
+    InjectedErrors,
+    /// The paper's Table 1: true against assumed examination
+    Misspecification,
+    /// The bias of LE-IIPS against its bound
+    BiasBound,
+    /// The paper's estimators against the chance of leaving after a click, ρ
+    Dbn,
+    /// The same against the logger's temperature, τ
+    Temperature,
+    /// The default estimate and its interval, beside IIPS and the paper's method
+    Accuracy,
+    /// The default estimate in worlds unlike the paper's, with each kind of weights
+    Robustness,
+    /// The verdict when the target is the logger
+    Null,
+    /// Every study
+    All,
+}
+
+type Study = fn(&mut Lab) -> Result<Findings>;
+
+impl Name {
+    /// The study and its default seeds. `All` is no study itself.
+    fn study(self) -> Option<(Study, u32)> {
+        Some(match self {
+            Self::SampleSize => (paper::sample_size, 200),
+            Self::Decay => (paper::decay, 100),
+            Self::InjectedErrors => (paper::injected_errors, 100),
+            Self::Misspecification => (paper::misspecification, 400),
+            Self::BiasBound => (paper::bias_bound, 100),
+            Self::Dbn => (paper::dbn, 100),
+            Self::Temperature => (paper::temperature, 100),
+            Self::Accuracy => (recommended::accuracy, 400),
+            Self::Robustness => (recommended::robustness, 100),
+            Self::Null => (recommended::null, 200),
+            Self::All => return None,
+        })
+    }
+}
+
+/// What a study found.
+struct Findings {
+    rows: Vec<Row>,
+    markdown: String,
+    figure: figure::Figure,
+}
+
+/// Runs the studies that `args` names, writes their files, and prints their tables.
+pub fn run(args: &Args) -> Result<()> {
+    // Before the work, so that a wrong path does not cost minutes.
+    std::fs::create_dir_all(&args.output)
+        .and_then(|()| tempfile::tempfile_in(&args.output))
+        .map_err(|cause| output::cannot_write(args.output.display(), cause))?;
+    let mut lab = Lab::new(args.threads.map_or(0, usize::from), args.seed)?;
+    let wanted = |name: &&Name| args.name == **name || args.name == Name::All;
+    for name in Name::value_variants().iter().filter(wanted) {
+        let Some(((study, seeds), word)) = name.study().zip(name.to_possible_value()) else {
+            continue;
+        };
+        let (name, seeds) = (word.get_name(), args.seeds.unwrap_or(seeds));
+        lab.begin(name, seeds);
+        let Findings { rows, markdown, figure } = study(&mut lab)?;
+        let note = format!("Each point is {seeds} simulated logs, ± one standard error.");
+        let svg = figure
+            .svg(&note)
+            .map_err(|cause| Failure::Data(format!("cannot draw the figure: {cause}")))?;
+        let path = args.output.join(name);
+        output::write_whole(path.with_extension("csv"), table::csv(&rows)?)?;
+        output::write_whole(path.with_extension("svg"), svg)?;
+        output::print(format_args!(
+            "{name}: {seeds} seeds from {}. ± is one Monte Carlo standard error.\n{markdown}",
+            args.seed
+        ))?;
+    }
+    Ok(())
+}

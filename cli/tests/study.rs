@@ -1,0 +1,124 @@
+//! `rankope study`, with a few seeds.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Output};
+
+use tempfile::tempdir;
+
+const STUDIES: [&str; 10] = [
+    "sample-size",
+    "decay",
+    "injected-errors",
+    "misspecification",
+    "bias-bound",
+    "dbn",
+    "temperature",
+    "accuracy",
+    "robustness",
+    "null",
+];
+
+type Row = HashMap<String, String>;
+
+fn attempt(flags: &str, folder: &Path) -> Output {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_rankope"));
+    command.arg("study").args(flags.split(' ')).arg("--output").arg(folder).output().unwrap()
+}
+
+/// What it printed.
+fn study(flags: &str, folder: &Path) -> String {
+    let output = attempt(flags, folder);
+    assert_eq!(String::from_utf8_lossy(&output.stderr), "");
+    assert!(output.status.success());
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn rows(folder: &Path, name: &str) -> Vec<Row> {
+    let reader = csv::Reader::from_path(folder.join(format!("{name}.csv"))).unwrap();
+    reader.into_deserialize().map(Result::unwrap).collect()
+}
+
+fn number(row: &Row, column: &str) -> f64 {
+    row[column].parse().unwrap_or_else(|_| panic!("no {column} in {row:?}"))
+}
+
+#[test]
+fn every_study_writes_its_files_and_sharing_runs_or_threads_changes_nothing() {
+    let (all, alone) = (tempdir().unwrap(), tempdir().unwrap());
+    let printed = study("all --seeds 2 --seed 7 --threads 3", all.path());
+    assert_eq!(fs::read_dir(all.path()).unwrap().count(), 2 * STUDIES.len());
+    for name in STUDIES {
+        assert!(printed.contains(&format!("{name}: 2 seeds from 7.")), "{name}");
+        let svg = fs::read_to_string(all.path().join(format!("{name}.svg"))).unwrap();
+        assert!(
+            svg.starts_with("<svg") && svg.contains("<circle") && !svg.contains("NaN"),
+            "{name}"
+        );
+        for row in rows(all.path(), name) {
+            let parts = number(&row, "squared_bias") + number(&row, "variance");
+            assert!((parts / number(&row, "relative_mse") - 1.0).abs() < 1e-5, "{row:?}");
+        }
+    }
+    // The bound is zero just where neither the truth nor the model depends on the ranking.
+    for row in rows(all.path(), "bias-bound") {
+        let (bound, ranked) =
+            (number(&row, "bias_bound"), row.values().any(|x| x.ends_with(" E3")));
+        assert!(if ranked { bound > 0.01 } else { bound < 1e-12 }, "{row:?}");
+    }
+    // Within `all`, this study takes its runs at ρ = 0 from an earlier one.
+    assert!(printed.contains(&study("dbn --seeds 2 --seed 7 --threads 1", alone.path())));
+    for file in ["dbn.csv", "dbn.svg"] {
+        assert!(
+            fs::read(all.path().join(file)).unwrap() == fs::read(alone.path().join(file)).unwrap()
+        );
+    }
+}
+
+#[test]
+fn a_row_is_what_the_library_gives_on_those_seeds() -> rankope::Result<()> {
+    let folder = tempdir().unwrap();
+    study("misspecification --seeds 2 --seed 11", folder.path());
+    let rows = rows(folder.path(), "misspecification");
+    let row =
+        rows.iter().find(|row| row["setting"] == "true E3" && row["estimator"] == "assumed E3");
+    let (row, world) = (row.unwrap(), rankope::World::default());
+    let truth = number(row, "truth");
+    assert!((truth / world.truth(1, 100_000)?.value - 1.0).abs() < 0.01);
+    let mut mse = 0.0;
+    for seed in [11, 12] {
+        let (simulation, mut options) = (world.simulate(seed, 0, 4000)?, rankope::Options::paper());
+        options.seed = seed;
+        let (log, targets) = (rankope::Log::new(simulation.columns())?, [simulation.target()]);
+        let rankers = rankope::Rankers::new(simulation.logging(), &targets);
+        let value = rankope::evaluate(&log, &rankers, &options)?.report()?.value.value;
+        mse += (value / truth - 1.0).powi(2) / 2.0;
+    }
+    assert!((number(row, "relative_mse") / mse - 1.0).abs() < 1e-3);
+    Ok(())
+}
+
+#[test]
+fn bad_usage_lists_the_valid_choices() {
+    let folder = tempdir().unwrap();
+    for (flags, wanted) in [
+        ("figure-9", STUDIES.join(", ") + ", all"),
+        ("decay --seeds 1", "2..=10000".into()),
+        ("decay --seeds 10001", "2..=10000".into()),
+        ("decay --threads 257", "0..=256".into()),
+    ] {
+        let output = attempt(flags, folder.path());
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.code() == Some(2) && message.contains(&wanted), "{flags}: {message}");
+    }
+}
+
+#[test]
+fn a_folder_that_cannot_be_made_is_named_before_any_work() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let output = attempt("all --seeds 2", file.path());
+    assert_eq!(output.status.code(), Some(1));
+    let wanted = format!("cannot write {}: ", file.path().display());
+    assert!(String::from_utf8(output.stderr).unwrap().contains(&wanted));
+}
