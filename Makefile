@@ -20,16 +20,17 @@ NO_STD := -p rankope-capi --no-default-features --profile embedded
 .DELETE_ON_ERROR:
 # Cargo uses every core by itself.
 .NOTPARALLEL:
-.PHONY: release debug-library embedded example test test-rust test-all lint lint-rust lint-features \
-	lint-header header vectors bench clean
+.PHONY: release debug-library embedded example test test-rust test-c test-all test-valgrind \
+	test-no-std lint lint-rust lint-features lint-header header vectors bench clean
 
 # The command, librankope.a and librankope.so, in $(RELEASE).
 release:
 	$(CARGO) build $(CARGO_FLAGS) --release
 
-# The two libraries with overflow checks, in $(DEBUG).
+# The two libraries with overflow checks, in $(DEBUG). With --tests, the dependencies get the
+# features that they have in `cargo test`, and so are not built again.
 debug-library:
-	$(CARGO) build $(CARGO_FLAGS) -p rankope-capi
+	$(CARGO) build $(CARGO_FLAGS) --lib --tests
 
 # The no_std archive. For a device, add CARGO_FLAGS=--target=thumbv7em-none-eabihf or the like.
 embedded:
@@ -41,12 +42,38 @@ example: release | $(BUILD)
 	$(MAKE) --no-print-directory -C ffi-examples/c run \
 		LIBRARY=$(abspath $(RELEASE)/librankope.a) PROGRAM=$(abspath $(BUILD)/example)
 
-test: test-rust
+test: test-rust test-c
 
 test-rust:
 	$(CARGO) test $(CARGO_FLAGS)
 
-test-all: test
+C_TESTS := $(addprefix $(BUILD)/test-,vectors calls refusals)
+C_TEST_FLAGS := -std=c99 -g $(WARNINGS) -Iinclude -Itests/vectors
+ifeq ($(shell uname -s),Linux)
+$(BUILD)/test-vectors test-no-std: C_TEST_FLAGS += -DCOUNT_ALLOCATIONS \
+	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign
+endif
+
+$(C_TESTS): $(BUILD)/test-%: capi/tests/c/%.c debug-library | $(BUILD)
+	$(CC) $(C_TEST_FLAGS) $< $(DEBUG)/librankope.a $(SYSTEM_LIBS) -o $@
+
+test-c: $(C_TESTS)
+	set -e; for test in $^; do $$test; done
+
+test-all: test test-valgrind test-no-std
+
+test-valgrind: $(C_TESTS)
+	$(NEED) valgrind
+	set -e; for test in $^; do valgrind --quiet --error-exitcode=1 --leak-check=full \
+		--show-leak-kinds=definite --errors-for-leak-kinds=definite $$test; done
+
+test-no-std: embedded | $(BUILD)
+	$(CC) $(C_TEST_FLAGS) -DNO_STD capi/tests/c/vectors.c $(CARGO_TARGET_DIR)/embedded/librankope.a \
+		-Wl,--gc-sections -o $(BUILD)/test-no-std
+	$(BUILD)/test-no-std
+
+vectors:
+	RANKOPE_WRITE_VECTORS=1 $(CARGO) test $(CARGO_FLAGS) -p rankope-capi --test vectors
 
 lint: lint-rust lint-features lint-header
 

@@ -69,6 +69,9 @@
 #define RANKOPE_BEHAVIOUR_STRONGEST 4
 // 1 / k^λ · exp(−β · the items above of the same kind, of three kinds). Nor has any this.
 #define RANKOPE_BEHAVIOUR_SIMILAR 5
+// 1 / k^λ · k^(β (attraction of the item itself − 1)): a dull item fades faster down the list. Nor
+// has any this.
+#define RANKOPE_BEHAVIOUR_SALIENT 6
 
 // RANKOPE_CAVEAT_*: What an interval leaves out.
 
@@ -250,7 +253,7 @@
 // RANKOPE_WEIGHTS_*: The weight that ED-DR and LE-IIPS give a shown item a at position k. A
 // policy's exposure is X(k, a) = π(a|x,k) · ē_k(x, a).
 
-// `Blend`; but `Pooled` for a deterministic logger, and `Shown` where only the shown items'
+// `Precision`; but `Pooled` for a deterministic logger, and `Shown` where only the shown items'
 // probabilities are known.
 #define RANKOPE_WEIGHTS_AUTO 0
 // X^π(k, a) / (π₀(a|x,k) · ê_k of the shown ranking), as published.
@@ -262,6 +265,10 @@
 #define RANKOPE_WEIGHTS_POOLED 3
 // The mean of `Marginal` and `Pooled`.
 #define RANKOPE_WEIGHTS_BLEND 4
+// A quarter of `Marginal`, and three quarters of a `Pooled` that counts each position by the
+// precision of its click, 1 / (1 − 0.9 q̂). A click that is nearly sure has little noise, and says
+// most about relevance.
+#define RANKOPE_WEIGHTS_PRECISION 5
 
 // The fault has no index.
 #define RANKOPE_PLACE_NONE 0
