@@ -14,11 +14,12 @@ use crate::log::{Dimensions, Impression};
 use crate::math::lanes::PAD;
 use crate::math::random::{Purpose, Stream};
 use crate::math::{add_scaled, dot, lbfgs::Stop, product, total, unit::Unit, words::Word};
+use crate::model::Examination;
 use crate::model::fit::pass::{Goal, Output, SUREST};
 use crate::model::fit::solver::{Problem, Solver, Task};
 use crate::model::fit::{Fitted, Settings, table::Table};
+use crate::model::forecast::{ClickModel, Forecast, Needs};
 use crate::model::layout::{Layout, Term, Terms};
-use crate::model::{Examination, inputs::Poll};
 use crate::policy::{Policy, ranker::Ranker};
 use crate::runtime::{Host, arena::Arena};
 
@@ -29,11 +30,12 @@ const STOP: Stop = Stop { evaluations: 40, gain: 0.0, share: 0.01 };
 pub(super) struct Sandwich<'w> {
     solver: Solver<'w>,
     ranker: Ranker<'w>,
-    poll: Poll<'w>,
+    forecast: Forecast<'w>,
     lists: Table<'w>,
     /// Per slot of `lists`: the coefficient of its q̂ in the score.
     coefficients: &'w mut [f32],
     list: &'w mut [u32],
+    clicks: &'w mut [u8],
     /// The mean of the folds' parameters, the nudged ones, their difference, and G.
     centre: &'w mut [f64],
     nudged: &'w mut [f64],
@@ -48,6 +50,31 @@ pub(super) struct Sandwich<'w> {
     directions: &'w mut [f64],
 }
 
+/// Draws the target's candidates for the impression's slots.
+fn draw<'w>(
+    ranker: &mut Ranker<'w>,
+    policy: &Policy<'w>,
+    impression: &Impression<'_>,
+    stream: &mut Stream,
+    list: &mut [u32],
+) {
+    let slots = list.iter_mut().enumerate();
+    if let Policy::Marginals { probabilities, depth } = policy.restrict(impression) {
+        for (slot, a) in slots {
+            let mut left = stream.uniform();
+            let passed = probabilities.chunks(depth).take_while(|row| {
+                left -= row[impression.rank(slot)];
+                left > 0.0
+            });
+            *a = passed.count() as u32;
+        }
+    } else {
+        ranker.take_up(policy, impression);
+        let ranking = ranker.draw(stream);
+        slots.for_each(|(slot, a)| *a = ranking[impression.rank(slot)]);
+    }
+}
+
 impl<'w> Sandwich<'w> {
     pub(super) fn carve(
         arena: &mut Arena<'w>,
@@ -59,7 +86,13 @@ impl<'w> Sandwich<'w> {
         Self {
             solver: Solver::carve(arena, d, layout, false),
             ranker: Ranker::carve(arena, d, false, unit),
-            poll: Poll::carve(arena, d, layout.opinions),
+            forecast: Forecast::carve(
+                arena,
+                d,
+                Needs::of(Examination::Sequential, layout.opinions),
+                unit,
+            ),
+            clicks: arena.take(d.max_slots),
             lists: Table::carve(arena, &few, layout, false),
             coefficients: arena.take(total([few.slots, PAD])),
             list: arena.take(d.max_slots),
@@ -71,25 +104,6 @@ impl<'w> Sandwich<'w> {
             after: arena.take(total([d.slots, PAD])),
             influence: arena.take(product([d.targets, d.impressions])),
             directions: arena.take(product([d.targets, layout.len])),
-        }
-    }
-
-    /// Draws the target's candidates for the impression's slots.
-    fn draw(&mut self, policy: &Policy<'w>, impression: &Impression<'_>, stream: &mut Stream) {
-        let slots = self.list[..impression.shown.len()].iter_mut().enumerate();
-        if let Policy::Marginals { probabilities, depth } = policy.restrict(impression) {
-            for (slot, a) in slots {
-                let mut left = stream.uniform();
-                let passed = probabilities.chunks(depth).take_while(|row| {
-                    left -= row[impression.rank(slot)];
-                    left > 0.0
-                });
-                *a = passed.count() as u32;
-            }
-        } else {
-            self.ranker.take_up(policy, impression);
-            let ranking = self.ranker.draw(stream);
-            slots.for_each(|(slot, a)| *a = ranking[impression.rank(slot)]);
         }
     }
 
@@ -116,25 +130,41 @@ impl<'w> Sandwich<'w> {
             this.lists.lists = 0;
         };
         self.gradient.fill(0.0);
+        let sequential = fitted.summary.examination == Examination::Sequential;
         let mut stream = Stream::new(rule.seed, Purpose::Sensitivity, 0);
         for (impression, all) in
             order.traces(rule, trace).filter(|(impression, _)| !impression.shown.is_empty())
         {
             let slots = impression.shown.len();
-            self.poll.take(problem.layout.opinions, Some(rule.rankers), &impression);
-            let shown = self.lists.push(&fitted.design, &impression, &self.poll, impression.shown);
-            self.coefficients[shown.clone()]
+            if sequential {
+                fitted.forecast(&impression, Some(rule.rankers), &mut self.forecast);
+            } else {
+                self.forecast.poll.take(problem.layout.opinions, Some(rule.rankers), &impression);
+            }
+            let shown = self.lists.push(&fitted.design, &impression, &self.forecast.poll);
+            let (weights, worth) = self.coefficients[shown.start..].split_at_mut(slots);
+            weights
                 .iter_mut()
                 .zip(&all[target * (1 + slots) + 1..])
                 .for_each(|(c, weight)| *c = -weight);
-            self.draw(&rule.rankers.targets[target], &impression, &mut stream);
-            for (slot, a) in self.list[..slots].iter_mut().enumerate() {
+            let list = &mut self.list[..slots];
+            draw(&mut self.ranker, &rule.rankers.targets[target], &impression, &mut stream, list);
+            for (slot, (a, worth)) in list.iter_mut().zip(&mut *worth).enumerate() {
                 let filled = (*a as usize) < impression.candidates.len();
-                self.coefficients[shown.end + slot] =
+                *worth =
                     if filled { rule.metric.worth(impression.positions[slot]) as f32 } else { 0.0 };
                 *a = if filled { *a } else { impression.shown[slot] };
             }
-            self.lists.push(&fitted.design, &impression, &self.poll, &self.list[..slots]);
+            if sequential {
+                self.forecast.draw_clicks(list, &mut stream, self.clicks);
+            }
+            let imagined =
+                Impression { shown: list, clicks: &self.clicks[..slots], ..impression.clone() };
+            let drawn = self.lists.push(&fitted.design, &imagined, &self.forecast.poll);
+            if sequential {
+                self.forecast.add_knock_on(impression.shown, &self.lists.distance[shown], weights);
+                self.forecast.add_knock_on(list, &self.lists.distance[drawn], worth);
+            }
             if self.lists.lists == LISTS {
                 flush(self);
             }

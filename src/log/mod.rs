@@ -179,6 +179,7 @@ pub(crate) fn span(offsets: &[u32], index: usize) -> Range<usize> {
 }
 
 /// One request: its candidates, and the list that was shown.
+#[derive(Clone)]
 pub(crate) struct Impression<'a> {
     pub(crate) index: usize,
     pub(crate) query: u64,
@@ -190,7 +191,7 @@ pub(crate) struct Impression<'a> {
     pub(crate) shown: &'a [u32],
     pub(crate) positions: &'a [u32],
     pub(crate) clicks: &'a [u8],
-    gaps: Gaps,
+    pub(crate) gaps: Gaps,
 }
 
 impl Impression<'_> {

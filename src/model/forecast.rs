@@ -52,13 +52,15 @@ pub(crate) struct Forecast<'w> {
     pub(crate) theta: &'w mut [f64],
     /// Per slot and distance: the same after a click that far up.
     pub(super) after_click: &'w mut [f64],
+    /// Per slot, scratch: the chance of a click if θ were 1.
+    pub(super) appeal: &'w mut [f64],
     /// Per slot: the model's mean examination at its position.
     pub(crate) curve: &'w mut [f64],
     /// Per slot and candidate: the published regression of the click on position, context and item.
     pub(crate) regression: &'w mut [f64],
     /// The standardised context.
     pub(crate) context: &'w mut [f64],
-    pub(super) poll: Poll<'w>,
+    pub(crate) poll: Poll<'w>,
 }
 
 impl<'w> Forecast<'w> {
@@ -74,6 +76,7 @@ impl<'w> Forecast<'w> {
             beside: take(needs.neighbours, [d.max_candidates, 2]),
             theta: take(true, [d.max_slots, 1]),
             after_click: take(needs.sequential, [d.max_slots, DISTANCES]),
+            appeal: take(needs.sequential, [d.max_slots, 1]),
             regression: take(needs.regression, [d.max_slots, d.max_candidates]),
             curve: arena.take(d.max_slots),
             context: arena.take(d.context_width),
@@ -118,59 +121,4 @@ impl<'w> Forecast<'w> {
             _ => {}
         }
     }
-
-    /// Turns each slot's share of attention into examination, by a recursion over where the last
-    /// click was.
-    fn average_over_clicks(&self, list: &[u32], out: &mut [f64]) {
-        let (mut none, mut last) = (1.0, [0.0; DISTANCES]);
-        for (slot, (e, &a)) in out.iter_mut().zip(list).enumerate() {
-            let (through, relevance) = (*e, self.relevance.get(a as usize).copied().unwrap_or(0.0));
-            let clicks = |theta: f64| (theta * through * relevance).min(1.0);
-            let (mut mean, mut clicked) =
-                (none * self.theta[slot], none * clicks(self.theta[slot]));
-            none -= clicked;
-            for d in (0..slot.min(DISTANCES)).rev() {
-                let (theta, chance) =
-                    (self.after_click[slot * DISTANCES + d], core::mem::take(&mut last[d]));
-                let leaving = chance * clicks(theta);
-                mean += chance * theta;
-                clicked += leaving;
-                last[(d + 1).min(DISTANCES - 1)] += chance - leaving;
-            }
-            last[0] = clicked;
-            *e = mean * through;
-        }
-    }
-
-    /// The chance of a click on each slot of the shown list, given the clicks above it. `examined`
-    /// is what [`Self::examine`] gave for that list.
-    pub(crate) fn click_chances(
-        &self,
-        impression: &Impression<'_>,
-        examined: &[f64],
-    ) -> impl Iterator<Item = f64> {
-        let (mut through, mut distance) = (1.0, 0);
-        impression.shown.iter().zip(impression.clicks).enumerate().map(
-            move |(slot, (&a, &click))| {
-                let mut e = examined[slot];
-                if self.examination == Examination::Sequential {
-                    let theta = if distance == 0 {
-                        self.theta[slot]
-                    } else {
-                        self.after_click[slot * DISTANCES + distance - 1]
-                    };
-                    e = theta * through;
-                    through = (through * self.carry[a as usize]).min(1e100);
-                    distance = next_distance(distance, click);
-                }
-                e * self.relevance[a as usize]
-            },
-        )
-    }
-}
-
-/// How far up the last click is from the next slot; 0 where there is none.
-#[inline]
-pub(crate) fn next_distance(distance: usize, click: u8) -> usize {
-    if click == 1 { 1 } else { (distance + usize::from(distance > 0)).min(DISTANCES) }
 }

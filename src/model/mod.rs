@@ -6,6 +6,7 @@ pub(crate) mod inputs;
 pub(crate) mod layout;
 pub(crate) mod predictions;
 pub(crate) mod predictor;
+mod sequence;
 pub(crate) mod stored;
 pub(crate) mod summary;
 

@@ -20,7 +20,9 @@ const CLICKS_TO_SEE_ATTENTION: usize = 2500;
 /// Past this many slots, two folds tell the models apart as well as all would.
 const SLOTS_FOR_TWO_FOLDS: usize = 50_000;
 /// The spread of u in the richer models, once the context has failed to predict examination.
-const IDLE_CONTEXT: f64 = 0.05;
+const IDLE_CONTEXT: f64 = 0.04;
+/// The same for δ.
+const IDLE_DRAW: f64 = 0.025;
 
 /// The models worth trying after `Position`, the simpler first.
 fn candidates(
@@ -73,6 +75,16 @@ impl Contest<'_, '_, '_> {
         Ok((trial, wins))
     }
 
+    /// Tries γ alone, and then with δ: the noise of a δ for each item would hide a weak γ.
+    fn try_attention(&mut self, margin: f64) -> Result<(Trial, bool)> {
+        let open = self.prior;
+        self.prior.spread[Term::Draw as usize] = IDLE_DRAW;
+        let narrow = self.challenge(Examination::Attention, self.prior, margin)?;
+        let wide =
+            self.challenge(Examination::Attention, open, if narrow.1 { 0.0 } else { margin })?;
+        Ok(if wide.1 || wide.0.held_out > narrow.0.held_out { wide } else { narrow })
+    }
+
     fn try_prior(&mut self, prior: Prior) -> Result<bool> {
         Ok(self.challenge(self.examination, prior, 0.0)?.1)
     }
@@ -92,8 +104,11 @@ impl Contest<'_, '_, '_> {
         self.try_prior(self.leader.learnt)?;
         record(Examination::Position, &self.leader);
         for examination in candidates(d, settings) {
-            let margin = if examination == Examination::Attention { -against } else { MARGIN };
-            let (trial, wins) = self.challenge(examination, self.prior, margin)?;
+            let (trial, wins) = if examination == Examination::Attention {
+                self.try_attention(-against)?
+            } else {
+                self.challenge(examination, self.prior, MARGIN)?
+            };
             record(examination, &trial);
             if examination == Examination::Contextual && !wins {
                 self.prior.spread[Term::Context as usize] = IDLE_CONTEXT;
@@ -131,7 +146,7 @@ impl Fitted<'_> {
                 examination: Examination::Position,
                 prior: *prior,
                 leader: trials[0],
-                share: 0.08 * share,
+                share: 0.075 * share,
             };
             contest.run(summary)?;
             (summary.examination, *prior, trials[0]) =

@@ -179,7 +179,7 @@ impl<'w> Fitted<'w> {
                 .map(|index| log.impression(index));
             for impression in own.filter(|impression| !impression.shown.is_empty()) {
                 poll.take(opinions, rankers, &impression);
-                table.push(&design, &impression, &poll, impression.shown);
+                table.push(&design, &impression, &poll);
             }
             starts[fold + 1] = table.lists;
         }

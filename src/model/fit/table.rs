@@ -3,9 +3,9 @@
 use super::design::Design;
 use crate::log::{Dimensions, Impression, span};
 use crate::math::{index::Index, lanes::PAD, product, total};
-use crate::model::forecast::next_distance;
 use crate::model::inputs::{Poll, standardise};
 use crate::model::layout::Layout;
+use crate::model::sequence::next_distance;
 use crate::runtime::arena::Arena;
 use core::ops::Range;
 
@@ -25,7 +25,7 @@ pub(crate) struct Table<'w> {
     pub(super) row: &'w mut [u32],
     pub(super) place: &'w mut [u16],
     /// How far up the last click was.
-    pub(super) distance: &'w mut [u8],
+    pub(crate) distance: &'w mut [u8],
     pub(crate) click: &'w mut [u8],
     /// How many equal slots each stands for; empty for one each.
     pub(super) count: &'w mut [u32],
@@ -70,16 +70,15 @@ impl<'w> Table<'w> {
         self.count.get(slot).map_or(1.0, |&count| count.into())
     }
 
-    /// Appends the impression with `list` in its slots, and returns the rows that it took. `poll`
+    /// Appends the impression's list, and returns the rows that it took. `poll`
     /// holds the impression's opinions.
     pub(crate) fn push(
         &mut self,
         design: &Design<'_>,
         impression: &Impression<'_>,
         poll: &Poll<'_>,
-        list: &[u32],
     ) -> Range<usize> {
-        let layout = &design.layout;
+        let (layout, list) = (&design.layout, impression.shown);
         let (given, polled) = (layout.log_features(), layout.opinions.width());
         let (context_scaling, scaling) =
             design.scaling.as_chunks().0.split_at(layout.context_width);

@@ -1,0 +1,103 @@
+//! What a forecast says where examination depends on the clicks above.
+
+use super::layout::DISTANCES;
+use super::{Examination, forecast::Forecast};
+use crate::log::Impression;
+use crate::math::random::Stream;
+
+/// How far up the last click is from the next slot; 0 where there is none.
+#[inline]
+pub(crate) fn next_distance(distance: usize, click: u8) -> usize {
+    if click == 1 { 1 } else { (distance + usize::from(distance > 0)).min(DISTANCES) }
+}
+
+impl Forecast<'_> {
+    #[inline]
+    fn theta_after(&self, slot: usize, distance: usize) -> f64 {
+        if distance == 0 {
+            self.theta[slot]
+        } else {
+            self.after_click[slot * DISTANCES + distance - 1]
+        }
+    }
+
+    /// Turns each slot's share of attention into examination, by a recursion over where the last
+    /// click was.
+    pub(super) fn average_over_clicks(&self, list: &[u32], out: &mut [f64]) {
+        let (mut none, mut last) = (1.0, [0.0; DISTANCES]);
+        for (slot, (e, &a)) in out.iter_mut().zip(list).enumerate() {
+            let (through, relevance) = (*e, self.relevance.get(a as usize).copied().unwrap_or(0.0));
+            let clicks = |theta: f64| (theta * through * relevance).min(1.0);
+            let (mut mean, mut clicked) =
+                (none * self.theta[slot], none * clicks(self.theta[slot]));
+            none -= clicked;
+            for d in (0..slot.min(DISTANCES)).rev() {
+                let (theta, chance) =
+                    (self.after_click[slot * DISTANCES + d], core::mem::take(&mut last[d]));
+                let leaving = chance * clicks(theta);
+                mean += chance * theta;
+                clicked += leaving;
+                last[(d + 1).min(DISTANCES - 1)] += chance - leaving;
+            }
+            last[0] = clicked;
+            *e = mean * through;
+        }
+    }
+
+    /// The chance of a click on each slot of the shown list, given the clicks above it. `examined`
+    /// is what [`Self::examine`] gave for that list.
+    pub(crate) fn click_chances(
+        &self,
+        impression: &Impression<'_>,
+        examined: &[f64],
+    ) -> impl Iterator<Item = f64> {
+        let (mut through, mut distance) = (1.0, 0);
+        impression.shown.iter().zip(impression.clicks).enumerate().map(
+            move |(slot, (&a, &click))| {
+                let mut e = examined[slot];
+                if self.examination == Examination::Sequential {
+                    e = self.theta_after(slot, distance) * through;
+                    through = (through * self.carry[a as usize]).min(1e100);
+                    distance = next_distance(distance, click);
+                }
+                e * self.relevance[a as usize]
+            },
+        )
+    }
+
+    fn weigh_appeal(&mut self, list: &[u32]) {
+        let mut through = 1.0;
+        for (appeal, &a) in self.appeal.iter_mut().zip(list) {
+            *appeal = through * self.relevance[a as usize];
+            through = (through * self.carry[a as usize]).min(1e100);
+        }
+    }
+
+    /// Draws clicks on a list from a sequential model.
+    pub(crate) fn draw_clicks(&mut self, list: &[u32], stream: &mut Stream, clicks: &mut [u8]) {
+        self.weigh_appeal(list);
+        let mut distance = 0;
+        for (slot, click) in clicks[..list.len()].iter_mut().enumerate() {
+            *click =
+                u8::from(stream.uniform() < self.theta_after(slot, distance) * self.appeal[slot]);
+            distance = next_distance(distance, *click);
+        }
+    }
+
+    /// Given what a click on each slot is `worth`, adds what it changes in the slots below, after
+    /// the clicks that `distances` record above it.
+    pub(crate) fn add_knock_on(&mut self, list: &[u32], distances: &[u8], worth: &mut [f32]) {
+        self.weigh_appeal(list);
+        // The expected worth of the slots below, by the distance of the last click.
+        let mut below = [0.0; DISTANCES + 1];
+        for slot in (0..list.len()).rev() {
+            let (own, next) = (f64::from(worth[slot]), below);
+            let gain = |distance| own + next[1] - next[next_distance(distance, 0)];
+            worth[slot] = gain(distances[slot].into()) as f32;
+            for (distance, value) in below.iter_mut().enumerate().take(slot + 1) {
+                let chance = (self.theta_after(slot, distance) * self.appeal[slot]).min(1.0);
+                *value = next[next_distance(distance, 0)] + chance * gain(distance);
+            }
+        }
+    }
+}
