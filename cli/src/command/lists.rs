@@ -58,8 +58,11 @@ impl Shape {
             }
         };
         // Within a list either meaning is plausible, and the two give different probabilities.
-        let warning = gaps == Gaps::Unrecorded && self.has_lists && ranks_candidates;
-        self.has_gaps.then(|| Note { code: "gaps-assumed", message: message.into(), warning })
+        let is_open = gaps == Gaps::Unrecorded && self.has_lists && ranks_candidates;
+        self.has_gaps.then(|| match is_open {
+            true => Note::warning("unknown-gaps", message),
+            false => Note::remark("gaps-assumed", message),
+        })
     }
 
     /// Refuses a log in which a ranker would have nothing to choose from.
@@ -82,7 +85,8 @@ impl Shape {
         if misfit {
             return Err(Failure::Data(format!(
                 "the log lists only the items that were shown, and the logger's probabilities do not fit a \
-                 choice among those alone; {LIST_CANDIDATES}. If there were no others, pass --candidates listed"
+                 choice among those alone; {LIST_CANDIDATES}. If there were no others, pass --candidates listed, \
+                 and check that no propensity is that of a whole list"
             )));
         }
         let message = format!(

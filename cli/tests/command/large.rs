@@ -1,0 +1,98 @@
+//! Logs that are larger than `--memory`.
+
+use std::fs::File;
+
+use crate::support::*;
+
+const SMALL: &str = "--memory 1MB";
+
+#[test]
+fn a_sample_and_the_stream_give_what_the_whole_log_gives() {
+    let folder = Folder::simulated("-n 5000");
+    let line = "evaluate log.csv --target egreedy:0.2 --estimator ed-dr,sips,sn-rips,aips";
+    let (whole, parts) = (folder.json(line), folder.json(&format!("{line} {SMALL} --threads 1")));
+    assert!(whole["sampled_impressions"].is_null());
+    assert!((500.0..1500.0).contains(&number(&parts["sampled_impressions"])));
+    assert_eq!(parts["model"]["impressions"], parts["sampled_impressions"]);
+    for count in ["rows", "impressions", "slots", "clicks"] {
+        assert_eq!(parts[count], whole[count]);
+    }
+    for estimator in ["iips", "sips", "sn-rips"] {
+        for key in ["value", "std_error"] {
+            let [found, expected] =
+                [&parts, &whole].map(|of| number(&of["estimates"][estimator][key]));
+            assert_close(found, expected, 1e-11);
+        }
+    }
+    // The two differ only in their click models.
+    let error = number(&whole["estimates"]["ed-dr"]["std_error"]);
+    assert!((estimate(&parts, "ed-dr") - estimate(&whole, "ed-dr")).abs() < 2.0 * error);
+    assert!(parts["unavailable"]["aips"].as_str().unwrap().contains("whole log"));
+
+    let mut piped =
+        folder.command(&format!("{} {SMALL} --threads 3 --json", line.replace("log.csv", "-")));
+    let (piped, _) =
+        ended(piped.stdin(File::open(folder.path("log.csv")).unwrap()).output().unwrap(), 0);
+    assert_eq!(
+        serde_json::from_str::<serde_json::Value>(&piped).unwrap()["targets"],
+        parts["targets"]
+    );
+    assert!(folder.ok(&format!("evaluate log.csv {SMALL}")).0.contains("uniform sample"));
+    let plain =
+        folder.json(&format!("evaluate log.csv --target egreedy:0.2 --estimator iips {SMALL}"));
+    assert_close(estimate(&plain, "iips"), estimate(&whole, "iips"), 1e-11);
+    folder.refuses(&format!("{line} {SMALL} --logging empirical"), 2, &["--memory"]);
+}
+
+#[test]
+fn with_a_saved_model_the_batches_and_the_files_do_not_matter() {
+    let folder = Folder::simulated("-n 3000 --leaving 0.5");
+    folder.ok("simulate earlier.csv -n 1000 --leaving 0.5 --seed 1");
+    // This model samples rankings, so the result depends on what seeds each impression's draws.
+    let fit = "fit earlier.csv --examination sequential --save model --test log.csv";
+    let [whole, parts] = ["", "--memory 2MB"].map(|memory| folder.json(&format!("{fit} {memory}")));
+    assert!(parts["sampled_impressions"].is_null());
+    assert_close(
+        number(&parts["test_log_likelihood"]),
+        number(&whole["test_log_likelihood"]),
+        1e-12,
+    );
+
+    let log = folder.read("log.csv");
+    let rows = rows(&log);
+    folder.write("start.csv", csv(header(&log), rows[..12_340].to_vec()));
+    folder.write("end.csv", csv(header(&log), rows[12_340..].to_vec()));
+    let [whole, parts] = ["log.csv", "end.csv start.csv --memory 300kB"]
+        .map(|input| folder.json(&format!("evaluate {input} --model model --target egreedy:0.5")));
+    for key in ["value", "low", "high"] {
+        assert_close(number(&parts["lift"][key]), number(&whole["lift"][key]), 1e-10);
+    }
+}
+
+#[test]
+fn a_fault_at_the_end_of_a_stream_voids_the_result() {
+    let folder = Folder::simulated("-n 3000");
+    folder.ok("fit log.csv --examination position --save model");
+    let log = folder.read("log.csv");
+    folder.write(
+        "apart.csv",
+        format!("{log}{}\n", log.lines().nth(1).unwrap().replacen("0,0,", "0,77,", 1)),
+    );
+    let impossible = |index, row: &mut Row| {
+        if index >= 29_990 && row[POSITION] == "1" {
+            row[LOGGING_SCORE] = "-9000".into();
+        }
+    };
+    folder.write("impossible.csv", edited(&log, "", impossible));
+    let line = 2 + rows(&log).iter().rposition(|row| row[POSITION] == "1").unwrap();
+    for flags in ["", "--model model"] {
+        folder.refuses(&format!("evaluate apart.csv {SMALL} {flags}"), 1, &["line 30002"]);
+        let place = format!("impossible.csv, line {line}: --logging softmax:1");
+        folder.refuses(
+            &format!("evaluate impossible.csv {SMALL} {flags} --report r.html"),
+            1,
+            &[&place],
+        );
+    }
+    assert_eq!(folder.names(), ["apart.csv", "impossible.csv", "log.csv", "model"]);
+}
