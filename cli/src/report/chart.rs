@@ -5,7 +5,7 @@ use maud::{Markup, html};
 
 use super::findings::Interval;
 
-/// A horizontal scale with round ends, which always holds zero.
+/// A horizontal scale with round ends.
 pub struct Axis {
     /// The ticks are `first * step` to `last * step`.
     first: i32,
@@ -15,9 +15,11 @@ pub struct Axis {
 
 impl Axis {
     pub fn holding(values: impl IntoIterator<Item = f64>) -> Self {
-        let (low, high) =
-            values.into_iter().fold((0.0, 0.0), |(low, high), x| (x.min(low), x.max(high)));
-        let span = if high - low > 1e-300 { high - low } else { 1.0 };
+        let ends = values.into_iter().map(|x| (x, x));
+        let (low, high) = ends.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
+        // Never so close a view that a tick needs more than three digits.
+        let span = (high - low).max(0.05 * high.abs());
+        let span = if span > 1e-300 { span } else { 1.0 };
         let decade = 10f64.powf((span / 5.0).log10().floor());
         let step =
             [1.0, 2.0, 5.0].into_iter().find(|m| m * decade * 5.0 >= span).unwrap_or(10.0) * decade;

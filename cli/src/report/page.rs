@@ -61,8 +61,11 @@ fn heading(findings: &Findings, target: &Target, text: &str) -> Markup {
     html! { h2 { (text) @if findings.targets.len() > 1 { small { " " (target.label.name) } } } }
 }
 
-fn ends<'a>(intervals: impl IntoIterator<Item = &'a Interval>) -> Axis {
-    Axis::holding(intervals.into_iter().flat_map(|interval| [interval.low, interval.high]))
+/// An axis for these intervals, and the value that they are compared with.
+fn ends<'a>(intervals: impl IntoIterator<Item = &'a Interval>, reference: f64) -> Axis {
+    Axis::holding(
+        intervals.into_iter().flat_map(|interval| [interval.low, interval.high]).chain([reference]),
+    )
 }
 
 fn lifts(findings: &Findings) -> Markup {
@@ -70,7 +73,7 @@ fn lifts(findings: &Findings) -> Markup {
     let pairs =
         findings.differences.iter().map(|pair| (&*pair.target, &*pair.other, &pair.interval));
     let rows: Vec<_> = lifts.chain(pairs).collect();
-    let (axis, digits) = (ends(rows.iter().map(|row| row.2)), Digits::of(findings));
+    let (axis, digits) = (ends(rows.iter().map(|row| row.2), 0.0), Digits::of(findings));
     html! {
         section #lift {
             h2 { "The difference" }
@@ -80,7 +83,7 @@ fn lifts(findings: &Findings) -> Markup {
             }
             @for (name, other, interval) in rows {
                 (axis.row(
-                    html! { (name) small { " less " } (other) },
+                    html! { (name) small { " minus " } (other) },
                     html! { (axis.reference(0.0)) (axis.interval(interval, "target", 50)) },
                     html! { b { (digits.signed(interval.value)) } " " small { (digits.signed_range(interval)) } },
                 ))
@@ -91,8 +94,10 @@ fn lifts(findings: &Findings) -> Markup {
 }
 
 fn estimates(findings: &Findings, target: &Target) -> Markup {
-    let (axis, digits) =
-        (ends(target.estimates.values().chain([&findings.logged])), Digits::of(findings));
+    let (axis, digits) = (
+        ends(target.estimates.values().chain([&findings.logged]), findings.logged.value),
+        Digits::of(findings),
+    );
     let mark = |caveat: Caveat| "*".repeat(caveat as usize);
     let row = |name: Markup, interval: &Interval, class| {
         axis.row(
@@ -124,7 +129,7 @@ fn examination(findings: &Findings) -> Markup {
     let target = &findings.first;
     let curve: Vec<_> =
         target.positions.iter().filter_map(|row| Some((row, row.examination?))).collect();
-    let axis = Axis::holding(curve.iter().map(|point| point.1));
+    let axis = Axis::holding(curve.iter().map(|point| point.1).chain([0.0]));
     html! {
         section #examination {
             h2 { "Where users look" }
@@ -145,12 +150,12 @@ fn examination(findings: &Findings) -> Markup {
 }
 
 fn positions(findings: &Findings, target: &Target) -> Markup {
-    let axis = ends(target.positions.iter().flat_map(|row| [&row.target, &row.logged]));
+    let axis = ends(target.positions.iter().flat_map(|row| [&row.target, &row.logged]), 0.0);
     let digits = Digits::of(findings);
     html! {
         section.positions {
             (heading(findings, target, "Value by position"))
-            p { "What each position earns under the " b.target { "● target" } " and, below it, the " b.logger { "○ logger" } "." }
+            p { "What each position earns under the " b.target { "●\u{a0}target" } " and, below it, the " b.logger { "○\u{a0}logger" } "." }
             @for row in &target.positions {
                 (axis.row(
                     html! { "Position " (findings.position_name(target, row)) },

@@ -49,7 +49,7 @@ pub fn evaluation(findings: &Findings) -> String {
     let mut blocks: Vec<_> =
         findings.targets.iter().map(|target| verdict(findings, target)).collect();
     let differences = findings.differences.iter().map(|pair| {
-        let name = format!("{} less {}", pair.target, pair.other);
+        let name = format!("{} minus {}", pair.target, pair.other);
         [name, digits.signed(pair.interval.value), digits.signed_range(&pair.interval)]
     });
     blocks.push(grid(["Between targets", "Difference", &findings.level()], differences));
@@ -101,7 +101,7 @@ fn estimates(findings: &Findings, target: &Target) -> String {
     let estimates = (target.estimates.iter()).map(|(&name, estimate)| {
         row(name, estimate, (name == target.recommended).then_some("recommended"))
     });
-    let lift = format!("{} less the logger", target.recommended);
+    let lift = format!("{} minus the logger", target.recommended);
     let others =
         [row("logger", &findings.logged, Some("observed")), row("lift", &target.lift, Some(&lift))];
     grid(["Estimator", "Value", "Std. error", &findings.level(), ""], estimates.chain(others))

@@ -216,9 +216,7 @@ fn a_saved_model_reads_other_logs_as_it_read_its_own() {
     folder.write("other.csv", other.replace("x_4", "y"));
     folder.refuses("evaluate other.csv --model model", 1, &["x_4"]);
 
-    let own = folder.json(
-        "evaluate log.csv --model model --target uniform --estimator aips",
-    );
+    let own = folder.json("evaluate log.csv --model model --target uniform --estimator aips");
     assert!(codes(&own, "warnings").contains(&"model-saw-log") && estimate(&own, "aips") > 0.0);
     folder.ok("evaluate log.csv --model model --logging empirical");
     folder.refuses("evaluate log.csv --model log.csv", 1, &["log.csv", "rankope fit --save"]);

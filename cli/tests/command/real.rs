@@ -82,13 +82,19 @@ fn a_uniform_target_on_the_uniform_log_is_the_logger() {
 }
 
 #[test]
-fn the_position_model_of_the_search_log_matches_pyclick() {
+fn the_position_model_predicts_the_search_log_as_well_as_pyclick() {
     let Some(folder) = yandex() else { return };
     let found = folder.json("fit even.csv --examination position --test odd.csv");
     assert!(number(&found["test_log_likelihood"]) >= -0.3170, "{found:#}");
+}
+
+#[test]
+fn the_position_curve_of_the_search_log_is_close_to_pyclicks() {
+    let Some(folder) = yandex() else { return };
+    let found = folder.json("fit even.csv --examination position");
     let pyclick = [1.0, 0.684, 0.576, 0.464, 0.373, 0.322, 0.298, 0.237, 0.249, 0.227];
     for (index, theirs) in pyclick.into_iter().enumerate() {
-        assert!((number(&found["curve"][index]) - theirs).abs() < 0.05, "{found:#}");
+        assert!((number(&found["curve"][index]) - theirs).abs() < 0.05, "{}", found["curve"]);
     }
 }
 
