@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rankope::{
-    Accumulator, Estimator, Estimators, Log, Metric, Options, Rankers, Threads, Warning, Weights,
+    Accumulator, Estimator, Estimators, Log, Metric, Options, Parallel, Rankers, Threads, Warning,
+    Weights,
 };
 
 use super::flags::{self, MODEL, Shared, one_of};
@@ -136,7 +137,19 @@ struct Tally<'a> {
     accumulator: Accumulator<Vec<u8>>,
 }
 
-impl Tally<'_> {
+impl<'a> Tally<'a> {
+    /// `begin` makes the accumulator from the first batch.
+    fn start(
+        session: Session<'a>,
+        first: &Batch,
+        begin: impl FnOnce(&Log<'_>, &Rankers<'_>) -> rankope::Result<Accumulator<Vec<u8>>>,
+    ) -> Result<Self> {
+        let labels = session.lineup.iter().flat_map(|lineup| lineup.labels(first)).collect();
+        let accumulator =
+            session.call(first, |log, rankers| begin(log, rankers.unwrap_or(&NOBODY)))?;
+        Ok(Self { session, labels, accumulator })
+    }
+
     fn observe(&mut self, batch: Batch, options: &Options<'_>) -> Result<()> {
         self.session.shape.add(&batch);
         self.session.call(&batch, |log, rankers| {
@@ -166,33 +179,31 @@ impl Args {
         options
     }
 
-    /// Settles the rankers on the first batch, and has `begin` make the accumulator.
-    fn start(
-        &self,
-        first: &Batch,
-        is_whole: bool,
-        begin: impl FnOnce(&Log<'_>, &Rankers<'_>) -> rankope::Result<Accumulator<Vec<u8>>>,
-    ) -> Result<Tally<'_>> {
+    fn session(&self, first: &Batch, is_whole: bool) -> Result<Session<'_>> {
         if !is_whole && self.shared.rankers.logging == Some(Kind::Empirical) {
             let cause = "--logging empirical counts over the whole log, which is larger than --memory; raise that";
             return Err(Failure::Usage(cause.into()));
         }
-        let session = Session::new(&self.shared, first, true)?;
-        let labels = session.lineup.iter().flat_map(|lineup| lineup.labels(first)).collect();
-        let accumulator =
-            session.call(first, |log, rankers| begin(log, rankers.unwrap_or(&NOBODY)))?;
-        Ok(Tally { session, labels, accumulator })
+        Session::new(&self.shared, first, true)
     }
 
     /// Cross-fits on the log or on its sample. The model of the whole sample scores the rest.
     fn with_fit(&self, options: Options<'_>, bar: Bar) -> Result<Findings> {
-        let input::Log { batch, summary, rest, .. } =
-            self.shared.reader(&self.shared.logs, &bar)?.read()?;
+        let mut log = self.shared.reader(&self.shared.logs, &bar)?.read()?;
+        let session = self.session(&log.batch, log.rest.is_none())?;
         let (progress, mut model) = (bar.follow("fitting"), None);
         let mut fitting = options;
-        fitting.resumable = rest.is_some();
+        fitting.resumable = log.rest.is_some();
         fitting.runtime.progress = Some(&progress);
-        let mut tally = self.start(&batch, rest.is_none(), |log, rankers| {
+        // The workspace of a resumable call holds one solver a fold, though it has one more model to fit.
+        let threads = options.runtime.parallel.map_or(1, Parallel::threads);
+        let one_a_fold = Threads::new(threads.min(options.folds as usize));
+        if fitting.resumable {
+            fitting.runtime.parallel = Some(&one_a_fold);
+        }
+        session.make_room(&mut log, &fitting, rankope::evaluate_workspace_size)?;
+        let input::Log { batch, summary, rest, .. } = log;
+        let mut tally = Tally::start(session, &batch, |log, rankers| {
             let evaluation = rankope::evaluate(log, rankers, &fitting)?;
             model = evaluation.model;
             Ok(evaluation.accumulator)
@@ -215,7 +226,8 @@ impl Args {
         let first = stream.next().transpose()?.unwrap_or_default();
         let second = stream.next().transpose()?;
         let progress = bar.follow("scoring");
-        let mut tally = self.start(&first, second.is_none(), |log, rankers| {
+        let session = self.session(&first, second.is_none())?;
+        let mut tally = Tally::start(session, &first, |log, rankers| {
             if second.is_none() {
                 let mut options = options;
                 options.runtime.progress = Some(&progress);
@@ -240,10 +252,10 @@ impl Args {
         let Tally { mut session, labels, accumulator } = tally;
         let logging = session.lineup.as_ref().map(|lineup| lineup.logging);
         if session.ranks_candidates() {
-            let reports = (0..labels.len()).filter_map(|target| accumulator.report(target).ok());
-            let misfit =
-                { reports }.any(|report| report.warnings().any(|w| w == Warning::PropensityMisfit));
-            let misfit = misfit && logging == Some(Kind::Given);
+            let mut reports =
+                (0..labels.len()).filter_map(|target| accumulator.report(target).ok());
+            let misfit = logging == Some(Kind::Given)
+                && reports.any(|report| report.warnings().any(|w| w == Warning::PropensityMisfit));
             session
                 .notes
                 .extend(session.shape.candidates_note(self.shared.read.candidates, misfit)?);

@@ -58,9 +58,10 @@ impl Args {
     }
 
     fn fit(&self, bar: Bar) -> Result<(Model<Vec<u8>>, FitFindings)> {
-        let input::Log { batch, encoding, summary, .. } =
-            self.shared.reader(&self.shared.logs, &bar)?.read()?;
-        let mut session = Session::new(&self.shared, &batch, self.asks_rankers())?;
+        let mut log = self.shared.reader(&self.shared.logs, &bar)?.read()?;
+        let mut session = Session::new(&self.shared, &log.batch, self.asks_rankers())?;
+        session.make_room(&mut log, &self.shared.options(), rankope::fit_workspace_size)?;
+        let input::Log { batch, encoding, summary, .. } = log;
         if !self.asks_rankers() && batch.targets.iter().any(|target| !target.scores.is_empty()) {
             let message = "the model does not learn from the rankers' scores, so it serves any target; to guard \
                            against what the rankers saw and the log omits, pass --target as for `evaluate`";

@@ -1,12 +1,17 @@
 //! Lends the reader's batches to the core, and turns the core's indices back into lines.
 
-use rankope::{Columns, ErrorKind, Gaps, Log, Place, Rankers};
+use rankope::{Columns, Dimensions, ErrorKind, Gaps, Log, Options, Place, Rankers, Threads};
 
 use super::flags::Shared;
 use super::lists::Shape;
 use super::rankers::Lineup;
 use crate::failure::{Failure, Result};
-use crate::input::{Batch, Note, Summary, UsedColumn};
+use crate::input::{self, Batch, Note, Summary, UsedColumn};
+
+/// A sample is not cut below this many impressions to make room for its fit.
+const FEWEST_SAMPLED: usize = 2000;
+/// The fit is sized for this many threads whatever there are, so that the sample does not depend on them.
+const THREADS_ALLOWED_FOR: usize = 8;
 
 /// What is settled on the first batch of a log, and holds for the others.
 pub(super) struct Session<'a> {
@@ -51,6 +56,29 @@ impl<'a> Session<'a> {
             .map_err(|error| self.locate(error, batch))
     }
 
+    /// Shrinks the sample of a large log until its fit needs no more than `--memory` again. That
+    /// matters where few items recur, since each has parameters of its own.
+    pub fn make_room(
+        &self,
+        log: &mut input::Log,
+        options: &Options<'_>,
+        workspace_size: fn(&Dimensions, &Options<'_>) -> rankope::Result<usize>,
+    ) -> Result<()> {
+        let (threads, mut options) = (Threads::new(THREADS_ALLOWED_FOR), *options);
+        options.runtime.parallel = Some(&threads);
+        let needed = |log: &Log<'_>, rankers: Option<&Rankers<'_>>| {
+            workspace_size(
+                &rankers.map_or(log.dimensions(), |rankers| rankers.dimensions(log)),
+                &options,
+            )
+        };
+        while log.rest.is_some()
+            && self.call(&log.batch, needed)? as u64 > self.flags.read.budget()
+            && log.shrink_sample(FEWEST_SAMPLED)
+        {}
+        Ok(())
+    }
+
     fn columns<'b>(&self, batch: &'b Batch) -> Columns<'b> {
         let mut columns = Columns::new(
             &batch.candidate_offsets,
@@ -83,7 +111,7 @@ impl<'a> Session<'a> {
                 Failure::Data(format!("{location}: {subject}: {}", error.cause()))
             }
             (None, ErrorKind::Buffer) => {
-                Failure::Data(format!("{error}; lower --memory, so that the fit takes a sample"))
+                Failure::Data(format!("{error}; to use less, lower --memory or --threads"))
             }
             (None, _) => error.into(),
         }

@@ -57,7 +57,7 @@ pub struct ReadArgs {
 
 impl ReadArgs {
     /// The budget in bytes. The cap keeps row counts within `u32`, and sizes within `usize`.
-    pub(super) fn budget(&self) -> u64 {
+    pub(crate) fn budget(&self) -> u64 {
         self.memory.unwrap_or(200_000_000).min(32 << 30).min(usize::MAX as u64 / 4)
     }
 }

@@ -14,8 +14,9 @@ use super::origin::Origin;
 use super::parse::disagreement;
 use super::positions::{ASK, Positions};
 use super::rows::{CLUSTER, CONTEXT, Entry, QUERY, Rows};
+use super::sample::own_cluster;
 use super::scan::Scanner;
-use super::value::{Value, mix};
+use super::value::Value;
 use super::{audit, limits};
 
 /// What the first rows of a log decided, and all its batches follow.
@@ -93,7 +94,7 @@ impl Assembler {
     }
 }
 
-fn count_distinct(items: &[u64]) -> usize {
+pub(super) fn count_distinct(items: &[u64]) -> usize {
     // `collect` would reserve room for every row.
     let mut distinct = HashSet::default();
     for &item in items {
@@ -193,8 +194,7 @@ impl Builder<'_> {
             self.batch.queries.push(or(shared[QUERY], cell::key("")));
         }
         if columns.cluster.is_some() {
-            // Visitors who are not known are not one visitor.
-            self.batch.clusters.push(or(shared[CLUSTER], mix(impression.key(), 0) | 1 << 63));
+            self.batch.clusters.push(or(shared[CLUSTER], own_cluster(impression.key())));
         }
         for ((feature, &value), column) in
             self.assembler.encoding.context.iter().zip(&shared[CONTEXT..]).zip(&columns.context)

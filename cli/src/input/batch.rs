@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::assemble::count_distinct;
 use super::origin::{Files, Location, Origin};
 
 /// What a log says of one ranker. A column that the log lacks is empty.
@@ -96,5 +97,65 @@ impl Batch {
     pub fn locate_impression(&self, impression: usize) -> Option<Location> {
         self.keys.get(impression)?;
         Some(self.files.locate(*self.origins.get(self.candidates(impression))?.iter().min()?))
+    }
+
+    /// Drops the impressions that are not `kept`, and gives their memory back.
+    pub(super) fn retain(&mut self, kept: &[bool]) {
+        let impressions: Vec<u32> = (0..=self.len() as u32).collect();
+        let [impressions, candidates, slots] =
+            [&impressions, &self.candidate_offsets, &self.slot_offsets]
+                .map(|offsets| Selection { offsets, kept });
+        for column in [&mut self.keys, &mut self.queries, &mut self.clusters] {
+            impressions.apply(column, 1);
+        }
+        impressions.apply(&mut self.context, self.context_width);
+        candidates.apply(&mut self.items, 1);
+        candidates.apply(&mut self.origins, 1);
+        candidates.apply(&mut self.features, self.feature_width);
+        slots.apply(&mut self.shown, 1);
+        slots.apply(&mut self.positions, 1);
+        slots.apply(&mut self.clicks, 1);
+        for ranker in self.targets.iter_mut().chain([&mut self.logging]) {
+            candidates.apply(&mut ranker.scores, 1);
+            slots.apply(&mut ranker.propensities, 1);
+            slots.apply(&mut ranker.prefix, 1);
+        }
+        (self.candidate_offsets, self.slot_offsets) =
+            (candidates.new_offsets(), slots.new_offsets());
+        self.distinct_items = count_distinct(&self.items);
+    }
+}
+
+/// The rows of some impressions, in the columns that `offsets` divides.
+struct Selection<'a> {
+    offsets: &'a [u32],
+    kept: &'a [bool],
+}
+
+impl Selection<'_> {
+    fn spans(&self) -> impl Iterator<Item = Range<usize>> {
+        let kept = self.offsets.windows(2).zip(self.kept).filter(|(_, kept)| **kept);
+        kept.map(|(ends, _)| ends[0] as usize..ends[1] as usize)
+    }
+
+    /// A column that the log lacks stays empty.
+    fn apply<T: Copy>(&self, column: &mut Vec<T>, width: usize) {
+        let mut len = 0;
+        if !column.is_empty() {
+            for rows in self.spans() {
+                column.copy_within(rows.start * width..rows.end * width, len);
+                len += rows.len() * width;
+            }
+        }
+        column.truncate(len);
+        column.shrink_to_fit();
+    }
+
+    fn new_offsets(&self) -> Vec<u32> {
+        let ends = self.spans().scan(0, |end, rows| {
+            *end += rows.len() as u32;
+            Some(*end)
+        });
+        [0].into_iter().chain(ends).collect()
     }
 }

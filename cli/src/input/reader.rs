@@ -35,6 +35,23 @@ pub struct Log {
     pub rest: Option<Stream>,
 }
 
+impl Log {
+    /// Moves about a fifth of the sample to `rest`, which must not have been started. Returns false,
+    /// and does nothing, if the log is held whole or fewer than `least` impressions would remain.
+    pub fn shrink_sample(&mut self, least: usize) -> bool {
+        let Some(rest) = &mut self.rest else { return false };
+        let smaller = rest.sample.smaller();
+        let members = smaller.members(&self.batch);
+        if members.iter().filter(|&&is_member| is_member).count() < least.max(1) {
+            return false;
+        }
+        self.batch.retain(&members);
+        self.summary.sampled = Some(self.batch.len() as u64);
+        (rest.sample, rest.summary.sampled) = (smaller, self.summary.sampled);
+        true
+    }
+}
+
 /// Batches of whole impressions, each impression once. It ends after an error, which voids the batches
 /// before it: that the rows of an impression lie far apart may show only at the end.
 pub struct Stream {

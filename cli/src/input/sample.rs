@@ -1,5 +1,6 @@
 //! A uniform sample of a log's clusters that fits the memory budget.
 
+use super::batch::Batch;
 use super::rows::{CLUSTER, Rows, Run};
 use super::scan::Scanner;
 use super::value::{Value, mix};
@@ -10,6 +11,11 @@ use super::value::{Value, mix};
 pub(super) struct Sample {
     seed: u64,
     threshold: u64,
+}
+
+/// The cluster of an impression that names none. Visitors who are not known are not one visitor.
+pub(super) fn own_cluster(key: u64) -> u64 {
+    mix(key, 0) | 1 << 63
 }
 
 impl Sample {
@@ -25,9 +31,22 @@ impl Sample {
     /// the order in which the impressions came.
     pub fn shrink(&mut self, held: &mut Rows, scanner: &Scanner) {
         while scanner.footprint().of(held) > scanner.budget() {
-            self.threshold = self.threshold / 5 * 4;
+            *self = self.smaller();
             self.keep_inside(held);
         }
+    }
+
+    pub fn smaller(self) -> Self {
+        Self { threshold: self.threshold / 5 * 4, ..self }
+    }
+
+    /// Whether each impression of a batch is inside.
+    pub fn members(&self, batch: &Batch) -> Vec<bool> {
+        let unit = |(index, &key): (usize, &u64)| match batch.clusters.get(index) {
+            Some(&cluster) if cluster != own_cluster(key) => cluster,
+            _ => key,
+        };
+        batch.keys.iter().enumerate().map(unit).map(|unit| self.holds(unit)).collect()
     }
 
     pub fn keep_inside(&self, rows: &mut Rows) {
@@ -41,7 +60,10 @@ impl Sample {
     }
 
     fn contains(&self, run: Run, shared: &[Value]) -> bool {
-        let unit = if shared[CLUSTER] == Value::MISSING { run.key } else { shared[CLUSTER].0 };
+        self.holds(if shared[CLUSTER] == Value::MISSING { run.key } else { shared[CLUSTER].0 })
+    }
+
+    fn holds(&self, unit: u64) -> bool {
         // The complement keeps the sample independent of anything else that hashes the same seed and key.
         mix(!self.seed, unit) >> 1 < self.threshold
     }

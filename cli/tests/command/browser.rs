@@ -41,7 +41,8 @@ fn measure(folder: &Folder) -> Vec<Value> {
 #[test]
 #[ignore = "needs Chromium"]
 fn the_report_reads_well_wide_and_narrow_and_text_stays_text() {
-    let folder = Folder::simulated("-n 150");
+    // A hundred slots are too few, so there is a warning to show.
+    let folder = Folder::simulated("-n 20");
     let log = folder.read("log.csv").replacen("target_score", &format!("target_score_{NAME}"), 1);
     folder.write("log.csv", log.replacen("x_4", IGNORED, 1));
     let found = folder.json(

@@ -30,7 +30,7 @@ fn a_sample_and_the_stream_give_what_the_whole_log_gives() {
     assert!(parts["unavailable"]["aips"].as_str().unwrap().contains("whole log"));
 
     let mut piped =
-        folder.command(&format!("{} {SMALL} --threads 3 --json", line.replace("log.csv", "-")));
+        folder.command(&format!("{} {SMALL} --threads 8 --json", line.replace("log.csv", "-")));
     let (piped, _) =
         ended(piped.stdin(File::open(folder.path("log.csv")).unwrap()).output().unwrap(), 0);
     assert_eq!(
@@ -95,4 +95,25 @@ fn a_fault_at_the_end_of_a_stream_voids_the_result() {
         );
     }
     assert_eq!(folder.names(), ["apart.csv", "impossible.csv", "log.csv", "model"]);
+}
+
+#[test]
+fn a_sample_of_many_items_shrinks_and_every_impression_still_counts_once() {
+    let folder = Folder::simulated("-n 9000 --items 3 --positions 2 --features 1");
+    let log = folder.read("log.csv");
+    let with_items = |item: fn(usize) -> usize| {
+        edited(&log, ",cluster,f_size", |index, row| {
+            let cluster = if index % 9 < 3 { String::new() } else { (index / 18).to_string() };
+            row[ITEM] = item(index).to_string();
+            row.extend([cluster, (index % 5).to_string()]);
+        })
+    };
+    folder.write("few.csv", with_items(|index| index % 3));
+    folder.write("many.csv", with_items(|index| index));
+    let [whole, few, many] = ["many.csv", "few.csv --memory 2MB", "many.csv --memory 2MB"]
+        .map(|input| folder.json(&format!("evaluate {input} --examination position --passes 5")));
+    assert!(number(&many["sampled_impressions"]) < number(&few["sampled_impressions"]));
+    assert_eq!(many["model"]["impressions"], many["sampled_impressions"]);
+    assert_eq!([&many["slots"], &many["clicks"]], [&whole["slots"], &whole["clicks"]]);
+    assert_close(estimate(&many, "iips"), estimate(&whole, "iips"), 1e-11);
 }
