@@ -3,8 +3,9 @@
 use super::{Policy, ranker::Ranker};
 use crate::log::Impression;
 
-/// The most ways of filling unrecorded positions that are summed over under Plackett–Luce.
-const MOST_FILLINGS: usize = 1 << 16;
+/// Bounds the ways of filling unrecorded positions under Plackett–Luce, times the candidates and
+/// the slots that each way visits, and so the time that one impression can take.
+const MOST_FILLING_WORK: usize = 1 << 21;
 
 impl Ranker<'_> {
     /// Writes, for each slot and candidate, the probability of the recorded items above the slot
@@ -28,7 +29,8 @@ impl Ranker<'_> {
         joint.fill(if self.policy.has_rankings() { 0.0 } else { f64::NAN });
         if let Policy::PlackettLuce { .. } = self.policy {
             let hidden = (self.depth - slots) as u32;
-            if slots > 1 && count.saturating_pow(hidden) <= MOST_FILLINGS {
+            let work = count.saturating_pow(hidden + 1).saturating_mul(slots);
+            if slots > 1 && (hidden == 0 || work <= MOST_FILLING_WORK) {
                 self.shuffle_back();
                 self.race_along(impression, (0, 0), 1.0, joint);
             } else {
