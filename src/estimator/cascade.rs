@@ -59,13 +59,14 @@ impl Scorer<'_> {
             rule.predictions.filter(|given| !given.control.is_empty()),
             rule.controls.get(2 * target + half),
         );
-        let mut below = dot(&self.worth[..slots], &self.averages.clicks[..slots]);
+
         // Q̂ may depend on the items above only, so it takes the factorised part of examination.
         let (mut score, mut logged_above, mut through) = (0.0, 1.0, 1.0);
         for (slot, joint) in self.lists.joint.chunks_exact(count).take(slots).enumerate() {
             let (a, weight) = (impression.shown[slot] as usize, self.lists.ratio[slot]);
             let reward = self.worth[slot] * f64::from(impression.clicks[slot]);
-            below -= self.worth[slot] * self.averages.clicks[slot];
+            // Summed afresh: the fit has no scale, and would take a leftover of rounding for a feature.
+            let below = dot(&self.worth[slot + 1..slots], &self.averages.clicks[slot + 1..slots]);
             let scale = self.worth[slot] * forecast.theta[slot] * through;
             let mass: f64 = joint.iter().sum();
             let (shown, mean) = (
