@@ -49,6 +49,16 @@ impl Scorer<'_> {
         ratio(sum, own_precision)
     }
 
+    /// A logger without rankings has only an approximate exposure. Scaling it by the shown list's ê
+    /// over the approximate one keeps the weight unbiased.
+    #[inline]
+    fn amendment(&self, slot: usize, a: usize) -> f64 {
+        if self.logger.policy.has_rankings() {
+            return 1.0;
+        }
+        ratio(self.propensity[slot] * self.examined[slot], self.logged_exposure.row(slot)[a])
+    }
+
     /// Scores `ed-dr`, `le-iips`, `iips`, `dr-iips` and `dm`, and returns the recommended one.
     pub(super) fn decomposed(
         &self,
@@ -74,11 +84,12 @@ impl Scorer<'_> {
             let (a, y, worth, w) =
                 (a as usize, f64::from(click), self.worth[slot], self.ratio[slot]);
             let (r, x) = (self.forecast.relevance[a], self.exposure.row(slot)[a]);
-            let own = (1.0 - pooling)
-                * if modelled { ratio(x, self.logged_exposure.row(slot)[a]) } else { w };
+            let (logged_here, amend) = (self.logged_exposure.row(slot)[a], self.amendment(slot, a));
+            let own = (1.0 - pooling) * if modelled { ratio(x, amend * logged_here) } else { w };
             let (wanted, logged) = if pooling > 0.0 { self.pooled(slots, a) } else { (0.0, 0.0) };
             let precise = pooling > 0.0 && rule.weights == Weights::Precision;
-            let logged = if precise { self.precise_exposure(impression, slot, a) } else { logged };
+            let logged =
+                amend * if precise { self.precise_exposure(impression, slot, a) } else { logged };
             let shared = pooling * ratio(wanted, logged);
             // On the scale of a weight, whatever the metric's.
             let unclipped = (own + ratio(shared, mean_worth)).min(f64::MAX);

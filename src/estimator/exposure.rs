@@ -92,6 +92,23 @@ impl<'w> Exposure<'w> {
         }
     }
 
+    /// Stands in for [`Self::average`] where a logger gives a table and no rankings, by taking its
+    /// positions as independent. The shown list plays no part, so exposure can be pooled.
+    pub(super) fn approximate(
+        &mut self,
+        (impression, forecast): (&Impression<'_>, &Forecast<'_>),
+        ranker: &Ranker<'_>,
+        averages: &mut Averages<'_>,
+    ) {
+        let (count, mut through) = (impression.candidates.len(), 1.0);
+        for (slot, e) in averages.examined[..impression.shown.len()].iter_mut().enumerate() {
+            *e = (forecast.theta[slot] * through).max(1e-100);
+            let row = ranker.row(impression.rank(slot));
+            through = (through * crate::math::dot(row, &forecast.carry[..count])).min(1.0);
+        }
+        self.scale(impression, ranker, |slot, _| averages.examined[slot]);
+    }
+
     pub(super) fn predict_clicks(
         &self,
         slots: usize,

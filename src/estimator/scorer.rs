@@ -237,8 +237,8 @@ impl<'a> Scorer<'a> {
             None => (&mut self.logger, &mut self.logged_exposure),
         };
         let (forecast, examined, slots) = (&self.forecast, &*self.examined, impression.shown.len());
-        let averaged =
-            forecast.examination.depends_on_ranking() && slots > 1 && ranker.policy.has_rankings();
+        let dependent = forecast.examination.depends_on_ranking() && slots > 1;
+        let averaged = dependent && ranker.policy.has_rankings();
         let given = rule
             .predictions
             .filter(|given| target.is_some() && !given.target_examination.is_empty());
@@ -252,6 +252,12 @@ impl<'a> Scorer<'a> {
             let published = Some(examined).filter(|_| rule.published && target.is_some());
             let sampling = Sampling { draws: rule.draws, stream: &stream, published };
             return exposure.average((impression, forecast), ranker, &sampling, &mut self.averages);
+        } else if dependent
+            && target.is_none()
+            && rule.weights != Weights::Shown
+            && ranker.policy.has_table()
+        {
+            exposure.approximate((impression, forecast), ranker, &mut self.averages);
         } else {
             exposure.scale(impression, ranker, |slot, _| examined[slot]);
         }
