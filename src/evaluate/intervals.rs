@@ -6,7 +6,7 @@ use crate::error::{Error, ErrorKind, Result, argument};
 use crate::estimator::Estimator;
 use crate::estimator::availability::{Availability, Unavailable};
 use crate::estimator::baselines::LISTWISE;
-use crate::estimator::channels::{Channels, LOGGED, Tally, TargetTally};
+use crate::estimator::channels::{Channels, LOGGED, MOST_POSITIONS, Tally, TargetTally};
 use crate::estimator::totals::Totals;
 use crate::math::{quantile::student, ratio, words::Word};
 
@@ -190,7 +190,8 @@ impl Target<'_> {
     }
 
     /// Σ over the groups of slots of their weighted clicks over their mean weight, with the delta
-    /// method's variance.
+    /// method's variance. It stays out of line, so that only its callers need its 2 KB of stack.
+    #[inline(never)]
     fn self_normalised(&self, estimator: Estimator) -> (f64, f64) {
         let (totals, first) = (&self.reader.totals, self.channels.of(self.index, estimator));
         let groups = if estimator == Estimator::SnSips { 1 } else { self.channels.positions };
@@ -201,26 +202,19 @@ impl Target<'_> {
                 totals.at(self.channels.slots_at(group))
             }
         };
-        // What is left of a sum of w − 1 where every w is 0 is rounding.
-        let weight = |group| {
-            Some(slots(group) + totals.sum(first + 2 * group + 1))
+        // Each sum is a pass over the buckets, so the coefficients are worked out once.
+        let (mut value, mut coefficients) = (0.0, [[0.0; 2]; MOST_POSITIONS]);
+        for (group, pair) in coefficients[..groups].iter_mut().enumerate() {
+            // What is left of a sum of w − 1 where every w is 0 is rounding.
+            let weight = Some(slots(group) + totals.sum(first + 2 * group + 1))
                 .filter(|&sum| sum > 1e-12 * slots(group))
-                .unwrap_or(0.0)
-        };
-        let scale = |group| ratio(slots(group), weight(group));
-        let value = |group| totals.mean(first + 2 * group) * scale(group);
-        let term = |index: usize| {
-            let group = index / 2;
-            (
-                first + index,
-                if index.is_multiple_of(2) {
-                    scale(group)
-                } else {
-                    -ratio(value(group) * totals.impressions, weight(group))
-                },
-            )
-        };
-        ((0..groups).map(value).sum(), totals.variance_of(2 * groups, &term))
+                .unwrap_or(0.0);
+            let scale = ratio(slots(group), weight);
+            let own = totals.mean(first + 2 * group) * scale;
+            (value, *pair) = (value + own, [scale, -ratio(own * totals.impressions, weight)]);
+        }
+        let term = |index: usize| (first + index, coefficients.as_flattened()[index]);
+        (value, totals.variance_of(2 * groups, &term))
     }
 
     fn estimate(&self, estimator: Estimator) -> Result<Estimate> {
