@@ -223,7 +223,9 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
             shape,
             first,
         };
-        let outcome = sweep.run(&mut arena, (&host, 1.0), &mut [], Some(body));
+        // One block has told its whole share already, and without a backup it is too late to cancel.
+        let finish = |()| if backup.is_empty() { Ok(()) } else { host.advance(1.0) };
+        let outcome = sweep.run(&mut arena, (&host, 1.0), &mut [], Some(body)).and_then(finish);
         match outcome {
             Ok(()) => words::unseal(all),
             Err(_) => body[..backup.len()].copy_from_slice(backup),

@@ -61,6 +61,7 @@ pub fn fit_in<'m>(
     let ranking_free = targets.iter().any(|target| matches!(target, Policy::Marginals { .. }));
     let settings = Settings { ranking_free, ..options.fit_settings() };
     let fitted = Fitted::fit(&mut arena.scope(), (log, rankers), &settings, (&host, 1.0))?;
+    host.advance(1.0)?;
     let len = stored::write(&fitted, settings.folds, options.label, out)?;
     Model::reopen(&out[..len])
 }
