@@ -19,6 +19,19 @@ const REBASE: f64 = 60.0;
 /// A clock faster than e to this has rung long before any node.
 const FASTEST: f64 = 300.0;
 
+/// Roughly the most multiplications that `reach` takes, for scores that span `spread` temperatures.
+pub(super) fn work(candidates: usize, depth: usize, spread: f64) -> f64 {
+    let depth = depth as f64;
+    let nodes = (spread.min(SEPARATION * depth) + 15.0) / step(depth);
+    nodes * candidates as f64 * depth * depth
+}
+
+/// The distance between nodes.
+#[inline(always)]
+fn step(depth: f64) -> f64 {
+    0.8 / libm::sqrt(depth + 6.0)
+}
+
 pub(super) struct Race<'w> {
     order: &'w mut [u32],
     rates: &'w mut [f64],
@@ -147,7 +160,7 @@ impl Job<'_, '_> {
         let slowest = if slowest < -600.0 { slowest } else { log(self.tail(last)) };
         // Where the tail of a gamma distribution of this depth has fallen below 1e-13.
         let end = log(depth + 7.5 * libm::sqrt(depth) + 24.0) - slowest;
-        let (step, left) = (0.8 / libm::sqrt(depth + 6.0), if first == 0 { -2.5 } else { -3.3 });
+        let (step, left) = (step(depth), if first == 0 { -2.5 } else { -3.3 });
         let nodes = padded(((end - start - left) / step) as usize + 2);
         let lanes = zero.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0);
         let mut base = 0.0;

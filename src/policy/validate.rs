@@ -1,13 +1,13 @@
 //! The checks that a policy fits its log.
 
-use super::{MAX_TARGETS, NO_CANDIDATE, Policy, Rankers};
+use super::{MAX_TARGETS, NO_CANDIDATE, Policy, Rankers, race};
 use crate::error::{Error, ErrorKind, Place, Result, argument};
 use crate::log::{Log, span, validate::offsets};
 use crate::math::{order::first_repeat, product};
 use core::ops::Range;
 
-/// Bounds candidates × depth² for Plackett–Luce, and so the time that one impression can take.
-const MOST_RACE_WORK: u64 = 1 << 30;
+/// Bounds the time that one impression can take under Plackett–Luce: nothing can cancel it midway.
+const MOST_RACE_WORK: f64 = 4e11;
 
 fn is_probability(p: f64) -> bool {
     (0.0..=1.0 + 1e-9).contains(&p)
@@ -81,12 +81,20 @@ impl Policy<'_> {
         .unless(depth <= count)?;
         let shallow = bad("it has fewer positions than the log");
         match *self {
-            Self::PlackettLuce { .. } => {
-                let cause = "Plackett-Luce needs candidates times positions squared below 2^30";
-                let work = (count as u64).saturating_mul((depth as u64).saturating_pow(2));
+            Self::PlackettLuce { scores, temperature } => {
+                let cause = "its exact probabilities would take too long; use fewer positions or \
+                             candidates, or give sampled rankings";
+                let bearable = |spread| race::work(count, depth, spread) <= MOST_RACE_WORK;
+                let spread = || {
+                    let own = scores[candidates].iter();
+                    let (low, high) = own.fold((f64::MAX, f64::MIN), |(low, high), &score| {
+                        (low.min(score), high.max(score))
+                    });
+                    (high - low) / temperature
+                };
                 Error::new(ErrorKind::Limit, name, cause)
                     .at(Place::Impression(index))
-                    .unless(work <= MOST_RACE_WORK)
+                    .unless(bearable(f64::INFINITY) || bearable(spread()))
             }
             Self::Rankings { offsets, weights, rankings, depth: stride } => {
                 let own = span(offsets, index);

@@ -95,6 +95,14 @@ fn a_log_past_the_limits() {
 }
 
 #[test]
+fn a_race_that_would_take_too_long() {
+    let scores: Vec<_> = (0..400).map(f64::from).collect();
+    let cold = Policy::PlackettLuce { scores: &scores, temperature: 0.02 };
+    assert_eq!(fault(cold.reach(400, 400, &[])), (Limit, "policy", Some(Impression(0))));
+    assert!(cold.reach(400, 10, &[]).is_ok());
+}
+
+#[test]
 fn a_malformed_policy() {
     let softmax = |scores, temperature| Policy::PlackettLuce { scores, temperature };
     let listed =

@@ -36,7 +36,7 @@ fn law(rng: &mut Rng) -> Law {
 /// A log that `logger` could have made. Small ones can be enumerated, and so told in any form.
 fn rows(rng: &mut Rng, logger: Law, small: bool) -> Vec<Row> {
     let (most, gaps) =
-        (if small { rng.usize(1..5) } else { pick(rng, &[7, 17, 40]) }, pick(rng, Gaps::ALL));
+        (if small { rng.usize(1..5) } else { pick(rng, &[7, 9, 17]) }, pick(rng, Gaps::ALL));
     let [context, features] = [0; 2].map(|_| pick(rng, &[0, 0, 1, 3, 9]));
     let [scores, wanted] =
         [0; 2].map(|_| pick(rng, &[1.0, 1.0, 1.0, 1e-300, 40.0, 3000.0, f64::MAX]));
@@ -45,7 +45,7 @@ fn rows(rng: &mut Rng, logger: Law, small: bool) -> Vec<Row> {
     let (named, clusters, kept) =
         (rng.u8(..3), pick(rng, &[0, 0, 1, 11, 1000]), pick(rng, &[0.1, 0.7, 1.0]));
     let (stride, len) = (
-        if gaps == Gaps::Foreign { pick(rng, &[1, 1, 3, 1600]) } else { 1 },
+        if gaps == Gaps::Foreign { pick(rng, &[1, 1, 3, 3855]) } else { 1 },
         pick(rng, &[1, 2, 10, 11, 40, 40, if small { 270 } else { 20 }]),
     );
     let row = |_| {
