@@ -1,7 +1,6 @@
 //! Other people's logs, from the folder that `RANKOPE_DATA` names.
 
 use std::collections::HashMap;
-use std::io::Write;
 
 use rankope::Estimator;
 
@@ -10,7 +9,7 @@ use crate::support::*;
 fn real(name: &str) -> Option<String> {
     let Some(folder) = std::env::var_os("RANKOPE_DATA") else {
         // Unlike `eprintln!`, this is not captured.
-        writeln!(std::io::stderr(), "skipped a test of {name}: RANKOPE_DATA is not set").unwrap();
+        rankope_cli::output::tell(format!("skipped a test of {name}: RANKOPE_DATA is not set"));
         return None;
     };
     Some(std::fs::read_to_string(std::path::Path::new(&folder).join(name)).unwrap())
