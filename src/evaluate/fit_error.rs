@@ -5,37 +5,76 @@
 //! fit finds v: it nudges the parameters along G, against the likelihood that the model itself
 //! expects. The change in each impression's real log-likelihood is then v·sᵢ.
 
-use super::sweep::Order;
+use super::sensitivity::{Sensitivity, Traced};
 use crate::error::Result;
 use crate::estimator::channels::{Tally, TargetTally};
-use crate::estimator::scorer::Rule;
 use crate::estimator::{Estimator, totals::add_to_tally};
-use crate::log::{Dimensions, Impression};
+use crate::log::Dimensions;
 use crate::math::lanes::PAD;
-use crate::math::random::{Purpose, Stream};
 use crate::math::{add_scaled, dot, lbfgs::Stop, product, total, unit::Unit, words::Word};
 use crate::model::Examination;
-use crate::model::fit::pass::{Goal, Output, SUREST};
+use crate::model::fit::pass::{Chunk, Goal, Output, SUREST};
 use crate::model::fit::solver::{Problem, Solver, Task};
-use crate::model::fit::{Fitted, Settings, table::Table};
-use crate::model::forecast::{ClickModel, Forecast, Needs};
+use crate::model::fit::{Fitted, Settings};
 use crate::model::layout::{Layout, Term, Terms};
-use crate::policy::{Policy, ranker::Ranker};
 use crate::runtime::{Host, arena::Arena};
+use core::ops::Range;
 
-/// Lists are gathered this many at a time to find G.
-const LISTS: usize = 64;
+/// A log with more slots than this is cut into `PARTS` for the threads.
+const SLOTS_OF_ONE_PART: usize = 30_000;
+const PARTS: usize = 4;
 const STOP: Stop = Stop { evaluations: 40, gain: 0.0, share: 0.01 };
+
+/// Sums a value and a gradient over fixed parts of the log, on the caller's threads.
+struct Crew<'w> {
+    gradients: &'w mut [f64],
+    arena: Arena<'w>,
+    /// Of that arena, for each thread.
+    bytes: usize,
+    parts: usize,
+}
+
+impl<'w> Crew<'w> {
+    fn carve(arena: &mut Arena<'w>, d: &Dimensions, layout: &Layout, threads: usize) -> Self {
+        let parts = if d.slots > SLOTS_OF_ONE_PART { PARTS } else { 1 };
+        let bytes = Arena::measure(|arena| Sensitivity::carve(arena, d, layout, Unit::SCALAR));
+        let gradients = arena.take(product([parts, layout.len]));
+        Self { gradients, arena: arena.region(product([bytes, threads.min(parts)])), bytes, parts }
+    }
+
+    /// Adds to `gradient` what `work` adds for each part of `0..len`, and sums what it returns.
+    fn sum(
+        &mut self,
+        host: &Host<'_>,
+        len: usize,
+        gradient: &mut [f64],
+        work: impl Fn(&mut Arena<'_>, Range<usize>, &mut [f64]) -> Result<f64> + Sync,
+    ) -> Result<f64> {
+        let (mut values, size) = ([0.0; PARTS], len.div_ceil(self.parts));
+        self.gradients.fill(0.0);
+        let jobs = self.gradients.chunks_exact_mut(gradient.len()).zip(&mut values).enumerate();
+        host.share(
+            &mut self.arena,
+            self.bytes,
+            self.parts,
+            jobs,
+            |arena, (part, (gradient, value))| {
+                host.advance(0.0)?;
+                *value =
+                    work(arena, (part * size).min(len)..((part + 1) * size).min(len), gradient)?;
+                Ok(())
+            },
+        )?;
+        self.gradients
+            .chunks_exact(gradient.len())
+            .for_each(|part| add_scaled(gradient, 1.0, part));
+        Ok(values.iter().sum())
+    }
+}
 
 pub(super) struct Sandwich<'w> {
     solver: Solver<'w>,
-    ranker: Ranker<'w>,
-    forecast: Forecast<'w>,
-    lists: Table<'w>,
-    /// Per slot of `lists`: the coefficient of its q̂ in the score.
-    coefficients: &'w mut [f32],
-    list: &'w mut [u32],
-    clicks: &'w mut [u8],
+    crew: Crew<'w>,
     /// The mean of the folds' parameters, the nudged ones, their difference, and G.
     centre: &'w mut [f64],
     nudged: &'w mut [f64],
@@ -50,52 +89,16 @@ pub(super) struct Sandwich<'w> {
     directions: &'w mut [f64],
 }
 
-/// Draws the target's candidates for the impression's slots.
-fn draw<'w>(
-    ranker: &mut Ranker<'w>,
-    policy: &Policy<'w>,
-    impression: &Impression<'_>,
-    stream: &mut Stream,
-    list: &mut [u32],
-) {
-    let slots = list.iter_mut().enumerate();
-    if let Policy::Marginals { probabilities, depth } = policy.restrict(impression) {
-        for (slot, a) in slots {
-            let mut left = stream.uniform();
-            let passed = probabilities.chunks(depth).take_while(|row| {
-                left -= row[impression.rank(slot)];
-                left > 0.0
-            });
-            *a = passed.count() as u32;
-        }
-    } else {
-        ranker.take_up(policy, impression);
-        let ranking = ranker.draw(stream);
-        slots.for_each(|(slot, a)| *a = ranking[impression.rank(slot)]);
-    }
-}
-
 impl<'w> Sandwich<'w> {
     pub(super) fn carve(
         arena: &mut Arena<'w>,
         d: &Dimensions,
         layout: &Layout,
-        unit: Unit,
+        threads: usize,
     ) -> Self {
-        let few = Dimensions { impressions: LISTS, slots: product([LISTS, d.max_slots]), ..*d };
         Self {
             solver: Solver::carve(arena, d, layout, false),
-            ranker: Ranker::carve(arena, d, false, unit),
-            forecast: Forecast::carve(
-                arena,
-                d,
-                Needs::of(Examination::Sequential, layout.opinions),
-                unit,
-            ),
-            clicks: arena.take(d.max_slots),
-            lists: Table::carve(arena, &few, layout, false),
-            coefficients: arena.take(total([few.slots, PAD])),
-            list: arena.take(d.max_slots),
+            crew: Crew::carve(arena, d, layout, threads),
             centre: arena.take(layout.len),
             nudged: arena.take(layout.len),
             shift: arena.take(layout.len),
@@ -107,74 +110,36 @@ impl<'w> Sandwich<'w> {
         }
     }
 
-    /// G: the gradient of the predicted clicks on one of the target's lists, less that of the
-    /// weighted predictions on the shown one, summed over the log.
     fn find_gradient(
         &mut self,
         (problem, fitted): (Problem<'_>, &Fitted<'_>),
         terms: Terms,
-        traced: &Traced<'_, 'w>,
+        traced: &Traced<'_, '_>,
         target: usize,
-    ) {
-        let Traced { rule, order, trace } = *traced;
-        let flush = |this: &mut Self| {
-            let (few, lists) = (Problem { table: &this.lists, ..problem }, 0..this.lists.lists);
-            let (goal, output) = (Goal::Linear(this.coefficients), Output::Gradient(this.gradient));
-            few.pass(
-                &mut this.solver.chunk,
-                (terms, this.centre),
-                core::slice::from_ref(&lists),
-                goal,
-                output,
-            );
-            this.lists.lists = 0;
-        };
+    ) -> Result<()> {
+        let (d, model) = (traced.order.log.dimensions(), (terms, &*self.centre));
         self.gradient.fill(0.0);
-        let sequential = fitted.summary.examination == Examination::Sequential;
-        let mut stream = Stream::new(rule.seed, Purpose::Sensitivity, 0);
-        for (impression, all) in
-            order.traces(rule, trace).filter(|(impression, _)| !impression.shown.is_empty())
-        {
-            let slots = impression.shown.len();
-            if sequential {
-                fitted.forecast(&impression, Some(rule.rankers), &mut self.forecast);
-            } else {
-                self.forecast.poll.take(problem.layout.opinions, Some(rule.rankers), &impression);
-            }
-            let shown = self.lists.push(&fitted.design, &impression, &self.forecast.poll);
-            let (weights, worth) = self.coefficients[shown.start..].split_at_mut(slots);
-            weights
-                .iter_mut()
-                .zip(&all[target * (1 + slots) + 1..])
-                .for_each(|(c, weight)| *c = -weight);
-            let list = &mut self.list[..slots];
-            draw(&mut self.ranker, &rule.rankers.targets[target], &impression, &mut stream, list);
-            for (slot, (a, worth)) in list.iter_mut().zip(&mut *worth).enumerate() {
-                let filled = (*a as usize) < impression.candidates.len();
-                *worth =
-                    if filled { rule.metric.worth(impression.positions[slot]) as f32 } else { 0.0 };
-                *a = if filled { *a } else { impression.shown[slot] };
-            }
-            if sequential {
-                self.forecast.draw_clicks(list, &mut stream, self.clicks);
-            }
-            let imagined =
-                Impression { shown: list, clicks: &self.clicks[..slots], ..impression.clone() };
-            let drawn = self.lists.push(&fitted.design, &imagined, &self.forecast.poll);
-            if sequential {
-                self.forecast.add_knock_on(impression.shown, &self.lists.distance[shown], weights);
-                self.forecast.add_knock_on(list, &self.lists.distance[drawn], worth);
-            }
-            if self.lists.lists == LISTS {
-                flush(self);
-            }
-        }
-        flush(self);
+        let sum =
+            self.crew.sum(problem.host, d.impressions, self.gradient, |arena, turns, gradient| {
+                let mut arena = arena.scope();
+                let mut sensitivity =
+                    Sensitivity::carve(&mut arena, &d, problem.layout, problem.host.unit);
+                arena.check()?;
+                sensitivity.add_gradient(
+                    (problem, fitted),
+                    model,
+                    traced,
+                    (target, turns),
+                    gradient,
+                );
+                Ok(0.0)
+            });
+        sum.map(drop)
     }
 
     /// Writes the target's v and influences.
-    fn nudge(&mut self, task: &Task<'_>, target: usize, impressions: usize) -> Result<()> {
-        let Self { solver, centre, nudged, shift, gradient, before, after, .. } = self;
+    fn nudge(&mut self, task: &Task<'_>, target: usize, d: &Dimensions) -> Result<()> {
+        let Self { solver, crew, centre, nudged, shift, gradient, before, after, .. } = self;
         let (problem, [terms, free]) = (&task.problem, task.terms);
         // About one standard error: large enough for singles, and small enough to be linear.
         let size = libm::sqrt(
@@ -185,25 +150,35 @@ impl<'w> Sandwich<'w> {
         }
         let step = 0.1 / size;
         nudged.copy_from_slice(centre);
-        let chunk = &mut solver.chunk;
+
         solver.lbfgs.minimise(nudged, STOP, &mut |point, slope| {
-            problem.host.advance(0.0)?;
             slope.iter_mut().zip(&**gradient).for_each(|(slope, g)| *slope = -step * g);
             shift
                 .iter_mut()
                 .zip(point.iter().zip(&**centre))
                 .for_each(|(shift, (to, from))| *shift = to - from);
-            let expected = problem.pass(
-                chunk,
-                (terms, point),
-                task.lists,
-                Goal::Expected(before),
-                Output::Gradient(slope),
-            );
+            let expected =
+                crew.sum(problem.host, problem.table.lists, slope, |arena, lists, slope| {
+                    let mut chunk = Chunk::carve(arena, d);
+                    arena.check()?;
+                    Ok(problem.pass(
+                        &mut chunk,
+                        (terms, point),
+                        &[lists],
+                        Goal::Expected(before),
+                        Output::Gradient(slope),
+                    ))
+                })?;
             Ok(expected + task.prior.penalty(problem.layout, free, shift, slope)
                 - step * dot(gradient, shift))
         })?;
-        problem.pass(chunk, (terms, nudged), task.lists, Goal::Record(after), Output::Nothing);
+        problem.pass(
+            &mut solver.chunk,
+            (terms, nudged),
+            task.lists,
+            Goal::Record(after),
+            Output::Nothing,
+        );
         let direction = &mut self.directions[target * centre.len()..];
         direction
             .iter_mut()
@@ -219,7 +194,7 @@ impl<'w> Sandwich<'w> {
                     -moved / (1.0 - q.min(SUREST)).max(0.01)
                 }
             });
-            self.influence[target * impressions + problem.table.origin[list] as usize] =
+            self.influence[target * d.impressions + problem.table.origin[list] as usize] =
                 (change.sum::<f64>() / step) as f32;
         }
         Ok(())
@@ -229,7 +204,7 @@ impl<'w> Sandwich<'w> {
     pub(super) fn measure(
         &mut self,
         (fitted, settings): (&Fitted<'_>, &Settings<'_>),
-        traced: &Traced<'_, 'w>,
+        traced: &Traced<'_, '_>,
         host: &Host<'_>,
         body: &mut [Word],
     ) -> Result<()> {
@@ -260,8 +235,8 @@ impl<'w> Sandwich<'w> {
         self.solver.precondition(&task, self.centre);
         for target in 0..channels.targets {
             if traced.rule.available[target].contains(Estimator::EdDr) {
-                self.find_gradient((problem, fitted), terms[0], traced, target);
-                self.nudge(&task, target, d.impressions)?;
+                self.find_gradient((problem, fitted), terms[0], traced, target)?;
+                self.nudge(&task, target, &d)?;
             }
             let [variance, with_value, with_lift] = self.moments(&task, traced, target, None);
             add_to_tally(body, channels.target_tally(target, TargetTally::FitVariance), variance);
@@ -320,16 +295,13 @@ impl<'w> Sandwich<'w> {
         let covariance = |index: usize| 2.0 * (products[index] - sums[index] / n * products[0]) / n;
         // Each fold's model saw only part of the log. Averaging over the folds wins that back to first
         // order only, so none of it is counted on.
-        let folds = task.problem.settings.folds as f64;
-        [(products[1] + shrinkage) / (n * n) * folds / (folds - 1.0), covariance(2), covariance(3)]
+        // A γ that the model lacks is allowance enough.
+        let (folds, released) = (
+            task.problem.settings.folds as f64,
+            task.terms[0].has(Term::Gamma) && !task.terms[0].has(Term::Draw),
+        );
+        let allowance = if released { 1.0 } else { folds / (folds - 1.0) };
+        [(products[1] + shrinkage) / (n * n) * allowance, covariance(2), covariance(3)]
             .map(|x| if x.is_finite() { x } else { 0.0 })
     }
-}
-
-/// What the sweep wrote down: each impression's value and its slots' weights.
-#[derive(Clone, Copy)]
-pub(super) struct Traced<'a, 'r> {
-    pub(super) rule: &'a Rule<'r>,
-    pub(super) order: Order<'a>,
-    pub(super) trace: &'a [f32],
 }

@@ -10,5 +10,6 @@ pub(crate) mod one_call;
 pub(crate) mod options;
 mod pilot;
 pub(crate) mod report;
+mod sensitivity;
 mod sweep;
 pub(crate) mod warnings;

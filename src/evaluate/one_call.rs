@@ -2,16 +2,16 @@
 
 use super::accumulator::Accumulator;
 use super::blueprint::{Blueprint, Source, given_needs};
-use super::fit_error::{Sandwich, Traced};
 use super::header::{Flag, body_start, words_for};
 use super::sweep::{Order, Shape, Sweep};
+use super::{fit_error::Sandwich, sensitivity::Traced};
 use super::{options::Options, pilot, report::Report};
 use crate::error::Result;
 use crate::estimator::channels::Channels;
 use crate::estimator::scorer::{Rule, Tracing};
 use crate::estimator::{Estimator, aips::Tree, availability::Unavailable, cascade::Control};
 use crate::log::{Dimensions, Log};
-use crate::math::{product, total, unit::Unit, words};
+use crate::math::{product, total, words};
 use crate::model::fit::{Fitted, Settings};
 use crate::model::stored::{self, Model, Stored};
 use crate::model::{forecast::Needs, inputs::Opinions, layout::Layout};
@@ -129,7 +129,7 @@ impl<'a> Steps<'a> {
             .shape(self.needs(opinions).unwrap_or(given_needs(options.stored()?.as_ref())))
             .bytes(threads);
         let sandwich = Arena::measure(|arena| {
-            Sandwich::carve(arena, self.d, &Layout::bound(self.d, opinions), Unit::SCALAR)
+            Sandwich::carve(arena, self.d, &Layout::bound(self.d, opinions), threads)
         });
         let scratch =
             ordering.max(fitting).max(sweeping).max(if self.sandwich { sandwich } else { 0 });
@@ -216,7 +216,7 @@ pub fn evaluate_in<'w>(
     Sweep { rule: &rule, ..sweep }.run(&mut arena, (&host, share), trace, Some(body))?;
     if let Some((fitted, settings)) = measured {
         let mut scratch = arena.scope();
-        let mut sandwich = Sandwich::carve(&mut scratch, &d, &fitted.design.layout, host.unit);
+        let mut sandwich = Sandwich::carve(&mut scratch, &d, &fitted.design.layout, host.threads);
         scratch.check()?;
         sandwich.measure(
             (fitted, &settings),

@@ -239,7 +239,11 @@ impl<'w> Solver<'w> {
             if iteration < 2 || iteration == 5 {
                 self.precondition_for(task, Loss::Complete(true), parameters);
             }
-            let evaluations = if iteration < 2 { 8 } else { 3 };
+            let evaluations = match iteration {
+                0 | 1 => 8,
+                2..6 => 3,
+                _ => 2,
+            };
             passes += self
                 .descend(task, Loss::Complete(true), parameters, Stop { evaluations, ..stop })?
                 .evaluations;

@@ -1,0 +1,147 @@
+//! How the summed ED-DR scores move with the click model's parameters.
+
+use super::sweep::Order;
+use crate::estimator::scorer::Rule;
+use crate::log::{Dimensions, Impression};
+use crate::math::random::{Purpose, Stream};
+use crate::math::{lanes::PAD, product, total, unit::Unit};
+use crate::model::Examination;
+use crate::model::fit::pass::{Chunk, Goal, Output};
+use crate::model::fit::{Fitted, solver::Problem, table::Table};
+use crate::model::forecast::{ClickModel, Forecast, Needs};
+use crate::model::layout::{Layout, Terms};
+use crate::policy::{Policy, ranker::Ranker};
+use crate::runtime::arena::Arena;
+use core::ops::Range;
+
+/// Lists are gathered this many at a time.
+const LISTS: usize = 64;
+
+/// What the sweep wrote down: each impression's value and its slots' weights.
+#[derive(Clone, Copy)]
+pub(super) struct Traced<'a, 'r> {
+    pub(super) rule: &'a Rule<'r>,
+    pub(super) order: Order<'a>,
+    pub(super) trace: &'a [f32],
+}
+
+/// One thread's memory.
+pub(super) struct Sensitivity<'w> {
+    chunk: Chunk<'w>,
+    ranker: Ranker<'w>,
+    forecast: Forecast<'w>,
+    lists: Table<'w>,
+    /// Per slot of `lists`: the coefficient of its q̂ in the score.
+    coefficients: &'w mut [f32],
+    list: &'w mut [u32],
+    clicks: &'w mut [u8],
+}
+
+/// Draws the target's candidates for the impression's slots.
+fn draw<'w>(
+    ranker: &mut Ranker<'w>,
+    policy: &Policy<'w>,
+    impression: &Impression<'_>,
+    stream: &mut Stream,
+    list: &mut [u32],
+) {
+    let slots = list.iter_mut().enumerate();
+    if let Policy::Marginals { probabilities, depth } = policy.restrict(impression) {
+        for (slot, a) in slots {
+            let mut left = stream.uniform();
+            let passed = probabilities.chunks(depth).take_while(|row| {
+                left -= row[impression.rank(slot)];
+                left > 0.0
+            });
+            *a = passed.count() as u32;
+        }
+    } else {
+        ranker.take_up(policy, impression);
+        let ranking = ranker.draw(stream);
+        slots.for_each(|(slot, a)| *a = ranking[impression.rank(slot)]);
+    }
+}
+
+impl<'w> Sensitivity<'w> {
+    pub(super) fn carve(
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        layout: &Layout,
+        unit: Unit,
+    ) -> Self {
+        let few = Dimensions { impressions: LISTS, slots: product([LISTS, d.max_slots]), ..*d };
+        Self {
+            chunk: Chunk::carve(arena, d),
+            ranker: Ranker::carve(arena, d, false, unit),
+            forecast: Forecast::carve(
+                arena,
+                d,
+                Needs::of(Examination::Sequential, layout.opinions),
+                unit,
+            ),
+            lists: Table::carve(arena, &few, layout, false),
+            coefficients: arena.take(total([few.slots, PAD])),
+            list: arena.take(d.max_slots),
+            clicks: arena.take(d.max_slots),
+        }
+    }
+
+    /// Adds to G, for these turns: the gradient of the predicted clicks on one of the target's lists,
+    /// less that of the weighted predictions on the shown one.
+    pub(super) fn add_gradient(
+        &mut self,
+        (problem, fitted): (Problem<'_>, &Fitted<'_>),
+        model: (Terms, &[f64]),
+        traced: &Traced<'_, 'w>,
+        (target, turns): (usize, Range<usize>),
+        gradient: &mut [f64],
+    ) {
+        let Traced { rule, order, trace } = *traced;
+        let mut flush = |this: &mut Self| {
+            let (few, lists) = (Problem { table: &this.lists, ..problem }, 0..this.lists.lists);
+            let (goal, output) = (Goal::Linear(this.coefficients), Output::Gradient(gradient));
+            few.pass(&mut this.chunk, model, core::slice::from_ref(&lists), goal, output);
+            this.lists.lists = 0;
+        };
+
+        let sequential = fitted.summary.examination == Examination::Sequential;
+        let mut stream = Stream::new(rule.seed, Purpose::Sensitivity, turns.start as u64);
+        let own = order.traces(rule, trace).take(turns.end).skip(turns.start);
+        for (impression, all) in own.filter(|(impression, _)| !impression.shown.is_empty()) {
+            let slots = impression.shown.len();
+            if sequential {
+                fitted.forecast(&impression, Some(rule.rankers), &mut self.forecast);
+            } else {
+                self.forecast.poll.take(problem.layout.opinions, Some(rule.rankers), &impression);
+            }
+            let shown = self.lists.push(&fitted.design, &impression, &self.forecast.poll);
+            let (weights, worth) = self.coefficients[shown.start..].split_at_mut(slots);
+            weights
+                .iter_mut()
+                .zip(&all[target * (1 + slots) + 1..])
+                .for_each(|(c, weight)| *c = -weight);
+            let list = &mut self.list[..slots];
+            draw(&mut self.ranker, &rule.rankers.targets[target], &impression, &mut stream, list);
+            for (slot, (a, worth)) in list.iter_mut().zip(&mut *worth).enumerate() {
+                let filled = (*a as usize) < impression.candidates.len();
+                *worth =
+                    if filled { rule.metric.worth(impression.positions[slot]) as f32 } else { 0.0 };
+                *a = if filled { *a } else { impression.shown[slot] };
+            }
+            if sequential {
+                self.forecast.draw_clicks(list, &mut stream, self.clicks);
+            }
+            let imagined =
+                Impression { shown: list, clicks: &self.clicks[..slots], ..impression.clone() };
+            let drawn = self.lists.push(&fitted.design, &imagined, &self.forecast.poll);
+            if sequential {
+                self.forecast.add_knock_on(impression.shown, &self.lists.distance[shown], weights);
+                self.forecast.add_knock_on(list, &self.lists.distance[drawn], worth);
+            }
+            if self.lists.lists == LISTS {
+                flush(self);
+            }
+        }
+        flush(self);
+    }
+}
