@@ -103,7 +103,7 @@ lint-header: $(BUILD)/rankope.h
 	$(CXX) -std=c++17 $(WARNINGS) -fsyntax-only -x c++ include/rankope.h
 
 bench:
-	$(CARGO) bench $(CARGO_FLAGS) -p rankope
+	$(CARGO) bench $(CARGO_FLAGS) -p rankope --bench kernels
 
 clean:
 	$(CARGO) clean
