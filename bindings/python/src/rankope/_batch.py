@@ -1,0 +1,52 @@
+"""A log of any kind with its rankers, as arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from ._log import Log
+from ._native import Array
+from ._policy import Policy
+from ._report import Remark
+from ._shape import Shape
+
+Data: TypeAlias = Any
+"""A `Log`; a pandas or Arrow table, or a dict of its columns; or obp's `bandit_feedback`."""
+
+Targets: TypeAlias = Policy | Mapping[str, Policy] | Sequence[str] | None
+
+
+@dataclass
+class Remarks:
+    """What reading a table has found, beside the numbers."""
+
+    warnings: list[Remark] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
+    shape: Shape | None = None
+    """None unless it matters, as it does where some ranker chooses among the candidates."""
+    logged: bool = False
+    """Whether the logger is known by its propensities."""
+
+    def __or__(self, other: "Remarks") -> "Remarks":
+        shapes = [shape for shape in (self.shape, other.shape) if shape is not None]
+        return Remarks(
+            list(dict.fromkeys(self.warnings + other.warnings)),
+            list(dict.fromkeys(self.notes + other.notes)),
+            shapes[0] | shapes[-1] if shapes else None,
+            self.logged or other.logged,
+        )
+
+
+@dataclass
+class Batch:
+    log: Log
+    logging: Policy | None
+    targets: dict[str, Policy]
+    gaps: str
+    distinct_items: int = 0
+    remarks: Remarks = field(default_factory=Remarks)
+    # The rest is known only of a table.
+    encoding: dict[str, Any] | None = None
+    first_position: int | None = None
+    origins: Array | None = None
+    """Per candidate: its row."""

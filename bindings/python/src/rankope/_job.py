@@ -1,0 +1,200 @@
+"""Reads what the caller gave, and lends it to the library."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from xxhash import xxh3_64
+
+from . import _log, _obp, _policy, _settings, _table
+from ._batch import Batch, Data, Remarks, Targets
+from ._errors import InputError, bad_argument
+from ._log import Log
+from ._model import Model, provenance
+from ._native import call, call_long, ffi, new, size, workspace
+from ._policy import Policy
+from ._report import Evaluation, Remark, Report, read_report
+from ._settings import Settings, TableSettings
+
+# With fewer candidates than this, observing is over too soon to need threads or interrupting.
+_SHORT = 1000
+
+
+def read(
+    data: Data,
+    logging: Policy | None,
+    targets: Targets,
+    settings: Settings,
+    model: Model | None,
+    *,
+    whole: bool = True,
+    rankers: bool = True,
+) -> Batch:
+    """`whole` is whether the data may decide what the settings leave open."""
+    _settings.check(settings)
+    if not isinstance(model, Model | None):
+        raise TypeError(f"model: it must be a rankope.Model, not {type(model).__name__}")
+    if not isinstance(data, Log) and not _obp.is_feedback(data):
+        encoding: dict[str, Any] | None = None
+        if model or not whole:
+            encoding = (model and provenance(model).get("encoding")) or _table.NO_FEATURES
+        return _table.read(data, (logging, targets) if rankers else None, settings, encoding, whole)
+    for name in sorted(TableSettings.__optional_keys__ & settings.keys()):
+        raise bad_argument(name, "it says how to read a table, and this log is not one")
+    log, own = (data, None) if isinstance(data, Log) else _obp.read(data)
+    batch = Batch(log, None, {}, settings.get("gaps", "unrecorded"))
+    # Only sparse ids make the count worth its sort.
+    if log.items.size and np.ptp(log.items) > log.shown.size:
+        batch.distinct_items = len(np.unique(log.items))
+    if rankers:
+        batch.logging = own if logging is None else logging
+        if batch.logging is None or targets is None:
+            name = "target" if targets is None else "logging"
+            raise bad_argument(name, "pass a policy, such as rankope.PlackettLuce(scores)")
+        if isinstance(targets, list | tuple):
+            raise TypeError("targets: pass a dict, which gives each policy a name")
+        named: Any = targets if isinstance(targets, Mapping) else {"target": targets}
+        batch.targets = dict(named)
+    return batch
+
+
+def digest(log: Log) -> int:
+    """Tells one log from another by what was shown and clicked, as the command does."""
+    hashed = xxh3_64()
+    for array in (log.items, log.shown, log.clicks):
+        hashed.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
+    return hashed.intdigest()
+
+
+class Job:
+    """The C structs of one call, and the owner of all that they point to."""
+
+    def __init__(
+        self, batch: Batch, settings: Settings, model: Model | None, *, fitting: bool = False
+    ) -> None:
+        self.batch, self.progress, log = batch, settings.get("progress"), batch.log
+        label = b""
+        if fitting:
+            encoding = batch.encoding or _table.NO_FEATURES
+            label = json.dumps({"encoding": encoding, "log": digest(log)}).encode()
+        self.options, self.arrays = _settings.describe(settings, bytes(model or b""), label)
+        self.log, arrays = _log.describe(log, batch.gaps, batch.distinct_items)
+        self.arrays += arrays
+        self.rankers: tuple[object, ...] = (ffi.NULL, ffi.NULL, 0)
+        if batch.logging is not None:
+            policies = [batch.logging, *batch.targets.values()]
+            self.policies = ffi.new("rankope_policy[]", len(policies))
+            for struct, policy in zip(self.policies, policies, strict=True):
+                self.arrays += _policy.describe(
+                    struct, policy, log.candidate_offsets, log.slot_offsets
+                )
+            self.rankers = (self.policies, self.policies + 1, len(batch.targets))
+        self.dimensions = new("dimensions")
+        self._call("dimensions_of", self.log, *self.rankers, self.dimensions, long=False)
+
+    def _call(self, function: str, *arguments: object, long: bool = True) -> None:
+        try:
+            if long:
+                call_long(function, arguments, self, self.options, self.progress)
+            else:
+                call(function, *arguments)
+        except InputError as error:
+            raise self._in_rows(error) from None
+
+    def _in_rows(self, error: InputError) -> InputError:
+        """Points at the table's row, since the caller never saw the sorted arrays."""
+        origins, log, index = self.batch.origins, self.batch.log, error.index
+        if origins is None or index is None or error.place == "element":
+            return error
+        if error.place == "slot":
+            impression = np.searchsorted(log.slot_offsets, index, side="right") - 1
+            index = log.candidate_offsets[impression] + log.shown[index]
+        elif error.place == "impression":
+            index = log.candidate_offsets[index]
+        return InputError(error.code, error.column, error.cause, "row", int(origins[index]))
+
+    def _buffer(self, kind: str) -> Any:
+        return ffi.new("uint8_t[]", size(kind, self.dimensions, self.options))
+
+    def _fit(self, function: str, *accumulator: object, keep: bool) -> Model | None:
+        model, length = self._buffer("model") if keep else None, ffi.new("size_t *")
+        self._call(
+            function,
+            *(self.log, *self.rankers, self.options),
+            *workspace(function, self.dimensions, self.options),
+            *accumulator,
+            *((model, len(model), length) if model else (ffi.NULL, 0, ffi.NULL)),
+        )
+        return Model(ffi.buffer(model, length[0])) if length[0] else None
+
+    def fit(self) -> Model:
+        model = self._fit("fit", keep=True)
+        assert model is not None
+        return model
+
+    def evaluate(self, *, resumable: bool = False) -> tuple[bytes, Model | None]:
+        self.options.resumable = resumable
+        sums = self._buffer("accumulator")
+        model = self._fit("evaluate_many", sums, len(sums), keep=resumable)
+        return bytes(ffi.buffer(sums)), model
+
+    def start(self, positions: int) -> bytes:
+        """An empty accumulator for batches like this one."""
+        deepest, self.dimensions.max_position = self.dimensions.max_position, positions
+        sums = self._buffer("accumulator")
+        call("accumulator_init", sums, len(sums), self.dimensions, *self.rankers, self.options)
+        self.dimensions.max_position = deepest
+        return bytes(ffi.buffer(sums))
+
+    def observe(self, accumulator: bytes) -> bytes:
+        sums = ffi.from_buffer("uint8_t[]", bytearray(accumulator))
+        long = self.dimensions.candidates >= _SHORT or self.progress is not None
+        if not long:
+            self.options.threads = 1
+        self._call(
+            "accumulator_observe",
+            *(sums, len(sums), self.log, *self.rankers, self.options),
+            *workspace("accumulator_observe", sums, len(sums), self.dimensions, self.options),
+            long=long,
+        )
+        return bytes(ffi.buffer(sums))
+
+
+def doubt_model(batch: Batch, model: Model | None) -> None:
+    if model and provenance(model).get("log") == digest(batch.log):
+        message = (
+            "the model was fitted on this very log, so it has seen the clicks that it is judged "
+            "by, and the interval may be too narrow; evaluate without it, which cross-fits"
+        )
+        batch.remarks.warnings.append(Remark("model-saw-log", message))
+
+
+def conclude(sums: bytes, targets: list[str], remarks: Remarks, settings: Settings) -> Evaluation:
+    warnings = list(remarks.warnings)
+    if remarks.shape is not None:
+        remarks.shape.check_choice()
+        if "gaps" not in settings:
+            warnings += remarks.shape.doubt_gaps()
+        if "candidates" not in settings:
+            misfit = remarks.logged and any(_misfits(sums, at) for at in range(len(targets)))
+            warnings += remarks.shape.doubt_candidates(misfit)
+    return Evaluation(sums, targets, warnings, remarks.notes)
+
+
+def _misfits(sums: bytes, target: int) -> bool:
+    try:
+        return "propensity-misfit" in dict(read_report(sums, target).warnings)
+    except InputError:
+        return False
+
+
+def only(evaluation: Evaluation, instead: str) -> Report:
+    check_one(list(evaluation), instead)
+    return next(iter(evaluation.values()))
+
+
+def check_one(targets: list[str], instead: str) -> None:
+    if len(targets) > 1:
+        cause = f'there are several: {", ".join(targets)}; pick one as "NAME=POLICY", or {instead}'
+        raise bad_argument("target", cause)

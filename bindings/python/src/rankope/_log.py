@@ -1,0 +1,97 @@
+"""A click log as arrays."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import convert, rows, vector
+from ._errors import bad_argument
+from ._native import Array, CData, code_of, lend, new
+
+
+class Log:
+    """A click log as the flat columns of the C interface's `rankope_log`, in the order given.
+
+    Impression i owns the candidates from `candidate_offsets[i]` up to `candidate_offsets[i + 1]`,
+    and its slots likewise. Per slot, `shown` is an index among those candidates, and `positions`
+    count from 1. `items` and `features` have a row per candidate; `context`, `queries`, `clusters`
+    and `keys` have one per impression. Arrays may be borrowed: do not change them during a call.
+    """
+
+    def __init__(
+        self,
+        *,
+        candidate_offsets: ArrayLike,
+        slot_offsets: ArrayLike,
+        shown: ArrayLike,
+        positions: ArrayLike,
+        clicks: ArrayLike,
+        items: ArrayLike | None = None,
+        context: ArrayLike | None = None,
+        features: ArrayLike | None = None,
+        queries: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+        keys: ArrayLike | None = None,
+    ) -> None:
+        self.candidate_offsets = vector("candidate_offsets", candidate_offsets, np.uint32)
+        self.slot_offsets = vector("slot_offsets", slot_offsets, np.uint32)
+        if not 0 < len(self.candidate_offsets) == len(self.slot_offsets):
+            cause = "it and candidate_offsets each need one value more than there are impressions"
+            raise bad_argument("slot_offsets", cause)
+        self.shown = rows("shown", shown, np.uint32, self.slot_offsets)
+        self.positions = rows("positions", positions, np.uint32, self.slot_offsets)
+        self.clicks = rows("clicks", clicks, np.uint8, self.slot_offsets)
+        self.items = rows("items", items, np.uint64, self.candidate_offsets)
+        self.features = rows("features", features, np.float32, self.candidate_offsets, ndim=2)
+        each = np.arange(len(self) + 1)
+        self.context = rows("context", context, np.float32, each, ndim=2)
+        self.queries = rows("queries", queries, np.uint64, each)
+        self.clusters = rows("clusters", clusters, np.uint64, each)
+        self.keys = rows("keys", keys, np.uint64, each)
+
+    @classmethod
+    def from_lists(
+        cls,
+        shown: ArrayLike,
+        clicks: ArrayLike,
+        *,
+        candidates: int,
+        context: ArrayLike | None = None,
+        features: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> Self:
+        """A log in which every impression ranks the same items, numbered from 0 to `candidates`.
+
+        `shown` and `clicks` have a row per impression, top first.
+        """
+        lists = convert("shown", shown, np.uint32)
+        if lists.ndim != 2:
+            raise bad_argument("shown", f"it needs a row per impression, not {lists.shape}")
+        count, length = lists.shape
+        return cls(
+            candidate_offsets=np.arange(count + 1) * candidates,
+            slot_offsets=np.arange(count + 1) * length,
+            shown=lists,
+            positions=np.tile(np.arange(1, length + 1), count),
+            clicks=clicks,
+            items=np.tile(np.arange(candidates), count),
+            context=context,
+            features=features,
+            clusters=clusters,
+        )
+
+    def __len__(self) -> int:
+        return len(self.slot_offsets) - 1
+
+    def __repr__(self) -> str:
+        return f"<Log of {len(self)} impressions and {len(self.shown)} slots>"
+
+
+def describe(log: Log, gaps: str, distinct_items: int) -> tuple[CData, list[Array]]:
+    """The `rankope_log`, and the arrays that it points to."""
+    struct, arrays = new("log"), vars(log).copy()
+    lend(struct, **arrays)
+    struct.context_width, struct.feature_width = log.context.shape[1], log.features.shape[1]
+    struct.gaps, struct.distinct_items = code_of("gaps", gaps), distinct_items
+    return struct, list(arrays.values())

@@ -1,0 +1,208 @@
+"""What an evaluation finds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+from ._native import CData, call, ffi, message, names, new
+
+
+class Remark(NamedTuple):
+    """A stable code, and what it means."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value per impression, with its interval. `caveat` says what that leaves out."""
+
+    value: float
+    std_error: float
+    low: float
+    high: float
+    caveat: Remark | None
+
+    def __str__(self) -> str:
+        return f"{self.value:.4g} [{self.low:.4g}, {self.high:.4g}]"
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How far the recommended estimator's weights can be trusted."""
+
+    effective_sample_size: float
+    effective_clicks: float
+    largest_weight: float
+    mean_weight: float
+    clipped_share: float
+    unsupported_share: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How a click model was fitted."""
+
+    examination: str
+    published: bool
+    converged: bool
+    identified: bool
+    passes: int
+    impressions: int
+    item_prior: float
+    held_out_log_likelihood: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Position:
+    """One position's part of the value."""
+
+    position: int
+    target: Estimate
+    logged: Estimate
+    slots: int
+    examination: float | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """The findings on one target. Read the `warnings` before the numbers."""
+
+    verdict: str
+    """One of "better", "worse" and "cannot-tell", by the interval of the lift."""
+    recommended: str
+    value: Estimate
+    """The recommended estimate."""
+    logged: Estimate
+    lift: Estimate
+    """`value` less `logged`, with a paired interval."""
+    warnings: tuple[Remark, ...]
+    notes: tuple[Remark, ...]
+    """What was assumed in reading a table."""
+    estimates: Mapping[str, Estimate]
+    unavailable: Mapping[str, str]
+    """The reason and the remedy for each estimator that was asked for and has no result."""
+    positions: tuple[Position, ...]
+    diagnostics: Diagnostics
+    fit: Fit | None
+    weights: str
+    clip: float
+    confidence: float
+    impressions: int
+    slots: int
+    clicks: int
+
+    def __str__(self) -> str:
+        lines = [f"{self.verdict}: lift {self.lift} by {self.recommended}"]
+        rows = {"logged": self.logged, **self.estimates, **self.unavailable}
+        lines += [f"  {name:<15}{row}" for name, row in rows.items()]
+        return "\n".join(lines + [f"warning {code}: {text}" for code, text in self.warnings])
+
+
+class Evaluation(Mapping[str, Report]):
+    """The report on each target, by name."""
+
+    def __init__(
+        self,
+        accumulator: bytes,
+        targets: Sequence[str],
+        warnings: Sequence[Remark],
+        notes: Sequence[Remark],
+    ) -> None:
+        self._accumulator, self._warnings, self._notes = accumulator, warnings, notes
+        self._index = {name: index for index, name in enumerate(targets)}
+
+    def __getitem__(self, target: str) -> Report:
+        """Raises `InputError` if the target has nothing in common with the log."""
+        return read_report(self._accumulator, self._index[target], self._warnings, self._notes)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._index)
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def __repr__(self) -> str:
+        return f"<Evaluation of {', '.join(self)}>"
+
+    def difference(self, target: str, other: str) -> Estimate:
+        """The recommended value of `target` less that of `other`, with a paired interval."""
+        out, data = ffi.new("rankope_estimate *"), self._accumulator
+        call(
+            "accumulator_difference", data, len(data), self._index[target], self._index[other], out
+        )
+        return _estimate(out)
+
+
+def remark(enumeration: str, code: int) -> Remark:
+    return Remark(names(enumeration)[code], message(enumeration, code))
+
+
+def _estimate(struct: CData) -> Estimate:
+    caveat = remark("caveat", struct.caveat) if struct.caveat else None
+    return Estimate(struct.value, struct.std_error, struct.low, struct.high, caveat)
+
+
+def read_fit(struct: CData) -> Fit:
+    tried = {name: struct.held_out_log_likelihood[at] for at, name in names("examination").items()}
+    return Fit(
+        examination=names("examination")[struct.examination],
+        published=bool(struct.published),
+        converged=bool(struct.converged),
+        identified=bool(struct.identified),
+        passes=struct.passes,
+        impressions=struct.impressions,
+        item_prior=struct.item_prior,
+        held_out_log_likelihood={name: value for name, value in tried.items() if value},
+    )
+
+
+def read_info(accumulator: bytes) -> CData:
+    info = new("accumulator_info")
+    call("accumulator_describe", accumulator, len(accumulator), info)
+    return info
+
+
+def _positions(accumulator: bytes, target: int) -> Iterator[Position]:
+    out = new("position_report")
+    for position in range(1, read_info(accumulator).positions + 1):
+        call("accumulator_position", accumulator, len(accumulator), target, position, out)
+        if out.slots:
+            examination = out.examination if out.has_examination else None
+            value, logged = _estimate(out.value), _estimate(out.logged)
+            yield Position(position, value, logged, out.slots, examination)
+
+
+def read_report(
+    accumulator: bytes, target: int, warnings: Sequence[Remark] = (), notes: Sequence[Remark] = ()
+) -> Report:
+    out = new("report")
+    call("accumulator_report", accumulator, len(accumulator), target, out)
+    estimators = names("estimator")
+    asked = {name: out.estimates[at] for at, name in estimators.items() if out.estimators >> at & 1}
+    doubts = [remark("warning", code) for code in names("warning") if out.warnings >> code & 1]
+    return Report(
+        verdict=names("verdict")[out.verdict],
+        recommended=estimators[out.recommended],
+        value=_estimate(out.value),
+        logged=_estimate(out.logged),
+        lift=_estimate(out.lift),
+        warnings=(*warnings, *doubts),
+        notes=tuple(notes),
+        estimates={name: _estimate(e) for name, e in asked.items() if not e.unavailable},
+        unavailable={
+            name: message("unavailable", e.unavailable)
+            for name, e in asked.items()
+            if e.unavailable
+        },
+        positions=tuple(_positions(accumulator, target)),
+        diagnostics=Diagnostics(*(getattr(out.diagnostics, f.name) for f in fields(Diagnostics))),
+        fit=read_fit(out.fit) if out.fit.examination else None,
+        weights=names("weights")[out.weights],
+        clip=out.clip,
+        confidence=out.confidence,
+        impressions=out.impressions,
+        slots=out.slots,
+        clicks=out.clicks,
+    )

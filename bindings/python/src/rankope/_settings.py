@@ -1,0 +1,100 @@
+"""The keyword arguments that the calls share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import vector
+from ._errors import bad_argument
+from ._native import Array, CData, assign, code_of, ffi, lend, lib, names
+
+
+class TableSettings(TypedDict, total=False):
+    """How to read a table. Each is the command's flag of that name."""
+
+    columns: Mapping[str, str | None]
+    """The column for a role, as in {"click": "bought"}. None leaves the role unused."""
+    context: Sequence[str]
+    features: Sequence[str]
+    candidates: Literal["all", "listed"]
+    first_position: Literal[0, 1]
+    not_shown: int
+
+
+class Settings(TableSettings, total=False):
+    """All keyword arguments. Each is the command's flag of that name, with the same default."""
+
+    estimators: Sequence[str] | Literal["all"]
+    metric: Literal["clicks", "dcg"] | ArrayLike
+    examination: str
+    curve: ArrayLike
+    weights: str
+    clip: float
+    """The largest weight; `math.inf` for no clipping."""
+    confidence: float
+    folds: int
+    passes: int
+    draws: int
+    window: int
+    preset: Literal["paper"]
+    gaps: Literal["unrecorded", "foreign"]
+    seed: int
+    threads: int
+    vector_unit: str
+    """As RANKOPE_VECTOR_UNIT_* of the C interface."""
+    progress: Callable[[float], object]
+    """Is told the share that is done, on any thread. If it raises, so does the call."""
+
+
+def check(settings: Settings) -> None:
+    for name, value in settings.items():
+        if name not in Settings.__optional_keys__:
+            known = ", ".join(sorted(Settings.__optional_keys__))
+            raise TypeError(f"there is no setting {name!r}; choose from {known}")
+        if value is None:
+            raise TypeError(f"{name}: leave it out for the default, rather than pass None")
+    choices = {"preset": ["paper"], "candidates": ["all", "listed"], "first_position": [0, 1]}
+    for name, allowed in choices.items():
+        if name in settings and settings.get(name) not in allowed:  # type: ignore[operator]
+            raise bad_argument(name, f"choose from {allowed}")
+    if not isinstance(settings.get("not_shown", 0), int | np.integer):
+        raise TypeError("not_shown: an integer is required")
+
+
+def listed(values: Sequence[str]) -> Sequence[str]:
+    """Takes one name as a list of one, and not as its letters."""
+    return [values] if isinstance(values, str) else values
+
+
+def describe(settings: Settings, model: bytes, label: bytes) -> tuple[CData, list[Array]]:
+    """The `rankope_options`, and the arrays that it points to."""
+    options = ffi.new("rankope_options *")
+    start = lib.rankope_options_init_paper if "preset" in settings else lib.rankope_options_init
+    start(options, ffi.sizeof(options[0]))
+    for name, value in settings.items():
+        if name in ("clip", "confidence", "folds", "passes", "draws", "window", "seed"):
+            assign(options, **{name: value})
+        elif name in ("examination", "weights", "vector_unit"):
+            assign(options, **{name: code_of(name, str(value))})
+    if settings.get("clip") == 0:
+        raise bad_argument("clip", "it must be at least 1; for no clipping pass math.inf")
+    if "estimators" in settings:
+        wanted = listed(settings["estimators"])
+        codes = names("estimator") if "all" in wanted else {code_of("estimator", e) for e in wanted}
+        options.estimators = sum(1 << code for code in codes)
+    arrays = {
+        "curve": vector("curve", settings.get("curve"), np.float64),
+        "model": np.frombuffer(model, np.uint8),
+        "label": np.frombuffer(label, np.uint8),
+    }
+    if isinstance(metric := settings.get("metric", "clicks"), str):
+        options.metric = code_of("metric", metric)
+    else:
+        options.metric = lib.RANKOPE_METRIC_CUSTOM
+        arrays["metric_weights"] = vector("metric", metric, np.float64)
+    lend(options, **arrays)
+    options.parallel_for = lib.rankope_spawn_threads
+    assign(options, threads=settings.get("threads") or lib.rankope_available_threads())
+    return options, list(arrays.values())

@@ -1,0 +1,134 @@
+"""Evaluation on a Spark cluster. It needs the extra `rankope[spark]`, on the workers too."""
+
+import os
+import pickle
+from collections.abc import Iterable, Iterator
+from typing import Any, Unpack
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame, SparkSession, Window
+from pyspark.sql import functions as sql
+
+from ._accumulator import Accumulator
+from ._batch import Targets
+from ._errors import Error, bad_argument, bad_log
+from ._model import Model, provenance
+from ._settings import Settings
+from ._table import NO_FEATURES
+from ._table.cells import MISSING_MARKS
+from ._table.columns import Columns
+
+__all__ = ["accumulate"]
+
+_ID, _DRAW = "_rankope_id", "_rankope_draw"
+_DRAWS = 2**40
+
+
+def accumulate(
+    log: DataFrame | str | os.PathLike[str],
+    *,
+    target: Targets = None,
+    logging: str | None = None,
+    model: Model | None = None,
+    sample_rows: int = 2_000_000,
+    **settings: Unpack[Settings],
+) -> Accumulator:
+    """Evaluates a DataFrame, or Parquet at a path. Call `report()` or `reports()` on the result.
+
+    The columns, policies and settings are those of a table in `rankope.evaluate`, and the rows may
+    be partitioned in any way. Without a `model`, the driver cross-fits one on a seeded sample of
+    whole clusters with about `sample_rows` rows, and the model of that sample scores the rest.
+    """
+    if not isinstance(log, DataFrame):
+        log = SparkSession.builder.getOrCreate().read.parquet(os.fspath(log))
+    total = Accumulator(model, **settings)
+    encoding = (provenance(model).get("encoding") or NO_FEATURES) if model else None
+    columns = Columns(log.columns, settings, encoding)
+    if "impression" not in columns.roles:
+        raise bad_log("impression", 'Spark needs it; name it with columns={"impression": NAME}')
+    rows = log.select(*map(_column, columns.used), _text(columns.roles["impression"]).alias(_ID))
+    if model is None:
+        if sample_rows < 1:
+            raise bad_argument("sample_rows", "it must be at least 1")
+        share = sample_rows / max(rows.count(), 1)
+        rows = rows.withColumn(_DRAW, _draw(columns, settings.get("seed", 0)))
+        is_sampled = sql.col(_DRAW) < min(share, 1) * _DRAWS
+        sample = rows.where(is_sampled).drop(_ID, _DRAW).toArrow()
+        if share < 1 and not len(sample):
+            raise bad_argument("sample_rows", "the sample is empty; raise it")
+        total = Accumulator.cross_fit(sample, target=target, logging=logging, **settings)
+        if share >= 1:
+            return total
+        rows = rows.where(~is_sampled).drop(_DRAW)
+    for part in _observe(rows, total.empty(), target, logging):
+        total.merge(part)
+    return total
+
+
+def _column(name: str) -> Column:
+    """Quoted, since a dot would name a field."""
+    return sql.col("`" + name.replace("`", "``") + "`")
+
+
+def _text(name: str) -> Column:
+    """An id, trimmed as the reader trims it, so that the two agree on what one impression is."""
+    space = r"[\s\ufeff\u200b\x1c-\x1f]+"
+    return sql.regexp_replace(_column(name).cast("string"), f"(?U)^{space}|{space}$", "")
+
+
+def _draw(columns: Columns, seed: int) -> Column:
+    """A seeded number below `_DRAWS`, which the rows of a cluster or else an impression share."""
+    unit = sql.col(_ID)
+    if "cluster" in columns.roles:
+        cluster = _text(columns.roles["cluster"])
+        known = sql.when(~sql.lower(cluster).isin(*MISSING_MARKS), cluster)
+        # Only some rows of an impression may name its cluster.
+        unit = sql.coalesce(sql.max(known).over(Window.partitionBy(_ID)), unit)
+    return sql.pmod(sql.xxhash64(sql.lit(str(seed)), unit), sql.lit(_DRAWS))
+
+
+def _whole_impressions(batches: Iterable[Any]) -> Iterator[Any]:
+    """Cuts sorted batches anew, so that no impression lies in two."""
+    held: list[Any] = []
+    for batch in filter(len, batches):
+        table = pa.concat_tables([*held, pa.Table.from_batches([batch])])
+        ids = table[_ID].fill_null("")
+        last = pc.index(ids, ids[-1]).as_py()
+        held = [table.slice(last)]
+        yield table.slice(0, last)
+    yield from held
+
+
+def _observe(
+    rows: DataFrame, empty: Accumulator, target: Targets, logging: str | None
+) -> Iterator[Accumulator]:
+    """The accumulator of each partition."""
+    shared = rows.sparkSession.sparkContext.broadcast(empty)
+
+    def work(batches: Iterable[Any]) -> Iterator[Any]:
+        own = shared.value.empty()
+        # Spark has a task running on every core already.
+        own._settings.setdefault("threads", 1)
+        outcome: Accumulator | Exception = own
+        try:
+            for table in _whole_impressions(batches):
+                own.observe(table.drop_columns(_ID), target=target, logging=logging)
+        except Error as error:
+            # Spark would retry the task, and then bury the error in one of its own.
+            place = f" (impression {table[_ID][error.index]})" if error.place == "row" else ""
+            outcome = type(error)(error.code, error.column, error.cause + place)
+        # The driver has the model, which may be large.
+        own._model = None
+        yield pa.record_batch({"outcome": [pickle.dumps(outcome)]})
+
+    try:
+        grouped = rows.repartition(_ID).sortWithinPartitions(_ID)
+        outcomes = grouped.mapInArrow(work, "outcome binary").collect()
+    finally:
+        shared.destroy()
+    for (data,) in outcomes:
+        if isinstance(outcome := pickle.loads(data), Exception):
+            raise outcome
+        outcome._model = empty.model
+        yield outcome

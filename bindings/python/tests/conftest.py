@@ -1,0 +1,54 @@
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rankope
+
+CHECKOUT = Path(__file__).resolve().parents[3]
+
+
+@pytest.fixture(scope="session")
+def world():
+    return rankope.simulate(400, seed=3, contexts=1000, items=6, positions=3, features=2)
+
+
+@pytest.fixture
+def frame(world):
+    """The world's log, with its rows in no order."""
+    return world.table().to_pandas().sample(frac=1, random_state=0)
+
+
+@pytest.fixture
+def messy(frame):
+    """The same with text ids, clusters, and every kind of feature."""
+    rng, number = np.random.default_rng(0), frame["impression"]
+    return frame.assign(
+        impression="visit " + number.astype(str),
+        item=frame["item"].map({0: "boots", 1: "007", 2: "7", 3: " socks", 4: "é", 5: "-3"}),
+        # Some rows of an impression leave out what the others say.
+        cluster=(number // 4).where((number % 7 > 0) & (frame["item"] > 0)).astype("Int64"),
+        target_score=frame["target_score"].round(),
+        x_10=1e12 + number % 5,
+        x_city=(number % 41).map(lambda city: f"city {city}" if city else "N/A"),
+        x_same=1,
+        f_price=np.where(rng.random(len(frame)) < 0.1, np.nan, rng.random(len(frame)) * 1e8),
+        f_new=rng.random(len(frame)) < 0.5,
+        f_size=rng.choice(["1", "1.0", "2", "XL", "yes", "?"], len(frame)),
+    )
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Runs the built command, and gives its JSON."""
+    program = os.environ.get("RANKOPE_COMMAND", CHECKOUT / "target/debug/rankope")
+
+    def run(*arguments):
+        done = subprocess.run([program, *arguments, "--json"], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    return run

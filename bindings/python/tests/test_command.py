@@ -1,0 +1,166 @@
+"""A table gives the bits that the command gives on the same log."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import rankope
+
+
+def interval(estimate):
+    values = estimate if isinstance(estimate, dict) else asdict(estimate)
+    return [values[key] for key in ("value", "std_error", "low", "high")]
+
+
+def assert_same(evaluation, printed):
+    assert list(evaluation) == [target["name"] for target in printed["targets"]]
+    for report, target in zip(evaluation.values(), printed["targets"], strict=True):
+        assert {name: interval(e) for name, e in report.estimates.items()} == {
+            name: interval(e) for name, e in target["estimates"].items()
+        }
+        assert interval(report.lift) == interval(target["lift"])
+        assert interval(report.logged) == interval(printed["logged"])
+        assert asdict(report.diagnostics) == target["diagnostics"]
+        assert report.unavailable.keys() == target["unavailable"].keys()
+        assert dict(report.warnings).keys() == {warning["code"] for warning in target["warnings"]}
+        assert (report.verdict, report.recommended) == (target["verdict"], target["recommended"])
+        assert [(at.position, interval(at.target)) for at in report.positions] == [
+            (at["position"], interval(at["target"])) for at in target["positions"]
+        ]
+    for pair in printed["differences"]:
+        assert interval(evaluation.difference(pair["target"], pair["other"])) == interval(pair)
+
+
+@pytest.fixture
+def compare(command, tmp_path):
+    def compare(frame, flags="", **settings):
+        frame.to_csv(tmp_path / "log.csv", index=False)
+        printed = command("evaluate", tmp_path / "log.csv", *flags.split())
+        assert_same(rankope.evaluate_many(frame, **settings), printed)
+
+    return compare
+
+
+def test_defaults(compare, frame):
+    compare(frame)
+
+
+def test_text_ids_clusters_ties_and_features(compare, messy):
+    compare(messy, "--examination attention", examination="attention")
+
+
+def test_options(compare, frame):
+    compare(
+        frame,
+        "--target softmax:2 --logging softmax:1.5 --estimator all --metric 1,0.5 --clip 3 --seed 9 "
+        "--examination neighbours --weights pooled --confidence 0.9 --folds 3 --passes 20 "
+        "--draws 4 --window 2",
+        **{"target": "softmax:2", "logging": "softmax:1.5", "estimators": "all", "clip": 3},
+        **{"metric": [1, 0.5], "seed": 9, "examination": "neighbours", "weights": "pooled"},
+        **{"confidence": 0.9, "folds": 3, "passes": 20, "draws": 4, "window": 2},
+    )
+    compare(frame, "--preset paper --metric dcg", preset="paper", metric="dcg")
+    compare(frame, "--curve 1,0.5,0.3", curve=[1, 0.5, 0.3])
+
+
+def test_several_targets(compare, frame):
+    frame["Target Score-New"] = -frame["target_score"]
+    compare(frame)
+    targets = ["new=greedy", "new=egreedy:0.1", "uniform"]
+    compare(frame, " ".join(f"--target {target}" for target in targets), target=targets)
+
+
+def test_other_names(compare, frame):
+    names = {"impression": "Slate ID", "item": "doc_id", "click": "bought", "x_0": "hour"}
+    compare(
+        frame.rename(columns=names).assign(reward=7, cost=frame["item"] ** 2),
+        "--column click=bought --context h*r --features cost",
+        columns={"click": "bought"},
+        context=["h*r"],
+        features="cost",
+    )
+
+
+def test_no_items(compare, frame):
+    scores = frame[["logging_score", "target_score"]].round()
+    compare(frame.drop(columns="item").assign(**scores, f_even=frame["item"] % 2))
+
+
+@pytest.mark.parametrize(("shift", "unshown"), [(-1, np.nan), (0, 0), (-1, -1)])
+def test_position_zero(compare, frame, shift, unshown):
+    compare(frame.assign(position=(frame["position"] + shift).fillna(unshown)))
+
+
+@pytest.mark.parametrize("last", [4, 9])
+def test_gaps(compare, frame, last):
+    compare(frame.assign(position=frame["position"].replace(3, last)))
+
+
+def test_propensities(compare, frame, world):
+    scores = np.reshape(world.logging.scores, (400, 6))
+    chances = np.array([rankope.reach(rankope.PlackettLuce(row), 3) for row in scores])
+    shown = frame.dropna().astype({"position": int})
+    shown["propensity"] = chances[shown["impression"], shown["item"], shown["position"] - 1]
+    shown = shown.drop(columns=["logging_score", "target_score"])
+    compare(shown.assign(target_propensity=1 / 6))
+    flags, settings = (
+        "--target uniform --candidates all",
+        {"target": "uniform", "candidates": "all"},
+    )
+    compare(shown, flags, **settings)
+    # A row an impression, many of them equal.
+    rows = shown.assign(propensity=1 / 6, x_0=shown["x_0"].round(), f_half=shown["item"] / 2)
+    compare(rows.drop(columns=["impression", "x_1"]), flags, **settings)
+    with pytest.raises(rankope.InputError, match="only the items that were shown"):
+        rankope.evaluate(shown, target="uniform")
+
+
+@pytest.mark.parametrize("logging", ["empirical", "deterministic", "uniform"])
+def test_loggers_without_columns(compare, frame, logging):
+    frame["query"] = (frame["impression"] % 3).map({0: "a", 1: "b"})
+    compare(frame, f"--logging {logging}", logging=logging)
+
+
+def test_shown_items_only(compare, frame):
+    compare(frame.dropna())
+
+
+def test_arrow_and_parquet(command, frame, tmp_path):
+    frame = frame.astype({"logging_score": "float32", "position": "Int8", "click": "boolean"})
+    frame["item"] = ("item " + frame["item"].astype(str)).astype("category")
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    pq.write_table(table, tmp_path / "log.parquet", row_group_size=500)
+    printed = command("evaluate", tmp_path / "log.parquet")
+    for log in (frame, pq.read_table(tmp_path / "log.parquet"), table.to_reader()):
+        assert_same(rankope.evaluate_many(log), printed)
+
+
+def test_models_go_both_ways(command, messy, tmp_path):
+    is_early = messy["impression"] < "visit 25"
+    early, late, theirs, ours = (tmp_path / name for name in ("early", "late", "theirs", "ours"))
+    messy[is_early].to_csv(early, index=False)
+    messy[~is_early].to_csv(late, index=False)
+    curve = command("fit", early, "--examination", "attention", "--save", theirs)["curve"]
+    model = rankope.fit(messy[is_early], examination="attention")
+    assert list(model.curve) == curve
+    ours.write_bytes(bytes(model))
+    model = rankope.Model(theirs.read_bytes())
+    for path, rows in [(late, ~is_early), (early, is_early)]:
+        printed = command("evaluate", path, "--model", ours)
+        assert_same(rankope.evaluate_many(messy[rows], model=model), printed)
+    assert "model-saw-log" in str(printed)
+
+
+def test_simulate(command, tmp_path):
+    flags = "-n 50 --seed 4 --contexts 500 --behaviour e2 --temperature 2 --coefficients 1"
+    printed = command("simulate", tmp_path / "log.csv", *flags.split())
+    world = rankope.simulate(
+        50, seed=4, contexts=500, behaviour="e2", temperature=2, coefficients=1
+    )
+    assert world.true_value == printed["true_value"]
+    expected = np.genfromtxt(tmp_path / "log.csv", delimiter=",", names=True)
+    for name in ("item", "position", "click", "logging_score", "target_score", "x_0", "x_4"):
+        np.testing.assert_allclose(world.table()[name].to_numpy(), expected[name], rtol=1e-6)

@@ -1,0 +1,134 @@
+"""Models, accumulators, threads and interruption."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple
+
+import pytest
+
+import rankope
+from rankope import Accumulator, InputError
+
+
+@pytest.fixture(scope="module")
+def model():
+    other = rankope.simulate(300, seed=4, contexts=100, items=6, positions=3, features=2)
+    return rankope.fit(other.table(), examination="neighbours")
+
+
+def parts(frame, count):
+    return [part for _, part in frame.groupby(frame["impression"] % count)]
+
+
+def assert_close(report, expected):
+    assert report.impressions == expected.impressions
+    assert astuple(report.lift)[:4] == pytest.approx(astuple(expected.lift)[:4], rel=1e-10)
+
+
+def test_pickled_pieces_merge_to_the_whole(frame, model):
+    model, total = pickle.loads(pickle.dumps(model)), Accumulator(model)
+    for part in [frame[:0], *parts(frame, 3)]:
+        own = Accumulator(model)
+        own.observe(part)
+        total.merge(pickle.loads(pickle.dumps(own)))
+    assert_close(total.report(), rankope.evaluate(frame, model=model))
+
+
+def test_threads_share_an_accumulator(frame, model):
+    total = Accumulator(model)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(total.observe, parts(frame, 40)))
+    assert_close(total.report(), rankope.evaluate(frame, model=model))
+
+
+def test_a_cross_fit_goes_on(frame):
+    first, second = parts(frame, 2)
+    total = Accumulator.cross_fit(first)
+    start, rest = total.report(), total.empty()
+    assert_close(start, rankope.evaluate(first))
+    rest.observe(second)
+    assert_close(rest.report(), rankope.evaluate(second, model=total.model))
+    total.merge(rest)
+    mean = (start.value.value + rest.report().value.value) / 2
+    assert (total.impressions, total.report().value.value) == (400, pytest.approx(mean))
+
+
+def test_what_does_not_belong_is_refused(frame, model):
+    total = Accumulator(model)
+    with pytest.raises(InputError, match="no impressions"):
+        total.report()
+    total.observe(frame)
+    before = total.report()
+    for wrong in [
+        lambda: total.observe(frame, target="egreedy:0.5"),
+        lambda: total.observe(frame.rename(columns={"target_score": "target_score_b"})),
+        lambda: Accumulator().merge(total),
+        lambda: Accumulator(model, metric="dcg").merge(total),
+    ]:
+        with pytest.raises(InputError) as caught:
+            wrong()
+        assert caught.value.code == "mismatch"
+    with pytest.raises(InputError, match="position 0 is unclear"):
+        total.observe(frame.assign(position=frame["position"] - 1))
+    assert total.report() == before
+
+
+def test_damage_is_found(frame, model):
+    total = Accumulator()
+    total.observe(frame)
+    for data, magic in [(pickle.dumps(model), b"RANKOPEM"), (pickle.dumps(total), b"RANKOPEA")]:
+        damaged = bytearray(data)
+        damaged[data.index(magic) + 400] ^= 1
+        with pytest.raises(InputError) as caught:
+            pickle.loads(damaged)
+        assert caught.value.code == "format"
+
+
+def test_an_exception_in_progress_cancels(frame):
+    told = []
+
+    def progress(done):
+        told.append(done)
+        raise LookupError
+
+    with pytest.raises(LookupError):
+        rankope.evaluate(frame, progress=progress, threads=2)
+    assert len(told) == 1
+
+
+def test_ctrl_c_stops_the_work():
+    told = []
+
+    def progress(done):
+        told.append(done)
+        if len(told) == 1:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    # A shell starts a job in the background with SIGINT ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    large = rankope.simulate(20_000, contexts=100)
+    with pytest.raises(KeyboardInterrupt):
+        rankope.evaluate(large.log, logging=large.logging, target=large.target, progress=progress)
+    signal.signal(signal.SIGINT, before)
+    assert told[-1] < 1
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("rankope")]
+
+
+def test_the_gil_is_released():
+    """With switching off, this thread runs only while the other is in a call that lets it."""
+    policy, results = rankope.PlackettLuce(range(3000), 1000), []
+    thread = threading.Thread(target=lambda: results.append(rankope.reach(policy, 40)))
+    interval, calls = sys.getswitchinterval(), set()
+    sys.setswitchinterval(1000)
+    try:
+        thread.start()
+        while frame := sys._current_frames().get(thread.ident):
+            calls.add((frame.f_code.co_name, frame.f_locals.get("function")))
+            thread.join(0.0001)
+    finally:
+        sys.setswitchinterval(interval)
+    assert results and ("call", "policy_reach") in calls

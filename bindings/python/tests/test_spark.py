@@ -1,0 +1,83 @@
+"""Real Spark gives the single-process result, however the rows are partitioned."""
+
+import os
+import runpy
+import sys
+from dataclasses import astuple
+
+import pytest
+from conftest import CHECKOUT
+from pyspark.sql import SparkSession
+
+import rankope
+from rankope.spark import accumulate
+
+
+@pytest.fixture(scope="module")
+def spark():
+    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
+    settings = {
+        "spark.ui.enabled": False,
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
+        "spark.sql.adaptive.enabled": False,
+        "spark.sql.shuffle.partitions": 2,
+        # No multiple of an impression's six rows, so batches cut through impressions.
+        "spark.sql.execution.arrow.maxRecordsPerBatch": 250,
+    }
+    with SparkSession.builder.master("local[2]").config(map=settings).getOrCreate() as session:
+        yield session
+
+
+@pytest.fixture
+def path(messy, tmp_path):
+    messy.to_parquet(tmp_path / "log.parquet", index=False)
+    return str(tmp_path / "log.parquet")
+
+
+def numbers(report):
+    rows = [*report.estimates.values(), report.logged, report.lift]
+    return [report.impressions, *(number for row in rows for number in astuple(row)[:4])]
+
+
+def test_a_given_model(spark, messy, path):
+    model = rankope.fit(messy[messy["impression"] < "visit 2"], examination="neighbours")
+    expected = numbers(rankope.evaluate(messy, target="egreedy:0.2", model=model))
+    for partitions, log in [(1, path), (5, spark.read.parquet(path).repartition(3, "item"))]:
+        spark.conf.set("spark.sql.shuffle.partitions", partitions)
+        report = accumulate(log, target="egreedy:0.2", model=model).report()
+        assert numbers(report) == pytest.approx(expected, rel=1e-10)
+
+
+def test_the_sample_is_cross_fitted_and_the_rest_streams(spark, messy, path, monkeypatch):
+    samples, cross_fit = [], rankope.Accumulator.cross_fit
+
+    def spy(sample, **settings):
+        samples.append(set(sample["impression"].to_pylist()))
+        return cross_fit(sample, **settings)
+
+    monkeypatch.setattr(rankope.Accumulator, "cross_fit", spy)
+    reports = []
+    for partitions, log in [(2, path), (3, spark.read.parquet(path).repartition(3))]:
+        spark.conf.set("spark.sql.shuffle.partitions", partitions)
+        reports.append(accumulate(log, sample_rows=1000, examination="attention").report())
+    inside = messy["impression"].isin(samples[0])
+    assert samples[0] == samples[1] and 600 < inside.sum() < 1400
+    assert not set(messy[inside]["cluster"].dropna()) & set(messy[~inside]["cluster"].dropna())
+    expected = cross_fit(messy[inside], examination="attention")
+    expected.observe(messy[~inside])
+    assert expected.impressions == 400
+    for report in reports:
+        assert numbers(report) == pytest.approx(numbers(expected.report()), rel=1e-10)
+
+
+def test_a_worker_raises_the_real_error(spark, frame):
+    model = rankope.fit(frame, examination="position")
+    frame.loc[(frame["impression"] == 17) & (frame["position"] == 1), "click"] = 5
+    with pytest.raises(rankope.InputError, match=r"click: a click is 0 or 1 \(impression 17\)"):
+        accumulate(spark.createDataFrame(frame), model=model)
+
+
+def test_the_example(spark, messy, path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["evaluate.py", path])
+    runpy.run_path(str(CHECKOUT / "ffi-examples/spark/evaluate.py"))
+    assert capsys.readouterr().out == f"{rankope.evaluate(messy, target='egreedy:0.2')}\n"
