@@ -210,7 +210,8 @@ impl<'w> Sandwich<'w> {
     ) -> Result<()> {
         let (layout, channels, d) =
             (&fitted.design.layout, traced.rule.channels, traced.order.log.dimensions());
-        let problem = Problem { table: &fitted.table, layout, settings, host };
+        let problem =
+            Problem { table: &fitted.table, layout, rows: fitted.design.rows(), settings, host };
         let mut terms = problem.terms(fitted.summary.examination);
         // Attention that `Auto` found too weak to keep may still be there.
         if settings.examination == Examination::Auto

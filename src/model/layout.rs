@@ -11,8 +11,10 @@ pub(crate) const MOST_POSITIONS: usize = 1024;
 pub(crate) const DETAILED_POSITIONS: usize = 32;
 /// A click further up than this many slots counts as this far up.
 pub(crate) const DISTANCES: usize = 10;
-/// An item gets slopes of its own once it was shown this often, ...
+/// An item gets a row, with slopes and a δ of its own, once it was shown this often, ...
 pub(crate) const FREQUENT: usize = 20;
+/// ... or at once if the log has no more items than this, ...
+pub(crate) const FEW_ITEMS: usize = 64;
 /// ... as long as there are no more slopes than this in all.
 const MOST_SLOPES: usize = 1 << 20;
 
@@ -27,6 +29,8 @@ pub(crate) const LEVEL: usize = 15;
 /// Not fitted: the relevance from which attention is measured. That of an average item is part of
 /// t, so that the fit need not trade γ against t.
 pub(crate) const TYPICAL: usize = 16;
+pub(crate) const TYPICAL_LOGIT: usize = 17;
+pub(crate) const LURE: usize = 18;
 pub(crate) const POSITION: usize = 24;
 
 /// A group of parameters that share a prior.
@@ -48,6 +52,9 @@ pub(crate) enum Term {
     Context,
     /// γ
     Gamma,
+    /// The attention drawn for each unit of relevance's logit, which goes on rising where relevance
+    /// itself has all but reached 1.
+    Lure,
     /// δ_item
     Draw,
     /// η₁ and η₂
@@ -65,11 +72,11 @@ pub(crate) enum Term {
 pub(crate) struct Terms(u16);
 
 impl Terms {
-    pub(crate) const ALL: [Term; 13] = {
+    pub(crate) const ALL: [Term; 14] = {
         use Term::*;
         [
-            Intercept, Shared, Feature, Slope, Bias, Position, Context, Gamma, Draw, Eta, AnyClick,
-            Distance, Pair,
+            Intercept, Shared, Feature, Slope, Bias, Position, Context, Gamma, Lure, Draw, Eta,
+            AnyClick, Distance, Pair,
         ]
     };
 
@@ -80,9 +87,9 @@ impl Terms {
             Examination::Auto | Examination::Position => &[],
             Examination::Contextual => &[Context],
             Examination::Ranking => &[Context, Draw],
-            Examination::Attention => &[Context, Gamma, Draw],
-            Examination::Neighbours => &[Context, Gamma, Draw, Eta],
-            Examination::Sequential => &[Context, Gamma, Draw, AnyClick, Distance, Pair],
+            Examination::Attention => &[Context, Gamma, Lure, Draw],
+            Examination::Neighbours => &[Context, Gamma, Lure, Draw, Eta],
+            Examination::Sequential => &[Context, Gamma, Lure, Draw, AnyClick, Distance, Pair],
         })
     }
 
@@ -142,7 +149,7 @@ impl Layout {
         let biases = total([slopes, product([rows, stride])]);
         let draws = total([biases, items]);
         // A whole number of vectors, so that sets of parameters can follow each other aligned.
-        let len = padded(total([draws, items]));
+        let len = padded(total([draws, rows]));
         #[rustfmt::skip]
         let layout = Self {
             context_width, feature_width, opinions, positions, items, rows, stride,
@@ -153,10 +160,14 @@ impl Layout {
 
     /// The largest layout that a log of these sizes can need.
     pub(crate) fn bound(d: &Dimensions, opinions: Opinions) -> Self {
-        let rows = MOST_SLOPES.checked_div(padded(d.context_width)).unwrap_or(0);
-        let rows = rows.min(d.items).min(d.slots / FREQUENT);
+        let rows = MOST_SLOPES / padded(d.context_width).max(1);
+        let rows = rows.min(d.items).min((d.slots / FREQUENT).max(FEW_ITEMS));
         let sizes = [d.max_position.clamp(1, MOST_POSITIONS), total([d.items, 1]), rows + 1];
         Self::new([d.context_width, d.feature_width], opinions, sizes)
+    }
+
+    pub(crate) fn has_rare_items(&self) -> bool {
+        self.rows < self.items
     }
 
     pub(crate) fn log_features(&self) -> usize {
@@ -187,6 +198,7 @@ impl Layout {
         match term {
             Term::Intercept => INTERCEPT..GAMMA,
             Term::Gamma => GAMMA..ETA_ABOVE,
+            Term::Lure => LURE..LURE + 1,
             Term::Eta => ETA_ABOVE..ANY_CLICK,
             Term::AnyClick => ANY_CLICK..DISTANCE,
             Term::Distance => DISTANCE..LEVEL,
@@ -197,7 +209,7 @@ impl Layout {
             Term::Feature => self.features..self.features + self.feature_width,
             Term::Slope => self.slopes + self.stride..self.biases,
             Term::Bias => self.biases + 1..self.draws,
-            Term::Draw => self.draws + 1..self.draws + self.items,
+            Term::Draw => self.draws + 1..self.draws + self.rows,
         }
     }
 

@@ -3,7 +3,10 @@
 use super::Examination;
 use super::forecast::Forecast;
 use super::inputs::standardise;
-use super::layout::{DISTANCES, ETA_ABOVE, ETA_BELOW, GAMMA, INTERCEPT, Layout, POSITION, TYPICAL};
+use super::layout::{
+    DISTANCES, ETA_ABOVE, ETA_BELOW, GAMMA, INTERCEPT, LURE, Layout, POSITION, TYPICAL,
+    TYPICAL_LOGIT,
+};
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
 use crate::math::words::Real;
@@ -43,12 +46,13 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         self.parameters[start..][..x.len()].iter().zip(x).map(|(p, x)| p.get() * x).sum()
     }
 
-    /// Writes the logits of relevance, and each item's δ to `carry`.
+    /// Writes the logits of relevance, and the attention that each item draws apart from γ r to `carry`.
     fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
         let layout = self.layout;
         let (given, polled) = (layout.log_features(), layout.opinions.width());
         let scaling = &self.scaling[layout.context_width..];
         let coefficients = &self.parameters[layout.features..];
+        let typical = self.at(TYPICAL_LOGIT);
         let common = self.at(INTERCEPT) + self.dot(layout.shared, out.context);
         for a in 0..impression.candidates.len() {
             let (item, row) = impression.items.get(a).map_or((0, 0), |&key| (self.locate)(key));
@@ -61,7 +65,8 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
             for ((value, scaling), coefficient) in values.zip(scaling).zip(coefficients) {
                 z += standardise(value, scaling) * coefficient.get();
             }
-            (out.relevance[a], out.carry[a]) = (bounded(z), self.at(layout.draws + item));
+            (out.relevance[a], out.carry[a]) =
+                (bounded(z), self.at(layout.draws + row) + self.at(LURE) * (bounded(z) - typical));
         }
     }
 

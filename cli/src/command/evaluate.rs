@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rankope::{
-    Accumulator, Estimator, Estimators, Log, Metric, Options, Parallel, Rankers, Threads, Warning,
+    Accumulator, Estimator, Estimators, Log, Metric, Options,  Rankers, Threads, Warning,
     Weights,
 };
 
@@ -195,12 +195,6 @@ impl Args {
         let mut fitting = options;
         fitting.resumable = log.rest.is_some();
         fitting.runtime.progress = Some(&progress);
-        // The workspace of a resumable call holds one solver a fold, though it has one more model to fit.
-        let threads = options.runtime.parallel.map_or(1, Parallel::threads);
-        let one_a_fold = Threads::new(threads.min(options.folds as usize));
-        if fitting.resumable {
-            fitting.runtime.parallel = Some(&one_a_fold);
-        }
         session.make_room(&mut log, &fitting, rankope::evaluate_workspace_size)?;
         let input::Log { batch, summary, rest, .. } = log;
         let mut tally = Tally::start(session, &batch, |log, rankers| {

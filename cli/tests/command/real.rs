@@ -92,8 +92,14 @@ fn the_position_curve_of_the_search_log_is_close_to_pyclicks() {
     let Some(folder) = yandex() else { return };
     let found = folder.json("fit even.csv --examination position");
     let pyclick = [1.0, 0.684, 0.576, 0.464, 0.373, 0.322, 0.298, 0.237, 0.249, 0.227];
-    for (index, theirs) in pyclick.into_iter().enumerate() {
-        assert!((number(&found["curve"][index]) - theirs).abs() < 0.05, "{}", found["curve"]);
+    // The same penalised likelihood, with a standard deviation of 1.5 on the items, maximised by SciPy.
+    let scipy = [1.0, 0.769, 0.648, 0.527, 0.424, 0.368, 0.341, 0.274, 0.288, 0.268];
+    let curve = |index: usize| number(&found["curve"][index]);
+    for index in 1..10 {
+        assert!((curve(index) - scipy[index]).abs() < 0.01, "{}", found["curve"]);
+        // PyClick smooths every item towards a half, which lowers all positions against the first.
+        assert!((curve(index) - pyclick[index]).abs() < 0.1, "{}", found["curve"]);
+        assert!((curve(index) / curve(1) - pyclick[index] / pyclick[1]).abs() < 0.03);
     }
 }
 

@@ -89,8 +89,20 @@ impl Contest<'_, '_, '_> {
         Ok(self.challenge(self.examination, prior, 0.0)?.1)
     }
 
+    /// Narrows all the learnt spreads while that helps, or else widens them once.
+    fn try_scales(&mut self, most: usize) -> Result<()> {
+        let mut narrowed = 0;
+        while narrowed < most && self.try_prior(self.prior.scaled(0.6))? {
+            narrowed += 1;
+        }
+        if narrowed == 0 {
+            self.try_prior(self.prior.scaled(1.6))?;
+        }
+        Ok(())
+    }
+
     fn run(&mut self, summary: &mut FitSummary) -> Result<()> {
-        let (Problem { table, settings, .. }, d) = (self.workshop.problem, self.workshop.d);
+        let (Problem { table, layout, settings, .. }, d) = (self.workshop.problem, self.workshop.d);
         let slots = table.slots(&(0..self.workshop.starts[self.folds])).len().max(1) as f64;
         let mut record = |examination: Examination, trial: &Trial| {
             summary.held_out[examination as usize] =
@@ -102,6 +114,10 @@ impl Contest<'_, '_, '_> {
         // Relevance's priors come first: under poor ones, every richer model overfits.
         self.try_prior(self.prior)?;
         self.try_prior(self.leader.learnt)?;
+        // Items that were shown only a few times say little of their own spread.
+        if layout.has_rare_items() {
+            self.try_scales(3)?;
+        }
         record(Examination::Position, &self.leader);
         for examination in candidates(d, settings) {
             let (trial, wins) = if examination == Examination::Attention {
@@ -115,10 +131,8 @@ impl Contest<'_, '_, '_> {
             }
         }
         self.try_prior(self.leader.learnt)?;
-        if !self.try_prior(self.prior.scaled(1.6))? {
-            self.try_prior(self.prior.scaled(0.6))?;
-        }
-        Ok(())
+        // Under attention, rare items' biases no longer follow the prior.
+        if layout.has_rare_items() { Ok(()) } else { self.try_scales(1) }
     }
 }
 
@@ -132,8 +146,12 @@ impl Fitted<'_> {
     ) -> Result<()> {
         let Self { design, summary, prior, table, starts, sets, .. } = self;
         let (layout, folds) = (&design.layout, settings.folds);
-        let mut workshop =
-            Workshop { problem: Problem { table, layout, settings, host }, arena, d, starts };
+        let mut workshop = Workshop {
+            problem: Problem { table, layout, rows: design.rows(), settings, host },
+            arena,
+            d,
+            starts,
+        };
         let mut trials = [Trial { held_out: 0.0, converged: true, passes: 0, learnt: *prior }; 3];
         let mut done = 0;
         if settings.examination == Examination::Auto {
@@ -157,10 +175,11 @@ impl Fitted<'_> {
             trials[1] = workshop.fit((done..folds, sets.parameters), model, true)?;
         }
         if settings.whole {
-            if done > 0 {
+            let warm = done > 0 && !layout.has_rare_items();
+            if warm {
                 sets.parameters.copy_within(..layout.len, folds * layout.len);
             }
-            trials[2] = workshop.fit((folds..folds + 1, sets.parameters), model, done == 0)?;
+            trials[2] = workshop.fit((folds..folds + 1, sets.parameters), model, !warm)?;
         }
         if settings.regression {
             let regression = (Examination::Position, &Prior::PUBLISHED);

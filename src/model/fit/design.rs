@@ -4,7 +4,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::log::{Dimensions, Log};
 use crate::math::{index::Index, product, total};
 use crate::model::inputs::{Opinions, Poll};
-use crate::model::layout::{FREQUENT, Layout};
+use crate::model::layout::{FEW_ITEMS, FREQUENT, Layout};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
 
@@ -93,7 +93,7 @@ impl<'w> Design<'w> {
         }
         let items = self.index.keys().len();
         let counts = &mut self.rows[..items];
-        let mut least = FREQUENT as u64;
+        let mut least = if items <= FEW_ITEMS { 1 } else { FREQUENT as u64 };
         while counts.iter().filter(|&&count| u64::from(count) >= least).count() >= bound.rows {
             least *= 2;
         }
@@ -106,6 +106,10 @@ impl<'w> Design<'w> {
         let sizes = [bound.positions, items + 1, rows as usize + 1];
         self.layout = Layout::new([bound.context_width, given], bound.opinions, sizes);
         Ok(())
+    }
+
+    pub(crate) fn rows(&self) -> &[u32] {
+        self.rows
     }
 
     pub(crate) fn keys(&self) -> &[u64] {

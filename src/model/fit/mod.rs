@@ -144,9 +144,7 @@ impl<'w> Fitted<'w> {
         let solver = Arena::measure(|arena| Solver::carve(arena, d, &layout, settings.published));
         [
             kept,
-            product([solver, threads.min(settings.folds).max(1)])
-                .max(preparation[0])
-                .max(preparation[1]),
+            product([solver, threads.min(settings.sets())]).max(preparation[0]).max(preparation[1]),
         ]
     }
 

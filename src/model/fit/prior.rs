@@ -38,6 +38,7 @@ impl Prior {
             Term::Position => 2.0,
             Term::Context => 0.3 * context,
             Term::Gamma => 2.0,
+            Term::Lure => 0.03,
             // The `ranking` model has no γ, so its δ carry all of attention.
             Term::Draw if examination == Examination::Ranking => 1.0,
             Term::Draw => 0.1,

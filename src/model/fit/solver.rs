@@ -8,7 +8,7 @@ use crate::log::Dimensions;
 use crate::math::lbfgs::{Lbfgs, Outcome, Stop};
 use crate::math::{lanes::PAD, ratio, total};
 use crate::model::Examination;
-use crate::model::layout::{GAMMA, INTERCEPT, Layout, TYPICAL, Term, Terms};
+use crate::model::layout::{GAMMA, INTERCEPT, Layout, TYPICAL, TYPICAL_LOGIT, Term, Terms};
 use crate::runtime::{Host, arena::Arena};
 use core::ops::Range;
 
@@ -27,6 +27,8 @@ const OVERCOUNT: f64 = 1.2;
 pub(crate) struct Problem<'a> {
     pub(crate) table: &'a Table<'a>,
     pub(crate) layout: &'a Layout,
+    /// Each item's row, from item 1 on; 0 for a rare one.
+    pub(crate) rows: &'a [u32],
     pub(crate) settings: &'a Settings<'a>,
     pub(crate) host: &'a Host<'a>,
 }
@@ -141,6 +143,16 @@ impl<'w> Solver<'w> {
                 self.lbfgs.scale[index] = 1.0 / (self.lbfgs.gradient[index] + precision);
             }
         }
+        // Through attention, a rare item's bias could memorise the clicks of the few items below it. It
+        // stays where the position model left it.
+        if task.terms[0].has(Term::Gamma) {
+            let biases = &mut self.lbfgs.scale[task.problem.layout.range(Term::Bias)];
+            biases
+                .iter_mut()
+                .zip(task.problem.rows)
+                .filter(|(_, row)| **row == 0)
+                .for_each(|(scale, _)| *scale = 0.0);
+        }
     }
 
     /// Scales each free parameter by its information, and holds the others.
@@ -186,7 +198,8 @@ impl<'w> Solver<'w> {
                 Goal::Relevance,
                 Output::Nothing,
             );
-            parameters[TYPICAL] = ratio(sum, slots as f64);
+            parameters[TYPICAL] = ratio(sum, slots as f64).clamp(1e-12, 1.0 - 1e-12);
+            parameters[TYPICAL_LOGIT] = crate::math::logit(parameters[TYPICAL]);
         }
     }
 
@@ -196,6 +209,12 @@ impl<'w> Solver<'w> {
         let absent = Terms::ALL.into_iter().filter(|&term| !task.terms[0].has(term));
         absent.for_each(|term| parameters[layout.range(term)].fill(0.0));
         let fresh = parameters[layout.biases..layout.draws].iter().all(|&bias| bias == 0.0);
+        if fresh && task.terms[0].has(Term::Gamma) && layout.has_rare_items() {
+            self.maximise(
+                &Task { terms: task.problem.terms(Examination::Position), ..*task },
+                parameters,
+            )?;
+        }
         self.centre_attention(task, parameters);
         // With many parameters, chance alone leaves more to gain than any of them is worth.
         let gain = SETTLED + 2e-5 * layout.len as f64;

@@ -4,7 +4,7 @@
 //! leaves no branch to mispredict on lists of ragged lengths.
 
 use super::{Chunk, Pass};
-use crate::model::layout::{ETA_ABOVE, ETA_BELOW, GAMMA, TYPICAL, Term};
+use crate::model::layout::{ETA_ABOVE, ETA_BELOW, GAMMA, LURE, TYPICAL, TYPICAL_LOGIT, Term};
 
 /// The sum of the values so far in the same list.
 struct Running {
@@ -26,12 +26,25 @@ impl Running {
     }
 }
 
+/// Σ a (b − centre), in four chains.
+fn centred_dot(a: &[f64], b: &[f64], centre: f64) -> f64 {
+    let mut sums = [0.0; 4];
+    for (a, b) in a.chunks(4).zip(b.chunks(4)) {
+        if let (Ok(a), Ok(b)) = (<&[f64; 4]>::try_from(a), <&[f64; 4]>::try_from(b)) {
+            (0..4).for_each(|lane| sums[lane] += a[lane] * (b[lane] - centre));
+        } else {
+            sums[0] += a.iter().zip(b).map(|(a, b)| a * (b - centre)).sum::<f64>();
+        }
+    }
+    sums.iter().sum()
+}
+
 impl Pass<'_> {
-    /// Each slot's list and item.
+    /// Each slot's list and row.
     fn members(&self) -> impl DoubleEndedIterator<Item = (u32, usize)> + ExactSizeIterator {
-        let (owners, items) =
-            (&self.table.owner[self.slots.clone()], &self.table.item[self.slots.clone()]);
-        owners.iter().zip(items).map(|(&owner, &item)| (owner, item as usize))
+        let (owners, rows) =
+            (&self.table.owner[self.slots.clone()], &self.table.row[self.slots.clone()]);
+        owners.iter().zip(rows).map(|(&owner, &row)| (owner, row as usize))
     }
 
     /// For each slot but the first: 1 if it is in the list of the one before.
@@ -50,16 +63,23 @@ impl Pass<'_> {
         theta
             .iter_mut()
             .zip(self.members())
-            .for_each(|(s, (list, item))| *s -= above.next(list, draws[item]));
+            .for_each(|(s, (list, row))| *s -= above.next(list, draws[row]));
     }
 
     /// Sums the attention that the other items draw from each slot.
     #[inline(never)]
-    pub(super) fn draw_attention(&self, relevance: &[f64], drawn: &mut [f64]) {
+    pub(super) fn draw_attention(&self, logits: &[f64], relevance: &[f64], drawn: &mut [f64]) {
         let (p, mut above) = (self.parameters, Running::START);
         let (draws, gamma, typical) = (&p[self.layout.draws..], p[GAMMA], p[TYPICAL]);
-        for ((drawn, r), (list, item)) in drawn.iter_mut().zip(relevance).zip(self.members()) {
-            *drawn = above.next(list, gamma * (r - typical) + draws[item]);
+        let (lure, offset) = (p[LURE], gamma * typical + p[LURE] * p[TYPICAL_LOGIT]);
+        let drawn = &mut drawn[..self.slots.len()];
+        drawn
+            .iter_mut()
+            .zip(relevance)
+            .zip(logits)
+            .for_each(|((own, r), z)| *own = gamma * r + lure * z - offset);
+        for (drawn, (list, row)) in drawn.iter_mut().zip(self.members()) {
+            *drawn = above.next(list, *drawn + draws[row]);
         }
         if self.terms.has(Term::Eta) {
             for (eta, from, to) in [(p[ETA_ABOVE], 0, 1), (p[ETA_BELOW], 1, 0)] {
@@ -79,32 +99,37 @@ impl Pass<'_> {
         let (dense, draws) = out.split_at_mut(self.layout.draws);
         let (relevance, by_relevance) = (&chunk.relevance[..len], &mut chunk.by_relevance[..len]);
         let slopes = &(if self.attends() { &*chunk.drawn } else { &*chunk.by_theta })[..len];
-        let (sign, gamma, mut by_gamma) = (if inform { 1.0 } else { -1.0 }, p[GAMMA], 0.0);
+        let sign = if inform { 1.0 } else { -1.0 };
+        if !self.attends() && !self.terms.has(Term::Draw) {
+            return;
+        }
+        let sums = &mut chunk.theta[..len];
+        for ((sum, &slope), (list, row)) in sums.iter_mut().zip(slopes).zip(self.members()).rev() {
+            *sum = sign * below.next(list, slope);
+            draws[row] += *sum;
+        }
+        let (logits, gamma, lure) = (&chunk.logit[..len], p[GAMMA], p[LURE]);
+        for (index, values, centre) in
+            [(GAMMA, relevance, typical), (LURE, logits, p[TYPICAL_LOGIT])]
+                .into_iter()
+                .filter(|_| self.attends())
+        {
+            dense[index] += if inform {
+                let mut above = Running::START;
+                let drawn = values
+                    .iter()
+                    .zip(self.members())
+                    .map(|(value, (list, _))| above.next(list, value - centre));
+                drawn.zip(slopes).map(|(drawn, slope)| slope * drawn * drawn).sum()
+            } else {
+                centred_dot(sums, values, centre)
+            };
+        }
         if self.attends() && !inform {
-            let own = relevance.iter().zip(by_relevance.iter_mut());
-            for ((&slope, (list, item)), (r, by_relevance)) in
-                slopes.iter().zip(self.members()).zip(own).rev()
-            {
-                let sum = below.next(list, slope);
-                draws[item] -= sum;
-                by_gamma -= sum * (r - typical);
-                *by_relevance -= gamma * sum * r * (1.0 - r);
-            }
-        } else if self.attends() || self.terms.has(Term::Draw) {
-            slopes
-                .iter()
-                .zip(self.members())
-                .rev()
-                .for_each(|(&slope, (list, item))| draws[item] += sign * below.next(list, slope));
-        }
-        if self.attends() && inform {
-            let mut above = Running::START;
-            for ((slope, &r), (list, _)) in slopes.iter().zip(relevance).zip(self.members()) {
-                let sum = above.next(list, r - typical);
-                by_gamma += slope * sum * sum;
+            for ((by_relevance, sum), r) in by_relevance.iter_mut().zip(&*sums).zip(relevance) {
+                *by_relevance += sum * (gamma * r * (1.0 - r) + lure);
             }
         }
-        dense[GAMMA] += by_gamma;
         for (eta, from, to) in
             [(ETA_ABOVE, 0, 1), (ETA_BELOW, 1, 0)].into_iter().filter(|_| self.terms.has(Term::Eta))
         {

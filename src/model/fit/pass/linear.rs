@@ -9,9 +9,9 @@ impl Pass<'_> {
     pub(super) fn logits(&self, chunk: &mut Chunk<'_>) {
         let (table, p, len) = (self.table, self.parameters, self.slots.len());
         let (items, places) = (&table.item[self.slots.clone()], &table.place[self.slots.clone()]);
-        look_up(chunk.relevance, p[INTERCEPT], &p[self.layout.biases..], items);
+        look_up(chunk.logit, p[INTERCEPT], &p[self.layout.biases..], items);
         look_up(chunk.theta, 0.0, &p[POSITION..], places);
-        chunk.relevance[len..padded(len)].fill(0.0);
+        chunk.logit[len..padded(len)].fill(0.0);
         chunk.theta[len..padded(len)].fill(0.0);
         self.unit.run(Forward(self, chunk));
         if self.terms.has(Term::AnyClick) {
@@ -98,7 +98,7 @@ impl Kernel for Forward<'_, '_> {
             let coefficient = pass.parameters[pass.layout.features + feature];
             for (z, f) in self
                 .1
-                .relevance
+                .logit
                 .chunks_exact_mut(V::WIDTH)
                 .zip(pass.column(feature).chunks_exact(V::WIDTH))
             {
@@ -132,11 +132,8 @@ impl Forward<'_, '_> {
         let inputs = (table.owner[slots.clone()].chunks_exact(V::WIDTH))
             .zip(table.row[slots.clone()].chunks_exact(V::WIDTH))
             .zip(table.place[slots].chunks_exact(V::WIDTH));
-        let outputs = self
-            .1
-            .relevance
-            .chunks_exact_mut(V::WIDTH)
-            .zip(self.1.theta.chunks_exact_mut(V::WIDTH));
+        let outputs =
+            self.1.logit.chunks_exact_mut(V::WIDTH).zip(self.1.theta.chunks_exact_mut(V::WIDTH));
         for (((owners, rows), places), (relevance, theta)) in inputs.zip(outputs) {
             let (mut z, mut s) = ([zero; PAD], [zero; PAD]);
             for lane in 0..V::WIDTH {

@@ -11,8 +11,9 @@ impl Pass<'_> {
     pub(super) fn loss(&self, chunk: &mut Chunk<'_>, goal: &mut Goal<'_>, inform: bool) -> f64 {
         let len = self.slots.len();
         if self.attends() {
+            chunk.relevance[..padded(len)].copy_from_slice(&chunk.logit[..padded(len)]);
             sigmoid_in_place(self.unit, chunk.relevance, len);
-            self.draw_attention(chunk.relevance, chunk.drawn);
+            self.draw_attention(chunk.logit, chunk.relevance, chunk.drawn);
             chunk.drawn[len..padded(len)].fill(0.0);
         } else if self.terms.has(Term::Draw) {
             self.shift_logits(chunk.theta);
@@ -67,8 +68,11 @@ impl Kernel for Loss<'_, '_, '_> {
             (pass.table, pass.slots.start, pass.slots.len(), pass.attends());
         let (one, half, least, end) =
             (zero.splat(1.0), zero.splat(0.5), zero.splat(LEAST), padded(len));
-        let (relevance, theta, drawn) =
-            (&chunk.relevance[..end], &chunk.theta[..end], &mut chunk.drawn[..end]);
+        let (relevance, theta, drawn) = (
+            &(if attends { &*chunk.relevance } else { &*chunk.logit })[..end],
+            &chunk.theta[..end],
+            &mut chunk.drawn[..end],
+        );
         let (by_relevance, by_theta) = (&mut chunk.by_relevance[..end], &mut chunk.by_theta[..end]);
         let (clicks, counts) = (&table.click[start..][..end], table.count.get(start..start + end));
         let lanes = zero.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0);

@@ -52,9 +52,11 @@ pub(crate) enum Output<'a> {
 
 /// A value for each slot of a chunk.
 pub(crate) struct Chunk<'w> {
-    /// The logit of relevance, and then relevance.
+    /// Of relevance.
+    logit: &'w mut [f64],
+    /// Its sigmoid, where attention needs that before the loss does.
     relevance: &'w mut [f64],
-    /// The same for θ.
+    /// The logit of θ, and then scratch.
     theta: &'w mut [f64],
     /// The attention drawn away, and then the derivative by log q.
     drawn: &'w mut [f64],
@@ -65,9 +67,9 @@ pub(crate) struct Chunk<'w> {
 
 impl<'w> Chunk<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
-        let [relevance, theta, drawn, by_relevance, by_theta] =
-            [(); 5].map(|()| arena.take(padded(total([CHUNK, d.max_slots]))));
-        Self { relevance, theta, drawn, by_relevance, by_theta }
+        let [logit, relevance, theta, drawn, by_relevance, by_theta] =
+            [(); 6].map(|()| arena.take(padded(total([CHUNK, d.max_slots]))));
+        Self { logit, relevance, theta, drawn, by_relevance, by_theta }
     }
 }
 
