@@ -12,6 +12,9 @@ use crate::math::{quantile::student, ratio, words::Word};
 
 /// Past this share of unsupported exposure, the report warns and the intervals widen.
 pub(super) const TOLERATED_UNSUPPORTED: f64 = 0.05;
+/// No fitted model has quite the right form, and no size of log mends that. So ED-DR's interval
+/// always allows for this share of its correction to IIPS being wrong.
+const DOUBTED_CORRECTION: f64 = 0.15;
 /// In a smaller log, a target may match nothing by chance.
 const IMPRESSIONS_TO_EXPECT_OVERLAP: f64 = 10.0;
 
@@ -75,6 +78,12 @@ impl<'a> Reader<'a> {
         let (low, high) = (value - reach - slack[0], value + reach + slack[1]);
         FORMAT.damaged().unless(low.is_finite() && high.is_finite())?;
         Ok(Estimate { value, std_error, low, high, caveat })
+    }
+
+    /// Raises `slack` until the interval covers the doubted share of a correction.
+    fn doubt(&self, correction: f64, variance: f64, slack: [f64; 2]) -> [f64; 2] {
+        let short = DOUBTED_CORRECTION * correction.abs() - libm::sqrt(variance) * self.quantile;
+        slack.map(|slack| slack.max(short))
     }
 
     /// What clicks too rare to have been seen could be worth, at this weight: the rule of three.
@@ -226,9 +235,22 @@ impl Target<'_> {
             _ => (totals.mean(channel), totals.variance(&[(channel, 1.0)])),
         };
         let variance = variance + self.fit_variance(estimator, TargetTally::FitWithValue);
-        self.reader
-            .interval(value, variance, self.slack_of(estimator, value), self.caveat(estimator))
-            .map(not_negative)
+        let slack = self.reader.doubt(
+            self.correction(estimator),
+            variance,
+            self.slack_of(estimator, value),
+        );
+        self.reader.interval(value, variance, slack, self.caveat(estimator)).map(not_negative)
+    }
+
+    /// What a fitted model makes ED-DR add to IIPS, less what the noise of IIPS could explain.
+    fn correction(&self, estimator: Estimator) -> f64 {
+        if estimator != Estimator::EdDr || self.reader.header.fit.is_none_or(|fit| fit.published) {
+            return 0.0;
+        }
+        let (totals, iips) = (&self.reader.totals, self.channels.of(self.index, Estimator::Iips));
+        let gap = totals.mean(self.channels.of(self.index, estimator)) - totals.mean(iips);
+        (gap.abs() - 2.0 * libm::sqrt(totals.variance(&[(iips, 1.0)]))).max(0.0).copysign(gap)
     }
 
     fn slack_of(&self, estimator: Estimator, value: f64) -> [f64; 2] {
@@ -272,12 +294,13 @@ impl Target<'_> {
         let variance =
             totals.variance(&[(self.channels.of(self.index, self.headline), 1.0), (LOGGED, -1.0)]);
         let variance = variance + self.fit_variance(self.headline, TargetTally::FitWithLift);
-        let lift = self.reader.interval(
-            value.value - logged.value,
+        let slack = self.reader.doubt(
+            self.correction(self.headline),
             variance,
             self.slack_of(self.headline, value.value),
-            value.caveat,
-        )?;
+        );
+        let lift =
+            self.reader.interval(value.value - logged.value, variance, slack, value.caveat)?;
         let rounding = 1e-9 * logged.value;
         let diagnostics = self.diagnostics();
         Ok(Report {
@@ -354,6 +377,9 @@ impl Target<'_> {
         };
         let (own, others) = (slack(self), slack(other));
         let caveat = self.caveat(self.headline).or(other.caveat(other.headline));
-        self.reader.interval(value, variance, [own[0] + others[1], own[1] + others[0]], caveat)
+        let correction = self.correction(self.headline) - other.correction(other.headline);
+        let slack =
+            self.reader.doubt(correction, variance, [own[0] + others[1], own[1] + others[0]]);
+        self.reader.interval(value, variance, slack, caveat)
     }
 }

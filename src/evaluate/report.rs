@@ -29,7 +29,8 @@ named_enum! {
 /// A value per impression, with its uncertainty.
 ///
 /// The interval is the value ± Student's quantile × the standard error. It is wider where the log
-/// does not support the target or has no clicks, and a value's interval stops at 0.
+/// does not support the target, has no clicks, or is so large that the click model's form is the
+/// main doubt. A value's interval stops at 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Estimate {

@@ -52,8 +52,8 @@ pub(crate) enum Term {
     Context,
     /// γ
     Gamma,
-    /// The attention drawn for each unit of relevance's logit, which goes on rising where relevance
-    /// itself has all but reached 1.
+    /// γ′: the attention drawn for each unit of relevance's logit, which goes on rising where
+    /// relevance itself has all but reached 1.
     Lure,
     /// δ_item
     Draw,

@@ -26,7 +26,7 @@ named_enum! {
         Contextual = 2 "contextual",
         /// σ(t_k + u_k·x − Σ δ over the items above): the paper's model for E3.
         Ranking = 3 "ranking",
-        /// σ(t_k + u_k·x) · Π exp(−γ r − δ) over the items above.
+        /// σ(t_k + u_k·x) · Π exp(−γ r − γ′ logit r − δ) over the items above.
         Attention = 4 "attention",
         /// `Attention` · exp(−η₁ r of the item just above − η₂ r of the item just below).
         Neighbours = 5 "neighbours",

@@ -4,8 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rankope::{
-    Accumulator, Estimator, Estimators, Log, Metric, Options,  Rankers, Threads, Warning,
-    Weights,
+    Accumulator, Estimator, Estimators, Log, Metric, Options, Rankers, Threads, Warning, Weights,
 };
 
 use super::flags::{self, MODEL, Shared, one_of};
