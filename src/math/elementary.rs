@@ -1,7 +1,7 @@
 //! Vector exp and log, within 1e-15 of the true value, relative.
 
 use super::lanes::{Lanes, padded};
-use super::unit::{Kernel, Unit};
+use super::unit::{Kernel, Unit, shared};
 use core::f64::consts::{LOG2_E, SQRT_2};
 
 /// ln 2 in two parts; the first has few enough bits that its product with an exponent is exact.
@@ -12,6 +12,14 @@ const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
 /// 2ⁿ and p such that eˣ = 2ⁿ (1 + p). Below e⁻⁷⁰⁸·⁷ the power is 0; above e⁷⁰⁹ it saturates.
 #[inline(always)]
 fn reduce<V: Lanes>(x: V) -> (V, V) {
+    shared(
+        #[inline(always)]
+        move || power_and_series(x),
+    )
+}
+
+#[inline(always)]
+fn power_and_series<V: Lanes>(x: V) -> (V, V) {
     const ROUND: f64 = 1.5 * TWO_TO_52 + 1023.0;
     let x = x.at_least(x.splat(-709.0)).at_most(x.splat(709.0));
     let biased = x * LOG2_E + ROUND;
@@ -48,6 +56,14 @@ pub(crate) fn sigmoid<V: Lanes>(x: V) -> V {
 /// The natural logarithm of positive normal numbers.
 #[inline(always)]
 pub(crate) fn log<V: Lanes>(x: V) -> V {
+    shared(
+        #[inline(always)]
+        move || log_series(x),
+    )
+}
+
+#[inline(always)]
+fn log_series<V: Lanes>(x: V) -> V {
     let (mantissa, exponent) = x.mantissa_and_exponent();
     let (root, exponent) = (x.splat(SQRT_2), exponent - (TWO_TO_52 + 1023.0));
     let exponent = mantissa.if_less(root, exponent, exponent + 1.0);

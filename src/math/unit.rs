@@ -30,6 +30,17 @@ pub(crate) const VECTORS: bool = cfg!(any(
     all(target_arch = "wasm32", target_feature = "simd128"),
 ));
 
+/// Runs a piece of a kernel. It is inlined where the target has vectors, since only inlined code
+/// gets their instructions. Elsewhere all its users share one copy, which keeps firmware small.
+#[inline(always)]
+pub(crate) fn shared<T>(piece: impl FnOnce() -> T) -> T {
+    #[inline(never)]
+    fn call<T>(piece: impl FnOnce() -> T) -> T {
+        piece()
+    }
+    if VECTORS { piece() } else { call(piece) }
+}
+
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 mod x86 {
     // Exactly the features that `fearless_simd` enables for each token.
