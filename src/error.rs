@@ -1,5 +1,6 @@
 //! What a refused call says.
 
+use crate::math::unit::VECTORS;
 use core::fmt;
 
 /// The result of a call that can be refused.
@@ -47,12 +48,21 @@ pub struct Error {
     kind: ErrorKind,
     column: &'static str,
     place: Option<Place>,
+    #[cfg(not(rankope_lean))]
     cause: &'static str,
 }
 
 impl Error {
+    #[inline(always)]
+    #[cfg_attr(rankope_lean, expect(unused_variables))]
     pub(crate) const fn new(kind: ErrorKind, column: &'static str, cause: &'static str) -> Self {
-        Self { kind, column, place: None, cause }
+        Self {
+            kind,
+            column,
+            place: None,
+            #[cfg(not(rankope_lean))]
+            cause,
+        }
     }
 
     pub(crate) const fn at(self, place: Place) -> Self {
@@ -72,10 +82,10 @@ impl Error {
         place: impl Fn(usize) -> Place,
     ) -> Result<()> {
         // The fold has no early exit, so it vectorises; the search runs only on failure.
-        if values.iter().fold(true, |all, &value| all & valid(value)) {
+        if VECTORS && values.iter().fold(true, |all, &value| all & valid(value)) {
             return Ok(());
         }
-        Err(self.at(place(values.iter().position(|&value| !valid(value)).unwrap_or(0))))
+        values.iter().position(|&value| !valid(value)).map_or(Ok(()), |i| Err(self.at(place(i))))
     }
 
     /// The class of the fault.
@@ -95,7 +105,10 @@ impl Error {
 
     /// What is wrong, without the column and the index.
     pub const fn cause(&self) -> &'static str {
-        self.cause
+        #[cfg(not(rankope_lean))]
+        return self.cause;
+        #[cfg(rankope_lean)]
+        "refused; the full build says why"
     }
 }
 
@@ -110,11 +123,17 @@ impl fmt::Display for Error {
             None => {}
         }
         f.write_str(": ")?;
-        f.write_str(self.cause)
+        f.write_str(self.cause())
     }
 }
 
 impl core::error::Error for Error {}
+
+/// For `?` on a large value. Moving it out would give it a second place in the caller's frame, and
+/// firmware has little stack.
+pub(crate) fn in_place<T>(result: &Result<T>) -> Result<&T> {
+    result.as_ref().map_err(|&error| error)
+}
 
 pub(crate) const fn argument(name: &'static str, cause: &'static str) -> Error {
     Error::new(ErrorKind::Argument, name, cause)

@@ -49,6 +49,11 @@ mod policy;
 mod runtime;
 mod simulate;
 
+/// `--cfg rankope_lean` saves flash. It leaves out the estimators beyond the default five, empirical
+/// loggers, threads, and the sentences that explain errors. It changes no result. It is no Cargo
+/// feature, because any one dependent could then take these from all the others.
+const LEAN: bool = cfg!(rankope_lean);
+
 pub use error::{Error, ErrorKind, Place, Result};
 pub use estimator::availability::Unavailable;
 pub use estimator::slots::{SlotSums, Slots};

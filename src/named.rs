@@ -64,7 +64,7 @@ macro_rules! named_enum {
             /// The same message, for C.
             pub const fn c_message(self) -> &'static core::ffi::CStr {
                 match self {
-                    $(Self::$variant => const { $crate::named::c_text(concat!($message, "\0")) },)+
+                    $(Self::$variant => const { $crate::named::c_text(concat!($message, "\0\0")) },)+
                 }
             }
         }
@@ -73,10 +73,11 @@ macro_rules! named_enum {
 
 pub(crate) use named_enum;
 
-/// Only ever evaluated at compile time.
+/// Only ever evaluated at compile time. Messages end in two NULs: with one, all would share a
+/// section of C strings, which a linker keeps whole if firmware uses any string in it.
 pub(crate) const fn c_text(text: &str) -> &core::ffi::CStr {
-    match core::ffi::CStr::from_bytes_with_nul(text.as_bytes()) {
+    match core::ffi::CStr::from_bytes_until_nul(text.as_bytes()) {
         Ok(text) => text,
-        Err(_) => panic!("a name holds a NUL"),
+        Err(_) => panic!("a name lacks its NUL"),
     }
 }

@@ -1,6 +1,6 @@
 //! Streaming: sums of fixed size in the caller's bytes.
 
-use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
+use crate::error::{Fault, Result, boundary, in_place, rankope_error, rankope_status};
 use crate::log::{rankope_dimensions, rankope_log, read_dimensions, read_log};
 use crate::options::{give_size, rankope_options, verify_model, with_options};
 use crate::pointers::{Growable, array, array_mut, optional_output, output, scratch};
@@ -128,11 +128,12 @@ pub unsafe extern "C" fn rankope_accumulator_observe(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let (mut sums, log) = (open_mut(accumulator, accumulator_bytes)?, read_log(log)?);
-            let policies = Policies::read(logging, targets, target_count)?;
+            let mut sums = open_mut(accumulator, accumulator_bytes)?;
+            let (log, policies) = (read_log(log), Policies::read(logging, targets, target_count));
+            let (log, policies) = (in_place(&log)?, in_place(&policies)?);
             let workspace = scratch(workspace, workspace_bytes)?;
             with_options(options, |options| {
-                Ok(sums.observe_in(&log, &policies.rankers(), options, workspace)?)
+                Ok(sums.observe_in(log, &policies.rankers(), options, workspace)?)
             })
         })
     }
@@ -233,8 +234,9 @@ pub unsafe extern "C" fn rankope_accumulator_report(
     unsafe {
         boundary(error, || {
             let mut out = Growable::new(report, "report")?;
-            let found = open(accumulator, accumulator_bytes)?.report(target)?;
-            out.clear().set(&found);
+            let found = open(accumulator, accumulator_bytes)?.report(target);
+            let found = in_place(&found)?;
+            out.clear().set(found);
             Ok(())
         })
     }

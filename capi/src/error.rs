@@ -84,6 +84,14 @@ impl From<Error> for Fault {
     }
 }
 
+/// For `?` on a large value. Moving it out would give it a second place in the caller's frame, and
+/// firmware has little stack.
+pub(crate) fn in_place<T, E: Copy>(
+    result: &core::result::Result<T, E>,
+) -> core::result::Result<&T, E> {
+    result.as_ref().map_err(|&error| error)
+}
+
 impl Fault {
     pub(crate) const fn argument(column: &'static str, cause: &'static str) -> Self {
         Self::Own { status: RANKOPE_ERROR_ARGUMENT, column, cause }
@@ -128,8 +136,9 @@ impl Fault {
         Text { out: &mut out.column, wanted: 0 }.push(name);
         let mut message = Text { out: &mut out.message, wanted: 0 };
         match self {
-            Self::Core(error) => _ = write!(message, "{error}"),
-            Self::Own { .. } => [name, ": ", cause].into_iter().for_each(|part| message.push(part)),
+            // The lean build does without `core::fmt`, and leaves the place to its own fields.
+            Self::Core(error) if !cfg!(rankope_lean) => _ = write!(message, "{error}"),
+            _ => [name, ": ", cause].into_iter().for_each(|part| message.push(part)),
         }
         out.cause_offset = message.wanted.saturating_sub(cause.len()).min(out.message.len() - 1);
         status

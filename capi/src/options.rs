@@ -216,10 +216,11 @@ pub(crate) unsafe fn with_options<T>(
     // SAFETY: by the contract it is a `rankope_progress`, and this is its own `user`.
     let progress = from.progress.map(|tell| move |done| unsafe { tell(user.get(), done) } == 0);
     // SAFETY: the contract covers what the options point to.
-    let mut options = unsafe { from.read() }?;
+    let mut options = unsafe { from.read() };
+    let options = options.as_mut().map_err(|fault| *fault)?;
     options.runtime.parallel = parallel.as_ref().map(|parallel| parallel as _);
     options.runtime.progress = progress.as_ref().map(|progress| progress as _);
-    call(&options)
+    call(options)
 }
 
 /// Checks the options' model in full, in the calls that are not made once a request.

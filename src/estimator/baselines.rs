@@ -3,6 +3,7 @@
 use super::channels::TargetTally;
 use super::scorer::{Case, LEAST_PROPENSITY, Scorer, Sink, Tracing};
 use super::{Estimator, Estimators, aips};
+use crate::LEAN;
 use crate::log::{Dimensions, Impression};
 use crate::math::{product, ratio};
 use crate::policy::ranker::Ranker;
@@ -39,7 +40,7 @@ impl<'w> Lists<'w> {
     }
 
     pub(super) fn read_logger(&mut self, logger: &mut Ranker<'_>, impression: &Impression<'_>) {
-        if !self.logged.is_empty() {
+        if !LEAN && !self.logged.is_empty() {
             logger.joint(impression, self.joint, self.logged);
         }
     }
@@ -58,7 +59,7 @@ impl<'w> Lists<'w> {
 impl Scorer<'_> {
     pub(super) fn baselines(&mut self, case: &Case<'_, '_>, target: usize, sink: &mut Sink<'_>) {
         let (channels, available) = (case.rule.channels, case.rule.available[target]);
-        if available.bits() & !Estimators::DEFAULT.bits() == 0 {
+        if LEAN || available.is_basic() {
             return;
         }
         let mut tally = |tally, holds: bool| {

@@ -209,7 +209,7 @@ impl Channels {
     #[inline]
     pub(crate) fn commit(&self, row: &mut [f64], sums: &mut [f64]) {
         let (row, width) = (&mut row[..self.width], self.width);
-        if self.grams_per_target > 0 {
+        if !crate::LEAN && self.grams_per_target > 0 {
             for (channels, start) in self.grams() {
                 let own = &row[channels];
                 for (products, &x) in
@@ -240,6 +240,7 @@ impl Channels {
             _ if a == b => Some(self.width + a),
             COUNT => Some(2 * self.width + high),
             LOGGED => Some(3 * self.width + high),
+            _ if crate::LEAN => None,
             _ => {
                 let (own, start) =
                     self.grams().find(|(own, _)| own.contains(&a) && own.contains(&b))?;

@@ -60,6 +60,7 @@ impl Scorer<'_> {
     }
 
     /// Scores `ed-dr`, `le-iips`, `iips`, `dr-iips` and `dm`, and returns the recommended one.
+    #[cfg_attr(rankope_lean, inline(never))]
     pub(super) fn decomposed(
         &self,
         case: &Case<'_, '_>,

@@ -99,6 +99,12 @@ impl Estimators {
         self.0 & Self::of(estimators).0 != 0
     }
 
+    /// Whether it holds none beyond the default five.
+    #[inline]
+    pub(crate) const fn is_basic(self) -> bool {
+        self.0 & !Self::DEFAULT.0 == 0
+    }
+
     pub(crate) const fn with(self, estimator: Estimator) -> Self {
         Self(self.0 | 1 << estimator as u32)
     }

@@ -158,6 +158,7 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
+    #[cfg_attr(rankope_lean, inline(never))]
     fn read_logger(
         &mut self,
         &Case { rule, impression, .. }: &Case<'_, 'a>,
@@ -165,7 +166,9 @@ impl<'a> Scorer<'a> {
     ) -> Result<()> {
         let channels = rule.channels;
         self.logger.load(&rule.rankers.logging, impression);
-        rule.counts.into_iter().for_each(|counts| counts.fill(impression, &mut self.logger));
+        if let Some(counts) = rule.counts.filter(|_| !crate::LEAN) {
+            counts.fill(impression, &mut self.logger);
+        }
         let checkable = rule.rankers.logging.has_table() && rule.counts.is_none();
         let [mut logged, mut clicks, mut ceiling, mut propensity, mut expected] = [0.0; 5];
         for (slot, (&position, &click)) in
@@ -206,6 +209,7 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
+    #[cfg_attr(rankope_lean, inline(never))]
     fn read_model(&mut self, &Case { rule, impression, .. }: &Case<'_, 'a>, sink: &mut Sink<'_>) {
         let slots = impression.shown.len();
         if let Some(model) = rule.model {

@@ -6,7 +6,7 @@ use super::intervals::Reader;
 use super::options::Options;
 use super::report::{Estimate, PositionReport, Report};
 use super::sweep::{BLOCK, Order, Shape, Sweep};
-use crate::error::{Error, ErrorKind, Result, mismatch};
+use crate::error::{Error, ErrorKind, Result, in_place, mismatch};
 use crate::estimator::channels::Channels;
 use crate::log::{Dimensions, Log};
 use crate::math::total;
@@ -81,9 +81,15 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
         self.bytes
     }
 
+    #[inline(never)]
+    fn header(&self) -> Result<Header> {
+        Ok(Header::read(self.bytes.as_ref())?.0)
+    }
+
     fn read<T>(&self, call: impl FnOnce(&Reader<'_>) -> Result<T>) -> Result<T> {
-        let (header, all) = Header::read(self.bytes.as_ref())?;
-        call(&Reader::new(&header, all)?)
+        let found = Header::read(self.bytes.as_ref());
+        let (header, all) = in_place(&found)?;
+        call(&Reader::new(header, all)?)
     }
 
     fn channels(&self) -> Option<Channels> {
@@ -185,8 +191,9 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         options: &Options<'_>,
         workspace: Workspace<'_>,
     ) -> Result<()> {
-        let (header, stored, host) =
-            (Header::read(self.bytes.as_ref())?.0, options.stored()?, Host::new(&options.runtime)?);
+        let (header, stored) = (self.header(), options.stored());
+        let (header, stored) = (in_place(&header)?, in_place(&stored)?);
+        let host = Host::new(&options.runtime)?;
         let (d, channels) = (rankers.dimensions(log), &header.channels);
         CLOSED.unless(!header.has(Flag::Closed))?;
         options.check(d.max_position)?;
@@ -198,7 +205,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
             (*channels, d.clustered),
             Source::given(options, stored.as_ref()),
             None,
-        )?;
+        );
+        let blueprint = in_place(&blueprint)?;
         mismatch(
             "accumulator",
             "it was made with other options, another model or other kinds of policy",
@@ -210,10 +218,10 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         )?;
         let shape =
             Shape { d: &d, channels, needs: given_needs(stored.as_ref()), bucketed: d.clustered };
-        let mut arena = Arena::new(workspace, workspace_bytes(&shape, &header, host.threads)?)?;
-        let backup = arena.take::<u8>(backup_bytes(&d, &header)).as_chunks_mut().0;
+        let mut arena = Arena::new(workspace, workspace_bytes(&shape, header, host.threads)?)?;
+        let backup = arena.take::<u8>(backup_bytes(&d, header)).as_chunks_mut().0;
         arena.check()?;
-        let all = self.words_mut(&header)?;
+        let all = self.words_mut(header)?;
         let body = &mut all[body_start(channels)..];
         backup.copy_from_slice(&body[..backup.len()]);
         let first = channels.counted(body) as u64;

@@ -1,6 +1,6 @@
 //! The head of an accumulator's bytes. `docs/formats.md` gives the layout.
 
-use crate::error::Result;
+use crate::error::{Result, mismatch};
 use crate::estimator::availability::Availability;
 use crate::estimator::channels::{Channels, MOST_POSITIONS};
 use crate::estimator::{Estimator, Estimators, Weights};
@@ -109,6 +109,8 @@ impl Header {
                 && (1..=MOST_POSITIONS).contains(&size(positions))
                 && (0.5..=0.9999).contains(&real(confidence)),
         )?;
+        mismatch("accumulator", "the lean build has only the default five estimators")
+            .unless(!crate::LEAN || estimators.is_none_or(Estimators::is_basic))?;
         let header = Self {
             fingerprint: integer(fingerprint),
             channels: Channels::new(

@@ -229,7 +229,7 @@ impl Target<'_> {
     fn estimate(&self, estimator: Estimator) -> Result<Estimate> {
         let (totals, channel) = (&self.reader.totals, self.channels.of(self.index, estimator));
         let (value, variance) = match estimator {
-            Estimator::SnIips | Estimator::SnSips | Estimator::SnRips => {
+            Estimator::SnIips | Estimator::SnSips | Estimator::SnRips if !crate::LEAN => {
                 self.self_normalised(estimator)
             }
             _ => (totals.mean(channel), totals.variance(&[(channel, 1.0)])),

@@ -6,6 +6,7 @@ use super::header::{Flag, body_start, words_for};
 use super::sweep::{Order, Shape, Sweep};
 use super::{fit_error::Sandwich, sensitivity::Traced};
 use super::{options::Options, pilot, report::Report};
+use crate::LEAN;
 use crate::error::Result;
 use crate::estimator::channels::Channels;
 use crate::estimator::scorer::{Rule, Tracing};
@@ -163,7 +164,7 @@ pub fn evaluate_in<'w>(
     arena.check()?;
     let mut arena = arena.scope();
     let order = Order::by_cluster(&mut arena, log)?;
-    if d.empirical {
+    if !LEAN && d.empirical {
         counts.count(log);
     }
 
@@ -205,7 +206,7 @@ pub fn evaluate_in<'w>(
     let share = if fitted.is_some() { 0.2 } else { 1.0 } / (1.0 + f64::from(u8::from(steps.pilot)));
     let (controls, mut trees) =
         (controls.as_chunks_mut().0.as_chunks_mut().0, [Tree::default(); 2 * MAX_TARGETS]);
-    if steps.pilot && rule.model.is_some() {
+    if !LEAN && steps.pilot && rule.model.is_some() {
         pilot::learn(&sweep, &mut arena, (&host, share), trace, (controls, &mut trees))?;
     }
     let measured = fitted.as_ref().zip(settings).filter(|_| steps.sandwich);

@@ -96,6 +96,8 @@ impl<'a> Options<'a> {
     /// `deepest` is the log's deepest position.
     pub(super) fn check(&self, deepest: usize) -> Result<()> {
         self.metric.check()?;
+        argument("estimators", "the lean build has only the default five")
+            .unless(!crate::LEAN || self.estimators.is_basic())?;
         argument("clip", "it must be at least 1")
             .unless(self.clip.is_none_or(|clip| clip >= 1.0))?;
         argument("confidence", "it must be from 0.5 to 0.9999")

@@ -157,7 +157,7 @@ impl Sweep<'_> {
         (turns, block, mut trace): (Range<usize>, &mut [f64], &mut [f32]),
     ) -> Result<()> {
         let (Self { order, rule, shape, .. }, mut arena) = (self, arena.scope());
-        let (mut scorer, row) = shape.carve(&mut arena, unit);
+        let (scorer, row) = &mut shape.carve(&mut arena, unit);
         arena.check()?;
         block.fill(0.0);
         let (sums, rows) = block.split_at_mut(shape.channels.len());

@@ -137,6 +137,8 @@ impl Rankers<'_> {
     pub(crate) fn check_kinds(&self) -> Result<()> {
         argument("targets", "there must be from 1 to 8")
             .unless((1..=MAX_TARGETS).contains(&self.targets.len()))?;
+        argument("logging", "the lean build has no empirical logger")
+            .unless(!crate::LEAN || !matches!(self.logging, Policy::Empirical))?;
         argument("target", "only the logging policy can be empirical")
             .unless(!self.targets.iter().any(|target| matches!(target, Policy::Empirical)))
     }

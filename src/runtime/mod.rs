@@ -34,7 +34,9 @@ impl core::fmt::Debug for Runtime<'_> {
 
 impl Runtime<'_> {
     pub(crate) fn threads(&self) -> usize {
-        self.parallel.map_or(1, |parallel| parallel.threads().clamp(1, 256))
+        self.parallel
+            .filter(|_| !crate::LEAN)
+            .map_or(1, |parallel| parallel.threads().clamp(1, 256))
     }
 }
 

@@ -96,6 +96,9 @@ impl Host<'_> {
         jobs: impl Iterator<Item = J> + Send,
         work: impl Fn(&mut Arena<'_>, J) -> Result<()> + Sync,
     ) -> Result<()> {
+        if crate::LEAN {
+            return { jobs }.try_for_each(|job| work(&mut arena.scope(), job));
+        }
         let queue = Lock::new((jobs.enumerate(), None::<(usize, Error)>));
         let next =
             || queue.with(|(jobs, failure)| if failure.is_none() { jobs.next() } else { None });
