@@ -8,12 +8,13 @@ use super::table::Table;
 use crate::log::Dimensions;
 use crate::math::lanes::padded;
 use crate::math::total;
-use crate::math::unit::{Unit, VECTORS};
+use crate::math::unit::Unit;
 use crate::model::layout::{Layout, Term, Terms};
 use crate::runtime::arena::Arena;
 use core::ops::Range;
 
-const CHUNK: usize = if VECTORS { 512 } else { 16 };
+/// The order of the sums depends on it, so every target has the same.
+const CHUNK: usize = 512;
 /// Attention can push q past 1. Above this, the loss of a missing click goes on as a straight line.
 pub(crate) const SUREST: f64 = 1.0 - 1e-4;
 /// The least probability whose logarithm is taken. A product of eight is still a normal number.
