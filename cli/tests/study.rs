@@ -44,8 +44,25 @@ fn number(row: &Row, column: &str) -> f64 {
     row[column].parse().unwrap_or_else(|_| panic!("no {column} in {row:?}"))
 }
 
+fn assert_same_files(name: &str, folders: [&Path; 2]) {
+    for extension in ["csv", "svg"] {
+        let [a, b] = folders.map(|folder| fs::read(folder.join(name).with_extension(extension)));
+        assert!(a.unwrap() == b.unwrap(), "{name}.{extension} differs");
+    }
+}
+
 #[test]
-fn every_study_writes_its_files_and_sharing_runs_or_threads_changes_nothing() {
+fn the_threads_change_nothing() {
+    let (one, three) = (tempdir().unwrap(), tempdir().unwrap());
+    let printed = study("decay --seeds 2 --threads 1", one.path());
+    assert!(printed.contains("| ed-dr (oracle) "), "{printed}");
+    assert_eq!(printed, study("decay --seeds 2 --threads 3", three.path()));
+    assert_same_files("decay", [one.path(), three.path()]);
+}
+
+#[test]
+#[ignore = "slow unless optimised: cargo test --release --test study -- --ignored"]
+fn every_study_writes_its_files_and_sharing_runs_changes_nothing() {
     let (all, alone) = (tempdir().unwrap(), tempdir().unwrap());
     let printed = study("all --seeds 2 --seed 7 --threads 3", all.path());
     assert_eq!(fs::read_dir(all.path()).unwrap().count(), 2 * STUDIES.len());
@@ -69,11 +86,7 @@ fn every_study_writes_its_files_and_sharing_runs_or_threads_changes_nothing() {
     }
     // Within `all`, this study takes its runs at ρ = 0 from an earlier one.
     assert!(printed.contains(&study("dbn --seeds 2 --seed 7 --threads 1", alone.path())));
-    for file in ["dbn.csv", "dbn.svg"] {
-        assert!(
-            fs::read(all.path().join(file)).unwrap() == fs::read(alone.path().join(file)).unwrap()
-        );
-    }
+    assert_same_files("dbn", [all.path(), alone.path()]);
 }
 
 #[test]
