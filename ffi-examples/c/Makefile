@@ -10,3 +10,10 @@ $(PROGRAM): example.c $(INCLUDE)/rankope.h $(LIBRARY)
 .PHONY: run
 run: $(PROGRAM)
 	$(abspath $(PROGRAM))
+
+# These two use an installed rankope.
+example-shared: example.c
+	$(CC) $(CFLAGS) example.c $(shell pkg-config --cflags --libs rankope) -o $@
+
+example-static: example.c
+	$(CC) $(CFLAGS) -static example.c $(shell pkg-config --static --cflags --libs rankope) -o $@
