@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod baselines;
+mod default_rule;
 mod extremes;
 mod intervals;
 mod models;

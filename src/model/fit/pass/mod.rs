@@ -3,6 +3,8 @@
 mod attention;
 mod linear;
 mod loss;
+#[cfg(all(test, feature = "alloc"))]
+mod tests;
 
 use super::table::Table;
 use crate::log::Dimensions;
