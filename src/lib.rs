@@ -31,6 +31,50 @@
 //! The crate is `no_std`. A function whose name ends in `_in` works in the caller's [`Workspace`] and
 //! needs no allocator. The `alloc` feature adds twins that use the heap; `std`,
 //! the default, adds `Threads`.
+//!
+//! # The one call, where the truth is known
+//!
+//! ```
+//! use rankope::{Log, Options, Rankers, World};
+//!
+//! let world = World::default();
+//! let simulation = world.simulate(0, 0, 1000)?;
+//! let log = Log::new(simulation.columns())?;
+//! let targets = [simulation.target()];
+//! let rankers = Rankers::new(simulation.logging(), &targets);
+//!
+//! let estimate = rankope::evaluate(&log, &rankers, &Options::default())?.report()?.value;
+//! let truth = world.truth(0, 2000)?.value;
+//! assert!((estimate.value - truth).abs() < 4.0 * estimate.std_error);
+//! # Ok::<(), rankope::Error>(())
+//! ```
+//!
+//! # Fit, then stream, with no allocator
+//!
+//! A buffer that is too short gives an error. [`model_size`], [`accumulator_size`],
+//! [`fit_workspace_size`] and [`Accumulator::workspace_size`] say how long each must be.
+//!
+//! ```
+//! use rankope::{Accumulator, Log, Options, Rankers, World, fit_in};
+//!
+//! // Only these stand-ins for your own logs use the heap.
+//! let world = World::default();
+//! let (past, live) = (world.simulate(0, 0, 200)?, world.simulate(0, 200, 1)?);
+//! let (past, impression) = (Log::new(past.columns())?, Log::new(live.columns())?);
+//! let targets = [live.target()];
+//! let rankers = Rankers::new(live.logging(), &targets);
+//!
+//! let (mut model, mut sums, mut words) = ([0; 4096], [0; 8192], [0u64; 32768]);
+//! let workspace = &mut words[..];
+//! let mut options = Options::default();
+//! options.model = Some(fit_in(&past, None, &options, &mut model, workspace.into())?);
+//!
+//! let sizes = rankers.dimensions(&impression);
+//! let mut sums = Accumulator::new_in(&mut sums[..], &sizes, &rankers, &options)?;
+//! sums.observe_in(&impression, &rankers, &options, workspace.into())?;
+//! assert_eq!(sums.impressions(), 1);
+//! # Ok::<(), rankope::Error>(())
+//! ```
 #![no_std]
 
 #[cfg(feature = "alloc")]
