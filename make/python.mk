@@ -54,3 +54,4 @@ lint-python: $(PY_TOOLS)/ready
 	$(PY_TOOLS)/bin/ruff format --no-cache --check
 	cd bindings/python && $(PY_TOOLS)/bin/mypy --strict --cache-dir $(PY_TOOLS)/mypy \
 		src/rankope
+	packaging/tests/quoted ffi-examples/python/*.py ffi-examples/spark/*.py

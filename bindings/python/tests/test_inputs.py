@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import runpy
 
 import numpy as np
 import pytest
@@ -210,7 +211,10 @@ def test_obp_feedback_gives_what_obp_gives():
     for policy in (PlackettLuce(target), rankope.Logged(*propensities(target))):
         report = rankope.evaluate(feedback, target=policy, estimators=list(expected))
         assert {name: report.estimates[name].value for name in expected} == pytest.approx(expected)
-    assert rankope.evaluate(feedback, target=PlackettLuce(target)).recommended == "ed-dr"
+    judge = runpy.run_path(str(CHECKOUT / "ffi-examples/python/from_obp.py"))["judge"]
+    values = judge(feedback, target)
+    assert {name: values[name] for name in expected} == pytest.approx(expected)
+    assert "ed-dr" in values
     for key, value in [("slate_id", feedback["slate_id"][::-1]), ("reward", np.full(120, 0.5))]:
         with pytest.raises(InputError, match=key):
             rankope.evaluate(feedback | {key: value}, target="uniform")

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import runpy
 import signal
 import sys
 import threading
@@ -9,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple
 
 import pytest
+from conftest import CHECKOUT
 
 import rankope
 from rankope import Accumulator, InputError
@@ -55,6 +57,13 @@ def test_a_cross_fit_goes_on(frame):
     total.merge(rest)
     mean = (start.value.value + rest.report().value.value) / 2
     assert (total.impressions, total.report().value.value) == (400, pytest.approx(mean))
+
+
+def test_the_serving_example():
+    report = runpy.run_path(str(CHECKOUT / "ffi-examples/python/serve.py"))["total"].report()
+    assert (report.impressions, report.recommended) == (200, "ed-dr")
+    # Each user clicks one of the ten items if it is shown, so any list of five earns a half.
+    assert abs(report.value.value - 0.5) < 4 * report.value.std_error
 
 
 def test_what_does_not_belong_is_refused(frame, model):

@@ -41,11 +41,17 @@ def numbers(report):
 
 def test_a_given_model(spark, messy, path):
     model = rankope.fit(messy[messy["impression"] < "visit 2"], examination="neighbours")
-    expected = numbers(rankope.evaluate(messy, target="egreedy:0.2", model=model))
-    for partitions, log in [(1, path), (5, spark.read.parquet(path).repartition(3, "item"))]:
+    # An accumulator hashes clusters into a fixed number of groups, where the one call keeps each.
+    single, apart = rankope.Accumulator(model), {"columns": {"cluster": None}}
+    single.observe(messy)
+    for partitions, log, settings, expected in [
+        (5, spark.read.parquet(path).repartition(3, "item"), {}, single.report()),
+        (1, path, {}, single.report()),
+        (2, path, apart, rankope.evaluate(messy, model=model, **apart)),
+    ]:
         spark.conf.set("spark.sql.shuffle.partitions", partitions)
-        report = accumulate(log, target="egreedy:0.2", model=model).report()
-        assert numbers(report) == pytest.approx(expected, rel=1e-10)
+        report = accumulate(log, model=model, **settings).report()
+        assert numbers(report) == pytest.approx(numbers(expected), rel=1e-10)
 
 
 def test_the_sample_is_cross_fitted_and_the_rest_streams(spark, messy, path, monkeypatch):
@@ -77,7 +83,8 @@ def test_a_worker_raises_the_real_error(spark, frame):
         accumulate(spark.createDataFrame(frame), model=model)
 
 
-def test_the_example(spark, messy, path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["evaluate.py", path])
+def test_the_example(spark, frame, tmp_path, monkeypatch, capsys):
+    frame.to_parquet(tmp_path / "log.parquet")
+    monkeypatch.setattr(sys, "argv", ["evaluate.py", str(tmp_path / "log.parquet")])
     runpy.run_path(str(CHECKOUT / "ffi-examples/spark/evaluate.py"))
-    assert capsys.readouterr().out == f"{rankope.evaluate(messy, target='egreedy:0.2')}\n"
+    assert capsys.readouterr().out == f"{rankope.evaluate(frame, target='egreedy:0.2')}\n"

@@ -40,6 +40,8 @@ def accumulate(
     be partitioned in any way. Without a `model`, the driver cross-fits one on a seeded sample of
     whole clusters with about `sample_rows` rows, and the model of that sample scores the rest.
     """
+    if logging == "empirical":
+        raise bad_argument("logging", "empirical counts over the whole log, in one process")
     if not isinstance(log, DataFrame):
         log = SparkSession.builder.getOrCreate().read.parquet(os.fspath(log))
     total = Accumulator(model, **settings)

@@ -1,0 +1,160 @@
+package rankope
+
+// #include "job.h"
+import "C"
+
+import (
+	"context"
+	"sync"
+)
+
+// An Accumulator holds the sums behind reports, in a size that does not grow with the impressions.
+// A call that fails leaves it as it was. Calls on one take turns; for more throughput, merge several.
+type Accumulator struct {
+	mutex   sync.Mutex
+	data    []byte
+	options *Options
+}
+
+// A Shape is what an accumulator must know of the logs to come.
+type Shape struct {
+	// The deepest position. Any past it are reported with it.
+	Positions int
+	// Whether the logs have Clusters.
+	Clustered bool
+}
+
+// NewAccumulator makes an empty one. Of the rankers, only the kinds and parameters count here, so
+// their slices may be nil. ED-DR needs a Model in the options.
+func NewAccumulator(shape Shape, rankers Rankers, options *Options) (*Accumulator, error) {
+	j, options := newJob(), options.own()
+	j.setRankers(rankers)
+	j.setOptions(options, 1)
+	j.c.dimensions.targets = j.c.targets
+	j.c.dimensions.max_position = j.count("Positions", shape.Positions)
+	if shape.Clustered {
+		j.c.dimensions.clustered = 1
+	}
+	data, _, err := j.run(C.GO_START)
+	if err != nil {
+		return nil, err
+	}
+	return &Accumulator{data: data, options: options}, nil
+}
+
+// LoadAccumulator copies what [Accumulator.Bytes] gave, and refuses it if it is damaged. The options
+// matter only for observing, and must then be those that it was made with.
+func LoadAccumulator(saved []byte, options *Options) (*Accumulator, error) {
+	a := &Accumulator{data: clone(saved), options: options.own()}
+	err := a.try(func(data *C.uint8_t, length C.size_t, e *C.rankope_error) C.rankope_status {
+		return C.rankope_accumulator_check(data, length, e)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+// locked gives use the accumulator's bytes to itself.
+func (a *Accumulator) locked(use func(data []byte) error) error {
+	if a == nil {
+		return badArgument("accumulator", "it is nil")
+	}
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	return use(a.data)
+}
+
+func (a *Accumulator) try(call func(*C.uint8_t, C.size_t, *C.rankope_error) C.rankope_status) error {
+	return a.locked(func(own []byte) error {
+		data, length := view(own)
+		return try(func(e *C.rankope_error) C.rankope_status { return call(data, length, e) })
+	})
+}
+
+// Observe adds one impression or a batch. The kinds of policy must be those that it was made with.
+func (a *Accumulator) Observe(ctx context.Context, log *Log, rankers Rankers) error {
+	j := newJob()
+	j.setLog(log)
+	j.setRankers(rankers)
+	return a.locked(func(data []byte) error {
+		if a.options == nil {
+			return badArgument("accumulator", "only one from NewAccumulator or LoadAccumulator observes")
+		}
+		j.setOptions(a.options, 1)
+		lend(j, &j.c.accumulator.data, &j.c.accumulator.len, data)
+		_, err := j.runLong(ctx, C.GO_OBSERVE, nil)
+		return err
+	})
+}
+
+// Merge adds the impressions of other, which must have been made in the same way.
+func (a *Accumulator) Merge(other *Accumulator) error {
+	// A copy, so that no two locks are ever held together.
+	copied, err := other.snapshot()
+	if err != nil {
+		return err
+	}
+	theirs, theirLength := view(copied.data)
+	return a.try(func(data *C.uint8_t, length C.size_t, e *C.rankope_error) C.rankope_status {
+		return C.rankope_accumulator_merge(data, length, theirs, theirLength, e)
+	})
+}
+
+// Bytes gives a checksummed copy to save or to send.
+func (a *Accumulator) Bytes() ([]byte, error) {
+	copied, err := a.snapshot()
+	if err != nil {
+		return nil, err
+	}
+	var used C.size_t
+	err = copied.try(func(data *C.uint8_t, length C.size_t, e *C.rankope_error) C.rankope_status {
+		return C.rankope_accumulator_seal(data, length, &used, e)
+	})
+	return copied.data[:used], err
+}
+
+// snapshot gives the sums as they stand, for work that need not hold up those who observe.
+func (a *Accumulator) snapshot() (*Accumulator, error) {
+	copied := new(Accumulator)
+	return copied, a.locked(func(data []byte) error { copied.data = clone(data); return nil })
+}
+
+// Report gives the findings on one target. It fails if there are no impressions, or if the target
+// has nothing in common with them.
+func (a *Accumulator) Report(target int) (*Report, error) {
+	copied, err := a.snapshot()
+	if err != nil {
+		return nil, err
+	}
+	var report *Report
+	err = copied.try(func(data *C.uint8_t, length C.size_t, e *C.rankope_error) C.rankope_status {
+		c := C.rankope_report{size: C.sizeof_rankope_report}
+		info := C.rankope_accumulator_info{size: C.sizeof_rankope_accumulator_info}
+		status := C.rankope_accumulator_report(data, length, C.size_t(target), &c, e)
+		if status == C.RANKOPE_OK {
+			report, status = newReport(&c), C.rankope_accumulator_describe(data, length, &info, e)
+		}
+		for at := C.size_t(1); status == C.RANKOPE_OK && at <= info.positions; at++ {
+			part := C.rankope_position_report{size: C.sizeof_rankope_position_report}
+			status = C.rankope_accumulator_position(data, length, C.size_t(target), at, &part, e)
+			if part.slots > 0 {
+				report.Positions = append(report.Positions, newPosition(int(at), &part))
+			}
+		}
+		return status
+	})
+	if err != nil {
+		return nil, err
+	}
+	return report, nil
+}
+
+// Difference gives the recommended value of target less that of other, with a paired interval.
+func (a *Accumulator) Difference(target, other int) (Estimate, error) {
+	var c C.rankope_estimate
+	err := a.try(func(data *C.uint8_t, length C.size_t, e *C.rankope_error) C.rankope_status {
+		return C.rankope_accumulator_difference(data, length, C.size_t(target), C.size_t(other), &c, e)
+	})
+	return newEstimate(&c), err
+}

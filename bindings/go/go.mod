@@ -1,0 +1,3 @@
+module rankope
+
+go 1.19

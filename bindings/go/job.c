@@ -1,0 +1,125 @@
+#include "job.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+// In progress.go.
+int32_t rankopeGoProgress(uintptr_t watcher, double done);
+
+typedef struct {
+    go_job job;
+    go_result *result;
+    rankope_error *error;
+    void *workspace;
+    size_t bytes;
+} call;
+
+static size_t machine_memory(void) {
+    long pages = sysconf(_SC_PHYS_PAGES), page = sysconf(_SC_PAGESIZE);
+    return pages > 0 && (size_t)pages <= SIZE_MAX / (size_t)page ? (size_t)pages * page : SIZE_MAX;
+}
+
+// Buffers come from malloc, because Go's allocator ends the process when it runs out. With
+// overcommit malloc grants what cannot be there, so a large request is checked first.
+static void *allocate(call *c, size_t bytes) {
+    size_t most = c->job.memory ? c->job.memory : bytes >> 24 ? machine_memory() : SIZE_MAX;
+    void *memory = bytes <= most ? malloc(bytes ? bytes : 1) : NULL;
+    if (!memory) {
+        *c->error = (rankope_error){.status = RANKOPE_ERROR_BUFFER, .column = "memory"};
+        snprintf(c->error->message, sizeof c->error->message,
+                 "memory: the call needs %zu bytes, which is more than %s", bytes,
+                 c->job.memory && bytes > most ? "MaxMemory" : "there are");
+    }
+    return memory;
+}
+
+static int no_workspace(call *c) { return !(c->workspace = allocate(c, c->bytes)); }
+
+static int no_output(call *c) { return !(c->result->bytes = allocate(c, c->result->len)); }
+
+static int32_t progress(void *watcher, double done) {
+    return rankopeGoProgress((uintptr_t)watcher, done);
+}
+
+static int run(go_verb verb, call *c) {
+    go_job *j = &c->job;
+    go_result *out = c->result;
+    rankope_error *error = c->error;
+    rankope_dimensions *sizes = &j->dimensions;
+    const rankope_options *options = &j->options;
+    const rankope_policy *first = j->policies;
+    // A fit may do without rankers.
+    int bare = verb == GO_FIT && !j->targets;
+    const rankope_policy *logging = bare ? NULL : first, *targets = bare ? NULL : first + 1;
+    if ((verb == GO_EVALUATE || verb == GO_FIT || verb == GO_OBSERVE) &&
+        rankope_dimensions_of(&j->log, logging, targets, j->targets, sizes, error))
+        return 1;
+    if ((verb == GO_DRAW || verb == GO_REACH) &&
+        (rankope_policy_workspace_size(first, j->candidates, j->positions, &c->bytes, error) ||
+         no_workspace(c)))
+        return 1;
+
+    switch (verb) {
+    case GO_EVALUATE:
+        return rankope_evaluate_many_workspace_size(sizes, options, &c->bytes, error) ||
+               rankope_accumulator_size(sizes, options, &out->len, error) || no_workspace(c) ||
+               no_output(c) ||
+               rankope_evaluate_many(&j->log, logging, targets, j->targets, options, c->workspace,
+                                     c->bytes, out->bytes, out->len, NULL, 0, NULL, error);
+    case GO_FIT:
+        return rankope_fit_workspace_size(sizes, options, &c->bytes, error) ||
+               rankope_model_size(sizes, options, &out->len, error) || no_workspace(c) ||
+               no_output(c) ||
+               rankope_fit(&j->log, logging, targets, j->targets, options, c->workspace, c->bytes,
+                           out->bytes, out->len, &out->len, error);
+    case GO_START:
+        return rankope_accumulator_size(sizes, options, &out->len, error) || no_output(c) ||
+               rankope_accumulator_init(out->bytes, out->len, sizes, logging, targets, j->targets,
+                                        options, error);
+    case GO_OBSERVE:
+        return rankope_accumulator_observe_workspace_size(j->accumulator.data, j->accumulator.len,
+                                                          sizes, options, &c->bytes, error) ||
+               no_workspace(c) ||
+               rankope_accumulator_observe(j->accumulator.data, j->accumulator.len, &j->log,
+                                           logging, targets, j->targets, options, c->workspace,
+                                           c->bytes, error);
+    case GO_DRAW:
+        return rankope_policy_draw(first, j->candidates, j->positions, options->seed, j->key,
+                                   c->workspace, c->bytes, j->ranking.data, j->numbers.data, error);
+    case GO_REACH:
+        return rankope_policy_reach(first, j->candidates, j->factors.data, j->factors.len,
+                                    RANKOPE_VECTOR_UNIT_AUTO, c->workspace, c->bytes,
+                                    j->numbers.data, j->numbers.len, error);
+    case GO_SUM_SLOTS:
+        out->sums.size = sizeof out->sums;
+        return rankope_slots_sum(&j->slots, j->numbers.data, j->numbers.len, &out->sums, error);
+    }
+    return 1;
+}
+
+int rankope_go_run(
+    go_verb verb, const go_job *job, go_result *result,
+    char *p0, char *p1, char *p2, char *p3, char *p4, char *p5, char *p6, char *p7,
+    char *p8, char *p9, char *p10, char *p11, char *p12, char *p13, char *p14, char *p15,
+    char *p16, char *p17, char *p18, char *p19, char *p20, char *p21, char *p22, char *p23,
+    char *p24, char *p25, char *p26, char *p27, char *p28, char *p29, char *p30, char *p31,
+    char *p32, char *p33, char *p34, char *p35, char *p36, char *p37, char *p38, char *p39,
+    char *p40, char *p41, char *p42, char *p43, char *p44, char *p45, char *p46, char *p47) {
+    char *loans[GO_LOANS] = {
+        p0, p1, p2, p3, p4, p5, p6, p7, p8, p9, p10, p11, p12, p13, p14, p15,
+        p16, p17, p18, p19, p20, p21, p22, p23, p24, p25, p26, p27, p28, p29, p30, p31,
+        p32, p33, p34, p35, p36, p37, p38, p39, p40, p41, p42, p43, p44, p45, p46, p47};
+    call c = {.job = *job, .result = result, .error = &result->error};
+    for (size_t i = 0; i < job->loans; i++)
+        memcpy((char *)&c.job + job->places[i], &loans[i], sizeof loans[i]);
+    if (job->options.threads > 1) c.job.options.parallel_for = rankope_spawn_threads;
+    if (job->watcher) {
+        c.job.options.progress = progress;
+        c.job.options.progress_user = (void *)job->watcher;
+    }
+    int failed = run(verb, &c);
+    free(c.workspace);
+    return failed;
+}

@@ -1,0 +1,55 @@
+// One call from Go to the library.
+//
+// cgo lets C see a Go pointer only as an argument, never inside a struct. So Go fills in a job with
+// its pointers left NULL, and passes them beside it. C puts them into a copy on its own stack.
+#ifndef RANKOPE_GO_JOB_H
+#define RANKOPE_GO_JOB_H
+
+#include <rankope.h>
+
+// Enough for a log's 11 arrays, the options' 4, 3 for each of 9 policies, and an accumulator.
+#define GO_LOANS 48
+
+typedef enum { GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_DRAW, GO_REACH, GO_SUM_SLOTS } go_verb;
+
+typedef struct {
+    rankope_error error;
+    rankope_slot_sums sums;
+    // The accumulator or the model that was made. The caller frees it, after a failure too.
+    uint8_t *bytes;
+    size_t len;
+} go_result;
+
+typedef struct {
+    rankope_log log;
+    // The logger, then the targets.
+    rankope_policy policies[1 + RANKOPE_MAX_TARGETS];
+    size_t targets;
+    rankope_options options;
+    rankope_dimensions dimensions;
+    rankope_slots slots;
+    rankope_span_f64 factors;
+    rankope_out_u8 accumulator;
+    rankope_out_u32 ranking;
+    rankope_out_f64 numbers;
+    size_t candidates, positions;
+    uint64_t key;
+    // The most bytes of any one buffer; 0 for the machine's memory.
+    size_t memory;
+    // A cgo.Handle that follows the progress, or 0.
+    uintptr_t watcher;
+    // Where in this struct each pointer belongs, in bytes.
+    size_t loans, places[GO_LOANS];
+} go_job;
+
+// Returns other than 0 on failure, which the result's `error` explains.
+int rankope_go_run(
+    go_verb verb, const go_job *job, go_result *result,
+    char *p0, char *p1, char *p2, char *p3, char *p4, char *p5, char *p6, char *p7,
+    char *p8, char *p9, char *p10, char *p11, char *p12, char *p13, char *p14, char *p15,
+    char *p16, char *p17, char *p18, char *p19, char *p20, char *p21, char *p22, char *p23,
+    char *p24, char *p25, char *p26, char *p27, char *p28, char *p29, char *p30, char *p31,
+    char *p32, char *p33, char *p34, char *p35, char *p36, char *p37, char *p38, char *p39,
+    char *p40, char *p41, char *p42, char *p43, char *p44, char *p45, char *p46, char *p47);
+
+#endif

@@ -1,0 +1,6 @@
+//go:build !rankope_checkout
+
+package rankope
+
+// #cgo pkg-config: rankope
+import "C"

@@ -1,0 +1,128 @@
+package rankope
+
+// #include "job.h"
+import "C"
+
+// NoCandidate pads a ranking that is shorter than the others.
+const NoCandidate = C.RANKOPE_NO_CANDIDATE
+
+// A Policy is a ranker. It borrows its slices, which run over the whole log.
+type Policy struct {
+	kind                                                 C.uint32_t
+	temperature, epsilon                                 float64
+	depth                                                int
+	offsets, rankings                                    []uint32
+	scores, weights, probabilities, propensities, prefix []float64
+}
+
+// PlackettLuce draws each next item with probability proportional to exp(score / temperature).
+func PlackettLuce(scores []float64, temperature float64) Policy {
+	return Policy{kind: C.RANKOPE_POLICY_PLACKETT_LUCE, scores: scores, temperature: temperature}
+}
+
+// EpsilonGreedy sorts by score, but with chance epsilon shuffles. Ties go to the earlier candidate.
+func EpsilonGreedy(scores []float64, epsilon float64) Policy {
+	return Policy{kind: C.RANKOPE_POLICY_EPSILON_GREEDY, scores: scores, epsilon: epsilon}
+}
+
+// Uniform shuffles.
+func Uniform() Policy { return EpsilonGreedy(nil, 1) }
+
+// Rankings is any ranker, by samples. Impression i owns the rankings from offsets[i] up to
+// offsets[i+1]. Each has a weight, and a row of depth indices among the impression's candidates.
+func Rankings(offsets []uint32, weights []float64, rankings []uint32, depth int) Policy {
+	const kind = C.RANKOPE_POLICY_RANKINGS
+	return Policy{kind: kind, offsets: offsets, weights: weights, rankings: rankings, depth: depth}
+}
+
+// Marginals has a row for each candidate, with its probability at each of depth positions.
+func Marginals(probabilities []float64, depth int) Policy {
+	return Policy{kind: C.RANKOPE_POLICY_MARGINALS, probabilities: probabilities, depth: depth}
+}
+
+// Logged has, per slot, the probability of its item at its position, as [Draw] gives it. prefix may
+// be nil, or the probability of the list down to each slot.
+func Logged(propensities, prefix []float64) Policy {
+	return Policy{kind: C.RANKOPE_POLICY_LOGGED, propensities: propensities, prefix: prefix}
+}
+
+// Empirical is a logger whose probabilities are counted within each query. It cannot stream.
+func Empirical() Policy { return Policy{kind: C.RANKOPE_POLICY_EMPIRICAL} }
+
+// AsShown is a deterministic ranker that shows what the log shows.
+func AsShown() Policy { return Policy{kind: C.RANKOPE_POLICY_AS_SHOWN} }
+
+// Rankers are the policy that made a log, and up to eight to judge on it.
+type Rankers struct {
+	Logging Policy
+	Targets []Policy
+}
+
+func (j *job) setPolicy(index int, p *Policy) {
+	c := &j.c.policies[index]
+	c.size, c.kind, c.depth = C.sizeof_rankope_policy, p.kind, j.count("depth", p.depth)
+	c.temperature, c.epsilon = C.double(p.temperature), C.double(p.epsilon)
+	lend(j, &c.scores.data, &c.scores.len, p.scores)
+	lend(j, &c.offsets.data, &c.offsets.len, p.offsets)
+	lend(j, &c.weights.data, &c.weights.len, p.weights)
+	lend(j, &c.rankings.data, &c.rankings.len, p.rankings)
+	lend(j, &c.probabilities.data, &c.probabilities.len, p.probabilities)
+	lend(j, &c.propensities.data, &c.propensities.len, p.propensities)
+	lend(j, &c.prefix.data, &c.prefix.len, p.prefix)
+}
+
+func (j *job) setRankers(rankers Rankers) {
+	count := len(rankers.Targets)
+	if count == 0 || count > C.RANKOPE_MAX_TARGETS {
+		j.fail(badArgument("Targets", "there are %d; give from 1 to %d", count, C.RANKOPE_MAX_TARGETS))
+		return
+	}
+	j.setPolicy(0, &rankers.Logging)
+	for index := range rankers.Targets {
+		j.setPolicy(1+index, &rankers.Targets[index])
+	}
+	j.c.targets = C.size_t(count)
+}
+
+// request starts a job on a policy whose scores are those of one request.
+func request(policy *Policy) *job {
+	j := newJob()
+	if len(policy.scores) == 0 {
+		j.fail(badArgument("policy", "it must be PlackettLuce or EpsilonGreedy, with scores"))
+	}
+	j.setPolicy(0, policy)
+	j.c.candidates = C.size_t(len(policy.scores))
+	return j
+}
+
+// Draw picks a ranking to show for one request: indices of the policy's scores, top first. With it
+// comes the probability of each of those items at its position, which a usable log must record.
+//
+// The same seed and key give the same ranking, so give each request its own key.
+func Draw(policy Policy, positions int, seed, key uint64) ([]uint32, []float64, error) {
+	j := request(&policy)
+	if positions < 0 || positions > len(policy.scores) {
+		j.fail(badArgument("positions", "%d candidates cannot fill %d", len(policy.scores), positions))
+		return nil, nil, j.err
+	}
+	ranking, propensities := make([]uint32, positions), make([]float64, positions)
+	j.c.positions, j.c.options.seed, j.c.key = C.size_t(positions), C.uint64_t(seed), C.uint64_t(key)
+	lend(j, &j.c.ranking.data, &j.c.ranking.len, ranking)
+	lend(j, &j.c.numbers.data, &j.c.numbers.len, propensities)
+	if _, _, err := j.run(C.GO_DRAW); err != nil {
+		return nil, nil, err
+	}
+	return ranking, propensities, nil
+}
+
+// Reach fills out with a row for each candidate of one request: its exact probability at each of
+// the positions. factors may be nil. With one for each candidate, each ranking counts by the
+// product of those above the position. out must not overlap an input.
+func Reach(out []float64, policy Policy, positions int, factors []float64) error {
+	j := request(&policy)
+	j.c.positions = j.count("positions", positions)
+	j.setOutput(out, policy.scores, factors)
+	lend(j, &j.c.factors.data, &j.c.factors.len, factors)
+	_, _, err := j.run(C.GO_REACH)
+	return err
+}

@@ -1,0 +1,153 @@
+package rankope
+
+// #include <rankope.h>
+import "C"
+
+import "math"
+
+// A Remark is a stable code, and what it means.
+type Remark struct{ Code, Message string }
+
+// An Estimate is a value per impression, with its interval.
+type Estimate struct {
+	Value, StdError, Low, High float64
+	// What the interval leaves out, or nil.
+	Caveat *Remark `json:",omitempty"`
+}
+
+// Diagnostics say how far the recommended estimator's weights can be trusted.
+type Diagnostics struct {
+	EffectiveSampleSize, EffectiveClicks float64
+	LargestWeight, MeanWeight            float64
+	ClippedShare, UnsupportedShare       float64
+}
+
+// A FitSummary says how a click model was fitted.
+type FitSummary struct {
+	Examination                      string
+	Published, Converged, Identified bool
+	Passes, Impressions              uint64
+	ItemPrior                        float64
+	// The mean per slot, for each examination model that was tried.
+	HeldOutLogLikelihood map[string]float64
+}
+
+// A Position is one position's part of the value.
+type Position struct {
+	Position       int
+	Target, Logged Estimate
+	Slots          uint64
+	// The model's mean examination, relative to the top. It is nil without a model.
+	Examination *float64
+}
+
+// A Report holds the findings on one target. Show its Warnings with its numbers.
+type Report struct {
+	// One of "better", "worse" and "cannot-tell", by the interval of the lift.
+	Verdict string
+	// The estimator to believe.
+	Recommended string
+	// Its estimate, what the logger earned, and the first less the second.
+	Value, Logged, Lift Estimate
+	Warnings            []Remark
+	// Each estimator that was asked for is in one of these, by name.
+	Estimates   map[string]Estimate
+	Unavailable map[string]Remark
+	Positions   []Position
+	Diagnostics Diagnostics
+	// It is nil without a model.
+	Fit *FitSummary
+	// The weights of ED-DR and LE-IIPS.
+	Weights string
+	// Where they were clipped, or 0 for nowhere: JSON has no infinity.
+	Clip                       float64
+	Confidence                 float64
+	Impressions, Slots, Clicks uint64
+}
+
+func newRemark(enumeration, code C.uint32_t) Remark {
+	return Remark{name(enumeration, code), message(enumeration, code)}
+}
+
+func newEstimate(c *C.rankope_estimate) Estimate {
+	e := Estimate{float64(c.value), float64(c.std_error), float64(c.low), float64(c.high), nil}
+	if c.caveat != 0 {
+		caveat := newRemark(C.RANKOPE_ENUM_CAVEAT, c.caveat)
+		e.Caveat = &caveat
+	}
+	return e
+}
+
+func newFitSummary(c *C.rankope_fit_summary) *FitSummary {
+	fit := &FitSummary{
+		Examination:          name(C.RANKOPE_ENUM_EXAMINATION, c.examination),
+		Published:            c.published != 0,
+		Converged:            c.converged != 0,
+		Identified:           c.identified != 0,
+		Passes:               uint64(c.passes),
+		Impressions:          uint64(c.impressions),
+		ItemPrior:            float64(c.item_prior),
+		HeldOutLogLikelihood: map[string]float64{},
+	}
+	for code, value := range c.held_out_log_likelihood {
+		if value != 0 {
+			fit.HeldOutLogLikelihood[name(C.RANKOPE_ENUM_EXAMINATION, C.uint32_t(code))] = float64(value)
+		}
+	}
+	return fit
+}
+
+func newPosition(at int, c *C.rankope_position_report) Position {
+	position := Position{at, newEstimate(&c.value), newEstimate(&c.logged), uint64(c.slots), nil}
+	if examination := float64(c.examination); c.has_examination != 0 {
+		position.Examination = &examination
+	}
+	return position
+}
+
+func newReport(c *C.rankope_report) *Report {
+	d := &c.diagnostics
+	r := &Report{
+		Verdict:     name(C.RANKOPE_ENUM_VERDICT, c.verdict),
+		Recommended: name(C.RANKOPE_ENUM_ESTIMATOR, c.recommended),
+		Value:       newEstimate(&c.value),
+		Logged:      newEstimate(&c.logged),
+		Lift:        newEstimate(&c.lift),
+		Estimates:   map[string]Estimate{},
+		Unavailable: map[string]Remark{},
+		Diagnostics: Diagnostics{
+			EffectiveSampleSize: float64(d.effective_sample_size),
+			EffectiveClicks:     float64(d.effective_clicks),
+			LargestWeight:       float64(d.largest_weight),
+			MeanWeight:          float64(d.mean_weight),
+			ClippedShare:        float64(d.clipped_share),
+			UnsupportedShare:    float64(d.unsupported_share),
+		},
+		Weights:     name(C.RANKOPE_ENUM_WEIGHTS, c.weights),
+		Confidence:  float64(c.confidence),
+		Impressions: uint64(c.impressions),
+		Slots:       uint64(c.slots),
+		Clicks:      uint64(c.clicks),
+	}
+	if clip := float64(c.clip); !math.IsInf(clip, 1) {
+		r.Clip = clip
+	}
+	if c.fit.examination != 0 {
+		r.Fit = newFitSummary(&c.fit)
+	}
+	for code := C.uint32_t(0); code < C.RANKOPE_CODE_LIMIT; code++ {
+		if c.warnings>>code&1 != 0 {
+			r.Warnings = append(r.Warnings, newRemark(C.RANKOPE_ENUM_WARNING, code))
+		}
+		if c.estimators>>code&1 == 0 {
+			continue
+		}
+		estimator, estimate := name(C.RANKOPE_ENUM_ESTIMATOR, code), &c.estimates[code]
+		if estimate.unavailable != 0 {
+			r.Unavailable[estimator] = newRemark(C.RANKOPE_ENUM_UNAVAILABLE, estimate.unavailable)
+		} else {
+			r.Estimates[estimator] = newEstimate(estimate)
+		}
+	}
+	return r
+}

@@ -1,0 +1,30 @@
+# The Go module and its example. They need Go 1.19 or later.
+GO_MODULES := bindings/go ffi-examples/go
+# The debug library comes first on the linker's path.
+GO = CGO_ENABLED=1 CGO_LDFLAGS=-L$(abspath $(DEBUG)) GOFLAGS=-tags=rankope_checkout go
+# Go 1.21 moved the strict pointer checks from a setting at run time to one at build time.
+GO_STRICT = $$(go version | grep -qE 'go1\.(19|20)[. ]' && echo GODEBUG=cgocheck=2 || \
+	echo GOEXPERIMENT=cgocheck2)
+
+.PHONY: go-toolchain test-go test-go-installed lint-go
+test-all: test-go test-go-installed
+lint: lint-go
+
+go-toolchain:
+	command -v go > /dev/null || $(NEED) golang-go
+
+# Go's cache of results does not see the library change, hence -count.
+test-go: go-toolchain debug-library
+	set -e; for module in $(GO_MODULES); do \
+		(cd $$module && env $(GO_STRICT) $(GO) test -race -count=1 -timeout=3m ./...); done
+
+test-go-installed: go-toolchain dist
+	$(NEED) pkg-config
+	export LD_LIBRARY_PATH=$(abspath $(BUILD)/$(DIST)/lib); cd bindings/go && \
+		PKG_CONFIG_PATH=$$LD_LIBRARY_PATH/pkgconfig go test -race -count=1 -run 'Example|Vectors'
+
+lint-go: go-toolchain
+	changes=$$(gofmt -d $(GO_MODULES)) && test -z "$$changes" || { echo "$$changes"; exit 1; }
+	set -e; for module in $(GO_MODULES); do (cd $$module && $(GO) vet ./...); done
+	$(CC) -std=gnu99 $(WARNINGS) -Iinclude -fsyntax-only bindings/go/job.c
+	packaging/tests/quoted bindings/go/example_test.go
