@@ -2,12 +2,12 @@
 
 use super::header::{Flag, Header};
 use super::options::Options;
-use crate::error::{Result, argument};
+use crate::error::{Error, ErrorKind, Result, argument};
 use crate::estimator::availability::{Availability, MODELLED, Supplies, Unavailable};
 use crate::estimator::channels::Channels;
 use crate::estimator::scorer::{LEAST_PROPENSITY, Rule, Tracing};
 use crate::estimator::{Estimator, Estimators, Weights};
-use crate::log::{Dimensions, Log, MAX_POSITION};
+use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION};
 use crate::math::random::combine;
 use crate::model::forecast::{ClickModel, Needs};
 use crate::model::{stored::Stored, summary::FitSummary};
@@ -52,6 +52,10 @@ impl Options<'_> {
 }
 
 pub(super) fn check_dimensions(d: &Dimensions) -> Result<()> {
+    for (name, width) in [("context_width", d.context_width), ("feature_width", d.feature_width)] {
+        Error::new(ErrorKind::Limit, name, "there are more than 4,096 features")
+            .unless(width <= MAX_FEATURES)?;
+    }
     argument("max_position", "it is beyond 65,535")
         .unless(d.max_position <= MAX_POSITION as usize)?;
     argument("max_slots", "it is more than max_position or max_candidates")

@@ -95,6 +95,20 @@ fn a_log_past_the_limits() {
 }
 
 #[test]
+fn sizes_written_by_hand_with_too_many_features() {
+    let options = with(Options::default(), |o| o.examination = rankope::Examination::Position);
+    let sized = |widths| {
+        let d = with(Log::new(columns()).unwrap().dimensions(), |d| {
+            (d.context_width, d.feature_width) = widths
+        });
+        rankope::fit_workspace_size(&d, &options)
+    };
+    assert_eq!(fault(sized((usize::MAX, 2))), (Limit, "context_width", None));
+    assert_eq!(fault(sized((2, usize::MAX))), (Limit, "feature_width", None));
+    assert!(sized((4096, 4096)).is_ok());
+}
+
+#[test]
 fn a_race_that_would_take_too_long() {
     let scores: Vec<_> = (0..400).map(f64::from).collect();
     let cold = Policy::PlackettLuce { scores: &scores, temperature: 0.02 };
