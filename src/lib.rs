@@ -76,6 +76,8 @@
 //! # Ok::<(), rankope::Error>(())
 //! ```
 #![no_std]
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+#![cfg_attr(not(test), deny(clippy::unreachable, clippy::todo, clippy::unimplemented))]
 
 #[cfg(feature = "alloc")]
 extern crate alloc;

@@ -75,6 +75,7 @@ pub(crate) use named_enum;
 
 /// Only ever evaluated at compile time. Messages end in two NULs: with one, all would share a
 /// section of C strings, which a linker keeps whole if firmware uses any string in it.
+#[expect(clippy::panic, reason = "it fails the build, not a call")]
 pub(crate) const fn c_text(text: &str) -> &core::ffi::CStr {
     match core::ffi::CStr::from_bytes_until_nul(text.as_bytes()) {
         Ok(text) => text,

@@ -4,6 +4,8 @@
 //! a safety comment is the section "Pointers" at the top of that header (its source is
 //! `cbindgen.toml`). It is the one safety condition of every `unsafe fn` here.
 #![no_std]
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+#![cfg_attr(not(test), deny(clippy::unreachable, clippy::todo, clippy::unimplemented))]
 #![allow(non_camel_case_types, reason = "the types have their C names")]
 #![allow(clippy::missing_safety_doc, reason = "one contract covers every function")]
 

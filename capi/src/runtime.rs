@@ -102,3 +102,39 @@ pub extern "C" fn rankope_available_threads() -> usize {
 pub extern "C" fn rankope_vector_unit_available(vector_unit: u32) -> u32 {
     read_unit(vector_unit).is_ok_and(VectorUnit::is_available).into()
 }
+
+// No input is known to panic, so these make their own.
+#[cfg(all(test, feature = "std"))]
+mod tests {
+    use super::*;
+    use crate::error::{RANKOPE_ERROR_INTERNAL, RANKOPE_OK, boundary, rankope_error};
+
+    /// The status of an entry point with this body, and the status in its error.
+    fn statuses(body: impl FnOnce()) -> [u32; 2] {
+        let call = || {
+            body();
+            Ok(())
+        };
+        // SAFETY: zeros are a value of the error, and it outlives the call.
+        unsafe {
+            let mut error: rankope_error = core::mem::zeroed();
+            [boundary(&mut error, call), error.status]
+        }
+    }
+
+    #[test]
+    fn a_panic_stops_at_the_boundary() {
+        assert_eq!(statuses(|| {}), [RANKOPE_OK; 2]);
+        assert_eq!(statuses(|| panic!("a bug")), [RANKOPE_ERROR_INTERNAL; 2]);
+    }
+
+    /// If it unwound into the `extern "C"` parallel-for, the process would abort.
+    #[test]
+    fn a_panic_in_a_task_does_not_cross_the_callers_frames() {
+        let user = User(core::ptr::null_mut());
+        let pool = Foreign { run: rankope_spawn_threads, user, threads: 3 };
+        let run = |bad| statuses(|| pool.for_each(3, &|index| assert_ne!(index, bad)));
+        assert_eq!(run(3), [RANKOPE_OK; 2]);
+        (0..3).for_each(|bad| assert_eq!(run(bad), [RANKOPE_ERROR_INTERNAL; 2]));
+    }
+}
