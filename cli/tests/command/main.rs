@@ -2,6 +2,7 @@
 
 mod browser;
 mod contract;
+mod frozen;
 mod large;
 mod manual;
 mod messy;
