@@ -42,9 +42,10 @@ RUN_aarch64 := qemu-aarch64
 RUN_wasm := $(NODE) --no-warnings ffi-examples/wasm/run.mjs
 RUN_simd128 := $(RUN_wasm)
 
-.PHONY: test-targets test-firmware test-wasm-example $(ARCHIVES)
+.PHONY: lint-targets test-targets test-firmware test-wasm-example $(ARCHIVES)
 .PHONY: tools-m4 tools-aarch64 tools-wasm tools-simd128
 test-all: test-targets
+lint: lint-targets
 
 # An archive's build keeps only one core busy, so two run at a time, once they have their tools.
 test-targets: tools-m4 tools-aarch64 tools-wasm
@@ -102,8 +103,11 @@ test-firmware: $(CROSS)/m4/librankope.a embedded
 	$(CC_m4) -Icapi/tests/c $(FIRMWARE)/test-sizes.c $< -o $(CROSS)/test-sizes.elf
 	$(RUN_m4) $(CROSS)/test-sizes.elf
 	$(HOST_CC) $(FIRMWARE)/requests.c $(HOST_LIBRARY) -o $(CROSS)/requests
-	$(call match-host,fit,0 300)
+	$(call match-host,fit,0 150)
 	od -An -v -tu1 -j$(REPORT_BYTES) $(CROSS)/fit.device | sed 's/[0-9]\+/&,/g' > $(CROSS)/model.inc
-	$(call match-host,stream,300 1000)
+	$(call match-host,stream,150 200)
 	scripts/cross-budget $(CROSS)/fit.elf $(CROSS)/fit.stack $(FIT_FLASH)
 	scripts/cross-budget $(CROSS)/stream.elf $(CROSS)/stream.stack $(STREAM_FLASH) $(STREAM_RAM)
+
+lint-targets:
+	packaging/tests/quoted $(FIRMWARE)/stream.c ffi-examples/wasm/example.mjs

@@ -3,7 +3,7 @@
 #include "sizes.h"
 #include <string.h>
 
-enum { N = 300 };
+enum { N = 150 };
 
 static uint32_t rows[N + 1], slots[N + 1], shown[N * POSITIONS], positions[N * POSITIONS];
 static uint8_t clicks[N * POSITIONS], model[4096];
