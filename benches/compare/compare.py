@@ -14,8 +14,20 @@ Row = tuple[str, str, str, str]
 
 def ours(*job: object) -> dict[str, float]:
     """Runs one job of benches/timings.rs."""
-    command = ["cargo", "bench", "--quiet", "-p", "rankope", "--bench", "timings", "--", *map(str, job)]
-    lines = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+    command = [
+        "cargo",
+        "bench",
+        "--quiet",
+        "-p",
+        "rankope",
+        "--bench",
+        "timings",
+        "--",
+        *map(str, job),
+    ]
+    lines = subprocess.run(
+        command, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout.splitlines()
     return {name: float(value) for name, value in map(str.split, lines)}
 
 
@@ -26,7 +38,12 @@ def span(seconds: float) -> str:
 
 def faster(work: str, own: float, peer: str, theirs: float) -> Row:
     ratio = theirs / own
-    return work, span(own), f"{peer}: {span(theirs)}", f"{ratio:,.{0 if ratio > 10 else 2}f}× as fast"
+    return (
+        work,
+        span(own),
+        f"{peer}: {span(theirs)}",
+        f"{ratio:,.{0 if ratio > 10 else 2}f}× as fast",
+    )
 
 
 def longer(work: str, own: float, base: str, theirs: float) -> Row:
@@ -40,7 +57,16 @@ def against_reference(path: Path, command: Path, folder: Path, impressions: int)
     log.write_csv(csv)
 
     def whole(*flags: str) -> float:
-        run = [str(command), "evaluate", str(csv), "--target", "egreedy:0.2", "--threads", "1", *flags]
+        run = [
+            str(command),
+            "evaluate",
+            str(csv),
+            "--target",
+            "egreedy:0.2",
+            "--threads",
+            "1",
+            *flags,
+        ]
         return peers.least(5, lambda: subprocess.run(run, check=True, capture_output=True))
 
     calls = ours("call", impressions)
@@ -55,36 +81,73 @@ def against_reference(path: Path, command: Path, folder: Path, impressions: int)
 
 def kernels() -> Iterator[Row]:
     race = ours("plackett-luce")
-    yield faster("Plackett–Luce, 10 candidates, 5 positions", race["10x5"], "obp", peers.obp_plackett_luce())
+    yield faster(
+        "Plackett–Luce, 10 candidates, 5 positions", race["10x5"], "obp", peers.obp_plackett_luce()
+    )
     for count in [100, 1000]:
-        yield longer(f"Plackett–Luce, {count:,} candidates, 10 positions", race[f"{count}x10"], "10 candidates", race["10x10"])
+        yield longer(
+            f"Plackett–Luce, {count:,} candidates, 10 positions",
+            race[f"{count}x10"],
+            "10 candidates",
+            race["10x10"],
+        )
     slots = ours("slots")
     share = f"{slots['read'] / slots['kernel']:.0%} of its bandwidth"
-    yield "Slot kernel, 688 MB", span(slots["kernel"]), f"only reading: {span(slots['read'])}", share
+    yield (
+        "Slot kernel, 688 MB",
+        span(slots["kernel"]),
+        f"only reading: {span(slots['read'])}",
+        share,
+    )
 
 
 def position_fit(data: Path, folder: Path) -> Iterator[Row]:
-    rows = np.loadtxt(data / "yandex-clicks.csv", np.int64, delimiter=",", skiprows=1, usecols=(2, 4))
+    rows = np.loadtxt(
+        data / "yandex-clicks.csv", np.int64, delimiter=",", skiprows=1, usecols=(2, 4)
+    )
     pages = rows.reshape(-1, 10, 2)
     for half in [0, 1]:
         pages[half::2].astype("<u8").tofile(folder / str(half))
     own = ours("position", folder / "0", folder / "1")
-    theirs, reached = min(peers.position_em(pages[::2], pages[1::2], own["log_likelihood"]) for _ in range(3))
-    yield faster(f"`position` fit of the Yandex log, to {own['log_likelihood']:.4f}", own["fit"], f"NumPy EM, to {reached:.4f}", theirs)
+    theirs, reached = min(
+        peers.position_em(pages[::2], pages[1::2], own["log_likelihood"]) for _ in range(3)
+    )
+    yield faster(
+        f"`position` fit of the Yandex log, to {own['log_likelihood']:.4f}",
+        own["fit"],
+        f"NumPy EM, to {reached:.4f}",
+        theirs,
+    )
 
 
 def scaling(most_items: int) -> Iterator[Row]:
-    def grown(work: str, large: dict[str, float], base: str, small: dict[str, float], key: str) -> Row:
+    def grown(
+        work: str, large: dict[str, float], base: str, small: dict[str, float], key: str
+    ) -> Row:
         *cells, ratio = longer(work, large[key], base, small[key])
-        return cells[0], cells[1], cells[2], f"{ratio}, {large['bytes'] / small['bytes']:.1f}× the workspace"
+        return (
+            cells[0],
+            cells[1],
+            cells[2],
+            f"{ratio}, {large['bytes'] / small['bytes']:.1f}× the workspace",
+        )
 
     small, large = ours("threads", 40_000), ours("threads", 400_000)
-    yield faster("Default call, 400,000 impressions, two threads", large["2"], "one thread", large["1"])
+    yield faster(
+        "Default call, 400,000 impressions, two threads", large["2"], "one thread", large["1"]
+    )
     yield grown("Default call, 400,000 impressions", large, "40,000", small, "1")
     small, large = ours("items", most_items // 10), ours("items", most_items)
-    yield grown(f"Default call, {most_items:,} items", large, f"{most_items // 10:,}", small, "call")
+    yield grown(
+        f"Default call, {most_items:,} items", large, f"{most_items // 10:,}", small, "call"
+    )
     live = ours("live")
-    yield longer(f"One live impression, median (99th percentile {span(live['p99'])})", live["median"], "its share of a batch", live["batch"])
+    yield longer(
+        f"One live impression, median (99th percentile {span(live['p99'])})",
+        live["median"],
+        "its share of a batch",
+        live["batch"],
+    )
 
 
 def main() -> None:

@@ -40,9 +40,19 @@ def obp_plackett_luce(lists: int = 10) -> float:
     """Seconds a list for 10 candidates and 5 positions, by the faster of obp's two paths."""
     os.environ["TQDM_DISABLE"] = "1"
     # obp's package imports every model that it has; its slate simulator needs none of them.
-    for unused in ["torch", "seaborn", "matplotlib", "matplotlib.pyplot", "obp.ope", "obp.policy", "obp.simulator"]:
+    for unused in [
+        "torch",
+        "seaborn",
+        "matplotlib",
+        "matplotlib.pyplot",
+        "obp.ope",
+        "obp.policy",
+        "obp.simulator",
+    ]:
         sys.modules[unused] = MagicMock()
-    dataset = importlib.import_module("obp.dataset").SyntheticSlateBanditDataset(n_unique_action=10, len_list=5)
+    dataset = importlib.import_module("obp.dataset").SyntheticSlateBanditDataset(
+        n_unique_action=10, len_list=5
+    )
     scores = np.random.default_rng(0).random((lists, 10))
     shown = np.tile(np.arange(5), lists)
     probabilities = dataset.obtain_pscore_given_evaluation_policy_logit
@@ -67,7 +77,9 @@ def position_em(fit: Pages, test: Pages, wanted: float) -> tuple[float, float]:
         liked = np.where(clicked, 1, (1 - theta) * r / missed)
         theta = np.where(clicked, 1, theta * (1 - r) / missed).mean(0)
         # Two pseudo-impressions at the mean keep rare and unseen items sensible.
-        relevance = (np.bincount(item.ravel(), liked.ravel(), items) + 2 * relevance.mean()) / (shown + 2)
+        relevance = (np.bincount(item.ravel(), liked.ravel(), items) + 2 * relevance.mean()) / (
+            shown + 2
+        )
         spent += time.perf_counter() - start
         q = theta * relevance[test[..., 0]]
         history.append((spent, float(np.log(np.where(test[..., 1] == 1, q, 1 - q)).mean())))

@@ -99,14 +99,7 @@ static int run(go_verb verb, call *c) {
     return 1;
 }
 
-int rankope_go_run(
-    go_verb verb, const go_job *job, go_result *result,
-    char *p0, char *p1, char *p2, char *p3, char *p4, char *p5, char *p6, char *p7,
-    char *p8, char *p9, char *p10, char *p11, char *p12, char *p13, char *p14, char *p15,
-    char *p16, char *p17, char *p18, char *p19, char *p20, char *p21, char *p22, char *p23,
-    char *p24, char *p25, char *p26, char *p27, char *p28, char *p29, char *p30, char *p31,
-    char *p32, char *p33, char *p34, char *p35, char *p36, char *p37, char *p38, char *p39,
-    char *p40, char *p41, char *p42, char *p43, char *p44, char *p45, char *p46, char *p47) {
+int rankope_go_run(go_verb verb, const go_job *job, go_result *result, GO_LOAN_PARAMETERS) {
     char *loans[GO_LOANS] = {
         p0, p1, p2, p3, p4, p5, p6, p7, p8, p9, p10, p11, p12, p13, p14, p15,
         p16, p17, p18, p19, p20, p21, p22, p23, p24, p25, p26, p27, p28, p29, p30, p31,

@@ -9,6 +9,13 @@
 
 // Enough for a log's 11 arrays, the options' 4, 3 for each of 9 policies, and an accumulator.
 #define GO_LOANS 48
+#define GO_LOAN_PARAMETERS \
+    char *p0, char *p1, char *p2, char *p3, char *p4, char *p5, char *p6, char *p7, \
+    char *p8, char *p9, char *p10, char *p11, char *p12, char *p13, char *p14, char *p15, \
+    char *p16, char *p17, char *p18, char *p19, char *p20, char *p21, char *p22, char *p23, \
+    char *p24, char *p25, char *p26, char *p27, char *p28, char *p29, char *p30, char *p31, \
+    char *p32, char *p33, char *p34, char *p35, char *p36, char *p37, char *p38, char *p39, \
+    char *p40, char *p41, char *p42, char *p43, char *p44, char *p45, char *p46, char *p47
 
 typedef enum { GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_DRAW, GO_REACH, GO_SUM_SLOTS } go_verb;
 
@@ -43,13 +50,6 @@ typedef struct {
 } go_job;
 
 // Returns other than 0 on failure, which the result's `error` explains.
-int rankope_go_run(
-    go_verb verb, const go_job *job, go_result *result,
-    char *p0, char *p1, char *p2, char *p3, char *p4, char *p5, char *p6, char *p7,
-    char *p8, char *p9, char *p10, char *p11, char *p12, char *p13, char *p14, char *p15,
-    char *p16, char *p17, char *p18, char *p19, char *p20, char *p21, char *p22, char *p23,
-    char *p24, char *p25, char *p26, char *p27, char *p28, char *p29, char *p30, char *p31,
-    char *p32, char *p33, char *p34, char *p35, char *p36, char *p37, char *p38, char *p39,
-    char *p40, char *p41, char *p42, char *p43, char *p44, char *p45, char *p46, char *p47);
+int rankope_go_run(go_verb verb, const go_job *job, go_result *result, GO_LOAN_PARAMETERS);
 
 #endif

@@ -221,4 +221,9 @@ class _Table:
         fits = (chances > 0 if is_logger else chances >= 0) & (chances <= 1 + _ROUNDING)
         least = "above 0" if is_logger else "of at least 0"
         refuse(name, ~fits, f"a shown item needs a probability {least} and at most 1", rows)
+        if role.startswith(("prefix", "target_prefix")):
+            grows = is_repeat(self.owner[self.slots]) & (
+                chances > np.roll(chances, 1) * (1 + _ROUNDING)
+            )
+            refuse(name, grows, "the probability of a list cannot grow down the list", rows)
         return np.minimum(chances, 1)
