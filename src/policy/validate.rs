@@ -124,6 +124,16 @@ impl Policy<'_> {
     fn check(&self, name: &'static str, log: &Log<'_>) -> Result<()> {
         let d = log.dimensions();
         self.check_arrays(name, [d.impressions, d.candidates, d.slots])?;
+        if let Self::Logged { prefix: prefix @ [_, ..], .. } = self {
+            let cause = "a prefix probability is larger than the one above it";
+            for slots in (0..d.impressions).map(|index| span(log.columns().slot_offsets, index)) {
+                let rise = (slots.start + 1..slots.end)
+                    .find(|&slot| prefix[slot] > prefix[slot - 1] * 1.001);
+                rise.map_or(Ok(()), |slot| {
+                    Err(Error::new(ErrorKind::Policy, name, cause).at(Place::Slot(slot)))
+                })?;
+            }
+        }
         log.impressions().filter(|_| self.has_table()).try_for_each(|impression| {
             let ranks = (0..impression.shown.len()).map(|slot| impression.rank(slot));
             let shape = (impression.index, impression.candidates.clone(), impression.depth());

@@ -141,6 +141,7 @@ fn a_malformed_policy() {
         (logged(&[0.5, 0.5, 50.0, 0.5], &[]), Some(Slot(2))),
         (logged(&[0.5, -0.7, 0.5, 0.5], &[]), Some(Slot(1))),
         (logged(&[0.5; 4], &[0.5, 0.1, 0.5, f64::NAN]), Some(Slot(3))),
+        (logged(&[0.5; 4], &[0.5, 0.1, 0.2, 0.4]), Some(Slot(3))),
     ] {
         let options = Options::default();
         assert_eq!(

@@ -26,7 +26,7 @@ pub struct Args {
     /// The study to run
     #[arg(value_enum)]
     name: Name,
-    /// Simulated logs for each setting [default: 100 to 400, by study]
+    /// Simulated logs for each setting [default: 50 to 400, by study]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=10_000))]
     seeds: Option<u32>,
     /// The first seed
@@ -62,7 +62,7 @@ enum Name {
     Robustness,
     /// The verdict when the target is the logger
     Null,
-    /// Every study
+    /// Every study, with half of its seeds
     All,
 }
 
@@ -80,7 +80,7 @@ impl Name {
             Self::Dbn => (paper::dbn, 100),
             Self::Temperature => (paper::temperature, 100),
             Self::Accuracy => (recommended::accuracy, 400),
-            Self::Robustness => (recommended::robustness, 100),
+            Self::Robustness => (recommended::robustness, 50),
             Self::Null => (recommended::null, 200),
             Self::All => return None,
         })
@@ -106,6 +106,7 @@ pub fn run(args: &Args) -> Result<()> {
         let Some(((study, seeds), word)) = name.study().zip(name.to_possible_value()) else {
             continue;
         };
+        let seeds = if args.name == Name::All { seeds / 2 } else { seeds };
         let (name, seeds) = (word.get_name(), args.seeds.unwrap_or(seeds));
         lab.begin(name, seeds);
         let Findings { rows, markdown, figure } = study(&mut lab)?;
