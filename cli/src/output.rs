@@ -13,8 +13,21 @@ static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 fn drafts() -> MutexGuard<'static, Vec<PathBuf>> {
     static HANDLER: Once = Once::new();
-    // This fails where the parent chose to ignore the signals, as `nohup` does, and that stands.
-    HANDLER.call_once(|| drop(ctrlc::try_set_handler(interrupt)));
+    HANDLER.call_once(|| {
+        // This fails where the parent chose to ignore a signal, as `nohup` and a shell's `&` do.
+        // That stands, but `kill` must still clean up.
+        if ctrlc::try_set_handler(interrupt).is_err() {
+            #[cfg(unix)]
+            if let Ok(mut signals) =
+                signal_hook::iterator::Signals::new([signal_hook::consts::SIGTERM])
+            {
+                drop(
+                    std::thread::Builder::new()
+                        .spawn(move || signals.forever().for_each(|_| interrupt())),
+                );
+            }
+        }
+    });
     DRAFTS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

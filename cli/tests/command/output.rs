@@ -37,15 +37,26 @@ fn a_full_disk_is_an_error_that_names_the_output() {
 #[test]
 fn an_interrupt_leaves_the_old_file_and_no_other() {
     let folder = Folder::holding("old");
-    let mut command = folder.command(&format!("{ENDLESS} -o log.csv"));
-    let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
-    while folder.names().len() < 2 && child.try_wait().unwrap().is_none() {
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    }
     // A shell starts background jobs with Ctrl-C ignored. TERM takes the same path, and always arrives.
-    Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]).status().unwrap();
-    assert_eq!(ended(child.wait_with_output().unwrap(), 130).1, "");
-    assert_eq!((folder.names(), folder.read("log.csv")), (vec!["log.csv".into()], "old".into()));
+    for ignoring in ["", "trap '' INT;"] {
+        let mut command = Command::new("sh");
+        command.args([
+            "-c",
+            &format!("{ignoring} exec \"$0\" {ENDLESS} -o log.csv"),
+            env!("CARGO_BIN_EXE_rankope"),
+        ]);
+        command.current_dir(folder.path("."));
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        while folder.names().len() < 2 && child.try_wait().unwrap().is_none() {
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]).status().unwrap();
+        assert_eq!(ended(child.wait_with_output().unwrap(), 130).1, "");
+        assert_eq!(
+            (folder.names(), folder.read("log.csv")),
+            (vec!["log.csv".into()], "old".into())
+        );
+    }
 }
 
 #[test]
