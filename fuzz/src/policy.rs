@@ -35,6 +35,7 @@ impl Policy {
             RANKOPE_POLICY_LOGGED => {
                 p.numbers = dice.reals(log.slots);
                 p.prefix = if dice.flag() { dice.reals(log.slots) } else { vec![] };
+                p.prefix.sort_by(|a, b| b.total_cmp(a));
             }
             _ => {}
         }
