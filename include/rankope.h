@@ -132,7 +132,7 @@
 #define RANKOPE_EXAMINATION_CONTEXTUAL 2
 // σ(t_k + u_k·x − Σ δ over the items above): the paper's model for E3.
 #define RANKOPE_EXAMINATION_RANKING 3
-// σ(t_k + u_k·x) · Π exp(−γ r − δ) over the items above.
+// σ(t_k + u_k·x) · Π exp(−γ r − γ′ logit r − δ) over the items above.
 #define RANKOPE_EXAMINATION_ATTENTION 4
 // `Attention` · exp(−η₁ r of the item just above − η₂ r of the item just below).
 #define RANKOPE_EXAMINATION_NEIGHBOURS 5
