@@ -33,13 +33,18 @@ impl<'w> Index<'w> {
         &self.keys[..self.len]
     }
 
-    /// The cell that holds `key`, or the free one where it belongs.
+    /// The cell that holds `key`, or the free one where it belongs, in the order of [`probes`].
     #[inline]
     fn cell(&self, key: u64) -> Option<usize> {
-        probes(key, self.live).find(|&cell| match self.cells[cell] {
-            0 => true,
-            number => self.keys[number as usize - 1] == key,
-        })
+        let mut cell = scale(mix(key), self.live);
+        for _ in 0..self.live {
+            match self.cells[cell] {
+                0 => return Some(cell),
+                number if self.keys[number as usize - 1] == key => return Some(cell),
+                _ => cell = if cell + 1 == self.live { 0 } else { cell + 1 },
+            }
+        }
+        None
     }
 
     #[inline]
@@ -48,7 +53,7 @@ impl<'w> Index<'w> {
     }
 
     /// The key's number, or `None` if it is new and the table is full.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(&mut self, key: u64) -> Option<usize> {
         let cell = self.cell(key)?;
         if let Some(number) = (self.cells[cell] as usize).checked_sub(1) {
@@ -57,7 +62,9 @@ impl<'w> Index<'w> {
         *self.keys.get_mut(self.len)? = key;
         self.len += 1;
         self.cells[cell] = self.len as u32;
-        if self.len > self.live / 4 && self.live < self.cells.len() {
+        // While the table fits the cache, a collision costs more than a free cell does.
+        let sparseness = if self.live < 1 << 16 { 16 } else { 4 };
+        if self.len > self.live / sparseness && self.live < self.cells.len() {
             self.grow();
         }
         Some(self.len - 1)

@@ -47,6 +47,16 @@ pub(crate) fn descending(values: &[f64], keep: usize, order: &mut [u32]) {
 
 /// The index of the first of `len` keys that repeats an earlier one, with no scratch memory.
 pub(crate) fn first_repeat(len: usize, key: impl Fn(usize) -> u64) -> Option<usize> {
+    if len <= 32 {
+        // Keys that differ in their low byte differ, which settles most short lists at once.
+        let mut seen = [0u64; 4];
+        (0..len)
+            .map(|i| key(i) as u8)
+            .for_each(|low| seen[usize::from(low / 64)] |= 1 << (low % 64));
+        if seen.iter().map(|word| word.count_ones()).sum::<u32>() as usize == len {
+            return None;
+        }
+    }
     // A bit filter on the stack clears most keys; longer lists take one pass per share of the keys.
     let passes = len.div_ceil(64);
     let repeats = (0..passes).filter_map(|pass| {

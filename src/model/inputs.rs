@@ -1,5 +1,6 @@
 //! What relevance is predicted from: standardised features, and the rankers' opinions.
 
+use super::layout::Layout;
 use crate::error::{Result, mismatch};
 use crate::log::{Dimensions, Impression};
 use crate::math::{order::descending, product, quantile::rough_normal, words::Real};
@@ -106,6 +107,22 @@ impl<'w> Poll<'w> {
                 .chunks_exact_mut(width)
                 .zip(bounded())
                 .for_each(|(row, score)| row[width - 1] = score - mean);
+        }
+    }
+
+    /// One of a candidate's inputs: the log's features, and then the opinions.
+    #[inline]
+    pub(crate) fn feature(
+        &self,
+        layout: &Layout,
+        impression: &Impression<'_>,
+        a: usize,
+        column: usize,
+    ) -> f64 {
+        let given = layout.log_features();
+        match column.checked_sub(given) {
+            None => impression.features[a * given + column].into(),
+            Some(opinion) => self.values[a * layout.opinions.width() + opinion],
         }
     }
 

@@ -63,7 +63,7 @@ impl<'w> Design<'w> {
         poll: &mut Poll<'_>,
     ) -> Result<()> {
         let bound = self.layout;
-        let (given, polled) = (bound.log_features(), bound.opinions.width());
+
         let (context, features) = self.moments.as_chunks_mut().0.split_at_mut(bound.context_width);
         for impression in log.impressions().filter(|impression| !impression.shown.is_empty()) {
             context
@@ -71,19 +71,18 @@ impl<'w> Design<'w> {
                 .zip(impression.context)
                 .for_each(|(moments, &x)| note(moments, x.into()));
             poll.take(bound.opinions, rankers, &impression);
-            for a in impression.shown.iter().map(|&a| a as usize) {
-                let values =
-                    impression.features[a * given..][..given].iter().map(|&f| f64::from(f));
-                let values = values.chain(poll.values[a * polled..][..polled].iter().copied());
-                features.iter_mut().zip(values).for_each(|(moments, value)| note(moments, value));
-                if let Some(&key) = impression.items.get(a) {
-                    let understated = Error::new(
-                        ErrorKind::Log,
-                        "distinct_items",
-                        "the log shows more items than that",
-                    );
-                    self.rows[self.index.insert(key).ok_or(understated)?] += 1;
-                }
+            for (column, moments) in features.iter_mut().enumerate() {
+                impression.shown.iter().for_each(|&a| {
+                    note(moments, poll.feature(&bound, &impression, a as usize, column))
+                });
+            }
+            for &key in impression.shown.iter().filter_map(|&a| impression.items.get(a as usize)) {
+                let understated = Error::new(
+                    ErrorKind::Log,
+                    "distinct_items",
+                    "the log shows more items than that",
+                );
+                self.rows[self.index.insert(key).ok_or(understated)?] += 1;
             }
         }
         for (scaling, &moments) in
@@ -104,7 +103,8 @@ impl<'w> Design<'w> {
             *count = rows * frequent;
         }
         let sizes = [bound.positions, items + 1, rows as usize + 1];
-        self.layout = Layout::new([bound.context_width, given], bound.opinions, sizes);
+        self.layout =
+            Layout::new([bound.context_width, bound.log_features()], bound.opinions, sizes);
         Ok(())
     }
 

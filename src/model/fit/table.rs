@@ -79,7 +79,7 @@ impl<'w> Table<'w> {
         poll: &Poll<'_>,
     ) -> Range<usize> {
         let (layout, list) = (&design.layout, impression.shown);
-        let (given, polled) = (layout.log_features(), layout.opinions.width());
+
         let (context_scaling, scaling) =
             design.scaling.as_chunks().0.split_at(layout.context_width);
         let context = &mut self.context[self.lists * layout.context_width..];
@@ -87,26 +87,36 @@ impl<'w> Table<'w> {
         {
             *x = standardise(raw.into(), scaling) as f32;
         }
-        let (start, mut distance) = (self.offsets[self.lists] as usize, 0);
-        for (k, a) in list.iter().map(|&a| a as usize).enumerate() {
-            let slot = start + k;
-            let (item, row) = impression.items.get(a).map_or((0, 0), |&key| design.locate(key));
-            (self.item[slot], self.row[slot]) = (item as u32, row as u32);
-            self.place[slot] = layout.place(impression.positions[k]) as u16;
-            (self.distance[slot], self.click[slot]) = (distance as u8, impression.clicks[k]);
-            distance = next_distance(distance, impression.clicks[k]);
-            let values = impression.features[a * given..][..given].iter().map(|&f| f64::from(f));
-            let values = values.chain(poll.values[a * polled..][..polled].iter().copied());
-            self.owner[slot] = self.lists as u32;
-            for (column, (value, scaling)) in values.zip(scaling).enumerate() {
-                self.features[column * self.click.len() + slot] =
-                    standardise(value, scaling) as f32;
+        let slots =
+            self.offsets[self.lists] as usize..self.offsets[self.lists] as usize + list.len();
+        for ((item, row), &a) in
+            self.item[slots.clone()].iter_mut().zip(&mut self.row[slots.clone()]).zip(list)
+        {
+            let own = impression.items.get(a as usize).map_or((0, 0), |&key| design.locate(key));
+            (*item, *row) = (own.0 as u32, own.1 as u32);
+        }
+        let mut distance = 0;
+        let places = self.place[slots.clone()].iter_mut().zip(impression.positions);
+        let clicks = self.click[slots.clone()].iter_mut().zip(impression.clicks);
+        for (((place, &position), (click, &y)), far) in
+            places.zip(clicks).zip(&mut self.distance[slots.clone()])
+        {
+            (*place, *click, *far) = (layout.place(position) as u16, y, distance as u8);
+            distance = next_distance(distance, y);
+        }
+        self.owner[slots.clone()].fill(self.lists as u32);
+        for (column, scaling) in scaling.iter().enumerate() {
+            for (f, &a) in
+                self.features[column * self.click.len() + slots.start..].iter_mut().zip(list)
+            {
+                *f = standardise(poll.feature(layout, impression, a as usize, column), scaling)
+                    as f32;
             }
         }
         self.origin[self.lists] = impression.index as u32;
         self.lists += 1;
-        self.offsets[self.lists] = (start + list.len()) as u32;
-        start..start + list.len()
+        self.offsets[self.lists] = slots.end as u32;
+        slots
     }
 
     /// Merges equal slots. That loses the lists, so it serves only a position model with no

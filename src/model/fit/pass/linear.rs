@@ -65,12 +65,14 @@ impl Pass<'_> {
     }
 }
 
+#[inline(never)]
 fn look_up<I: Copy + Into<u32>>(out: &mut [f64], base: f64, values: &[f64], indices: &[I]) {
     out.iter_mut()
         .zip(indices)
         .for_each(|(out, &index)| *out = base + values[index.into() as usize]);
 }
 
+#[inline(never)]
 fn scatter<I: Copy + Into<u32>>(out: &mut [f64], amounts: &[f64], indices: &[I]) {
     amounts.iter().zip(indices).for_each(|(amount, &index)| out[index.into() as usize] += amount);
 }
