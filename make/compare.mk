@@ -1,4 +1,4 @@
-# Times rankope beside its peers. Run it on an idle machine; the largest job needs about 12 GB.
+# Times rankope beside its peers. Run it on an idle machine; the largest job needs 6 GB and many minutes.
 
 REFERENCE ?= ../shared/reference.py
 RANKOPE_DATA ?= ../shared/data
