@@ -38,7 +38,10 @@
 // Structs that may grow start with `size`, which the caller sets to their sizeof, in outputs too.
 // Start an input from zeros, or from its _init function if it has one. A program built with a later
 // header works as long as it leaves the new input fields at zero, and reads zeros in new output
-// fields. A flag is 0 for no, and anything else for yes. Positions count from 1, indices from 0.
+// fields. One built with an earlier header works too: no byte past its `size` is read or written,
+// and the fields that it lacks have their defaults.
+//
+// A flag is 0 for no, and anything else for yes. Positions count from 1, indices from 0.
 //
 // Builds. On Linux, link librankope.a with -lpthread -ldl -lm. That build turns a bug of its own
 // into RANKOPE_ERROR_INTERNAL. The no_std build cannot: with its feature `panic-handler` it traps,

@@ -1,9 +1,10 @@
 //! Streaming: sums of fixed size in the caller's bytes.
 
 use crate::error::{Fault, Result, boundary, in_place, rankope_error, rankope_status};
+use crate::growable::{Output, growable};
 use crate::log::{rankope_dimensions, rankope_log, read_dimensions, read_log};
 use crate::options::{give_size, rankope_options, verify_model, with_options};
-use crate::pointers::{Growable, array, array_mut, optional_output, output, scratch};
+use crate::pointers::{array, array_mut, optional_output, output, scratch};
 use crate::policy::{Policies, rankope_policy};
 use crate::report::{rankope_estimate, rankope_report};
 use core::ffi::c_void;
@@ -22,6 +23,8 @@ pub struct rankope_accumulator_info {
     pub impressions: u64,
 }
 
+growable!(rankope_accumulator_info { required: [targets, positions], optional: [impressions] });
+
 /// One position's part of the value.
 #[repr(C)]
 pub struct rankope_position_report {
@@ -38,6 +41,11 @@ pub struct rankope_position_report {
     /// Flag: `examination` is known. It is not without a model, or without slots.
     pub has_examination: u32,
 }
+
+growable!(rankope_position_report {
+    required: [value, logged, slots],
+    optional: [examination, has_examination]
+});
 
 unsafe fn open<'a>(data: *const u8, bytes: usize) -> Result<Accumulator<&'a [u8]>> {
     // SAFETY: the contract covers the accumulator.
@@ -210,11 +218,11 @@ pub unsafe extern "C" fn rankope_accumulator_describe(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let (sums, mut out) =
-                (open(accumulator, accumulator_bytes)?, Growable::new(info, "info")?);
-            let out = out.clear();
-            (out.targets, out.positions) = (sums.targets(), sums.positions());
-            out.impressions = sums.impressions();
+            let (sums, out) = (open(accumulator, accumulator_bytes)?, Output::new(info, "info")?);
+            out.write(&|out| {
+                (out.targets, out.positions) = (sums.targets(), sums.positions());
+                out.impressions = sums.impressions();
+            });
             Ok(())
         })
     }
@@ -233,10 +241,10 @@ pub unsafe extern "C" fn rankope_accumulator_report(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let mut out = Growable::new(report, "report")?;
+            let out = Output::new(report, "report")?;
             let found = open(accumulator, accumulator_bytes)?.report(target);
             let found = in_place(&found)?;
-            out.clear().set(found);
+            out.write(&|out| out.set(found));
             Ok(())
         })
     }
@@ -255,12 +263,14 @@ pub unsafe extern "C" fn rankope_accumulator_position(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let mut out = Growable::new(report, "report")?;
+            let out = Output::new(report, "report")?;
             let found = open(accumulator, accumulator_bytes)?.position(target, position)?;
-            let out = out.clear();
-            (out.value, out.logged, out.slots) =
-                (found.value.into(), found.logged.into(), found.slots);
-            (out.examination, out.has_examination) = found.examination.map_or((0.0, 0), |e| (e, 1));
+            out.write(&|out| {
+                (out.value, out.logged, out.slots) =
+                    (found.value.into(), found.logged.into(), found.slots);
+                (out.examination, out.has_examination) =
+                    found.examination.map_or((0.0, 0), |e| (e, 1));
+            });
             Ok(())
         })
     }

@@ -1,9 +1,10 @@
 //! The one call.
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
+use crate::growable::Output;
 use crate::log::{rankope_dimensions, rankope_log, read_log};
 use crate::options::{error_of, give_size, rankope_options, verify_model, with_options};
-use crate::pointers::{Growable, array_mut, optional_output, output, scratch};
+use crate::pointers::{array_mut, optional_output, output, scratch};
 use crate::policy::{Policies, rankope_policy};
 use crate::report::rankope_report;
 use core::ffi::c_void;
@@ -62,11 +63,11 @@ pub unsafe extern "C" fn rankope_evaluate(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error_of(options), || {
-            let mut out = Growable::new(report, "report")?;
+            let out = Output::new(report, "report")?;
             let policies = Policies::read(logging, target, 1)?;
             let found =
                 run(log, &policies, options, scratch(workspace, workspace_bytes)?)?.report()?;
-            out.clear().set(&found);
+            out.write(&|out| out.set(&found));
             Ok(())
         })
     }

@@ -17,6 +17,8 @@ pub mod error;
 
 pub mod pointers;
 
+mod growable;
+
 pub mod log;
 
 pub mod policy;

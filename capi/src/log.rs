@@ -1,7 +1,8 @@
 //! The click log, and its sizes.
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
-use crate::pointers::{Growable, input, rankope_span};
+use crate::growable::{Output, growable, input};
+use crate::pointers::rankope_span;
 use crate::policy::{Policies, rankope_policy};
 use rankope::{Columns, Dimensions, Gaps, Log};
 
@@ -59,6 +60,22 @@ pub struct rankope_log {
     /// RANKOPE_GAPS_*: what a skipped position means.
     pub gaps: u32,
 }
+
+growable!(rankope_log {
+    required: [candidate_offsets, slot_offsets, shown, positions, clicks],
+    optional: [
+        items,
+        distinct_items,
+        context,
+        context_width,
+        features,
+        feature_width,
+        queries,
+        clusters,
+        keys,
+        gaps
+    ]
+});
 
 pub(crate) unsafe fn read_log<'a>(log: *const rankope_log) -> Result<Log<'a>> {
     let mut c = Columns::default();
@@ -121,6 +138,22 @@ pub struct rankope_dimensions {
     pub empirical: u32,
 }
 
+growable!(rankope_dimensions {
+    required: [
+        impressions,
+        candidates,
+        slots,
+        max_candidates,
+        max_slots,
+        max_position,
+        items,
+        context_width,
+        feature_width,
+        targets
+    ],
+    optional: [clustered, plackett_luce_logging, plackett_luce_target, empirical]
+});
+
 pub(crate) unsafe fn read_dimensions(dimensions: *const rankope_dimensions) -> Result<Dimensions> {
     // SAFETY: the contract covers it.
     let (from, mut d) = (unsafe { input(dimensions, "dimensions") }?, Dimensions::default());
@@ -148,28 +181,29 @@ pub unsafe extern "C" fn rankope_dimensions_of(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let mut out = Growable::new(dimensions, "dimensions")?;
+            let out = Output::new(dimensions, "dimensions")?;
             let (log, policies) =
                 (read_log(log)?, Policies::optional(logging, targets, target_count)?);
             let d = policies.map_or(log.dimensions(), |all| all.rankers().dimensions(&log));
-            let out = out.clear();
-            *out = rankope_dimensions {
-                size: out.size,
-                impressions: d.impressions,
-                candidates: d.candidates,
-                slots: d.slots,
-                max_candidates: d.max_candidates,
-                max_slots: d.max_slots,
-                max_position: d.max_position,
-                items: d.items,
-                context_width: d.context_width,
-                feature_width: d.feature_width,
-                targets: d.targets,
-                clustered: d.clustered.into(),
-                plackett_luce_logging: d.plackett_luce_logging.into(),
-                plackett_luce_target: d.plackett_luce_target.into(),
-                empirical: d.empirical.into(),
-            };
+            out.write(&|out| {
+                *out = rankope_dimensions {
+                    size: out.size,
+                    impressions: d.impressions,
+                    candidates: d.candidates,
+                    slots: d.slots,
+                    max_candidates: d.max_candidates,
+                    max_slots: d.max_slots,
+                    max_position: d.max_position,
+                    items: d.items,
+                    context_width: d.context_width,
+                    feature_width: d.feature_width,
+                    targets: d.targets,
+                    clustered: d.clustered.into(),
+                    plackett_luce_logging: d.plackett_luce_logging.into(),
+                    plackett_luce_target: d.plackett_luce_target.into(),
+                    empirical: d.empirical.into(),
+                };
+            });
             Ok(())
         })
     }

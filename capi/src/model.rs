@@ -1,9 +1,10 @@
 //! Fitting a click model, and reading one.
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
+use crate::growable::{Output, growable};
 use crate::log::{rankope_dimensions, rankope_log, read_dimensions, read_log};
 use crate::options::{give_size, rankope_options, with_options};
-use crate::pointers::{Growable, array, array_mut, optional_output, output, scratch};
+use crate::pointers::{array, array_mut, optional_output, output, scratch};
 use crate::policy::{Policies, rankope_policy};
 use crate::report::rankope_fit_summary;
 use core::ffi::c_void;
@@ -25,6 +26,11 @@ pub struct rankope_model_info {
     /// How it was fitted.
     pub fit: rankope_fit_summary,
 }
+
+growable!(rankope_model_info {
+    required: [bytes, positions],
+    optional: [label_offset, label_len, fit]
+});
 
 unsafe fn open<'a>(model: *const u8, bytes: usize) -> Result<Model<&'a [u8]>> {
     // SAFETY: the contract covers the model.
@@ -109,14 +115,15 @@ pub unsafe extern "C" fn rankope_model_check(
         boundary(error, || {
             let loaded = Model::load(array(model, model_bytes, "model")?)?;
             if !info.is_null() {
-                let (mut out, label) = (Growable::new(info, "info")?, loaded.label());
-                let out = out.clear();
-                (out.bytes, out.positions) = (loaded.as_bytes().len(), loaded.curve().count());
-                if !label.is_empty() {
-                    (out.label_offset, out.label_len) =
-                        (label.as_ptr().addr() - model.addr(), label.len());
-                }
-                out.fit.set(&loaded.summary());
+                let (out, label) = (Output::new(info, "info")?, loaded.label());
+                out.write(&|out| {
+                    (out.bytes, out.positions) = (loaded.as_bytes().len(), loaded.curve().count());
+                    if !label.is_empty() {
+                        (out.label_offset, out.label_len) =
+                            (label.as_ptr().addr() - model.addr(), label.len());
+                    }
+                    out.fit.set(&loaded.summary());
+                });
             }
             Ok(())
         })

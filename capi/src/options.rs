@@ -1,10 +1,12 @@
 //! The settings of a call.
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
+use crate::growable::{Output, growable, input, known_fields, stated_size};
 use crate::log::{rankope_dimensions, read_dimensions};
-use crate::pointers::{Growable, input, output, rankope_span, stated_size};
+use crate::pointers::{output, rankope_span};
 use crate::runtime::{Foreign, User, rankope_parallel_for, rankope_progress, read_unit};
 use core::ffi::c_void;
+use core::mem::offset_of;
 use core::ptr::null_mut;
 use rankope::{Dimensions, Estimators, Examination, Metric, Model, Options, Predictions, Weights};
 
@@ -38,6 +40,11 @@ pub struct rankope_predictions {
     /// The length of those rows.
     pub depth: usize,
 }
+
+growable!(rankope_predictions {
+    required: [relevance, examination],
+    optional: [carry, target_examination, control, depth]
+});
 
 /// The settings of a call. Start from rankope_options_init().
 #[repr(C)]
@@ -103,18 +110,52 @@ pub struct rankope_options {
     pub vector_unit: u32,
 }
 
+growable!(rankope_options {
+    required: [
+        error,
+        estimators,
+        metric,
+        metric_weights,
+        weights,
+        examination,
+        clip,
+        confidence,
+        seed,
+        draws,
+        window,
+        passes,
+        folds,
+        published,
+        resumable
+    ],
+    optional: [
+        curve,
+        label,
+        model,
+        predictions,
+        parallel_for,
+        parallel_user,
+        threads,
+        progress,
+        progress_user,
+        vector_unit
+    ]
+});
+
 unsafe fn init(options: *mut rankope_options, size: usize, from: &Options<'_>) -> rankope_status {
     // SAFETY: by the contract it has `size` bytes, and a null error is never written.
     unsafe {
         boundary(null_mut(), || {
-            let mut out = Growable::blank(options, size, "options")?;
-            let o = out.clear();
-            (o.estimators, o.weights) = (from.estimators.bits(), from.weights as u32);
-            (o.examination, o.published) = (from.examination as u32, from.published.into());
-            (o.clip, o.confidence, o.seed) = (from.clip.unwrap_or(0.0), from.confidence, from.seed);
-            (o.draws, o.window, o.passes, o.folds) =
-                (from.draws, from.window, from.passes, from.folds);
-            o.threads = 1;
+            let out = Output::blank(options, size, "options")?;
+            out.write(&|o| {
+                (o.estimators, o.weights) = (from.estimators.bits(), from.weights as u32);
+                (o.examination, o.published) = (from.examination as u32, from.published.into());
+                (o.clip, o.confidence, o.seed) =
+                    (from.clip.unwrap_or(0.0), from.confidence, from.seed);
+                (o.draws, o.window, o.passes, o.folds) =
+                    (from.draws, from.window, from.passes, from.folds);
+                o.threads = 1;
+            });
             Ok(())
         })
     }
@@ -143,9 +184,13 @@ pub unsafe extern "C" fn rankope_options_init_paper(
 }
 
 /// The options' `error`, or null if they cannot be trusted to have one.
+#[inline(never)]
 pub(crate) unsafe fn error_of(options: *const rankope_options) -> *mut rankope_error {
-    // SAFETY: the contract covers the options, and `stated_size` found that they are all there.
-    unsafe { stated_size(options, "options").map_or(null_mut(), |_| (*options).error) }
+    // Not `input`: options that set an unknown field are refused, and that too needs explaining.
+    // SAFETY: the contract covers the options.
+    unsafe {
+        stated_size(options, "options").map_or(null_mut(), |size| known_fields(options, size).error)
+    }
 }
 
 unsafe fn read_predictions<'a>(given: *const rankope_predictions) -> Result<Predictions<'a>> {
@@ -209,7 +254,11 @@ pub(crate) unsafe fn with_options<T>(
     call: impl FnOnce(&Options<'_>) -> Result<T>,
 ) -> Result<T> {
     // SAFETY: the contract covers the options.
-    let from = unsafe { input(options, "options") }?;
+    let mut from = unsafe { input(options, "options") }?;
+    // The one optional field whose default is not 0.
+    if from.size <= offset_of!(rankope_options, threads) {
+        from.threads = 1;
+    }
     let (threads, user) = (from.threads, User(from.parallel_user));
     let parallel = from.parallel_for.map(|run| Foreign { run, user, threads });
     let user = User(from.progress_user);

@@ -41,9 +41,6 @@ impl<T> rankope_out<T> {
     }
 }
 
-/// No struct will grow past this, so a larger `size` was never set.
-const LARGEST_STRUCT: usize = 1 << 14;
-
 /// Not generic, so that firmware holds one copy.
 #[inline(never)]
 fn check_extent(
@@ -114,62 +111,4 @@ pub(crate) unsafe fn optional_output<'a, T>(
 ) -> Result<Option<&'a mut MaybeUninit<T>>> {
     // SAFETY: the contract covers it where it is not null.
     (!out.is_null()).then(|| unsafe { output(out, name) }).transpose()
-}
-
-// Every struct still has its first released size. Once one grows, this must accept the older sizes,
-// and its readers and writers must go through a copy that is padded with zeros.
-fn check_size<T>(size: usize, name: &'static str) -> Result<usize> {
-    Fault::argument(name, "its size is wrong; set it to the sizeof of the struct")
-        .unless((size_of::<T>()..=LARGEST_STRUCT).contains(&size))?;
-    Ok(size)
-}
-
-/// The `size` that a growable struct starts with.
-pub(crate) unsafe fn stated_size<T>(data: *const T, name: &'static str) -> Result<usize> {
-    check(data, 1, name)?;
-    // SAFETY: it passed `check`, and by the contract starts with a `size_t` that has been set.
-    check_size::<T>(unsafe { data.cast::<usize>().read() }, name)
-}
-
-/// A growable struct to read.
-pub(crate) unsafe fn input<'a, T>(data: *const T, name: &'static str) -> Result<&'a T> {
-    // SAFETY: by the contract it has `size` bytes, and `stated_size` found those to cover a `T`.
-    let (known, newer) = unsafe {
-        let extra = stated_size(data, name)? - size_of::<T>();
-        (&*data, array(data.add(1).cast::<u8>(), extra, name)?)
-    };
-    Fault::argument(name, "it sets a field that this version of the library does not know")
-        .unless(newer.iter().all(|&byte| byte == 0))?;
-    Ok(known)
-}
-
-/// A growable struct to be written once the call has succeeded.
-pub(crate) struct Growable<T> {
-    data: *mut T,
-    size: usize,
-}
-
-impl<T> Growable<T> {
-    /// One whose `size` the caller has set.
-    pub(crate) unsafe fn new(data: *mut T, name: &'static str) -> Result<Self> {
-        // SAFETY: the contract covers outputs too.
-        Ok(Self { data, size: unsafe { stated_size(data, name) }? })
-    }
-
-    /// One that holds nothing yet, and has `size` bytes.
-    pub(crate) unsafe fn blank(data: *mut T, size: usize, name: &'static str) -> Result<Self> {
-        check(data, 1, name)?;
-        Ok(Self { data, size: check_size::<T>(size, name)? })
-    }
-
-    /// Zeroes all but its `size`, so that the fields of later versions read as absent.
-    pub(crate) fn clear(&mut self) -> &mut T {
-        // SAFETY: both constructors found it aligned and at least as large as a `T`, and by the
-        // contract it has `size` bytes that nothing else uses. A `T` starts with a `usize`.
-        unsafe {
-            self.data.cast::<u8>().write_bytes(0, self.size);
-            self.data.cast::<usize>().write(self.size);
-            &mut *self.data
-        }
-    }
 }

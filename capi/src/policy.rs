@@ -1,7 +1,8 @@
 //! Policies, their probabilities, and rankings to show.
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
-use crate::pointers::{array, array_mut, input, output, rankope_span, scratch, stated_size};
+use crate::growable::{growable, input, stated_size};
+use crate::pointers::{array, array_mut, output, rankope_span, scratch};
 use crate::runtime::read_unit;
 use core::ffi::c_void;
 use rankope::{MAX_TARGETS, Policy, Rankers};
@@ -62,6 +63,11 @@ pub struct rankope_policy {
     /// Per slot, optional: the probability of its item together with those recorded above it.
     pub prefix: rankope_span<f64>,
 }
+
+growable!(rankope_policy {
+    required: [kind, scores, temperature, epsilon],
+    optional: [offsets, weights, rankings, probabilities, depth, propensities, prefix]
+});
 
 unsafe fn read_policy<'a>(policy: *const rankope_policy, name: &'static str) -> Result<Policy<'a>> {
     // SAFETY: the contract covers the policy and its arrays.

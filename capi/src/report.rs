@@ -1,5 +1,6 @@
 //! What an evaluation says.
 
+use crate::growable::growable;
 use rankope::{Estimate, Estimator, Examination, FitSummary, Report, Unavailable};
 
 /// The length of a report's `estimates`: room for every estimator that there will be.
@@ -136,6 +137,22 @@ pub struct rankope_report {
     /// By RANKOPE_ESTIMATOR_*. Look at `unavailable` first.
     pub estimates: [rankope_estimate; RANKOPE_MAX_ESTIMATORS],
 }
+
+growable!(rankope_report {
+    required: [recommended, verdict, value, logged, lift, warnings],
+    optional: [
+        confidence,
+        impressions,
+        slots,
+        clicks,
+        clip,
+        weights,
+        estimators,
+        diagnostics,
+        fit,
+        estimates
+    ]
+});
 
 impl rankope_report {
     /// Fills in a cleared report. It works in place, since firmware has little stack.

@@ -1,7 +1,8 @@
 //! Synthetic worlds with a known truth.
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
-use crate::pointers::{Growable, input, output, rankope_out, scratch};
+use crate::growable::{Output, growable, input};
+use crate::pointers::{output, rankope_out, scratch};
 use core::ffi::c_void;
 use rankope::{Behaviour, Sample, World};
 
@@ -45,6 +46,23 @@ pub struct rankope_world {
     pub has_coefficients: u32,
 }
 
+growable!(rankope_world {
+    required: [
+        items,
+        positions,
+        features,
+        behaviour,
+        reversed,
+        decay,
+        attention,
+        leaving,
+        temperature,
+        epsilon,
+        click_rate
+    ],
+    optional: [omitted, curvature, coefficients, has_coefficients]
+});
+
 /// Where a simulated log goes: the arrays of a rankope_log, of its two policies, and of the true
 /// rankope_predictions. Start from zeros. Each array has exactly its length, or is left empty.
 #[repr(C)]
@@ -77,6 +95,19 @@ pub struct rankope_sample {
     pub target_examination: rankope_out<f64>,
 }
 
+growable!(rankope_sample {
+    required: [candidate_offsets, slot_offsets, shown, positions, clicks],
+    optional: [
+        items,
+        context,
+        logging_scores,
+        target_scores,
+        relevance,
+        examination,
+        target_examination
+    ]
+});
+
 /// The expected clicks per impression in a world.
 #[repr(C)]
 pub struct rankope_truth {
@@ -91,6 +122,8 @@ pub struct rankope_truth {
     /// Its Monte Carlo error.
     pub logged_std_error: f64,
 }
+
+growable!(rankope_truth { required: [value, std_error], optional: [logged, logged_std_error] });
 
 unsafe fn read_world(world: *const rankope_world) -> Result<World> {
     // SAFETY: the contract covers it.
@@ -114,25 +147,27 @@ pub unsafe extern "C" fn rankope_world_init(
     // SAFETY: by the contract it has `size` bytes, and a null error is never written.
     unsafe {
         boundary(core::ptr::null_mut(), || {
-            let (mut out, w) = (Growable::blank(world, size, "world")?, World::default());
-            *out.clear() = rankope_world {
-                size,
-                items: w.items,
-                positions: w.positions,
-                features: w.features,
-                behaviour: w.behaviour as u32,
-                reversed: w.reversed.into(),
-                decay: w.decay,
-                attention: w.attention,
-                leaving: w.leaving,
-                temperature: w.temperature,
-                epsilon: w.epsilon,
-                click_rate: w.click_rate,
-                omitted: w.omitted,
-                curvature: w.curvature,
-                coefficients: w.coefficients.unwrap_or(0),
-                has_coefficients: w.coefficients.is_some().into(),
-            };
+            let (out, w) = (Output::blank(world, size, "world")?, World::default());
+            out.write(&|out| {
+                *out = rankope_world {
+                    size,
+                    items: w.items,
+                    positions: w.positions,
+                    features: w.features,
+                    behaviour: w.behaviour as u32,
+                    reversed: w.reversed.into(),
+                    decay: w.decay,
+                    attention: w.attention,
+                    leaving: w.leaving,
+                    temperature: w.temperature,
+                    epsilon: w.epsilon,
+                    click_rate: w.click_rate,
+                    omitted: w.omitted,
+                    curvature: w.curvature,
+                    coefficients: w.coefficients.unwrap_or(0),
+                    has_coefficients: w.coefficients.is_some().into(),
+                }
+            });
             Ok(())
         })
     }
@@ -203,11 +238,12 @@ pub unsafe extern "C" fn rankope_world_truth(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let (world, mut out) = (read_world(world)?, Growable::new(truth, "truth")?);
+            let (world, out) = (read_world(world)?, Output::new(truth, "truth")?);
             let found = world.truth_in(seed, contexts, scratch(workspace, workspace_bytes)?)?;
-            let out = out.clear();
-            (out.value, out.std_error) = (found.value, found.std_error);
-            (out.logged, out.logged_std_error) = (found.logged, found.logged_std_error);
+            out.write(&|out| {
+                (out.value, out.std_error) = (found.value, found.std_error);
+                (out.logged, out.logged_std_error) = (found.logged, found.logged_std_error);
+            });
             Ok(())
         })
     }

@@ -1,7 +1,8 @@
 //! The slot kernel.
 
 use crate::error::{boundary, rankope_error, rankope_status};
-use crate::pointers::{Growable, array_mut, input, rankope_span};
+use crate::growable::{Output, growable, input};
+use crate::pointers::{array_mut, rankope_span};
 use crate::runtime::read_unit;
 use rankope::Slots;
 
@@ -30,6 +31,11 @@ pub struct rankope_slots {
     pub vector_unit: u32,
 }
 
+growable!(rankope_slots {
+    required: [logging, target, examination, target_examination, relevance, clicks],
+    optional: [worth, clip, vector_unit]
+});
+
 /// Sums over the slots, with w = target * target_examination / (logging * examination).
 #[repr(C)]
 pub struct rankope_slot_sums {
@@ -48,6 +54,11 @@ pub struct rankope_slot_sums {
     pub largest_weight: f64,
 }
 
+growable!(rankope_slot_sums {
+    required: [weighted_clicks, residuals],
+    optional: [weights, squared_weights, largest_weight]
+});
+
 /// Sums the slots, with no workspace. It writes each one's w to `weights`, unless `weights_len` is
 /// 0.
 #[unsafe(no_mangle)]
@@ -61,7 +72,7 @@ pub unsafe extern "C" fn rankope_slots_sum(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let (from, mut out) = (input(slots, "slots")?, Growable::new(sums, "sums")?);
+            let (from, out) = (input(slots, "slots")?, Output::new(sums, "sums")?);
             let mut slots = Slots::new(
                 from.logging.get("logging")?,
                 from.target.get("target")?,
@@ -74,10 +85,11 @@ pub unsafe extern "C" fn rankope_slots_sum(
             slots.clip = Some(from.clip).filter(|&clip| clip != 0.0);
             let weights = array_mut(weights, weights_len, "weights")?;
             let found = slots.sum(weights, read_unit(from.vector_unit)?)?;
-            let out = out.clear();
-            (out.weighted_clicks, out.residuals) = (found.weighted_clicks, found.residuals);
-            (out.weights, out.squared_weights) = (found.weights, found.squared_weights);
-            out.largest_weight = found.largest_weight;
+            out.write(&|out| {
+                (out.weighted_clicks, out.residuals) = (found.weighted_clicks, found.residuals);
+                (out.weights, out.squared_weights) = (found.weights, found.squared_weights);
+                out.largest_weight = found.largest_weight;
+            });
             Ok(())
         })
     }
