@@ -1,6 +1,5 @@
 //! The paper's bound on the bias of LE-IIPS: E\[Σ |ŵ − w| e r\], where w has the true examination.
 
-use super::trial::{Case, Outcome};
 use rankope::{
     Columns, Examination, Log, Model, Options, Policy, Result, Simulation, Slots, VectorUnit, World,
 };
@@ -107,10 +106,20 @@ fn target_examination(
     Ok(means)
 }
 
+/// LE-IIPS on one log, and the bound on its bias, each per impression.
+pub(super) struct BoundedEstimate {
+    pub value: f64,
+    pub bound: f64,
+}
+
 /// Fits the published model to half a log's worth of other impressions, as one fold of the paper's
 /// cross-fit does, and gives LE-IIPS and the bound on the log itself.
-pub(super) fn measure(case: &Case, assumed: Examination, seed: u64) -> Result<Outcome> {
-    let Case { ref world, impressions, .. } = *case;
+pub(super) fn measure(
+    world: &World,
+    impressions: usize,
+    assumed: Examination,
+    seed: u64,
+) -> Result<BoundedEstimate> {
     let mut options = Options::paper();
     options.examination = assumed;
     let training = world.simulate(seed, impressions as u64, impressions / 2)?;
@@ -140,7 +149,7 @@ pub(super) fn measure(case: &Case, assumed: Examination, seed: u64) -> Result<Ou
     let bound: f64 = (0..shown.len())
         .map(|slot| (fitted[slot] - right[slot]).abs() * truth.examination[slot] * relevance[slot])
         .sum();
-    Ok(Outcome::Bounded { value: clicks / impressions as f64, bound: bound / impressions as f64 })
+    Ok(BoundedEstimate { value: clicks / impressions as f64, bound: bound / impressions as f64 })
 }
 
 #[cfg(test)]
@@ -150,12 +159,9 @@ mod tests {
 
     #[test]
     fn le_iips_agrees_with_the_one_call_on_the_same_model() -> Result<()> {
-        let case = Case { world: World::default(), impressions: 1000, null: false };
-        let Outcome::Bounded { value, .. } = measure(&case, Examination::Ranking, 5)? else {
-            panic!("no bound");
-        };
-        let (training, simulation) =
-            (case.world.simulate(5, 1000, 500)?, case.world.simulate(5, 0, 1000)?);
+        let world = World::default();
+        let value = measure(&world, 1000, Examination::Ranking, 5)?.value;
+        let (training, simulation) = (world.simulate(5, 1000, 500)?, world.simulate(5, 0, 1000)?);
         let mut options = Options::paper();
         let model = rankope::fit(&Log::new(training.columns())?, None, &options)?;
         (options.model, options.draws) = (Some(model.view()), 5000);

@@ -1,7 +1,7 @@
 //! Lays rows out as panels.
 
-use super::figure::{Axis, Curve, Figure, Look, Marker, Panel};
-use super::lab::Row;
+use super::figure::{Axis, Curve, Figure, Marker, Panel, SeriesStyle};
+use super::runner::Row;
 use super::summary::Measured;
 use super::table::{self, distinct};
 use plotters::style::RGBColor;
@@ -21,7 +21,7 @@ pub(super) const DEFAULT: &str = "rankope's default";
 pub(super) const THOUSANDTHS: &str = "thousandths (log scale)";
 
 /// A series looks the same in every figure.
-pub(super) fn look(series: &str) -> Look {
+pub(super) fn style(series: &str) -> SeriesStyle {
     let (colour, marker, stroke) = match series {
         "ed-dr" | "assumed E3" => (RED, Marker::Disc, 3),
         "ed-dr (oracle)" => (RED, Marker::Ring, 1),
@@ -36,7 +36,7 @@ pub(super) fn look(series: &str) -> Look {
         DEFAULT => (BLUE, Marker::Disc, 3),
         _ => (PURPLE, Marker::Square, 1),
     };
-    Look { colour, marker, stroke }
+    SeriesStyle { colour, marker, stroke }
 }
 
 /// What a panel shows of a row.
@@ -68,7 +68,7 @@ fn curves(rows: &[Row], quantity: Quantity, spread: f64) -> Vec<Curve> {
                 rows.iter().find(|row| row.series == series && row.setting.label == setting)?;
             Some([Measured::exact(f64::from(at) + shift), quantity(row)])
         });
-        Curve { look: look(series), points: points.collect(), joined: true, labels: Vec::new() }
+        Curve { style: style(series), points: points.collect(), joined: true, labels: Vec::new() }
     };
     all.iter().enumerate().map(curve).collect()
 }
@@ -111,7 +111,7 @@ pub(super) fn error_dots(rows: &[Row]) -> Vec<Panel> {
 
 /// Panels in three columns, under a legend of the rows' series.
 pub(super) fn figure(title: &str, rows: &[Row], panels: Vec<Panel>) -> Figure {
-    let legend = distinct(rows, table::series).into_iter().map(|name| (name.into(), look(name)));
+    let legend = distinct(rows, table::series).into_iter().map(|name| (name.into(), style(name)));
     Figure {
         title: title.into(),
         legend: legend.collect(),

@@ -114,7 +114,7 @@ pub(super) enum Marker {
 
 /// How a series looks. Markers differ as well as colours, for readers who cannot tell those apart.
 #[derive(Clone, Copy)]
-pub(super) struct Look {
+pub(super) struct SeriesStyle {
     pub colour: RGBColor,
     pub marker: Marker,
     /// The width of its line.
@@ -122,7 +122,7 @@ pub(super) struct Look {
 }
 
 pub(super) struct Curve {
-    pub look: Look,
+    pub style: SeriesStyle,
     pub points: Vec<[Measured; 2]>,
     pub joined: bool,
     /// Optional: a text to the right of each point.
@@ -142,7 +142,7 @@ pub(super) struct Panel {
 
 pub(super) struct Figure {
     pub title: String,
-    pub legend: Vec<(String, Look)>,
+    pub legend: Vec<(String, SeriesStyle)>,
     /// The width of each column's plots, without their axes.
     pub widths: Vec<i32>,
     pub height: i32,
@@ -175,7 +175,7 @@ impl Canvas<'_> {
         self.0.draw(&PathElement::new(points, style))
     }
 
-    fn marker(&self, (x, y): Pixel, Look { colour, marker, .. }: Look) -> Result<()> {
+    fn marker(&self, (x, y): Pixel, SeriesStyle { colour, marker, .. }: SeriesStyle) -> Result<()> {
         let corners: &[Pixel] = match marker {
             Marker::Disc => return self.0.draw(&Circle::new((x, y), 5, colour.filled())),
             Marker::Ring => {
@@ -247,26 +247,26 @@ impl Panel {
             let ends = guide.map(|[a, b]| (x(a), y(b)));
             canvas.0.draw(&plotters::element::DashedPathElement::new(ends, 5, 4, FAINT))?;
         }
-        for Curve { look, points, joined, labels } in &self.curves {
+        for Curve { style, points, joined, labels } in &self.curves {
             let known = || points.iter().filter(|point| point.iter().all(|p| !p.value.is_nan()));
             let centres: Vec<Pixel> = known().map(|[a, b]| (x(a.value), y(b.value))).collect();
             for ([a, b], &(across, up)) in known().zip(&centres) {
-                let style = look.colour.mix(0.5).stroke_width(look.stroke.min(2));
+                let faint = style.colour.mix(0.5).stroke_width(style.stroke.min(2));
                 if a.error > 0.0 {
-                    canvas.line(self.x.bar(*a).map(|end| (x(end), up)), style)?;
+                    canvas.line(self.x.bar(*a).map(|end| (x(end), up)), faint)?;
                 }
                 if b.error > 0.0 {
-                    canvas.line(self.y.bar(*b).map(|end| (across, y(end))), style)?;
+                    canvas.line(self.y.bar(*b).map(|end| (across, y(end))), faint)?;
                 }
             }
             for ([a, b], text) in points.iter().zip(labels) {
                 let at = (x(self.x.bar(*a)[1]) + 9, y(b.value));
-                canvas.text(text, at, &font(11.0, &look.colour, HPos::Left))?;
+                canvas.text(text, at, &font(11.0, &style.colour, HPos::Left))?;
             }
             if *joined {
-                canvas.line(&centres[..], look.colour.stroke_width(look.stroke))?;
+                canvas.line(&centres[..], style.colour.stroke_width(style.stroke))?;
             }
-            centres.into_iter().try_for_each(|centre| canvas.marker(centre, *look))?;
+            centres.into_iter().try_for_each(|centre| canvas.marker(centre, *style))?;
         }
         for ([a, b], note) in &self.notes {
             let fits = x(*a) + 9 + text_width(note) < right;
@@ -312,8 +312,8 @@ impl Figure {
         canvas.0.fill(&WHITE)?;
         canvas.text(&self.title, (MARGIN, 26), &bold(18.0))?;
         canvas.text(subtitle, (MARGIN, 50), &font(13.0, &FAINT, HPos::Left))?;
-        for ((name, look), (x, y)) in self.legend.iter().zip(legend) {
-            canvas.marker((x + 5, y), *look)?;
+        for ((name, style), (x, y)) in self.legend.iter().zip(legend) {
+            canvas.marker((x + 5, y), *style)?;
             canvas.text(name, (x + 17, y), &font(13.0, &INK, HPos::Left))?;
         }
         for (index, panel) in self.panels.iter().enumerate() {

@@ -1,15 +1,16 @@
 //! `rankope study`: experiments on simulated logs, where the truth is known.
 //!
-//! A study lists its settings and series, has the `Lab` measure them over many seeds, and lays
+//! A study lists its settings and series, has the `Runner` measure them over many seeds, and lays
 //! the rows out as a table and a figure. To add one, copy a function of `paper.rs` and give it a
 //! `Name`.
 
 mod bound;
 mod chart;
 mod figure;
-mod lab;
+mod findings;
 mod paper;
 mod recommended;
+mod runner;
 mod summary;
 mod table;
 mod trial;
@@ -17,7 +18,8 @@ mod trial;
 use crate::failure::{Failure, Result};
 use crate::output;
 use clap::ValueEnum;
-use lab::{Lab, Row};
+use findings::Findings;
+use runner::Runner;
 use std::path::PathBuf;
 
 /// The arguments of `rankope study`.
@@ -66,7 +68,7 @@ enum Name {
     All,
 }
 
-type Study = fn(&mut Lab) -> Result<Findings>;
+type Study = fn(&mut Runner) -> Result<Findings>;
 
 impl Name {
     /// The study and its default seeds. `All` is no study itself.
@@ -87,20 +89,13 @@ impl Name {
     }
 }
 
-/// What a study found.
-struct Findings {
-    rows: Vec<Row>,
-    markdown: String,
-    figure: figure::Figure,
-}
-
 /// Runs the studies that `args` names, writes their files, and prints their tables.
 pub fn run(args: &Args) -> Result<()> {
     // Before the work, so that a wrong path does not cost minutes.
     std::fs::create_dir_all(&args.output)
         .and_then(|()| tempfile::tempfile_in(&args.output))
         .map_err(|cause| output::cannot_write(args.output.display(), cause))?;
-    let mut lab = Lab::new(args.threads.map_or(0, usize::from), args.seed)?;
+    let mut runner = Runner::new(args.threads.map_or(0, usize::from), args.seed)?;
     let wanted = |name: &&Name| args.name == **name || args.name == Name::All;
     for name in Name::value_variants().iter().filter(wanted) {
         let Some(((study, seeds), word)) = name.study().zip(name.to_possible_value()) else {
@@ -108,8 +103,8 @@ pub fn run(args: &Args) -> Result<()> {
         };
         let seeds = if args.name == Name::All { seeds / 2 } else { seeds };
         let (name, seeds) = (word.get_name(), args.seeds.unwrap_or(seeds));
-        lab.begin(name, seeds);
-        let Findings { rows, markdown, figure } = study(&mut lab)?;
+        runner.begin(name, seeds);
+        let Findings { rows, markdown, figure } = study(&mut runner)?;
         let note = format!("Each point is {seeds} simulated logs, ± one standard error.");
         let svg = figure
             .svg(&note)

@@ -1,11 +1,13 @@
 //! The experiments of the paper, with the method as published.
 
+use super::chart;
 use super::figure::{Axis, Curve, Figure, Panel};
-use super::lab::{Lab, Row, Series, Setting};
+use super::findings::Findings;
+use super::runner::{Row, Runner, Series, Setting};
 use super::summary::{Measured, crossing};
 use super::table::{self, cell, pivot};
 use super::trial::{COMPARED, Case, Method};
-use super::{Findings, Result, chart};
+use crate::failure::Result;
 use rankope::{Estimator, Examination};
 
 const SIZES: [usize; 5] = [400, 800, 1600, 3200, 6400];
@@ -33,7 +35,7 @@ fn bias_in_percent(row: &Row) -> Measured {
 
 /// The compared estimators as one setting, written `symbol`, takes each of `values`.
 fn sweep(
-    lab: &mut Lab,
+    runner: &mut Runner,
     [title, symbol]: [&str; 2],
     values: &[f64],
     set: fn(&mut Case, f64),
@@ -42,7 +44,7 @@ fn sweep(
         .iter()
         .map(|&value| Setting::new(value.to_string(), |case| set(case, value)))
         .collect();
-    let rows = lab.cross(&settings, &compared(Examination::Ranking))?;
+    let rows = runner.cross(&settings, &compared(Examination::Ranking))?;
     Ok(Findings {
         markdown: pivot(
             &format!("Relative MSE × 1e-3, by {symbol}:"),
@@ -55,19 +57,19 @@ fn sweep(
     })
 }
 
-pub(super) fn decay(lab: &mut Lab) -> Result<Findings> {
+pub(super) fn decay(runner: &mut Runner) -> Result<Findings> {
     let names = ["Error against the decay of examination, under E3", "λ"];
-    sweep(lab, names, &[0.5, 1.0, 2.0], |case, decay| case.world.decay = decay)
+    sweep(runner, names, &[0.5, 1.0, 2.0], |case, decay| case.world.decay = decay)
 }
 
-pub(super) fn dbn(lab: &mut Lab) -> Result<Findings> {
+pub(super) fn dbn(runner: &mut Runner) -> Result<Findings> {
     let names = ["Error against the chance that a user leaves after a click", "ρ"];
-    sweep(lab, names, &[0.0, 0.25, 0.5, 0.75, 1.0], |case, rho| case.world.leaving = rho)
+    sweep(runner, names, &[0.0, 0.25, 0.5, 0.75, 1.0], |case, rho| case.world.leaving = rho)
 }
 
-pub(super) fn temperature(lab: &mut Lab) -> Result<Findings> {
+pub(super) fn temperature(runner: &mut Runner) -> Result<Findings> {
     let names = ["Error against the logger's temperature, under E3", "τ"];
-    sweep(lab, names, &[0.05, 0.1, 0.2, 0.5, 1.0, 2.0], |case, tau| case.world.temperature = tau)
+    sweep(runner, names, &[0.05, 0.1, 0.2, 0.5, 1.0, 2.0], |case, tau| case.world.temperature = tau)
 }
 
 /// Marks the size from which ED-DR beats IIPS, and sets it beside Proposition 5's.
@@ -98,7 +100,7 @@ fn crossover(rows: &[Row], panel: &mut Panel) -> String {
     )
 }
 
-pub(super) fn sample_size(lab: &mut Lab) -> Result<Findings> {
+pub(super) fn sample_size(runner: &mut Runner) -> Result<Findings> {
     let [e1, _, e3] = Setting::structures();
     let mut rows = Vec::new();
     for (group, Setting { case, .. }, assumed) in
@@ -109,7 +111,7 @@ pub(super) fn sample_size(lab: &mut Lab) -> Result<Findings> {
             label: n.to_string(),
             case: Case { impressions: n, ..case },
         });
-        rows.extend(lab.cross(&settings, &compared(assumed))?);
+        rows.extend(runner.cross(&settings, &compared(assumed))?);
     }
     let (mut markdown, mut panels) = (String::new(), Vec::new());
     for rows in groups(&rows) {
@@ -133,7 +135,7 @@ pub(super) fn sample_size(lab: &mut Lab) -> Result<Findings> {
     })
 }
 
-pub(super) fn injected_errors(lab: &mut Lab) -> Result<Findings> {
+pub(super) fn injected_errors(runner: &mut Runner) -> Result<Findings> {
     let [_, e2, e3] = Setting::structures().map(|setting| setting.case);
     let mut pairs = Vec::new();
     for (group, case, [in_relevance, in_examination]) in [
@@ -152,7 +154,7 @@ pub(super) fn injected_errors(lab: &mut Lab) -> Result<Findings> {
             );
         }
     }
-    let rows = lab.measure(pairs)?;
+    let rows = runner.measure(pairs)?;
     let size: chart::Quantity = |row| bias_in_percent(row).abs();
     let (mut markdown, mut panels, mut errors) = (String::new(), Vec::new(), Vec::new());
     for part in groups(&rows) {
@@ -174,7 +176,7 @@ pub(super) fn injected_errors(lab: &mut Lab) -> Result<Findings> {
 }
 
 /// Each true structure of examination against each assumed one.
-fn assumptions(lab: &mut Lab, method: fn(Examination) -> Method) -> Result<Vec<Row>> {
+fn assumptions(runner: &mut Runner, method: fn(Examination) -> Method) -> Result<Vec<Row>> {
     let settings =
         Setting::structures().map(|s| Setting { label: format!("true {}", s.label), ..s });
     let series = [
@@ -185,11 +187,11 @@ fn assumptions(lab: &mut Lab, method: fn(Examination) -> Method) -> Result<Vec<R
     .map(|(name, assumed)| {
         Series::new(format!("assumed {name}"), method(assumed), Some(Estimator::EdDr))
     });
-    lab.cross(&settings, &series)
+    runner.cross(&settings, &series)
 }
 
-pub(super) fn misspecification(lab: &mut Lab) -> Result<Findings> {
-    let rows = assumptions(lab, Method::Published)?;
+pub(super) fn misspecification(runner: &mut Runner) -> Result<Findings> {
+    let rows = assumptions(runner, Method::Published)?;
     let figure =
         chart::figure("ED-DR, by true and assumed examination", &rows, chart::error_dots(&rows));
     Ok(Findings {
@@ -199,13 +201,13 @@ pub(super) fn misspecification(lab: &mut Lab) -> Result<Findings> {
     })
 }
 
-pub(super) fn bias_bound(lab: &mut Lab) -> Result<Findings> {
-    let rows = assumptions(lab, Method::Bounded)?;
+pub(super) fn bias_bound(runner: &mut Runner) -> Result<Findings> {
+    let rows = assumptions(runner, Method::Bounded)?;
     let point = |row: &Row| [row.bound.times(100.0), bias_in_percent(row).abs()];
     let axis = |label| Axis::linear(label, rows.iter().flat_map(point).map(|m| m.value + m.error));
     let panels = rows.chunk_by(|a, b| a.setting.label == b.setting.label).map(|part| {
         let curves = part.iter().map(|row| Curve {
-            look: chart::look(&row.series),
+            style: chart::style(&row.series),
             points: vec![point(row)],
             joined: false,
             labels: Vec::new(),

@@ -2,11 +2,12 @@
 
 use super::chart::{self, DEFAULT, PAPER};
 use super::figure::{Axis, Figure, Panel};
-use super::lab::{Lab, Row, Series, Setting};
+use super::findings::Findings;
+use super::runner::{Row, Runner, Series, Setting};
 use super::summary::mse_ratio;
 use super::table::{self, cell, percent, pivot};
 use super::trial::{Case, Method};
-use super::{Findings, Result};
+use crate::failure::Result;
 use indexmap::IndexMap;
 use rankope::{Behaviour, Estimator, Examination, Verdict, Weights};
 
@@ -15,7 +16,7 @@ fn default() -> Series {
 }
 
 /// The default, and what it must beat. `dm` is that of the default's own click model.
-fn rivals() -> Vec<Series> {
+fn compared_series() -> Vec<Series> {
     let paper = Method::Published(Examination::Ranking);
     vec![
         Series::new("IIPS", paper, Some(Estimator::Iips)),
@@ -74,9 +75,9 @@ fn tally(names: impl Iterator<Item = &'static str>, runs: usize) -> String {
         .join(", ")
 }
 
-/// Each world's rows begin with those of [`rivals`].
+/// Each world's rows begin with those of [`compared_series`].
 fn error_table(worlds: &[&[Row]]) -> String {
-    let series = rivals().into_iter().map(|series| series.label);
+    let series = compared_series().into_iter().map(|series| series.label);
     let header = std::iter::once("world".into()).chain(series).chain(["default ÷ paper's".into()]);
     let lines = worlds.iter().map(|rows| {
         let ratio = cell(mse_ratio(&rows[2].errors, &rows[1].errors));
@@ -140,9 +141,9 @@ fn comparison(title: &str, worlds: &[&[Row]], drawn: usize) -> Figure {
     Figure { widths: vec![420, 230], height, ..chart::figure(title, &rows, panels) }
 }
 
-pub(super) fn accuracy(lab: &mut Lab) -> Result<Findings> {
-    let series = rivals();
-    let rows = lab.cross(&paper_worlds(), &series)?;
+pub(super) fn accuracy(runner: &mut Runner) -> Result<Findings> {
+    let series = compared_series();
+    let rows = runner.cross(&paper_worlds(), &series)?;
     let worlds: Vec<&[Row]> = rows.chunks(series.len()).collect();
     Ok(Findings {
         markdown: error_table(&worlds) + &interval_table(&rows),
@@ -155,14 +156,14 @@ pub(super) fn accuracy(lab: &mut Lab) -> Result<Findings> {
     })
 }
 
-pub(super) fn robustness(lab: &mut Lab) -> Result<Findings> {
+pub(super) fn robustness(runner: &mut Runner) -> Result<Findings> {
     // The weights that the default takes need no runs of their own.
-    let usual = lab.cross(&other_worlds()[..1], &[default()])?[0].reports[0].weights;
+    let usual = runner.cross(&other_worlds()[..1], &[default()])?[0].reports[0].weights;
     let others = Weights::ALL.iter().filter(|weights| ![Weights::Auto, usual].contains(weights));
-    let mut series = rivals();
+    let mut series = compared_series();
     series
         .extend(others.map(|&weights| Series::new(weights.name(), Method::Default(weights), None)));
-    let rows = lab.cross(&other_worlds(), &series)?;
+    let rows = runner.cross(&other_worlds(), &series)?;
     let worlds: Vec<&[Row]> = rows.chunks(series.len()).collect();
     let weighted: Vec<Row> = rows.iter().filter(|row| !row.reports.is_empty()).cloned().collect();
     let weights = pivot(
@@ -178,12 +179,12 @@ pub(super) fn robustness(lab: &mut Lab) -> Result<Findings> {
     })
 }
 
-pub(super) fn null(lab: &mut Lab) -> Result<Findings> {
+pub(super) fn null(runner: &mut Runner) -> Result<Findings> {
     let [e1, _, e3, small, _, cascade, ..] = paper_worlds();
     let [omitted, ..] = other_worlds();
     let mut settings = [e1, e3, small, cascade, omitted];
     settings.iter_mut().for_each(|setting| setting.case.null = true);
-    let rows = lab.cross(&settings, &[default()])?;
+    let rows = runner.cross(&settings, &[default()])?;
     let header = std::iter::once("world").chain(Verdict::ALL.iter().map(|verdict| verdict.name()));
     let lines = rows.iter().map(|row| {
         let shares = Verdict::ALL.iter().map(|&verdict| percent(row.verdicts(verdict)));

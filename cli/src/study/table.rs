@@ -1,6 +1,6 @@
 //! Rows as CSV, and as Markdown.
 
-use super::lab::Row;
+use super::runner::Row;
 use super::summary::Measured;
 use comfy_table::{Table, presets::ASCII_MARKDOWN};
 use rankope::Verdict;

@@ -1,6 +1,6 @@
 //! One method on one simulated log.
 
-use super::bound;
+use super::bound::{self, BoundedEstimate};
 use rankope::Estimator::{Aips, CascadeDr, Dm, DrIips, EdDr, Iips, LeIips, Rips};
 use rankope::{
     Estimator, Estimators, Examination, Log, Options, Rankers, Report, Result, Simulation, Weights,
@@ -36,7 +36,7 @@ pub(super) enum Method {
 
 pub(super) enum Outcome {
     Report(Box<Report>),
-    Bounded { value: f64, bound: f64 },
+    Bounded(BoundedEstimate),
 }
 
 /// The log of `seed` again, with every e raised to `power`.
@@ -54,10 +54,13 @@ impl Method {
     pub const ORACLE: Self = Self::Oracle { relevance: 1.0, examination: 1.0 };
 
     pub fn run(self, case: &Case, seed: u64) -> Result<Outcome> {
-        let (believed, raised): (Simulation, Vec<f64>);
+        let (assumed, raised): (Simulation, Vec<f64>);
         let mut options = Options::paper();
         match self {
-            Self::Bounded(examination) => return bound::measure(case, examination, seed),
+            Self::Bounded(examination) => {
+                return bound::measure(&case.world, case.impressions, examination, seed)
+                    .map(Outcome::Bounded);
+            }
             Self::Compared(examination) => {
                 options.estimators = Estimators::of(&COMPARED);
                 options.examination = examination;
@@ -67,8 +70,8 @@ impl Method {
                 options.examination = examination;
             }
             Self::Oracle { relevance, examination } => {
-                believed = raise_examination(case, seed, examination)?;
-                let mut predictions = believed.oracle().unwrap_or_default();
+                assumed = raise_examination(case, seed, examination)?;
+                let mut predictions = assumed.oracle().unwrap_or_default();
                 raised = predictions.relevance.iter().map(|r| r.powf(relevance)).collect();
                 predictions.relevance = &raised;
                 options.predictions = Some(predictions);

@@ -1,5 +1,6 @@
 //! Runs methods over seeds on all cores, and sets their estimates against the truth.
 
+use super::bound::BoundedEstimate;
 use super::summary::{Accuracy, Measured, width_ratio};
 use super::trial::{Case, Method, Outcome};
 use crate::failure::{Failure, Result};
@@ -81,7 +82,7 @@ impl Row {
         let (mut held, mut reports) = (Vec::new(), Vec::new());
         for outcome in outcomes {
             match outcome {
-                Outcome::Bounded { value, bound } => {
+                Outcome::Bounded(BoundedEstimate { value, bound }) => {
                     errors.push(value / truth - 1.0);
                     bounds.push(bound / truth);
                 }
@@ -120,7 +121,7 @@ impl Row {
 }
 
 /// Keeps every run, so that studies share those that they have in common.
-pub(super) struct Lab {
+pub(super) struct Runner {
     pool: rayon::ThreadPool,
     first: u64,
     study: String,
@@ -137,7 +138,7 @@ fn entry<K: PartialEq, V: Default>(entries: &mut Vec<(K, V)>, key: K) -> usize {
     })
 }
 
-impl Lab {
+impl Runner {
     /// No `threads` stands for all cores.
     pub fn new(threads: usize, first: u64) -> Result<Self> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
