@@ -6,6 +6,9 @@
 //
 // Span, Log, Policy and Options borrow their arrays. Model, Accumulator and Workspace own their
 // bytes, and move but do not copy. Any number of threads may share what is const.
+//
+// A struct that starts with `size` may gain fields, so read it by name and not by a structured
+// binding. Build all the files of one program with the same version of this header.
 
 #ifndef RANKOPE_HPP
 #define RANKOPE_HPP

@@ -1,15 +1,22 @@
 # Holds the library to what each release promised: tests/frozen/VERSION. `cargo test` checks the
-# stored models, the accumulators and the command; this checks the C interface and the Rust API.
+# stored models, the accumulators and the command; this checks the interface of each language.
 FROZEN := tests/frozen
 RELEASES := $(patsubst %/rankope.h,%,$(wildcard $(FROZEN)/*/rankope.h))
 THIS_RELEASE = $(FROZEN)/$(shell sed -n 's/^.define RANKOPE_VERSION "\(.*\)"/\1/p' include/rankope.h)
 
-.PHONY: freeze test-frozen-c test-frozen-rust $(BUILD)/rust-api.txt
-test-all: test-frozen-c test-frozen-rust
+FROZEN_TESTS := $(addprefix test-frozen-,c arm cpp go python rust)
+
+.PHONY: freeze $(FROZEN_TESTS) $(BUILD)/rust-api.txt
+test-all: $(FROZEN_TESTS)
+
+# Prints C that compiles only if today's header keeps the promises of $$release.
+DECLARATIONS = { awk -f $(FROZEN)/declarations.awk $$release/rankope.h; \
+	awk -f $(FROZEN)/growth.awk $$release/rankope.h include/rankope.h; }
 
 test-frozen-c: debug-library | $(BUILD)
+	CC="$(CC)" $(FROZEN)/test-growth $(BUILD)/frozen-growth
 	set -e; for release in $(or $(RELEASES),$(error $(FROZEN) holds no release)); do \
-		awk -f $(FROZEN)/declarations.awk $$release/rankope.h > $(BUILD)/frozen-declarations.c; \
+		$(DECLARATIONS) > $(BUILD)/frozen-declarations.c; \
 		$(CC) -std=c11 $(WARNINGS) -Iinclude $(BUILD)/frozen-declarations.c \
 			-L$(DEBUG) -lrankope -o $(BUILD)/frozen-declarations; \
 		for header in $$release include; do \
@@ -18,6 +25,26 @@ test-frozen-c: debug-library | $(BUILD)
 			$(BUILD)/frozen-program; \
 		done; \
 	done
+
+# With 32-bit pointers the padding lies elsewhere.
+test-frozen-arm: tools-m4 | $(BUILD)
+	set -e; for release in $(RELEASES); do \
+		$(DECLARATIONS) > $(BUILD)/frozen-declarations-arm.c; \
+		arm-none-eabi-gcc -std=c11 $(WARNINGS) -Iinclude -fsyntax-only \
+			$(BUILD)/frozen-declarations-arm.c; \
+	done
+
+# The program leaves the last fields out of an initialiser, as any does once a struct has grown.
+test-frozen-cpp: $(BUILD)/package/librankope.a
+	$(CXX) -std=c++17 $(WARNINGS) -Wno-missing-field-initializers -Iinclude $(FROZEN)/program.cpp \
+		$< $(SYSTEM_LIBS) -o $(BUILD)/frozen-program-cpp
+	$(BUILD)/frozen-program-cpp
+
+test-frozen-go: go-toolchain debug-library
+	cd $(FROZEN)/go && $(GO) run .
+
+test-frozen-python: python-install
+	$(PY_TOOLS)/bin/python -I $(FROZEN)/program.py
 
 # Rustdoc's JSON is unstable, hence RUSTC_BOOTSTRAP.
 $(BUILD)/rust-api.txt: | $(BUILD)

@@ -33,7 +33,12 @@ func LoadModel(saved []byte) (*Model, error) {
 		return nil, err
 	}
 	label := clone(own[info.label_offset:][:info.label_len])
-	return &Model{*newFitSummary(&info.fit), curve[:info.positions], label, own[:info.bytes]}, nil
+	return &Model{
+		Fit:   *newFitSummary(&info.fit),
+		Curve: curve[:info.positions],
+		Label: label,
+		data:  own[:info.bytes],
+	}, nil
 }
 
 // Bytes gives a copy of the model to save or to send. It is the same on every machine.

@@ -1,7 +1,7 @@
 """What an evaluation finds."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ._native import CData, call, ffi, message, names, new
@@ -144,6 +144,17 @@ def _estimate(struct: CData) -> Estimate:
     return Estimate(struct.value, struct.std_error, struct.low, struct.high, caveat)
 
 
+def _diagnostics(struct: CData) -> Diagnostics:
+    return Diagnostics(
+        effective_sample_size=struct.effective_sample_size,
+        effective_clicks=struct.effective_clicks,
+        largest_weight=struct.largest_weight,
+        mean_weight=struct.mean_weight,
+        clipped_share=struct.clipped_share,
+        unsupported_share=struct.unsupported_share,
+    )
+
+
 def read_fit(struct: CData) -> Fit:
     tried = {name: struct.held_out_log_likelihood[at] for at, name in names("examination").items()}
     return Fit(
@@ -197,7 +208,7 @@ def read_report(
             if e.unavailable
         },
         positions=tuple(_positions(accumulator, target)),
-        diagnostics=Diagnostics(*(getattr(out.diagnostics, f.name) for f in fields(Diagnostics))),
+        diagnostics=_diagnostics(out.diagnostics),
         fit=read_fit(out.fit) if out.fit.examination else None,
         weights=names("weights")[out.weights],
         clip=out.clip,

@@ -1,0 +1,7 @@
+module frozen
+
+go 1.19
+
+require rankope v0.0.0
+
+replace rankope => ../../../bindings/go
