@@ -50,8 +50,9 @@ test-python-install: python-install
 		CARGO_PROFILE_RELEASE_OPT_LEVEL=1)
 
 lint-python: $(PY_TOOLS)/ready
-	$(PY_TOOLS)/bin/ruff check --no-cache
-	$(PY_TOOLS)/bin/ruff format --no-cache --check
+	$(PY_TOOLS)/bin/ruff check --no-cache . scripts/import-circles
+	$(PY_TOOLS)/bin/ruff format --no-cache --check . scripts/import-circles
+	$(PY_TOOLS)/bin/mypy --strict --cache-dir $(PY_TOOLS)/mypy scripts/import-circles
 	cd bindings/python && $(PY_TOOLS)/bin/mypy --strict --cache-dir $(PY_TOOLS)/mypy \
 		src/rankope
 	packaging/tests/quoted ffi-examples/python/*.py ffi-examples/spark/*.py
