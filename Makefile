@@ -21,7 +21,7 @@ NO_STD := -p rankope-capi --no-default-features --profile embedded
 # Cargo uses every core by itself.
 .NOTPARALLEL:
 .PHONY: release debug-library embedded example test test-rust test-c test-all test-valgrind \
-	test-no-std lint lint-rust lint-features lint-header header vectors bench clean
+	test-no-std test-release lint lint-rust lint-features lint-header lint-imports header vectors bench clean
 
 # The command, librankope.a and librankope.so, in $(RELEASE).
 release:
@@ -47,10 +47,10 @@ test: test-rust test-c
 test-rust:
 	$(CARGO) test $(CARGO_FLAGS)
 
-C_TESTS := $(addprefix $(BUILD)/test-,vectors calls refusals)
+C_TESTS := $(addprefix $(BUILD)/test-,vectors calls refusals sizes)
 C_TEST_FLAGS := -std=c99 -g $(WARNINGS) -Iinclude -Itests/vectors
 ifeq ($(shell uname -s),Linux)
-$(BUILD)/test-vectors test-no-std: C_TEST_FLAGS += -DCOUNT_ALLOCATIONS \
+$(BUILD)/test-vectors test-no-std test-release: C_TEST_FLAGS += -DCOUNT_ALLOCATIONS \
 	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign
 endif
 
@@ -60,7 +60,14 @@ $(C_TESTS): $(BUILD)/test-%: capi/tests/c/%.c debug-library | $(BUILD)
 test-c: $(C_TESTS)
 	set -e; for test in $^; do $$test; done
 
-test-all: test test-valgrind test-no-std
+test-all: test test-valgrind test-no-std test-release
+
+# The test vectors on the build that ships, whose optimiser could move a bit that the debug one keeps.
+test-release: release | $(BUILD)
+	$(CC) $(C_TEST_FLAGS) capi/tests/c/vectors.c $(RELEASE)/librankope.a $(SYSTEM_LIBS) \
+		-o $(BUILD)/test-release
+	$(BUILD)/test-release
+	$(CARGO) test $(CARGO_FLAGS) --release -p rankope-capi --test vectors
 
 test-valgrind: $(C_TESTS)
 	$(NEED) valgrind
@@ -75,7 +82,7 @@ test-no-std: embedded | $(BUILD)
 vectors:
 	RANKOPE_WRITE_VECTORS=1 $(CARGO) test $(CARGO_FLAGS) -p rankope-capi --test vectors
 
-lint: lint-rust lint-features lint-header
+lint: lint-rust lint-features lint-header lint-imports
 
 lint-rust:
 	$(CARGO) fmt --all --check
@@ -89,6 +96,12 @@ lint-features:
 	$(CARGO) clippy $(CARGO_FLAGS) -p rankope-capi --all-features -- -D warnings
 	$(CARGO) clippy $(CARGO_FLAGS) $(NO_STD) -- -D warnings
 	$(CARGO) clippy $(CARGO_FLAGS) $(NO_STD) --features panic-handler -- -D warnings
+
+lint-imports:
+	command -v python3 > /dev/null || $(NEED) python3
+	scripts/test-import-circles
+	scripts/import-circles cli/src/lib.rs cli/src/study
+	scripts/import-circles src/lib.rs
 
 .PHONY: $(BUILD)/rankope.h
 $(BUILD)/rankope.h: | $(BUILD)
