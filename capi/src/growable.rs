@@ -2,7 +2,7 @@
 //! newer and longer, and no byte past its `size` is ever read or written.
 
 use crate::error::{Fault, Result};
-use crate::pointers::{array, check};
+use crate::pointers::check_extent;
 use core::mem::MaybeUninit;
 
 /// No struct will grow past this, so a larger `size` was never set.
@@ -12,10 +12,9 @@ const LARGEST_STRUCT: usize = 1 << 14;
 ///
 /// # Safety
 ///
-/// It is `repr(C)`, starts with a `usize`, and any bytes that C can store in it are a value of it.
+/// It is `repr(C)`, starts with a `usize`, and has this layout. Zeros are a value of each field.
 pub(crate) unsafe trait Growable {
-    /// The sizes below its own that a caller's may have: the offset of each optional field.
-    const SHORTER: &[u16];
+    const LAYOUT: &Layout;
 }
 
 /// Lists the fields after `size`: those that every caller has, and those before which a caller's
@@ -26,22 +25,60 @@ macro_rules! growable {
         const _: () = assert!(core::mem::offset_of!($name, size) == 0);
         // SAFETY: `size` is first, and the structs of this crate hold only numbers and pointers.
         unsafe impl $crate::growable::Growable for $name {
-            const SHORTER: &[u16] = &[$(core::mem::offset_of!($name, $optional) as u16),+];
+            const LAYOUT: &$crate::growable::Layout = &$crate::growable::Layout {
+                size: size_of::<$name>(),
+                align: align_of::<$name>(),
+                shorter: &[$(core::mem::offset_of!($name, $optional) as u16),+],
+            };
         }
     };
 }
 pub(crate) use growable;
 
-/// Part of a field is refused: half a span would pass for an empty array.
-#[inline(never)]
-fn check_size(size: usize, own: usize, shorter: &[u16], name: &'static str) -> Result<()> {
-    let whole_fields = shorter.iter().any(|&end| usize::from(end) == size);
-    Fault::argument(name, "its size is wrong; set it to the sizeof of the struct")
-        .unless(whole_fields || (own..=LARGEST_STRUCT).contains(&size))
+/// All that differs between the structs. The code that takes it is not generic, so that firmware
+/// holds one copy.
+pub(crate) struct Layout {
+    pub(crate) size: usize,
+    pub(crate) align: usize,
+    /// The sizes below its own that a caller's may have: the offset of each optional field.
+    pub(crate) shorter: &'static [u16],
+}
+
+impl Layout {
+    /// Checks the pointer and the size, which is the struct's own `size` unless one is given.
+    #[inline(never)]
+    unsafe fn check(
+        &self,
+        data: *const u8,
+        given: Option<usize>,
+        name: &'static str,
+    ) -> Result<usize> {
+        check_extent(data.addr(), 1, [self.size, self.align], name)?;
+        // SAFETY: it is aligned, and by the contract starts with a `size_t` that has been set.
+        let size = given.unwrap_or_else(|| unsafe { data.cast::<usize>().read() });
+        // Part of a field is refused: half a span would pass for an empty array.
+        let whole_fields = self.shorter.iter().any(|&end| usize::from(end) == size);
+        Fault::argument(name, "its size is wrong; set it to the sizeof of the struct")
+            .unless(whole_fields || (self.size..=LARGEST_STRUCT).contains(&size))?;
+        Ok(size)
+    }
+
+    /// Checks an input, and fills all of `copy` from it.
+    #[inline(never)]
+    unsafe fn read(&self, data: *const u8, copy: *mut u8, name: &'static str) -> Result<()> {
+        // SAFETY: by the contract it has `size` bytes, and `copy` is a struct of this layout.
+        let unknown = unsafe {
+            let size = self.check(data, None, name)?;
+            copy_padded(data, size, copy, self.size);
+            core::slice::from_raw_parts(data, size).get(self.size..).unwrap_or_default()
+        };
+        // To ignore a field of a later version would give a wrong result without a word.
+        Fault::argument(name, "it sets a field that this version of the library does not know")
+            .unless(unknown.iter().all(|&byte| byte == 0))
+    }
 }
 
 /// Fills `to` with as much of `from` as fits, and then with zeros.
-/// Not generic, so that firmware holds one copy.
 #[inline(never)]
 unsafe fn copy_padded(from: *const u8, from_bytes: usize, to: *mut u8, to_bytes: usize) {
     let shared = from_bytes.min(to_bytes);
@@ -54,46 +91,30 @@ unsafe fn copy_padded(from: *const u8, from_bytes: usize, to: *mut u8, to_bytes:
 
 /// The caller's `size`, once it is known to be one that a `T` may have.
 pub(crate) unsafe fn stated_size<T: Growable>(data: *const T, name: &'static str) -> Result<usize> {
-    check(data, 1, name)?;
-    // SAFETY: it passed `check`, and by the contract starts with a `size_t` that has been set.
-    let size = unsafe { data.cast::<usize>().read() };
-    check_size(size, size_of::<T>(), T::SHORTER, name)?;
-    Ok(size)
+    // SAFETY: the contract covers it.
+    unsafe { T::LAYOUT.check(data.cast(), None, name) }
 }
 
-/// A copy of the caller's `size` bytes, with zeros in the fields that they lack.
+/// Like [`input`], but it passes over the fields of later versions, and gives no reason.
 #[inline(always)]
-pub(crate) unsafe fn known_fields<T: Growable>(data: *const T, size: usize) -> T {
+pub(crate) unsafe fn known_fields<T: Growable>(data: *const T) -> Option<T> {
     let mut copy = MaybeUninit::<T>::uninit();
-    // SAFETY: `size` comes from `stated_size`, so each field is copied whole or is all zeros.
+    // SAFETY: by the contract it has `size` bytes. Each field is copied whole, or is all zeros.
     unsafe {
+        let size = stated_size(data, "").ok()?;
         copy_padded(data.cast(), size, copy.as_mut_ptr().cast(), size_of::<T>());
-        copy.assume_init()
+        Some(copy.assume_init())
     }
 }
 
-/// To ignore a field of a later version would give a wrong result without a word.
-#[inline(never)]
-unsafe fn check_unknown(
-    data: *const u8,
-    size: usize,
-    own: usize,
-    name: &'static str,
-) -> Result<()> {
-    // SAFETY: by the contract it has `size` bytes.
-    let unknown = unsafe { array(data.wrapping_add(own), size.saturating_sub(own), name) }?;
-    Fault::argument(name, "it sets a field that this version of the library does not know")
-        .unless(unknown.iter().all(|&byte| byte == 0))
-}
-
-/// An input as this library's struct. Its `size` stays the caller's.
+/// A copy of an input, with zeros in the fields that it lacks. Its `size` stays the caller's.
 #[inline(always)]
 pub(crate) unsafe fn input<T: Growable>(data: *const T, name: &'static str) -> Result<T> {
-    // SAFETY: by the contract it has `size` bytes.
+    let mut copy = MaybeUninit::<T>::uninit();
+    // SAFETY: the contract covers it. Each field is copied whole, or is all zeros.
     unsafe {
-        let size = stated_size(data, name)?;
-        check_unknown(data.cast(), size, size_of::<T>(), name)?;
-        Ok(known_fields(data, size))
+        T::LAYOUT.read(data.cast(), copy.as_mut_ptr().cast(), name)?;
+        Ok(copy.assume_init())
     }
 }
 
@@ -112,9 +133,8 @@ impl<T: Growable> Output<T> {
 
     /// One that holds nothing yet, and has `size` bytes.
     pub(crate) unsafe fn blank(data: *mut T, size: usize, name: &'static str) -> Result<Self> {
-        check(data, 1, name)?;
-        check_size(size, size_of::<T>(), T::SHORTER, name)?;
-        Ok(Self { data, size })
+        // SAFETY: with a size given, nothing is read.
+        Ok(Self { data, size: unsafe { T::LAYOUT.check(data.cast(), Some(size), name) }? })
     }
 
     /// `fill` gets zeros but for `size`. The caller gets the fields that it has room for, and zeros

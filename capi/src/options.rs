@@ -1,7 +1,7 @@
 //! The settings of a call.
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
-use crate::growable::{Output, growable, input, known_fields, stated_size};
+use crate::growable::{Output, growable, input, known_fields};
 use crate::log::{rankope_dimensions, read_dimensions};
 use crate::pointers::{output, rankope_span};
 use crate::runtime::{Foreign, User, rankope_parallel_for, rankope_progress, read_unit};
@@ -188,9 +188,7 @@ pub unsafe extern "C" fn rankope_options_init_paper(
 pub(crate) unsafe fn error_of(options: *const rankope_options) -> *mut rankope_error {
     // Not `input`: options that set an unknown field are refused, and that too needs explaining.
     // SAFETY: the contract covers the options.
-    unsafe {
-        stated_size(options, "options").map_or(null_mut(), |size| known_fields(options, size).error)
-    }
+    unsafe { known_fields(options) }.map_or(null_mut(), |options| options.error)
 }
 
 unsafe fn read_predictions<'a>(given: *const rankope_predictions) -> Result<Predictions<'a>> {

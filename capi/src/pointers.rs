@@ -43,7 +43,7 @@ impl<T> rankope_out<T> {
 
 /// Not generic, so that firmware holds one copy.
 #[inline(never)]
-fn check_extent(
+pub(crate) fn check_extent(
     address: usize,
     len: usize,
     [size, align]: [usize; 2],

@@ -304,5 +304,5 @@ int main(void) {
     reports();
     slot_kernel();
     simulator();
-    return finish("sizes");
+    return finish("shorter");
 }
