@@ -2,7 +2,7 @@
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
 use crate::growable::{Output, growable, input};
-use crate::pointers::rankope_span;
+use crate::pointers::{rankope_span, with_spans};
 use crate::policy::{Policies, rankope_policy};
 use rankope::{Columns, Dimensions, Gaps, Log};
 
@@ -82,20 +82,22 @@ pub(crate) unsafe fn read_log<'a>(log: *const rankope_log) -> Result<Log<'a>> {
     // SAFETY: the contract covers the log and its arrays.
     unsafe {
         let log = input(log, "log")?;
-        c.candidate_offsets = log.candidate_offsets.get("candidate_offsets")?;
-        c.slot_offsets = log.slot_offsets.get("slot_offsets")?;
-        c.shown = log.shown.get("shown")?;
-        c.positions = log.positions.get("positions")?;
-        c.clicks = log.clicks.get("clicks")?;
-        c.items = log.items.get("items")?;
-        c.distinct_items = log.distinct_items;
-        c.context = log.context.get("context")?;
-        c.context_width = log.context_width;
-        c.features = log.features.get("features")?;
-        c.feature_width = log.feature_width;
-        c.queries = log.queries.get("queries")?;
-        c.clusters = log.clusters.get("clusters")?;
-        c.keys = log.keys.get("keys")?;
+        with_spans(|spans| {
+            c.candidate_offsets = spans.get(&log.candidate_offsets, "candidate_offsets");
+            c.slot_offsets = spans.get(&log.slot_offsets, "slot_offsets");
+            c.shown = spans.get(&log.shown, "shown");
+            c.positions = spans.get(&log.positions, "positions");
+            c.clicks = spans.get(&log.clicks, "clicks");
+            c.items = spans.get(&log.items, "items");
+            c.distinct_items = log.distinct_items;
+            c.context = spans.get(&log.context, "context");
+            c.context_width = log.context_width;
+            c.features = spans.get(&log.features, "features");
+            c.feature_width = log.feature_width;
+            c.queries = spans.get(&log.queries, "queries");
+            c.clusters = spans.get(&log.clusters, "clusters");
+            c.keys = spans.get(&log.keys, "keys");
+        })?;
         c.gaps = Gaps::from_code(log.gaps).ok_or(Fault::unknown("gaps"))?;
     }
     Ok(Log::new(c)?)

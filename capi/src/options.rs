@@ -3,7 +3,7 @@
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
 use crate::growable::{Output, growable, input, known_fields};
 use crate::log::{rankope_dimensions, read_dimensions};
-use crate::pointers::{output, rankope_span};
+use crate::pointers::{output, rankope_span, with_spans};
 use crate::runtime::{Foreign, User, rankope_parallel_for, rankope_progress, read_unit};
 use core::ffi::c_void;
 use core::mem::offset_of;
@@ -195,14 +195,16 @@ unsafe fn read_predictions<'a>(given: *const rankope_predictions) -> Result<Pred
     // SAFETY: the contract covers the predictions and their arrays.
     unsafe {
         let from = input(given, "predictions")?;
-        let mut to = Predictions::new(
-            from.relevance.get("relevance")?,
-            from.examination.get("examination")?,
-        );
-        to.carry = from.carry.get("carry")?;
-        to.target_examination = from.target_examination.get("target_examination")?;
-        (to.control, to.depth) = (from.control.get("control")?, from.depth);
-        Ok(to)
+        with_spans(|spans| {
+            let mut to = Predictions::new(
+                spans.get(&from.relevance, "relevance"),
+                spans.get(&from.examination, "examination"),
+            );
+            to.carry = spans.get(&from.carry, "carry");
+            to.target_examination = spans.get(&from.target_examination, "target_examination");
+            (to.control, to.depth) = (spans.get(&from.control, "control"), from.depth);
+            to
+        })
     }
 }
 
@@ -211,13 +213,14 @@ impl rankope_options {
     unsafe fn read<'a>(&self) -> Result<Options<'a>> {
         let mut o = Options::default();
         // SAFETY: the contract covers what the options point to.
-        let (worth, model) = unsafe {
-            (o.curve, o.label) = (self.curve.get("curve")?, self.label.get("label")?);
-            if !self.predictions.is_null() {
-                o.predictions = Some(read_predictions(self.predictions)?);
-            }
-            (self.metric_weights.get("metric_weights")?, self.model.get("model")?)
-        };
+        let (worth, model) = with_spans(|spans| unsafe {
+            (o.curve, o.label) = (spans.get(&self.curve, "curve"), spans.get(&self.label, "label"));
+            (spans.get(&self.metric_weights, "metric_weights"), spans.get(&self.model, "model"))
+        })?;
+        if !self.predictions.is_null() {
+            // SAFETY: the contract covers them too.
+            o.predictions = Some(unsafe { read_predictions(self.predictions) }?);
+        }
         // An empty file must not pass for no model, and so start a fit.
         if !self.model.data.is_null() {
             o.model = Some(Model::reopen(model)?);

@@ -27,17 +27,58 @@ pub struct rankope_out<T> {
     pub len: usize,
 }
 
-impl<T> rankope_span<T> {
-    pub(crate) unsafe fn get<'a>(&self, name: &'static str) -> Result<&'a [T]> {
-        // SAFETY: the contract covers the arrays that a struct points to.
-        unsafe { array(self.data, self.len, name) }
-    }
+/// Runs `read` on the spans of one struct, and fails with the first that was wrong. A `?` for each
+/// span would cost firmware more flash.
+#[inline(always)]
+pub(crate) fn with_spans<T>(read: impl FnOnce(&mut Spans) -> T) -> Result<T> {
+    let mut spans = Spans { outcome: Ok(()) };
+    let value = read(&mut spans);
+    spans.outcome.map(|()| value)
 }
 
-impl<T> rankope_out<T> {
-    pub(crate) unsafe fn get<'a>(&self, name: &'static str) -> Result<&'a mut [T]> {
-        // SAFETY: the contract covers the arrays that a struct points to.
-        unsafe { array_mut(self.data, self.len, name) }
+/// Gives an empty array for a wrong span, and for each after it. Only [`with_spans`] makes one.
+pub(crate) struct Spans {
+    outcome: Result<()>,
+}
+
+impl Spans {
+    #[inline(never)]
+    fn usable(
+        &mut self,
+        address: usize,
+        len: usize,
+        element: [usize; 2],
+        name: &'static str,
+    ) -> bool {
+        if len > 0 && self.outcome.is_ok() {
+            self.outcome = check_extent(address, len, element, name);
+        }
+        len > 0 && self.outcome.is_ok()
+    }
+
+    #[inline(never)]
+    pub(crate) unsafe fn get<'a, T>(
+        &mut self,
+        span: &rankope_span<T>,
+        name: &'static str,
+    ) -> &'a [T] {
+        if !self.usable(span.data.addr(), span.len, [size_of::<T>(), align_of::<T>()], name) {
+            return &[];
+        }
+        // SAFETY: it was checked, and by the contract holds `len` values that nothing writes to.
+        unsafe { core::slice::from_raw_parts(span.data, span.len) }
+    }
+
+    pub(crate) unsafe fn get_mut<'a, T>(
+        &mut self,
+        span: &rankope_out<T>,
+        name: &'static str,
+    ) -> &'a mut [T] {
+        if !self.usable(span.data.addr(), span.len, [size_of::<T>(), align_of::<T>()], name) {
+            return &mut [];
+        }
+        // SAFETY: it was checked, and by the contract holds `len` values that nothing else uses.
+        unsafe { core::slice::from_raw_parts_mut(span.data, span.len) }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
 use crate::growable::{growable, input, stated_size};
-use crate::pointers::{array, array_mut, output, rankope_span, scratch};
+use crate::pointers::{array, array_mut, output, rankope_span, scratch, with_spans};
 use crate::runtime::read_unit;
 use core::ffi::c_void;
 use rankope::{MAX_TARGETS, Policy, Rankers};
@@ -73,31 +73,36 @@ unsafe fn read_policy<'a>(policy: *const rankope_policy, name: &'static str) -> 
     // SAFETY: the contract covers the policy and its arrays.
     unsafe {
         let p = input(policy, name)?;
-        Ok(match p.kind {
-            RANKOPE_POLICY_PLACKETT_LUCE => {
-                Policy::PlackettLuce { scores: p.scores.get("scores")?, temperature: p.temperature }
-            }
-            RANKOPE_POLICY_EPSILON_GREEDY => {
-                Policy::EpsilonGreedy { scores: p.scores.get("scores")?, epsilon: p.epsilon }
-            }
-            RANKOPE_POLICY_RANKINGS => Policy::Rankings {
-                offsets: p.offsets.get("offsets")?,
-                weights: p.weights.get("weights")?,
-                rankings: p.rankings.get("rankings")?,
-                depth: p.depth,
-            },
-            RANKOPE_POLICY_MARGINALS => Policy::Marginals {
-                probabilities: p.probabilities.get("probabilities")?,
-                depth: p.depth,
-            },
-            RANKOPE_POLICY_LOGGED => Policy::Logged {
-                propensities: p.propensities.get("propensities")?,
-                prefix: p.prefix.get("prefix")?,
-            },
-            RANKOPE_POLICY_EMPIRICAL => Policy::Empirical,
-            RANKOPE_POLICY_AS_SHOWN => Policy::AsShown,
-            _ => return Err(Fault::argument(name, "its kind is none of RANKOPE_POLICY_*")),
-        })
+        let known = with_spans(|spans| {
+            Some(match p.kind {
+                RANKOPE_POLICY_PLACKETT_LUCE => Policy::PlackettLuce {
+                    scores: spans.get(&p.scores, "scores"),
+                    temperature: p.temperature,
+                },
+                RANKOPE_POLICY_EPSILON_GREEDY => Policy::EpsilonGreedy {
+                    scores: spans.get(&p.scores, "scores"),
+                    epsilon: p.epsilon,
+                },
+                RANKOPE_POLICY_RANKINGS => Policy::Rankings {
+                    offsets: spans.get(&p.offsets, "offsets"),
+                    weights: spans.get(&p.weights, "weights"),
+                    rankings: spans.get(&p.rankings, "rankings"),
+                    depth: p.depth,
+                },
+                RANKOPE_POLICY_MARGINALS => Policy::Marginals {
+                    probabilities: spans.get(&p.probabilities, "probabilities"),
+                    depth: p.depth,
+                },
+                RANKOPE_POLICY_LOGGED => Policy::Logged {
+                    propensities: spans.get(&p.propensities, "propensities"),
+                    prefix: spans.get(&p.prefix, "prefix"),
+                },
+                RANKOPE_POLICY_EMPIRICAL => Policy::Empirical,
+                RANKOPE_POLICY_AS_SHOWN => Policy::AsShown,
+                _ => return None,
+            })
+        })?;
+        known.ok_or(Fault::argument(name, "its kind is none of RANKOPE_POLICY_*"))
     }
 }
 

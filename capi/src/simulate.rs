@@ -2,7 +2,7 @@
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
 use crate::growable::{Output, growable, input};
-use crate::pointers::{output, rankope_out, scratch};
+use crate::pointers::{output, rankope_out, scratch, with_spans};
 use core::ffi::c_void;
 use rankope::{Behaviour, Sample, World};
 
@@ -206,18 +206,21 @@ pub unsafe extern "C" fn rankope_world_simulate(
     unsafe {
         boundary(error, || {
             let (to, mut out) = (input(sample, "sample")?, Sample::default());
-            out.candidate_offsets = to.candidate_offsets.get("candidate_offsets")?;
-            out.slot_offsets = to.slot_offsets.get("slot_offsets")?;
-            out.shown = to.shown.get("shown")?;
-            out.positions = to.positions.get("positions")?;
-            out.clicks = to.clicks.get("clicks")?;
-            out.items = to.items.get("items")?;
-            out.context = to.context.get("context")?;
-            out.logging_scores = to.logging_scores.get("logging_scores")?;
-            out.target_scores = to.target_scores.get("target_scores")?;
-            out.relevance = to.relevance.get("relevance")?;
-            out.examination = to.examination.get("examination")?;
-            out.target_examination = to.target_examination.get("target_examination")?;
+            with_spans(|spans| {
+                out.candidate_offsets = spans.get_mut(&to.candidate_offsets, "candidate_offsets");
+                out.slot_offsets = spans.get_mut(&to.slot_offsets, "slot_offsets");
+                out.shown = spans.get_mut(&to.shown, "shown");
+                out.positions = spans.get_mut(&to.positions, "positions");
+                out.clicks = spans.get_mut(&to.clicks, "clicks");
+                out.items = spans.get_mut(&to.items, "items");
+                out.context = spans.get_mut(&to.context, "context");
+                out.logging_scores = spans.get_mut(&to.logging_scores, "logging_scores");
+                out.target_scores = spans.get_mut(&to.target_scores, "target_scores");
+                out.relevance = spans.get_mut(&to.relevance, "relevance");
+                out.examination = spans.get_mut(&to.examination, "examination");
+                out.target_examination =
+                    spans.get_mut(&to.target_examination, "target_examination");
+            })?;
             let workspace = scratch(workspace, workspace_bytes)?;
             Ok(read_world(world)?.simulate_in(seed, first, impressions, &mut out, workspace)?)
         })

@@ -2,7 +2,7 @@
 
 use crate::error::{boundary, rankope_error, rankope_status};
 use crate::growable::{Output, growable, input};
-use crate::pointers::{array_mut, rankope_span};
+use crate::pointers::{array_mut, rankope_span, with_spans};
 use crate::runtime::read_unit;
 use rankope::Slots;
 
@@ -73,15 +73,18 @@ pub unsafe extern "C" fn rankope_slots_sum(
     unsafe {
         boundary(error, || {
             let (from, out) = (input(slots, "slots")?, Output::new(sums, "sums")?);
-            let mut slots = Slots::new(
-                from.logging.get("logging")?,
-                from.target.get("target")?,
-                from.examination.get("examination")?,
-                from.target_examination.get("target_examination")?,
-                from.relevance.get("relevance")?,
-                from.clicks.get("clicks")?,
-            );
-            slots.worth = from.worth.get("worth")?;
+            let mut slots = with_spans(|spans| {
+                let mut slots = Slots::new(
+                    spans.get(&from.logging, "logging"),
+                    spans.get(&from.target, "target"),
+                    spans.get(&from.examination, "examination"),
+                    spans.get(&from.target_examination, "target_examination"),
+                    spans.get(&from.relevance, "relevance"),
+                    spans.get(&from.clicks, "clicks"),
+                );
+                slots.worth = spans.get(&from.worth, "worth");
+                slots
+            })?;
             slots.clip = Some(from.clip).filter(|&clip| clip != 0.0);
             let weights = array_mut(weights, weights_len, "weights")?;
             let found = slots.sum(weights, read_unit(from.vector_unit)?)?;
