@@ -1,15 +1,18 @@
 //! The manual keeps up with the command.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rankope::{Caveat, Warning};
 use serde_json::Value;
 
 use crate::support::*;
 
+fn page_path(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs").join(name)
+}
+
 fn page(name: &str) -> String {
-    std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs").join(name))
-        .unwrap()
+    std::fs::read_to_string(page_path(name)).unwrap()
 }
 
 /// The codes in the sources below `folder` that directly follow `call`.
@@ -84,4 +87,88 @@ fn every_flag_and_json_key_is_in_the_manual() {
     let manual = page("cli.md") + &page("files.md");
     words.retain(|word| !manual.contains(word));
     assert_eq!(words, [""; 0]);
+}
+
+/// The tutorial's commands are lines for a Unix shell.
+#[cfg(unix)]
+mod tutorial {
+    use std::process::Command;
+
+    use super::*;
+
+    /// What a terminal shows of a line that succeeds: standard output and error, in their order.
+    fn shell(folder: &Folder, line: &str) -> String {
+        let script = format!(r#"exec 2>&1; rankope() {{ "$RANKOPE" "$@"; }}; {line}"#);
+        let output = Command::new("sh")
+            .args(["-c", &script])
+            .env("RANKOPE", env!("CARGO_BIN_EXE_rankope"))
+            .current_dir(folder.path("."))
+            .output()
+            .unwrap();
+        let shown = String::from_utf8(output.stdout).unwrap();
+        assert!(output.status.success(), "{line}\n{shown}");
+        shown
+    }
+
+    /// The page, with what each `$ ` line of a `console` block prints in place of what it quotes.
+    fn with_real_output(page: &str) -> String {
+        let (folder, mut real, mut in_console) = (Folder::new(), String::new(), false);
+        for line in page.lines() {
+            if line.starts_with("```") {
+                in_console = line == "```console";
+                real += &format!("{line}\n");
+            } else if !in_console {
+                real += &format!("{line}\n");
+            } else if let Some(command) = line.strip_prefix("$ ") {
+                real += &format!("{line}\n{}", shell(&folder, command));
+            }
+        }
+        real
+    }
+
+    #[test]
+    fn quotes_the_real_output() {
+        let quoted = page("tutorial.md");
+        assert!(quoted.contains("```console\n$ rankope evaluate "), "there is nothing to check");
+        let real = with_real_output(&quoted);
+        if std::env::var_os("RANKOPE_WRITE_TUTORIAL").is_some() {
+            std::fs::write(page_path("tutorial.md"), &real).unwrap();
+        }
+        let remedy = "run this test with RANKOPE_WRITE_TUTORIAL=1, then read the page";
+        for (index, (quoted, real)) in page("tutorial.md").lines().zip(real.lines()).enumerate() {
+            assert_eq!(quoted, real, "docs/tutorial.md:{}: {remedy}", index + 1);
+        }
+    }
+
+    /// Rewriting the quoted output leaves the prose as it was, so its claims are checked apart.
+    #[test]
+    fn says_what_the_findings_bear_out() {
+        let folder = Folder::new();
+        let truth = number(&folder.json("simulate log.csv")["true_value"]);
+        let ends = |interval: &Value| (number(&interval["low"]), number(&interval["high"]));
+
+        let found = folder.json("evaluate log.csv --target egreedy:0.2");
+        assert_eq!(found["verdict"], "better");
+        assert_eq!(codes(&found, "warnings"), [""; 0]);
+        assert_eq!(found["recommended"], "ed-dr");
+        let (low, high) = ends(&found["estimates"]["ed-dr"]);
+        assert!((low..high).contains(&truth), "{truth} is not from {low} to {high}");
+        let (iips_low, iips_high) = ends(&found["estimates"]["iips"]);
+        assert!(iips_high - iips_low > 1.5 * (high - low));
+        let top = &found["positions"][0];
+        let top_lift = number(&top["target"]["value"]) - number(&top["logged"]["value"]);
+        assert!(top_lift > 0.5 * number(&found["lift"]["value"]));
+        assert!(number(&found["diagnostics"]["unsupported_share"]) < 0.01);
+        assert_eq!(found["examination"], "attention");
+
+        let both = folder.json("evaluate log.csv --target greedy --target egreedy:0.2");
+        let difference = &both["differences"][0];
+        assert_eq!(difference["target"], "target=egreedy:0.2");
+        assert!(number(&difference["high"]) < 0.0);
+
+        folder.ok("simulate cold.csv --temperature 0.1");
+        let cold = folder.json("evaluate cold.csv --target egreedy:0.2");
+        assert_eq!(cold["verdict"], "cannot-tell");
+        assert_eq!(codes(&cold, "warnings"), ["unsupported-exposure"]);
+    }
 }
