@@ -1,6 +1,6 @@
 //! What a refused call says.
 
-use crate::math::unit::VECTORS;
+use crate::build::{Extra, VECTORS};
 use core::fmt;
 
 /// The result of a call that can be refused.
@@ -48,21 +48,13 @@ pub struct Error {
     kind: ErrorKind,
     column: &'static str,
     place: Option<Place>,
-    #[cfg(not(rankope_lean))]
-    cause: &'static str,
+    cause: Extra<&'static str>,
 }
 
 impl Error {
     #[inline(always)]
-    #[cfg_attr(rankope_lean, expect(unused_variables))]
     pub(crate) const fn new(kind: ErrorKind, column: &'static str, cause: &'static str) -> Self {
-        Self {
-            kind,
-            column,
-            place: None,
-            #[cfg(not(rankope_lean))]
-            cause,
-        }
+        Self { kind, column, place: None, cause: Extra::new(cause) }
     }
 
     pub(crate) const fn at(self, place: Place) -> Self {
@@ -105,10 +97,7 @@ impl Error {
 
     /// What is wrong, without the column and the index.
     pub const fn cause(&self) -> &'static str {
-        #[cfg(not(rankope_lean))]
-        return self.cause;
-        #[cfg(rankope_lean)]
-        "refused; the full build says why"
+        if let Some(cause) = self.cause.get() { cause } else { "refused; the full build says why" }
     }
 }
 
@@ -141,4 +130,12 @@ pub(crate) const fn argument(name: &'static str, cause: &'static str) -> Error {
 
 pub(crate) const fn mismatch(name: &'static str, cause: &'static str) -> Error {
     Error::new(ErrorKind::Mismatch, name, cause)
+}
+
+pub(crate) const fn limit(name: &'static str, cause: &'static str) -> Error {
+    Error::new(ErrorKind::Limit, name, cause)
+}
+
+pub(crate) const fn buffer(name: &'static str, cause: &'static str) -> Error {
+    Error::new(ErrorKind::Buffer, name, cause)
 }

@@ -1,7 +1,7 @@
 //! Off-policy evaluation of rankers from click logs: how many clicks would another ranker have earned?
 //!
 //! A missing click may mean "not looked at" or "not wanted". The recommended estimator, ED-DR,
-//! separates examination from relevance, so it stays right when the items above draw attention away.
+//! separates examination from relevance, so it stays right when the items above take attention away.
 //!
 //! ```
 //! use rankope::{Columns, Estimator, Log, Options, Policy, Rankers};
@@ -84,6 +84,7 @@ extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
+mod build;
 mod error;
 mod estimator;
 mod evaluate;
@@ -95,11 +96,6 @@ mod policy;
 mod runtime;
 mod simulate;
 
-/// `--cfg rankope_lean` saves flash. It leaves out the estimators beyond the default five, empirical
-/// loggers, threads, and the sentences that explain errors. It changes no result. It is no Cargo
-/// feature, because any one dependent could then take these from all the others.
-const LEAN: bool = cfg!(rankope_lean);
-
 pub use error::{Error, ErrorKind, Place, Result};
 pub use estimator::availability::Unavailable;
 pub use estimator::slots::{SlotSums, Slots};
@@ -110,8 +106,9 @@ pub use evaluate::one_call::{Evaluation, evaluate_in, evaluate_workspace_size};
 pub use evaluate::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Verdict};
 #[cfg(feature = "alloc")]
 pub use evaluate::{fitting::fit, one_call::evaluate};
-pub use evaluate::{options::Options, warnings::Warning};
-pub use log::{Columns, Dimensions, Gaps, Log, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
+pub use evaluate::{options::Options, warning::Warning};
+pub use log::Log;
+pub use log::columns::{Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
 pub use math::unit::VectorUnit;
 pub use model::{Examination, predictions::Predictions, stored::Model, summary::FitSummary};
 pub use policy::{MAX_TARGETS, NO_CANDIDATE, Policy, Rankers};
@@ -120,4 +117,4 @@ pub use runtime::parallel::Threads;
 pub use runtime::{Progress, Runtime, arena::Workspace, parallel::Parallel};
 #[cfg(feature = "alloc")]
 pub use simulate::owned::Simulation;
-pub use simulate::{Behaviour, Sample, Truth, World};
+pub use simulate::world::{Behaviour, Sample, Truth, World};

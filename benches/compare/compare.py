@@ -136,7 +136,8 @@ def scaling(most_items: int) -> Iterator[Row]:
     yield faster(
         "Default call, 400,000 impressions, two threads", large["2"], "one thread", large["1"]
     )
-    yield grown("Default call, 400,000 impressions", large, "40,000", small, "1")
+    *cells, _, ratio = grown("Default call, 400,000 impressions", large, "40,000", small, "1")
+    yield (cells[0], cells[1], "40,000, above", ratio)
     small, large = ours("items", most_items // 10), ours("items", most_items)
     yield grown(
         f"Default call, {most_items:,} items", large, f"{most_items // 10:,}", small, "call"

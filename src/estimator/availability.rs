@@ -32,7 +32,7 @@ pub(crate) const MODELLED: [Estimator; 6] = [
 
 /// What a call has to offer its estimators, besides the policies.
 #[derive(Clone, Copy)]
-pub(crate) struct Supplies {
+pub(crate) struct Capabilities {
     /// Why there is no click model, if there is none.
     pub(crate) no_model: Option<Unavailable>,
     /// Whether the model's examination must be averaged over whole rankings.
@@ -43,7 +43,7 @@ pub(crate) struct Supplies {
     pub(crate) whole_log: bool,
 }
 
-impl Supplies {
+impl Capabilities {
     /// The first thing that `estimator` lacks. Some wants show only in the log; the sums count those.
     fn lack(
         &self,

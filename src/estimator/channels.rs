@@ -1,7 +1,7 @@
 //! The numbers that an impression adds to an accumulator. Stored accumulators depend on this order.
 //!
-//! A *channel* is summed over each independent unit, an impression or a cluster. For its standard
-//! error, the sums of its square and of its products with two others are kept. A *tally* is a
+//! A *channel* is summed over each cluster; without a cluster column, each impression is one. For its
+//! standard error, the sums of its square and of its products with two others are kept. A *tally* is a
 //! plain sum.
 
 use super::{Estimator, Estimators};
@@ -9,7 +9,7 @@ use crate::math::add_scaled;
 use core::ops::Range;
 
 /// Deeper positions are counted with the last of these.
-pub(crate) const MOST_POSITIONS: usize = 128;
+pub(crate) const REPORTED_POSITIONS: usize = 128;
 pub(crate) const PROBES: usize = 6;
 
 /// Channels: the impressions, the logger's value, and the check of the logger's probabilities.
@@ -22,8 +22,7 @@ pub(crate) const PROBE: usize = 3;
 /// The tallies of the log.
 #[derive(Clone, Copy)]
 pub(crate) enum Tally {
-    /// Impressions or clusters.
-    Units,
+    Clusters,
     Impressions,
     Slots,
     Clicks,
@@ -32,10 +31,10 @@ pub(crate) enum Tally {
     /// Impressions with unrecorded positions above a recorded one.
     Hidden,
     /// Σ (1 − π₀) of what was shown.
-    Surprise,
+    Exploration,
     /// Σ π₀ of what was shown.
     Propensity,
-    /// 1 once the error of the fit has been worked out.
+    /// 1 once the error of the fit has been worked out, or −1 if that failed.
     FitMeasured,
 }
 const TALLIES: usize = 9;
@@ -89,7 +88,7 @@ const NORMALISED: [Estimator; 3] = [Estimator::SnIips, Estimator::SnSips, Estima
 
 impl Channels {
     pub(crate) fn new(targets: usize, positions: usize, estimators: Estimators) -> Self {
-        let positions = positions.clamp(1, MOST_POSITIONS);
+        let positions = positions.clamp(1, REPORTED_POSITIONS);
         let pairs = targets * targets.saturating_sub(1) / 2;
         let mut this = Self {
             targets,
@@ -205,11 +204,11 @@ impl Channels {
         self.sums + target
     }
 
-    /// Adds a finished unit's row to `sums`, and clears it.
+    /// Adds a finished cluster's row to `sums`, and clears it.
     #[inline]
     pub(crate) fn commit(&self, row: &mut [f64], sums: &mut [f64]) {
         let (row, width) = (&mut row[..self.width], self.width);
-        if !crate::LEAN && self.grams_per_target > 0 {
+        if self.estimators.baselines().is_some() {
             for (channels, start) in self.grams() {
                 let own = &row[channels];
                 for (products, &x) in
@@ -219,7 +218,7 @@ impl Channels {
                 }
             }
         }
-        sums[self.tally(Tally::Units)] += 1.0;
+        sums[self.tally(Tally::Clusters)] += 1.0;
         let (count, logged) = (row[COUNT], row[LOGGED]);
         let (plain, rest) = sums.split_at_mut(width);
         let (squares, rest) = rest.split_at_mut(width);
@@ -240,13 +239,46 @@ impl Channels {
             _ if a == b => Some(self.width + a),
             COUNT => Some(2 * self.width + high),
             LOGGED => Some(3 * self.width + high),
-            _ if crate::LEAN => None,
             _ => {
+                self.estimators.baselines()?;
                 let (own, start) =
                     self.grams().find(|(own, _)| own.contains(&a) && own.contains(&b))?;
                 Some(start + (a - own.start) * own.len() + (b - own.start))
             }
         }
+    }
+}
+
+/// Where one target's numbers for an impression go. They are added to `row` and `sums`.
+pub(super) struct TargetSink<'s> {
+    pub(super) channels: &'s Channels,
+    pub(super) target: usize,
+    pub(super) row: &'s mut [f64],
+    pub(super) sums: &'s mut [f64],
+    pub(super) trace: &'s mut [f32],
+}
+
+impl TargetSink<'_> {
+    #[inline]
+    pub(super) fn tally(&mut self, tally: TargetTally, amount: f64) {
+        self.sums[self.channels.target_tally(self.target, tally)] += amount;
+    }
+
+    /// Adds to one of an estimator's channels; most have only number 0.
+    #[inline]
+    pub(super) fn add(&mut self, estimator: Estimator, channel: usize, score: f64) {
+        self.row[self.channels.of(self.target, estimator) + channel] += score;
+    }
+
+    #[inline]
+    pub(super) fn add_excess(&mut self, excess: f64) {
+        self.row[self.channels.excess(self.target)] += excess;
+    }
+
+    #[inline]
+    pub(super) fn raise_largest_weight(&mut self, weight: f64) {
+        let largest = &mut self.sums[self.channels.largest_weight(self.target)];
+        *largest = largest.max(weight);
     }
 }
 

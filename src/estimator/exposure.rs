@@ -2,13 +2,31 @@
 
 use crate::log::{Dimensions, Impression};
 use crate::math::random::Stream;
-use crate::math::{product, ratio};
+use crate::math::{divide_zero_as_zero, dot, product};
 use crate::model::{Examination, forecast::Forecast};
 use crate::policy::ranker::Ranker;
-use crate::runtime::arena::Arena;
+use crate::runtime::arena::{Arena, Plain};
 
-/// The sums over sampled rankings that each slot keeps.
-const MONTE_CARLO_SUMS: usize = 6;
+/// How a shown item's ē is taken from the target's sampled rankings.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Averaging {
+    /// From all of them, like that of every other candidate.
+    Overall,
+    /// As published: from those that put it in its slot, and as ê itself where none does.
+    Matched,
+}
+
+/// A slot's sums over the sampled rankings: ê, its factorised part, and each of those times r̂.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+struct Sampled {
+    examined: f64,
+    through: f64,
+    clicks: f64,
+    through_clicks: f64,
+}
+
+impl Plain for Sampled {}
 
 pub(super) struct Exposure<'w> {
     /// Per slot and candidate.
@@ -22,27 +40,53 @@ pub(super) struct Averages<'w> {
     pub(super) clicks: &'w mut [f64],
     list: &'w mut [u32],
     examined: &'w mut [f64],
-    /// Over the draws: ê, its factorised part, each of those times r̂, and then the weight and the
-    /// ê of all rankings that match the shown item.
-    sums: &'w mut [f64],
+    sampled: &'w mut [Sampled],
+    /// The weight of the rankings that match the shown item, and their ê. Empty unless `Matched`.
+    matched: &'w mut [[f64; 2]],
 }
 
 impl<'w> Averages<'w> {
-    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, averaging: Averaging) -> Self {
         Self {
             clicks: arena.take(d.max_slots),
             list: arena.take(d.max_slots),
             examined: arena.take(d.max_slots),
-            sums: arena.take(product([d.max_slots, MONTE_CARLO_SUMS])),
+            sampled: arena.take(d.max_slots),
+            matched: arena.take(if averaging == Averaging::Matched { d.max_slots } else { 0 }),
         }
     }
 
-    /// Examines the recorded slots of `ranking`.
+    /// Examines the recorded slots of a ranking that has this weight.
     #[inline]
-    fn examine(&mut self, impression: &Impression<'_>, forecast: &Forecast<'_>, ranking: &[u32]) {
+    fn examine(
+        &mut self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        ranking: &[u32],
+        weight: f64,
+    ) {
         let list = &mut self.list[..impression.shown.len()];
         list.iter_mut().enumerate().for_each(|(slot, a)| *a = ranking[impression.rank(slot)]);
         forecast.examine(list, self.examined);
+        for (slot, (sums, shown)) in self.matched.iter_mut().zip(impression.shown).enumerate() {
+            let weight = if list[slot] == *shown { weight } else { 0.0 };
+            *sums = [sums[0] + weight, sums[1] + weight * self.examined[slot]];
+        }
+    }
+
+    /// Adds the last ranking that was examined to the sampled sums.
+    #[inline]
+    fn add_sample(&mut self, slots: usize, relevance: &[f64], factors: &[f64]) {
+        let mut through = 1.0;
+        for ((sums, &a), &e) in
+            self.sampled[..slots].iter_mut().zip(&*self.list).zip(&*self.examined)
+        {
+            let r = relevance[a as usize];
+            (sums.examined, sums.clicks) = (sums.examined + e, sums.clicks + e * r);
+            (sums.through, sums.through_clicks) =
+                (sums.through + through, sums.through_clicks + through * r);
+            through *= factors.get(a as usize).copied().unwrap_or(1.0);
+        }
     }
 }
 
@@ -50,9 +94,6 @@ impl<'w> Averages<'w> {
 pub(super) struct Sampling<'a> {
     pub(super) draws: u32,
     pub(super) stream: &'a dyn Fn() -> Stream,
-    /// The shown list's ê, for the published rule: a shown item's ē is the mean over the rankings
-    /// that put it there, and ê itself where no draw does.
-    pub(super) published: Option<&'a [f64]>,
 }
 
 impl<'w> Exposure<'w> {
@@ -80,10 +121,9 @@ impl<'w> Exposure<'w> {
         {
             if ranker.policy.has_table() {
                 let probabilities = ranker.row(impression.rank(slot));
-                row.iter_mut()
-                    .zip(probabilities)
-                    .enumerate()
-                    .for_each(|(a, (x, p))| *x = p * examined(slot, a));
+                for (a, (x, p)) in row.iter_mut().zip(probabilities).enumerate() {
+                    *x = p * examined(slot, a);
+                }
             } else {
                 row.fill(0.0);
                 row[shown as usize] =
@@ -96,7 +136,8 @@ impl<'w> Exposure<'w> {
     /// positions as independent. The shown list plays no part, so exposure can be pooled.
     pub(super) fn approximate(
         &mut self,
-        (impression, forecast): (&Impression<'_>, &Forecast<'_>),
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
         ranker: &Ranker<'_>,
         averages: &mut Averages<'_>,
     ) {
@@ -104,103 +145,100 @@ impl<'w> Exposure<'w> {
         for (slot, e) in averages.examined[..impression.shown.len()].iter_mut().enumerate() {
             *e = (forecast.theta[slot] * through).max(1e-100);
             let row = ranker.row(impression.rank(slot));
-            through = (through * crate::math::dot(row, &forecast.carry[..count])).min(1.0);
+            through = (through * dot(row, &forecast.carry[..count])).min(1.0);
         }
         self.scale(impression, ranker, |slot, _| averages.examined[slot]);
     }
 
-    pub(super) fn predict_clicks(
-        &self,
-        slots: usize,
-        forecast: &Forecast<'_>,
-        averages: &mut Averages<'_>,
-    ) {
-        for (slot, clicks) in averages.clicks[..slots].iter_mut().enumerate() {
-            *clicks = crate::math::dot(self.row(slot), &forecast.relevance[..self.count]);
+    pub(super) fn predict_clicks(&self, forecast: &Forecast<'_>, clicks: &mut [f64]) {
+        for (slot, clicks) in clicks.iter_mut().enumerate() {
+            *clicks = dot(self.row(slot), &forecast.relevance[..self.count]);
         }
     }
 
-    /// Averages a ranking-dependent model over a policy that has rankings.
-    ///
-    /// Explicit rankings are exact. For the diffuse part, `reach` gives the factorised part of
-    /// examination exactly, and sampled rankings give the mean of what is left at each position.
-    pub(super) fn average(
+    /// Averages a ranking-dependent model over a policy's diffuse part: `reach` gives the factorised
+    /// part of examination exactly, and sampled rankings give the mean of the rest at each position.
+    pub(super) fn average_diffuse(
         &mut self,
-        (impression, forecast): (&Impression<'_>, &Forecast<'_>),
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
         ranker: &mut Ranker<'_>,
         sampling: &Sampling<'_>,
         averages: &mut Averages<'_>,
     ) {
-        let (count, slots, hidden) =
-            (impression.candidates.len(), impression.shown.len(), impression.has_hidden());
-        self.count = count;
-        let factorised = !hidden && forecast.examination != Examination::Ranking;
+        let (count, slots) = (impression.candidates.len(), impression.shown.len());
+        let factorised = !impression.has_hidden() && forecast.examination != Examination::Ranking;
         let factors = if factorised { &forecast.carry[..count] } else { &[] };
+        self.count = count;
         ranker.diffuse_reach(factors, &mut self.table[..impression.depth() * count]);
-        for slot in (0..slots).filter(|_| hidden) {
-            self.table.copy_within(
-                impression.rank(slot) * count..(impression.rank(slot) + 1) * count,
-                slot * count,
-            );
+        for (slot, rank) in
+            (0..slots).map(|slot| (slot, impression.rank(slot))).filter(|(slot, rank)| rank > slot)
+        {
+            self.table.copy_within(rank * count..(rank + 1) * count, slot * count);
         }
         let exact = factorised && forecast.examination == Examination::Attention;
         let draws = if exact {
-            0
+            0.0
         } else {
-            libm::ceil(ranker.diffuse_weight() * f64::from(sampling.draws)) as u32
+            libm::ceil(ranker.diffuse_weight() * f64::from(sampling.draws))
         };
-        let each = ratio(ranker.diffuse_weight(), draws.into());
-        averages.sums[..slots * MONTE_CARLO_SUMS].fill(0.0);
-        if draws > 0 {
+        let each = ranker.diffuse_weight() / draws.max(1.0);
+        averages.sampled.fill(Sampled::default());
+        averages.matched.fill([0.0; 2]);
+        if draws > 0.0 {
             let mut stream = (sampling.stream)();
-            ranker.shuffle_back();
-            for _ in 0..draws {
-                averages.examine(impression, forecast, ranker.draw_diffuse(&mut stream));
-                let mut through = 1.0;
-                let sums = averages.sums.as_chunks_mut::<MONTE_CARLO_SUMS>().0.iter_mut();
-                for (((sums, &a), &e), &shown) in
-                    sums.zip(&*averages.list).zip(&*averages.examined).zip(impression.shown)
-                {
-                    let (r, matched) =
-                        (forecast.relevance[a as usize], if a == shown { each } else { 0.0 });
-                    let terms = [e, through, e * r, through * r, matched, matched * e];
-                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-                    through *= factors.get(a as usize).copied().unwrap_or(1.0);
-                }
+            ranker.reset_draws();
+            for _ in 0..draws as u32 {
+                averages.examine(impression, forecast, ranker.draw_diffuse(&mut stream), each);
+                averages.add_sample(slots, forecast.relevance, factors);
             }
         }
         for (slot, row) in self.table.chunks_exact_mut(count).take(slots).enumerate() {
-            let [e, through, clicks, through_clicks, ..] =
-                averages.sums.as_chunks::<MONTE_CARLO_SUMS>().0[slot];
-            let factor = if draws == 0 { forecast.theta[slot] } else { ratio(e, through) };
-            row.iter_mut().for_each(|x| *x *= factor);
+            let sums = averages.sampled[slot];
+            let rest = if draws == 0.0 {
+                forecast.theta[slot]
+            } else {
+                divide_zero_as_zero(sums.examined, sums.through)
+            };
+            row.iter_mut().for_each(|x| *x *= rest);
             // The exact part serves as a control variate for the sampled clicks.
-            averages.clicks[slot] = crate::math::dot(row, &forecast.relevance[..count])
-                + each * (clicks - factor * through_clicks);
+            averages.clicks[slot] = dot(row, &forecast.relevance[..count])
+                + each * (sums.clicks - rest * sums.through_clicks);
         }
+    }
+
+    /// Adds the policy's explicit rankings, exactly.
+    pub(super) fn add_atoms(
+        &mut self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        ranker: &Ranker<'_>,
+        averages: &mut Averages<'_>,
+    ) {
         for (weight, ranking) in ranker.atoms() {
-            averages.examine(impression, forecast, ranking);
-            for (slot, &a) in
-                averages.list[..slots].iter().enumerate().filter(|(_, a)| (**a as usize) < count)
-            {
+            averages.examine(impression, forecast, ranking, weight);
+            let list = averages.list[..impression.shown.len()].iter().map(|&a| a as usize);
+            for (slot, a) in list.enumerate().filter(|&(_, a)| a < self.count) {
                 let x = weight * averages.examined[slot];
-                self.table[slot * count + a as usize] += x;
-                averages.clicks[slot] += x * forecast.relevance[a as usize];
-                if a == impression.shown[slot] {
-                    averages.sums[slot * MONTE_CARLO_SUMS + 4] += weight;
-                    averages.sums[slot * MONTE_CARLO_SUMS + 5] += x;
-                }
+                self.table[slot * self.count + a] += x;
+                averages.clicks[slot] += x * forecast.relevance[a];
             }
         }
-        let Some(examined) =
-            sampling.published.filter(|_| forecast.examination == Examination::Ranking)
-        else {
-            return;
-        };
-        for (slot, &a) in impression.shown.iter().enumerate() {
-            let [.., weight, e] = averages.sums.as_chunks::<MONTE_CARLO_SUMS>().0[slot];
+    }
+
+    /// Sets the shown items' exposure by [`Averaging::Matched`], where that is the rule. `examined`
+    /// is ê of the shown list.
+    pub(super) fn match_shown(
+        &mut self,
+        impression: &Impression<'_>,
+        ranker: &Ranker<'_>,
+        examined: &[f64],
+        averages: &Averages<'_>,
+    ) {
+        for (slot, (&[weight, e], &a)) in averages.matched.iter().zip(impression.shown).enumerate()
+        {
             let mean = if weight > 0.0 { e / weight } else { examined[slot] };
-            self.table[slot * count + a as usize] = ranker.propensity(impression, slot) * mean;
+            self.table[slot * self.count + a as usize] = ranker.propensity(impression, slot) * mean;
         }
     }
 }

@@ -1,17 +1,22 @@
-//! Estimators: weights, each impression's scores, and their sums.
+//! Estimators: forecast → exposure → weights → each impression's scores → sums.
 
 pub(crate) mod aips;
 pub(crate) mod availability;
 pub(crate) mod baselines;
 pub(crate) mod cascade;
 pub(crate) mod channels;
-mod decomposed;
-mod exposure;
+mod comparison;
+mod diagnostics;
+mod equations;
+pub(crate) mod exposure;
 mod probes;
+pub(crate) mod rule;
 pub(crate) mod scorer;
 pub(crate) mod slots;
 pub(crate) mod totals;
+mod weights;
 
+use crate::build::Extra;
 use crate::error::{Place, Result, argument};
 use crate::math::{elementary::log, random::combine};
 use crate::named::named_enum;
@@ -105,6 +110,16 @@ impl Estimators {
         self.0 & !Self::DEFAULT.0 == 0
     }
 
+    /// Those beyond the default five, if it holds any and the build has them.
+    #[inline]
+    pub(crate) fn baselines(self) -> Option<Self> {
+        Extra::new(Self(self.0 & !Self::DEFAULT.0)).get().filter(|set| set.0 != 0)
+    }
+
+    pub(crate) fn are_built(self) -> bool {
+        self.is_basic() || self.baselines().is_some()
+    }
+
     pub(crate) const fn with(self, estimator: Estimator) -> Self {
         Self(self.0 | 1 << estimator as u32)
     }
@@ -165,11 +180,8 @@ impl Metric<'_> {
     pub(crate) fn check(&self) -> Result<()> {
         let Self::Custom(values) = self else { return Ok(()) };
         let valid = |worth| worth == 0.0 || (1e-15..=1e15).contains(&worth);
-        argument("metric", "a weight must be 0, or from 1e-15 to 1e15").unless_all(
-            values,
-            valid,
-            Place::Element,
-        )?;
+        let invalid = argument("metric", "a weight must be 0, or from 1e-15 to 1e15");
+        invalid.unless_all(values, valid, Place::Element)?;
         argument("metric", "it needs a weight above 0")
             .unless(values.iter().any(|&worth| worth > 0.0))
     }

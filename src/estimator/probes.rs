@@ -1,7 +1,7 @@
 //! Checks of a click model: its held-out residuals against things that should not predict them.
 
 use super::channels::{Channels, PROBE, PROBES};
-use super::scorer::Sink;
+use super::rule::Sink;
 use crate::log::Impression;
 use crate::model::forecast::Forecast;
 
@@ -11,7 +11,8 @@ use crate::model::forecast::Forecast;
 pub(super) fn probe(
     channels: &Channels,
     impression: &Impression<'_>,
-    (forecast, examined): (&Forecast<'_>, &[f64]),
+    forecast: &Forecast<'_>,
+    examined: &[f64],
     sink: &mut Sink<'_>,
 ) {
     let relevance =
@@ -24,14 +25,8 @@ pub(super) fn probe(
     let (mut sums, mut scales, mut above) = ([0.0; PROBES], [0.0; PROBES], 0.0);
     for (slot, q) in forecast.click_chances(impression, examined).enumerate() {
         let residual = f64::from(impression.clicks[slot]) - q.min(1.0);
-        let features = [
-            1.0,
-            above,
-            centred(slot.wrapping_sub(1)),
-            centred(slot + 1),
-            centred(slot),
-            curvature,
-        ];
+        let (up, down) = (centred(slot.wrapping_sub(1)), centred(slot + 1));
+        let features = [1.0, above, up, down, centred(slot), curvature];
         for probe in 0..PROBES {
             sums[probe] += residual * features[probe];
             scales[probe] += q * features[probe].abs();

@@ -1,98 +1,48 @@
-//! Turns one impression into its row of channels and its tallies.
+//! One impression's way to its scores: forecast → exposure → weights → scores.
 
-use super::baselines::Lists;
-use super::channels::{CALIBRATION, COUNT, Channels, LOGGED, Tally};
-use super::exposure::{Averages, Exposure, Sampling};
-use super::{Estimators, Metric, Weights, aips::Tree, cascade, probes};
+use super::baselines::{self, Lists};
+use super::channels::{CALIBRATION, COUNT, LOGGED, Tally, TargetSink, TargetTally};
+use super::equations::{Slot, ed_dr, le_iips};
+use super::exposure::{Averages, Averaging, Exposure, Sampling};
+use super::rule::{LEAST_PROPENSITY, Rule, Sink, Tracing};
+use super::weights::{Weight, Weighting};
+use super::{Estimator, Estimators, Weights, comparison::Comparison, diagnostics, probes};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{Purpose, Stream};
-use crate::math::{dot, unit::Unit};
-use crate::model::forecast::{ClickModel, Forecast, Needs};
-use crate::model::predictions::Predictions;
-use crate::policy::{MAX_TARGETS, Rankers, counts::Counts, ranker::Ranker};
+use crate::math::{divide_zero_as_zero, dot, unit::Unit};
+use crate::model::Examination;
+use crate::model::forecast::{Forecast, Needs};
+use crate::policy::{MAX_TARGETS, ranker::Ranker};
 use crate::runtime::arena::Arena;
 
-/// A smaller logging probability counts as zero, and no weight is larger than its reciprocal. That
-/// keeps sums of squares finite.
-pub(crate) const LEAST_PROPENSITY: f64 = 1e-100;
-
-/// Everything that decides an impression's scores.
-#[derive(Clone, Copy)]
-pub(crate) struct Rule<'a> {
-    pub(crate) channels: &'a Channels,
-    pub(crate) rankers: &'a Rankers<'a>,
-    pub(crate) model: Option<&'a dyn ClickModel>,
-    pub(crate) predictions: Option<&'a Predictions<'a>>,
-    pub(crate) counts: Option<&'a Counts<'a>>,
-    pub(crate) available: &'a [Estimators; MAX_TARGETS],
-    pub(crate) metric: Metric<'a>,
-    /// Never `Auto`.
-    pub(crate) weights: Weights,
-    pub(crate) clip: f64,
-    pub(crate) draws: u32,
-    pub(crate) window: u32,
-    pub(crate) seed: u64,
-    pub(crate) curve: &'a [f64],
-    pub(crate) published: bool,
-    /// What a pilot pass fitted, by target and half of the log; empty without one.
-    pub(crate) controls: &'a [cascade::Control],
-    pub(crate) trees: &'a [Tree],
-    pub(crate) tracing: Tracing,
-}
-
-/// What is written down for each impression and target, for a later step of the one call.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Tracing {
-    Off,
-    /// The recommended value, and then each slot's α w.
-    Weights,
-    /// The recommended value, the scores of AIPS's behaviours, and then each slot's cascade step.
-    Pilot,
-}
-
-impl Tracing {
-    pub(crate) fn len(self, impressions: usize, slots: usize) -> usize {
-        use crate::math::{product, total};
-        match self {
-            Self::Off => 0,
-            Self::Weights => total([impressions, slots]),
-            Self::Pilot => total([
-                product([impressions, 1 + super::aips::BEHAVIOURS]),
-                product([slots, cascade::STEP]),
-            ]),
-        }
-    }
-}
-
-/// Where an impression's numbers go. They are added to `row` and `sums`.
-pub(crate) struct Sink<'s> {
-    pub(crate) row: &'s mut [f64],
-    pub(crate) sums: &'s mut [f64],
-    pub(crate) trace: &'s mut [f32],
-}
-
-/// One impression, as all of its targets see it.
-pub(super) struct Case<'c, 'a> {
-    pub(super) rule: &'c Rule<'a>,
-    pub(super) impression: &'c Impression<'c>,
-    /// Which half of the log it is in.
-    pub(super) half: usize,
-}
+const IMPOSSIBLE: Error = Error::new(
+    ErrorKind::Policy,
+    "logging",
+    "it gives a shown item no chance of being shown there",
+);
 
 pub(crate) struct Scorer<'a> {
-    pub(super) logger: Ranker<'a>,
-    pub(super) target: Ranker<'a>,
-    pub(super) forecast: Forecast<'a>,
-    pub(super) logged_exposure: Exposure<'a>,
-    pub(super) exposure: Exposure<'a>,
-    pub(super) averages: Averages<'a>,
-    /// Per slot: α, ê of the shown list, π₀, and the target's w.
-    pub(super) worth: &'a mut [f64],
-    pub(super) examined: &'a mut [f64],
-    pub(super) propensity: &'a mut [f64],
-    pub(super) ratio: &'a mut [f64],
-    pub(super) lists: Lists<'a>,
+    logger: Ranker<'a>,
+    target: Ranker<'a>,
+    forecast: Forecast<'a>,
+    logging_exposure: Exposure<'a>,
+    target_exposure: Exposure<'a>,
+    averages: Averages<'a>,
+    /// Per slot: α, ê of the shown list, and the target's weights.
+    worth: &'a mut [f64],
+    examined: &'a mut [f64],
+    weights: &'a mut [Weight],
+    lists: Lists<'a>,
+}
+
+/// An impression under a rule, with what seeds its draws and the half of the log that it is in.
+#[derive(Clone, Copy)]
+pub(crate) struct Case<'c, 'a> {
+    pub(crate) rule: &'c Rule<'a>,
+    pub(crate) impression: &'c Impression<'c>,
+    pub(crate) key: u64,
+    pub(crate) half: usize,
 }
 
 impl<'a> Scorer<'a> {
@@ -101,56 +51,42 @@ impl<'a> Scorer<'a> {
         d: &Dimensions,
         needs: Needs,
         estimators: Estimators,
+        averaging: Averaging,
         unit: Unit,
     ) -> Self {
         Self {
             logger: Ranker::carve(arena, d, d.plackett_luce_logging, unit),
             target: Ranker::carve(arena, d, d.plackett_luce_target, unit),
             forecast: Forecast::carve(arena, d, needs, unit),
-            logged_exposure: Exposure::carve(arena, d),
-            exposure: Exposure::carve(arena, d),
-            averages: Averages::carve(arena, d),
+            logging_exposure: Exposure::carve(arena, d),
+            target_exposure: Exposure::carve(arena, d),
+            averages: Averages::carve(arena, d, averaging),
             worth: arena.take(d.max_slots),
             examined: arena.take(d.max_slots),
-            propensity: arena.take(d.max_slots),
-            ratio: arena.take(d.max_slots),
+            weights: arena.take(d.max_slots),
             lists: Lists::carve(arena, d, estimators),
         }
     }
 
-    /// `key` seeds the impression's draws.
-    pub(crate) fn score(
-        &mut self,
-        rule: &Rule<'a>,
-        impression: &Impression<'_>,
-        (key, half): (u64, usize),
-        sink: &mut Sink<'_>,
-    ) -> Result<()> {
+    pub(crate) fn score(&mut self, case: Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
+        let (Case { rule, impression, .. }, channels) = (case, case.rule.channels);
         sink.row[COUNT] += 1.0;
-        sink.sums[rule.channels.tally(Tally::Impressions)] += 1.0;
+        sink.sums[channels.tally(Tally::Impressions)] += 1.0;
         if impression.shown.is_empty() {
             return Ok(());
         }
-        let (case, channels) = (Case { rule, impression, half }, rule.channels);
-        self.read_logger(&case, sink)?;
-        self.read_model(&case, sink);
-        self.expose(&case, None, key);
-        self.lists.read_logger(&mut self.logger, impression);
+        self.read_logger(case, sink)?;
+        self.forecast(case, sink)?;
+        self.expose(case, false);
         let (mut values, traced) =
             ([0.0; MAX_TARGETS], rule.tracing.len(1, impression.shown.len()));
         for (target, policy) in rule.rankers.targets.iter().enumerate() {
             self.target.load(policy, impression);
-            for (slot, w) in self.ratio[..impression.shown.len()].iter_mut().enumerate() {
-                *w = self.target.propensity(impression, slot) / self.propensity[slot];
-            }
-            self.expose(&case, Some(target), key);
-            let mut own = Sink {
-                row: sink.row,
-                sums: sink.sums,
-                trace: &mut sink.trace[target * traced..][..traced],
-            };
-            values[target] = self.decomposed(&case, target, &mut own);
-            self.baselines(&case, target, &mut own);
+            self.expose(case, true);
+            let (row, sums, trace) =
+                (&mut *sink.row, &mut *sink.sums, &mut sink.trace[target * traced..][..traced]);
+            values[target] =
+                self.compare(case, &mut TargetSink { channels, target, row, sums, trace });
             for first in 0..target {
                 sink.row[channels.difference(first, target)] += values[target] - values[first];
             }
@@ -158,67 +94,66 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
-    #[cfg_attr(rankope_lean, inline(never))]
-    fn read_logger(
-        &mut self,
-        &Case { rule, impression, .. }: &Case<'_, 'a>,
-        sink: &mut Sink<'_>,
-    ) -> Result<()> {
-        let channels = rule.channels;
+    /// Loads the logger, and adds what it earned. Like the other steps it stays out of line, so that
+    /// firmware needs the stack of one at a time.
+    #[inline(never)]
+    fn read_logger(&mut self, case: Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
+        let Case { rule, impression, .. } = case;
+        let (channels, counts) = (rule.channels, rule.counts.get().flatten());
         self.logger.load(&rule.rankers.logging, impression);
-        if let Some(counts) = rule.counts.filter(|_| !crate::LEAN) {
+        if let Some(counts) = counts {
             counts.fill(impression, &mut self.logger);
         }
-        let checkable = rule.rankers.logging.has_table() && rule.counts.is_none();
-        let [mut logged, mut clicks, mut ceiling, mut propensity, mut expected] = [0.0; 5];
+        let checkable = rule.rankers.logging.has_table() && counts.is_none();
+        sink.sums[channels.tally(Tally::Hidden)] += f64::from(u8::from(impression.has_hidden()));
         for (slot, (&position, &click)) in
             impression.positions.iter().zip(impression.clicks).enumerate()
         {
             let (worth, p) =
                 (rule.metric.worth(position), self.logger.propensity(impression, slot));
-            Error::new(
-                ErrorKind::Policy,
-                "logging",
-                "it gives a shown item no chance of being shown there",
-            )
-            .at(Place::Slot(impression.slots.start + slot))
-            .unless(p >= LEAST_PROPENSITY)?;
-            (self.worth[slot], self.propensity[slot]) = (worth, p);
+            IMPOSSIBLE
+                .at(Place::Slot(impression.slots.start + slot))
+                .unless(p >= LEAST_PROPENSITY)?;
             let (bin, y) = (channels.bin(position), f64::from(click));
+            self.worth[slot] = worth;
+            sink.row[LOGGED] += worth * y;
             sink.row[channels.logged_at(bin)] += worth * y;
             sink.sums[channels.slots_at(bin)] += 1.0;
-            (logged, clicks, ceiling, propensity) =
-                (logged + worth * y, clicks + y, ceiling + worth, propensity + p);
-            // Under the right probabilities, π₀ of what is shown averages Σ π₀².
-            let squares = |row: &[f64]| dot(row, row);
-            expected += if checkable { squares(self.logger.row(impression.rank(slot))) } else { p };
+            if checkable {
+                // Under the right probabilities, π₀ of what is shown averages Σ π₀².
+                let row = self.logger.row(impression.rank(slot));
+                sink.row[CALIBRATION] += p - dot(row, row);
+            }
+            let tallies = [
+                Tally::Slots,
+                Tally::Clicks,
+                Tally::Ceiling,
+                Tally::Exploration,
+                Tally::Propensity,
+            ];
+            for (tally, amount) in tallies.into_iter().zip([1.0, y, worth, 1.0 - p, p]) {
+                sink.sums[channels.tally(tally)] += amount;
+            }
         }
-        let slots = impression.shown.len() as f64;
-        sink.row[LOGGED] += logged;
-        sink.row[CALIBRATION] += propensity - expected;
-        for (tally, amount) in [
-            (Tally::Slots, slots),
-            (Tally::Clicks, clicks),
-            (Tally::Ceiling, ceiling),
-            (Tally::Hidden, u8::from(impression.has_hidden()).into()),
-            (Tally::Surprise, slots - propensity),
-            (Tally::Propensity, propensity),
-        ] {
-            sink.sums[channels.tally(tally)] += amount;
+        if channels.estimators.baselines().is_some() {
+            self.lists.read_logger(&mut self.logger, impression);
         }
         Ok(())
     }
 
-    #[cfg_attr(rankope_lean, inline(never))]
-    fn read_model(&mut self, &Case { rule, impression, .. }: &Case<'_, 'a>, sink: &mut Sink<'_>) {
+    /// r̂ of each candidate, and ê of the shown list.
+    #[inline(never)]
+    fn forecast(&mut self, case: Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
+        let Case { rule, impression, .. } = case;
         let slots = impression.shown.len();
         if let Some(model) = rule.model {
-            model.forecast(impression, Some(rule.rankers), &mut self.forecast);
+            self.forecast.ranker_features.read(Some(rule.rankers), impression);
+            model.forecast(impression, &mut self.forecast)?;
             self.forecast.examine(impression.shown, self.examined);
             for (&position, e) in impression.positions.iter().zip(&*self.examined) {
                 sink.sums[rule.channels.slots_at(rule.channels.bin(position)) + 1] += e;
             }
-            probes::probe(rule.channels, impression, (&self.forecast, self.examined), sink);
+            probes::probe(rule.channels, impression, &self.forecast, self.examined, sink);
         } else {
             // With ê = 1 and r̂ = 0, exposure is probability and ED-DR is IIPS.
             self.forecast.theta[..slots].fill(1.0);
@@ -227,53 +162,146 @@ impl<'a> Scorer<'a> {
         for (e, &position) in self.forecast.curve.iter_mut().zip(impression.positions) {
             *e = rule.curve.get(position as usize - 1).or(rule.curve.last()).copied().unwrap_or(*e);
         }
+        Ok(())
     }
 
-    /// Works out the exposure of a target and its predicted clicks, or the logger's exposure.
-    fn expose(
-        &mut self,
-        &Case { rule, impression, .. }: &Case<'_, 'a>,
-        target: Option<usize>,
-        key: u64,
-    ) {
-        let (ranker, exposure) = match target {
-            Some(_) => (&mut self.target, &mut self.exposure),
-            None => (&mut self.logger, &mut self.logged_exposure),
+    /// The exposure of the target and its predicted clicks, or the logger's exposure.
+    fn expose(&mut self, Case { rule, impression, key, .. }: Case<'_, 'a>, is_target: bool) {
+        let (ranker, exposure) = match is_target {
+            true => (&mut self.target, &mut self.target_exposure),
+            false => (&mut self.logger, &mut self.logging_exposure),
         };
-        let (forecast, examined, slots) = (&self.forecast, &*self.examined, impression.shown.len());
-        let dependent = forecast.examination.depends_on_ranking() && slots > 1;
-        let averaged = dependent && ranker.policy.has_rankings();
-        let given = rule
-            .predictions
-            .filter(|given| target.is_some() && !given.target_examination.is_empty());
+        let (forecast, averages, slots) =
+            (&self.forecast, &mut self.averages, impression.shown.len());
+        let averaged = forecast.examination.depends_on_ranking()
+            && slots > 1
+            && (is_target || rule.weights != Weights::Shown);
+        let given =
+            rule.predictions.filter(|given| is_target && !given.target_examination.is_empty());
         if let Some(given) = given {
             exposure.scale(impression, ranker, |slot, a| {
                 given.cell(given.target_examination, impression, slot, a)
             });
-        } else if averaged && (target.is_some() || rule.weights != Weights::Shown) {
+        } else if averaged && ranker.policy.has_rankings() {
             // One stream for all policies: equal policies get equal exposure, and differences less noise.
             let stream = || Stream::new(rule.seed, Purpose::Expectation, key);
-            let published = Some(examined).filter(|_| rule.published && target.is_some());
-            let sampling = Sampling { draws: rule.draws, stream: &stream, published };
-            return exposure.average((impression, forecast), ranker, &sampling, &mut self.averages);
-        } else if dependent
-            && target.is_none()
-            && rule.weights != Weights::Shown
-            && ranker.policy.has_table()
-        {
-            exposure.approximate((impression, forecast), ranker, &mut self.averages);
+            let sampling = Sampling { draws: rule.draws, stream: &stream };
+            exposure.average_diffuse(impression, forecast, ranker, &sampling, averages);
+            exposure.add_atoms(impression, forecast, ranker, averages);
+            if is_target && forecast.examination == Examination::Ranking {
+                exposure.match_shown(impression, ranker, self.examined, averages);
+            }
+            return;
+        } else if averaged && !is_target && ranker.policy.has_table() {
+            exposure.approximate(impression, forecast, ranker, averages);
         } else {
-            exposure.scale(impression, ranker, |slot, _| examined[slot]);
+            exposure.scale(impression, ranker, |slot, _| self.examined[slot]);
         }
-        if target.is_some() {
-            exposure.predict_clicks(slots, forecast, &mut self.averages);
+        if is_target {
+            exposure.predict_clicks(forecast, &mut averages.clicks[..slots]);
         }
+    }
+
+    /// Weighs the slots for one target, adds its scores, and returns the recommended one.
+    #[inline(never)]
+    fn compare(&mut self, case: Case<'_, 'a>, sink: &mut TargetSink<'_>) -> f64 {
+        let Case { rule, impression, half, .. } = case;
+        let (available, slots) = (rule.available[sink.target], impression.shown.len());
+        let listed = available
+            .baselines()
+            .is_some_and(|set| self.lists.read_target(set, &mut self.target, impression));
+        let Self { forecast, logger, target, logging_exposure, target_exposure, .. } = self;
+        let (worth, examined, target_clicks) =
+            (&self.worth[..slots], &self.examined[..slots], &self.averages.clicks[..slots]);
+        #[rustfmt::skip]
+        let c = &Comparison {
+            impression, forecast, logger, target, logging_exposure, target_exposure, worth, examined, target_clicks,
+        };
+        let (headline, weights) = (available.headline(), &mut self.weights[..slots]);
+        let weighting = if headline == Estimator::Iips {
+            Weighting::IMPORTANCE
+        } else {
+            Weighting::new(rule.weights, rule.clip)
+        };
+        sink.tally(TargetTally::Clipped, weighting.weigh(c, weights) as f64);
+        diagnostics::tally_weights(c, weights, sink);
+        diagnostics::tally_support(c, weighting, weights, sink);
+        let scores = scores(c, weights);
+        for (&estimator, score) in
+            Estimator::ALL.iter().zip(scores).filter(|(e, _)| available.contains(**e))
+        {
+            sink.add(estimator, 0, score);
+        }
+        add_by_position(c, weights, headline == Estimator::EdDr, sink);
+        if let [value, rest @ ..] = sink.trace {
+            *value = scores[headline as usize] as f32;
+            for slot in (0..slots).filter(|_| rule.tracing == Tracing::Weights) {
+                rest[slot] = weights[slot].at(worth[slot]) as f32;
+            }
+        }
+        if let Some(wanted) = available.baselines() {
+            let lists = listed.then_some(&self.lists);
+            baselines::score(c, weights, lists, rule, wanted, half, sink);
+        }
+        scores[headline as usize]
     }
 }
 
-impl Rule<'_> {
-    /// Whether only the shown items' probabilities are known, of the logger or of this target.
-    pub(crate) fn is_blind(rankers: &Rankers<'_>, target: usize) -> bool {
-        !rankers.logging.has_table() || !rankers.targets[target].has_table()
+/// `ed-dr`, `le-iips`, `iips`, `dr-iips` and `dm`.
+fn scores(c: &Comparison<'_, '_>, weights: &[Weight]) -> [f64; 5] {
+    let count = c.impression.candidates.len();
+    // As published, the last two take q̂ from a regression of the click.
+    let regression = |slot| {
+        c.forecast
+            .regression
+            .get(slot * count..(slot + 1) * count)
+            .filter(|_| c.target.policy.has_table())
+    };
+    let decomposed = |(slot, _): (usize, usize)| Slot {
+        weight: weights[slot].at(c.worth[slot]),
+        earned: c.click(slot),
+        predicted: c.predicted(slot),
+    };
+    let independent = |(slot, a): (usize, usize)| {
+        let clicks = c.target_exposure.row(slot)[a] * c.forecast.relevance[a];
+        let modelled = divide_zero_as_zero(clicks, c.target.propensity(c.impression, slot));
+        let predicted = regression(slot).map_or(modelled, |row| row[a]);
+        Slot { weight: c.worth[slot] * weights[slot].importance, earned: c.click(slot), predicted }
+    };
+    let regressed = |slot| {
+        regression(slot)
+            .map_or(c.target_clicks[slot], |q| dot(q, c.target.row(c.impression.rank(slot))))
+    };
+    let dm = c.shown().map(|(slot, _)| c.worth[slot] * regressed(slot)).sum();
+    [
+        ed_dr(dot(c.worth, c.target_clicks), c.shown().map(decomposed)),
+        le_iips(c.shown().map(decomposed)),
+        le_iips(c.shown().map(independent)),
+        ed_dr(dm, c.shown().map(independent)),
+        dm,
+    ]
+}
+
+/// Splits the recommended score by position. `direct` is whether it has the model's term.
+fn add_by_position(
+    c: &Comparison<'_, '_>,
+    weights: &[Weight],
+    direct: bool,
+    sink: &mut TargetSink<'_>,
+) {
+    let at = |slot: usize| {
+        sink.channels.value_at(sink.target, sink.channels.bin(c.impression.positions[slot]))
+    };
+    for ((slot, a), weight) in c.shown().zip(weights) {
+        let (base, predicted) =
+            if direct { (c.target_clicks[slot], c.predicted(slot)) } else { (0.0, 0.0) };
+        let residual =
+            |weight| Slot { weight, earned: c.click(slot), predicted }.weighted_residual();
+        sink.row[at(slot)] += c.worth[slot] * (base + residual(weight.own));
+        // A pooled residual speaks for each position at which the target would show the item.
+        let spread = residual(weight.per_exposure);
+        for (other, worth) in c.worth.iter().enumerate().filter(|_| weight.pooled > 0.0) {
+            sink.row[at(other)] += spread * worth * c.target_exposure.row(other)[a];
+        }
     }
 }

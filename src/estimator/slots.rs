@@ -1,9 +1,11 @@
 //! The slot kernel: the published weights and residual sums, from the caller's own arrays.
 
-use crate::error::{Error, ErrorKind, Place, Result};
+use super::equations::{Slot, weight};
+use crate::error::{Error, ErrorKind, Place, Result, argument};
 use crate::math::compensated;
 use crate::math::lanes::{Lanes, PAD};
 use crate::math::unit::{Kernel, VectorUnit};
+use core::ops::Range;
 
 /// Plain sums are this long at most; the blocks are added with compensation.
 const BLOCK: usize = 2048;
@@ -57,15 +59,8 @@ impl<'a> Slots<'a> {
         relevance: &'a [f64],
         clicks: &'a [u8],
     ) -> Self {
-        Self {
-            logging,
-            target,
-            examination,
-            target_examination,
-            relevance,
-            clicks,
-            ..Self::default()
-        }
+        let (worth, clip) = (&[], None);
+        Self { logging, target, examination, target_examination, relevance, clicks, worth, clip }
     }
 
     /// Each array with its name and its range.
@@ -87,17 +82,11 @@ impl<'a> Slots<'a> {
                 (_, true) => "a value must be from 0 to 1e15",
                 _ => "a probability is NaN or outside 0 to 1",
             };
-            Error::new(ErrorKind::Log, name, cause).unless_all(
-                values,
-                |x| (least..=most).contains(&x),
-                Place::Slot,
-            )?;
+            let valid = |x| (least..=most).contains(&x);
+            Error::new(ErrorKind::Log, name, cause).unless_all(values, valid, Place::Slot)?;
         }
-        Error::new(ErrorKind::Log, "clicks", "a click must be 0 or 1").unless_all(
-            self.clicks,
-            |y| y <= 1,
-            Place::Slot,
-        )
+        let invalid = Error::new(ErrorKind::Log, "clicks", "a click must be 0 or 1");
+        invalid.unless_all(self.clicks, |y| y <= 1, Place::Slot)
     }
 
     /// Sums the slots, and writes each one's w to `weights` unless that is empty.
@@ -109,127 +98,119 @@ impl<'a> Slots<'a> {
             uneven(name).unless(values.len() == len || (name == "worth" && values.is_empty()))?;
         }
         uneven("weights").unless(weights.is_empty() || weights.len() == len)?;
-        crate::error::argument("clip", "it must be above 0")
-            .unless(self.clip.is_none_or(|clip| clip > 0.0))?;
+        argument("clip", "it must be above 0").unless(self.clip.is_none_or(|clip| clip > 0.0))?;
         // The checks ride along with the sums, so the weights wait for a pass that found no fault.
-        let Some(sums) = unit.run(Sweep { slots: self, weights: &mut [] }) else {
+        let Some(sums) = unit.run(SumSlots { slots: self, weights: &mut [] }) else {
             return self.find_fault().and(Err(uneven("slots")));
         };
         if !weights.is_empty() {
-            unit.run(Sweep { slots: self, weights });
+            unit.run(SumSlots { slots: self, weights });
         }
         Ok(sums)
     }
 }
 
-struct Sweep<'a> {
+struct SumSlots<'a> {
     slots: &'a Slots<'a>,
     weights: &'a mut [f64],
 }
 
-/// The four sums, the largest weight, and how far any value lay outside its range.
-struct Running<V>([V; 6]);
+/// The sums of one block, in the order of [`SlotSums`].
+struct BlockSums<V> {
+    sums: [V; 4],
+    largest: V,
+    /// How far any value lay outside its range.
+    outside: V,
+}
 
-impl<V: Lanes> Running<V> {
+impl<V: Lanes> BlockSums<V> {
     /// Takes π₀, π, ê, ē^π, r̂, α and y, and returns w.
     #[inline(always)]
     fn add(&mut self, [logging, target, e, mean_e, r, worth, y]: [V; 7], clip: V) -> V {
-        let w = (target * mean_e / (logging * e)).at_most(clip);
-        let [clicks, residuals, weights, squares, largest, outside] = self.0;
-        let lowest =
-            (logging.at_most(e) - LEAST).at_most(target.at_most(mean_e)).at_most(r.at_most(worth));
-        let highest = logging
-            .at_least(e)
-            .at_least(target.at_least(mean_e))
-            .at_least(r.at_least(y))
-            .at_least(worth * 1e-15);
-        // A minimum may drop a NaN; this product keeps it.
-        let poison = (logging + e + target + mean_e + r + worth) * 0.0;
-        let outside = outside + (-lowest).at_least(highest - 1.0).at_least(w.splat(0.0)) + poison;
-        let weighted = worth * w;
-        self.0 = [
-            clicks + weighted * y,
-            residuals + weighted * (y - e * r),
+        let w = weight(target * mean_e, logging * e).at_most(clip);
+        let slot = Slot { weight: worth * w, earned: y, predicted: e * r };
+        let [clicks, residuals, weights, squares] = self.sums;
+        self.sums = [
+            clicks + slot.weighted(),
+            residuals + slot.weighted_residual(),
             weights + w,
             squares + w * w,
-            largest.at_least(w),
-            outside,
         ];
+        self.largest = self.largest.at_least(w);
+        let lowest =
+            (logging.at_most(e) - LEAST).at_most(target.at_most(mean_e)).at_most(r.at_most(worth));
+        let highest = logging.at_least(e).at_least(target.at_least(mean_e));
+        let highest = highest.at_least(r.at_least(y)).at_least(worth * 1e-15);
+        // A minimum may drop a NaN; this product keeps it.
+        let poison = (logging + e + target + mean_e + r + worth) * 0.0;
+        self.outside =
+            self.outside + (-lowest).at_least(highest - 1.0).at_least(w.splat(0.0)) + poison;
         w
     }
 }
 
-impl Kernel for Sweep<'_> {
+impl SumSlots<'_> {
+    #[inline(always)]
+    fn block<V: Lanes>(&mut self, zero: V, block: Range<usize>) -> BlockSums<V> {
+        let (clip, one) = (zero.splat(self.slots.clip.unwrap_or(f64::MAX)), zero.splat(1.0));
+        let columns =
+            self.slots.columns().map(|(_, all, ..)| all.get(block.clone()).unwrap_or_default());
+        let ([logging, target, e, mean_e, r, worth], clicks) =
+            (columns, &self.slots.clicks[block.clone()]);
+        let [logging, target, e, mean_e, r] =
+            [logging, target, e, mean_e, r].map(|all| &all[..clicks.len()]);
+        let (weights, mut at) = (self.weights.get_mut(block).unwrap_or_default(), 0);
+        let mut sums = BlockSums { sums: [zero; 4], largest: zero, outside: zero };
+        while at + V::WIDTH <= clicks.len() {
+            let worth = if worth.is_empty() { one } else { zero.load(worth, at) };
+            let (p0, p, y) =
+                (zero.load(logging, at), zero.load(target, at), zero.widen(clicks, at));
+            let w = sums.add(
+                [p0, p, zero.load(e, at), zero.load(mean_e, at), zero.load(r, at), worth, y],
+                clip,
+            );
+            if !weights.is_empty() {
+                w.store(weights, at);
+            }
+            at += V::WIDTH;
+        }
+        if at < clicks.len() {
+            // The spare lanes have a target probability of 0, and so no weight.
+            let mut values = [zero; 7];
+            let mut lanes: [f64; PAD];
+            for (index, (value, column)) in values.iter_mut().zip(columns).enumerate() {
+                let spare = if index == 1 { 0.0 } else { 1.0 };
+                lanes =
+                    core::array::from_fn(|lane| column.get(at + lane).copied().unwrap_or(spare));
+                *value = zero.load(&lanes, 0);
+            }
+            lanes = core::array::from_fn(|lane| clicks.get(at + lane).map_or(0.0, |&y| y.into()));
+            values[6] = zero.load(&lanes, 0);
+            sums.add(values, clip).store(&mut lanes, 0);
+            weights.iter_mut().skip(at).zip(lanes).for_each(|(out, w)| *out = w);
+        }
+        sums
+    }
+}
+
+impl Kernel for SumSlots<'_> {
     type Output = Option<SlotSums>;
 
     #[inline(always)]
-    fn run<V: Lanes>(self, zero: V) -> Option<SlotSums> {
-        let (slots, len) = (self.slots, self.slots.clicks.len());
-        let (clip, one) = (zero.splat(slots.clip.unwrap_or(f64::MAX)), zero.splat(1.0));
-        let (mut totals, mut largest) = ([[0.0; 2]; 4], 0.0f64);
+    fn run<V: Lanes>(mut self, zero: V) -> Option<SlotSums> {
+        let (len, mut totals, mut largest_weight) = (self.slots.clicks.len(), [[0.0; 2]; 4], 0f64);
         for start in (0..len).step_by(BLOCK) {
-            let (end, mut running) = ((start + BLOCK).min(len), Running([zero; 6]));
-            let [logging, target, e, mean_e, r] = [
-                slots.logging,
-                slots.target,
-                slots.examination,
-                slots.target_examination,
-                slots.relevance,
-            ]
-            .map(|all| &all[start..end]);
-            let (worth, clicks) =
-                (slots.worth.get(start..end).unwrap_or_default(), &slots.clicks[start..end]);
-            let mut at = 0;
-            while at + V::WIDTH <= clicks.len() {
-                let worth = if worth.is_empty() { one } else { zero.load(worth, at) };
-                let (p0, p, y) =
-                    (zero.load(logging, at), zero.load(target, at), zero.widen(clicks, at));
-                let w = running.add(
-                    [p0, p, zero.load(e, at), zero.load(mean_e, at), zero.load(r, at), worth, y],
-                    clip,
-                );
-                if !self.weights.is_empty() {
-                    w.store(self.weights, start + at);
-                }
-                at += V::WIDTH;
-            }
-            if at < clicks.len() {
-                // The spare lanes have a target probability of 0, and so no weight.
-                let (mut rest, left) = ([[1.0; PAD]; 7], clicks.len() - at);
-                rest[1] = [0.0; PAD];
-                for (lanes, values) in rest.iter_mut().zip([logging, target, e, mean_e, r, worth]) {
-                    lanes
-                        .iter_mut()
-                        .zip(values.iter().skip(at))
-                        .for_each(|(lane, &value)| *lane = value);
-                }
-                rest[6].iter_mut().zip(&clicks[at..]).for_each(|(lane, &y)| *lane = y.into());
-                let mut values = [zero; 7];
-                for (value, lanes) in values.iter_mut().zip(&rest) {
-                    *value = zero.load(lanes, 0);
-                }
-                running.add(values, clip).store(&mut rest[0], 0);
-                self.weights
-                    .get_mut(start + at..end)
-                    .into_iter()
-                    .for_each(|out| out.copy_from_slice(&rest[0][..left]));
-            }
-            if running.0[5].sum() != 0.0 {
+            let block = self.block(zero, start..(start + BLOCK).min(len));
+            if block.outside.sum() != 0.0 {
                 return None;
             }
-            for (total, sum) in totals.iter_mut().zip(running.0) {
+            for (total, sum) in totals.iter_mut().zip(block.sums) {
                 *total = compensated(*total, sum.sum());
             }
-            largest = largest.max(running.0[4].largest());
+            largest_weight = largest_weight.max(block.largest.largest());
         }
         let [weighted_clicks, residuals, weights, squared_weights] =
             totals.map(|[sum, error]| sum + error);
-        Some(SlotSums {
-            weighted_clicks,
-            residuals,
-            weights,
-            squared_weights,
-            largest_weight: largest,
-        })
+        Some(SlotSums { weighted_clicks, residuals, weights, squared_weights, largest_weight })
     }
 }

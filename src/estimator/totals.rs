@@ -2,9 +2,10 @@
 //!
 //! A cluster may go on in a later batch, so a streaming accumulator cannot square it at once. It
 //! adds each impression to one of a fixed number of buckets by the hash of its cluster, and takes
-//! those as the units. Unions of clusters are independent too, so the variance stays unbiased.
+//! those as the clusters. Unions of clusters are independent too, so the variance stays unbiased.
 
 use super::channels::{COUNT, Channels, Tally};
+use crate::error::{Result, mismatch};
 use crate::math::compensated;
 use crate::math::random::{mix, scale};
 use crate::math::words::{Word, real};
@@ -73,15 +74,15 @@ pub(crate) struct Totals<'a> {
     sums: &'a [Sum],
     buckets: &'a [Sum],
     pub(crate) impressions: f64,
-    pub(crate) units: f64,
+    pub(crate) clusters: f64,
 }
 
 impl<'a> Totals<'a> {
     pub(crate) fn new(channels: &'a Channels, body: &'a [Word]) -> Self {
         let (sums, buckets) = body.as_chunks().0.split_at(channels.len());
-        let mut this = Self { channels, sums, buckets, impressions: 0.0, units: 0.0 };
+        let mut this = Self { channels, sums, buckets, impressions: 0.0, clusters: 0.0 };
         this.impressions = this.tally(Tally::Impressions);
-        this.units = this.tally(Tally::Units)
+        this.clusters = this.tally(Tally::Clusters)
             + this.rows().filter(|row| value(row[COUNT]) > 0.0).count() as f64;
         this
     }
@@ -108,34 +109,49 @@ impl<'a> Totals<'a> {
     }
 
     /// A channel's mean in standard errors. With no spread, any mean but 0 is infinitely many.
-    pub(crate) fn standard_score(&self, channel: usize) -> f64 {
-        let (mean, variance) = (self.mean(channel), self.variance(&[(channel, 1.0)]));
-        if self.units < 10.0 { 0.0 } else { mean / (libm::sqrt(variance) + 1e-300) }
+    pub(crate) fn standard_score(&self, channel: usize) -> Result<f64> {
+        let std_error = libm::sqrt(self.variance(&[(channel, 1.0)])?);
+        Ok(if self.clusters < 10.0 { 0.0 } else { self.mean(channel) / (std_error + 1e-300) })
     }
 
     /// The variance of the mean of a linear combination of channels whose products are kept.
-    pub(crate) fn variance(&self, terms: &[(usize, f64)]) -> f64 {
+    pub(crate) fn variance(&self, terms: &[(usize, f64)]) -> Result<f64> {
         self.variance_of(terms.len(), &|index| terms[index])
     }
 
     /// The same, with each channel and its coefficient given by its number.
-    pub(crate) fn variance_of(&self, len: usize, term: &dyn Fn(usize) -> (usize, f64)) -> f64 {
-        let product = |a, b| self.channels.product(a, b).map_or(0.0, |index| self.at(index));
+    pub(crate) fn variance_of(
+        &self,
+        len: usize,
+        term: &dyn Fn(usize) -> (usize, f64),
+    ) -> Result<f64> {
+        let unknown = mismatch("accumulator", "it keeps no covariance of those two sums");
+        let product = |a, b| self.channels.product(a, b).map(|at| self.at(at)).ok_or(unknown);
         let (mut mean, mut squares, mut by_count) = (0.0, 0.0, 0.0);
         for (a, weight) in (0..len).map(term) {
             mean += weight * self.mean(a);
-            by_count += weight * product(a, COUNT);
-            squares +=
-                weight * (0..len).map(term).map(|(b, other)| other * product(a, b)).sum::<f64>();
+            by_count += weight * product(a, COUNT)?;
+            for (b, other) in (0..len).map(term) {
+                squares += weight * other * product(a, b)?;
+            }
         }
-        let mut spread = squares - 2.0 * mean * by_count + mean * mean * product(COUNT, COUNT);
+        let mut spread = squares - 2.0 * mean * by_count + mean * mean * product(COUNT, COUNT)?;
         for row in self.rows() {
             let x = (0..len).map(term).map(|(a, weight)| weight * value(row[a])).sum::<f64>()
                 - mean * value(row[COUNT]);
             spread += x * x;
         }
-        spread.max(0.0) * self.units
-            / (self.units - 1.0).max(1.0)
-            / (self.impressions * self.impressions)
+        let correction = self.clusters / (self.clusters - 1.0).max(1.0);
+        Ok(spread.max(0.0) * correction / (self.impressions * self.impressions))
     }
+}
+
+#[cfg(test)]
+#[test]
+fn a_covariance_that_is_not_kept_is_an_error() {
+    let (channels, body) = (Channels::new(1, 1, crate::Estimators::DEFAULT), [[0; 8]; 512]);
+    let totals = Totals::new(&channels, &body[..channels.words(false)]);
+    assert!(
+        totals.variance(&[(5, 1.0)]).is_ok() && totals.variance(&[(5, 1.0), (6, 1.0)]).is_err()
+    );
 }

@@ -1,11 +1,10 @@
 //! Sums of fixed size that observe impressions, merge, and serialise.
 
-use super::blueprint::{Blueprint, Source, given_needs};
 use super::header::{FORMAT, Flag, Header, body_start, words_for};
-use super::intervals::Reader;
-use super::options::Options;
+use super::plan::{Extent, Plan, Source, given_needs};
 use super::report::{Estimate, PositionReport, Report};
-use super::sweep::{BLOCK, Order, Shape, Sweep};
+use super::scoring::{BLOCK, Scoring, Shape};
+use super::{options::Options, order::Order, reader::Reader};
 use crate::error::{Error, ErrorKind, Result, in_place, mismatch};
 use crate::estimator::channels::Channels;
 use crate::log::{Dimensions, Log};
@@ -17,6 +16,12 @@ use crate::runtime::arena::{Arena, Workspace};
 
 const CLOSED: Error =
     mismatch("accumulator", "it holds a finished evaluation; make that one resumable to add to it");
+const OTHER_SETTINGS: Error = mismatch(
+    "accumulator",
+    "it was made with other options, another model or other kinds of policy",
+);
+const UNLIKE: Error =
+    mismatch("accumulator", "the two were made with different options, models, policies or sizes");
 
 /// The sums behind a [`Report`]. It is its own saved form: the bytes are used in place, at any
 /// alignment. Its size does not grow with the impressions.
@@ -38,10 +43,8 @@ impl<B: AsRef<[u8]>> core::fmt::Debug for Accumulator<B> {
 /// The bytes of an accumulator. Of the sizes, only `targets`, `clustered` and `max_position` count.
 /// Positions past `max_position`, or past 128, are reported with the last one.
 pub fn accumulator_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
-    Ok(8 * words_for(
-        &options.channels(&Dimensions { max_slots: 0, ..*dimensions })?,
-        dimensions.clustered,
-    ))
+    let channels = options.channels(&Dimensions { max_slots: 0, ..*dimensions })?;
+    Ok(8 * words_for(&channels, dimensions.clustered))
 }
 
 /// A log of more than one block is added bit by bit, so the accumulator is copied first.
@@ -50,10 +53,8 @@ fn backup_bytes(d: &Dimensions, header: &Header) -> usize {
 }
 
 fn workspace_bytes(shape: &Shape<'_>, header: &Header, threads: usize) -> Result<usize> {
-    Arena::size(total([
-        Arena::measure(|arena| arena.take::<u8>(backup_bytes(shape.d, header))),
-        shape.bytes(threads),
-    ]))
+    let backup = Arena::measure(|arena| arena.take::<u8>(backup_bytes(shape.d, header)));
+    Arena::size(total([backup, shape.bytes(threads)]))
 }
 
 impl<B: AsRef<[u8]>> Accumulator<B> {
@@ -135,12 +136,8 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
         let (header, needs) =
             (Header::read(self.bytes.as_ref())?.0, given_needs(options.stored()?.as_ref()));
         options.channels(dimensions)?;
-        let shape = Shape {
-            d: dimensions,
-            channels: &header.channels,
-            needs,
-            bucketed: header.has(Flag::Bucketed),
-        };
+        let (averaging, bucketed) = (options.preset().averaging, header.has(Flag::Bucketed));
+        let shape = Shape { d: dimensions, channels: &header.channels, needs, averaging, bucketed };
         workspace_bytes(&shape, &header, options.runtime.threads())
     }
 }
@@ -157,22 +154,18 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         options: &Options<'_>,
     ) -> Result<Self> {
         rankers.check_kinds()?;
-        let channels = options.channels(&Dimensions {
-            targets: rankers.targets.len(),
-            max_slots: 0,
-            ..*dimensions
-        })?;
-        let stored = options.stored()?;
-        let blueprint = Blueprint::new(
-            (rankers, options),
-            (channels, dimensions.clustered),
-            Source::given(options, stored.as_ref()),
-            None,
+        let d = Dimensions { targets: rankers.targets.len(), max_slots: 0, ..*dimensions };
+        let (channels, stored) = (options.channels(&d)?, options.stored()?);
+        let source = Source::given(options, stored.as_ref());
+        let plan = Plan::new(
+            rankers,
+            options,
+            &channels,
+            source,
+            Extent { clustered: d.clustered, whole: None },
         )?;
         words::seal(
-            blueprint
-                .header
-                .start(bytes.as_mut(), |target| blueprint.availability(rankers, target))?,
+            plan.header.start(bytes.as_mut(), |target| plan.availability(rankers, target))?,
         );
         Ok(Self { bytes })
     }
@@ -200,24 +193,17 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         options.check_inputs(log, rankers, stored.as_ref())?;
         mismatch("clusters", "the accumulator and the log must both have clusters, or neither")
             .unless(d.clustered == header.has(Flag::Bucketed))?;
-        let blueprint = Blueprint::new(
-            (rankers, options),
-            (*channels, d.clustered),
-            Source::given(options, stored.as_ref()),
-            None,
-        );
-        let blueprint = in_place(&blueprint)?;
-        mismatch(
-            "accumulator",
-            "it was made with other options, another model or other kinds of policy",
-        )
-        .unless(
-            blueprint.header.fingerprint == header.fingerprint
+        let extent = Extent { clustered: d.clustered, whole: None };
+        let plan =
+            Plan::new(rankers, options, channels, Source::given(options, stored.as_ref()), extent);
+        let plan = in_place(&plan)?;
+        OTHER_SETTINGS.unless(
+            plan.header.fingerprint == header.fingerprint
                 && options.computed() == channels.estimators
                 && d.targets == channels.targets,
         )?;
-        let shape =
-            Shape { d: &d, channels, needs: given_needs(stored.as_ref()), bucketed: d.clustered };
+        let (needs, averaging) = (given_needs(stored.as_ref()), options.preset().averaging);
+        let shape = Shape { d: &d, channels, needs, averaging, bucketed: d.clustered };
         let mut arena = Arena::new(workspace, workspace_bytes(&shape, header, host.threads)?)?;
         let backup = arena.take::<u8>(backup_bytes(&d, header)).as_chunks_mut().0;
         arena.check()?;
@@ -225,15 +211,11 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let body = &mut all[body_start(channels)..];
         backup.copy_from_slice(&body[..backup.len()]);
         let first = channels.counted(body) as u64;
-        let sweep = Sweep {
-            order: Order::natural(log),
-            rule: &blueprint.rule(rankers, options),
-            shape,
-            first,
-        };
+        let rule = &plan.rule(rankers, options);
+        let scoring = Scoring { order: Order::natural(log), rule, shape, first };
         // One block has told its whole share already, and without a backup it is too late to cancel.
         let finish = |()| if backup.is_empty() { Ok(()) } else { host.advance(1.0) };
-        let outcome = sweep.run(&mut arena, (&host, 1.0), &mut [], Some(body)).and_then(finish);
+        let outcome = scoring.run(&mut arena, &host, &mut [], Some(body)).and_then(finish);
         match outcome {
             Ok(()) => words::unseal(all),
             Err(_) => body[..backup.len()].copy_from_slice(backup),
@@ -246,14 +228,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let (own, (header, words)) =
             (Header::read(self.bytes.as_ref())?.0, Header::read(other.bytes.as_ref())?);
         CLOSED.unless(!own.has(Flag::Closed) && !header.has(Flag::Closed))?;
-        mismatch(
-            "accumulator",
-            "the two were made with different options, models, policies or sizes",
-        )
-        .unless(
-            (own.fingerprint, own.channels, own.flags)
-                == (header.fingerprint, header.channels, header.flags),
-        )?;
+        let settings = |header: &Header| (header.fingerprint, header.channels, header.flags);
+        UNLIKE.unless(settings(&own) == settings(&header))?;
         let (all, start) = (self.words_mut(&own)?, body_start(&own.channels));
         own.channels.merge(&mut all[start..], &words[start..]);
         words::unseal(all);
@@ -276,10 +252,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         rankers: &Rankers<'_>,
         options: &Options<'_>,
     ) -> Result<()> {
-        crate::runtime::arena::on_heap(
-            self.workspace_size(&rankers.dimensions(log), options)?,
-            |workspace| self.observe_in(log, rankers, options, workspace),
-        )
+        let bytes = self.workspace_size(&rankers.dimensions(log), options)?;
+        crate::runtime::arena::on_heap(bytes, |space| self.observe_in(log, rankers, options, space))
     }
 }
 
@@ -291,10 +265,8 @@ impl Accumulator<alloc::vec::Vec<u8>> {
         rankers: &Rankers<'_>,
         options: &Options<'_>,
     ) -> Result<Self> {
-        let bytes = accumulator_size(
-            &Dimensions { targets: rankers.targets.len(), ..*dimensions },
-            options,
-        )?;
+        let d = Dimensions { targets: rankers.targets.len(), ..*dimensions };
+        let bytes = accumulator_size(&d, options)?;
         Self::new_in(crate::runtime::arena::zeros(bytes)?, dimensions, rankers, options)
     }
 }

@@ -1,16 +1,15 @@
 //! Fitting a model to keep, and using it on a log.
 
-use super::{blueprint::check_dimensions, options::Options};
-use crate::error::{Error, ErrorKind, Result};
+use super::{options::Options, plan::check_dimensions};
+use crate::error::{Error, ErrorKind, Result, buffer};
 use crate::log::{Dimensions, Log};
 use crate::math::unit::{Unit, VectorUnit};
 use crate::math::{compensated, elementary::log as ln, total};
-use crate::model::fit::pass::{LEAST, SUREST};
-use crate::model::fit::{Fitted, Settings};
+use crate::model::fit::pass::loss::{LEAST, SUREST};
 use crate::model::forecast::{ClickModel, Forecast};
 use crate::model::stored::{self, Model, Stored};
-use crate::model::{inputs::Opinions, layout::Layout};
-use crate::policy::{Policy, Rankers};
+use crate::model::{inputs::RankerInputs, layout::Layout};
+use crate::policy::Rankers;
 use crate::runtime::Host;
 use crate::runtime::arena::{Arena, Workspace};
 
@@ -23,28 +22,20 @@ fn dimensions(log: &Log<'_>, rankers: Option<&Rankers<'_>>) -> Dimensions {
 /// The most bytes that a model fitted to a log of these sizes can take. `targets` is 0 for a fit
 /// without policies.
 pub fn model_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
-    Arena::size(stored::bytes_for(
-        &Layout::bound(dimensions, Opinions::most(dimensions)),
-        options.label.len(),
-    ))
+    let layout = Layout::bound(dimensions, RankerInputs::most(dimensions));
+    Arena::size(stored::bytes_for(&layout, options.label.len()))
 }
 
 /// The workspace that [`fit_in`] needs, in bytes.
 pub fn fit_workspace_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
     options.check(dimensions.max_position)?;
     check_dimensions(dimensions)?;
-    let threads = options.runtime.threads();
-    Arena::size(total(Fitted::sizes(
-        dimensions,
-        Opinions::most(dimensions),
-        &options.fit_settings(),
-        threads,
-    )))
+    Arena::size(total(options.fit().sizes(dimensions, options.runtime.threads())))
 }
 
 /// Fits a click model to the whole log, into `out`, which [`model_size`] sizes.
 ///
-/// With `rankers`, relevance also learns from their opinions of each candidate. That guards against
+/// With `rankers`, relevance also learns from their scores of each candidate. That guards against
 /// what they saw and the log omits, and the model then needs the same rankers wherever it is used.
 pub fn fit_in<'m>(
     log: &Log<'_>,
@@ -57,12 +48,10 @@ pub fn fit_in<'m>(
     rankers.map_or(Ok(()), |rankers| rankers.check(log))?;
     NOTHING_SHOWN.unless(d.slots > 0)?;
     let mut arena = Arena::new(workspace, fit_workspace_size(&d, options)?)?;
-    let targets = rankers.map_or(&[][..], |rankers| rankers.targets);
-    let ranking_free = targets.iter().any(|target| matches!(target, Policy::Marginals { .. }));
-    let settings = Settings { ranking_free, ..options.fit_settings() };
-    let fitted = Fitted::fit(&mut arena.scope(), (log, rankers), &settings, (&host, 1.0))?;
+    let mut arena = arena.scope();
+    let fitted = options.fit().run(&mut arena, log, rankers, &host)?;
     host.advance(1.0)?;
-    let len = stored::write(&fitted, settings.folds, options.label, out)?;
+    let len = stored::write(&fitted, options.fit().settings.folds, options.label, out)?;
     Model::reopen(&out[..len])
 }
 
@@ -117,27 +106,22 @@ impl<B: AsRef<[u8]>> Model<B> {
         rankers.map_or(Ok(()), |rankers| rankers.check(log))?;
         stored.check(log, rankers)?;
         NOTHING_SHOWN.unless(d.slots > 0)?;
-        Error::new(
-            ErrorKind::Buffer,
-            "relevance",
-            "it needs one value for each candidate, or none",
-        )
-        .unless(relevance.is_empty() || relevance.len() == d.candidates)?;
-        Error::new(ErrorKind::Buffer, "examination", "it needs one value for each slot, or none")
+        buffer("relevance", "it needs one value for each candidate, or none")
+            .unless(relevance.is_empty() || relevance.len() == d.candidates)?;
+        buffer("examination", "it needs one value for each slot, or none")
             .unless(examination.is_empty() || examination.len() == d.slots)?;
         let mut arena = Arena::new(workspace, self.workspace_size(&d)?)?;
         let (mut forecast, examined) = carve(&mut arena, &d, &stored, VectorUnit::Auto.resolve()?);
         arena.check()?;
         let mut sum = [0.0; 2];
         for impression in log.impressions().filter(|impression| !impression.candidates.is_empty()) {
-            stored.forecast(&impression, rankers, &mut forecast);
+            forecast.ranker_features.read(rankers, &impression);
+            stored.forecast(&impression, &mut forecast)?;
             forecast.examine(impression.shown, examined);
             for (q, &click) in forecast.click_chances(&impression, examined).zip(impression.clicks)
             {
-                sum = compensated(
-                    sum,
-                    ln(if click == 1 { q.clamp(LEAST, 1.0) } else { 1.0 - q.min(SUREST) }),
-                );
+                let chance = if click == 1 { q.clamp(LEAST, 1.0) } else { 1.0 - q.min(SUREST) };
+                sum = compensated(sum, ln(chance));
             }
             let copy = |to: Option<&mut [f64]>, from: &[f64]| {
                 to.into_iter().flatten().zip(from).for_each(|(to, from)| *to = *from)

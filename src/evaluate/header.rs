@@ -2,7 +2,7 @@
 
 use crate::error::{Result, mismatch};
 use crate::estimator::availability::Availability;
-use crate::estimator::channels::{Channels, MOST_POSITIONS};
+use crate::estimator::channels::{Channels, REPORTED_POSITIONS};
 use crate::estimator::{Estimator, Estimators, Weights};
 use crate::math::words::{Format, PREFIX, Word, code, from_size, integer, real, size};
 use crate::model::summary::FitSummary;
@@ -13,7 +13,7 @@ const AVAILABILITY_WORDS: usize = Availability::ESTIMATORS / 8;
 pub(super) const FORMAT: Format = Format {
     name: "accumulator",
     magic: *b"RANKOPEA",
-    version: 1,
+    newest: 1,
     header: SUMMARY + FitSummary::WORDS,
 };
 
@@ -41,7 +41,7 @@ pub(super) struct Header {
     pub(super) clip: f64,
     pub(super) fit: Option<FitSummary>,
     /// A bit for each target of which, or of whose logger, only the shown probabilities are known.
-    pub(super) blind: u64,
+    pub(super) shown_only: u64,
 }
 
 /// The words of a whole accumulator.
@@ -73,7 +73,11 @@ impl Header {
         bytes: &'b mut [u8],
         availability: impl Fn(usize) -> Availability,
     ) -> Result<&'b mut [Word]> {
-        let words = FORMAT.start(bytes, words_for(&self.channels, self.has(Flag::Bucketed)))?;
+        let words = FORMAT.start(
+            FORMAT.newest,
+            words_for(&self.channels, self.has(Flag::Bucketed)),
+            bytes,
+        )?;
         words[PREFIX..SUMMARY].copy_from_slice(&[
             self.fingerprint.to_le_bytes(),
             from_size(self.channels.targets),
@@ -83,47 +87,40 @@ impl Header {
             from_size(self.weights as usize),
             self.confidence.to_le_bytes(),
             self.clip.to_le_bytes(),
-            self.blind.to_le_bytes(),
+            self.shown_only.to_le_bytes(),
         ]);
-        self.fit
-            .into_iter()
-            .for_each(|fit| words[SUMMARY..FORMAT.header].copy_from_slice(&fit.to_words()));
-        let targets =
-            words[FORMAT.header..].as_flattened_mut().chunks_exact_mut(Availability::ESTIMATORS);
-        targets
-            .take(self.channels.targets)
-            .enumerate()
-            .for_each(|(target, own)| own.copy_from_slice(&availability(target).0));
+        if let Some(fit) = self.fit {
+            words[SUMMARY..FORMAT.header].copy_from_slice(&fit.to_words());
+        }
+        let targets = words[FORMAT.header..].as_flattened_mut().as_chunks_mut().0;
+        (0..self.channels.targets).for_each(|target| targets[target] = availability(target).0);
         Ok(words)
     }
 
     /// The header of the accumulator at the start of `bytes`, and all of its words.
     pub(super) fn read(bytes: &[u8]) -> Result<(Self, &[Word])> {
-        let words = FORMAT.open(bytes)?;
-        let [fingerprint, targets, positions, estimators, flags, weights, confidence, clip, blind] =
+        let (1, words) = FORMAT.open(bytes)? else { return Err(FORMAT.damaged()) };
+        let [fingerprint, targets, positions, estimators, flags, weights, confidence, clip] =
             core::array::from_fn(|index| words[PREFIX + index]);
         let estimators =
             Estimators::from_bits(code(estimators)).filter(|set| set.contains(Estimator::Iips));
         FORMAT.damaged().unless(
             (1..=MAX_TARGETS).contains(&size(targets))
-                && (1..=MOST_POSITIONS).contains(&size(positions))
+                && (1..=REPORTED_POSITIONS).contains(&size(positions))
                 && (0.5..=0.9999).contains(&real(confidence)),
         )?;
         mismatch("accumulator", "the lean build has only the default five estimators")
-            .unless(!crate::LEAN || estimators.is_none_or(Estimators::is_basic))?;
+            .unless(estimators.is_none_or(Estimators::are_built))?;
+        let estimators = estimators.ok_or(FORMAT.damaged())?;
         let header = Self {
             fingerprint: integer(fingerprint),
-            channels: Channels::new(
-                size(targets),
-                size(positions),
-                estimators.ok_or(FORMAT.damaged())?,
-            ),
+            channels: Channels::new(size(targets), size(positions), estimators),
             flags: integer(flags),
             weights: Weights::from_code(code(weights)).ok_or(FORMAT.damaged())?,
             confidence: real(confidence),
             clip: real(clip),
             fit: FitSummary::from_words(&words[SUMMARY..]),
-            blind: integer(blind),
+            shown_only: integer(words[SUMMARY - 1]),
         };
         FORMAT
             .damaged()

@@ -1,15 +1,19 @@
 //! The one call, and the pieces that it is made of: fitting, accumulating and reporting.
 
 pub(crate) mod accumulator;
-mod blueprint;
+mod checks;
 mod fit_error;
 pub(crate) mod fitting;
 mod header;
 mod intervals;
 pub(crate) mod one_call;
 pub(crate) mod options;
+mod order;
 mod pilot;
+mod plan;
+mod reader;
 pub(crate) mod report;
+mod scoring;
 mod sensitivity;
-mod sweep;
-pub(crate) mod warnings;
+mod slack;
+pub(crate) mod warning;

@@ -1,27 +1,28 @@
 //! Log, policies and options in; report out.
 
 use super::accumulator::Accumulator;
-use super::blueprint::{Blueprint, Source, given_needs};
-use super::header::{Flag, body_start, words_for};
-use super::sweep::{Order, Shape, Sweep};
-use super::{fit_error::Sandwich, sensitivity::Traced};
-use super::{options::Options, pilot, report::Report};
-use crate::LEAN;
+use super::header::{body_start, words_for};
+use super::plan::{Extent, Plan, Source, given_needs};
+use super::scoring::{Scoring, Shape};
+use super::{
+    fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, sensitivity::Traced,
+};
+use crate::build::Extra;
 use crate::error::Result;
-use crate::estimator::channels::Channels;
-use crate::estimator::scorer::{Rule, Tracing};
-use crate::estimator::{Estimator, aips::Tree, availability::Unavailable, cascade::Control};
+use crate::estimator::rule::{Rule, Tracing};
+use crate::estimator::{Estimator, aips::Tree, availability::Unavailable};
+use crate::estimator::{cascade::Control, channels::Channels};
 use crate::log::{Dimensions, Log};
-use crate::math::{product, total, words};
-use crate::model::fit::{Fitted, Settings};
+use crate::math::{product, total, words, words::Word};
+use crate::model::fit::{Fit, Fitted};
 use crate::model::stored::{self, Model, Stored};
-use crate::model::{forecast::Needs, inputs::Opinions, layout::Layout};
+use crate::model::{forecast::Needs, layout::Layout};
 use crate::policy::{MAX_TARGETS, Policy, Rankers, counts::Counts};
 use crate::runtime::Host;
 use crate::runtime::arena::{Arena, Workspace};
 
 /// With fewer impressions or clusters, no model is fitted.
-const FEWEST_UNITS: usize = 10;
+const FEWEST_CLUSTERS: usize = 10;
 
 /// All that the one call found. It lives in the call's workspace.
 #[derive(Debug)]
@@ -37,12 +38,11 @@ pub struct Evaluation<B: AsRef<[u8]>> {
 /// The steps that a call may take, and the memory that they keep, from its sizes alone.
 struct Steps<'a> {
     d: &'a Dimensions,
+    options: &'a Options<'a>,
     channels: Channels,
-    bucketed: bool,
-    fit: Option<Settings<'a>>,
+    fit: Option<Fit<'a>>,
     pilot: bool,
     sandwich: bool,
-    label: usize,
 }
 
 /// Memory that lasts for the whole call.
@@ -50,98 +50,133 @@ struct Kept<'w> {
     accumulator: &'w mut [u8],
     model: &'w mut [u8],
     counts: Counts<'w>,
+    traces: Traces<'w>,
+}
+
+/// What scoring writes down for later steps, and what a pilot learns from that.
+struct Traces<'w> {
     trace: &'w mut [f32],
-    controls: &'w mut [f64],
+    controls: &'w mut [Control],
 }
 
 impl<'a> Steps<'a> {
-    fn new(d: &'a Dimensions, options: &Options<'a>) -> Result<Self> {
-        let channels = options.channels(d)?;
+    fn new(d: &'a Dimensions, options: &'a Options<'a>) -> Result<Self> {
+        let (channels, mut fit) = (options.channels(d)?, options.fit());
         let fits =
             options.needs_model() && options.model.is_none() && options.predictions.is_none();
         let regressed = channels.estimators.any(&[Estimator::Dm, Estimator::DrIips]);
-        let settings = Settings {
-            folds: options.folds as usize,
-            cross: true,
-            whole: options.resumable,
-            regression: options.published && regressed && !options.resumable,
-            ..options.fit_settings()
+        (fit.settings.folds, fit.settings.cross) = (options.folds as usize, true);
+        fit.settings.whole = options.resumable;
+        fit.settings.regression = options.preset().regression && regressed && !options.resumable;
+        let baselines = channels.estimators.baselines();
+        let pilot = baselines.is_some_and(|set| set.any(&[Estimator::CascadeDr, Estimator::Aips]));
+        let sandwich = fits && options.preset().sandwich;
+        Ok(Self { d, options, channels, fit: fits.then_some(fit), pilot, sandwich })
+    }
+
+    /// `layout` is that of the call's own fit, if it makes one.
+    fn shape(&self, layout: Option<&Layout>) -> Result<Shape<'_>> {
+        let needs = match self.fit.zip(layout) {
+            Some((Fit { settings, .. }, layout)) => Needs {
+                regression: settings.regression,
+                ..Needs::of(settings.examination, layout.ranker_inputs)
+            },
+            None => given_needs(self.options.stored()?.as_ref()),
         };
-        Ok(Self {
-            d,
-            channels,
-            bucketed: d.clustered && options.resumable,
-            fit: Some(settings).filter(|_| fits),
-            pilot: channels.estimators.any(&[Estimator::CascadeDr, Estimator::Aips]),
-            sandwich: fits && !options.published,
-            label: options.label.len(),
-        })
-    }
-
-    fn opinions(&self) -> Opinions {
-        if self.fit.is_some_and(|fit| !fit.published) {
-            Opinions::most(self.d)
-        } else {
-            Opinions::default()
-        }
-    }
-
-    fn needs(&self, opinions: Opinions) -> Option<Needs> {
-        self.fit
-            .map(|fit| Needs { regression: fit.regression, ..Needs::of(fit.examination, opinions) })
-    }
-
-    fn shape(&self, needs: Needs) -> Shape<'_> {
-        Shape { d: self.d, channels: &self.channels, needs, bucketed: self.bucketed }
+        let (averaging, bucketed) =
+            (self.options.preset().averaging, self.d.clustered && self.options.resumable);
+        Ok(Shape { d: self.d, channels: &self.channels, needs, averaging, bucketed })
     }
 
     fn carve<'w>(&self, arena: &mut Arena<'w>) -> Kept<'w> {
-        let d = self.d;
-        let tracing = if self.pilot {
-            Tracing::Pilot
-        } else if self.sandwich {
-            Tracing::Weights
-        } else {
-            Tracing::Off
-        };
-        let model = self
-            .fit
-            .filter(|fit| fit.whole)
-            .map(|_| stored::bytes_for(&Layout::bound(d, self.opinions()), self.label));
+        let (d, resumable) = (self.d, self.options.resumable);
+        let traced =
+            |on, tracing: Tracing| if on { tracing.len(d.impressions, d.slots) } else { 0 };
+        let traced =
+            traced(self.pilot, Tracing::Pilot).max(traced(self.sandwich, Tracing::Weights));
+        let model = |fit: Fit<'_>| stored::bytes_for(&fit.bound(d), self.options.label.len());
         Kept {
-            accumulator: arena.take(8 * words_for(&self.channels, self.bucketed)),
-            model: arena.take(model.unwrap_or(0)),
+            accumulator: arena.take(8 * words_for(&self.channels, d.clustered && resumable)),
+            model: arena.take(self.fit.filter(|_| resumable).map_or(0, model)),
             counts: Counts::carve(arena, if d.empirical { d.slots } else { 0 }),
-            trace: arena.take(product([d.targets, tracing.len(d.impressions, d.slots)])),
-            controls: arena.take(if self.pilot {
-                2 * d.targets * size_of::<Control>() / 8
-            } else {
-                0
-            }),
+            traces: Traces {
+                trace: arena.take(product([d.targets, traced])),
+                controls: arena.take(if self.pilot { 2 * d.targets } else { 0 }),
+            },
         }
     }
 
-    fn bytes(&self, options: &Options<'_>) -> Result<usize> {
-        let (threads, opinions) = (options.runtime.threads(), self.opinions());
+    fn bytes(&self) -> Result<usize> {
+        let (threads, layout) =
+            (self.options.runtime.threads(), self.fit.map(|fit| fit.bound(self.d)));
         let [order, ordering] = Order::sizes(self.d);
-        let [fitted, fitting] =
-            self.fit.map_or([0; 2], |fit| Fitted::sizes(self.d, opinions, &fit, threads));
-        let sweeping = self
-            .shape(self.needs(opinions).unwrap_or(given_needs(options.stored()?.as_ref())))
-            .bytes(threads);
-        let sandwich = Arena::measure(|arena| {
-            Sandwich::carve(arena, self.d, &Layout::bound(self.d, opinions), threads)
-        });
+        let [fitted, fitting] = self.fit.map_or([0; 2], |fit| fit.sizes(self.d, threads));
+        let sandwich =
+            |layout| Arena::measure(|arena| Sandwich::carve(arena, self.d, &layout, threads));
+        let sandwich = layout.filter(|_| self.sandwich).map_or(0, sandwich);
         let scratch =
-            ordering.max(fitting).max(sweeping).max(if self.sandwich { sandwich } else { 0 });
+            ordering.max(fitting).max(self.shape(layout.as_ref())?.bytes(threads)).max(sandwich);
         Arena::size(total([Arena::measure(|arena| self.carve(arena)), order, fitted, scratch]))
+    }
+
+    /// Where ê and r̂ come from. A model of the whole log is written to `model`.
+    fn source<'s>(
+        &'s self,
+        fitted: Option<&'s Fitted<'_>>,
+        stored: Option<&'s Stored<'_>>,
+        model: &mut [u8],
+    ) -> Result<Source<'s>> {
+        Ok(match (fitted, self.fit) {
+            (Some(fitted), Some(fit)) if fit.settings.whole => {
+                stored::write(fitted, fit.settings.folds, self.options.label, model)?;
+                Source::Model(fitted, fitted.summary, Stored::open(model)?.checksum)
+            }
+            (Some(fitted), _) => Source::Model(fitted, fitted.summary, 0),
+            (None, Some(_)) => Source::Nothing(Unavailable::TooSmall),
+            (None, None) => Source::given(self.options, stored),
+        })
+    }
+
+    /// Scores the log into an accumulator's `body`, after a pilot if one is needed, and then adds the
+    /// error of the fit.
+    fn score(
+        &self,
+        arena: &mut Arena<'_>,
+        scoring: Scoring<'_>,
+        fitted: Option<&Fitted<'_>>,
+        host: &Host<'_>,
+        Traces { trace, controls }: Traces<'_>,
+        body: &mut [Word],
+    ) -> Result<()> {
+        host.begin(if fitted.is_some() { 0.2 } else { 1.0 } * if self.pilot { 0.5 } else { 1.0 });
+        let mut trees = [Tree::default(); 2 * MAX_TARGETS];
+        if self.channels.estimators.baselines().is_some()
+            && self.pilot
+            && scoring.rule.model.is_some()
+        {
+            pilot::learn(&scoring, arena, host, trace, controls, &mut trees)?;
+        }
+        let measured = fitted.zip(self.fit).filter(|_| self.sandwich);
+        let tracing = if measured.is_some() { Tracing::Weights } else { Tracing::Off };
+        let rule = &Rule { controls, trees: &trees, tracing, ..*scoring.rule };
+        Scoring { rule, ..scoring }.run(arena, host, trace, Some(body))?;
+        let (Some((fitted, fit)), mut arena) = (measured, arena.scope()) else { return Ok(()) };
+        let sandwich = Sandwich::carve(&mut arena, self.d, &fitted.design.layout, host.threads);
+        arena.check()?;
+        sandwich.measure(
+            fitted,
+            &fit.settings,
+            &Traced { rule, order: scoring.order, trace },
+            host,
+            body,
+        )
     }
 }
 
 /// The workspace that [`evaluate_in`] needs, in bytes. [`Rankers::dimensions`] gives the sizes of a
 /// log, and any upper bounds serve too.
 pub fn evaluate_workspace_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
-    Steps::new(dimensions, options)?.bytes(options)
+    Steps::new(dimensions, options)?.bytes()
 }
 
 /// Estimates what each target would have earned on the log, with no allocation.
@@ -159,80 +194,36 @@ pub fn evaluate_in<'w>(
         (rankers.dimensions(log), options.stored()?, Host::new(&options.runtime)?);
     let steps = Steps::new(&d, options)?;
     options.check_inputs(log, rankers, stored.as_ref())?;
-    let mut arena = Arena::new(workspace, steps.bytes(options)?)?;
-    let Kept { accumulator, model, mut counts, trace, controls } = steps.carve(&mut arena);
+    let mut arena = Arena::new(workspace, steps.bytes()?)?;
+    let Kept { accumulator, model, mut counts, traces } = steps.carve(&mut arena);
     arena.check()?;
     let mut arena = arena.scope();
     let order = Order::by_cluster(&mut arena, log)?;
-    if !LEAN && d.empirical {
+    if Extra::new(d.empirical).get() == Some(true) {
         counts.count(log);
     }
 
-    let useful =
-        rankers.targets.iter().any(Policy::has_table) && order.units >= FEWEST_UNITS && d.slots > 0;
-    let ranking_free =
-        rankers.targets.iter().any(|target| matches!(target, Policy::Marginals { .. }));
-    let settings =
-        steps.fit.filter(|_| useful).map(|settings| Settings { ranking_free, ..settings });
-    let fitted = settings
-        .map(|settings| Fitted::fit(&mut arena, (log, Some(rankers)), &settings, (&host, 0.8)))
-        .transpose()?;
-    let mut source = if steps.fit.is_some() {
-        Source::Nothing(Unavailable::TooSmall)
-    } else {
-        Source::given(options, stored.as_ref())
-    };
-    let mut needs = given_needs(stored.as_ref());
-    if let Some((fitted, settings)) = fitted.as_ref().zip(settings) {
-        let mut checksum = 0;
-        if settings.whole {
-            stored::write(fitted, settings.folds, options.label, model)?;
-            checksum = Stored::open(model)?.checksum;
-        }
-        source = Source::Model(fitted, fitted.summary, checksum);
-        needs = steps.needs(fitted.design.layout.opinions).unwrap_or_default();
-    }
+    host.begin(0.8);
+    let has_table = rankers.targets.iter().any(Policy::has_table);
+    let fit = steps.fit.filter(|_| has_table && order.clusters >= FEWEST_CLUSTERS && d.slots > 0);
+    let fitted = fit.map(|fit| fit.run(&mut arena, log, Some(rankers), &host)).transpose()?;
 
-    let whole_log = Some(d.impressions).filter(|_| !options.resumable);
-    let blueprint =
-        Blueprint::new((rankers, options), (steps.channels, d.clustered), source, whole_log)?;
-    debug_assert_eq!(blueprint.header.has(Flag::Bucketed), steps.bucketed);
-    let all =
-        blueprint.header.start(accumulator, |target| blueprint.availability(rankers, target))?;
-    let body = &mut all[body_start(&steps.channels)..];
-    let rule =
-        Rule { counts: Some(&counts).filter(|_| d.empirical), ..blueprint.rule(rankers, options) };
-    let sweep = Sweep { order, rule: &rule, shape: steps.shape(needs), first: 0 };
-    let share = if fitted.is_some() { 0.2 } else { 1.0 } / (1.0 + f64::from(u8::from(steps.pilot)));
-    let (controls, mut trees) =
-        (controls.as_chunks_mut().0.as_chunks_mut().0, [Tree::default(); 2 * MAX_TARGETS]);
-    if !LEAN && steps.pilot && rule.model.is_some() {
-        pilot::learn(&sweep, &mut arena, (&host, share), trace, (controls, &mut trees))?;
-    }
-    let measured = fitted.as_ref().zip(settings).filter(|_| steps.sandwich);
-    let tracing = if measured.is_some() { Tracing::Weights } else { Tracing::Off };
-    let rule = Rule { controls, trees: &trees, tracing, ..rule };
-    // An impression with no slots traces nothing, and must not show what the pilot left there.
-    trace.fill(0.0);
-    Sweep { rule: &rule, ..sweep }.run(&mut arena, (&host, share), trace, Some(body))?;
-    if let Some((fitted, settings)) = measured {
-        let mut scratch = arena.scope();
-        let mut sandwich = Sandwich::carve(&mut scratch, &d, &fitted.design.layout, host.threads);
-        scratch.check()?;
-        sandwich.measure(
-            (fitted, &settings),
-            &Traced { rule: &rule, order, trace },
-            &host,
-            body,
-        )?;
-    }
+    let source = steps.source(fitted.as_ref(), stored.as_ref(), model)?;
+    let extent =
+        Extent { clustered: d.clustered, whole: (!options.resumable).then_some(log.len()) };
+    let plan = Plan::new(rankers, options, &steps.channels, source, extent)?;
+    let all = plan.header.start(accumulator, |target| plan.availability(rankers, target))?;
+    let counts = Extra::new(d.empirical.then_some(&counts));
+    let rule = &Rule { counts, ..plan.rule(rankers, options) };
+    let shape = steps.shape(fitted.as_ref().map(|fitted| &fitted.design.layout))?;
+    let (scoring, body) = (Scoring { order, rule, shape, first: 0 }, body_start(&steps.channels));
+    steps.score(&mut arena, scoring, fitted.as_ref(), &host, traces, &mut all[body..])?;
+    host.begin(1.0);
     host.advance(1.0)?;
     words::seal(all);
-    let kept_model = settings.is_some_and(|settings| settings.whole);
-    Ok(Evaluation {
-        accumulator: Accumulator::reopen(accumulator)?,
-        model: kept_model.then(|| Model::reopen(model)).transpose()?,
-    })
+    let model =
+        (fitted.is_some() && options.resumable).then(|| Model::reopen(model)).transpose()?;
+    Ok(Evaluation { accumulator: Accumulator::reopen(accumulator)?, model })
 }
 
 impl<B: AsRef<[u8]>> Evaluation<B> {
@@ -252,8 +243,11 @@ pub fn evaluate(
     use crate::runtime::arena::{copied, on_heap};
     rankers.check_kinds()?;
     on_heap(evaluate_workspace_size(&rankers.dimensions(log), options)?, |workspace| {
-        let Evaluation { mut accumulator, model } = evaluate_in(log, rankers, options, workspace)?;
+        let Evaluation { accumulator, model } = evaluate_in(log, rankers, options, workspace)?;
         let model = model.map(|model| Model::reopen(copied(model.as_bytes())?)).transpose()?;
-        Ok(Evaluation { accumulator: Accumulator::reopen(copied(accumulator.seal())?)?, model })
+        Ok(Evaluation {
+            accumulator: Accumulator::reopen(copied(accumulator.into_inner())?)?,
+            model,
+        })
     })
 }

@@ -1,8 +1,9 @@
 //! The settings of a call.
 
 use crate::error::{Place, Result, argument};
-use crate::estimator::{Estimators, Metric, Weights};
-use crate::model::fit::{MAX_FOLDS, Settings};
+use crate::estimator::{Estimators, Metric, Weights, exposure::Averaging};
+use crate::model::fit::settings::{MAX_FOLDS, Settings};
+use crate::model::fit::{Fit, fitter::Method, published::Published, selection::Penalised};
 use crate::model::{Examination, predictions::Predictions, stored::Model};
 use crate::runtime::Runtime;
 
@@ -97,7 +98,7 @@ impl<'a> Options<'a> {
     pub(super) fn check(&self, deepest: usize) -> Result<()> {
         self.metric.check()?;
         argument("estimators", "the lean build has only the default five")
-            .unless(!crate::LEAN || self.estimators.is_basic())?;
+            .unless(self.estimators.are_built())?;
         argument("clip", "it must be at least 1")
             .unless(self.clip.is_none_or(|clip| clip >= 1.0))?;
         argument("confidence", "it must be from 0.5 to 0.9999")
@@ -108,36 +109,56 @@ impl<'a> Options<'a> {
             .unless((2..=100_000).contains(&self.passes))?;
         argument("folds", "there must be from 2 to 20")
             .unless((2..=MAX_FOLDS as u32).contains(&self.folds))?;
-        argument("curve", "a value must be from 1e-9 to 1e9").unless_all(
-            self.curve,
-            |e| (1e-9..=1e9).contains(&e),
-            Place::Element,
-        )?;
+        let invalid = argument("curve", "a value must be from 1e-9 to 1e9");
+        invalid.unless_all(self.curve, |e| (1e-9..=1e9).contains(&e), Place::Element)?;
         argument("curve", "it needs a value for each position down to the log's deepest")
             .unless(self.curve.is_empty() || self.curve.len() >= deepest)?;
-        let in_paper = matches!(
-            self.examination,
-            Examination::Position | Examination::Contextual | Examination::Ranking
-        );
         argument("examination", "the published method fits position, contextual or ranking")
-            .unless(in_paper || !self.published)?;
+            .unless(self.preset().models.contains(&self.examination))?;
         argument("predictions", "give them or a model, not both")
             .unless(self.model.is_none() || self.predictions.is_none())
     }
 
-    /// The settings for fitting one model to a whole log.
-    pub(super) fn fit_settings(&self) -> Settings<'a> {
-        Settings {
-            examination: self.examination,
-            published: self.published,
-            passes: self.passes,
-            curve: self.curve,
-            seed: self.seed,
-            folds: if self.examination == Examination::Auto { self.folds as usize } else { 0 },
-            cross: false,
-            whole: true,
-            regression: false,
-            ranking_free: false,
-        }
+    pub(super) fn preset(&self) -> &'static Preset {
+        if self.published { &PUBLISHED } else { &RECOMMENDED }
+    }
+
+    /// The fit of one model to a whole log.
+    pub(super) fn fit(&self) -> Fit<'a> {
+        let Self { examination, passes, curve, seed, .. } = *self;
+        let folds = if examination == Examination::Auto { self.folds as usize } else { 0 };
+        let (cross, whole, regression) = (false, true, false);
+        let settings =
+            Settings { examination, passes, curve, seed, folds, cross, whole, regression };
+        // The methods are not in `Preset`, so that firmware that only streams links neither.
+        let methods: [&dyn Method; 2] = [&Penalised, &Published];
+        Fit { method: methods[self.preset().number as usize], settings }
     }
 }
+
+/// All that [`Options::published`] chooses.
+pub(super) struct Preset {
+    pub(super) number: u64,
+    models: &'static [Examination],
+    pub(super) averaging: Averaging,
+    /// Whether `dm` and `dr-iips` get a regression of their own.
+    pub(super) regression: bool,
+    /// Whether the one call measures the error of its fit.
+    pub(super) sandwich: bool,
+}
+
+const PUBLISHED: Preset = Preset {
+    number: 1,
+    models: &[Examination::Position, Examination::Contextual, Examination::Ranking],
+    averaging: Averaging::Matched,
+    regression: true,
+    sandwich: false,
+};
+
+const RECOMMENDED: Preset = Preset {
+    number: 0,
+    models: Examination::ALL,
+    averaging: Averaging::Overall,
+    regression: false,
+    sandwich: true,
+};

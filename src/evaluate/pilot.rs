@@ -1,39 +1,40 @@
-//! A first sweep, from which Cascade-DR fits its control variate and AIPS its trees.
+//! A first scoring of the log, from which Cascade-DR fits its control variate and AIPS its trees.
 
-use super::sweep::Sweep;
+use super::scoring::Scoring;
 use crate::error::Result;
-use crate::estimator::scorer::{Rule, Tracing};
+use crate::estimator::rule::{Rule, Tracing};
 use crate::estimator::{Estimator, aips::Tree, cascade};
 use crate::runtime::{Host, arena::Arena};
 
-/// Fills, for each target and half of the log, what is learnt from the other half.
+/// Fills, for each target and half of the log, what is learnt from the other half. It leaves the
+/// `trace` clear.
 pub(super) fn learn(
-    sweep: &Sweep<'_>,
+    scoring: &Scoring<'_>,
     arena: &mut Arena<'_>,
-    progress: (&Host<'_>, f64),
+    host: &Host<'_>,
     trace: &mut [f32],
-    (controls, trees): (&mut [cascade::Control], &mut [Tree]),
+    controls: &mut [cascade::Control],
+    trees: &mut [Tree],
 ) -> Result<()> {
-    let (rule, order) = (&Rule { tracing: Tracing::Pilot, ..*sweep.rule }, sweep.order);
-    Sweep { rule, ..*sweep }.run(arena, progress, trace, None)?;
+    let (rule, order) = (&Rule { tracing: Tracing::Pilot, ..*scoring.rule }, scoring.order);
+    Scoring { rule, ..*scoring }.run(arena, host, trace, None)?;
     for (index, (control, tree)) in controls.iter_mut().zip(trees).enumerate() {
         let (target, half) = (index / 2, index % 2);
         let visit = |call: &mut dyn FnMut(&[f32], &[f32])| {
-            for (impression, all) in order
-                .traces(rule, trace)
-                .filter(|(impression, _)| order.half(impression.index) != half)
-            {
+            let others = order.traces(rule, trace).filter(|(one, _)| order.half(one.index) != half);
+            for (impression, all) in others {
                 let len = all.len() / rule.channels.targets;
                 call(impression.context, &all[target * len..][..len]);
             }
         };
-        progress.0.advance(0.0)?;
+        host.advance(0.0)?;
         if rule.available[target].contains(Estimator::CascadeDr) {
-            cascade::fit(sweep.shape.d.max_slots, &visit, control);
+            cascade::fit(scoring.shape.d.max_slots, &visit, control);
         }
         if rule.available[target].contains(Estimator::Aips) {
-            *tree = Tree::grow(sweep.shape.d.context_width, &visit);
+            *tree = Tree::grow(scoring.shape.d.context_width, &visit);
         }
     }
+    trace.fill(0.0);
     Ok(())
 }

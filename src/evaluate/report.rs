@@ -1,6 +1,6 @@
 //! What an evaluation says.
 
-use super::warnings::Warning;
+use super::warning::Warning;
 use crate::estimator::availability::Unavailable;
 use crate::estimator::{Estimator, Weights};
 use crate::model::summary::FitSummary;

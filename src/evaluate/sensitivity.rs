@@ -1,15 +1,15 @@
 //! How the summed ED-DR scores move with the click model's parameters.
 
-use super::sweep::Order;
-use crate::estimator::scorer::Rule;
+use super::order::Order;
+use crate::error::Result;
+use crate::estimator::rule::Rule;
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{Purpose, Stream};
-use crate::math::{lanes::PAD, product, total, unit::Unit};
-use crate::model::Examination;
-use crate::model::fit::pass::{Chunk, Goal, Output};
-use crate::model::fit::{Fitted, solver::Problem, table::Table};
+use crate::math::{product, unit::Unit};
+use crate::model::fit::pass::{Chunk, Output, Pass, loss::Linear};
 use crate::model::forecast::{ClickModel, Forecast, Needs};
-use crate::model::layout::{Layout, Terms};
+use crate::model::layout::Layout;
+use crate::model::{Examination, fit::Fitted, fit::table::Table};
 use crate::policy::{Policy, ranker::Ranker};
 use crate::runtime::arena::Arena;
 use core::ops::Range;
@@ -17,7 +17,7 @@ use core::ops::Range;
 /// Lists are gathered this many at a time.
 const LISTS: usize = 64;
 
-/// What the sweep wrote down: each impression's value and its slots' weights.
+/// What scoring wrote down: each impression's value and its slots' weights.
 #[derive(Clone, Copy)]
 pub(super) struct Traced<'a, 'r> {
     pub(super) rule: &'a Rule<'r>,
@@ -70,56 +70,51 @@ impl<'w> Sensitivity<'w> {
         unit: Unit,
     ) -> Self {
         let few = Dimensions { impressions: LISTS, slots: product([LISTS, d.max_slots]), ..*d };
+        let needs = Needs::of(Examination::Sequential, layout.ranker_inputs);
         Self {
-            chunk: Chunk::carve(arena, d),
+            chunk: Chunk::carve(arena, d.max_slots),
             ranker: Ranker::carve(arena, d, false, unit),
-            forecast: Forecast::carve(
-                arena,
-                d,
-                Needs::of(Examination::Sequential, layout.opinions),
-                unit,
-            ),
+            forecast: Forecast::carve(arena, d, needs, unit),
             lists: Table::carve(arena, &few, layout, false),
-            coefficients: arena.take(total([few.slots, PAD])),
+            coefficients: arena.take(few.slots),
             list: arena.take(d.max_slots),
             clicks: arena.take(d.max_slots),
         }
+    }
+
+    fn flush(&mut self, model: &Pass<'_>, gradient: &mut [f64]) {
+        for pass in (Pass { table: &self.lists, ..model.clone() }).chunks(0..self.lists.lists) {
+            let coefficients = &mut self.coefficients[pass.slots.clone()];
+            pass.run(&mut self.chunk, &Linear, coefficients, Output::Gradient, gradient);
+        }
+        self.lists.lists = 0;
     }
 
     /// Adds to G, for these turns: the gradient of the predicted clicks on one of the target's lists,
     /// less that of the weighted predictions on the shown one.
     pub(super) fn add_gradient(
         &mut self,
-        (problem, fitted): (Problem<'_>, &Fitted<'_>),
-        model: (Terms, &[f64]),
-        traced: &Traced<'_, 'w>,
-        (target, turns): (usize, Range<usize>),
+        fitted: &Fitted<'_>,
+        model: &Pass<'_>,
+        &Traced { rule, order, trace }: &Traced<'_, 'w>,
+        target: usize,
+        turns: Range<usize>,
         gradient: &mut [f64],
-    ) {
-        let Traced { rule, order, trace } = *traced;
-        let mut flush = |this: &mut Self| {
-            let (few, lists) = (Problem { table: &this.lists, ..problem }, 0..this.lists.lists);
-            let (goal, output) = (Goal::Linear(this.coefficients), Output::Gradient(gradient));
-            few.pass(&mut this.chunk, model, core::slice::from_ref(&lists), goal, output);
-            this.lists.lists = 0;
-        };
-
+    ) -> Result<()> {
         let sequential = fitted.summary.examination == Examination::Sequential;
         let mut stream = Stream::new(rule.seed, Purpose::Sensitivity, turns.start as u64);
         let own = order.traces(rule, trace).take(turns.end).skip(turns.start);
         for (impression, all) in own.filter(|(impression, _)| !impression.shown.is_empty()) {
             let slots = impression.shown.len();
+            self.forecast.ranker_features.read(Some(rule.rankers), &impression);
             if sequential {
-                fitted.forecast(&impression, Some(rule.rankers), &mut self.forecast);
-            } else {
-                self.forecast.poll.take(problem.layout.opinions, Some(rule.rankers), &impression);
+                fitted.forecast(&impression, &mut self.forecast)?;
             }
-            let shown = self.lists.push(&fitted.design, &impression, &self.forecast.poll);
+            let shown =
+                self.lists.push(&fitted.design, &impression, &self.forecast.ranker_features);
             let (weights, worth) = self.coefficients[shown.start..].split_at_mut(slots);
-            weights
-                .iter_mut()
-                .zip(&all[target * (1 + slots) + 1..])
-                .for_each(|(c, weight)| *c = -weight);
+            let traced = &all[target * (1 + slots) + 1..];
+            weights.iter_mut().zip(traced).for_each(|(c, weight)| *c = -weight);
             let list = &mut self.list[..slots];
             draw(&mut self.ranker, &rule.rankers.targets[target], &impression, &mut stream, list);
             for (slot, (a, worth)) in list.iter_mut().zip(&mut *worth).enumerate() {
@@ -133,15 +128,20 @@ impl<'w> Sensitivity<'w> {
             }
             let imagined =
                 Impression { shown: list, clicks: &self.clicks[..slots], ..impression.clone() };
-            let drawn = self.lists.push(&fitted.design, &imagined, &self.forecast.poll);
+            let drawn = self.lists.push(&fitted.design, &imagined, &self.forecast.ranker_features);
             if sequential {
-                self.forecast.add_knock_on(impression.shown, &self.lists.distance[shown], weights);
-                self.forecast.add_knock_on(list, &self.lists.distance[drawn], worth);
+                self.forecast.add_effect_below(
+                    impression.shown,
+                    &self.lists.distance[shown],
+                    weights,
+                );
+                self.forecast.add_effect_below(list, &self.lists.distance[drawn], worth);
             }
             if self.lists.lists == LISTS {
-                flush(self);
+                self.flush(model, gradient);
             }
         }
-        flush(self);
+        self.flush(model, gradient);
+        Ok(())
     }
 }

@@ -1,7 +1,7 @@
-//! The checks that make [`Columns`] a [`Log`](super::Log).
+//! The checks that make [`Columns`] a log.
 
-use super::{Columns, Dimensions, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION, span};
-use crate::error::{Error, ErrorKind, Place, Result};
+use super::columns::{Columns, Dimensions, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION, span};
+use crate::error::{Error, ErrorKind, Place, Result, limit};
 use crate::math::order::first_repeat;
 
 const fn bad(column: &'static str, cause: &'static str) -> Error {
@@ -24,8 +24,7 @@ fn features(
     width: usize,
     place: fn(usize) -> Place,
 ) -> Result<()> {
-    Error::new(ErrorKind::Limit, column, "there are more than 4,096 features")
-        .unless(width <= MAX_FEATURES)?;
+    limit(column, "there are more than 4,096 features").unless(width <= MAX_FEATURES)?;
     bad(column, "its length is not the number of rows times its width")
         .unless(rows.checked_mul(width) == Some(values.len()))?;
     let error = bad(column, "a feature is NaN or infinite");
@@ -67,7 +66,7 @@ pub(super) fn check(c: &Columns<'_>) -> Result<Dimensions> {
     features("features", c.features, d.candidates, c.feature_width, Place::Candidate)?;
     bad("clicks", "a click must be 0 or 1").unless_all(c.clicks, |y| y <= 1, Place::Slot)?;
     bad("positions", "positions count from 1").unless_all(c.positions, |k| k > 0, Place::Slot)?;
-    let too_deep = Error::new(ErrorKind::Limit, "positions", "a position is beyond 65,535");
+    let too_deep = limit("positions", "a position is beyond 65,535");
     too_deep.unless_all(c.positions, |k| k <= MAX_POSITION, Place::Slot)?;
 
     let (mut lowest, mut highest) = (u64::MAX, 0);
@@ -75,7 +74,7 @@ pub(super) fn check(c: &Columns<'_>) -> Result<Dimensions> {
         let (candidates, slots) = (span(c.candidate_offsets, i), span(c.slot_offsets, i));
         let (shown, positions) = (&c.shown[slots.clone()], &c.positions[slots.clone()]);
         let slot = |k: usize| Place::Slot(slots.start + k);
-        Error::new(ErrorKind::Limit, "candidate_offsets", "there are over 1,000,000 candidates")
+        limit("candidate_offsets", "there are over 1,000,000 candidates")
             .at(Place::Impression(i))
             .unless(candidates.len() <= MAX_CANDIDATES)?;
         let outside = bad("shown", "the index is beyond the impression's candidates");

@@ -1,7 +1,7 @@
 //! Vector exp and log, within 1e-15 of the true value, relative.
 
 use super::lanes::{Lanes, padded};
-use super::unit::{Kernel, Unit, shared};
+use super::unit::{Kernel, Unit, outlined};
 use core::f64::consts::{LOG2_E, SQRT_2};
 
 /// ln 2 in two parts; the first has few enough bits that its product with an exponent is exact.
@@ -12,7 +12,7 @@ const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
 /// 2ⁿ and p such that eˣ = 2ⁿ (1 + p). Below e⁻⁷⁰⁸·⁷ the power is 0; above e⁷⁰⁹ it saturates.
 #[inline(always)]
 fn reduce<V: Lanes>(x: V) -> (V, V) {
-    shared(
+    outlined(
         #[inline(always)]
         move || power_and_series(x),
     )
@@ -56,7 +56,7 @@ pub(crate) fn sigmoid<V: Lanes>(x: V) -> V {
 /// The natural logarithm of positive normal numbers.
 #[inline(always)]
 pub(crate) fn log<V: Lanes>(x: V) -> V {
-    shared(
+    outlined(
         #[inline(always)]
         move || log_series(x),
     )
@@ -79,34 +79,26 @@ fn log_series<V: Lanes>(x: V) -> V {
     exponent * core::f64::consts::LN_2 + (s * s2 * series + (s + s))
 }
 
-/// Replaces the first `len` values by their exponentials. `values` must be padded.
-pub(crate) fn exp_in_place(unit: Unit, values: &mut [f64], len: usize) {
-    struct Exp<'a>(&'a mut [f64], usize);
-    impl Kernel for Exp<'_> {
-        type Output = ();
-        #[inline(always)]
-        fn run<V: Lanes>(self, zero: V) {
-            for at in (0..self.1).step_by(V::WIDTH) {
-                exp(zero.load(self.0, at)).store(self.0, at);
-            }
+/// Maps padded values to their sigmoids, or else to their exponentials.
+struct InPlace<'a, const SIGMOID: bool>(&'a mut [f64], usize);
+
+impl<const SIGMOID: bool> Kernel for InPlace<'_, SIGMOID> {
+    type Output = ();
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        for at in (0..self.1).step_by(V::WIDTH) {
+            let x = zero.load(self.0, at);
+            (if SIGMOID { sigmoid(x) } else { exp(x) }).store(self.0, at);
         }
     }
-    unit.run(Exp(&mut values[..padded(len)], len));
 }
 
-/// Replaces the first `len` values by their sigmoids. `values` must be padded.
+pub(crate) fn exp_in_place(unit: Unit, values: &mut [f64], len: usize) {
+    unit.run(InPlace::<false>(&mut values[..padded(len)], len));
+}
+
 pub(crate) fn sigmoid_in_place(unit: Unit, values: &mut [f64], len: usize) {
-    struct Sigmoid<'a>(&'a mut [f64], usize);
-    impl Kernel for Sigmoid<'_> {
-        type Output = ();
-        #[inline(always)]
-        fn run<V: Lanes>(self, zero: V) {
-            for at in (0..self.1).step_by(V::WIDTH) {
-                sigmoid(zero.load(self.0, at)).store(self.0, at);
-            }
-        }
-    }
-    unit.run(Sigmoid(&mut values[..padded(len)], len));
+    unit.run(InPlace::<true>(&mut values[..padded(len)], len));
 }
 
 #[cfg(test)]

@@ -76,8 +76,7 @@ impl<'w> Index<'w> {
         self.live = self.live.saturating_mul(8).min(self.cells.len());
         self.cells[..self.live].fill(0);
         for number in 0..self.len {
-            let free = probes(self.keys[number], self.live).find(|&cell| self.cells[cell] == 0);
-            if let Some(cell) = free {
+            if let Some(cell) = self.cell(self.keys[number]) {
                 self.cells[cell] = number as u32 + 1;
             }
         }

@@ -10,13 +10,19 @@ const FEWEST_PAIRS: usize = 4;
 /// No coordinate moves further in one step: logits that overshoot lose their gradient.
 const LONGEST_STEP: f64 = 2.0;
 
-/// Writes the gradient at a point, and returns the value.
-pub(crate) type Function<'a> = dyn FnMut(&[f64], &mut [f64]) -> Result<f64> + 'a;
+/// What the solver sees of a problem.
+pub(crate) trait Objective {
+    /// The loss at `point`. It writes the gradient.
+    fn loss(&mut self, point: &[f64], gradient: &mut [f64]) -> Result<f64>;
+
+    /// Writes the diagonal of the expected Hessian: infinite for a coordinate that must not move.
+    fn curvature(&mut self, point: &[f64], diagonal: &mut [f64]) -> Result<()>;
+}
 
 /// When to stop.
 #[derive(Clone, Copy)]
-pub(crate) struct Stop {
-    /// The most evaluations of the function.
+pub(crate) struct Tolerance {
+    /// The most evaluations of the loss.
     pub(crate) evaluations: u32,
     /// Converged once three steps together gain less than this, ...
     pub(crate) gain: f64,
@@ -24,17 +30,20 @@ pub(crate) struct Stop {
     pub(crate) share: f64,
 }
 
-pub(crate) struct Outcome {
-    pub(crate) converged: bool,
-    pub(crate) evaluations: u32,
-    pub(crate) gained: f64,
+/// Why the solver stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Converged,
+    OutOfEvaluations,
+    /// No step lowered the loss, though the gradient promised a gain that matters.
+    Stalled,
+    NotFinite,
 }
 
 pub(crate) struct Lbfgs<'w> {
-    /// The inverse of the Hessian's diagonal. A coordinate with 0 here never moves.
-    pub(crate) scale: &'w mut [f64],
-    /// Free for the caller's use between calls of `minimise`.
-    pub(crate) gradient: &'w mut [f64],
+    /// The inverse of the curvature.
+    scale: &'w mut [f64],
+    gradient: &'w mut [f64],
     trial: &'w mut [f64],
     trial_gradient: &'w mut [f64],
     direction: &'w mut [f64],
@@ -61,7 +70,28 @@ impl<'w> Lbfgs<'w> {
         }
     }
 
-    /// Drops the curvature that earlier calls learnt. Call it when `scale` frees other coordinates.
+    /// Scales the later steps by the curvature at `point`.
+    pub(crate) fn precondition(
+        &mut self,
+        objective: &mut dyn Objective,
+        point: &[f64],
+    ) -> Result<()> {
+        objective.curvature(point, self.scale)?;
+        self.scale.iter_mut().for_each(|scale| *scale = 1.0 / *scale);
+        Ok(())
+    }
+
+    /// The squared length of a gradient, in the scale of the curvature.
+    pub(crate) fn squared_norm(&self, gradient: &[f64]) -> f64 {
+        gradient.iter().zip(&*self.scale).map(|(g, scale)| g * g * scale).sum()
+    }
+
+    /// Two arrays as long as a point, free between calls.
+    pub(crate) fn scratch(&mut self) -> [&mut [f64]; 2] {
+        [self.trial, self.trial_gradient]
+    }
+
+    /// Drops what earlier calls learnt. Call it when the objective frees other coordinates.
     pub(crate) fn forget(&mut self) {
         (self.stored, self.stretch) = (0, 1.0);
     }
@@ -109,37 +139,40 @@ impl<'w> Lbfgs<'w> {
         self.stored += 1;
     }
 
-    /// Moves `point` downhill. It never ends higher than it began.
+    /// Moves `point` downhill, and gives the evaluations too. It never ends higher than it began.
     pub(crate) fn minimise(
         &mut self,
+        objective: &mut dyn Objective,
         point: &mut [f64],
-        stop: Stop,
-        function: &mut Function<'_>,
-    ) -> Result<Outcome> {
-        let start = function(point, self.gradient)?;
-        let (mut value, mut earlier) = (start, [f64::INFINITY; 3]);
-        let mut outcome = Outcome { converged: false, evaluations: 1, gained: 0.0 };
-        while outcome.evaluations < stop.evaluations && !outcome.converged {
+        tolerance: Tolerance,
+    ) -> Result<(Stop, u32)> {
+        let start = objective.loss(point, self.gradient)?;
+        let (mut value, mut earlier, mut evaluations) = (start, [f64::INFINITY; 3], 1);
+        while evaluations < tolerance.evaluations {
             self.find_direction();
             let slope = dot(self.direction, self.gradient);
+            if !(value + slope).is_finite() {
+                return Ok((Stop::NotFinite, evaluations));
+            }
             // Gains this small are lost in the rounding of the value.
             let resolution = 1e-13 * (1.0 + value.abs());
+            let enough = tolerance.gain.max(tolerance.share * (start - value)).max(resolution);
             let longest = self.direction.iter().fold(0.0, |most: f64, d| most.max(d.abs()));
             let mut length = (LONGEST_STEP / longest).min(1.0);
             let reached = loop {
-                if (-slope * length).is_nan() || -slope * length <= resolution {
-                    outcome.converged = slope.is_finite();
-                    return Ok(outcome);
+                if -slope * length <= resolution {
+                    let stop = if -slope <= enough { Stop::Converged } else { Stop::Stalled };
+                    return Ok((stop, evaluations));
+                }
+                if evaluations >= tolerance.evaluations {
+                    return Ok((Stop::OutOfEvaluations, evaluations));
                 }
                 self.trial.copy_from_slice(point);
                 add_scaled(self.trial, length, self.direction);
-                let reached = function(self.trial, self.trial_gradient)?;
-                outcome.evaluations += 1;
+                let reached = objective.loss(self.trial, self.trial_gradient)?;
+                evaluations += 1;
                 if reached <= value + 1e-4 * length * slope {
                     break reached;
-                }
-                if outcome.evaluations >= stop.evaluations {
-                    return Ok(outcome);
                 }
                 let parabola = -0.5 * length * slope / (reached - value - length * slope);
                 length *= if parabola > 0.1 { parabola.min(0.5) } else { 0.1 };
@@ -147,11 +180,38 @@ impl<'w> Lbfgs<'w> {
             self.remember(length, slope);
             point.copy_from_slice(self.trial);
             core::mem::swap(&mut self.gradient, &mut self.trial_gradient);
-            earlier = [earlier[1], earlier[2], value];
-            value = reached;
-            outcome.gained = start - value;
-            outcome.converged = earlier[0] - value < stop.gain.max(stop.share * outcome.gained);
+            (earlier, value) = ([earlier[1], earlier[2], value], reached);
+            if earlier[0] - value < tolerance.gain.max(tolerance.share * (start - value)) {
+                return Ok((Stop::Converged, evaluations));
+            }
         }
-        Ok(outcome)
+        Ok((Stop::OutOfEvaluations, evaluations))
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn a_line_search_that_gets_nowhere_is_no_convergence() {
+    /// x², with its gradient times the first number, and the second added away from x = 1.
+    struct Parabola(f64, f64);
+    impl Objective for Parabola {
+        fn loss(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
+            gradient[0] = 2.0 * x[0] * self.0;
+            Ok(x[0] * x[0] + if x[0] == 1.0 { 0.0 } else { self.1 })
+        }
+        fn curvature(&mut self, _: &[f64], diagonal: &mut [f64]) -> Result<()> {
+            diagonal.fill(3.0);
+            Ok(())
+        }
+    }
+    let (sound, uphill) = ((1.0, 0.0, Stop::Converged), (-1.0, 0.0, Stop::Stalled));
+    for (sign, away, stop) in
+        [sound, uphill, (1.0, f64::NAN, Stop::Stalled), (f64::NAN, 0.0, Stop::NotFinite)]
+    {
+        let (mut words, mut parabola) = ([0u64; 256], Parabola(sign, away));
+        let mut solver = Lbfgs::carve(&mut Arena::new(words[..].as_mut().into(), 0).unwrap(), 1);
+        solver.precondition(&mut parabola, &[1.0]).unwrap();
+        let tolerance = Tolerance { evaluations: 99, gain: 1e-6, share: 0.0 };
+        assert_eq!(solver.minimise(&mut parabola, &mut [1.0], tolerance).unwrap().0, stop);
     }
 }

@@ -41,9 +41,9 @@ pub(crate) fn add_scaled(to: &mut [f64], scale: f64, from: &[f64]) {
     }
 }
 
-/// `a / b`, and 0 where there is nothing to divide by.
-pub(crate) fn ratio(a: f64, b: f64) -> f64 {
-    if b > 0.0 { a / b } else { 0.0 }
+/// `a / b`, under the rule that 0 / 0 is 0. Any other bad quotient stays infinite or NaN.
+pub(crate) fn divide_zero_as_zero(a: f64, b: f64) -> f64 {
+    if a == 0.0 && b == 0.0 { 0.0 } else { a / b }
 }
 
 pub(crate) fn logit(p: f64) -> f64 {
@@ -56,4 +56,11 @@ pub(crate) fn compensated([sum, error]: [f64; 2], x: f64) -> [f64; 2] {
     let next = sum + x;
     let taken = next - sum;
     [next, error + ((sum - (next - taken)) + (x - taken))]
+}
+
+#[cfg(test)]
+#[test]
+fn only_zero_over_zero_is_zero() {
+    assert_eq!([0.0, 1.0].map(|a| divide_zero_as_zero(a, 0.0)), [0.0, f64::INFINITY]);
+    assert!(divide_zero_as_zero(1.0, -1.0) < 0.0 && divide_zero_as_zero(0.0, f64::NAN).is_nan());
 }

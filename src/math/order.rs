@@ -57,7 +57,7 @@ pub(crate) fn first_repeat(len: usize, key: impl Fn(usize) -> u64) -> Option<usi
             return None;
         }
     }
-    // A bit filter on the stack clears most keys; longer lists take one pass per share of the keys.
+    // A bit filter on the stack clears most keys; longer lists take one pass per part of the keys.
     let passes = len.div_ceil(64);
     let repeats = (0..passes).filter_map(|pass| {
         let mut seen = [0u64; 32];

@@ -24,7 +24,7 @@ impl<const N: usize> Ridge<N> {
     /// positive definite at any scale, so elimination needs no pivoting.
     pub(crate) fn solve(mut self) -> [f64; N] {
         for i in 0..N {
-            self.gram[i][i] += super::ratio(self.gram[i][i], self.count) + 1e-200;
+            self.gram[i][i] += self.gram[i][i] / self.count.max(1.0) + 1e-200;
         }
         for i in 0..N {
             let (pivot, moment) = (self.gram[i], self.moment[i]);

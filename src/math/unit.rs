@@ -1,6 +1,7 @@
 //! The one place that picks a vector unit.
 
 use super::lanes::Lanes;
+use crate::build::VECTORS;
 use crate::error::{Result, argument};
 use crate::named::named_enum;
 
@@ -23,17 +24,10 @@ named_enum! {
     }
 }
 
-/// Whether the target always has a vector unit.
-pub(crate) const VECTORS: bool = cfg!(any(
-    all(target_arch = "x86_64", target_feature = "sse2"),
-    all(target_arch = "aarch64", target_feature = "neon"),
-    all(target_arch = "wasm32", target_feature = "simd128"),
-));
-
 /// Runs a piece of a kernel. It is inlined where the target has vectors, since only inlined code
 /// gets their instructions. Elsewhere all its users share one copy, which keeps firmware small.
 #[inline(always)]
-pub(crate) fn shared<T>(piece: impl FnOnce() -> T) -> T {
+pub(crate) fn outlined<T>(piece: impl FnOnce() -> T) -> T {
     #[inline(never)]
     fn call<T>(piece: impl FnOnce() -> T) -> T {
         piece()
@@ -44,19 +38,10 @@ pub(crate) fn shared<T>(piece: impl FnOnce() -> T) -> T {
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 mod x86 {
     // Exactly the features that `fearless_simd` enables for each token.
+    #[rustfmt::skip]
     cpufeatures::new!(
-        avx2,
-        "avx2",
-        "bmi1",
-        "bmi2",
-        "cmpxchg16b",
-        "f16c",
-        "fma",
-        "fxsr",
-        "lzcnt",
-        "movbe",
-        "popcnt",
-        "xsave"
+        avx2, "avx2", "bmi1", "bmi2", "cmpxchg16b", "f16c", "fma", "fxsr", "lzcnt", "movbe",
+        "popcnt", "xsave"
     );
     #[rustfmt::skip]
     cpufeatures::new!(

@@ -4,7 +4,7 @@
 //! length in words, and a checksum.
 
 use super::random::combine;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, buffer};
 
 pub(crate) type Word = [u8; 8];
 
@@ -71,7 +71,8 @@ fn checksum(words: &[Word]) -> u64 {
 pub(crate) struct Format {
     pub(crate) name: &'static str,
     pub(crate) magic: Word,
-    pub(crate) version: u64,
+    /// Every version from 1 to this one opens.
+    pub(crate) newest: u64,
     /// The fewest words that any object of the kind has.
     pub(crate) header: usize,
 }
@@ -82,36 +83,30 @@ impl Format {
     }
 
     /// Zeroes the first `len` words of `bytes`, and writes the prefix.
-    pub(crate) fn start<'a>(&self, bytes: &'a mut [u8], len: usize) -> Result<&'a mut [Word]> {
-        let words = bytes.as_chunks_mut().0.get_mut(..len).ok_or(self.short())?;
+    pub(crate) fn start<'a>(
+        &self,
+        version: u64,
+        len: usize,
+        bytes: &'a mut [u8],
+    ) -> Result<&'a mut [Word]> {
+        let short = buffer(self.name, "the buffer is shorter than its size function asks");
+        let words = bytes.as_chunks_mut().0.get_mut(..len).ok_or(short)?;
         words.fill([0; 8]);
-        words[..CHECKSUM].copy_from_slice(&[
-            self.magic,
-            self.version.to_le_bytes(),
-            from_size(len),
-        ]);
+        words[..CHECKSUM].copy_from_slice(&[self.magic, version.to_le_bytes(), from_size(len)]);
         Ok(words)
     }
 
-    pub(crate) const fn short(&self) -> Error {
-        Error::new(
-            ErrorKind::Buffer,
-            self.name,
-            "the buffer is shorter than its size function asks",
-        )
-    }
-
-    /// The object at the start of `bytes`, after checking the prefix but not the checksum.
-    pub(crate) fn open<'a>(&self, bytes: &'a [u8]) -> Result<&'a [Word]> {
+    /// The version and the words of the object at the start of `bytes`. It skips the checksum.
+    pub(crate) fn open<'a>(&self, bytes: &'a [u8]) -> Result<(u64, &'a [Word])> {
         let error = |cause| Error::new(ErrorKind::Format, self.name, cause);
         let cut = error("the bytes are cut short");
         let words = bytes.as_chunks().0;
         error("the bytes are something else").unless(*words.first().ok_or(cut)? == self.magic)?;
         cut.unless(words.len() >= PREFIX)?;
         error("the format version is unknown; a newer rankope may have written it")
-            .unless(integer(words[1]) == self.version)?;
+            .unless((1..=self.newest).contains(&integer(words[1])))?;
         self.damaged().unless(size(words[2]) >= self.header)?;
-        words.get(..size(words[2])).ok_or(cut)
+        Ok((integer(words[1]), words.get(..size(words[2])).ok_or(cut)?))
     }
 
     pub(crate) fn verify(&self, words: &[Word]) -> Result<()> {
@@ -130,4 +125,17 @@ pub(crate) fn unseal(words: &mut [Word]) {
 
 pub(crate) fn stored_checksum(words: &[Word]) -> u64 {
     integer(words[CHECKSUM])
+}
+
+#[cfg(test)]
+#[test]
+fn every_version_up_to_the_newest_opens() {
+    let format = Format { name: "test", magic: [7; 8], newest: 2, header: PREFIX };
+    let version = |n| {
+        format
+            .open(format.start(n, PREFIX, &mut [0; 32]).ok()?.as_flattened())
+            .ok()
+            .map(|found| found.0)
+    };
+    assert_eq!([0, 1, 2, 3].map(version), [None, Some(1), Some(2), None]);
 }

@@ -1,38 +1,33 @@
 //! What a click model says of one impression, for any ranking of its candidates.
 
-use super::inputs::{Opinions, Poll};
+use super::inputs::{RankerFeatures, RankerInputs};
 use super::{Examination, layout::DISTANCES};
+use crate::error::Result;
 use crate::log::{Dimensions, Impression};
 use crate::math::{lanes::padded, product, unit::Unit};
-use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
 
 /// A fitted or stored model, or the caller's predictions.
 pub(crate) trait ClickModel: Sync {
-    /// The impression has at least one candidate.
-    fn forecast(
-        &self,
-        impression: &Impression<'_>,
-        rankers: Option<&Rankers<'_>>,
-        out: &mut Forecast<'_>,
-    );
+    /// The impression has at least one candidate, and `out` has read its ranker features.
+    fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()>;
 }
 
 /// The parts of a forecast that only some models fill, and that the others need no room for.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Needs {
-    pub(crate) opinions: Opinions,
+    pub(crate) ranker_inputs: RankerInputs,
     pub(crate) neighbours: bool,
     pub(crate) sequential: bool,
     pub(crate) regression: bool,
 }
 
 impl Needs {
-    pub(crate) fn of(examination: Examination, opinions: Opinions) -> Self {
+    pub(crate) fn of(examination: Examination, ranker_inputs: RankerInputs) -> Self {
         let may_be = |other| examination == other || examination == Examination::Auto;
         let (neighbours, sequential) =
             (may_be(Examination::Neighbours), may_be(Examination::Sequential));
-        Self { opinions, neighbours, sequential, regression: false }
+        Self { ranker_inputs, neighbours, sequential, regression: false }
     }
 }
 
@@ -60,7 +55,7 @@ pub(crate) struct Forecast<'w> {
     pub(crate) regression: &'w mut [f64],
     /// The standardised context.
     pub(crate) context: &'w mut [f64],
-    pub(crate) poll: Poll<'w>,
+    pub(crate) ranker_features: RankerFeatures<'w>,
 }
 
 impl<'w> Forecast<'w> {
@@ -80,7 +75,7 @@ impl<'w> Forecast<'w> {
             regression: take(needs.regression, [d.max_slots, d.max_candidates]),
             curve: arena.take(d.max_slots),
             context: arena.take(d.context_width),
-            poll: Poll::carve(arena, d, needs.opinions),
+            ranker_features: RankerFeatures::carve(arena, d, needs.ranker_inputs),
         }
     }
 

@@ -1,6 +1,5 @@
-//! What relevance is predicted from: standardised features, and the rankers' opinions.
+//! What relevance is predicted from: standardised features, and the ranker features.
 
-use super::layout::Layout;
 use crate::error::{Result, mismatch};
 use crate::log::{Dimensions, Impression};
 use crate::math::{order::descending, product, quantile::rough_normal, words::Real};
@@ -16,16 +15,16 @@ pub(crate) fn standardise<T: Real>(value: f64, scaling: &[T; 2]) -> f64 {
     ((value - scaling[0].get()) * scaling[1].get()).clamp(-FURTHEST, FURTHEST)
 }
 
-/// Which rankers' opinions of each candidate a model takes as features.
+/// Which rankers a model takes features from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Opinions {
+pub(crate) struct RankerInputs {
     /// A bit for each target: the normal score of its rank for the candidate, and that squared.
     pub(crate) targets: u8,
     /// The logger's score, less its mean in the impression.
     pub(crate) logging: bool,
 }
 
-impl Opinions {
+impl RankerInputs {
     pub(crate) fn offered(rankers: &Rankers<'_>) -> Self {
         let ranks = |policy: &Policy<'_>| {
             !policy.scores().is_empty()
@@ -52,20 +51,20 @@ impl Opinions {
 
     pub(crate) fn check(self, rankers: Option<&Rankers<'_>>) -> Result<()> {
         let offered = rankers.map(Self::offered).unwrap_or_default();
-        mismatch(
-            "model",
-            "it was fitted with the targets' scores, and needs them in the same order",
-        )
-        .unless(self.targets & !offered.targets == 0)?;
+        mismatch("model", "it was fitted with the targets' scores, and needs them in order")
+            .unless(self.targets & !offered.targets == 0)?;
         mismatch("model", "it was fitted with the logger's scores, and needs them")
             .unless(offered.logging || !self.logging)
     }
 }
 
-/// The opinions of one impression's candidates.
-pub(crate) struct Poll<'w> {
+/// The ranker features of one impression's candidates.
+pub(crate) struct RankerFeatures<'w> {
+    inputs: RankerInputs,
+    /// The log's own features, and these.
+    widths: [usize; 2],
     /// A row for each candidate.
-    pub(crate) values: &'w mut [f64],
+    values: &'w mut [f64],
     order: &'w mut [u32],
     placement: &'w mut [f64],
     /// The normal scores of the ranks among `scored` candidates.
@@ -73,11 +72,13 @@ pub(crate) struct Poll<'w> {
     scored: usize,
 }
 
-impl<'w> Poll<'w> {
-    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, opinions: Opinions) -> Self {
-        let ranked = if opinions.targets == 0 { 0 } else { d.max_candidates };
+impl<'w> RankerFeatures<'w> {
+    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, inputs: RankerInputs) -> Self {
+        let ranked = if inputs.targets == 0 { 0 } else { d.max_candidates };
         Self {
-            values: arena.take(product([d.max_candidates, opinions.width()])),
+            inputs,
+            widths: [d.feature_width, inputs.width()],
+            values: arena.take(product([d.max_candidates, inputs.width()])),
             order: arena.take(ranked),
             placement: arena.take(ranked),
             normal: arena.take(ranked),
@@ -85,20 +86,16 @@ impl<'w> Poll<'w> {
         }
     }
 
-    pub(crate) fn take(
-        &mut self,
-        opinions: Opinions,
-        rankers: Option<&Rankers<'_>>,
-        impression: &Impression<'_>,
-    ) {
+    pub(crate) fn read(&mut self, rankers: Option<&Rankers<'_>>, impression: &Impression<'_>) {
         let Some(rankers) = rankers else { return };
-        let (count, width) = (impression.candidates.len(), opinions.width());
+        let (count, width) = (impression.candidates.len(), self.widths[1]);
+        let inputs = self.inputs;
         let asked =
-            rankers.targets.iter().enumerate().filter(|(t, _)| opinions.targets >> t & 1 == 1);
+            rankers.targets.iter().enumerate().filter(|(t, _)| inputs.targets >> t & 1 == 1);
         for (column, (_, target)) in (0..).step_by(2).zip(asked) {
-            self.rank(&target.restrict(impression), count, (column, width));
+            self.rank(&target.restrict(impression), count, column);
         }
-        if opinions.logging {
+        if inputs.logging {
             let scores = rankers.logging.restrict(impression).scores();
             // The bound keeps squares finite.
             let bounded = || scores.iter().map(|score| score.clamp(-1e100, 1e100));
@@ -110,23 +107,16 @@ impl<'w> Poll<'w> {
         }
     }
 
-    /// One of a candidate's inputs: the log's features, and then the opinions.
+    /// One of a candidate's inputs: the log's features, and then the ranker features.
     #[inline]
-    pub(crate) fn feature(
-        &self,
-        layout: &Layout,
-        impression: &Impression<'_>,
-        a: usize,
-        column: usize,
-    ) -> f64 {
-        let given = layout.log_features();
-        match column.checked_sub(given) {
-            None => impression.features[a * given + column].into(),
-            Some(opinion) => self.values[a * layout.opinions.width() + opinion],
+    pub(crate) fn feature(&self, impression: &Impression<'_>, a: usize, column: usize) -> f64 {
+        match column.checked_sub(self.widths[0]) {
+            None => impression.features[a * self.widths[0] + column].into(),
+            Some(own) => self.values[a * self.widths[1] + own],
         }
     }
 
-    fn rank(&mut self, target: &Policy<'_>, count: usize, (column, width): (usize, usize)) {
+    fn rank(&mut self, target: &Policy<'_>, count: usize, column: usize) {
         if self.scored != count {
             self.scored = count;
             for (rank, score) in self.normal[..count].iter_mut().enumerate() {
@@ -143,7 +133,7 @@ impl<'w> Poll<'w> {
         {
             let score = self.normal[rank..][..tied.len()].iter().sum::<f64>() / tied.len() as f64;
             for &a in tied {
-                self.values[a as usize * width + column..][..2]
+                self.values[a as usize * self.widths[1] + column..][..2]
                     .copy_from_slice(&[score, score * score]);
             }
             rank += tied.len();
@@ -158,10 +148,9 @@ fn place<'p>(policy: &Policy<'_>, placement: &'p mut [f64]) -> &'p [f64] {
         Policy::Rankings { weights, rankings, depth, .. } => {
             for (weight, ranking) in weights.iter().zip(rankings.chunks(depth)) {
                 for (k, &a) in ranking.iter().enumerate() {
-                    placement
-                        .get_mut(a as usize)
-                        .into_iter()
-                        .for_each(|sum| *sum += weight * (depth - k) as f64);
+                    if let Some(sum) = placement.get_mut(a as usize) {
+                        *sum += weight * (depth - k) as f64;
+                    }
                 }
             }
         }

@@ -1,12 +1,12 @@
 //! Where each parameter of a click model lies in one flat vector. Stored models depend on it.
 
-use super::{Examination, inputs::Opinions};
+use super::{Examination, inputs::RankerInputs};
 use crate::log::Dimensions;
 use crate::math::{lanes::padded, product, total};
 use core::ops::Range;
 
 /// Deeper positions share the last one's t.
-pub(crate) const MOST_POSITIONS: usize = 1024;
+pub(crate) const MODELLED_POSITIONS: usize = 1024;
 /// Deeper positions share the last one's u and click terms.
 pub(crate) const DETAILED_POSITIONS: usize = 32;
 /// A click further up than this many slots counts as this far up.
@@ -30,7 +30,7 @@ pub(crate) const LEVEL: usize = 15;
 /// t, so that the fit need not trade γ against t.
 pub(crate) const TYPICAL: usize = 16;
 pub(crate) const TYPICAL_LOGIT: usize = 17;
-pub(crate) const LURE: usize = 18;
+pub(crate) const GAMMA_LOGIT: usize = 18;
 pub(crate) const POSITION: usize = 24;
 
 /// A group of parameters that share a prior.
@@ -40,7 +40,7 @@ pub(crate) enum Term {
     Intercept,
     /// w
     Shared,
-    /// The coefficients of the candidate features and of the rankers' opinions.
+    /// The coefficients of the candidate features and of the ranker features.
     Feature,
     /// w_item
     Slope,
@@ -52,11 +52,11 @@ pub(crate) enum Term {
     Context,
     /// γ
     Gamma,
-    /// γ′: the attention drawn for each unit of relevance's logit, which goes on rising where
+    /// γ′: the attention taken as relevance's logit rises by 1. It goes on rising where
     /// relevance itself has all but reached 1.
-    Lure,
-    /// δ_item
-    Draw,
+    GammaLogit,
+    /// δ_item: the attention that an item takes, beyond what its relevance explains.
+    Attraction,
     /// η₁ and η₂
     Eta,
     /// The shift of t by any click above, ...
@@ -75,8 +75,8 @@ impl Terms {
     pub(crate) const ALL: [Term; 14] = {
         use Term::*;
         [
-            Intercept, Shared, Feature, Slope, Bias, Position, Context, Gamma, Lure, Draw, Eta,
-            AnyClick, Distance, Pair,
+            Intercept, Shared, Feature, Slope, Bias, Position, Context, Gamma, GammaLogit,
+            Attraction, Eta, AnyClick, Distance, Pair,
         ]
     };
 
@@ -86,10 +86,12 @@ impl Terms {
         position.with(match examination {
             Examination::Auto | Examination::Position => &[],
             Examination::Contextual => &[Context],
-            Examination::Ranking => &[Context, Draw],
-            Examination::Attention => &[Context, Gamma, Lure, Draw],
-            Examination::Neighbours => &[Context, Gamma, Lure, Draw, Eta],
-            Examination::Sequential => &[Context, Gamma, Lure, Draw, AnyClick, Distance, Pair],
+            Examination::Ranking => &[Context, Attraction],
+            Examination::Attention => &[Context, Gamma, GammaLogit, Attraction],
+            Examination::Neighbours => &[Context, Gamma, GammaLogit, Attraction, Eta],
+            Examination::Sequential => {
+                &[Context, Gamma, GammaLogit, Attraction, AnyClick, Distance, Pair]
+            }
         })
     }
 
@@ -115,9 +117,9 @@ impl Terms {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layout {
     pub(crate) context_width: usize,
-    /// The log's candidate features, and then the opinions.
+    /// The log's candidate features, and then the ranker features.
     pub(crate) feature_width: usize,
-    pub(crate) opinions: Opinions,
+    pub(crate) ranker_inputs: RankerInputs,
     pub(crate) positions: usize,
     pub(crate) items: usize,
     pub(crate) rows: usize,
@@ -129,17 +131,17 @@ pub(crate) struct Layout {
     pub(crate) features: usize,
     pub(crate) slopes: usize,
     pub(crate) biases: usize,
-    pub(crate) draws: usize,
+    pub(crate) attractions: usize,
     pub(crate) len: usize,
 }
 
 impl Layout {
     pub(crate) fn new(
         widths: [usize; 2],
-        opinions: Opinions,
+        ranker_inputs: RankerInputs,
         [positions, items, rows]: [usize; 3],
     ) -> Self {
-        let (context_width, feature_width) = (widths[0], total([widths[1], opinions.width()]));
+        let (context_width, feature_width) = (widths[0], total([widths[1], ranker_inputs.width()]));
         let (stride, detailed) = (padded(context_width), positions.min(DETAILED_POSITIONS));
         let pairs = total([POSITION, padded(positions)]);
         let contexts = total([pairs, padded(detailed * DISTANCES)]);
@@ -147,23 +149,23 @@ impl Layout {
         let features = total([shared, stride]);
         let slopes = total([features, padded(feature_width)]);
         let biases = total([slopes, product([rows, stride])]);
-        let draws = total([biases, items]);
+        let attractions = total([biases, items]);
         // A whole number of vectors, so that sets of parameters can follow each other aligned.
-        let len = padded(total([draws, rows]));
+        let len = padded(total([attractions, rows]));
         #[rustfmt::skip]
         let layout = Self {
-            context_width, feature_width, opinions, positions, items, rows, stride,
-            pairs, contexts, shared, features, slopes, biases, draws, len,
+            context_width, feature_width, ranker_inputs, positions, items, rows, stride,
+            pairs, contexts, shared, features, slopes, biases, attractions, len,
         };
         layout
     }
 
     /// The largest layout that a log of these sizes can need.
-    pub(crate) fn bound(d: &Dimensions, opinions: Opinions) -> Self {
+    pub(crate) fn bound(d: &Dimensions, ranker_inputs: RankerInputs) -> Self {
         let rows = MOST_SLOPES / padded(d.context_width).max(1);
         let rows = rows.min(d.items).min((d.slots / FREQUENT).max(FEW_ITEMS));
-        let sizes = [d.max_position.clamp(1, MOST_POSITIONS), total([d.items, 1]), rows + 1];
-        Self::new([d.context_width, d.feature_width], opinions, sizes)
+        let sizes = [d.max_position.clamp(1, MODELLED_POSITIONS), total([d.items, 1]), rows + 1];
+        Self::new([d.context_width, d.feature_width], ranker_inputs, sizes)
     }
 
     pub(crate) fn has_rare_items(&self) -> bool {
@@ -171,7 +173,7 @@ impl Layout {
     }
 
     pub(crate) fn log_features(&self) -> usize {
-        self.feature_width - self.opinions.width()
+        self.feature_width - self.ranker_inputs.width()
     }
 
     /// The index, among the t, of a position that counts from 1.
@@ -198,7 +200,7 @@ impl Layout {
         match term {
             Term::Intercept => INTERCEPT..GAMMA,
             Term::Gamma => GAMMA..ETA_ABOVE,
-            Term::Lure => LURE..LURE + 1,
+            Term::GammaLogit => GAMMA_LOGIT..GAMMA_LOGIT + 1,
             Term::Eta => ETA_ABOVE..ANY_CLICK,
             Term::AnyClick => ANY_CLICK..DISTANCE,
             Term::Distance => DISTANCE..LEVEL,
@@ -208,8 +210,8 @@ impl Layout {
             Term::Shared => self.shared..self.features,
             Term::Feature => self.features..self.features + self.feature_width,
             Term::Slope => self.slopes + self.stride..self.biases,
-            Term::Bias => self.biases + 1..self.draws,
-            Term::Draw => self.draws + 1..self.draws + self.rows,
+            Term::Bias => self.biases + 1..self.attractions,
+            Term::Attraction => self.attractions + 1..self.attractions + self.rows,
         }
     }
 

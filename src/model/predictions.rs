@@ -5,7 +5,6 @@ use super::forecast::{ClickModel, Forecast};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::log::{Impression, Log};
 use crate::math::product;
-use crate::policy::Rankers;
 
 /// Examination and relevance from the caller's own models. Arrays run over the whole log, and
 /// optional ones are left empty. The models should not have been fitted on these clicks.
@@ -47,18 +46,12 @@ impl<'a> Predictions<'a> {
         improbable("relevance").unless_all(self.relevance, probability, Place::Candidate)?;
         bad("examination", "it needs one value for each slot")
             .unless(self.examination.len() == d.slots)?;
-        bad("examination", "a probability must be above 0 and at most 1").unless_all(
-            self.examination,
-            |e| (1e-100..=1.0).contains(&e),
-            Place::Slot,
-        )?;
+        let outside = |column| bad(column, "a probability must be above 0 and at most 1");
+        let positive = |e| (1e-100..=1.0).contains(&e);
+        outside("examination").unless_all(self.examination, positive, Place::Slot)?;
         bad("carry", "it needs one value for each candidate, or none")
             .unless(self.carry.is_empty() || self.carry.len() == d.candidates)?;
-        bad("carry", "a factor must be above 0 and at most 1").unless_all(
-            self.carry,
-            |g| g > 0.0 && g <= 1.0,
-            Place::Candidate,
-        )?;
+        outside("carry").unless_all(self.carry, |g| g > 0.0 && g <= 1.0, Place::Candidate)?;
         bad("carry", "give it or target_examination, not both")
             .unless(self.carry.is_empty() || self.target_examination.is_empty())?;
         let tables = [("target_examination", self.target_examination), ("control", self.control)];
@@ -71,11 +64,8 @@ impl<'a> Predictions<'a> {
         }
         let row = |i| Place::Candidate(i / self.depth);
         improbable("target_examination").unless_all(self.target_examination, probability, row)?;
-        bad("control", "a value is NaN or too large").unless_all(
-            self.control,
-            |q| q.abs() < 1e30,
-            row,
-        )
+        let too_large = bad("control", "a value is NaN or too large");
+        too_large.unless_all(self.control, |q| q.abs() < 1e30, row)
     }
 
     /// The entry of one of the tables for a slot and a candidate.
@@ -92,12 +82,7 @@ impl<'a> Predictions<'a> {
 }
 
 impl ClickModel for Predictions<'_> {
-    fn forecast(
-        &self,
-        impression: &Impression<'_>,
-        _: Option<&Rankers<'_>>,
-        out: &mut Forecast<'_>,
-    ) {
+    fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         let (count, slots) = (impression.candidates.len(), impression.slots.len());
         out.relevance[..count].copy_from_slice(&self.relevance[impression.candidates.clone()]);
         out.theta[..slots].copy_from_slice(&self.examination[impression.slots.clone()]);
@@ -109,5 +94,6 @@ impl ClickModel for Predictions<'_> {
             out.examination = Examination::Position;
             out.carry[..count].fill(1.0);
         }
+        Ok(())
     }
 }

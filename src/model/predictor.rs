@@ -1,27 +1,20 @@
 //! From a model's parameters to its forecast.
 
-use super::Examination;
-use super::forecast::Forecast;
-use super::inputs::standardise;
-use super::layout::{
-    DISTANCES, ETA_ABOVE, ETA_BELOW, GAMMA, INTERCEPT, LURE, Layout, POSITION, TYPICAL,
-    TYPICAL_LOGIT,
-};
+use super::layout::{DISTANCES, ETA_ABOVE, ETA_BELOW, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION};
+use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT};
+use super::{Examination, forecast::Forecast, inputs::standardise, summary::FitSummary};
+use crate::error::{Error, ErrorKind, Result};
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
 use crate::math::words::Real;
-use crate::policy::Rankers;
 
-/// The published method keeps probabilities this far from 0 and 1.
-pub(crate) const PUBLISHED_FLOOR: f64 = 1e-4;
 /// Logits and exponents stay within this, which keeps every forecast positive and finite.
 const EXTREME: f64 = 30.0;
 
 /// `locate` gives an item's number and its row of slopes.
 pub(crate) struct Predictor<'a, T, L> {
     pub(crate) layout: &'a Layout,
-    pub(crate) examination: Examination,
-    pub(crate) published: bool,
+    pub(crate) summary: &'a FitSummary,
     /// For the context, and then for the features.
     pub(crate) scaling: &'a [[T; 2]],
     pub(crate) parameters: &'a [T],
@@ -29,10 +22,11 @@ pub(crate) struct Predictor<'a, T, L> {
     pub(crate) locate: L,
 }
 
-/// Also turns NaN, from a model that was damaged after it was checked, into a number.
+/// A NaN comes only from a model that was damaged after it was checked.
 #[inline]
-fn bounded(x: f64) -> f64 {
-    if x < EXTREME { x.max(-EXTREME) } else { EXTREME }
+fn bounded(x: f64) -> Result<f64> {
+    let damaged = Error::new(ErrorKind::Format, "model", "it predicts NaN; the bytes are damaged");
+    damaged.unless(!x.is_nan()).map(|()| x.clamp(-EXTREME, EXTREME))
 }
 
 impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
@@ -46,13 +40,12 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         self.parameters[start..][..x.len()].iter().zip(x).map(|(p, x)| p.get() * x).sum()
     }
 
-    /// Writes the logits of relevance, and the attention that each item draws apart from γ r to `carry`.
-    fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
-        let layout = self.layout;
-        let (given, polled) = (layout.log_features(), layout.opinions.width());
-        let scaling = &self.scaling[layout.context_width..];
-        let coefficients = &self.parameters[layout.features..];
-        let typical = self.at(TYPICAL_LOGIT);
+    /// Writes the logits of relevance, and to `carry` the attention that each item takes besides γ r.
+    fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
+        let (layout, (context, scaling)) = (self.layout, self.scaling.split_at(out.context.len()));
+        for ((x, &raw), scaling) in out.context.iter_mut().zip(impression.context).zip(context) {
+            *x = standardise(raw.into(), scaling);
+        }
         let common = self.at(INTERCEPT) + self.dot(layout.shared, out.context);
         for a in 0..impression.candidates.len() {
             let (item, row) = impression.items.get(a).map_or((0, 0), |&key| (self.locate)(key));
@@ -60,89 +53,87 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
             if row > 0 {
                 z += self.dot(layout.slopes + row * layout.stride, out.context);
             }
-            let features = impression.features[a * given..][..given].iter().map(|&f| f64::from(f));
-            let values = features.chain(out.poll.values[a * polled..][..polled].iter().copied());
-            for ((value, scaling), coefficient) in values.zip(scaling).zip(coefficients) {
-                z += standardise(value, scaling) * coefficient.get();
+            for (column, scaling) in scaling.iter().enumerate() {
+                let value = out.ranker_features.feature(impression, a, column);
+                z += standardise(value, scaling) * self.at(layout.features + column);
             }
-            (out.relevance[a], out.carry[a]) =
-                (bounded(z), self.at(layout.draws + row) + self.at(LURE) * (bounded(z) - typical));
+            out.relevance[a] = bounded(z)?;
+            out.carry[a] = self.at(layout.attractions + row)
+                + self.at(GAMMA_LOGIT) * (out.relevance[a] - self.at(TYPICAL_LOGIT));
         }
-    }
-
-    fn read(
-        &self,
-        impression: &Impression<'_>,
-        rankers: Option<&Rankers<'_>>,
-        out: &mut Forecast<'_>,
-    ) {
-        for ((x, &raw), scaling) in out.context.iter_mut().zip(impression.context).zip(self.scaling)
-        {
-            *x = standardise(raw.into(), scaling);
-        }
-        out.poll.take(self.layout.opinions, rankers, impression);
-        self.logits(impression, out);
+        Ok(())
     }
 
     /// Fills `regression`, taking these parameters as those of one logistic regression.
-    pub(crate) fn regress(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
-        self.read(impression, None, out);
+    pub(crate) fn regress(
+        &self,
+        impression: &Impression<'_>,
+        out: &mut Forecast<'_>,
+    ) -> Result<()> {
+        self.logits(impression, out)?;
         let count = impression.candidates.len();
         for (row, &position) in out.regression.chunks_exact_mut(count).zip(impression.positions) {
             let t = self.at(POSITION + self.layout.place(position));
             row.iter_mut().zip(&*out.relevance).for_each(|(q, z)| *q = z + t);
         }
         sigmoid_in_place(out.unit, out.regression, count * impression.positions.len());
+        Ok(())
+    }
+
+    /// θ at each slot, and under `Sequential` after a click at each distance above it.
+    fn thetas(&self, positions: &[u32], out: &mut Forecast<'_>) -> Result<()> {
+        let sequential = out.examination == Examination::Sequential;
+        for (slot, &position) in positions.iter().enumerate() {
+            let place = self.layout.place(position);
+            let t = self.at(POSITION + place) + self.dot(self.layout.context(place), out.context);
+            (out.theta[slot], out.curve[slot]) = (bounded(t)?, self.curve[place].get());
+            for distance in (1..=slot.min(DISTANCES)).filter(|_| sequential) {
+                let shift = self.layout.click_terms(place, distance).map(|index| self.at(index));
+                out.after_click[slot * DISTANCES + distance - 1] =
+                    bounded(t + shift.iter().sum::<f64>())?;
+            }
+        }
+        sigmoid_in_place(out.unit, out.theta, positions.len());
+        sigmoid_in_place(
+            out.unit,
+            out.after_click,
+            usize::from(sequential) * positions.len() * DISTANCES,
+        );
+        Ok(())
+    }
+
+    /// Each candidate's factors on the examination of the other slots.
+    fn attention(&self, count: usize, out: &mut Forecast<'_>) -> Result<()> {
+        let neighbours = out.examination == Examination::Neighbours;
+        for (a, r) in out.relevance[..count].iter().map(|r| r - self.at(TYPICAL)).enumerate() {
+            out.carry[a] = bounded(-self.at(GAMMA) * r - out.carry[a])?;
+            if neighbours {
+                out.beside[2 * a] = bounded(-self.at(ETA_ABOVE) * r)?;
+                out.beside[2 * a + 1] = bounded(-self.at(ETA_BELOW) * r)?;
+            }
+        }
+        exp_in_place(out.unit, out.carry, count);
+        exp_in_place(out.unit, out.beside, 2 * count * usize::from(neighbours));
+        Ok(())
     }
 
     pub(crate) fn forecast(
         &self,
         impression: &Impression<'_>,
-        rankers: Option<&Rankers<'_>>,
         out: &mut Forecast<'_>,
-    ) {
-        let (count, slots, unit) =
-            (impression.candidates.len(), impression.positions.len(), out.unit);
-        (out.examination, out.floor) =
-            (self.examination, if self.published { PUBLISHED_FLOOR } else { 0.0 });
-        self.read(impression, rankers, out);
-        sigmoid_in_place(unit, out.relevance, count);
-        for (slot, &position) in impression.positions.iter().enumerate() {
-            let place = self.layout.place(position);
-            let logit =
-                self.at(POSITION + place) + self.dot(self.layout.context(place), out.context);
-            (out.theta[slot], out.curve[slot]) = (bounded(logit), self.curve[place].get());
-            for distance in
-                (1..=slot.min(DISTANCES)).filter(|_| self.examination == Examination::Sequential)
-            {
-                let shift: f64 =
-                    self.layout.click_terms(place, distance).iter().map(|&i| self.at(i)).sum();
-                out.after_click[slot * DISTANCES + distance - 1] = bounded(logit + shift);
-            }
+    ) -> Result<()> {
+        let (count, floor) = (impression.candidates.len(), self.summary.floor());
+        let keep_from_ends = |p: &mut f64| *p = p.clamp(floor, 1.0 - floor);
+        (out.examination, out.floor) = (self.summary.examination, floor);
+        self.logits(impression, out)?;
+        sigmoid_in_place(out.unit, out.relevance, count);
+        out.relevance[..count].iter_mut().for_each(keep_from_ends);
+        self.thetas(impression.positions, out)?;
+        if out.examination.depends_on_ranking() {
+            return self.attention(count, out);
         }
-        sigmoid_in_place(unit, out.theta, slots);
-        if self.published {
-            let free = if self.examination.depends_on_ranking() { 0 } else { slots };
-            let probabilities = out.relevance[..count].iter_mut().chain(&mut out.theta[..free]);
-            probabilities.for_each(|p| *p = p.clamp(PUBLISHED_FLOOR, 1.0 - PUBLISHED_FLOOR));
-        }
-        if !self.examination.depends_on_ranking() {
-            return out.carry[..count].fill(1.0);
-        }
-        let relevance = &out.relevance[..count];
-        out.carry
-            .iter_mut()
-            .zip(relevance)
-            .for_each(|(g, r)| *g = bounded(-self.at(GAMMA) * (r - self.at(TYPICAL)) - *g));
-        exp_in_place(unit, out.carry, count);
-        if self.examination == Examination::Neighbours {
-            for (factors, r) in out.beside.as_chunks_mut().0.iter_mut().zip(relevance) {
-                *factors = [ETA_ABOVE, ETA_BELOW]
-                    .map(|eta| bounded(-self.at(eta) * (r - self.at(TYPICAL))));
-            }
-            exp_in_place(unit, out.beside, 2 * count);
-        } else if self.examination == Examination::Sequential {
-            sigmoid_in_place(unit, out.after_click, slots * DISTANCES);
-        }
+        out.theta[..impression.positions.len()].iter_mut().for_each(keep_from_ends);
+        out.carry[..count].fill(1.0);
+        Ok(())
     }
 }

@@ -86,7 +86,7 @@ impl Forecast<'_> {
 
     /// Given what a click on each slot is `worth`, adds what it changes in the slots below, after
     /// the clicks that `distances` record above it.
-    pub(crate) fn add_knock_on(&mut self, list: &[u32], distances: &[u8], worth: &mut [f32]) {
+    pub(crate) fn add_effect_below(&mut self, list: &[u32], distances: &[u8], worth: &mut [f32]) {
         self.weigh_appeal(list);
         // The expected worth of the slots below, by the distance of the last click.
         let mut below = [0.0; DISTANCES + 1];

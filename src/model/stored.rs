@@ -1,8 +1,8 @@
 //! A fitted model as bytes. `docs/formats.md` gives the layout.
 
 use super::forecast::{ClickModel, Forecast, Needs};
-use super::inputs::Opinions;
-use super::layout::{Layout, MOST_POSITIONS};
+use super::inputs::RankerInputs;
+use super::layout::{Layout, MODELLED_POSITIONS};
 use super::{fit::Fitted, predictor::Predictor, summary::FitSummary};
 use crate::error::{Result, mismatch};
 use crate::log::{Impression, Log, MAX_FEATURES};
@@ -11,10 +11,10 @@ use crate::math::words::{self, Format, PREFIX, Word, from_size, integer, real, s
 use crate::math::{product, total};
 use crate::policy::Rankers;
 
-/// Context width, feature width, opinions, positions, items, rows, and the label's bytes.
+/// Context width, feature width, ranker inputs, positions, items, rows, and the label's bytes.
 const SIZES: usize = PREFIX + FitSummary::WORDS;
 const LABEL_BYTES: usize = SIZES + 6;
-const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", version: 1, header: SIZES + 7 };
+const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 1, header: SIZES + 7 };
 
 /// The lengths of the scaling, the curve, the parameters, the item cells and the label.
 fn sections(layout: &Layout, label: usize) -> [usize; 5] {
@@ -35,31 +35,24 @@ pub(crate) fn write(
     bytes: &mut [u8],
 ) -> Result<usize> {
     let (layout, len) = (&fitted.design.layout, bytes_for(&fitted.design.layout, label.len()));
-    let all = FORMAT.start(bytes, len / 8)?;
+    let all = FORMAT.start(FORMAT.newest, len / 8, bytes)?;
     let (header, mut rest) = all.split_at_mut(FORMAT.header);
     header[PREFIX..SIZES].copy_from_slice(&fitted.summary.to_words());
-    let opinions = usize::from(layout.opinions.targets) << 1 | usize::from(layout.opinions.logging);
-    let sizes = [
-        layout.context_width,
-        layout.log_features(),
-        opinions,
-        layout.positions,
-        layout.items,
-        layout.rows,
-        label.len(),
-    ];
+    let Layout { context_width, ranker_inputs, positions, items, rows, .. } = *layout;
+    let inputs = usize::from(ranker_inputs.targets) << 1 | usize::from(ranker_inputs.logging);
+    let sizes = [context_width, layout.log_features(), inputs, positions, items, rows, label.len()];
     header[SIZES..].copy_from_slice(&sizes.map(from_size));
     let [scaling, curve, parameters, cells, text] =
         sections(layout, label.len()).map(|len| rest.split_off_mut(..len).unwrap_or_default());
     write_reals(scaling, fitted.design.scaling);
-    write_reals(curve, fitted.curve(set));
-    write_reals(parameters, fitted.parameters(set));
+    write_reals(curve, fitted.sets.curve(set));
+    write_reals(parameters, fitted.sets.parameters(set));
     let cells = cells.as_chunks_mut::<2>().0;
     for &key in fitted.design.keys() {
         let (item, row) = fitted.design.locate(key);
-        let free = probes(key, cells.len()).find(|&cell| integer(cells[cell][1]) == 0);
-        let entry = [key, (row as u64) << 32 | item as u64].map(u64::to_le_bytes);
-        free.into_iter().for_each(|cell| cells[cell] = entry);
+        if let Some(free) = probes(key, cells.len()).find(|&cell| integer(cells[cell][1]) == 0) {
+            cells[free] = [key, (row as u64) << 32 | item as u64].map(u64::to_le_bytes);
+        }
     }
     text.as_flattened_mut()[..label.len()].copy_from_slice(label);
     words::seal(all);
@@ -81,21 +74,19 @@ pub(crate) struct Stored<'a> {
 
 impl<'a> Stored<'a> {
     pub(crate) fn open(bytes: &'a [u8]) -> Result<Self> {
-        let all = FORMAT.open(bytes)?;
+        let (1, all) = FORMAT.open(bytes)? else { return Err(FORMAT.damaged()) };
         let summary = FitSummary::from_words(&all[PREFIX..]).ok_or(FORMAT.damaged())?;
-        let [context, features, opinions, positions, items, rows] =
+        let [context, features, inputs, positions, items, rows] =
             core::array::from_fn(|i| size(all[SIZES + i]));
         FORMAT.damaged().unless(
             context.max(features) <= MAX_FEATURES
-                && opinions < 1 << 9
-                && (1..=MOST_POSITIONS).contains(&positions)
+                && inputs < 1 << 9
+                && (1..=MODELLED_POSITIONS).contains(&positions)
                 && (1..=items).contains(&rows),
         )?;
-        let opinions = Opinions { targets: (opinions >> 1) as u8, logging: opinions & 1 == 1 };
-        let (layout, label) = (
-            Layout::new([context, features], opinions, [positions, items, rows]),
-            size(all[LABEL_BYTES]),
-        );
+        let inputs = RankerInputs { targets: (inputs >> 1) as u8, logging: inputs & 1 == 1 };
+        let layout = Layout::new([context, features], inputs, [positions, items, rows]);
+        let label = size(all[LABEL_BYTES]);
         FORMAT.damaged().unless(bytes_for(&layout, label) == size_of_val(all))?;
         let mut rest = &all[FORMAT.header..];
         let [scaling, curve, parameters, cells, text] =
@@ -120,7 +111,7 @@ impl<'a> Stored<'a> {
     }
 
     pub(crate) fn needs(&self) -> Needs {
-        Needs::of(self.summary.examination, self.layout.opinions)
+        Needs::of(self.summary.examination, self.layout.ranker_inputs)
     }
 
     /// Checks that the model's inputs are all there.
@@ -132,7 +123,7 @@ impl<'a> Stored<'a> {
             .unless(c.feature_width == self.layout.log_features())?;
         mismatch("items", "the model was fitted with item ids, and needs them")
             .unless(self.layout.items == 1 || !c.items.is_empty() || c.shown.is_empty())?;
-        self.layout.opinions.check(rankers)
+        self.layout.ranker_inputs.check(rankers)
     }
 
     #[inline]
@@ -145,23 +136,17 @@ impl<'a> Stored<'a> {
 }
 
 impl ClickModel for Stored<'_> {
-    fn forecast(
-        &self,
-        impression: &Impression<'_>,
-        rankers: Option<&Rankers<'_>>,
-        out: &mut Forecast<'_>,
-    ) {
+    fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         let [scaling, curve, parameters] = self.numbers;
         let predictor = Predictor {
             layout: &self.layout,
-            examination: self.summary.examination,
-            published: self.summary.published,
+            summary: &self.summary,
             scaling: scaling.as_chunks().0,
             parameters,
             curve,
             locate: |key| self.locate(key),
         };
-        predictor.forecast(impression, rankers, out);
+        predictor.forecast(impression, out)
     }
 }
 
@@ -218,6 +203,6 @@ impl<B: AsRef<[u8]>> Model<B> {
     /// The mean examination at each position of the fitted log, relative to the first.
     pub fn curve(&self) -> impl Iterator<Item = f64> {
         let curve = Stored::open(self.as_bytes()).map_or(&[][..], |stored| stored.numbers[1]);
-        curve.iter().map(|&e| crate::math::ratio(real(e), real(curve[0])))
+        curve.iter().map(|&e| real(e) / real(curve[0]))
     }
 }

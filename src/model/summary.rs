@@ -3,6 +3,9 @@
 use super::Examination;
 use crate::math::words::{Word, code, from_size, integer, real};
 
+/// The published method keeps probabilities this far from 0 and 1.
+pub(crate) const PUBLISHED_FLOOR: f64 = 1e-4;
+
 /// How a click model was fitted, and what it was chosen over.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -31,10 +34,10 @@ impl FitSummary {
     const MODELS: usize = 11;
     pub(crate) const WORDS: usize = 5 + Self::MODELS;
 
-    pub(crate) fn new(examination: Examination, published: bool, impressions: usize) -> Self {
+    pub(crate) fn new(examination: Examination, impressions: usize) -> Self {
         Self {
             examination,
-            published,
+            published: false,
             converged: true,
             identified: true,
             passes: 0,
@@ -47,6 +50,11 @@ impl FitSummary {
     /// The mean log-likelihood per held-out slot of a model that `Auto` tried.
     pub fn held_out_log_likelihood(&self, examination: Examination) -> Option<f64> {
         Some(self.held_out[examination as usize]).filter(|&value| value < 0.0)
+    }
+
+    /// How far the model keeps its probabilities from 0 and 1.
+    pub(crate) fn floor(&self) -> f64 {
+        if self.published { PUBLISHED_FLOOR } else { 0.0 }
     }
 
     pub(crate) fn to_words(self) -> [Word; Self::WORDS] {

@@ -30,8 +30,9 @@ impl<'w> Counts<'w> {
     pub(crate) fn count(&mut self, log: &Log<'_>) {
         for impression in log.impressions() {
             for (slot, &a) in impression.shown.iter().enumerate() {
-                let number = self.index.insert(key(&impression, a as usize, slot));
-                number.into_iter().for_each(|number| self.shown[number] += 1);
+                if let Some(number) = self.index.insert(key(&impression, a as usize, slot)) {
+                    self.shown[number] += 1;
+                }
             }
         }
         for impression in log.impressions() {

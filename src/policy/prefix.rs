@@ -31,7 +31,7 @@ impl Ranker<'_> {
             let hidden = (self.depth - slots) as u32;
             let work = count.saturating_pow(hidden + 1).saturating_mul(slots);
             if slots > 1 && (hidden == 0 || work <= MOST_FILLING_WORK) {
-                self.shuffle_back();
+                self.reset_draws();
                 self.race_along(impression, (0, 0), 1.0, joint);
             } else {
                 joint.fill(f64::NAN);
@@ -47,7 +47,9 @@ impl Ranker<'_> {
         for (weight, ranking) in self.atoms() {
             for (slot, row) in joint.chunks_exact_mut(count).enumerate() {
                 let a = ranking[impression.rank(slot)];
-                row.get_mut(a as usize).into_iter().for_each(|cell| *cell += weight);
+                if let Some(cell) = row.get_mut(a as usize) {
+                    *cell += weight;
+                }
                 if a != impression.shown[slot] {
                     break;
                 }

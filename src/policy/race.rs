@@ -4,9 +4,10 @@
 //! 1 − exp(−w_j t), independently. A product of polynomials counts the earlier ones, and the
 //! trapezoid rule in log t integrates over t. The lanes of a vector are nodes of that rule.
 
+use crate::build::VECTORS;
 use crate::math::elementary::{exp, exp_and_complement, log};
 use crate::math::lanes::{Lanes, PAD, padded};
-use crate::math::unit::{Kernel, Unit, VECTORS};
+use crate::math::unit::{Kernel, Unit};
 use crate::math::{order::descending, product};
 use crate::runtime::arena::Arena;
 
@@ -96,8 +97,8 @@ impl<const K: usize> Kernel for Depth<'_, '_, K> {
         let mut job = self.0;
         let (count, depth) = (job.scores.len(), if K == 0 { job.depth } else { K });
         job.set_rates(zero, job.score(0), 0.0);
-        let share = 1.0 / job.race.rates[..count].iter().sum::<f64>();
-        job.out.iter_mut().zip(&job.race.rates[..count]).for_each(|(p, rate)| *p = rate * share);
+        let scale = 1.0 / job.race.rates[..count].iter().sum::<f64>();
+        job.out.iter_mut().zip(&job.race.rates[..count]).for_each(|(p, rate)| *p = rate * scale);
         if depth == 1 {
             return;
         }

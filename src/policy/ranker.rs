@@ -102,7 +102,7 @@ impl<'a> Ranker<'a> {
     /// The explicit rankings, each with its probability.
     #[inline]
     pub(crate) fn atoms(&self) -> impl Iterator<Item = (f64, &[u32])> {
-        let (weights, rankings, stride, share): (&[f64], &[u32], _, _) = match self.policy {
+        let (weights, rankings, stride, scale): (&[f64], &[u32], _, _) = match self.policy {
             Policy::EpsilonGreedy { epsilon, .. } => {
                 (&[1.0], self.order, self.depth, 1.0 - epsilon)
             }
@@ -114,7 +114,7 @@ impl<'a> Ranker<'a> {
         };
         let atoms = weights.iter().zip(rankings.chunks(stride));
         atoms
-            .map(move |(weight, row)| (weight * share, &row[..self.depth]))
+            .map(move |(weight, row)| (weight * scale, &row[..self.depth]))
             .filter(|atom| atom.0 > 0.0)
     }
 
@@ -173,7 +173,7 @@ impl<'a> Ranker<'a> {
     }
 
     /// Call it before an impression's draws, so that they do not depend on earlier impressions.
-    pub(crate) fn shuffle_back(&mut self) {
+    pub(crate) fn reset_draws(&mut self) {
         self.drawn[..self.candidates].iter_mut().zip(0..).for_each(|(a, index)| *a = index);
         self.set_rates(0);
     }
@@ -217,7 +217,7 @@ impl<'a> Ranker<'a> {
     pub(crate) fn draw(&mut self, stream: &mut Stream) -> &[u32] {
         let mut left = stream.uniform() - self.diffuse_weight();
         if left < 0.0 {
-            self.shuffle_back();
+            self.reset_draws();
             return self.draw_diffuse(stream);
         }
         let mut picked = &[][..];

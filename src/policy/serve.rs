@@ -1,25 +1,15 @@
 //! A policy on one request: its probabilities, and a ranking to show.
 
 use super::{Policy, ranker::Ranker};
-use crate::error::{Error, ErrorKind, Place, Result, argument};
+use crate::error::{Place, Result, argument, buffer};
 use crate::log::{Dimensions, MAX_CANDIDATES, MAX_POSITION};
 use crate::math::random::{Purpose, Stream};
 use crate::math::unit::{Unit, VectorUnit};
 use crate::runtime::arena::{Arena, Workspace};
 
 impl<'a> Policy<'a> {
-    fn carve(
-        &self,
-        arena: &mut Arena<'a>,
-        candidates: usize,
-        positions: usize,
-        unit: Unit,
-    ) -> Ranker<'a> {
-        let d = Dimensions {
-            max_candidates: candidates,
-            max_position: positions,
-            ..Dimensions::default()
-        };
+    fn carve(&self, arena: &mut Arena<'a>, count: usize, depth: usize, unit: Unit) -> Ranker<'a> {
+        let d = Dimensions { max_candidates: count, max_position: depth, ..Dimensions::default() };
         Ranker::carve(arena, &d, matches!(self, Self::PlackettLuce { .. }), unit)
     }
 
@@ -64,23 +54,17 @@ impl<'a> Policy<'a> {
         workspace: Workspace<'_>,
     ) -> Result<()> {
         let positions = out.len().checked_div(candidates).unwrap_or(0);
-        Error::new(ErrorKind::Buffer, "out", "its length is not a multiple of the candidates")
+        buffer("out", "its length is not a multiple of the candidates")
             .unless(candidates == 0 || out.len() == positions * candidates)?;
         argument("factors", "there must be one for each candidate, or none")
             .unless(factors.is_empty() || factors.len() == candidates)?;
         let valid = |g: f64| g >= 0.0 && g.is_finite();
-        argument("factors", "one is negative, NaN or infinite").unless_all(
-            factors,
-            valid,
-            Place::Candidate,
-        )?;
+        let invalid = argument("factors", "one is negative, NaN or infinite");
+        invalid.unless_all(factors, valid, Place::Candidate)?;
         let mut ranker = self.prepare(candidates, positions, unit, workspace)?;
         ranker.tabulate(factors);
-        argument("factors", "their product overflows").unless_all(
-            ranker.table,
-            f64::is_finite,
-            Place::Element,
-        )?;
+        let overflow = argument("factors", "their product overflows");
+        overflow.unless_all(ranker.table, f64::is_finite, Place::Element)?;
         for k in 0..positions {
             out.chunks_exact_mut(positions).zip(ranker.row(k)).for_each(|(row, &p)| row[k] = p);
         }
@@ -100,7 +84,7 @@ impl<'a> Policy<'a> {
         propensities: &mut [f64],
         workspace: Workspace<'_>,
     ) -> Result<()> {
-        Error::new(ErrorKind::Buffer, "propensities", "its length is not that of the ranking")
+        buffer("propensities", "its length is not that of the ranking")
             .unless(propensities.is_empty() || propensities.len() == ranking.len())?;
         let mut ranker = self.prepare(candidates, ranking.len(), VectorUnit::Auto, workspace)?;
         ranking.copy_from_slice(ranker.draw(&mut Stream::new(seed, Purpose::Serving, key)));

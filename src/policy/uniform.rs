@@ -5,9 +5,9 @@ fn symmetric_means<'a>(factors: impl Iterator<Item = &'a f64>, means: &mut [f64]
     means.fill(0.0);
     means[0] = 1.0;
     for (n, &factor) in (1..).zip(factors) {
-        let share = 1.0 / n as f64;
+        let scale = 1.0 / n as f64;
         for k in (1..means.len().min(n + 1)).rev() {
-            means[k] = ((n - k) as f64 * means[k] + k as f64 * factor * means[k - 1]) * share;
+            means[k] = ((n - k) as f64 * means[k] + k as f64 * factor * means[k - 1]) * scale;
         }
     }
 }
@@ -31,8 +31,8 @@ pub(super) fn reach(
     // the same recursion with additions, and so shows where the subtraction cancelled.
     for (k, mean) in means.iter().enumerate().skip(1) {
         let (above, row) = out[(k - 1) * count..(k + 1) * count].split_at_mut(count);
-        let share = 1.0 / (count - k) as f64;
-        let (whole, part) = (weight * mean * share, k as f64 * share);
+        let scale = 1.0 / (count - k) as f64;
+        let (whole, part) = (weight * mean * scale, k as f64 * scale);
         for a in 0..count {
             row[a] = whole - part * factors[a] * above[a];
             let size = whole + part * factors[a] * sizes[a];

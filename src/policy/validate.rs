@@ -1,7 +1,8 @@
 //! The checks that a policy fits its log.
 
 use super::{MAX_TARGETS, NO_CANDIDATE, Policy, Rankers, race};
-use crate::error::{Error, ErrorKind, Place, Result, argument};
+use crate::build::Extra;
+use crate::error::{Error, ErrorKind, Place, Result, argument, limit};
 use crate::log::{Log, span, validate::offsets};
 use crate::math::{order::first_repeat, product};
 use core::ops::Range;
@@ -43,11 +44,8 @@ impl Policy<'_> {
                         && rankings.len() == product([weights.len(), depth]),
                 )?;
                 let valid = |weight| (0.0..1e290).contains(&weight);
-                bad("a weight is negative, NaN or infinite").unless_all(
-                    weights,
-                    valid,
-                    Place::Element,
-                )
+                let invalid = bad("a weight is negative, NaN or infinite");
+                invalid.unless_all(weights, valid, Place::Element)
             }
             Self::Marginals { probabilities, depth } => {
                 bad("it needs a row of probabilities for each candidate")
@@ -92,7 +90,7 @@ impl Policy<'_> {
                     });
                     (high - low) / temperature
                 };
-                Error::new(ErrorKind::Limit, name, cause)
+                limit(name, cause)
                     .at(Place::Impression(index))
                     .unless(bearable(f64::INFINITY) || bearable(spread()))
             }
@@ -129,9 +127,9 @@ impl Policy<'_> {
             for slots in (0..d.impressions).map(|index| span(log.columns().slot_offsets, index)) {
                 let rise = (slots.start + 1..slots.end)
                     .find(|&slot| prefix[slot] > prefix[slot - 1] * 1.001);
-                rise.map_or(Ok(()), |slot| {
-                    Err(Error::new(ErrorKind::Policy, name, cause).at(Place::Slot(slot)))
-                })?;
+                if let Some(slot) = rise {
+                    return Err(Error::new(ErrorKind::Policy, name, cause).at(Place::Slot(slot)));
+                }
             }
         }
         log.impressions().filter(|_| self.has_table()).try_for_each(|impression| {
@@ -148,7 +146,7 @@ impl Rankers<'_> {
         argument("targets", "there must be from 1 to 8")
             .unless((1..=MAX_TARGETS).contains(&self.targets.len()))?;
         argument("logging", "the lean build has no empirical logger")
-            .unless(!crate::LEAN || !matches!(self.logging, Policy::Empirical))?;
+            .unless(Extra::new(()).get().is_some() || !matches!(self.logging, Policy::Empirical))?;
         argument("target", "only the logging policy can be empirical")
             .unless(!self.targets.iter().any(|target| matches!(target, Policy::Empirical)))
     }

@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind, Result};
 use core::mem::MaybeUninit;
 
 /// Arrays start on a cache line where vectors would otherwise straddle two.
-const LINE: usize = if crate::math::unit::VECTORS { 64 } else { 8 };
+const LINE: usize = if crate::build::VECTORS { 64 } else { 8 };
 
 /// Scratch memory for one call, aligned to 8 bytes. Its contents need not be set, and mean nothing
 /// afterwards.
@@ -69,7 +69,8 @@ const NO_MEMORY: Error = Error::new(ErrorKind::Buffer, "workspace", "there is no
 const SHORT: Error =
     Error::new(ErrorKind::Buffer, "workspace", "it is shorter than its size function asks");
 
-/// Numbers with no padding and an alignment of at most 8, for which zero bytes are a value.
+/// Numbers with no padding and an alignment of at most 8, for which zero bytes are a value; and
+/// arrays or `repr(C)` structs of one such type.
 pub(crate) trait Plain: Copy {}
 impl Plain for u8 {}
 impl Plain for u16 {}
@@ -77,6 +78,7 @@ impl Plain for u32 {}
 impl Plain for u64 {}
 impl Plain for f32 {}
 impl Plain for f64 {}
+impl<T: Plain, const N: usize> Plain for [T; N] {}
 
 pub(crate) struct Arena<'w> {
     /// Starts on a `LINE`.

@@ -2,9 +2,12 @@
 
 pub(crate) mod arena;
 pub(crate) mod parallel;
+pub(crate) mod shards;
 
+use crate::build::Extra;
 use crate::error::{Error, ErrorKind, Result};
 use crate::math::unit::{Unit, VectorUnit};
+use arena::Arena;
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use parallel::{Lock, Parallel};
 
@@ -32,11 +35,13 @@ impl core::fmt::Debug for Runtime<'_> {
     }
 }
 
-impl Runtime<'_> {
+impl<'a> Runtime<'a> {
+    fn pool(&self) -> Extra<Option<&'a dyn Parallel>> {
+        Extra::new(self.parallel)
+    }
+
     pub(crate) fn threads(&self) -> usize {
-        self.parallel
-            .filter(|_| !crate::LEAN)
-            .map_or(1, |parallel| parallel.threads().clamp(1, 256))
+        self.pool().get().flatten().map_or(1, |parallel| parallel.threads().clamp(1, 256))
     }
 }
 
@@ -44,11 +49,12 @@ impl Runtime<'_> {
 pub(crate) struct Host<'a> {
     pub(crate) unit: Unit,
     pub(crate) threads: usize,
-    parallel: Option<&'a dyn Parallel>,
+    pool: Extra<Option<&'a dyn Parallel>>,
     progress: Option<&'a Progress<'a>>,
     calling: Lock<()>,
-    /// The share done, as the bits of an `f32`.
+    /// The share of the call that is done, and that of its present stage, as the bits of an `f32`.
     done: AtomicU32,
+    stage: AtomicU32,
     cancelled: AtomicBool,
 }
 
@@ -57,18 +63,25 @@ impl<'a> Host<'a> {
         Ok(Self {
             unit: runtime.vector_unit.resolve()?,
             threads: runtime.threads(),
-            parallel: runtime.parallel,
+            pool: runtime.pool(),
             progress: runtime.progress,
             calling: Lock::new(()),
             done: AtomicU32::new(0),
+            stage: AtomicU32::new(1f32.to_bits()),
             cancelled: AtomicBool::new(false),
         })
     }
 
-    /// Counts a further `share` of the call as done, and gives the caller a chance to cancel.
+    /// Starts a stage that is this share of the call.
+    pub(crate) fn begin(&self, share: f32) {
+        self.stage.store(share.to_bits(), Relaxed);
+    }
+
+    /// Counts a further `share` of the stage as done, and gives the caller a chance to cancel.
     pub(crate) fn advance(&self, share: f64) -> Result<()> {
         let Some(progress) = self.progress else { return Ok(()) };
-        let add = |bits| Some((f32::from_bits(bits) + share as f32).min(1.0).to_bits());
+        let gained = share as f32 * f32::from_bits(self.stage.load(Relaxed));
+        let add = |bits| Some((f32::from_bits(bits) + gained).min(1.0).to_bits());
         let _ = self.done.fetch_update(Relaxed, Relaxed, add);
         self.calling.try_with(|()| {
             let done = f32::from_bits(self.done.load(Relaxed));
@@ -78,5 +91,36 @@ impl<'a> Host<'a> {
         });
         Error::new(ErrorKind::Cancelled, "progress", "the callback cancelled the call")
             .unless(!self.cancelled.load(Relaxed))
+    }
+
+    /// Runs `work` on each of `count` jobs, with `bytes` of scratch for each thread at work. The
+    /// error is that of the earliest job that failed, whatever the threads.
+    pub(crate) fn distribute<J>(
+        &self,
+        arena: &mut Arena<'_>,
+        bytes: usize,
+        count: usize,
+        mut jobs: impl Iterator<Item = J> + Send,
+        work: impl Fn(&mut Arena<'_>, J) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let workers = self.threads.min(count);
+        let Some(pool) = self.pool.get().flatten().filter(|_| workers > 1) else {
+            return jobs.try_for_each(|job| work(&mut arena.scope(), job));
+        };
+        let queue = Lock::new((jobs.enumerate(), None::<(usize, Error)>));
+        let next = || queue.with(|(jobs, failure)| failure.is_none().then(|| jobs.next())?);
+        let worker = |mut scratch: Arena<'_>| {
+            while let Some((index, job)) = next() {
+                let Err(error) = work(&mut scratch.scope(), job) else { continue };
+                queue.with(|(_, failure)| {
+                    *failure = failure.filter(|earlier| earlier.0 < index).or(Some((index, error)))
+                });
+            }
+        };
+        let regions = Lock::new(arena.scope());
+        pool.for_each(workers, &|_| worker(regions.with(|arena| arena.region(bytes))));
+        // This finishes whatever a parallel-for left undone.
+        worker(arena.scope());
+        queue.with(|(_, failure)| failure.map_or(Ok(()), |(_, error)| Err(error)))
     }
 }

@@ -1,8 +1,5 @@
-//! Work shared out over the caller's threads.
+//! The caller's threads, and the lock that they take jobs under.
 
-use super::Host;
-use super::arena::Arena;
-use crate::error::{Error, Result};
 use core::cell::UnsafeCell;
 use core::sync::atomic::{AtomicBool, Ordering};
 
@@ -60,6 +57,15 @@ pub(crate) struct Lock<T> {
 // SAFETY: `held` lets one thread at a time reach the value.
 unsafe impl<T: Send> Sync for Lock<T> {}
 
+/// Frees a lock on a panic too, so that no other thread is left spinning in the host.
+struct Guard<'a>(&'a AtomicBool);
+
+impl Drop for Guard<'_> {
+    fn drop(&mut self) {
+        self.0.store(false, Ordering::Release);
+    }
+}
+
 impl<T> Lock<T> {
     pub(crate) fn new(value: T) -> Self {
         Self { held: AtomicBool::new(false), value: UnsafeCell::new(value) }
@@ -69,13 +75,12 @@ impl<T> Lock<T> {
         if self.held.swap(true, Ordering::Acquire) {
             return None;
         }
+        let _guard = Guard(&self.held);
         // SAFETY: this thread set `held`, so no other reference to the value exists.
-        let result = call(unsafe { &mut *self.value.get() });
-        self.held.store(false, Ordering::Release);
-        Some(result)
+        Some(call(unsafe { &mut *self.value.get() }))
     }
 
-    fn with<R>(&self, mut call: impl FnMut(&mut T) -> R) -> R {
+    pub(crate) fn with<R>(&self, mut call: impl FnMut(&mut T) -> R) -> R {
         loop {
             if let Some(result) = self.try_with(&mut call) {
                 return result;
@@ -85,41 +90,10 @@ impl<T> Lock<T> {
     }
 }
 
-impl Host<'_> {
-    /// Runs `work` on each of `count` jobs, with `bytes` of scratch for each thread at work. The
-    /// error is that of the earliest job that failed, whatever the threads.
-    pub(crate) fn share<J>(
-        &self,
-        arena: &mut Arena<'_>,
-        bytes: usize,
-        count: usize,
-        jobs: impl Iterator<Item = J> + Send,
-        work: impl Fn(&mut Arena<'_>, J) -> Result<()> + Sync,
-    ) -> Result<()> {
-        if crate::LEAN {
-            return { jobs }.try_for_each(|job| work(&mut arena.scope(), job));
-        }
-        let queue = Lock::new((jobs.enumerate(), None::<(usize, Error)>));
-        let next =
-            || queue.with(|(jobs, failure)| if failure.is_none() { jobs.next() } else { None });
-        let worker = |mut scratch: Arena<'_>| {
-            while let Some((index, job)) = next() {
-                if let Err(error) = work(&mut scratch.scope(), job) {
-                    queue.with(|(_, failure)| {
-                        if failure.is_none_or(|(earliest, _)| index < earliest) {
-                            *failure = Some((index, error));
-                        }
-                    });
-                }
-            }
-        };
-        let workers = self.threads.min(count);
-        if let Some(parallel) = self.parallel.filter(|_| workers > 1) {
-            let arena = Lock::new(arena.scope());
-            parallel.for_each(workers, &|_| worker(arena.with(|arena| arena.region(bytes))));
-        }
-        // This also finishes whatever a parallel-for left undone.
-        worker(arena.scope());
-        queue.with(|(_, failure)| failure.map_or(Ok(()), |(_, error)| Err(error)))
-    }
+#[cfg(all(test, feature = "std"))]
+#[test]
+fn a_panic_frees_the_lock() {
+    let lock = core::panic::AssertUnwindSafe(Lock::new(7));
+    assert!(std::panic::catch_unwind(|| { &lock }.with(|_| panic!("a bug"))).is_err());
+    assert_eq!(lock.try_with(|value| *value), Some(7));
 }

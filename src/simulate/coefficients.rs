@@ -1,6 +1,6 @@
 //! The coefficients of a world: the paper's, or drawn from a seed.
 
-use super::World;
+use super::world::World;
 use crate::math::random::{Purpose, Stream};
 
 /// Each item's row starts with its relevance bias, its logging score and its attraction bias. Its
@@ -31,14 +31,14 @@ pub(super) fn fill(world: &World, items: &mut [f64], attraction: &mut [f64]) {
     }
     // The spreads are those of the paper's figures, and keep the logit's whatever the features.
     let mut stream = Stream::new(world.coefficients.unwrap_or(0), Purpose::World, 0);
-    let share = libm::sqrt(5.0 / world.features.max(1) as f64);
-    attraction.iter_mut().for_each(|slope| *slope = 0.2 * share * stream.normal());
+    let scale = libm::sqrt(5.0 / world.features.max(1) as f64);
+    attraction.iter_mut().for_each(|slope| *slope = 0.2 * scale * stream.normal());
     for row in items.chunks_exact_mut(FIXED + world.features) {
         row[..FIXED].copy_from_slice(&[
             1.0 + stream.normal(),
             stream.uniform(),
             0.3 + 0.5 * stream.normal(),
         ]);
-        row[FIXED..].iter_mut().for_each(|slope| *slope = 0.6 * share * stream.normal());
+        row[FIXED..].iter_mut().for_each(|slope| *slope = 0.6 * scale * stream.normal());
     }
 }

@@ -1,6 +1,6 @@
 //! A simulated log on the heap.
 
-use super::{Sample, Truth, World};
+use super::world::{Sample, Truth, World};
 use crate::error::Result;
 use crate::log::Columns;
 use crate::math::{product, total};
@@ -45,18 +45,11 @@ impl World {
             ],
         };
         let Simulation {
-            offsets: [candidate_offsets, slot_offsets],
-            shown,
-            positions,
-            clicks,
-            items,
-            context,
-            scores,
-            oracle,
-            ..
+            offsets, shown, positions, clicks, items, context, scores, oracle, ..
         } = &mut log;
-        let ([logging_scores, target_scores], [relevance, examination, target_examination]) =
-            (scores, oracle);
+        let ([candidate_offsets, slot_offsets], [logging_scores, target_scores]) =
+            (offsets, scores);
+        let [relevance, examination, target_examination] = oracle;
         #[rustfmt::skip]
         let mut out = Sample {
             candidate_offsets, slot_offsets, shown, positions, clicks, items, context,
@@ -92,19 +85,10 @@ impl World {
 impl Simulation {
     /// The log.
     pub fn columns(&self) -> Columns<'_> {
-        let [candidate_offsets, slot_offsets] = &self.offsets;
-        Columns {
-            items: &self.items,
-            context: &self.context,
-            context_width: self.world.features,
-            ..Columns::new(
-                candidate_offsets,
-                slot_offsets,
-                &self.shown,
-                &self.positions,
-                &self.clicks,
-            )
-        }
+        let Self { offsets: [candidates, slots], shown, positions, clicks, items, context, .. } =
+            self;
+        let required = Columns::new(candidates, slots, shown, positions, clicks);
+        Columns { items, context, context_width: self.world.features, ..required }
     }
 
     /// The logging policy.

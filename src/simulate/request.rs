@@ -1,7 +1,7 @@
 //! One simulated request: its context, its users, and the two rankers' lists.
 
 use super::coefficients::{self, FIXED};
-use super::{Behaviour, Sample, World};
+use super::world::{Behaviour, Sample, World};
 use crate::math::elementary::{exp, log, sigmoid};
 use crate::math::{dot, order::descending, product, random::Stream};
 use crate::runtime::arena::Arena;
@@ -185,7 +185,9 @@ impl<'w> Request<'w> {
         for (k, &a) in self.shown[..len].iter().enumerate() {
             let click = stream.uniform() < user.staying[k] * user.relevance[a as usize] && present;
             present &= !(stream.uniform() < world.leaving && click);
-            clicks.get_mut(k).into_iter().for_each(|out| *out = click.into());
+            if let Some(out) = clicks.get_mut(k) {
+                *out = click.into();
+            }
         }
         copy(row(out.shown, index, len), self.shown);
         copy(row(out.logging_scores, index, m), self.scores);

@@ -4,6 +4,7 @@ mod bad_input;
 mod baselines;
 mod default_rule;
 mod extremes;
+mod failures;
 mod intervals;
 mod models;
 mod obp;

@@ -28,6 +28,24 @@ fn with_propensities(rows: &[Row], propensities: &[f64]) -> Report {
     evaluation.unwrap().report().unwrap()
 }
 
+/// One weight is too large for the singles in which the fit's error is worked out.
+fn unsolvable(rows: &[Row]) -> Report {
+    let propensities = with(vec![0.2; 3 * rows.len()], |all| all[0] = 1e-60);
+    let logging = Policy::Logged { propensities: &propensities, prefix: &[] };
+    let unclipped = options(|o| o.clip = Some(f64::INFINITY));
+    let evaluation = Data::usual(rows).call(|log, usual| {
+        rankope::evaluate(log, &Rankers::new(logging, usual.targets), &unclipped)
+    });
+    evaluation.unwrap().report().unwrap()
+}
+
+#[test]
+fn a_failed_solve_keeps_the_caveat_and_widens_the_interval() {
+    let report = unsolvable(&SHOP.rows(1, 1500));
+    assert_eq!(report.lift.caveat, Some(rankope::Caveat::FitError));
+    assert!(report.lift.std_error >= report.logged.value);
+}
+
 /// A log that deserves the warning.
 fn deserving(warning: Warning) -> Report {
     let (rows, default) = (SHOP.rows(1, 1500), Options::default());
@@ -67,6 +85,7 @@ fn deserving(warning: Warning) -> Report {
         }
         Warning::CertainPropensities => with_propensities(&rows, &[1.0; 4500]),
         Warning::ExaminationIgnored => Data::new(&rows, SOFTMAX, &[LOGGED]).report(&default),
+        Warning::FitErrorUnknown => unsolvable(&rows),
         _ => panic!("{warning} needs a log that deserves it"),
     }
 }

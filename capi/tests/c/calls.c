@@ -209,8 +209,29 @@ static int32_t note(void *user, double done) {
     return 0;
 }
 
+// More impressions than one block holds, so that there is work for several threads.
+static job several_blocks(void) {
+    enum { LISTS = 300 };
+    static uint32_t candidate_offsets[LISTS + 1], slot_offsets[LISTS + 1], shown[5 * LISTS], positions[5 * LISTS];
+    static uint8_t clicks[5 * LISTS];
+    static double logging[10 * LISTS], target[10 * LISTS];
+    rankope_world world;
+    size_t bytes;
+    OK(rankope_world_init(&world, sizeof world));
+    OK(rankope_world_workspace_size(&world, &bytes, &error));
+    rankope_sample out = {.size = sizeof out, .candidate_offsets = SPAN(candidate_offsets),
+                          .slot_offsets = SPAN(slot_offsets), .shown = SPAN(shown), .positions = SPAN(positions),
+                          .clicks = SPAN(clicks), .logging_scores = SPAN(logging), .target_scores = SPAN(target)};
+    OK(rankope_world_simulate(&world, 1, 0, LISTS, allocate(bytes).data, bytes, &out, &error));
+    return with_defaults((job){
+        .log = {.size = sizeof(rankope_log), .candidate_offsets = SPAN(candidate_offsets),
+                .slot_offsets = SPAN(slot_offsets), .shown = SPAN(shown), .positions = SPAN(positions),
+                .clicks = SPAN(clicks)},
+        .logging = plackett_luce(logging, LEN(logging)), .target = epsilon_greedy(target, LEN(target))});
+}
+
 static void threads_and_progress(void) {
-    job j = JOB(log);
+    job j = several_blocks();
     rankope_report alone = evaluate(&j), shared;
     CHECK(rankope_available_threads() >= 1);
     j.options.parallel_for = rankope_spawn_threads;

@@ -3,10 +3,13 @@
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::{Dimensions, Log};
 use crate::math::{index::Index, product, total};
-use crate::model::inputs::{Opinions, Poll};
+use crate::model::inputs::{RankerFeatures, RankerInputs};
 use crate::model::layout::{FEW_ITEMS, FREQUENT, Layout};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
+
+const UNDERSTATED: Error =
+    Error::new(ErrorKind::Log, "distinct_items", "the log shows more items than that");
 
 pub(crate) struct Design<'w> {
     pub(crate) layout: Layout,
@@ -43,8 +46,12 @@ fn centre_and_scale([count, origin, sum, squares, least, most]: Moments) -> [f64
 }
 
 impl<'w> Design<'w> {
-    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, opinions: Opinions) -> Self {
-        let layout = Layout::bound(d, opinions);
+    pub(super) fn carve(
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        ranker_inputs: RankerInputs,
+    ) -> Self {
+        let layout = Layout::bound(d, ranker_inputs);
         let columns = total([layout.context_width, layout.feature_width]);
         Self {
             layout,
@@ -60,29 +67,22 @@ impl<'w> Design<'w> {
         &mut self,
         log: &Log<'_>,
         rankers: Option<&Rankers<'_>>,
-        poll: &mut Poll<'_>,
+        ranker_features: &mut RankerFeatures<'_>,
     ) -> Result<()> {
         let bound = self.layout;
-
         let (context, features) = self.moments.as_chunks_mut().0.split_at_mut(bound.context_width);
         for impression in log.impressions().filter(|impression| !impression.shown.is_empty()) {
-            context
-                .iter_mut()
-                .zip(impression.context)
-                .for_each(|(moments, &x)| note(moments, x.into()));
-            poll.take(bound.opinions, rankers, &impression);
+            for (moments, &x) in context.iter_mut().zip(impression.context) {
+                note(moments, x.into());
+            }
+            ranker_features.read(rankers, &impression);
             for (column, moments) in features.iter_mut().enumerate() {
-                impression.shown.iter().for_each(|&a| {
-                    note(moments, poll.feature(&bound, &impression, a as usize, column))
-                });
+                for &a in impression.shown {
+                    note(moments, ranker_features.feature(&impression, a as usize, column));
+                }
             }
             for &key in impression.shown.iter().filter_map(|&a| impression.items.get(a as usize)) {
-                let understated = Error::new(
-                    ErrorKind::Log,
-                    "distinct_items",
-                    "the log shows more items than that",
-                );
-                self.rows[self.index.insert(key).ok_or(understated)?] += 1;
+                self.rows[self.index.insert(key).ok_or(UNDERSTATED)?] += 1;
             }
         }
         for (scaling, &moments) in
@@ -104,7 +104,7 @@ impl<'w> Design<'w> {
         }
         let sizes = [bound.positions, items + 1, rows as usize + 1];
         self.layout =
-            Layout::new([bound.context_width, bound.log_features()], bound.opinions, sizes);
+            Layout::new([bound.context_width, bound.log_features()], bound.ranker_inputs, sizes);
         Ok(())
     }
 

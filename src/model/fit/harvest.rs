@@ -1,17 +1,24 @@
 //! The start of a fit, by intervention harvesting (Agarwal et al. 2019): an item that was shown at
 //! two positions tells the ratio of their examination, whatever its relevance.
 
-use super::table::Table;
-use crate::math::{logit, ratio};
+use super::{objective::Likelihood, table::Table};
+use crate::math::{divide_zero_as_zero, logit};
 use crate::model::layout::{INTERCEPT, LEVEL, Layout, POSITION};
-use crate::model::predictor::PUBLISHED_FLOOR;
-use core::ops::Range;
+
+/// What a method assumes of the curve that it starts from.
+pub(super) struct Start {
+    /// θ at the top, from the click rate there.
+    pub(super) level: fn(f64) -> f64,
+    /// Whether θ never rises down the list.
+    pub(super) falling: bool,
+}
 
 /// Sets `parameters` to a position model with one relevance for all items. A given `curve` takes
-/// the place of the harvested one. Each of `scratch` is as long as `parameters`.
+/// the place of the harvested one. Each of the two scratch arrays is as long as `parameters`.
 pub(super) fn start(
-    (table, layout, lists): (&Table<'_>, &Layout, &[Range<usize>]),
-    (curve, published): (&[f64], bool),
+    Likelihood { table, layout, lists, .. }: &Likelihood<'_>,
+    curve: &[f64],
+    start: &Start,
     parameters: &mut [f64],
     [first, second]: [&mut [f64]; 2],
 ) {
@@ -30,19 +37,20 @@ pub(super) fn start(
     for slot in slots() {
         let (item, place) =
             (layout.biases + table.item[slot] as usize, POSITION + usize::from(table.place[slot]));
-        let trust = second[item] / (second[item] + 5.0);
-        first[place] += trust * clicks(slot);
-        second[place] += trust * table.weight(slot) * ratio(first[item], second[item]);
+        let reliability = second[item] / (second[item] + 5.0);
+        let rate_on_top = divide_zero_as_zero(first[item], second[item]);
+        first[place] += reliability * clicks(slot);
+        second[place] += reliability * table.weight(slot) * rate_on_top;
     }
     let top_rate = top_clicks / top_slots;
-    let level = if published { 1.0 - PUBLISHED_FLOOR } else { (2.0 * top_rate).min(0.9) };
+    let level = (start.level)(top_rate);
     let highest = curve.iter().fold(0.0, |most: f64, &e| most.max(e));
     let mut relative = 1.0;
     for place in 0..layout.positions {
         if place > top {
             // One pseudo-click holds a thin position to the one above it.
             let harvested = (first[POSITION + place] + relative) / (second[POSITION + place] + 1.0);
-            relative = harvested.min(if published { relative } else { 1.0 });
+            relative = harvested.min(if start.falling { relative } else { 1.0 });
         }
         let theta = curve.get(place).map_or(level * relative, |e| e / highest * (1.0 - 1e-9));
         parameters[POSITION + place] = logit(theta.max(1e-12));

@@ -1,63 +1,36 @@
 //! Fitting click models, on the whole log and with each fold held out.
 
-mod choice;
 pub(crate) mod design;
+pub(crate) mod fitter;
 mod harvest;
+mod maximum;
+pub(crate) mod objective;
 pub(crate) mod pass;
 pub(crate) mod prior;
-pub(crate) mod solver;
+pub(crate) mod published;
+pub(crate) mod selection;
+pub(crate) mod settings;
 pub(crate) mod table;
-mod workshop;
+#[cfg(all(test, feature = "alloc"))]
+mod tests;
 
 use super::forecast::{ClickModel, Forecast};
-use super::inputs::{Opinions, Poll};
-use super::layout::Layout;
-use super::{Examination, predictor::Predictor, summary::FitSummary};
+use super::inputs::{RankerFeatures, RankerInputs};
+use super::layout::{Layout, Term};
+use super::{predictor::Predictor, summary::FitSummary};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
-use crate::math::random::{Purpose, Stream, combine};
-use crate::math::{index::Index, product};
-use crate::policy::Rankers;
-use crate::runtime::{Host, arena::Arena};
+use crate::math::{index::Index, lbfgs::Lbfgs, random::combine};
+use crate::policy::{Policy, Rankers};
+use crate::runtime::{Host, arena::Arena, shards::ShardSum};
 use design::Design;
-use prior::Prior;
-use solver::Solver;
-use table::Table;
+use fitter::{FoldFitter, Method};
+use objective::{Likelihood, Memory};
+use settings::{MAX_FOLDS, Sets, Settings};
+use {pass::Chunk, prior::Prior, table::Table};
 
-pub(crate) const MAX_FOLDS: usize = 20;
 /// The most kinds of equal slot that are merged.
 const MOST_CELLS: usize = 1 << 16;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Settings<'a> {
-    pub(crate) examination: Examination,
-    pub(crate) published: bool,
-    pub(crate) passes: u32,
-    pub(crate) curve: &'a [f64],
-    pub(crate) seed: u64,
-    /// How many models to fit with a fold held out; 0 for none.
-    pub(crate) folds: usize,
-    /// Whether those are wanted for predictions, and not only to choose a model.
-    pub(crate) cross: bool,
-    /// Whether to fit a model to the whole log too. It follows those of the folds.
-    pub(crate) whole: bool,
-    /// Whether to fit the published click regression to each fold too.
-    pub(crate) regression: bool,
-    /// Whether `Auto` may choose only among the models that ignore the ranking.
-    pub(crate) ranking_free: bool,
-}
-
-impl Settings<'_> {
-    fn sets(&self) -> usize {
-        self.folds + usize::from(self.whole)
-    }
-
-    fn merges(&self, layout: &Layout) -> bool {
-        self.folds == 0
-            && self.examination == Examination::Position
-            && layout.context_width + layout.feature_width == 0
-    }
-}
 
 /// Which fold each impression is held out in. A cluster stays whole.
 #[derive(Clone, Copy)]
@@ -80,6 +53,23 @@ impl Folds<'_> {
         (turn + crate::math::random::scale(combine(self.salt.unwrap_or(0), deal), self.count))
             % self.count
     }
+
+    /// Visits the impressions that show something, fold by fold, and gives where each fold starts.
+    fn deal(
+        &self,
+        log: &Log<'_>,
+        host: &Host<'_>,
+        visit: &mut dyn FnMut(&Impression<'_>),
+    ) -> Result<[usize; MAX_FOLDS + 1]> {
+        let mut starts = [0; MAX_FOLDS + 1];
+        for fold in 0..self.count {
+            host.advance(0.0)?;
+            let own = (0..log.len()).filter(|&i| self.of(i) == fold).map(|i| log.impression(i));
+            let visited = own.filter(|one| !one.shown.is_empty()).map(|one| visit(&one)).count();
+            starts[fold + 1] = starts[fold] + visited;
+        }
+        Ok(starts)
+    }
 }
 
 /// The models of one call.
@@ -89,149 +79,126 @@ pub(crate) struct Fitted<'w> {
     pub(crate) prior: Prior,
     /// Its lists are in order of fold.
     pub(crate) table: Table<'w>,
-    starts: [usize; MAX_FOLDS + 1],
+    pub(crate) sets: Sets<'w>,
     folds: Folds<'w>,
-    sets: Sets<'w>,
 }
 
-/// Parameter vectors, one after the other.
-struct Sets<'w> {
-    parameters: &'w mut [f64],
-    /// For each fold: the model on trial, or the click regression.
-    spare: &'w mut [f64],
-    curves: &'w mut [f64],
+/// A fit, by a method.
+#[derive(Clone, Copy)]
+pub(crate) struct Fit<'a> {
+    pub(crate) method: &'a dyn Method,
+    pub(crate) settings: Settings<'a>,
 }
 
-impl<'w> Sets<'w> {
-    fn carve(arena: &mut Arena<'w>, layout: &Layout, settings: &Settings<'_>) -> Self {
-        let spare = settings.regression || settings.examination == Examination::Auto;
-        Self {
-            parameters: arena.take(product([settings.sets(), layout.len])),
-            spare: arena.take(product([settings.folds, layout.len, spare.into()])),
-            curves: arena.take(settings.sets() * layout.positions),
-        }
-    }
-}
-
-fn carve_preparation<'w>(
-    arena: &mut Arena<'w>,
-    d: &Dimensions,
-    layout: &Layout,
-    settings: &Settings<'_>,
-) -> (Poll<'w>, Index<'w>) {
-    let cells = if settings.merges(layout) { d.slots.min(MOST_CELLS) } else { 0 };
-    (Poll::carve(arena, d, layout.opinions), Index::carve(arena, cells))
-}
-
-impl<'w> Fitted<'w> {
-    /// The bytes that the models keep, and those that [`Self::fit`] needs besides while it runs.
-    pub(crate) fn sizes(
-        d: &Dimensions,
-        opinions: Opinions,
-        settings: &Settings<'_>,
-        threads: usize,
-    ) -> [usize; 2] {
-        let layout = Layout::bound(d, opinions);
-        // The log may offer fewer opinions than the bound, and so allow merging.
-        let bare = Layout::bound(d, Opinions::default());
-        let kept = Arena::measure(|arena| {
-            Design::carve(arena, d, opinions);
-            Table::carve(arena, d, &layout, settings.merges(&bare));
-            Sets::carve(arena, &layout, settings);
-        });
-        let preparation = [layout, bare]
-            .map(|layout| Arena::measure(|arena| carve_preparation(arena, d, &layout, settings)));
-        let solver = Arena::measure(|arena| Solver::carve(arena, d, &layout, settings.published));
-        [
-            kept,
-            product([solver, threads.min(settings.sets())]).max(preparation[0]).max(preparation[1]),
-        ]
-    }
-
-    /// `share` is the fit's part of the call's progress.
-    pub(crate) fn fit(
+impl Fit<'_> {
+    fn carve_preparation<'w>(
+        &self,
         arena: &mut Arena<'w>,
-        (log, rankers): (&Log<'w>, Option<&Rankers<'_>>),
-        settings: &Settings<'_>,
-        (host, share): (&Host<'_>, f64),
-    ) -> Result<Self> {
-        let d = log.dimensions();
-        let opinions =
-            rankers.filter(|_| !settings.published).map(Opinions::offered).unwrap_or_default();
-        let mut design = Design::carve(arena, &d, opinions);
-        let merges = settings.merges(&design.layout);
-        let mut table = Table::carve(arena, &d, &design.layout, merges);
+        d: &Dimensions,
+        layout: &Layout,
+    ) -> (RankerFeatures<'w>, Index<'w>) {
+        let cells = if self.settings.merges(layout) { d.slots.min(MOST_CELLS) } else { 0 };
+        (RankerFeatures::carve(arena, d, layout.ranker_inputs), Index::carve(arena, cells))
+    }
+
+    fn carve_solver<'w>(
+        &self,
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        len: usize,
+        threads: usize,
+    ) -> (Lbfgs<'w>, Memory<'w>) {
+        let bytes = Arena::measure(|arena| Chunk::carve(arena, d.max_slots));
+        let (shards, labels) =
+            (ShardSum::carve(arena, len, bytes, threads), arena.take(self.method.labels(d)));
+        (Lbfgs::carve(arena, len), Memory(shards, labels, Chunk::carve(arena, d.max_slots)))
+    }
+
+    /// The largest layout that a log of these sizes can need.
+    pub(crate) fn bound(&self, d: &Dimensions) -> Layout {
+        Layout::bound(d, self.method.ranker_inputs(RankerInputs::most(d)))
+    }
+
+    /// The bytes that the models keep, and those that [`Self::run`] needs besides while it runs.
+    pub(crate) fn sizes(&self, d: &Dimensions, threads: usize) -> [usize; 2] {
+        // The log may offer fewer ranker features than the bound, and so allow merging.
+        let (layout, bare) = (self.bound(d), Layout::bound(d, RankerInputs::default()));
+        let kept = Arena::measure(|arena| {
+            Design::carve(arena, d, layout.ranker_inputs);
+            Table::carve(arena, d, &layout, self.settings.merges(&bare));
+            Sets::carve(arena, &layout, &self.settings);
+        });
+        let preparing = |layout| Arena::measure(|arena| self.carve_preparation(arena, d, layout));
+        let solving = Arena::measure(|arena| self.carve_solver(arena, d, layout.len, threads));
+        [kept, solving.max(preparing(&layout)).max(preparing(&bare))]
+    }
+
+    pub(crate) fn run<'w>(
+        &self,
+        arena: &mut Arena<'w>,
+        log: &Log<'w>,
+        rankers: Option<&Rankers<'_>>,
+        host: &Host<'_>,
+    ) -> Result<Fitted<'w>> {
+        let (Self { method, settings }, d) = (self, log.dimensions());
+        let inputs = method.ranker_inputs(rankers.map(RankerInputs::offered).unwrap_or_default());
+        let mut design = Design::carve(arena, &d, inputs);
+        let mut table = Table::carve(arena, &d, &design.layout, settings.merges(&design.layout));
         arena.check()?;
-        let salt = Stream::new(settings.seed, Purpose::Folds, 0).uniform().to_bits();
-        let salt = Some(salt).filter(|_| !settings.published);
-        let folds = Folds { count: settings.folds.max(1), clusters: log.columns().clusters, salt };
-        let mut starts = [0; MAX_FOLDS + 1];
+        let (count, clusters) = (settings.folds.max(1), log.columns().clusters);
+        let folds = Folds { count, clusters, salt: method.salt(settings.seed) };
         let mut scratch = arena.scope();
-        let (mut poll, mut cells) = carve_preparation(&mut scratch, &d, &design.layout, settings);
+        let (mut features, mut cells) = self.carve_preparation(&mut scratch, &d, &design.layout);
         scratch.check()?;
-        design.survey(log, rankers, &mut poll)?;
-        for fold in 0..folds.count {
-            host.advance(0.0)?;
-            let own = (0..log.len())
-                .filter(|&index| folds.of(index) == fold)
-                .map(|index| log.impression(index));
-            for impression in own.filter(|impression| !impression.shown.is_empty()) {
-                poll.take(opinions, rankers, &impression);
-                table.push(&design, &impression, &poll);
-            }
-            starts[fold + 1] = table.lists;
-        }
-        if merges {
+        design.survey(log, rankers, &mut features)?;
+        let starts = folds.deal(log, host, &mut |impression| {
+            features.read(rankers, impression);
+            table.push(&design, impression, &features);
+        })?;
+        if settings.merges(&design.layout) {
             table.merge_equal(&mut cells);
         }
-        let sets = Sets::carve(arena, &design.layout, settings);
+        let mut sets = Sets::carve(arena, &design.layout, settings);
         arena.check()?;
-        let summary = FitSummary::new(settings.examination, settings.published, log.len());
-        let prior = if settings.published {
-            Prior::PUBLISHED
-        } else {
-            Prior::new(&design.layout, settings.examination)
-        };
-        let mut fitted = Self { design, summary, prior, table, starts, folds, sets };
-        let moving =
-            harvest::items_move(&fitted.table, &fitted.design.layout, fitted.sets.parameters);
-        fitted.summary.identified = moving || !settings.curve.is_empty();
-        fitted.choose_and_fit(&mut arena.scope(), &d, settings, (host, share))?;
-        Ok(fitted)
-    }
-
-    pub(crate) fn parameters(&self, set: usize) -> &[f64] {
-        &self.sets.parameters[set * self.design.layout.len..][..self.design.layout.len]
-    }
-
-    pub(crate) fn curve(&self, set: usize) -> &[f64] {
-        &self.sets.curves[set * self.design.layout.positions..][..self.design.layout.positions]
+        let mut scratch = arena.scope();
+        let (solver, memory) = self.carve_solver(&mut scratch, &d, design.layout.len, host.threads);
+        scratch.check()?;
+        let mut summary = FitSummary::new(settings.examination, log.len());
+        let targets = rankers.map_or(&[][..], |rankers| rankers.targets);
+        let ranking_free = targets.iter().any(|target| matches!(target, Policy::Marginals { .. }));
+        let objective = Likelihood::new(&table, &design, host, memory);
+        let mut fitter =
+            FoldFitter { solver, objective, settings, d: &d, starts: &starts, ranking_free };
+        summary.identified =
+            harvest::items_move(&table, &design.layout, fitter.solver.scratch()[0])
+                || !settings.curve.is_empty();
+        method.fit(&mut fitter, &mut sets, &mut summary)?;
+        for set in settings.used() {
+            fitter.hold_out(set);
+            fitter.trace_curve(sets.set_mut(set));
+        }
+        let prior = fitter.objective.prior;
+        summary.item_prior = prior.spread[Term::Bias as usize];
+        Ok(Fitted { design, summary, prior, table, sets, folds })
     }
 }
 
 /// Each impression is forecast by the model that never saw it.
 impl ClickModel for Fitted<'_> {
-    fn forecast(
-        &self,
-        impression: &Impression<'_>,
-        rankers: Option<&Rankers<'_>>,
-        out: &mut Forecast<'_>,
-    ) {
+    fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         let (fold, layout) = (self.folds.of(impression.index), &self.design.layout);
-        let mut predictor = Predictor {
+        let predictor = |parameters| Predictor {
             layout,
-            examination: self.summary.examination,
-            published: self.summary.published,
+            summary: &self.summary,
             scaling: self.design.scaling.as_chunks().0,
-            parameters: &[],
-            curve: self.curve(fold),
+            parameters,
+            curve: self.sets.curve(fold),
             locate: |key| self.design.locate(key),
         };
         if !out.regression.is_empty() {
-            predictor.parameters = &self.sets.spare[fold * layout.len..][..layout.len];
-            predictor.regress(impression, out);
+            predictor(&self.sets.spare[fold * layout.len..][..layout.len])
+                .regress(impression, out)?;
         }
-        predictor.parameters = self.parameters(fold);
-        predictor.forecast(impression, rankers, out);
+        predictor(self.sets.parameters(fold)).forecast(impression, out)
     }
 }

@@ -6,12 +6,17 @@ use crate::model::layout::{LEVEL, Layout, POSITION, Term, Terms};
 /// The spread of the top position's t about its start. Clicks say little about how their rate
 /// splits between examination and relevance.
 const LEVEL_SPREAD: f64 = 3.0;
-/// The published L2 penalty, C = 100.
-const PUBLISHED_SPREAD: f64 = 10.0;
 
 /// The terms with many members, whose spread a log can teach.
-pub(super) const LEARNT: [Term; 7] =
-    [Term::Shared, Term::Feature, Term::Slope, Term::Bias, Term::Context, Term::Draw, Term::Pair];
+pub(super) const LEARNT: [Term; 7] = [
+    Term::Shared,
+    Term::Feature,
+    Term::Slope,
+    Term::Bias,
+    Term::Context,
+    Term::Attraction,
+    Term::Pair,
+];
 
 #[derive(Clone, Copy)]
 pub(crate) struct Prior {
@@ -22,26 +27,28 @@ pub(crate) struct Prior {
 }
 
 impl Prior {
-    pub(super) const PUBLISHED: Self =
-        Self { spread: [PUBLISHED_SPREAD; Terms::ALL.len()], walk: false };
+    /// One spread for every parameter: a plain L2 penalty.
+    pub(super) const fn ridge(spread: f64) -> Self {
+        Self { spread: [spread; Terms::ALL.len()], walk: false }
+    }
 
     pub(super) fn new(layout: &Layout, examination: Examination) -> Self {
         // Past five features, each is expected to matter less, so that their sum keeps its spread.
-        let share = |width: usize| libm::sqrt(5.0 / width.max(5) as f64);
-        let context = share(layout.context_width);
+        let scale = |width: usize| libm::sqrt(5.0 / width.max(5) as f64);
+        let context = scale(layout.context_width);
         let spread = Terms::ALL.map(|term| match term {
             Term::Intercept => 10.0,
             Term::Shared => context,
-            Term::Feature => share(layout.feature_width),
+            Term::Feature => scale(layout.feature_width),
             Term::Slope => 0.7 * context,
             Term::Bias => 1.5,
             Term::Position => 2.0,
             Term::Context => 0.3 * context,
             Term::Gamma => 2.0,
-            Term::Lure => 0.03,
+            Term::GammaLogit => 0.03,
             // The `ranking` model has no γ, so its δ carry all of attention.
-            Term::Draw if examination == Examination::Ranking => 1.0,
-            Term::Draw => 0.1,
+            Term::Attraction if examination == Examination::Ranking => 1.0,
+            Term::Attraction => 0.1,
             Term::Eta => 1.0,
             Term::AnyClick => 3.0,
             Term::Distance => 1.0,

@@ -1,13 +1,16 @@
 //! The shown lists, copied into the form that a pass of the fit reads.
 
 use super::design::Design;
-use crate::log::{Dimensions, Impression, span};
+use crate::log::{Dimensions, Impression};
 use crate::math::{index::Index, lanes::PAD, product, total};
-use crate::model::inputs::{Poll, standardise};
+use crate::model::inputs::{RankerFeatures, standardise};
 use crate::model::layout::Layout;
 use crate::model::sequence::next_distance;
 use crate::runtime::arena::Arena;
 use core::ops::Range;
+
+/// The fewest slots of a shard.
+const SHARD: usize = 1 << 13;
 
 /// Rows of context are not padded. A vector that overruns one meets coefficients that stay zero.
 /// The arrays that are per slot are padded, with values that are valid but mean nothing.
@@ -20,7 +23,7 @@ pub(crate) struct Table<'w> {
     /// Column after column, each as long as `click`.
     pub(super) features: &'w mut [f32],
     /// Per slot: its list.
-    pub(super) owner: &'w mut [u32],
+    pub(crate) owner: &'w mut [u32],
     pub(super) item: &'w mut [u32],
     pub(super) row: &'w mut [u32],
     pub(super) place: &'w mut [u16],
@@ -60,9 +63,19 @@ impl<'w> Table<'w> {
         self.offsets[lists.start] as usize..self.offsets[lists.end] as usize
     }
 
-    #[inline]
-    pub(crate) fn list(&self, list: usize) -> Range<usize> {
-        span(self.offsets, list)
+    /// Cuts the lists into shards, each with its part of `labels`. A shard is large enough to be
+    /// worth a gradient of its own, and depends on the log alone.
+    pub(super) fn shards<'s>(
+        &'s self,
+        layout: &Layout,
+        mut labels: &'s mut [f32],
+    ) -> impl ExactSizeIterator<Item = (Range<usize>, &'s mut [f32])> + use<'s, 'w> {
+        let count = (self.offsets[self.lists] as usize / SHARD.max(4 * layout.len)).max(1);
+        let size = self.lists.div_ceil(count).max(1);
+        (0..self.lists).step_by(size).map(move |first| {
+            let lists = first..self.lists.min(first + size);
+            (lists.clone(), labels.split_off_mut(..self.slots(&lists).len()).unwrap_or_default())
+        })
     }
 
     #[inline]
@@ -70,16 +83,15 @@ impl<'w> Table<'w> {
         self.count.get(slot).map_or(1.0, |&count| count.into())
     }
 
-    /// Appends the impression's list, and returns the rows that it took. `poll`
-    /// holds the impression's opinions.
+    /// Appends the impression's list, and returns the rows that it took. `ranker_features`
+    /// has read the impression.
     pub(crate) fn push(
         &mut self,
         design: &Design<'_>,
         impression: &Impression<'_>,
-        poll: &Poll<'_>,
+        ranker_features: &RankerFeatures<'_>,
     ) -> Range<usize> {
         let (layout, list) = (&design.layout, impression.shown);
-
         let (context_scaling, scaling) =
             design.scaling.as_chunks().0.split_at(layout.context_width);
         let context = &mut self.context[self.lists * layout.context_width..];
@@ -109,7 +121,7 @@ impl<'w> Table<'w> {
             for (f, &a) in
                 self.features[column * self.click.len() + slots.start..].iter_mut().zip(list)
             {
-                *f = standardise(poll.feature(layout, impression, a as usize, column), scaling)
+                *f = standardise(ranker_features.feature(impression, a as usize, column), scaling)
                     as f32;
             }
         }

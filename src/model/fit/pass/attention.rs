@@ -1,19 +1,21 @@
-//! What the items of a list draw from each other, and the chain rule back through it.
+//! What the items of a list take from each other, and the chain rule back through it.
 //!
 //! The sums run on through the whole chunk, and each list subtracts what came before it. That
 //! leaves no branch to mispredict on lists of ragged lengths.
 
-use super::{Chunk, Pass};
-use crate::model::layout::{ETA_ABOVE, ETA_BELOW, GAMMA, LURE, TYPICAL, TYPICAL_LOGIT, Term};
+use super::chunk::{Chunk, Pass};
+use crate::model::layout::{
+    ETA_ABOVE, ETA_BELOW, GAMMA, GAMMA_LOGIT, TYPICAL, TYPICAL_LOGIT, Term,
+};
 
 /// The sum of the values so far in the same list.
-struct Running {
+struct ListPrefix {
     total: f64,
     before: f64,
     list: u32,
 }
 
-impl Running {
+impl ListPrefix {
     const START: Self = Self { total: 0.0, before: 0.0, list: u32::MAX };
 
     /// Gives the sum without `value`, and then takes it in.
@@ -59,34 +61,35 @@ impl Pass<'_> {
     /// The `ranking` model: takes the δ above each slot from the logit of its θ.
     #[inline(never)]
     pub(super) fn shift_logits(&self, theta: &mut [f64]) {
-        let (draws, mut above) = (&self.parameters[self.layout.draws..], Running::START);
+        let (attractions, mut above) =
+            (&self.parameters[self.layout.attractions..], ListPrefix::START);
         theta
             .iter_mut()
             .zip(self.members())
-            .for_each(|(s, (list, row))| *s -= above.next(list, draws[row]));
+            .for_each(|(s, (list, row))| *s -= above.next(list, attractions[row]));
     }
 
-    /// Sums the attention that the other items draw from each slot.
+    /// Sums the attention that the other items take from each slot.
     #[inline(never)]
-    pub(super) fn draw_attention(&self, logits: &[f64], relevance: &[f64], drawn: &mut [f64]) {
-        let (p, mut above) = (self.parameters, Running::START);
-        let (draws, gamma, typical) = (&p[self.layout.draws..], p[GAMMA], p[TYPICAL]);
-        let (lure, offset) = (p[LURE], gamma * typical + p[LURE] * p[TYPICAL_LOGIT]);
-        let drawn = &mut drawn[..self.slots.len()];
-        drawn
-            .iter_mut()
+    pub(super) fn sum_pull(&self, logits: &[f64], relevance: &[f64], pull: &mut [f64]) {
+        let (p, mut above) = (self.parameters, ListPrefix::START);
+        let (attractions, gamma, typical) = (&p[self.layout.attractions..], p[GAMMA], p[TYPICAL]);
+        let (gamma_logit, offset) =
+            (p[GAMMA_LOGIT], gamma * typical + p[GAMMA_LOGIT] * p[TYPICAL_LOGIT]);
+        let pull = &mut pull[..self.slots.len()];
+        pull.iter_mut()
             .zip(relevance)
             .zip(logits)
-            .for_each(|((own, r), z)| *own = gamma * r + lure * z - offset);
-        for (drawn, (list, row)) in drawn.iter_mut().zip(self.members()) {
-            *drawn = above.next(list, *drawn + draws[row]);
+            .for_each(|((own, r), z)| *own = gamma * r + gamma_logit * z - offset);
+        for (pull, (list, row)) in pull.iter_mut().zip(self.members()) {
+            *pull = above.next(list, *pull + attractions[row]);
         }
         if self.terms.has(Term::Eta) {
             for (eta, from, to) in [(p[ETA_ABOVE], 0, 1), (p[ETA_BELOW], 1, 0)] {
-                let pairs = drawn[to..].iter_mut().zip(&relevance[from..]);
+                let pairs = pull[to..].iter_mut().zip(&relevance[from..]);
                 pairs
                     .zip(self.links())
-                    .for_each(|((drawn, r), link)| *drawn += eta * link * (r - typical));
+                    .for_each(|((pull, r), link)| *pull += eta * link * (r - typical));
             }
         }
     }
@@ -94,40 +97,40 @@ impl Pass<'_> {
     /// Passes each slot's derivative on to the items that drew attention from it.
     #[inline(never)]
     pub(super) fn follow_attention(&self, chunk: &mut Chunk<'_>, out: &mut [f64], inform: bool) {
-        let (len, p, mut below) = (self.slots.len(), self.parameters, Running::START);
+        let (len, p, mut below) = (self.slots.len(), self.parameters, ListPrefix::START);
         let typical = p[TYPICAL];
-        let (dense, draws) = out.split_at_mut(self.layout.draws);
+        let (dense, attractions) = out.split_at_mut(self.layout.attractions);
         let (relevance, by_relevance) = (&chunk.relevance[..len], &mut chunk.by_relevance[..len]);
-        let slopes = &(if self.attends() { &*chunk.drawn } else { &*chunk.by_theta })[..len];
+        let slopes = &(if self.attends() { &*chunk.pull } else { &*chunk.by_theta })[..len];
         let sign = if inform { 1.0 } else { -1.0 };
-        if !self.attends() && !self.terms.has(Term::Draw) {
+        if !self.attends() && !self.terms.has(Term::Attraction) {
             return;
         }
         let sums = &mut chunk.theta[..len];
         for ((sum, &slope), (list, row)) in sums.iter_mut().zip(slopes).zip(self.members()).rev() {
             *sum = sign * below.next(list, slope);
-            draws[row] += *sum;
+            attractions[row] += *sum;
         }
-        let (logits, gamma, lure) = (&chunk.logit[..len], p[GAMMA], p[LURE]);
+        let (logits, gamma, gamma_logit) = (&chunk.logit[..len], p[GAMMA], p[GAMMA_LOGIT]);
         for (index, values, centre) in
-            [(GAMMA, relevance, typical), (LURE, logits, p[TYPICAL_LOGIT])]
+            [(GAMMA, relevance, typical), (GAMMA_LOGIT, logits, p[TYPICAL_LOGIT])]
                 .into_iter()
                 .filter(|_| self.attends())
         {
             dense[index] += if inform {
-                let mut above = Running::START;
-                let drawn = values
+                let mut above = ListPrefix::START;
+                let pull = values
                     .iter()
                     .zip(self.members())
                     .map(|(value, (list, _))| above.next(list, value - centre));
-                drawn.zip(slopes).map(|(drawn, slope)| slope * drawn * drawn).sum()
+                pull.zip(slopes).map(|(pull, slope)| slope * pull * pull).sum()
             } else {
                 centred_dot(sums, values, centre)
             };
         }
         if self.attends() && !inform {
             for ((by_relevance, sum), r) in by_relevance.iter_mut().zip(&*sums).zip(relevance) {
-                *by_relevance += sum * (gamma * r * (1.0 - r) + lure);
+                *by_relevance += sum * (gamma * r * (1.0 - r) + gamma_logit);
             }
         }
         for (eta, from, to) in

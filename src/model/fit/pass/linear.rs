@@ -1,8 +1,9 @@
 //! The two logits of each slot, which are linear in the parameters, and their derivatives.
 
-use super::{Chunk, Pass};
+use super::chunk::{Chunk, Pass};
+use crate::build::VECTORS;
 use crate::math::lanes::{Lanes, PAD, padded, sums};
-use crate::math::unit::{Kernel, VECTORS};
+use crate::math::unit::Kernel;
 use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, INTERCEPT, POSITION, Term};
 
 impl Pass<'_> {
@@ -87,7 +88,7 @@ fn detailed(place: u16) -> usize {
     usize::from(place).min(DETAILED_POSITIONS - 1)
 }
 
-/// Adds the features' and the context's share of each logit.
+/// Adds the features' and the context's part of each logit.
 struct Forward<'a, 'w>(&'a Pass<'a>, &'a mut Chunk<'w>);
 
 impl Kernel for Forward<'_, '_> {

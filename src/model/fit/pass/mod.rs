@@ -1,126 +1,71 @@
-//! One pass over the table: an objective and its gradient, a cache-sized chunk at a time.
+//! One pass over the table: a loss and its derivatives, a cache-sized chunk at a time.
 
 mod attention;
+mod chunk;
 mod linear;
-mod loss;
-#[cfg(all(test, feature = "alloc"))]
-mod tests;
+pub(crate) mod loss;
 
-use super::table::Table;
-use crate::log::Dimensions;
+pub(crate) use chunk::{Chunk, Pass};
+
+use crate::math::elementary::{exp_in_place, sigmoid_in_place};
 use crate::math::lanes::padded;
-use crate::math::total;
-use crate::math::unit::Unit;
-use crate::model::layout::{Layout, Term, Terms};
-use crate::runtime::arena::Arena;
-use core::ops::Range;
+use crate::model::layout::Term;
+use loss::Loss;
 
-/// The order of the sums depends on it, so every target has the same.
-const CHUNK: usize = 512;
-/// Attention can push q past 1. Above this, the loss of a missing click goes on as a straight line.
-pub(crate) const SUREST: f64 = 1.0 - 1e-4;
-/// The least probability whose logarithm is taken. A product of eight is still a normal number.
-pub(crate) const LEAST: f64 = 1e-36;
-
-/// What a pass sums. Arrays have a value for each slot of the table, and are padded.
-pub(crate) enum Goal<'a> {
-    /// The negative log-likelihood of the clicks.
-    Clicks,
-    /// The same for clicks that the fit never saw, with q held just below 1.
-    HeldOut,
-    /// Its expectation, if clicks had these probabilities.
-    Expected(&'a [f32]),
-    /// The relevance of what was shown.
-    Relevance,
-    /// The click probabilities, times these weights.
-    Linear(&'a [f32]),
-    /// The M-step of regression EM, given the chance that each slot was `seen`. With `refresh`,
-    /// the same pass first makes the E-step.
-    Complete { seen: &'a mut [f32], refresh: bool },
-    /// The loss of one logistic regression, whose logit is the sum of the model's two.
-    Regression,
-    /// Nothing: it writes each slot's click probability.
-    Record(&'a mut [f32]),
-    /// Nothing: it adds up examination, and then the slots, by place.
-    Curve(&'a mut [f64], &'a mut [f64]),
-}
-
-/// What a pass adds to, besides the value.
-pub(crate) enum Output<'a> {
+/// What a pass adds up, besides the loss.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Output {
     Nothing,
-    Gradient(&'a mut [f64]),
+    Gradient,
     /// The diagonal of the Fisher information.
-    Information(&'a mut [f64]),
-}
-
-/// A value for each slot of a chunk.
-pub(crate) struct Chunk<'w> {
-    /// Of relevance.
-    logit: &'w mut [f64],
-    /// Its sigmoid, where attention needs that before the loss does.
-    relevance: &'w mut [f64],
-    /// The logit of θ, and then scratch.
-    theta: &'w mut [f64],
-    /// The attention drawn away, and then the derivative by log q.
-    drawn: &'w mut [f64],
-    /// The derivatives by the two logits. They are zero in the padding.
-    by_relevance: &'w mut [f64],
-    by_theta: &'w mut [f64],
-}
-
-impl<'w> Chunk<'w> {
-    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
-        let [logit, relevance, theta, drawn, by_relevance, by_theta] =
-            [(); 6].map(|()| arena.take(padded(total([CHUNK, d.max_slots]))));
-        Self { logit, relevance, theta, drawn, by_relevance, by_theta }
-    }
-}
-
-/// A model, and the slots of the chunk at hand.
-pub(crate) struct Pass<'a> {
-    pub(crate) unit: Unit,
-    pub(crate) table: &'a Table<'a>,
-    pub(crate) layout: &'a Layout,
-    pub(crate) terms: Terms,
-    pub(crate) parameters: &'a [f64],
-    pub(crate) slots: Range<usize>,
+    Information,
 }
 
 impl Pass<'_> {
-    /// Whether attention multiplies examination. The `ranking` model's δ sit inside its sigmoid.
-    fn attends(&self) -> bool {
-        self.terms.has(Term::Gamma)
+    fn forward(&self, chunk: &mut Chunk<'_>) {
+        let len = self.slots.len();
+        self.logits(chunk);
+        if self.attends() {
+            chunk.relevance[..padded(len)].copy_from_slice(&chunk.logit[..padded(len)]);
+            sigmoid_in_place(self.unit, chunk.relevance, len);
+            self.sum_pull(chunk.logit, chunk.relevance, chunk.pull);
+            chunk.pull[len..padded(len)].fill(0.0);
+        } else if self.terms.has(Term::Attraction) {
+            self.shift_logits(chunk.theta);
+        }
     }
 
+    /// The chunk's loss. It adds the `output` to `out`. `labels` has one for each slot, or none.
     pub(crate) fn run(
-        mut self,
+        &self,
         chunk: &mut Chunk<'_>,
-        lists: &[Range<usize>],
-        mut goal: Goal<'_>,
-        output: Output<'_>,
+        loss: &dyn Loss,
+        labels: &mut [f32],
+        output: Output,
+        out: &mut [f64],
     ) -> f64 {
-        let (out, inform): (&mut [f64], _) = match output {
-            Output::Nothing => (&mut [], false),
-            Output::Gradient(out) => (out, false),
-            Output::Information(out) => (out, true),
-        };
-        let mut value = 0.0;
-        for range in lists {
-            let mut first = range.start;
-            while first < range.end {
-                let limit = self.table.offsets[first] as usize + CHUNK;
-                let starts = &self.table.offsets[first..range.end.min(first + CHUNK)];
-                let last = first + starts.partition_point(|&start| (start as usize) < limit);
-                self.slots = self.table.slots(&(first..last));
-                first = last;
-                self.logits(chunk);
-                value += self.loss(chunk, &mut goal, inform);
-                if !out.is_empty() {
-                    self.follow_attention(chunk, out, inform);
-                    self.follow_logits(chunk, out, inform);
-                }
-            }
+        self.forward(chunk);
+        chunk.labels[..labels.len()].copy_from_slice(labels);
+        let value = loss.sum(self, chunk, output == Output::Information);
+        labels.copy_from_slice(&chunk.labels[..labels.len()]);
+        if output != Output::Nothing {
+            self.follow_attention(chunk, out, output == Output::Information);
+            self.follow_logits(chunk, out, output == Output::Information);
         }
         value
+    }
+
+    /// Each slot's r̂ and ê.
+    pub(crate) fn predict<'c>(&self, chunk: &'c mut Chunk<'_>) -> [&'c [f64]; 2] {
+        let len = self.slots.len();
+        self.forward(chunk);
+        sigmoid_in_place(self.unit, chunk.logit, len);
+        sigmoid_in_place(self.unit, chunk.theta, len);
+        if self.attends() {
+            chunk.pull.iter_mut().for_each(|pull| *pull = (-*pull).min(loss::MOST_GAIN));
+            exp_in_place(self.unit, chunk.pull, len);
+            chunk.theta.iter_mut().zip(&*chunk.pull).for_each(|(e, through)| *e *= through);
+        }
+        [chunk.logit, chunk.theta]
     }
 }

@@ -2,10 +2,11 @@
 
 use super::header::{Flag, Header};
 use super::options::Options;
-use crate::error::{Error, ErrorKind, Result, argument};
-use crate::estimator::availability::{Availability, MODELLED, Supplies, Unavailable};
+use crate::build::Extra;
+use crate::error::{Result, argument, limit};
+use crate::estimator::availability::{Availability, Capabilities, MODELLED, Unavailable};
 use crate::estimator::channels::Channels;
-use crate::estimator::scorer::{LEAST_PROPENSITY, Rule, Tracing};
+use crate::estimator::rule::{LEAST_PROPENSITY, Rule, Tracing};
 use crate::estimator::{Estimator, Estimators, Weights};
 use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION};
 use crate::math::random::combine;
@@ -53,8 +54,7 @@ impl Options<'_> {
 
 pub(super) fn check_dimensions(d: &Dimensions) -> Result<()> {
     for (name, width) in [("context_width", d.context_width), ("feature_width", d.feature_width)] {
-        Error::new(ErrorKind::Limit, name, "there are more than 4,096 features")
-            .unless(width <= MAX_FEATURES)?;
+        limit(name, "there are more than 4,096 features").unless(width <= MAX_FEATURES)?;
     }
     argument("max_position", "it is beyond 65,535")
         .unless(d.max_position <= MAX_POSITION as usize)?;
@@ -87,102 +87,115 @@ pub(super) fn given_needs(stored: Option<&Stored<'_>>) -> Needs {
     stored.map(Stored::needs).unwrap_or_default()
 }
 
-pub(super) struct Blueprint<'a> {
+pub(super) struct Plan<'a> {
     pub(super) header: Header,
     model: Option<&'a dyn ClickModel>,
     available: [Estimators; MAX_TARGETS],
-    supplies: Supplies,
+    capabilities: Capabilities,
 }
 
-impl<'a> Blueprint<'a> {
-    /// `whole_log` is the number of impressions, where they are all at hand and no more will come.
+/// What `Auto` stands for.
+fn weights(
+    options: &Options<'_>,
+    logging: &Policy<'_>,
+    target_examination: bool,
+) -> Result<Weights> {
+    argument("weights", "with target_examination they must be shown")
+        .unless(!target_examination || matches!(options.weights, Weights::Auto | Weights::Shown))?;
+    Ok(match options.weights {
+        Weights::Auto if target_examination || !logging.has_table() => Weights::Shown,
+        Weights::Auto if logging.is_deterministic() => Weights::Pooled,
+        Weights::Auto => Weights::Precision,
+        chosen => chosen,
+    })
+}
+
+/// A hash of all that must be the same in two accumulators for them to merge.
+fn fingerprint(
+    options: &Options<'_>,
+    rankers: &Rankers<'_>,
+    checksum: u64,
+    weights: Weights,
+    clip: f64,
+) -> u64 {
+    let Options { metric, confidence, seed, draws, window, curve, .. } = options;
+    let scoring =
+        [metric.signature(), checksum, weights as u64, clip.to_bits(), confidence.to_bits()];
+    let sampling = [*seed, (*draws).into(), (*window).into(), options.preset().number];
+    let settings = scoring.into_iter().chain(sampling).chain([rankers.logging.signature()[0]]);
+    let settings = settings.chain(curve.iter().map(|e| e.to_bits()));
+    settings.chain(rankers.targets.iter().flat_map(Policy::signature)).fold(0, combine)
+}
+
+/// The log that sums will be made of.
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    pub(super) clustered: bool,
+    /// The number of impressions, where they are all at hand and no more will come.
+    pub(super) whole: Option<usize>,
+}
+
+impl<'a> Plan<'a> {
     pub(super) fn new(
-        (rankers, options): (&Rankers<'_>, &Options<'_>),
-        (channels, clustered): (Channels, bool),
+        rankers: &Rankers<'_>,
+        options: &Options<'_>,
+        channels: &Channels,
         source: Source<'a>,
-        whole_log: Option<usize>,
+        extent: Extent,
     ) -> Result<Self> {
-        let logging = &rankers.logging;
-        let empirical = matches!(logging, Policy::Empirical);
+        let (logging, given) = (&rankers.logging, options.predictions.unwrap_or_default());
         argument("logging", "an empirical logger needs the whole log in one call")
-            .unless(!empirical || whole_log.is_some())?;
+            .unless(!matches!(logging, Policy::Empirical) || extent.whole.is_some())?;
         let (model, fit, checksum) = match source {
             Source::Nothing(_) => (None, None, 0),
             Source::Model(model, summary, checksum) => (Some(model), Some(summary), checksum),
             Source::Predictions(model) => (Some(model), None, 1),
         };
-        let given = options.predictions.unwrap_or_default();
         let target_examination = !given.target_examination.is_empty();
-        argument("weights", "with target_examination they must be shown").unless(
-            !target_examination || matches!(options.weights, Weights::Auto | Weights::Shown),
-        )?;
-        let weights = match options.weights {
-            Weights::Auto if target_examination || !logging.has_table() => Weights::Shown,
-            Weights::Auto if logging.is_deterministic() => Weights::Pooled,
-            Weights::Auto => Weights::Precision,
-            chosen => chosen,
-        };
-        let seen = fit
-            .map(|fit| fit.impressions as f64)
-            .or(whole_log.map(|impressions| impressions as f64));
+        let weights = weights(options, logging, target_examination)?;
+        let seen = fit.map(|fit| fit.impressions as f64).or(extent.whole.map(|n| n as f64));
         let clip = options.clip.or(seen.map(|n| libm::sqrt(n).max(10.0))).unwrap_or(f64::INFINITY);
-        let supplies = Supplies {
+        let capabilities = Capabilities {
             no_model: if let Source::Nothing(reason) = source { Some(reason) } else { None },
             ranking_dependent: fit.is_some_and(|fit| fit.examination.depends_on_ranking())
                 || !given.carry.is_empty(),
             weights,
             curve: !options.curve.is_empty(),
             target_examination,
-            whole_log: whole_log.is_some(),
+            whole_log: extent.whole.is_some(),
         };
-        let settings = [
-            options.metric.signature(),
-            checksum,
-            weights as u64,
-            clip.to_bits(),
-            options.confidence.to_bits(),
-            options.seed,
-            options.draws.into(),
-            options.window.into(),
-            options.published.into(),
-            logging.signature()[0],
-        ];
-        let settings = settings.into_iter().chain(options.curve.iter().map(|e| e.to_bits()));
-        let fingerprint =
-            settings.chain(rankers.targets.iter().flat_map(Policy::signature)).fold(0, combine);
-        let mut header = Header {
-            fingerprint,
-            channels,
-            flags: 0,
-            weights,
-            confidence: options.confidence,
-            clip,
-            fit,
-            blind: 0,
-        };
-        header.set(Flag::Bucketed, clustered && whole_log.is_none());
-        header.set(Flag::Closed, whole_log.is_some());
-        header.set(Flag::Clustered, clustered);
-        header.set(Flag::CurveGiven, supplies.curve);
-        header.set(Flag::Modelled, model.is_some());
-        header.set(Flag::Deterministic, logging.is_deterministic());
-        header.set(Flag::Empirical, empirical);
-        let mut available = [Estimators::of(&[]); MAX_TARGETS];
-        for (target, (set, policy)) in available.iter_mut().zip(rankers.targets).enumerate() {
-            let availability = supplies.assess(channels.estimators, logging, policy);
-            *set = availability.set();
-            header.blind |= u64::from(Rule::is_blind(rankers, target)) << target;
-            header.fingerprint = combine(header.fingerprint, set.bits().into());
+        let (fingerprint, confidence) =
+            (fingerprint(options, rankers, checksum, weights, clip), options.confidence);
+        let (channels, flags, shown_only) = (*channels, 0, 0);
+        let header =
+            Header { fingerprint, channels, flags, weights, confidence, clip, fit, shown_only };
+        let mut plan =
+            Self { header, model, available: [Estimators::of(&[]); MAX_TARGETS], capabilities };
+        plan.describe(rankers, extent);
+        Ok(plan)
+    }
+
+    /// Notes what a report must know of the log and the policies.
+    fn describe(&mut self, rankers: &Rankers<'_>, extent: Extent) {
+        self.header.set(Flag::Bucketed, extent.clustered && extent.whole.is_none());
+        self.header.set(Flag::Closed, extent.whole.is_some());
+        self.header.set(Flag::Clustered, extent.clustered);
+        self.header.set(Flag::CurveGiven, self.capabilities.curve);
+        self.header.set(Flag::Modelled, self.model.is_some());
+        self.header.set(Flag::Deterministic, rankers.logging.is_deterministic());
+        self.header.set(Flag::Empirical, matches!(rankers.logging, Policy::Empirical));
+        for (target, policy) in rankers.targets.iter().enumerate() {
+            let shown_only = !rankers.logging.has_table() || !policy.has_table();
+            self.available[target] = self.availability(rankers, target).set();
+            self.header.shown_only |= u64::from(shown_only) << target;
+            self.header.fingerprint =
+                combine(self.header.fingerprint, self.available[target].bits().into());
         }
-        Ok(Self { header, model, available, supplies })
     }
 
     pub(super) fn availability(&self, rankers: &Rankers<'_>, target: usize) -> Availability {
-        self.supplies.assess(
-            self.header.channels.estimators,
-            &rankers.logging,
-            &rankers.targets[target],
-        )
+        let Rankers { logging, targets } = rankers;
+        self.capabilities.assess(self.header.channels.estimators, logging, &targets[target])
     }
 
     pub(super) fn rule(&'a self, rankers: &'a Rankers<'a>, options: &'a Options<'a>) -> Rule<'a> {
@@ -191,7 +204,7 @@ impl<'a> Blueprint<'a> {
             rankers,
             model: self.model,
             predictions: options.predictions.as_ref(),
-            counts: None,
+            counts: Extra::new(None),
             available: &self.available,
             metric: options.metric,
             weights: self.header.weights,
@@ -200,7 +213,6 @@ impl<'a> Blueprint<'a> {
             window: options.window,
             seed: options.seed,
             curve: options.curve,
-            published: options.published,
             controls: &[],
             trees: &[],
             tracing: Tracing::Off,

@@ -1,0 +1,53 @@
+//! One impression as the logger and one target would show it: all that weights and scores read.
+
+use super::exposure::Exposure;
+use crate::log::Impression;
+use crate::model::forecast::Forecast;
+use crate::policy::ranker::Ranker;
+
+pub(super) struct Comparison<'c, 'a> {
+    pub(super) impression: &'c Impression<'c>,
+    pub(super) forecast: &'c Forecast<'a>,
+    pub(super) logger: &'c Ranker<'a>,
+    pub(super) target: &'c Ranker<'a>,
+    /// X₀ and X.
+    pub(super) logging_exposure: &'c Exposure<'a>,
+    pub(super) target_exposure: &'c Exposure<'a>,
+    /// Per slot: α, ê of the shown list, and the target's predicted clicks.
+    pub(super) worth: &'c [f64],
+    pub(super) examined: &'c [f64],
+    pub(super) target_clicks: &'c [f64],
+}
+
+impl Comparison<'_, '_> {
+    /// Each slot's number and candidate.
+    #[inline]
+    pub(super) fn shown(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.impression.shown.iter().map(|&a| a as usize).enumerate()
+    }
+
+    #[inline]
+    pub(super) fn click(&self, slot: usize) -> f64 {
+        self.impression.clicks[slot].into()
+    }
+
+    /// q̂ = ê r̂ of a shown slot.
+    #[inline]
+    pub(super) fn predicted(&self, slot: usize) -> f64 {
+        self.examined[slot] * self.forecast.relevance[self.impression.shown[slot] as usize]
+    }
+
+    #[inline]
+    pub(super) fn mean_worth(&self) -> f64 {
+        self.worth.iter().sum::<f64>() / self.worth.len() as f64
+    }
+
+    /// Σ α X and Σ X₀ of one candidate, over the slots.
+    #[inline]
+    pub(super) fn pooled(&self, a: usize) -> (f64, f64) {
+        self.worth.iter().enumerate().fold((0.0, 0.0), |(target, logging), (slot, worth)| {
+            let (x, x0) = (self.target_exposure.row(slot)[a], self.logging_exposure.row(slot)[a]);
+            (target + worth * x, logging + x0)
+        })
+    }
+}

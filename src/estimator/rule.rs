@@ -1,0 +1,63 @@
+//! What decides an impression's scores, and where they go.
+
+use super::aips::{BEHAVIOURS, Tree};
+use super::cascade::{Control, STEP};
+use super::{Estimators, Metric, Weights, channels::Channels};
+use crate::build::Extra;
+use crate::math::{product, total};
+use crate::model::{forecast::ClickModel, predictions::Predictions};
+use crate::policy::{MAX_TARGETS, Rankers, counts::Counts};
+
+/// A smaller logging probability counts as zero, and no weight is larger than its reciprocal. That
+/// keeps sums of squares finite.
+pub(crate) const LEAST_PROPENSITY: f64 = 1e-100;
+
+/// Everything that decides an impression's scores.
+#[derive(Clone, Copy)]
+pub(crate) struct Rule<'a> {
+    pub(crate) channels: &'a Channels,
+    pub(crate) rankers: &'a Rankers<'a>,
+    pub(crate) model: Option<&'a dyn ClickModel>,
+    pub(crate) predictions: Option<&'a Predictions<'a>>,
+    pub(crate) counts: Extra<Option<&'a Counts<'a>>>,
+    pub(crate) available: &'a [Estimators; MAX_TARGETS],
+    pub(crate) metric: Metric<'a>,
+    /// Never `Auto`.
+    pub(crate) weights: Weights,
+    pub(crate) clip: f64,
+    pub(crate) draws: u32,
+    pub(crate) window: u32,
+    pub(crate) seed: u64,
+    pub(crate) curve: &'a [f64],
+    /// What a pilot pass fitted, by target and half of the log; empty without one.
+    pub(crate) controls: &'a [Control],
+    pub(crate) trees: &'a [Tree],
+    pub(crate) tracing: Tracing,
+}
+
+/// What is written down for each impression and target, for a later step of the one call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Tracing {
+    Off,
+    /// The recommended value, and then each slot's α w.
+    Weights,
+    /// The recommended value, the scores of AIPS's behaviours, and then each slot's cascade step.
+    Pilot,
+}
+
+impl Tracing {
+    pub(crate) fn len(self, impressions: usize, slots: usize) -> usize {
+        match self {
+            Self::Off => 0,
+            Self::Weights => total([impressions, slots]),
+            Self::Pilot => total([product([impressions, 1 + BEHAVIOURS]), product([slots, STEP])]),
+        }
+    }
+}
+
+/// Where an impression's numbers go. They are added to `row` and `sums`.
+pub(crate) struct Sink<'s> {
+    pub(crate) row: &'s mut [f64],
+    pub(crate) sums: &'s mut [f64],
+    pub(crate) trace: &'s mut [f32],
+}

@@ -1,0 +1,75 @@
+//! When each warning is given.
+
+use super::slack::TOLERATED_UNSUPPORTED;
+use super::{header::Flag, reader::Target, report::Diagnostics, warning::Warning};
+use crate::error::Result;
+use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally};
+use crate::estimator::{Estimator, availability::Unavailable};
+
+/// A check fails beyond this many standard errors, if its effect is large enough to matter too.
+const SURPRISING: f64 = 4.5;
+
+impl Target<'_> {
+    fn propensities_misfit(&self) -> Result<bool> {
+        let totals = &self.reader.totals;
+        let calibration = totals.sum(CALIBRATION).abs() / totals.tally(Tally::Propensity);
+        let (excess, score) = self.excess()?;
+        // Unbounded weights are skewed, so far too large a mean shows only a small score.
+        let inflated = self.knows_shown_only() && excess > 1.0 && score > 2.5;
+        let off = (totals.standard_score(CALIBRATION)?.abs() > SURPRISING && calibration > 0.02)
+            || (score.abs() > SURPRISING && excess.abs() > 0.1);
+        Ok((off || inflated)
+            && !self.reader.header.has(Flag::Empirical)
+            && !self.reader.all_certain())
+    }
+
+    fn model_misfit(&self) -> Result<bool> {
+        let (totals, mut misfit) = (&self.reader.totals, false);
+        for probe in 0..PROBES {
+            let effect =
+                totals.sum(PROBE + probe).abs() / totals.at(self.channels.probe_scale(probe));
+            misfit |= totals.standard_score(PROBE + probe)?.abs() > SURPRISING && effect > 0.05;
+        }
+        Ok(misfit && totals.tally(Tally::Clicks) >= 30.0 && self.headline != Estimator::Iips)
+    }
+
+    /// A bit for each warning, by its number.
+    pub(super) fn warnings(&self, diagnostics: &Diagnostics) -> Result<u64> {
+        let (header, totals) = (self.reader.header, &self.reader.totals);
+        let (slots, clicks) = (totals.tally(Tally::Slots), totals.tally(Tally::Clicks));
+        let (propensity_misfit, model_misfit) = (self.propensities_misfit()?, self.model_misfit()?);
+        let effective = diagnostics.effective_sample_size;
+        let fit = header.fit.filter(|_| self.headline != Estimator::Iips);
+        let still = totals.tally(Tally::Exploration) < 0.02 * slots && self.channels.positions > 1;
+        let lack = self.availability.lack(Estimator::EdDr);
+        let listed = slots > totals.impressions;
+        let fires = |warning| match warning {
+            Warning::LowEffectiveSampleSize => {
+                effective < 100.0 || effective < (0.02 * slots).min(1000.0)
+            }
+            Warning::UnsupportedExposure => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
+            Warning::CurveUnidentified => fit.is_some() && still && !header.has(Flag::CurveGiven),
+            Warning::NotConverged => fit.is_some_and(|fit| !fit.converged),
+            Warning::NoClicks => clicks == 0.0,
+            Warning::FewClicks => clicks > 0.0 && diagnostics.effective_clicks < 30.0,
+            Warning::PropensityMisfit => propensity_misfit,
+            Warning::ModelMisfit => model_misfit,
+            Warning::FitErrorUnknown => totals.tally(Tally::FitMeasured) < 0.0,
+            Warning::TooSmallToFit => lack == Some(Unavailable::TooSmall),
+            Warning::EmpiricalLogger => header.has(Flag::Empirical),
+            Warning::DeterministicLogger => header.has(Flag::Deterministic),
+            Warning::UnrecordedPositions => {
+                totals.tally(Tally::Hidden) > 0.0 && self.headline != Estimator::Iips
+            }
+            Warning::FewClusters => header.has(Flag::Clustered) && totals.clusters < 30.0,
+            Warning::CertainPropensities => self.reader.all_certain(),
+            Warning::ExaminationIgnored => {
+                self.headline == Estimator::Iips
+                    && listed
+                    && !matches!(lack, Some(Unavailable::NotRequested | Unavailable::TooSmall))
+            }
+        };
+        let fired = Warning::ALL.iter().filter(|&&warning| fires(warning));
+        Ok(fired.fold(0, |bits, &warning| bits | 1 << warning as u32))
+    }
+}

@@ -1,0 +1,162 @@
+//! Scores a log in fixed blocks, on any number of threads, and adds the blocks up in order.
+
+use super::order::Order;
+use crate::error::{Result, limit};
+use crate::estimator::rule::{Rule, Sink};
+use crate::estimator::scorer::{Case, Scorer};
+use crate::estimator::{channels::Channels, exposure::Averaging};
+use crate::log::{Dimensions, span};
+use crate::math::{product, total, unit::Unit, words::Word};
+use crate::model::forecast::Needs;
+use crate::runtime::{Host, arena::Arena};
+use core::ops::Range;
+
+pub(super) const BLOCK: usize = 256;
+/// Blocks for each thread between two merges.
+const WAVE: usize = 32;
+
+/// The sizes that the memory for scoring depends on.
+#[derive(Clone, Copy)]
+pub(super) struct Shape<'a> {
+    pub(super) d: &'a Dimensions,
+    pub(super) channels: &'a Channels,
+    pub(super) needs: Needs,
+    pub(super) averaging: Averaging,
+    pub(super) bucketed: bool,
+}
+
+impl Shape<'_> {
+    /// A block's sums, and then its impressions' rows if they go to buckets.
+    fn block_len(&self) -> usize {
+        self.channels.len()
+            + if self.bucketed { self.d.impressions.min(BLOCK) * self.channels.width } else { 0 }
+    }
+
+    fn wave(&self, threads: usize) -> usize {
+        self.d.impressions.div_ceil(BLOCK).min(if threads > 1 { threads * WAVE } else { 1 })
+    }
+
+    fn carve<'w>(&self, arena: &mut Arena<'w>, unit: Unit) -> (Scorer<'w>, &'w mut [f64]) {
+        let Self { d, channels, needs, averaging, .. } = *self;
+        (
+            Scorer::carve(arena, d, needs, channels.estimators, averaging, unit),
+            arena.take(channels.width),
+        )
+    }
+
+    fn worker_bytes(&self) -> usize {
+        Arena::measure(|arena| self.carve(arena, Unit::SCALAR))
+    }
+
+    pub(super) fn bytes(&self, threads: usize) -> usize {
+        let blocks = Arena::measure(|arena| {
+            arena.take::<f64>(product([self.wave(threads), self.block_len()]))
+        });
+        total([blocks, product([self.worker_bytes(), threads.min(self.wave(threads))])])
+    }
+}
+
+pub(super) struct Scoring<'a> {
+    pub(super) order: Order<'a>,
+    pub(super) rule: &'a Rule<'a>,
+    pub(super) shape: Shape<'a>,
+    /// The number of the first impression, for those without a key.
+    pub(super) first: u64,
+}
+
+/// Some turns of the order, with the memory for their sums and their trace.
+struct Block<'b> {
+    turns: Range<usize>,
+    sums: &'b mut [f64],
+    trace: &'b mut [f32],
+}
+
+impl Scoring<'_> {
+    fn block_end(&self, start: usize) -> usize {
+        let mut end = (start + BLOCK).min(self.order.log.len());
+        while !self.shape.bucketed && !self.order.breaks_at(end) {
+            end += 1;
+        }
+        end
+    }
+
+    fn score(&self, arena: &mut Arena<'_>, unit: Unit, block: Block<'_>) -> Result<()> {
+        let Block { turns, sums: block, mut trace } = block;
+        let (Self { order, rule, shape, .. }, mut arena) = (self, arena.scope());
+        let (scorer, row) = &mut shape.carve(&mut arena, unit);
+        arena.check()?;
+        block.fill(0.0);
+        let (sums, rows) = block.split_at_mut(shape.channels.len());
+        let mut rows = rows.chunks_exact_mut(row.len());
+        for turn in turns {
+            let impression = order.log.impression(order.index(turn));
+            let own_key = order.log.columns().keys.get(impression.index).copied();
+            let key = own_key.unwrap_or(self.first.wrapping_add(impression.index as u64));
+            let traced = shape.channels.targets * rule.tracing.len(1, impression.shown.len());
+            let mut sink = Sink {
+                row: rows.next().unwrap_or(row),
+                sums,
+                trace: trace.split_off_mut(..traced).unwrap_or_default(),
+            };
+            let half = order.half(impression.index);
+            scorer.score(Case { rule, impression: &impression, key, half }, &mut sink)?;
+            if !shape.bucketed && order.breaks_at(turn + 1) {
+                shape.channels.commit(row, sums);
+            }
+        }
+        limit("weights", "they overflow; check the probabilities and the model")
+            .unless(block.iter().fold(true, |all, sum| all & (sum.abs() < 1e280)))
+    }
+
+    fn traced(&self, turns: Range<usize>) -> usize {
+        let offsets = self.order.log.columns().slot_offsets;
+        let slots = turns.clone().map(|turn| span(offsets, self.order.index(turn)).len());
+        self.shape.channels.targets * self.rule.tracing.len(turns.len(), slots.sum())
+    }
+
+    /// Adds a block that starts at this turn to an accumulator's `body`.
+    fn absorb(&self, body: &mut [Word], start: usize, block: &[f64]) {
+        let (channels, order) = (self.shape.channels, &self.order);
+        channels.absorb(body, block);
+        let rows = block[channels.len()..].chunks_exact(channels.width);
+        for (turn, row) in (start..order.log.len()).zip(rows) {
+            channels.absorb_into_bucket(body, order.log.columns().clusters[order.index(turn)], row);
+        }
+    }
+
+    /// Adds the log to an accumulator's `body`, if there is one.
+    pub(super) fn run(
+        &self,
+        arena: &mut Arena<'_>,
+        host: &Host<'_>,
+        mut trace: &mut [f32],
+        mut body: Option<&mut [Word]>,
+    ) -> Result<()> {
+        let (shape, impressions, mut arena) = (self.shape, self.order.log.len(), arena.scope());
+        let (len, wave) = (shape.block_len(), shape.wave(host.threads));
+        let blocks = arena.take::<f64>(wave * len);
+        arena.check()?;
+        let (worker_bytes, mut next) = (if wave > 1 { shape.worker_bytes() } else { 0 }, 0);
+        while next < impressions {
+            let (start, mut filled) = (next, 0);
+            let jobs = blocks.chunks_exact_mut(len).map_while(|sums| {
+                let turns = (next < impressions).then(|| next..self.block_end(next))?;
+                (next, filled) = (turns.end, filled + 1);
+                Some(Block {
+                    trace: trace.split_off_mut(..self.traced(turns.clone()))?,
+                    turns,
+                    sums,
+                })
+            });
+            host.distribute(&mut arena, worker_bytes, wave, jobs, |arena, block| {
+                host.advance(block.turns.len() as f64 / impressions as f64)?;
+                self.score(arena, host.unit, block)
+            })?;
+            let Some(body) = body.as_deref_mut() else { continue };
+            for (index, block) in blocks.chunks_exact(len).take(filled).enumerate() {
+                self.absorb(body, start + index * BLOCK, block);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! The columns of a click log, and their sizes.
+
+use crate::named::named_enum;
+use core::ops::Range;
+
+/// The deepest position that a log may hold.
+pub const MAX_POSITION: u32 = 65_535;
+/// The most candidates that one impression may have.
+pub const MAX_CANDIDATES: usize = 1_000_000;
+/// The most context features, and the most candidate features.
+pub const MAX_FEATURES: usize = 4096;
+
+named_enum! {
+    /// What a position that an impression skips means.
+    #[derive(Default)]
+    Gaps {
+        /// The ranker filled it, but it was not recorded. Position k is the ranker's k-th choice.
+        #[default]
+        Unrecorded = 0 "unrecorded",
+        /// Something else filled it, such as an advert. The ranker's choices take the recorded
+        /// positions in turn.
+        Foreign = 1 "foreign",
+    }
+}
+
+/// The flat columns of a click log. Optional ones are left empty.
+///
+/// Impression `i` owns the candidate rows `candidate_offsets[i]..candidate_offsets[i + 1]`, and the
+/// slot rows `slot_offsets[i]..slot_offsets[i + 1]`.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Columns<'a> {
+    /// One more than there are impressions, ascending from 0.
+    pub candidate_offsets: &'a [u32],
+    /// One more than there are impressions, ascending from 0.
+    pub slot_offsets: &'a [u32],
+    /// Per slot: which of its impression's candidates it showed, from 0.
+    pub shown: &'a [u32],
+    /// Per slot: its position, from 1, ascending within an impression.
+    pub positions: &'a [u32],
+    /// Per slot: 1 for a click, else 0.
+    pub clicks: &'a [u8],
+    /// Per candidate, optional: any 64-bit id of the item.
+    pub items: &'a [u64],
+    /// Optional: at least the number of distinct items shown. It only shrinks the workspace,
+    /// where ids are hashes or otherwise sparse.
+    pub distinct_items: usize,
+    /// Per impression, optional: a row of `context_width` features, in any scale.
+    pub context: &'a [f32],
+    /// The number of context features.
+    pub context_width: usize,
+    /// Per candidate, optional: a row of `feature_width` features, in any scale.
+    pub features: &'a [f32],
+    /// The number of candidate features.
+    pub feature_width: usize,
+    /// Per impression, optional: what [`Policy::Empirical`](crate::Policy::Empirical) groups by.
+    pub queries: &'a [u64],
+    /// Per impression, optional: a user or a visit, for clustered standard errors.
+    pub clusters: &'a [u64],
+    /// Per impression, optional: an id that seeds its Monte Carlo draws, so that they do not depend
+    /// on how the log is split. Without it, the impression's number serves.
+    pub keys: &'a [u64],
+    /// What a skipped position means.
+    pub gaps: Gaps,
+}
+
+impl<'a> Columns<'a> {
+    /// The columns that every log has.
+    pub fn new(
+        candidate_offsets: &'a [u32],
+        slot_offsets: &'a [u32],
+        shown: &'a [u32],
+        positions: &'a [u32],
+        clicks: &'a [u8],
+    ) -> Self {
+        Self { candidate_offsets, slot_offsets, shown, positions, clicks, ..Self::default() }
+    }
+}
+
+/// The sizes that a workspace depends on. Upper bounds serve, so firmware can size its buffers
+/// before it has a log.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Dimensions {
+    /// Impressions in the log.
+    pub impressions: usize,
+    /// Candidate rows in the log.
+    pub candidates: usize,
+    /// Slot rows in the log.
+    pub slots: usize,
+    /// The most candidates of one impression.
+    pub max_candidates: usize,
+    /// The most slots of one impression.
+    pub max_slots: usize,
+    /// The deepest position.
+    pub max_position: usize,
+    /// Distinct items shown; 0 without item ids.
+    pub items: usize,
+    /// Context features.
+    pub context_width: usize,
+    /// Candidate features.
+    pub feature_width: usize,
+    /// Whether the log has a cluster column.
+    pub clustered: bool,
+    /// Target policies.
+    pub targets: usize,
+    /// Whether the logging policy is Plackett–Luce.
+    pub plackett_luce_logging: bool,
+    /// Whether any target is Plackett–Luce.
+    pub plackett_luce_target: bool,
+    /// Whether the logging policy is empirical.
+    pub empirical: bool,
+}
+
+impl Dimensions {
+    /// The most choices that a ranker must make for one impression.
+    pub(crate) fn depth(&self) -> usize {
+        self.max_position.min(self.max_candidates)
+    }
+}
+
+#[inline]
+pub(crate) fn span(offsets: &[u32], index: usize) -> Range<usize> {
+    offsets[index] as usize..offsets[index + 1] as usize
+}

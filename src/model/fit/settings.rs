@@ -1,0 +1,73 @@
+//! What a call asks of a fit, and where the fitted parameters go.
+
+use crate::math::product;
+use crate::model::{Examination, layout::Layout};
+use crate::runtime::arena::Arena;
+use core::ops::Range;
+
+pub(crate) const MAX_FOLDS: usize = 20;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Settings<'a> {
+    pub(crate) examination: Examination,
+    pub(crate) passes: u32,
+    pub(crate) curve: &'a [f64],
+    pub(crate) seed: u64,
+    /// How many models to fit with a fold held out; 0 for none.
+    pub(crate) folds: usize,
+    /// Whether those are wanted for predictions, and not only to choose a model.
+    pub(crate) cross: bool,
+    /// Whether to fit a model to the whole log too. It follows those of the folds.
+    pub(crate) whole: bool,
+    /// Whether to fit a plain regression of the click to each fold too.
+    pub(crate) regression: bool,
+}
+
+impl Settings<'_> {
+    /// The sets of parameters that will predict.
+    pub(super) fn used(&self) -> Range<usize> {
+        (if self.cross { 0 } else { self.folds })..self.folds + usize::from(self.whole)
+    }
+
+    pub(super) fn merges(&self, layout: &Layout) -> bool {
+        self.folds == 0
+            && self.examination == Examination::Position
+            && layout.context_width + layout.feature_width == 0
+    }
+}
+
+/// Parameter vectors, one after the other: those of the folds, and then that of the whole log.
+pub(crate) struct Sets<'w> {
+    pub(super) parameters: &'w mut [f64],
+    /// For each fold: the model on trial, or the click regression.
+    pub(super) spare: &'w mut [f64],
+    pub(super) curves: &'w mut [f64],
+    pub(super) len: usize,
+    positions: usize,
+}
+
+impl<'w> Sets<'w> {
+    pub(super) fn carve(arena: &mut Arena<'w>, layout: &Layout, settings: &Settings<'_>) -> Self {
+        let spare = settings.regression || settings.examination == Examination::Auto;
+        Self {
+            parameters: arena.take(product([settings.used().end, layout.len])),
+            spare: arena.take(product([settings.folds, layout.len, spare.into()])),
+            curves: arena.take(settings.used().end * layout.positions),
+            len: layout.len,
+            positions: layout.positions,
+        }
+    }
+
+    pub(crate) fn parameters(&self, set: usize) -> &[f64] {
+        &self.parameters[set * self.len..][..self.len]
+    }
+
+    pub(crate) fn curve(&self, set: usize) -> &[f64] {
+        &self.curves[set * self.positions..][..self.positions]
+    }
+
+    pub(super) fn set_mut(&mut self, set: usize) -> [&mut [f64]; 2] {
+        let curve = &mut self.curves[set * self.positions..][..self.positions];
+        [&mut self.parameters[set * self.len..][..self.len], curve]
+    }
+}

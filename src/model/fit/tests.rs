@@ -1,0 +1,77 @@
+//! The objective against finite differences, and against the forecast's own plain arithmetic.
+
+use super::fitter::FoldFitter;
+use super::pass::loss::{Clicks, Expected, Linear, Loss};
+use super::published::{MStep, Regression};
+use super::{Fit, objective::Likelihood, pass::Output, selection::Penalised, settings::Settings};
+use crate::math::random::{Purpose, Stream};
+use crate::model::{layout::Terms, stored};
+use crate::runtime::{Host, arena::Arena};
+use crate::{Examination, Log, Model, Rankers, Runtime, VectorUnit, World};
+use alloc::{vec, vec::Vec};
+
+#[test]
+fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
+    let world = World { items: 9, positions: 7, features: 11, click_rate: 0.5, ..World::default() };
+    let simulation = world.simulate(1, 0, 151).unwrap();
+    let (log, targets) = (Log::new(simulation.columns()).unwrap(), [simulation.target()]);
+    let (rankers, d) = (Rankers::new(simulation.logging(), &targets), log.dimensions());
+    let mut stream = Stream::new(0, Purpose::World, 0);
+    let mut labels: Vec<f32> = (0..d.slots).map(|_| stream.uniform() as f32).collect();
+    let units = VectorUnit::ALL.iter().filter(|unit| unit.is_available());
+    for (&vector_unit, &examination) in itertools::iproduct!(units, &Examination::ALL[1..]) {
+        let host = Host::new(&Runtime { vector_unit, ..Runtime::default() }).unwrap();
+        let (passes, cross, whole, regression) = (6, false, true, false);
+        let settings = Settings {
+            examination,
+            passes,
+            curve: &[],
+            seed: 0,
+            folds: 0,
+            cross,
+            whole,
+            regression,
+        };
+        let (fit, mut memory) = (Fit { method: &Penalised, settings }, vec![0u64; 1 << 18]);
+        let mut arena = Arena::new(memory.as_mut_slice().into(), 0).unwrap();
+        let fitted = fit.run(&mut arena, &log, Some(&rankers), &host).unwrap();
+        let (layout, fitted_point) = (&fitted.design.layout, fitted.sets.parameters(0));
+        let (solver, memory) = fit.carve_solver(&mut arena, &d, layout.len, 1);
+        let mut objective = Likelihood::new(&fitted.table, &fitted.design, &host, memory);
+        (objective.terms, objective.lists, objective.labels) =
+            (Terms::of(examination), [0..60, 60..151], &mut labels);
+
+        let mut bytes = vec![0; stored::bytes_for(layout, 0)];
+        stored::write(&fitted, 0, &[], &mut bytes).unwrap();
+        let plain = Model::load(bytes).unwrap().predict(&log, Some(&rankers), &mut [], &mut []);
+        let own = -objective.sum(fitted_point, Output::Nothing, &mut []).unwrap() / d.slots as f64;
+        assert!((own / plain.unwrap() - 1.0).abs() < 1e-6, "{examination}: {own} for {plain:?}");
+
+        // The last two belong to the published method, which has no γ.
+        let losses: [&dyn Loss; 5] =
+            [&Clicks, &Expected, &Linear, &MStep { refresh: false }, &Regression];
+        let count = if examination as u32 <= Examination::Ranking as u32 { 5 } else { 3 };
+        for (loss, term) in
+            itertools::iproduct!(0..count, Terms::of(examination).iter().collect::<Vec<_>>())
+        {
+            let mut gradient = vec![0.0; layout.len];
+            objective.loss = losses[loss];
+            objective.sum(fitted_point, Output::Gradient, &mut gradient).unwrap();
+            let direction: Vec<_> = layout.indices(term).map(|i| (i, stream.normal())).collect();
+            let [up, down] = [1e-6, -1e-6].map(|step| {
+                let mut point = fitted_point.to_vec();
+                direction.iter().for_each(|&(index, along)| point[index] += step * along);
+                objective.sum(&point, Output::Nothing, &mut []).unwrap()
+            });
+            let slope: f64 = direction.iter().map(|&(i, along)| gradient[i] * along).sum();
+            let gap = ((up - down) / 2e-6 - slope) / (1.0 + slope.abs());
+            assert!(gap.abs() < 1e-5, "{examination}, loss {loss}, term {}: {gap}", term as u32);
+        }
+
+        let (settings, starts) = (&settings, &[]);
+        let mut fitter =
+            FoldFitter { solver, objective, settings, d: &d, starts, ranking_free: false };
+        assert!(fitter.held_out(0..60, fitted_point).unwrap() < 0.0);
+        assert!(fitter.held_out(0..60, &vec![f64::NAN; layout.len]).is_err());
+    }
+}
