@@ -106,7 +106,7 @@ pub use evaluate::one_call::{Evaluation, evaluate_in, evaluate_workspace_size};
 pub use evaluate::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Verdict};
 #[cfg(feature = "alloc")]
 pub use evaluate::{fitting::fit, one_call::evaluate};
-pub use evaluate::{options::Options, warning::Warning};
+pub use evaluate::{options::Options, report::Uncertainty, warning::Note, warning::Warning};
 pub use log::Log;
 pub use log::columns::{Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
 pub use math::unit::VectorUnit;

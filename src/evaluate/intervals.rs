@@ -2,7 +2,7 @@
 
 use super::header::{FORMAT, Flag};
 use super::reader::{Reader, Target};
-use super::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Verdict};
+use super::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Uncertainty, Verdict};
 use super::slack::DOUBTED_CORRECTION;
 use crate::error::{Result, argument};
 use crate::estimator::channels::{LOGGED, REPORTED_POSITIONS, Tally, TargetTally};
@@ -140,6 +140,19 @@ impl Target<'_> {
         })
     }
 
+    /// The lift over the logger's value, by the delta method.
+    fn relative_lift(&self, lift: Parts) -> Result<Option<Estimate>> {
+        let (totals, logged) = (&self.reader.totals, self.reader.totals.mean(LOGGED));
+        if logged <= 0.0 {
+            return Ok(None);
+        }
+        let terms = [(self.channel(self.headline), 1.0), (LOGGED, -1.0 - lift.value / logged)];
+        let Estimate { value, std_error, low, high, caveat } =
+            self.reader.interval(Parts { sampling: totals.variance(&terms)?, ..lift })?;
+        let [value, std_error, low, high] = [value, std_error, low, high].map(|x| x / logged);
+        Ok(Some(Estimate { value, std_error, low, high, caveat }))
+    }
+
     fn diagnostics(&self) -> Result<Diagnostics> {
         use TargetTally::*;
         let (totals, slots) = (&self.reader.totals, self.reader.totals.tally(Tally::Slots));
@@ -170,12 +183,27 @@ impl Target<'_> {
                 None => Ok(reader.value(self.parts(estimator)?)?),
             };
         }
-        let (logged, lift) = (reader.observed(LOGGED)?, reader.interval(self.lift()?)?);
+        let (logged, parts) = (reader.observed(LOGGED)?, self.lift()?);
+        let lift = reader.interval(parts)?;
+        // Whatever widens the interval counts as doubt about the model.
+        let (noise, width) =
+            (parts.sampling + parts.fit, (lift.high - lift.low) / (2.0 * reader.quantile));
+        let model = if width * width > noise * (1.0 + 1e-9) { width * width - noise } else { 0.0 };
+        let [sampling, fit, model_error] = [parts.sampling, parts.fit, model].map(libm::sqrt);
+        let positive = |n: f64| Some(n).filter(|n| n.is_finite() && *n > 0.0);
+        let (ab, tolerable) = (2.0 * logged.std_error / width, lift.value / reader.quantile);
         Ok(Report {
             recommended: self.headline,
             value: reader.value(self.parts(self.headline)?)?,
             logged,
             lift,
+            relative_lift: self.relative_lift(parts)?,
+            uncertainty: Uncertainty { sampling, fit, model: model_error },
+            ab_equivalent: positive(totals.impressions * ab * ab),
+            impressions_needed: positive(
+                totals.impressions * noise / (tolerable * tolerable - model),
+            )
+            .map(libm::ceil),
             verdict: match 1e-9 * logged.value {
                 rounding if lift.low > rounding => Verdict::Better,
                 rounding if lift.high < -rounding => Verdict::Worse,
@@ -191,6 +219,7 @@ impl Target<'_> {
             diagnostics,
             estimates,
             warnings: self.warnings(&diagnostics)?,
+            notes: 0,
         })
     }
 

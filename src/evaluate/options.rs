@@ -2,6 +2,7 @@
 
 use crate::error::{Place, Result, argument};
 use crate::estimator::{Estimators, Metric, Weights, exposure::Averaging};
+use crate::log::MAX_POSITION;
 use crate::model::fit::settings::{MAX_FOLDS, Settings};
 use crate::model::fit::{Fit, fitter::Method, published::Published, selection::Penalised};
 use crate::model::{Examination, predictions::Predictions, stored::Model};
@@ -35,6 +36,8 @@ pub struct Options<'a> {
     pub curve: &'a [f64],
     /// The examination model to fit.
     pub examination: Examination,
+    /// How many positions fill a row of the page; 0 or 1 for a list.
+    pub grid: u32,
     /// The most passes over the log for any one fit.
     pub passes: u32,
     /// The folds of the cross-fit, from 2 to 20.
@@ -67,6 +70,7 @@ impl Default for Options<'_> {
             window: 1,
             curve: &[],
             examination: Examination::Auto,
+            grid: 0,
             passes: 300,
             folds: 4,
             published: false,
@@ -107,6 +111,8 @@ impl<'a> Options<'a> {
             .unless((1..=100_000).contains(&self.draws))?;
         argument("passes", "there must be from 2 to 100,000")
             .unless((2..=100_000).contains(&self.passes))?;
+        argument("grid", "a row must have at most 65,535 positions")
+            .unless(self.grid <= MAX_POSITION)?;
         argument("folds", "there must be from 2 to 20")
             .unless((2..=MAX_FOLDS as u32).contains(&self.folds))?;
         let invalid = argument("curve", "a value must be from 1e-9 to 1e9");

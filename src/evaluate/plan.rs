@@ -194,7 +194,7 @@ impl<'a> Plan<'a> {
     }
 
     pub(super) fn availability(&self, rankers: &Rankers<'_>, target: usize) -> Availability {
-        let Rankers { logging, targets } = rankers;
+        let Rankers { logging, targets, .. } = rankers;
         self.capabilities.assess(self.header.channels.estimators, logging, &targets[target])
     }
 

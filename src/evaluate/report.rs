@@ -1,6 +1,6 @@
 //! What an evaluation says.
 
-use super::warning::Warning;
+use super::warning::{Note, Warning};
 use crate::estimator::availability::Unavailable;
 use crate::estimator::{Estimator, Weights};
 use crate::model::summary::FitSummary;
@@ -44,6 +44,19 @@ pub struct Estimate {
     pub high: f64,
     /// What the interval leaves out, if anything.
     pub caveat: Option<Caveat>,
+}
+
+/// The parts of the lift's uncertainty, each as a standard error.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Uncertainty {
+    /// From which requests and clicks the log happened to have. More traffic shrinks it.
+    pub sampling: f64,
+    /// From fitting the click model to those clicks. More traffic shrinks it.
+    pub fit: f64,
+    /// From the click model's form, and from what the logger never showed. Only exploration
+    /// shrinks it.
+    pub model: f64,
 }
 
 /// The recommended estimator's weights.
@@ -92,6 +105,16 @@ pub struct Report {
     pub logged: Estimate,
     /// `value` less `logged`, with a paired interval.
     pub lift: Estimate,
+    /// The lift as a share of `logged`. `None` where the logger earned nothing.
+    pub relative_lift: Option<Estimate>,
+    /// What the lift's interval is made of.
+    pub uncertainty: Uncertainty,
+    /// The impressions of an even A/B test, split by cluster, whose interval would be as narrow.
+    /// `None` where the lift or the logger's value has no spread.
+    pub ab_equivalent: Option<f64>,
+    /// The impressions of such a log at which the interval of a lift of this size would leave out
+    /// zero. `None` where no amount of traffic would do that.
+    pub impressions_needed: Option<f64>,
     /// What the lift says.
     pub verdict: Verdict,
     /// The level of the intervals.
@@ -112,6 +135,7 @@ pub struct Report {
     pub diagnostics: Diagnostics,
     pub(super) estimates: [Result<Estimate, Unavailable>; Estimator::ALL.len()],
     pub(super) warnings: u64,
+    pub(super) notes: u64,
 }
 
 impl Report {
@@ -129,5 +153,10 @@ impl Report {
     /// Reasons to doubt the estimate.
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
         Warning::ALL.iter().copied().filter(|&warning| self.warnings >> warning as u32 & 1 == 1)
+    }
+
+    /// What the estimate assumes.
+    pub fn notes(&self) -> impl Iterator<Item = Note> {
+        Note::ALL.iter().copied().filter(|&note| self.notes >> note as u32 & 1 == 1)
     }
 }

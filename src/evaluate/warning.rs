@@ -1,4 +1,4 @@
-//! Reasons to doubt an estimate.
+//! Reasons to doubt an estimate, and notes on what it assumes.
 
 use crate::named::named_enum;
 
@@ -21,5 +21,15 @@ named_enum! {
         CertainPropensities = 13 "certain-propensities" => "Every logging probability is 1, so the log says nothing of what else could have been shown, and the intervals are made very wide. Log the real propensities and all candidates, estimate them by counting, or declare the logger deterministic.",
         ExaminationIgnored = 14 "examination-ignored" => "The recommended estimate is IIPS, which is biased if items take attention from each other. Give what ED-DR needs.",
         FitErrorUnknown = 15 "fit-error-unknown" => "The error that the click model's fit adds could not be worked out, so the intervals allow for as much as the logger's whole value. Log more impressions, or name a simpler examination model.",
+    }
+}
+
+named_enum! {
+    /// What an estimate assumes, and its interval allows for. It is no reason for alarm.
+    Note {
+        SortedLogger = 0 "sorted-logger" => "The logger hardly explores, so examination is told from relevance by the same scores landing at different positions. That assumes that, given the scores and the features, an item's rank says nothing more of its relevance. Shuffling a few lists would test it.",
+        HiddenScore = 1 "hidden-score" => "The shown order holds more than the stored columns do, so position may stand for relevance that the log cannot see. The interval is wider for that. Log the scores that the lists were sorted by, as they were when served.",
+        Extrapolated = 2 "extrapolated" => "The target gives over 5% of its exposure to candidates that the logger hardly showed for the same request. Their relevance is predicted from their scores and features, and the interval allows for that.",
+        RecurringRequests = 3 "recurring-requests" => "The same lists were shown many times over, so the log saw few pairs of a request and an item. The interval counts the model's error once for each list, and more of the same traffic would not narrow it.",
     }
 }

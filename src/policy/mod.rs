@@ -150,12 +150,20 @@ pub struct Rankers<'a> {
     pub logging: Policy<'a>,
     /// From one to [`MAX_TARGETS`] target policies π.
     pub targets: &'a [Policy<'a>],
+    /// Per candidate, optional: the logger's scores, where its policy holds none. They serve only to
+    /// predict relevance.
+    pub logging_scores: &'a [f64],
 }
 
 impl<'a> Rankers<'a> {
     /// Pairs a logger with its targets.
     pub const fn new(logging: Policy<'a>, targets: &'a [Policy<'a>]) -> Self {
-        Self { logging, targets }
+        Self { logging, targets, logging_scores: &[] }
+    }
+
+    /// The logger's score of every candidate, or none.
+    pub(crate) fn logger_scores(&self) -> &'a [f64] {
+        Some(self.logging.scores()).filter(|own| !own.is_empty()).unwrap_or(self.logging_scores)
     }
 
     /// The sizes of `log` and of these policies, for the workspace size functions.

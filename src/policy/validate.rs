@@ -154,6 +154,11 @@ impl Rankers<'_> {
     pub(crate) fn check(&self, log: &Log<'_>) -> Result<()> {
         self.check_kinds()?;
         self.logging.check("logging", log)?;
+        if let scores @ [_, ..] = self.logging_scores {
+            let d = log.dimensions();
+            Policy::greedy(scores)
+                .check_arrays("logging", [d.impressions, d.candidates, d.slots])?;
+        }
         self.targets.iter().try_for_each(|target| target.check("target", log))
     }
 }
