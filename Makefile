@@ -37,8 +37,8 @@ embedded:
 	$(CARGO) rustc $(CARGO_FLAGS) $(NO_STD) --features panic-handler --crate-type staticlib
 
 example: release | $(BUILD)
-	$(RELEASE)/rankope simulate --output $(BUILD)/example.csv
-	$(RELEASE)/rankope evaluate $(BUILD)/example.csv --target egreedy:0.2
+	$(RELEASE)/rankope simulate --world shop --impressions 20000 --output $(BUILD)/example.csv
+	$(RELEASE)/rankope evaluate $(BUILD)/example.csv
 	$(MAKE) --no-print-directory -C ffi-examples/c run \
 		LIBRARY=$(abspath $(RELEASE)/librankope.a) PROGRAM=$(abspath $(BUILD)/example)
 
@@ -47,7 +47,7 @@ test: test-rust test-c
 test-rust:
 	$(CARGO) test $(CARGO_FLAGS)
 
-C_TESTS := $(addprefix $(BUILD)/test-,vectors calls refusals shorter)
+C_TESTS := $(addprefix $(BUILD)/test-,vectors calls refusals shorter loggers)
 C_TEST_FLAGS := -std=c99 -g $(WARNINGS) -Iinclude -Itests/vectors
 ifeq ($(shell uname -s),Linux)
 $(BUILD)/test-vectors test-no-std test-release: C_TEST_FLAGS += -DCOUNT_ALLOCATIONS \

@@ -80,8 +80,8 @@
 
 // The interval takes the click model as known, and leaves out the error of its fit.
 #define RANKOPE_CAVEAT_FIT_ERROR 1
-// There is no honest interval: this one shows only how requests vary, and none of the click model's
-// error.
+// There is no honest interval: this one leaves out the error of the click model's fit, and no
+// residual corrects it.
 #define RANKOPE_CAVEAT_MODEL_ERROR 2
 
 // RANKOPE_ESTIMATOR_*: An estimator of a target's value. w is π(a|x,k) / π₀(a|x,k), and w₁:ₖ the
@@ -126,8 +126,7 @@
 
 // RANKOPE_EXAMINATION_*: How the chance e_k that position k is looked at is modelled.
 
-// The best of the others, `Ranking` aside, by held-out likelihood; the simpler on a tie. It also
-// chooses the strength of the priors.
+// `Full`; but `Contextual` or `Position` where lists have one slot, or a target has no rankings.
 #define RANKOPE_EXAMINATION_AUTO 0
 // θ_k: the paper's E1.
 #define RANKOPE_EXAMINATION_POSITION 1
@@ -141,6 +140,9 @@
 #define RANKOPE_EXAMINATION_NEIGHBOURS 5
 // `Attention`, with t_k shifted by whether there was a click above, and how far up.
 #define RANKOPE_EXAMINATION_SEQUENTIAL 6
+// The whole family, with each term shrunk: `Neighbours` and `Sequential` together, trust, and
+// competition from the examined items above and below.
+#define RANKOPE_EXAMINATION_FULL 7
 
 // RANKOPE_GAPS_*: What a position that an impression skips means.
 
@@ -149,6 +151,91 @@
 // Something else filled it, such as an advert. The ranker's choices take the recorded positions in
 // turn.
 #define RANKOPE_GAPS_FOREIGN 1
+
+// RANKOPE_NOTE_*: What an estimate assumes, and its interval allows for. It is no reason for alarm.
+
+// The logger hardly explores, so examination is told from relevance by the same scores landing at
+// different positions. That assumes that, given the scores and the features, an item's rank says
+// nothing more of its relevance. Shuffling a few lists would test it.
+#define RANKOPE_NOTE_SORTED_LOGGER 0
+// The shown order holds more than the stored columns do, so position may stand for relevance that
+// the log cannot see. The interval is wider for that. Log the scores that the lists were sorted by,
+// as they were when served.
+#define RANKOPE_NOTE_HIDDEN_SCORE 1
+// The target gives over 5% of its exposure to candidates that the logger hardly showed for the same
+// request. Their relevance is predicted from their scores and features, and the interval allows for
+// that.
+#define RANKOPE_NOTE_EXTRAPOLATED 2
+// The same lists were shown many times over, so the log saw few pairs of a request and an item. The
+// interval counts the model's error once for each list, and more of the same traffic would not
+// narrow it.
+#define RANKOPE_NOTE_RECURRING_REQUESTS 3
+
+// RANKOPE_SHOPPER_*: How a shop's users turn a list into clicks. From `Strongest` on, no click
+// model here has their form.
+
+// Examination falls with the position, and depends on nothing else in the list.
+#define RANKOPE_SHOPPER_POSITION 0
+// Also clicks some unwanted items, because they are near the top.
+#define RANKOPE_SHOPPER_TRUST 1
+// Reads down the list, and often leaves after a click.
+#define RANKOPE_SHOPPER_CASCADE 2
+// Each relevant item takes attention from all below it.
+#define RANKOPE_SHOPPER_ATTENTION 3
+// Clicks at most one item, by a multinomial logit over the page.
+#define RANKOPE_SHOPPER_CHOICE 4
+// Sees rows of five, where an item loses attention to those beside and above it.
+#define RANKOPE_SHOPPER_GRID 5
+// Only the most relevant item above takes attention.
+#define RANKOPE_SHOPPER_STRONGEST 6
+// Items of one brand compete, wherever they are. The log does not record brands.
+#define RANKOPE_SHOPPER_BRANDS 7
+// Grows likelier to give up with each poor item in a row.
+#define RANKOPE_SHOPPER_QUITTING 8
+// Seldom scrolls past the fourth slot, notices the last, and sees a striking item anywhere.
+#define RANKOPE_SHOPPER_SCROLLING 9
+// Each user is of the kind trust, cascade, choice or quitting. The log does not say which.
+#define RANKOPE_SHOPPER_MIXTURE 10
+
+// RANKOPE_SHOP_LOGGER_*: How a shop's logger turns its scores into a list. Most kinds have one
+// parameter.
+
+// Sorts by score.
+#define RANKOPE_SHOP_LOGGER_DETERMINISTIC 0
+// Sorts, but shows a uniform list with chance ε: by default 0.05.
+#define RANKOPE_SHOP_LOGGER_EGREEDY 1
+// Plackett–Luce at a temperature: by default 0.15.
+#define RANKOPE_SHOP_LOGGER_SOFTMAX 2
+// Rounds its scores to a step, by default 0.1, and sorts. Ties fall in an order of its own.
+#define RANKOPE_SHOP_LOGGER_TIES 3
+// Sorts, but a uniform logger serves a share of the impressions: by default 0.05. The log says
+// which.
+#define RANKOPE_SHOP_LOGGER_SEVERAL 4
+// Sorts, and then shuffles so many at the top: by default 3.
+#define RANKOPE_SHOP_LOGGER_SHUFFLE 5
+// Sorts, and swaps pairs of neighbours, each with a chance: by default 0.3. Pairs start at position
+// 1 or 2.
+#define RANKOPE_SHOP_LOGGER_SWAP 6
+
+// RANKOPE_SHOP_TARGET_*: The usual targets, each a gain and a churn.
+
+// A few percent better than a deterministic logger.
+#define RANKOPE_SHOP_TARGET_BETTER 0
+// A few percent worse.
+#define RANKOPE_SHOP_TARGET_WORSE 1
+// The logger's own scores.
+#define RANKOPE_SHOP_TARGET_EQUAL 2
+// The logger's scores, with a little noise.
+#define RANKOPE_SHOP_TARGET_NEAR 3
+
+// RANKOPE_STORED_SCORES_*: What a shop's log keeps of the scores that its logger acted on.
+
+// The scores themselves.
+#define RANKOPE_STORED_SCORES_EXACT 0
+// Scores worked out again later, which differ by noise.
+#define RANKOPE_STORED_SCORES_RECOMPUTED 1
+// Nothing.
+#define RANKOPE_STORED_SCORES_MISSING 2
 
 // RANKOPE_UNAVAILABLE_*: Why an estimator has no result.
 
@@ -208,14 +295,15 @@
 // A few slots carry most of the weight, so the estimate and its interval are unstable. Log more
 // impressions, or explore more.
 #define RANKOPE_WARNING_LOW_EFFECTIVE_SAMPLE_SIZE 0
-// The target gives over 5% of its exposure to items or positions that the logger never or hardly
-// ever showed. The log cannot vouch for that part, and the intervals are widened for it. Explore
-// more, or test a target nearer to the logger.
+// The target gives much of its exposure to items or positions that the logger never or hardly ever
+// showed. The log cannot vouch for that part, and the intervals are widened for it. Explore more,
+// or test a target nearer to the logger.
 #define RANKOPE_WARNING_UNSUPPORTED_EXPOSURE 1
 // Items hardly change position by chance, so the log cannot tell examination from relevance. Give
 // an examination curve from an experiment, or shuffle some lists.
 #define RANKOPE_WARNING_CURVE_UNIDENTIFIED 2
-// The click model's fit ran out of passes before it settled. Allow more passes.
+// The click model's fit ran out of passes, or stalled, before it settled. Allow more passes, or
+// name a simpler examination model.
 #define RANKOPE_WARNING_NOT_CONVERGED 3
 // The log has no clicks, so it gives only an upper bound. Check the click column.
 #define RANKOPE_WARNING_NO_CLICKS 4
@@ -227,7 +315,7 @@
 // percentage or a logarithm.
 #define RANKOPE_WARNING_PROPENSITY_MISFIT 6
 // The click model's held-out errors follow a pattern that it ignores, which can bias the estimate.
-// Let the model be chosen automatically, add features, or refit a saved model.
+// Leave the model at auto, add features, or refit a saved model.
 #define RANKOPE_WARNING_MODEL_MISFIT 7
 // The log is too small to cross-fit a click model, so only the estimators that need none are given.
 // Log more impressions, or pass a saved model.
@@ -239,7 +327,7 @@
 // The logger is deterministic. The estimate assumes that the examination model is right, and that
 // an item's relevance is the same at every position. Randomise some lists to be sure.
 #define RANKOPE_WARNING_DETERMINISTIC_LOGGER 10
-// Some lists have unrecorded positions above recorded ones. The attention that their items drew is
+// Some lists have unrecorded positions above recorded ones. The attention that their items took is
 // taken to be the same under every ranker. Log whole lists to be sure.
 #define RANKOPE_WARNING_UNRECORDED_POSITIONS 11
 // There are fewer than 30 clusters, so the standard errors are rough. Log more users, or cluster by
@@ -249,15 +337,18 @@
 // the intervals are made very wide. Log the real propensities and all candidates, estimate them by
 // counting, or declare the logger deterministic.
 #define RANKOPE_WARNING_CERTAIN_PROPENSITIES 13
-// The recommended estimate is IIPS, which is biased if items draw attention from each other. Give
+// The recommended estimate is IIPS, which is biased if items take attention from each other. Give
 // what ED-DR needs.
 #define RANKOPE_WARNING_EXAMINATION_IGNORED 14
+// The error that the click model's fit adds could not be worked out, so the intervals allow for as
+// much as the logger's whole value. Log more impressions, or name a simpler examination model.
+#define RANKOPE_WARNING_FIT_ERROR_UNKNOWN 15
 
 // RANKOPE_WEIGHTS_*: The weight that ED-DR and LE-IIPS give a shown item a at position k. A
 // policy's exposure is X(k, a) = π(a|x,k) · ē_k(x, a).
 
-// `Precision`; but `Pooled` for a deterministic logger, and `Shown` where only the shown items'
-// probabilities are known.
+// `Shrunk`, or `Shown` where only the shown items' probabilities are known. With the caller's
+// predictions or a model of 0.1.0: `Precision`, or `Pooled` for a deterministic logger.
 #define RANKOPE_WEIGHTS_AUTO 0
 // X^π(k, a) / (π₀(a|x,k) · ê_k of the shown ranking), as published.
 #define RANKOPE_WEIGHTS_SHOWN 1
@@ -272,6 +363,10 @@
 // precision of its click, 1 / (1 − 0.9 q̂). A click that is nearly sure has little noise, and says
 // most about relevance.
 #define RANKOPE_WEIGHTS_PRECISION 5
+// `Precision`, drawn towards 1 as far as the logger hardly shows the item. So a few explored lists
+// add no noise, and the model speaks where the log cannot. LE-IIPS has no model to speak for it,
+// and is not shrunk.
+#define RANKOPE_WEIGHTS_SHRUNK 6
 
 // The fault has no index.
 #define RANKOPE_PLACE_NONE 0
@@ -303,12 +398,15 @@
 // The most targets of one call.
 #define RANKOPE_MAX_TARGETS 8
 
+// The most loggers of one log.
+#define RANKOPE_MAX_LOGGERS 16
+
 // Draws each next item with probability proportional to exp(score / temperature). It reads
 // `scores` and `temperature`.
 #define RANKOPE_POLICY_PLACKETT_LUCE 1
 
-// The list sorted by score with probability 1 - epsilon, and otherwise a uniform one. Ties go to
-// the earlier candidate. It reads `scores` and `epsilon`.
+// The list sorted by score with probability 1 - epsilon, and otherwise a uniform one. It reads
+// `scores` and `epsilon`.
 #define RANKOPE_POLICY_EPSILON_GREEDY 2
 
 // Weighted rankings for each impression: any ranker, by samples. It reads `offsets`, `weights`,
@@ -327,6 +425,16 @@
 // A deterministic ranker that shows what the log shows.
 #define RANKOPE_POLICY_AS_SHOWN 7
 
+// The list sorted by score, and then its top shuffled. It reads `scores` and `top`.
+#define RANKOPE_POLICY_SHUFFLE 8
+
+// The list sorted by score, with neighbours swapped. Pairs start at position 1 or 2 with even odds.
+// It reads `scores` and `chance`.
+#define RANKOPE_POLICY_SWAP 9
+
+// Several loggers in one log; never a target. It reads `policies`, `policy_count` and `served`.
+#define RANKOPE_POLICY_SEVERAL 10
+
 // A click is worth 1 at every position.
 #define RANKOPE_METRIC_CLICKS 0
 
@@ -341,6 +449,12 @@
 
 // The length of a fit's `held_out_log_likelihood`: room for every examination model.
 #define RANKOPE_MAX_EXAMINATIONS 16
+
+// A shop's context features: mobile.
+#define RANKOPE_SHOP_CONTEXT_WIDTH 1
+
+// Its candidate features: text, price, reviews and sale.
+#define RANKOPE_SHOP_FEATURE_WIDTH 4
 
 // RANKOPE_OK and RANKOPE_ERROR_*. They have messages.
 #define RANKOPE_ENUM_STATUS 1
@@ -383,6 +497,21 @@
 
 // RANKOPE_CAVEAT_*. They have messages.
 #define RANKOPE_ENUM_CAVEAT 14
+
+// RANKOPE_NOTE_*. They have messages.
+#define RANKOPE_ENUM_NOTE 15
+
+// RANKOPE_SHOPPER_*
+#define RANKOPE_ENUM_SHOPPER 16
+
+// RANKOPE_SHOP_LOGGER_*
+#define RANKOPE_ENUM_SHOP_LOGGER 17
+
+// RANKOPE_SHOP_TARGET_*
+#define RANKOPE_ENUM_SHOP_TARGET 18
+
+// RANKOPE_STORED_SCORES_*
+#define RANKOPE_ENUM_STORED_SCORES 19
 
 // Every code of every enumeration is below this. To list one, ask rankope_name() for each.
 #define RANKOPE_CODE_LIMIT 64
@@ -452,7 +581,8 @@ typedef struct {
     rankope_span_f32 features;
     // The number of candidate features.
     size_t feature_width;
-    // Per impression, optional: what RANKOPE_POLICY_EMPIRICAL groups by.
+    // Per impression, optional: the query. Relevance may depend on it, and
+    // RANKOPE_POLICY_EMPIRICAL groups by it.
     rankope_span_u64 queries;
     // Per impression, optional: a user or a visit, for clustered standard errors.
     rankope_span_u64 clusters;
@@ -473,12 +603,17 @@ typedef struct {
 
 // A ranker: the logging policy or a target. Start from zeros, and set the fields that its kind
 // reads. Its arrays run over the whole log.
+//
+// Where a target or a draw sorts by score, ties go to the earlier candidate. A logger's ties may
+// fall in any order.
 typedef struct {
     // sizeof(rankope_policy). In an array of targets it is also the stride.
     size_t size;
     // RANKOPE_POLICY_*
     uint32_t kind;
-    // Per candidate. They may be left empty where epsilon is 1.
+    // Per candidate. They may be left empty where epsilon is 1. A logging policy of any other kind
+    // may have them too, and they then serve to predict relevance: give them if you have them. Of
+    // several loggers, those whose kind reads none take the scores of the policy that holds them.
     rankope_span_f64 scores;
     // Above 0.
     double temperature;
@@ -499,6 +634,17 @@ typedef struct {
     rankope_span_f64 propensities;
     // Per slot, optional: the probability of its item together with those recorded above it.
     rankope_span_f64 prefix;
+    // The chance that a pair is swapped, from 0 to 1.
+    double chance;
+    // How many are shuffled, from 1. It may exceed the candidates or the positions.
+    uint64_t top;
+    // An array of rankope_policy, none of them SEVERAL or EMPIRICAL. The arrays of each run over
+    // the whole log.
+    const void *policies;
+    // Its length, from 1 to RANKOPE_MAX_LOGGERS.
+    size_t policy_count;
+    // Per impression: the index in `policies` of the logger that served it.
+    rankope_span_u8 served;
 } rankope_policy;
 
 // The sizes that buffers depend on. rankope_dimensions_of() measures a log. Upper bounds serve
@@ -648,6 +794,8 @@ typedef struct {
     void *progress_user;
     // RANKOPE_VECTOR_UNIT_*
     uint32_t vector_unit;
+    // How many positions fill a row of the page; 0 or 1 for a list.
+    uint64_t grid;
 } rankope_options;
 
 // A value per impression, with its uncertainty. It will never grow.
@@ -702,9 +850,20 @@ typedef struct {
     // The standard deviation of the prior on each item's relevance logit.
     double item_prior;
     // By RANKOPE_EXAMINATION_*: the mean log-likelihood per held-out slot, which is below 0. It is
-    // 0 for a model that was not tried.
+    // 0 for a model that was not measured.
     double held_out_log_likelihood[RANKOPE_MAX_EXAMINATIONS];
 } rankope_fit_summary;
+
+// The parts of the lift's uncertainty, each as a standard error. It will never grow.
+typedef struct {
+    // From which requests and clicks the log happened to have. More traffic shrinks it.
+    double sampling;
+    // From fitting the click model to those clicks. More traffic shrinks it.
+    double fit;
+    // From the click model's form, and from what the logger never showed. Only exploration
+    // shrinks it.
+    double model;
+} rankope_uncertainty;
 
 // The findings on one target.
 typedef struct {
@@ -743,7 +902,35 @@ typedef struct {
     rankope_fit_summary fit;
     // By RANKOPE_ESTIMATOR_*. Look at `unavailable` first.
     rankope_estimate estimates[RANKOPE_MAX_ESTIMATORS];
+    // What the estimate assumes: the bit UINT64_C(1) << RANKOPE_NOTE_* for each. Go through all
+    // 64, as for `warnings`.
+    uint64_t notes;
+    // What the lift's interval is made of.
+    rankope_uncertainty uncertainty;
+    // The impressions of an even A/B test, split by cluster, whose interval would be as narrow. It
+    // is 0 where the lift or the logger's value has no spread.
+    double ab_equivalent;
+    // The impressions of such a log at which the interval of a lift of this size would leave out
+    // zero. It is 0 where no amount of traffic would do that.
+    double impressions_needed;
+    // The lift as a share of `logged`.
+    rankope_estimate relative_lift;
+    // Flag: `relative_lift` is known. It is not where the logger earned nothing.
+    uint32_t has_relative_lift;
 } rankope_report;
+
+// What the shown order says of the logger.
+typedef struct {
+    // sizeof(rankope_found_logger), set by the caller.
+    size_t size;
+    // Flag: the policy that was found explains the order. If none does, it is
+    // RANKOPE_POLICY_AS_SHOWN with the scores: log those that the lists were really sorted by.
+    uint32_t explained;
+    // The share of the shown lists that are sorted by score.
+    double sorted_share;
+    // What speaks against chance, as UTF-8 that ends in a NUL. It is empty where `explained` is set.
+    char misfit[128];
+} rankope_found_logger;
 
 // What a model holds.
 typedef struct {
@@ -954,6 +1141,86 @@ typedef struct {
     double logged_std_error;
 } rankope_truth;
 
+// A synthetic shop: a long tail of items, returning users, candidates that differ by request, and
+// two similar rankers. The target sorts by its score. Start from rankope_shop_init().
+typedef struct {
+    // sizeof(rankope_shop)
+    size_t size;
+    // The size of the catalogue.
+    size_t items;
+    // The candidates of every impression.
+    size_t candidates;
+    // The length of every list.
+    size_t positions;
+    // How many users there are.
+    size_t clusters;
+    // RANKOPE_SHOPPER_*: how they click.
+    uint32_t users;
+    // RANKOPE_SHOP_LOGGER_*. rankope_shop_set_logger() sets it with its default parameter.
+    uint32_t logger;
+    // The logger's chance, temperature, step or top. It is 0 for a deterministic one.
+    double logger_parameter;
+    // The share of the logger's error that the target is rid of. Below 0, it has more.
+    double gain;
+    // The size of the target's own error, where the logger's is 1.
+    double churn;
+    // If above 0, only this many requests exist, each with fixed candidates, features and scores.
+    size_t recurring;
+    // Flag: scores are probabilities, on a scale that differs by query and by ranker.
+    uint32_t probabilities;
+    // RANKOPE_STORED_SCORES_*: what the log keeps of the logger's scores.
+    uint32_t stored_scores;
+    // The weight in the relevance logit of an interaction that only the target knows.
+    double pattern;
+    // Flag: the target serves in the logger's place, as in the other arm of an A/B test.
+    uint32_t treatment;
+} rankope_shop;
+
+// Where a shop's log goes: the arrays of a rankope_log, and of its two rankers. Start from zeros.
+// Each array has exactly its length, or is left empty.
+typedef struct {
+    // sizeof(rankope_shop_sample)
+    size_t size;
+    // One more than the impressions.
+    rankope_out_u32 candidate_offsets;
+    // One more than the impressions.
+    rankope_out_u32 slot_offsets;
+    // Per slot.
+    rankope_out_u32 shown;
+    // Per slot.
+    rankope_out_u32 positions;
+    // Per slot.
+    rankope_out_u8 clicks;
+    // Per candidate.
+    rankope_out_u64 items;
+    // Per impression: a row of RANKOPE_SHOP_CONTEXT_WIDTH.
+    rankope_out_f32 context;
+    // Per candidate: a row of RANKOPE_SHOP_FEATURE_WIDTH.
+    rankope_out_f32 features;
+    // Per impression.
+    rankope_out_u64 queries;
+    // Per impression: its user.
+    rankope_out_u64 clusters;
+    // Per candidate: the logger's score as the log keeps it. It must be empty if that keeps none.
+    rankope_out_f64 logging_scores;
+    // Per candidate.
+    rankope_out_f64 target_scores;
+    // Per impression: 1 where the logger showed a uniform list, else 0.
+    rankope_out_u8 served;
+    // Per candidate: the true relevance.
+    rankope_out_f64 relevance;
+} rankope_shop_sample;
+
+// The expected clicks per impression on the requests of one call. They are exact.
+typedef struct {
+    // sizeof(rankope_shop_truth), set by the caller.
+    size_t size;
+    // Of the lists that were shown.
+    double logged;
+    // Of the target's lists, less `logged`.
+    double lift;
+} rankope_shop_truth;
+
 // The call succeeded.
 #define RANKOPE_OK 0
 
@@ -1011,9 +1278,10 @@ rankope_status rankope_policy_workspace_size(const rankope_policy *policy,
 // Writes, exactly, reach(k, a) = E[1{a is at position k} * the product of `factors` over the items
 // above k]. With no factors, that is the probability of candidate a at position k.
 //
-// The policy is Plackett-Luce, epsilon-greedy or rankings, and its arrays describe one impression.
-// There is one factor for each candidate, or none. `out_len` is candidates * positions, and each
-// candidate gets a row. `vector_unit` is RANKOPE_VECTOR_UNIT_*.
+// The policy is Plackett-Luce, epsilon-greedy, a shuffle, swaps or rankings, and its arrays
+// describe one impression. There is one factor for each candidate, or none. `out_len` is
+// candidates * positions, and each candidate gets a row.
+// `vector_unit` is RANKOPE_VECTOR_UNIT_*.
 rankope_status rankope_policy_reach(const rankope_policy *policy,
                                     size_t candidates,
                                     const double *factors,
@@ -1060,8 +1328,8 @@ rankope_status rankope_evaluate_workspace_size(const rankope_log *log,
 // Estimates what `target` would have earned on a log that `logging` made. A failure is explained
 // in the options' `error`.
 //
-// Unless the options bring a model or predictions, it chooses a click model and cross-fits it, so
-// that each impression is scored by a model that never saw it.
+// Unless the options bring a model or predictions, it cross-fits a click model, so that each
+// impression is scored by a model that never saw it.
 rankope_status rankope_evaluate(const rankope_log *log,
                                 const rankope_policy *logging,
                                 const rankope_policy *target,
@@ -1097,6 +1365,30 @@ rankope_status rankope_evaluate_many(const rankope_log *log,
                                      size_t model_bytes,
                                      size_t *model_len,
                                      rankope_error *error);
+
+// The workspace of rankope_find_logger(). Only the dimensions of the log count, and not those of
+// any policies.
+rankope_status rankope_find_logger_workspace_size(const rankope_dimensions *dimensions,
+                                                  size_t *bytes,
+                                                  rankope_error *error);
+
+// Infers the logger from its `scores`, one for each candidate, and the shown order. The targets
+// are those to be evaluated: disorder that they can predict is not chance. There may be none.
+//
+// `logging`, whose `size` the caller sets, becomes the policy to evaluate with, and borrows
+// `scores`. To go on with impressions that were not in `log`, change a found sort (epsilon-greedy
+// with epsilon 0) to RANKOPE_POLICY_AS_SHOWN: the numbers are the same, and a rare unsorted list
+// is then no error.
+rankope_status rankope_find_logger(const rankope_log *log,
+                                   const double *scores,
+                                   size_t scores_len,
+                                   const rankope_policy *targets,
+                                   size_t target_count,
+                                   void *workspace,
+                                   size_t workspace_bytes,
+                                   rankope_policy *logging,
+                                   rankope_found_logger *found,
+                                   rankope_error *error);
 
 // The most bytes that a model fitted to a log of these sizes can take.
 rankope_status rankope_model_size(const rankope_dimensions *dimensions,
@@ -1295,6 +1587,34 @@ rankope_status rankope_world_truth(const rankope_world *world,
                                    size_t workspace_bytes,
                                    rankope_truth *truth,
                                    rankope_error *error);
+
+// Sets the default shop: 20,000 items, 30 candidates, 10 positions, a deterministic logger and a
+// better target. `size` is sizeof(rankope_shop). It fails only if that is wrong, or the pointer is.
+rankope_status rankope_shop_init(rankope_shop *shop, size_t size);
+
+// Sets `logger` to a RANKOPE_SHOP_LOGGER_*, and `logger_parameter` to the default of that kind.
+rankope_status rankope_shop_set_logger(rankope_shop *shop, uint32_t logger, rankope_error *error);
+
+// Sets `gain` and `churn` to those of a RANKOPE_SHOP_TARGET_*.
+rankope_status rankope_shop_set_target(rankope_shop *shop, uint32_t target, rankope_error *error);
+
+// The workspace of rankope_shop_simulate(). It checks the settings.
+rankope_status rankope_shop_workspace_size(const rankope_shop *shop,
+                                           size_t *bytes,
+                                           rankope_error *error);
+
+// Writes `impressions` impressions of the endless log of `seed`, from number `first` on, to the
+// arrays of `sample`, and the truth on them to `truth`. A log is the same however it is cut into
+// calls. One seed gives the same requests whatever the rankers and the kind of user.
+rankope_status rankope_shop_simulate(const rankope_shop *shop,
+                                     uint64_t seed,
+                                     uint64_t first,
+                                     size_t impressions,
+                                     void *workspace,
+                                     size_t workspace_bytes,
+                                     const rankope_shop_sample *sample,
+                                     rankope_shop_truth *truth,
+                                     rankope_error *error);
 
 // The stable name of a code of a RANKOPE_ENUM_*, such as "ed-dr", or NULL if there is no such
 // code. The text is static.

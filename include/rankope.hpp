@@ -203,6 +203,36 @@ inline Policy epsilon_greedy(Span<const double> scores, double epsilon) {
 inline Policy greedy(Span<const double> scores) { return epsilon_greedy(scores, 0); }
 inline Policy uniform() { return epsilon_greedy({}, 1); }
 
+inline Policy shuffle_top(Span<const double> scores, std::uint64_t top) {
+    Policy made = policy(RANKOPE_POLICY_SHUFFLE);
+    made.scores = scores;
+    made.top = top;
+    return made;
+}
+
+inline Policy swap_pairs(Span<const double> scores, double chance) {
+    Policy made = policy(RANKOPE_POLICY_SWAP);
+    made.scores = scores;
+    made.chance = chance;
+    return made;
+}
+
+// A deterministic logger. Its scores, if there are any, serve to predict relevance.
+inline Policy as_shown(Span<const double> scores = {}) {
+    Policy made = policy(RANKOPE_POLICY_AS_SHOWN);
+    made.scores = scores;
+    return made;
+}
+
+// Several loggers in one log. `served` has, per impression, an index into `loggers`.
+inline Policy several(Span<const Policy> loggers, Span<const std::uint8_t> served) {
+    Policy made = policy(RANKOPE_POLICY_SEVERAL);
+    made.policies = loggers.data();
+    made.policy_count = loggers.size();
+    made.served = served;
+    return made;
+}
+
 // As an argument: one policy, or an array of them.
 struct Targets : Span<const Policy> {
     using Span::Span;
@@ -213,6 +243,12 @@ struct Targets : Span<const Policy> {
 template <class Visit> void for_each_warning(const Report &report, Visit visit) {
     for (std::uint32_t code = 0; code < RANKOPE_CODE_LIMIT; code++)
         if (report.warnings >> code & 1) visit(code, rankope_message(RANKOPE_ENUM_WARNING, code));
+}
+
+// The same for its notes.
+template <class Visit> void for_each_note(const Report &report, Visit visit) {
+    for (std::uint32_t code = 0; code < RANKOPE_CODE_LIMIT; code++)
+        if (report.notes >> code & 1) visit(code, rankope_message(RANKOPE_ENUM_NOTE, code));
 }
 
 // Scratch memory that only grows. Keep one for each thread, and calls stop allocating.
@@ -276,6 +312,16 @@ inline Result<> copy(Bytes from, Workspace &to) {
     return {};
 }
 
+// Whether a logger, or one of several, is Plackett-Luce. The C call refuses a wrong array.
+inline bool has_plackett_luce(const Policy &logging) {
+    if (logging.kind != RANKOPE_POLICY_SEVERAL) return logging.kind == RANKOPE_POLICY_PLACKETT_LUCE;
+    if (!logging.policies || logging.policy_count > RANKOPE_MAX_LOGGERS) return false;
+    auto first = static_cast<const Policy *>(logging.policies);
+    for (const Policy &one : Span(first, logging.policy_count))
+        if (one.kind == RANKOPE_POLICY_PLACKETT_LUCE) return true;
+    return false;
+}
+
 }  // namespace detail
 
 // Draws a ranking to show, and gives each shown item's probability at its position. `propensities`
@@ -317,6 +363,25 @@ inline Result<Report> evaluate(const Log &log, const Policy &logging, const Poli
     if (rankope_evaluate(&log, &logging, &target, &options, scratch.data(), bytes, &report))
         return Error(error);
     return report;
+}
+
+// What the shown order says of the logger.
+struct FoundLogger : rankope_found_logger {
+    // The logger to evaluate with. It borrows the scores.
+    Policy policy;
+};
+
+// Infers the logger from its score of each candidate, and the shown order.
+inline Result<FoundLogger> find_logger(const Log &log, Span<const double> scores, Targets targets) {
+    Dimensions sizes;
+    Workspace scratch;
+    FoundLogger found{detail::sized<rankope_found_logger>(), as_shown()};
+    RANKOPE_TRY(
+        call(rankope_dimensions_of, &log, &found.policy, targets.data(), targets.size(), &sizes));
+    RANKOPE_TRY(scratch.reserve_for(rankope_find_logger_workspace_size, &sizes));
+    RANKOPE_TRY(call(rankope_find_logger, &log, scores.data(), scores.size(), targets.data(),
+                     targets.size(), scratch.data(), scratch.size(), &found.policy, &found));
+    return found;
 }
 
 // A fitted click model. To use it, set `options.model = model.bytes()`.
@@ -381,7 +446,7 @@ class Accumulator {
     static Result<Accumulator> create(Dimensions largest, const Policy &logging, Targets targets,
                                       const Options &options) {
         largest.targets = targets.size();
-        largest.plackett_luce_logging = logging.kind == RANKOPE_POLICY_PLACKETT_LUCE;
+        largest.plackett_luce_logging = detail::has_plackett_luce(logging);
         for (const Policy &target : targets)
             largest.plackett_luce_target |= target.kind == RANKOPE_POLICY_PLACKETT_LUCE;
         Accumulator made;

@@ -64,7 +64,7 @@
 //! let targets = [live.target()];
 //! let rankers = Rankers::new(live.logging(), &targets);
 //!
-//! let (mut model, mut sums, mut words) = ([0; 4096], [0; 8192], [0u64; 32768]);
+//! let (mut model, mut sums, mut words) = ([0; 8192], [0; 8192], [0u64; 49152]);
 //! let workspace = &mut words[..];
 //! let mut options = Options::default();
 //! options.model = Some(fit_in(&past, None, &options, &mut model, workspace.into())?);
@@ -111,10 +111,15 @@ pub use log::Log;
 pub use log::columns::{Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
 pub use math::unit::VectorUnit;
 pub use model::{Examination, predictions::Predictions, stored::Model, summary::FitSummary};
-pub use policy::{MAX_TARGETS, NO_CANDIDATE, Policy, Rankers};
+#[cfg(feature = "alloc")]
+pub use policy::find::find_logger;
+pub use policy::find::{FoundLogger, Misfit, find_logger_in, find_logger_workspace_size};
+pub use policy::{MAX_LOGGERS, MAX_TARGETS, NO_CANDIDATE, Policy, Rankers};
 #[cfg(feature = "std")]
 pub use runtime::parallel::Threads;
 pub use runtime::{Progress, Runtime, arena::Workspace, parallel::Parallel};
-#[cfg(feature = "alloc")]
-pub use simulate::owned::Simulation;
+pub use simulate::shop::sample::{ShopSample, ShopTruth};
+pub use simulate::shop::settings::{Shop, ShopLogger, ShopTarget, Shopper, StoredScores};
 pub use simulate::world::{Behaviour, Sample, Truth, World};
+#[cfg(feature = "alloc")]
+pub use simulate::{owned::Simulation, shop::owned::ShopSimulation};

@@ -9,7 +9,7 @@ import (
 )
 
 // Evaluate estimates what target would have earned on a log that logging made. Unless the options
-// bring a model, it chooses one and cross-fits it.
+// bring a model, it cross-fits one.
 func Evaluate(ctx context.Context, log *Log, logging, target Policy, options *Options) (*Report, error) {
 	all, err := EvaluateMany(ctx, log, Rankers{logging, []Policy{target}}, options)
 	if err != nil {

@@ -43,6 +43,23 @@ static int32_t progress(void *watcher, double done) {
     return rankopeGoProgress((uintptr_t)watcher, done);
 }
 
+// The scores are those of the job's logger.
+static int find(call *c) {
+    go_job *j = &c->job;
+    go_result *out = c->result;
+    rankope_policy logger = {.size = sizeof logger};
+    rankope_span_f64 scores = j->policies[0].scores;
+    out->found.size = sizeof out->found;
+    if (rankope_find_logger_workspace_size(&j->dimensions, &c->bytes, c->error) || no_workspace(c) ||
+        rankope_find_logger(&j->log, scores.data, scores.len, j->policies + 1, j->targets,
+                            c->workspace, c->bytes, &logger, &out->found, c->error))
+        return 1;
+    // The result is Go's memory, where C may store no Go pointer.
+    logger.scores.data = NULL;
+    out->logger = logger;
+    return 0;
+}
+
 static int run(go_verb verb, call *c) {
     go_job *j = &c->job;
     go_result *out = c->result;
@@ -50,10 +67,10 @@ static int run(go_verb verb, call *c) {
     rankope_dimensions *sizes = &j->dimensions;
     const rankope_options *options = &j->options;
     const rankope_policy *first = j->policies;
-    // A fit may do without rankers.
-    int bare = verb == GO_FIT && !j->targets;
+    // A fit may do without rankers, and a search for the logger without targets.
+    int bare = (verb == GO_FIT || verb == GO_FIND) && !j->targets;
     const rankope_policy *logging = bare ? NULL : first, *targets = bare ? NULL : first + 1;
-    if ((verb == GO_EVALUATE || verb == GO_FIT || verb == GO_OBSERVE) &&
+    if ((verb == GO_EVALUATE || verb == GO_FIT || verb == GO_OBSERVE || verb == GO_FIND) &&
         rankope_dimensions_of(&j->log, logging, targets, j->targets, sizes, error))
         return 1;
     if ((verb == GO_DRAW || verb == GO_REACH) &&
@@ -85,6 +102,8 @@ static int run(go_verb verb, call *c) {
                rankope_accumulator_observe(j->accumulator.data, j->accumulator.len, &j->log,
                                            logging, targets, j->targets, options, c->workspace,
                                            c->bytes, error);
+    case GO_FIND:
+        return find(c);
     case GO_DRAW:
         return rankope_policy_draw(first, j->candidates, j->positions, options->seed, j->key,
                                    c->workspace, c->bytes, j->ranking.data, j->numbers.data, error);
@@ -103,10 +122,14 @@ int rankope_go_run(go_verb verb, const go_job *job, go_result *result, GO_LOAN_P
     char *loans[GO_LOANS] = {
         p0, p1, p2, p3, p4, p5, p6, p7, p8, p9, p10, p11, p12, p13, p14, p15,
         p16, p17, p18, p19, p20, p21, p22, p23, p24, p25, p26, p27, p28, p29, p30, p31,
-        p32, p33, p34, p35, p36, p37, p38, p39, p40, p41, p42, p43, p44, p45, p46, p47};
+        p32, p33, p34, p35, p36, p37, p38, p39, p40, p41, p42, p43, p44, p45, p46, p47,
+        p48, p49, p50, p51, p52, p53, p54, p55, p56, p57, p58, p59, p60, p61, p62, p63,
+        p64, p65, p66, p67, p68, p69, p70, p71, p72, p73, p74, p75, p76, p77, p78, p79,
+        p80, p81, p82, p83, p84, p85, p86, p87, p88, p89, p90, p91, p92, p93, p94, p95};
     call c = {.job = *job, .result = result, .error = &result->error};
     for (size_t i = 0; i < job->loans; i++)
         memcpy((char *)&c.job + job->places[i], &loans[i], sizeof loans[i]);
+    if (job->policies[0].policy_count) c.job.policies[0].policies = c.job.loggers;
     if (job->options.threads > 1) c.job.options.parallel_for = rankope_spawn_threads;
     if (job->watcher) {
         c.job.options.progress = progress;

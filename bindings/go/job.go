@@ -52,26 +52,30 @@ func (j *job) count(name string, value int) C.size_t {
 	return C.size_t(value)
 }
 
-// run makes the call, and returns the bytes that it made, if any, and the sums over slots.
-func (j *job) run(verb C.go_verb) ([]byte, C.rankope_slot_sums, error) {
+// run makes the call, and returns the bytes that it made, if any, and its other results.
+func (j *job) run(verb C.go_verb) ([]byte, *C.go_result, error) {
 	var result C.go_result
 	if j.err != nil {
-		return nil, result.sums, j.err
+		return nil, &result, j.err
 	}
 	p := &j.loans
 	failed := C.rankope_go_run(verb, j.c, &result,
 		p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7], p[8], p[9], p[10], p[11],
 		p[12], p[13], p[14], p[15], p[16], p[17], p[18], p[19], p[20], p[21], p[22], p[23],
 		p[24], p[25], p[26], p[27], p[28], p[29], p[30], p[31], p[32], p[33], p[34], p[35],
-		p[36], p[37], p[38], p[39], p[40], p[41], p[42], p[43], p[44], p[45], p[46], p[47])
+		p[36], p[37], p[38], p[39], p[40], p[41], p[42], p[43], p[44], p[45], p[46], p[47],
+		p[48], p[49], p[50], p[51], p[52], p[53], p[54], p[55], p[56], p[57], p[58], p[59],
+		p[60], p[61], p[62], p[63], p[64], p[65], p[66], p[67], p[68], p[69], p[70], p[71],
+		p[72], p[73], p[74], p[75], p[76], p[77], p[78], p[79], p[80], p[81], p[82], p[83],
+		p[84], p[85], p[86], p[87], p[88], p[89], p[90], p[91], p[92], p[93], p[94], p[95])
 	if result.bytes != nil {
 		defer C.free(unsafe.Pointer(result.bytes))
 	}
 	if failed != 0 {
-		return nil, result.sums, newError(&result.error)
+		return nil, &result, newError(&result.error)
 	}
 	made := unsafe.Slice((*byte)(result.bytes), result.len)
-	return clone(made), result.sums, nil
+	return clone(made), &result, nil
 }
 
 // runLong is run for a call that ctx or a failing progress function can end.

@@ -7,21 +7,33 @@
 
 #include <rankope.h>
 
-// Enough for a log's 11 arrays, the options' 4, 3 for each of 9 policies, and an accumulator.
-#define GO_LOANS 48
+// Enough for a log's 11 arrays, the options' 4, 3 for each of 8 targets and 16 loggers, 2 for the
+// policy that holds those loggers, and an accumulator.
+#define GO_LOANS 96
 #define GO_LOAN_PARAMETERS \
     char *p0, char *p1, char *p2, char *p3, char *p4, char *p5, char *p6, char *p7, \
     char *p8, char *p9, char *p10, char *p11, char *p12, char *p13, char *p14, char *p15, \
     char *p16, char *p17, char *p18, char *p19, char *p20, char *p21, char *p22, char *p23, \
     char *p24, char *p25, char *p26, char *p27, char *p28, char *p29, char *p30, char *p31, \
     char *p32, char *p33, char *p34, char *p35, char *p36, char *p37, char *p38, char *p39, \
-    char *p40, char *p41, char *p42, char *p43, char *p44, char *p45, char *p46, char *p47
+    char *p40, char *p41, char *p42, char *p43, char *p44, char *p45, char *p46, char *p47, \
+    char *p48, char *p49, char *p50, char *p51, char *p52, char *p53, char *p54, char *p55, \
+    char *p56, char *p57, char *p58, char *p59, char *p60, char *p61, char *p62, char *p63, \
+    char *p64, char *p65, char *p66, char *p67, char *p68, char *p69, char *p70, char *p71, \
+    char *p72, char *p73, char *p74, char *p75, char *p76, char *p77, char *p78, char *p79, \
+    char *p80, char *p81, char *p82, char *p83, char *p84, char *p85, char *p86, char *p87, \
+    char *p88, char *p89, char *p90, char *p91, char *p92, char *p93, char *p94, char *p95
 
-typedef enum { GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_DRAW, GO_REACH, GO_SUM_SLOTS } go_verb;
+typedef enum {
+    GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_FIND, GO_DRAW, GO_REACH, GO_SUM_SLOTS
+} go_verb;
 
 typedef struct {
     rankope_error error;
     rankope_slot_sums sums;
+    // The logger that was found, without its scores.
+    rankope_policy logger;
+    rankope_found_logger found;
     // The accumulator or the model that was made. The caller frees it, after a failure too.
     uint8_t *bytes;
     size_t len;
@@ -32,6 +44,8 @@ typedef struct {
     // The logger, then the targets.
     rankope_policy policies[1 + RANKOPE_MAX_TARGETS];
     size_t targets;
+    // The members of a logger that is several.
+    rankope_policy loggers[RANKOPE_MAX_LOGGERS];
     rankope_options options;
     rankope_dimensions dimensions;
     rankope_slots slots;

@@ -29,7 +29,7 @@ type Log struct {
 	// Per candidate: a row of FeatureWidth features, in any scale.
 	Features     []float32
 	FeatureWidth int
-	// Per impression: what [Empirical] groups by.
+	// Per impression: the query. Relevance may depend on it, and [Empirical] groups by it.
 	Queries []uint64
 	// Per impression: a user or a visit, for clustered standard errors.
 	Clusters []uint64

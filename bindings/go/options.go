@@ -43,6 +43,8 @@ type Options struct {
 	Progress func(done float64)
 	// The instructions to use, such as "scalar".
 	VectorUnit string
+	// How many positions fill a row of the page, if it is a grid.
+	Grid int
 }
 
 func (j *job) setOptions(o *Options, threads int) {
@@ -76,6 +78,7 @@ func (j *job) setOptions(o *Options, threads int) {
 	override(&c.draws, C.uint32_t(j.count("Draws", o.Draws)))
 	override(&c.passes, C.uint32_t(j.count("Passes", o.Passes)))
 	override(&c.folds, C.uint32_t(j.count("Folds", o.Folds)))
+	c.grid = C.uint64_t(j.count("Grid", o.Grid))
 	if o.Window != nil {
 		c.window = C.uint32_t(j.count("Window", *o.Window))
 	}

@@ -7,9 +7,18 @@ import "C"
 const NoCandidate = C.RANKOPE_NO_CANDIDATE
 
 // A Policy is a ranker. It borrows its slices, which run over the whole log.
+//
+// Where a target or a draw sorts by score, ties go to the earlier candidate. A logger's ties may fall
+// in any order.
 type Policy struct {
-	kind                                                 C.uint32_t
-	temperature, epsilon                                 float64
+	kind                 C.uint32_t
+	temperature, epsilon float64
+	chance               float64
+	top                  int
+	loggers              []Policy
+	served               []uint8
+	// A logger's, where its kind holds none.
+	loggingScores                                        []float64
 	depth                                                int
 	offsets, rankings                                    []uint32
 	scores, weights, probabilities, propensities, prefix []float64
@@ -20,13 +29,30 @@ func PlackettLuce(scores []float64, temperature float64) Policy {
 	return Policy{kind: C.RANKOPE_POLICY_PLACKETT_LUCE, scores: scores, temperature: temperature}
 }
 
-// EpsilonGreedy sorts by score, but with chance epsilon shuffles. Ties go to the earlier candidate.
+// EpsilonGreedy sorts by score, but with chance epsilon shuffles.
 func EpsilonGreedy(scores []float64, epsilon float64) Policy {
 	return Policy{kind: C.RANKOPE_POLICY_EPSILON_GREEDY, scores: scores, epsilon: epsilon}
 }
 
 // Uniform shuffles.
 func Uniform() Policy { return EpsilonGreedy(nil, 1) }
+
+// Shuffle sorts by score, and then shuffles the top few.
+func Shuffle(scores []float64, top int) Policy {
+	return Policy{kind: C.RANKOPE_POLICY_SHUFFLE, scores: scores, top: top}
+}
+
+// Swap sorts by score, and swaps each pair of neighbours with this chance. The pairs start at
+// position 1 or 2 with even odds.
+func Swap(scores []float64, chance float64) Policy {
+	return Policy{kind: C.RANKOPE_POLICY_SWAP, scores: scores, chance: chance}
+}
+
+// Several is up to 16 loggers in one log. served has, per impression, the index of the one that
+// served it.
+func Several(loggers []Policy, served []uint8) Policy {
+	return Policy{kind: C.RANKOPE_POLICY_SEVERAL, loggers: loggers, served: served}
+}
 
 // Rankings is any ranker, by samples. Impression i owns the rankings from offsets[i] up to
 // offsets[i+1]. Each has a weight, and a row of depth indices among the impression's candidates.
@@ -52,16 +78,23 @@ func Empirical() Policy { return Policy{kind: C.RANKOPE_POLICY_EMPIRICAL} }
 // AsShown is a deterministic ranker that shows what the log shows.
 func AsShown() Policy { return Policy{kind: C.RANKOPE_POLICY_AS_SHOWN} }
 
+// WithScores gives a logger that holds no scores, such as [AsShown] or [Logged], its score of each
+// candidate. They serve only to predict relevance. For several loggers, call it on [Several].
+func (p Policy) WithScores(scores []float64) Policy {
+	p.loggingScores = scores
+	return p
+}
+
 // Rankers are the policy that made a log, and up to eight to judge on it.
 type Rankers struct {
 	Logging Policy
 	Targets []Policy
 }
 
-func (j *job) setPolicy(index int, p *Policy) {
-	c := &j.c.policies[index]
+func (j *job) setPolicy(c *C.rankope_policy, p *Policy) {
 	c.size, c.kind, c.depth = C.sizeof_rankope_policy, p.kind, j.count("depth", p.depth)
 	c.temperature, c.epsilon = C.double(p.temperature), C.double(p.epsilon)
+	c.chance, c.top = C.double(p.chance), C.uint64_t(j.count("top", p.top))
 	lend(j, &c.scores.data, &c.scores.len, p.scores)
 	lend(j, &c.offsets.data, &c.offsets.len, p.offsets)
 	lend(j, &c.weights.data, &c.weights.len, p.weights)
@@ -71,15 +104,35 @@ func (j *job) setPolicy(index int, p *Policy) {
 	lend(j, &c.prefix.data, &c.prefix.len, p.prefix)
 }
 
+func (j *job) setLogger(p *Policy) {
+	c := &j.c.policies[0]
+	j.setPolicy(c, p)
+	if len(p.scores) == 0 {
+		lend(j, &c.scores.data, &c.scores.len, p.loggingScores)
+	}
+	if count := len(p.loggers); count > C.RANKOPE_MAX_LOGGERS {
+		j.fail(badArgument("loggers", "there are %d; give from 1 to %d", count, C.RANKOPE_MAX_LOGGERS))
+		return
+	}
+	for index := range p.loggers {
+		if p.loggers[index].loggingScores != nil {
+			j.fail(badArgument("loggers", "call WithScores on Several, and not on one of its loggers"))
+		}
+		j.setPolicy(&j.c.loggers[index], &p.loggers[index])
+	}
+	c.policy_count = C.size_t(len(p.loggers))
+	lend(j, &c.served.data, &c.served.len, p.served)
+}
+
 func (j *job) setRankers(rankers Rankers) {
 	count := len(rankers.Targets)
 	if count == 0 || count > C.RANKOPE_MAX_TARGETS {
 		j.fail(badArgument("Targets", "there are %d; give from 1 to %d", count, C.RANKOPE_MAX_TARGETS))
 		return
 	}
-	j.setPolicy(0, &rankers.Logging)
+	j.setLogger(&rankers.Logging)
 	for index := range rankers.Targets {
-		j.setPolicy(1+index, &rankers.Targets[index])
+		j.setPolicy(&j.c.policies[1+index], &rankers.Targets[index])
 	}
 	j.c.targets = C.size_t(count)
 }
@@ -88,9 +141,9 @@ func (j *job) setRankers(rankers Rankers) {
 func request(policy *Policy) *job {
 	j := newJob()
 	if len(policy.scores) == 0 {
-		j.fail(badArgument("policy", "it must be PlackettLuce or EpsilonGreedy, with scores"))
+		j.fail(badArgument("policy", "it must be PlackettLuce, EpsilonGreedy, Shuffle or Swap, with scores"))
 	}
-	j.setPolicy(0, policy)
+	j.setPolicy(&j.c.policies[0], policy)
 	j.c.candidates = C.size_t(len(policy.scores))
 	return j
 }

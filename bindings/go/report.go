@@ -15,6 +15,10 @@ type Estimate struct {
 	Caveat *Remark `json:",omitempty"`
 }
 
+// Uncertainty has the parts of the lift's uncertainty, each as a standard error. More traffic shrinks
+// the first two, and only exploration the doubt about the click model's form.
+type Uncertainty struct{ Sampling, Fit, Model float64 }
+
 // Diagnostics say how far the recommended estimator's weights can be trusted.
 type Diagnostics struct {
 	EffectiveSampleSize, EffectiveClicks float64
@@ -28,7 +32,7 @@ type FitSummary struct {
 	Published, Converged, Identified bool
 	Passes, Impressions              uint64
 	ItemPrior                        float64
-	// The mean per slot, for each examination model that was tried.
+	// The mean per slot, by examination model.
 	HeldOutLogLikelihood map[string]float64
 }
 
@@ -63,6 +67,15 @@ type Report struct {
 	Clip                       float64
 	Confidence                 float64
 	Impressions, Slots, Clicks uint64
+	// What the estimate assumes.
+	Notes []Remark
+	// The lift as a share of Logged. It is nil where the logger earned nothing.
+	RelativeLift *Estimate
+	Uncertainty  Uncertainty
+	// The impressions of an even A/B test that would be as sharp, or 0 where the lift has no spread.
+	ABEquivalent float64
+	// The impressions that would tell a lift of this size, or 0 where more traffic would not.
+	ImpressionsNeeded float64
 }
 
 func newRemark(enumeration, code C.uint32_t) Remark {
@@ -128,6 +141,14 @@ func newReport(c *C.rankope_report) *Report {
 		Impressions: uint64(c.impressions),
 		Slots:       uint64(c.slots),
 		Clicks:      uint64(c.clicks),
+		Uncertainty: Uncertainty{
+			float64(c.uncertainty.sampling), float64(c.uncertainty.fit), float64(c.uncertainty.model),
+		},
+		ABEquivalent:      float64(c.ab_equivalent),
+		ImpressionsNeeded: float64(c.impressions_needed),
+	}
+	if share := newEstimate(&c.relative_lift); c.has_relative_lift != 0 {
+		r.RelativeLift = &share
 	}
 	if clip := float64(c.clip); !math.IsInf(clip, 1) {
 		r.Clip = clip
@@ -138,6 +159,9 @@ func newReport(c *C.rankope_report) *Report {
 	for code := C.uint32_t(0); code < C.RANKOPE_CODE_LIMIT; code++ {
 		if c.warnings>>code&1 != 0 {
 			r.Warnings = append(r.Warnings, newRemark(C.RANKOPE_ENUM_WARNING, code))
+		}
+		if c.notes>>code&1 != 0 {
+			r.Notes = append(r.Notes, newRemark(C.RANKOPE_ENUM_NOTE, code))
 		}
 		if c.estimators>>code&1 == 0 {
 			continue

@@ -38,7 +38,8 @@ func SumSlots(weights []float64, s Slots) (SlotSums, error) {
 	lend(j, &c.clicks.data, &c.clicks.len, s.Clicks)
 	lend(j, &c.worth.data, &c.worth.len, s.Worth)
 	j.setOutput(weights, s.Logging, s.Target, s.Examination, s.TargetExamination, s.Relevance, s.Worth)
-	_, sums, err := j.run(C.GO_SUM_SLOTS)
+	_, result, err := j.run(C.GO_SUM_SLOTS)
+	sums := &result.sums
 	return SlotSums{
 		WeightedClicks: float64(sums.weighted_clicks),
 		Residuals:      float64(sums.residuals),

@@ -5,7 +5,8 @@ use crate::growable::{Output, growable};
 use crate::log::{rankope_dimensions, rankope_log, read_dimensions, read_log};
 use crate::options::{give_size, rankope_options, verify_model, with_options};
 use crate::pointers::{array, array_mut, optional_output, output, scratch};
-use crate::policy::{Policies, rankope_policy};
+use crate::policy::rankope_policy;
+use crate::rankers::with_rankers;
 use crate::report::{rankope_estimate, rankope_report};
 use core::ffi::c_void;
 use rankope::{Accumulator, Dimensions, Options, accumulator_size};
@@ -87,13 +88,14 @@ pub unsafe extern "C" fn rankope_accumulator_init(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let out = array_mut(accumulator, accumulator_bytes, "accumulator")?;
-            let d = read_dimensions(dimensions)?;
-            let policies = Policies::read(logging, targets, target_count)?;
-            with_options(options, |options| {
-                verify_model(options)?;
-                Accumulator::new_in(out, &d, &policies.rankers(), options)?;
-                Ok(())
+            with_rankers(logging, targets, target_count, &|rankers| {
+                let out = array_mut(accumulator, accumulator_bytes, "accumulator")?;
+                let d = read_dimensions(dimensions)?;
+                with_options(options, |options| {
+                    verify_model(options)?;
+                    Accumulator::new_in(out, &d, rankers, options)?;
+                    Ok(())
+                })
             })
         })
     }
@@ -136,12 +138,14 @@ pub unsafe extern "C" fn rankope_accumulator_observe(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let mut sums = open_mut(accumulator, accumulator_bytes)?;
-            let (log, policies) = (read_log(log), Policies::read(logging, targets, target_count));
-            let (log, policies) = (in_place(&log)?, in_place(&policies)?);
-            let workspace = scratch(workspace, workspace_bytes)?;
-            with_options(options, |options| {
-                Ok(sums.observe_in(log, &policies.rankers(), options, workspace)?)
+            with_rankers(logging, targets, target_count, &|rankers| {
+                let mut sums = open_mut(accumulator, accumulator_bytes)?;
+                let log = read_log(log);
+                let log = in_place(&log)?;
+                let workspace = scratch(workspace, workspace_bytes)?;
+                with_options(options, |options| {
+                    Ok(sums.observe_in(log, rankers, options, workspace)?)
+                })
             })
         })
     }

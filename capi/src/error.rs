@@ -133,8 +133,8 @@ impl Fault {
             Some(Place::Element(index)) => (RANKOPE_PLACE_ELEMENT, index),
             _ => (RANKOPE_PLACE_NONE, 0),
         };
-        Text { out: &mut out.column, wanted: 0 }.push(name);
-        let mut message = Text { out: &mut out.message, wanted: 0 };
+        Text::new(&mut out.column).push(name);
+        let mut message = Text::new(&mut out.message);
         match self {
             // The lean build does without `core::fmt`, and leaves the place to its own fields.
             Self::Core(error) if !cfg!(rankope_lean) => _ = write!(message, "{error}"),
@@ -146,13 +146,17 @@ impl Fault {
 }
 
 /// Writes into zeros, and drops the characters that would leave no NUL at the end.
-struct Text<'a> {
+pub(crate) struct Text<'a> {
     out: &'a mut [c_char],
     /// The length that the text would have with no limit.
     wanted: usize,
 }
 
-impl Text<'_> {
+impl<'a> Text<'a> {
+    pub(crate) fn new(out: &'a mut [c_char]) -> Self {
+        Self { out, wanted: 0 }
+    }
+
     fn push(&mut self, text: &str) {
         let room = self.out.get_mut(self.wanted..).unwrap_or_default();
         let fits = (0..room.len().min(text.len() + 1)).rfind(|&end| text.is_char_boundary(end));

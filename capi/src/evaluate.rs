@@ -5,14 +5,15 @@ use crate::growable::Output;
 use crate::log::{rankope_dimensions, rankope_log, read_log};
 use crate::options::{error_of, give_size, rankope_options, verify_model, with_options};
 use crate::pointers::{array_mut, optional_output, output, scratch};
-use crate::policy::{Policies, rankope_policy};
+use crate::policy::rankope_policy;
+use crate::rankers::with_rankers;
 use crate::report::rankope_report;
 use core::ffi::c_void;
-use rankope::{Evaluation, Workspace, evaluate_in, evaluate_workspace_size};
+use rankope::{Evaluation, Rankers, Workspace, evaluate_in, evaluate_workspace_size};
 
 unsafe fn run<'w>(
     log: *const rankope_log,
-    policies: &Policies<'_>,
+    rankers: &Rankers<'_>,
     options: *const rankope_options,
     workspace: Workspace<'w>,
 ) -> Result<Evaluation<&'w mut [u8]>> {
@@ -20,7 +21,7 @@ unsafe fn run<'w>(
     unsafe {
         with_options(options, |options| {
             verify_model(options)?;
-            Ok(evaluate_in(&read_log(log)?, &policies.rankers(), options, workspace)?)
+            Ok(evaluate_in(&read_log(log)?, rankers, options, workspace)?)
         })
     }
 }
@@ -37,10 +38,14 @@ pub unsafe extern "C" fn rankope_evaluate_workspace_size(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error_of(options), || {
-            let (out, policies) = (output(bytes, "bytes")?, Policies::read(logging, target, 1)?);
-            let d = policies.rankers().dimensions(&read_log(log)?);
-            out.write(with_options(options, |options| Ok(evaluate_workspace_size(&d, options)?))?);
-            Ok(())
+            with_rankers(logging, target, 1, &|rankers| {
+                let out = output(bytes, "bytes")?;
+                let d = rankers.dimensions(&read_log(log)?);
+                out.write(with_options(options, |options| {
+                    Ok(evaluate_workspace_size(&d, options)?)
+                })?);
+                Ok(())
+            })
         })
     }
 }
@@ -48,8 +53,8 @@ pub unsafe extern "C" fn rankope_evaluate_workspace_size(
 /// Estimates what `target` would have earned on a log that `logging` made. A failure is explained
 /// in the options' `error`.
 ///
-/// Unless the options bring a model or predictions, it chooses a click model and cross-fits it, so
-/// that each impression is scored by a model that never saw it.
+/// Unless the options bring a model or predictions, it cross-fits a click model, so that each
+/// impression is scored by a model that never saw it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rankope_evaluate(
     log: *const rankope_log,
@@ -63,12 +68,13 @@ pub unsafe extern "C" fn rankope_evaluate(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error_of(options), || {
-            let out = Output::new(report, "report")?;
-            let policies = Policies::read(logging, target, 1)?;
-            let found =
-                run(log, &policies, options, scratch(workspace, workspace_bytes)?)?.report()?;
-            out.write(&|out| out.set(&found));
-            Ok(())
+            with_rankers(logging, target, 1, &|rankers| {
+                let out = Output::new(report, "report")?;
+                let found =
+                    run(log, rankers, options, scratch(workspace, workspace_bytes)?)?.report()?;
+                out.write(&|out| out.set(&found));
+                Ok(())
+            })
         })
     }
 }
@@ -114,19 +120,20 @@ pub unsafe extern "C" fn rankope_evaluate_many(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let sums_out = array_mut(accumulator, accumulator_bytes, "accumulator")?;
-            let model_out = array_mut(model, model_bytes, "model")?;
-            let model_len = optional_output(model_len, "model_len")?;
-            let policies = Policies::read(logging, targets, target_count)?;
-            let mut found = run(log, &policies, options, scratch(workspace, workspace_bytes)?)?;
-            let sums = found.accumulator.seal();
-            let fitted = found.model.as_ref().map_or(&[][..], |model| model.as_bytes());
-            let short = |name| Fault::buffer(name, "it is shorter than its size function asks");
-            let sums_out = sums_out.get_mut(..sums.len()).ok_or(short("accumulator"))?;
-            model_out.get_mut(..fitted.len()).ok_or(short("model"))?.copy_from_slice(fitted);
-            sums_out.copy_from_slice(sums);
-            model_len.map(|out| out.write(fitted.len()));
-            Ok(())
+            with_rankers(logging, targets, target_count, &|rankers| {
+                let sums_out = array_mut(accumulator, accumulator_bytes, "accumulator")?;
+                let model_out = array_mut(model, model_bytes, "model")?;
+                let model_len = optional_output(model_len, "model_len")?;
+                let mut found = run(log, rankers, options, scratch(workspace, workspace_bytes)?)?;
+                let sums = found.accumulator.seal();
+                let fitted = found.model.as_ref().map_or(&[][..], |model| model.as_bytes());
+                let short = |name| Fault::buffer(name, "it is shorter than its size function asks");
+                let sums_out = sums_out.get_mut(..sums.len()).ok_or(short("accumulator"))?;
+                model_out.get_mut(..fitted.len()).ok_or(short("model"))?.copy_from_slice(fitted);
+                sums_out.copy_from_slice(sums);
+                model_len.map(|out| out.write(fitted.len()));
+                Ok(())
+            })
         })
     }
 }

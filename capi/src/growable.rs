@@ -137,6 +137,11 @@ impl<T: Growable> Output<T> {
         Ok(Self { data, size: unsafe { T::LAYOUT.check(data.cast(), Some(size), name) }? })
     }
 
+    /// The caller's `size`.
+    pub(crate) fn size(&self) -> usize {
+        self.size
+    }
+
     /// `fill` gets zeros but for `size`. The caller gets the fields that it has room for, and zeros
     /// in those of later versions.
     pub(crate) fn write(self, fill: &dyn Fn(&mut T)) {
@@ -147,7 +152,7 @@ impl<T: Growable> Output<T> {
         fill(unsafe { self.clear(self.data, self.size) });
     }
 
-    /// Not inlined, so that only a shorter struct costs the stack of a copy: a report has 1.6 KB.
+    /// Not inlined, so that only a shorter struct costs the stack of a copy: a report has 1.7 KB.
     #[cold]
     #[inline(never)]
     fn write_shorter(self, fill: &dyn Fn(&mut T)) {

@@ -23,11 +23,15 @@ pub mod log;
 
 pub mod policy;
 
+mod rankers;
+
 pub mod options;
 
 pub mod report;
 
 pub mod evaluate;
+
+pub mod find;
 
 pub mod model;
 
@@ -36,6 +40,8 @@ pub mod accumulator;
 pub mod slots;
 
 pub mod simulate;
+
+pub mod shop;
 
 pub mod names;
 

@@ -3,7 +3,8 @@
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
 use crate::growable::{Output, growable, input};
 use crate::pointers::{rankope_span, with_spans};
-use crate::policy::{Policies, rankope_policy};
+use crate::policy::rankope_policy;
+use crate::rankers::with_optional_rankers;
 use rankope::{Columns, Dimensions, Gaps, Log};
 
 /// The deepest position that a log may hold.
@@ -50,7 +51,8 @@ pub struct rankope_log {
     pub features: rankope_span<f32>,
     /// The number of candidate features.
     pub feature_width: usize,
-    /// Per impression, optional: what RANKOPE_POLICY_EMPIRICAL groups by.
+    /// Per impression, optional: the query. Relevance may depend on it, and
+    /// RANKOPE_POLICY_EMPIRICAL groups by it.
     pub queries: rankope_span<u64>,
     /// Per impression, optional: a user or a visit, for clustered standard errors.
     pub clusters: rankope_span<u64>,
@@ -183,30 +185,31 @@ pub unsafe extern "C" fn rankope_dimensions_of(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let out = Output::new(dimensions, "dimensions")?;
-            let (log, policies) =
-                (read_log(log)?, Policies::optional(logging, targets, target_count)?);
-            let d = policies.map_or(log.dimensions(), |all| all.rankers().dimensions(&log));
-            out.write(&|out| {
-                *out = rankope_dimensions {
-                    size: out.size,
-                    impressions: d.impressions,
-                    candidates: d.candidates,
-                    slots: d.slots,
-                    max_candidates: d.max_candidates,
-                    max_slots: d.max_slots,
-                    max_position: d.max_position,
-                    items: d.items,
-                    context_width: d.context_width,
-                    feature_width: d.feature_width,
-                    targets: d.targets,
-                    clustered: d.clustered.into(),
-                    plackett_luce_logging: d.plackett_luce_logging.into(),
-                    plackett_luce_target: d.plackett_luce_target.into(),
-                    empirical: d.empirical.into(),
-                };
-            });
-            Ok(())
+            with_optional_rankers(logging, targets, target_count, &|rankers| {
+                let out = Output::new(dimensions, "dimensions")?;
+                let log = read_log(log)?;
+                let d = rankers.map_or(log.dimensions(), |rankers| rankers.dimensions(&log));
+                out.write(&|out| {
+                    *out = rankope_dimensions {
+                        size: out.size,
+                        impressions: d.impressions,
+                        candidates: d.candidates,
+                        slots: d.slots,
+                        max_candidates: d.max_candidates,
+                        max_slots: d.max_slots,
+                        max_position: d.max_position,
+                        items: d.items,
+                        context_width: d.context_width,
+                        feature_width: d.feature_width,
+                        targets: d.targets,
+                        clustered: d.clustered.into(),
+                        plackett_luce_logging: d.plackett_luce_logging.into(),
+                        plackett_luce_target: d.plackett_luce_target.into(),
+                        empirical: d.empirical.into(),
+                    };
+                });
+                Ok(())
+            })
         })
     }
 }

@@ -5,7 +5,8 @@ use crate::growable::{Output, growable};
 use crate::log::{rankope_dimensions, rankope_log, read_dimensions, read_log};
 use crate::options::{give_size, rankope_options, with_options};
 use crate::pointers::{array, array_mut, optional_output, output, scratch};
-use crate::policy::{Policies, rankope_policy};
+use crate::policy::rankope_policy;
+use crate::rankers::with_optional_rankers;
 use crate::report::rankope_fit_summary;
 use core::ffi::c_void;
 use rankope::{Model, fit_in, fit_workspace_size, model_size};
@@ -84,17 +85,15 @@ pub unsafe extern "C" fn rankope_fit(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let (out, len) =
-                (array_mut(model, model_bytes, "model")?, output(model_len, "model_len")?);
-            let (log, policies) =
-                (read_log(log)?, Policies::optional(logging, targets, target_count)?);
-            let rankers = policies.as_ref().map(Policies::rankers);
-            let workspace = scratch(workspace, workspace_bytes)?;
-            with_options(options, |options| {
-                len.write(
-                    fit_in(&log, rankers.as_ref(), options, out, workspace)?.as_bytes().len(),
-                );
-                Ok(())
+            with_optional_rankers(logging, targets, target_count, &|rankers| {
+                let (out, len) =
+                    (array_mut(model, model_bytes, "model")?, output(model_len, "model_len")?);
+                let log = read_log(log)?;
+                let workspace = scratch(workspace, workspace_bytes)?;
+                with_options(options, |options| {
+                    len.write(fit_in(&log, rankers, options, out, workspace)?.as_bytes().len());
+                    Ok(())
+                })
             })
         })
     }
@@ -194,17 +193,18 @@ pub unsafe extern "C" fn rankope_model_predict(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let out = optional_output(log_likelihood, "log_likelihood")?;
-            let policies = Policies::optional(logging, targets, target_count)?;
-            let mean = open(model, model_bytes)?.predict_in(
-                &read_log(log)?,
-                policies.as_ref().map(Policies::rankers).as_ref(),
-                array_mut(relevance, relevance_len, "relevance")?,
-                array_mut(examination, examination_len, "examination")?,
-                scratch(workspace, workspace_bytes)?,
-            )?;
-            out.map(|out| out.write(mean));
-            Ok(())
+            with_optional_rankers(logging, targets, target_count, &|rankers| {
+                let out = optional_output(log_likelihood, "log_likelihood")?;
+                let mean = open(model, model_bytes)?.predict_in(
+                    &read_log(log)?,
+                    rankers,
+                    array_mut(relevance, relevance_len, "relevance")?,
+                    array_mut(examination, examination_len, "examination")?,
+                    scratch(workspace, workspace_bytes)?,
+                )?;
+                out.map(|out| out.write(mean));
+                Ok(())
+            })
         })
     }
 }

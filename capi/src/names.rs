@@ -5,9 +5,10 @@ use crate::pointers::{check, output};
 use crate::{options, policy};
 use core::ffi::{CStr, c_char};
 use rankope::{
-    Behaviour, Caveat, Estimator, Examination, Gaps, Unavailable, VectorUnit, Verdict, Warning,
-    Weights,
+    Behaviour, Caveat, Estimator, Examination, Gaps, Note, Unavailable, VectorUnit, Verdict,
+    Warning, Weights,
 };
+use rankope::{ShopLogger, ShopTarget, Shopper, StoredScores};
 
 /// RANKOPE_OK and RANKOPE_ERROR_*. They have messages.
 pub const RANKOPE_ENUM_STATUS: u32 = 1;
@@ -37,6 +38,16 @@ pub const RANKOPE_ENUM_WARNING: u32 = 12;
 pub const RANKOPE_ENUM_UNAVAILABLE: u32 = 13;
 /// RANKOPE_CAVEAT_*. They have messages.
 pub const RANKOPE_ENUM_CAVEAT: u32 = 14;
+/// RANKOPE_NOTE_*. They have messages.
+pub const RANKOPE_ENUM_NOTE: u32 = 15;
+/// RANKOPE_SHOPPER_*
+pub const RANKOPE_ENUM_SHOPPER: u32 = 16;
+/// RANKOPE_SHOP_LOGGER_*
+pub const RANKOPE_ENUM_SHOP_LOGGER: u32 = 17;
+/// RANKOPE_SHOP_TARGET_*
+pub const RANKOPE_ENUM_SHOP_TARGET: u32 = 18;
+/// RANKOPE_STORED_SCORES_*
+pub const RANKOPE_ENUM_STORED_SCORES: u32 = 19;
 /// Every code of every enumeration is below this. To list one, ask rankope_name() for each.
 pub const RANKOPE_CODE_LIMIT: u32 = 64;
 
@@ -79,6 +90,9 @@ fn name_of(enumeration: u32, code: u32) -> Option<&'static CStr> {
         (RANKOPE_ENUM_POLICY, policy::RANKOPE_POLICY_LOGGED) => c"logged",
         (RANKOPE_ENUM_POLICY, policy::RANKOPE_POLICY_EMPIRICAL) => c"empirical",
         (RANKOPE_ENUM_POLICY, policy::RANKOPE_POLICY_AS_SHOWN) => c"as-shown",
+        (RANKOPE_ENUM_POLICY, policy::RANKOPE_POLICY_SHUFFLE) => c"shuffle",
+        (RANKOPE_ENUM_POLICY, policy::RANKOPE_POLICY_SWAP) => c"swap",
+        (RANKOPE_ENUM_POLICY, policy::RANKOPE_POLICY_SEVERAL) => c"several",
         (RANKOPE_ENUM_METRIC, options::RANKOPE_METRIC_CLICKS) => c"clicks",
         (RANKOPE_ENUM_METRIC, options::RANKOPE_METRIC_DCG) => c"dcg",
         (RANKOPE_ENUM_METRIC, options::RANKOPE_METRIC_CUSTOM) => c"custom",
@@ -88,9 +102,14 @@ fn name_of(enumeration: u32, code: u32) -> Option<&'static CStr> {
         (RANKOPE_ENUM_EXAMINATION, _) => Examination::from_code(code)?.c_name(),
         (RANKOPE_ENUM_VECTOR_UNIT, _) => VectorUnit::from_code(code)?.c_name(),
         (RANKOPE_ENUM_BEHAVIOUR, _) => Behaviour::from_code(code)?.c_name(),
+        (RANKOPE_ENUM_SHOPPER, _) => Shopper::from_code(code)?.c_name(),
+        (RANKOPE_ENUM_SHOP_LOGGER, _) => ShopLogger::from_code(code)?.c_name(),
+        (RANKOPE_ENUM_SHOP_TARGET, _) => ShopTarget::from_code(code)?.c_name(),
+        (RANKOPE_ENUM_STORED_SCORES, _) => StoredScores::from_code(code)?.c_name(),
         (RANKOPE_ENUM_VERDICT, _) => Verdict::from_code(code)?.c_name(),
         (RANKOPE_ENUM_WARNING, _) => Warning::from_code(code)?.c_name(),
         (RANKOPE_ENUM_UNAVAILABLE, _) => Unavailable::from_code(code)?.c_name(),
+        (RANKOPE_ENUM_NOTE, _) => Note::from_code(code)?.c_name(),
         (RANKOPE_ENUM_CAVEAT, _) => Caveat::from_code(code)?.c_name(),
         _ => return None,
     })
@@ -111,6 +130,7 @@ pub extern "C" fn rankope_message(enumeration: u32, code: u32) -> *const c_char 
         RANKOPE_ENUM_STATUS => status(code).map(|[_, message]| message),
         RANKOPE_ENUM_WARNING => Warning::from_code(code).map(Warning::c_message),
         RANKOPE_ENUM_UNAVAILABLE => Unavailable::from_code(code).map(Unavailable::c_message),
+        RANKOPE_ENUM_NOTE => Note::from_code(code).map(Note::c_message),
         RANKOPE_ENUM_CAVEAT => Caveat::from_code(code).map(Caveat::c_message),
         _ => None,
     };

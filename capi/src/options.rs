@@ -108,6 +108,8 @@ pub struct rankope_options {
     pub progress_user: *mut c_void,
     /// RANKOPE_VECTOR_UNIT_*
     pub vector_unit: u32,
+    /// How many positions fill a row of the page; 0 or 1 for a list.
+    pub grid: u64,
 }
 
 growable!(rankope_options {
@@ -138,7 +140,8 @@ growable!(rankope_options {
         threads,
         progress,
         progress_user,
-        vector_unit
+        vector_unit,
+        grid
     ]
 });
 
@@ -243,6 +246,8 @@ impl rankope_options {
         o.clip = Some(self.clip).filter(|&clip| clip != 0.0);
         (o.confidence, o.seed) = (self.confidence, self.seed);
         (o.draws, o.window, o.passes, o.folds) = (self.draws, self.window, self.passes, self.folds);
+        // The core refuses whatever is this large.
+        o.grid = self.grid.try_into().unwrap_or(u32::MAX);
         (o.published, o.resumable) = (self.published != 0, self.resumable != 0);
         o.runtime.vector_unit = read_unit(self.vector_unit)?;
         Ok(o)

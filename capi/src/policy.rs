@@ -1,25 +1,30 @@
 //! Policies, their probabilities, and rankings to show.
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
-use crate::growable::{growable, input, stated_size};
+use crate::growable::{growable, input};
 use crate::pointers::{array, array_mut, output, rankope_span, scratch, with_spans};
 use crate::runtime::read_unit;
 use core::ffi::c_void;
-use rankope::{MAX_TARGETS, Policy, Rankers};
+use rankope::Policy;
 
 /// Pads a ranking that is shorter than the others.
 pub const RANKOPE_NO_CANDIDATE: u32 = 4294967295;
 /// The most targets of one call.
 pub const RANKOPE_MAX_TARGETS: usize = 8;
+/// The most loggers of one log.
+pub const RANKOPE_MAX_LOGGERS: usize = 16;
 
-const _: () =
-    assert!(RANKOPE_NO_CANDIDATE == rankope::NO_CANDIDATE && RANKOPE_MAX_TARGETS == MAX_TARGETS);
+const _: () = assert!(
+    RANKOPE_NO_CANDIDATE == rankope::NO_CANDIDATE
+        && RANKOPE_MAX_TARGETS == rankope::MAX_TARGETS
+        && RANKOPE_MAX_LOGGERS == rankope::MAX_LOGGERS
+);
 
 /// Draws each next item with probability proportional to exp(score / temperature). It reads
 /// `scores` and `temperature`.
 pub const RANKOPE_POLICY_PLACKETT_LUCE: u32 = 1;
-/// The list sorted by score with probability 1 - epsilon, and otherwise a uniform one. Ties go to
-/// the earlier candidate. It reads `scores` and `epsilon`.
+/// The list sorted by score with probability 1 - epsilon, and otherwise a uniform one. It reads
+/// `scores` and `epsilon`.
 pub const RANKOPE_POLICY_EPSILON_GREEDY: u32 = 2;
 /// Weighted rankings for each impression: any ranker, by samples. It reads `offsets`, `weights`,
 /// `rankings` and `depth`.
@@ -32,16 +37,28 @@ pub const RANKOPE_POLICY_LOGGED: u32 = 5;
 pub const RANKOPE_POLICY_EMPIRICAL: u32 = 6;
 /// A deterministic ranker that shows what the log shows.
 pub const RANKOPE_POLICY_AS_SHOWN: u32 = 7;
+/// The list sorted by score, and then its top shuffled. It reads `scores` and `top`.
+pub const RANKOPE_POLICY_SHUFFLE: u32 = 8;
+/// The list sorted by score, with neighbours swapped. Pairs start at position 1 or 2 with even odds.
+/// It reads `scores` and `chance`.
+pub const RANKOPE_POLICY_SWAP: u32 = 9;
+/// Several loggers in one log; never a target. It reads `policies`, `policy_count` and `served`.
+pub const RANKOPE_POLICY_SEVERAL: u32 = 10;
 
 /// A ranker: the logging policy or a target. Start from zeros, and set the fields that its kind
 /// reads. Its arrays run over the whole log.
+///
+/// Where a target or a draw sorts by score, ties go to the earlier candidate. A logger's ties may
+/// fall in any order.
 #[repr(C)]
 pub struct rankope_policy {
     /// sizeof(rankope_policy). In an array of targets it is also the stride.
     pub size: usize,
     /// RANKOPE_POLICY_*
     pub kind: u32,
-    /// Per candidate. They may be left empty where epsilon is 1.
+    /// Per candidate. They may be left empty where epsilon is 1. A logging policy of any other kind
+    /// may have them too, and they then serve to predict relevance: give them if you have them. Of
+    /// several loggers, those whose kind reads none take the scores of the policy that holds them.
     pub scores: rankope_span<f64>,
     /// Above 0.
     pub temperature: f64,
@@ -62,14 +79,42 @@ pub struct rankope_policy {
     pub propensities: rankope_span<f64>,
     /// Per slot, optional: the probability of its item together with those recorded above it.
     pub prefix: rankope_span<f64>,
+    /// The chance that a pair is swapped, from 0 to 1.
+    pub chance: f64,
+    /// How many are shuffled, from 1. It may exceed the candidates or the positions.
+    pub top: u64,
+    /// An array of rankope_policy, none of them SEVERAL or EMPIRICAL. The arrays of each run over
+    /// the whole log.
+    pub policies: *const c_void,
+    /// Its length, from 1 to RANKOPE_MAX_LOGGERS.
+    pub policy_count: usize,
+    /// Per impression: the index in `policies` of the logger that served it.
+    pub served: rankope_span<u8>,
 }
 
 growable!(rankope_policy {
     required: [kind, scores, temperature, epsilon],
-    optional: [offsets, weights, rankings, probabilities, depth, propensities, prefix]
+    optional: [
+        offsets,
+        weights,
+        rankings,
+        probabilities,
+        depth,
+        propensities,
+        prefix,
+        chance,
+        top,
+        policies,
+        policy_count,
+        served
+    ]
 });
 
-unsafe fn read_policy<'a>(policy: *const rankope_policy, name: &'static str) -> Result<Policy<'a>> {
+/// Several loggers come without their members, which need room of their own: see `rankers`.
+pub(crate) unsafe fn read_policy<'a>(
+    policy: *const rankope_policy,
+    name: &'static str,
+) -> Result<Policy<'a>> {
     // SAFETY: the contract covers the policy and its arrays.
     unsafe {
         let p = input(policy, name)?;
@@ -99,57 +144,20 @@ unsafe fn read_policy<'a>(policy: *const rankope_policy, name: &'static str) -> 
                 },
                 RANKOPE_POLICY_EMPIRICAL => Policy::Empirical,
                 RANKOPE_POLICY_AS_SHOWN => Policy::AsShown,
+                RANKOPE_POLICY_SHUFFLE => Policy::Shuffle {
+                    scores: spans.get(&p.scores, "scores"),
+                    top: p.top.try_into().unwrap_or(usize::MAX),
+                },
+                RANKOPE_POLICY_SWAP => {
+                    Policy::Swap { scores: spans.get(&p.scores, "scores"), chance: p.chance }
+                }
+                RANKOPE_POLICY_SEVERAL => {
+                    Policy::Several { policies: &[], served: spans.get(&p.served, "served") }
+                }
                 _ => return None,
             })
         })?;
         known.ok_or(Fault::argument(name, "its kind is none of RANKOPE_POLICY_*"))
-    }
-}
-
-/// What [`Rankers`] borrows.
-pub(crate) struct Policies<'a> {
-    logging: Policy<'a>,
-    targets: [Policy<'a>; MAX_TARGETS],
-    count: usize,
-}
-
-impl Policies<'_> {
-    pub(crate) unsafe fn read(
-        logging: *const rankope_policy,
-        targets: *const rankope_policy,
-        count: usize,
-    ) -> Result<Self> {
-        Fault::argument("target_count", "it must be from 1 to RANKOPE_MAX_TARGETS")
-            .unless((1..=MAX_TARGETS).contains(&count))?;
-        let mut all = [Policy::AsShown; MAX_TARGETS];
-        // SAFETY: by the contract `targets` holds `count` structs, as far apart as the first is
-        // large. No more than that is read of each.
-        unsafe {
-            let (logging, stride) =
-                (read_policy(logging, "logging")?, stated_size(targets, "target")?);
-            for (index, policy) in all.iter_mut().enumerate().take(count) {
-                let target = targets.wrapping_byte_add(index * stride);
-                Fault::argument("target", "the targets of one array must have the same size")
-                    .unless(stated_size(target, "target")? == stride)?;
-                *policy = read_policy(target, "target")?;
-            }
-            Ok(Self { logging, targets: all, count })
-        }
-    }
-
-    /// `None` where the caller gives no logger and no targets.
-    pub(crate) unsafe fn optional(
-        logging: *const rankope_policy,
-        targets: *const rankope_policy,
-        count: usize,
-    ) -> Result<Option<Self>> {
-        let given = !logging.is_null() || count > 0;
-        // SAFETY: the contract covers the policies where they are given.
-        given.then(|| unsafe { Self::read(logging, targets, count) }).transpose()
-    }
-
-    pub(crate) fn rankers(&self) -> Rankers<'_> {
-        Rankers::new(self.logging, self.targets.get(..self.count).unwrap_or_default())
     }
 }
 
@@ -176,9 +184,10 @@ pub unsafe extern "C" fn rankope_policy_workspace_size(
 /// Writes, exactly, reach(k, a) = E[1{a is at position k} * the product of `factors` over the items
 /// above k]. With no factors, that is the probability of candidate a at position k.
 ///
-/// The policy is Plackett-Luce, epsilon-greedy or rankings, and its arrays describe one impression.
-/// There is one factor for each candidate, or none. `out_len` is candidates * positions, and each
-/// candidate gets a row. `vector_unit` is RANKOPE_VECTOR_UNIT_*.
+/// The policy is Plackett-Luce, epsilon-greedy, a shuffle, swaps or rankings, and its arrays
+/// describe one impression. There is one factor for each candidate, or none. `out_len` is
+/// candidates * positions, and each candidate gets a row.
+/// `vector_unit` is RANKOPE_VECTOR_UNIT_*.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rankope_policy_reach(
     policy: *const rankope_policy,

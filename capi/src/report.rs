@@ -1,7 +1,7 @@
 //! What an evaluation says.
 
 use crate::growable::growable;
-use rankope::{Estimate, Estimator, Examination, FitSummary, Report, Unavailable};
+use rankope::{Estimate, Estimator, Examination, FitSummary, Report, Unavailable, Uncertainty};
 
 /// The length of a report's `estimates`: room for every estimator that there will be.
 pub const RANKOPE_MAX_ESTIMATORS: usize = 32;
@@ -63,7 +63,7 @@ pub struct rankope_fit_summary {
     /// The standard deviation of the prior on each item's relevance logit.
     pub item_prior: f64,
     /// By RANKOPE_EXAMINATION_*: the mean log-likelihood per held-out slot, which is below 0. It is
-    /// 0 for a model that was not tried.
+    /// 0 for a model that was not measured.
     pub held_out_log_likelihood: [f64; RANKOPE_MAX_EXAMINATIONS],
 }
 
@@ -96,6 +96,18 @@ pub struct rankope_diagnostics {
     /// The share of the target's exposure that the log never shows, or shows too rarely for the
     /// clipped weights to reach.
     pub unsupported_share: f64,
+}
+
+/// The parts of the lift's uncertainty, each as a standard error. It will never grow.
+#[repr(C)]
+pub struct rankope_uncertainty {
+    /// From which requests and clicks the log happened to have. More traffic shrinks it.
+    pub sampling: f64,
+    /// From fitting the click model to those clicks. More traffic shrinks it.
+    pub fit: f64,
+    /// From the click model's form, and from what the logger never showed. Only exploration
+    /// shrinks it.
+    pub model: f64,
 }
 
 /// The findings on one target.
@@ -136,6 +148,21 @@ pub struct rankope_report {
     pub fit: rankope_fit_summary,
     /// By RANKOPE_ESTIMATOR_*. Look at `unavailable` first.
     pub estimates: [rankope_estimate; RANKOPE_MAX_ESTIMATORS],
+    /// What the estimate assumes: the bit UINT64_C(1) << RANKOPE_NOTE_* for each. Go through all
+    /// 64, as for `warnings`.
+    pub notes: u64,
+    /// What the lift's interval is made of.
+    pub uncertainty: rankope_uncertainty,
+    /// The impressions of an even A/B test, split by cluster, whose interval would be as narrow. It
+    /// is 0 where the lift or the logger's value has no spread.
+    pub ab_equivalent: f64,
+    /// The impressions of such a log at which the interval of a lift of this size would leave out
+    /// zero. It is 0 where no amount of traffic would do that.
+    pub impressions_needed: f64,
+    /// The lift as a share of `logged`.
+    pub relative_lift: rankope_estimate,
+    /// Flag: `relative_lift` is known. It is not where the logger earned nothing.
+    pub has_relative_lift: u32,
 }
 
 growable!(rankope_report {
@@ -150,7 +177,13 @@ growable!(rankope_report {
         estimators,
         diagnostics,
         fit,
-        estimates
+        estimates,
+        notes,
+        uncertainty,
+        ab_equivalent,
+        impressions_needed,
+        relative_lift,
+        has_relative_lift
     ]
 });
 
@@ -165,6 +198,14 @@ impl rankope_report {
         (self.clip, self.weights) = (report.clip, report.weights as u32);
         self.warnings = report.warnings().fold(0, |bits, warning| bits | 1 << warning as u32);
         self.estimators = report.estimates().fold(0, |bits, (one, _)| bits | 1 << one as u32);
+        self.notes = report.notes().fold(0, |bits, note| bits | 1 << note as u32);
+        let Uncertainty { sampling, fit, model, .. } = report.uncertainty;
+        self.uncertainty = rankope_uncertainty { sampling, fit, model };
+        self.ab_equivalent = report.ab_equivalent.unwrap_or(0.0);
+        self.impressions_needed = report.impressions_needed.unwrap_or(0.0);
+        if let Some(share) = report.relative_lift {
+            (self.relative_lift, self.has_relative_lift) = (share.into(), 1);
+        }
         let d = &report.diagnostics;
         self.diagnostics = rankope_diagnostics {
             effective_sample_size: d.effective_sample_size,

@@ -1,6 +1,6 @@
 //! `rankope study`, with a few seeds.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::Path;
 use std::process::{Command, Output};
@@ -116,7 +116,10 @@ fn a_row_is_what_the_library_gives_on_those_seeds() -> rankope::Result<()> {
 fn bad_usage_lists_the_valid_choices() {
     let folder = tempdir().unwrap();
     for (flags, wanted) in [
-        ("figure-9", STUDIES.join(", ") + ", all"),
+        ("figure-9", STUDIES.join(", ") + ", all, shop"),
+        ("decay --parts large", "--parts serves only rankope study shop".into()),
+        ("shop --parts small", "loggers, other-loggers, large".into()),
+        ("shop --impressions 99", "100..=1000000".into()),
         ("decay --seeds 1", "2..=10000".into()),
         ("decay --seeds 10001", "2..=10000".into()),
         ("decay --threads 257", "0..=256".into()),
@@ -134,4 +137,50 @@ fn a_folder_that_cannot_be_made_is_named_before_any_work() {
     assert_eq!(output.status.code(), Some(1));
     let wanted = format!("cannot write {}: ", file.path().display());
     assert!(String::from_utf8(output.stderr).unwrap().contains(&wanted));
+}
+
+#[test]
+fn the_shop_study_has_every_table_and_a_part_alone_gives_the_same() {
+    let (all, alone) = (tempdir().unwrap(), tempdir().unwrap());
+    let printed = study("shop --seeds 2 --impressions 200 --threads 2", all.path());
+    assert_eq!(printed.matches("\n|--").count(), 11, "{printed}");
+    let svg = fs::read_to_string(all.path().join("shop.svg")).unwrap();
+    assert!(svg.contains("150 requests recur") && svg.contains("<circle") && !svg.contains("NaN"));
+    let flags = "shop --seeds 2 --impressions 200 --threads 1 --parts no-flag,large";
+    let part = study(flags, alone.path());
+    assert_eq!(part.matches("\n|--").count(), 2);
+    assert!(part.split("\n\n").all(|block| printed.contains(block)), "{part}");
+    let mut wanted = rows(all.path(), "shop");
+    wanted.retain(|row| ["no-flag", "large"].contains(&&*row["part"]));
+    assert_eq!(rows(alone.path(), "shop"), wanted);
+    assert_eq!((wanted.len(), &*wanted[0]["impressions"]), (8, "2000"));
+}
+
+#[test]
+fn a_shop_line_is_what_the_library_gives_on_its_seeds() -> rankope::Result<()> {
+    let folder = tempdir().unwrap();
+    let printed = study("shop --parts loggers --seeds 3 --seed 5 --impressions 500", folder.path());
+    let rows = rows(folder.path(), "shop");
+    let seeds: HashSet<_> = rows.iter().map(|row| &row["seed"]).collect();
+    assert_eq!((rows.len(), seeds.len()), (9, 9));
+    let (mut squares, mut held) = (0.0, 0);
+    for (row, &users) in rows[6..].iter().zip(rankope::Shopper::ALL) {
+        let mut shop = rankope::Shop::default();
+        (shop.logger, shop.users, shop.clusters) = (rankope::ShopLogger::Softmax, users, 100);
+        let made = shop.simulate(row["seed"].parse().unwrap(), 0, 500)?;
+        let (log, targets) = (rankope::Log::new(made.columns())?, [made.target()]);
+        let rankers = rankope::Rankers::new(made.logging(), &targets);
+        let lift = rankope::evaluate(&log, &rankers, &Default::default())?.report()?.lift;
+        let truth = made.truth();
+        let error = 100.0 * (lift.value - truth.lift) / truth.logged;
+        assert!((number(row, "lift") - number(row, "true_lift") - error).abs() < 1e-3, "{row:?}");
+        squares += error * error;
+        held += usize::from((lift.low..=lift.high).contains(&truth.lift));
+    }
+    let line = printed.lines().find(|line| line.starts_with("| softmax:0.15")).unwrap();
+    let rmse = line.split('|').nth(3).and_then(|cell| cell.split_whitespace().next()).unwrap();
+    let last_place = 0.1f64.powi(rmse.split_once('.').map_or(0, |(_, rest)| rest.len() as i32));
+    assert!((rmse.parse::<f64>().unwrap() - (squares / 3.0).sqrt()).abs() < last_place, "{line}");
+    assert!(line.contains(&format!("| {held} of 3 ")), "{line}");
+    Ok(())
 }

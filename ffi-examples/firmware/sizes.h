@@ -9,14 +9,15 @@
 #define HALF(x) (((x) + 1) / 2)
 #define PADDED(x) (((x) + 7) / 8 * 8)
 
-#define ACCUMULATOR_BYTES(k, e) (1416 + 160 * (k) + 64 * (e))
+#define ACCUMULATOR_BYTES(k, e) (1496 + 160 * (k) + 64 * (e))
 
 #define WORKSPACE_BYTES(n, k, c, e)                                                      \
-    (8 * (83 + 6 * (n) * (k) + 10 * (n) + 28 * (k) + (c) + 5 * (e) + 6 * HALF(n) + HALF(k) + \
+    (8 * (88 + 6 * (n) * (k) + 16 * (n) + 28 * (k) + (c) + 5 * (e) + 5 * HALF(n) + HALF(k) + \
           3 * PADDED(n) + PADDED(k)))
 
 // An upper bound for the one call and for a fit, with the default options, on this many impressions
 // of 10 items, 5 positions and 5 context features.
-#define EVALUATE_BYTES(impressions) (208000 + 256 * (impressions))
+#define EVALUATE_BYTES(impressions) \
+    (275000 + 600 * (impressions) + 700 * ((impressions) < 350 ? (impressions) : 350))
 
 #endif

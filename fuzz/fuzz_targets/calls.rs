@@ -1,11 +1,11 @@
-//! The C entry points that take a log: the one call, the fit, and streaming.
+//! The C entry points that take a log: the one call, the fit, streaming, and finding the logger.
 #![no_main]
 
 use rankope_fuzz::calls::{Case, assert_finite, merge, read_all, saves};
 use rankope_fuzz::dice::Dice;
 
 fn run(dice: &mut Dice<'_>) -> Option<()> {
-    let (route, with_policies, loose) = (dice.below(4), dice.flag(), dice.below(4) == 3);
+    let (route, with_policies, loose) = (dice.below(5), dice.flag(), dice.below(4) == 3);
     let mut case = Case::new(dice)?;
     if loose {
         case.loosen(dice);
@@ -14,6 +14,7 @@ fn run(dice: &mut Dice<'_>) -> Option<()> {
         0 => return case.evaluate(dice.size(0)),
         1 => case.evaluate_many().map(|(sums, model)| (Some(sums), model))?,
         2 => (None, case.fit(with_policies)?),
+        4 => return case.find_logger(dice),
         _ => (None, vec![]),
     };
     if !model.is_empty() {

@@ -1,7 +1,9 @@
 //! The entry points, with buffers of just the size that they ask for.
 
-use crate::{blank, call, dice::Dice, log::Log, options::Options, policy::Policy};
-use rankope_capi::{accumulator::*, error::*, evaluate::*, log::*, model::*, policy::*, report::*};
+use crate::{blank, call, dice::Dice, log::Log, options::Options, policy::Policy, policy::sorting};
+use rankope_capi::{
+    accumulator::*, error::*, evaluate::*, find::*, log::*, model::*, policy::*, report::*,
+};
 use std::ffi::{CStr, c_void};
 use std::mem::MaybeUninit;
 use std::ptr::null_mut;
@@ -63,6 +65,9 @@ fn check_report(r: &rankope_report) {
     check_estimate("value", &r.value);
     check_estimate("logged", &r.logged);
     check_estimate("lift", &r.lift);
+    check_estimate("relative lift", &r.relative_lift);
+    assert_finite("parts", &[r.uncertainty.sampling, r.uncertainty.fit, r.uncertainty.model]);
+    assert_finite("traffic", &[r.ab_equivalent, r.impressions_needed]);
     for (code, estimate) in r.estimates.iter().enumerate().filter(|(_, e)| e.unavailable == 0) {
         check_estimate(&format!("estimator {code}"), estimate);
     }
@@ -172,6 +177,24 @@ impl Case {
             return None;
         }
         accepted(run).map(|()| check_report(&report))
+    }
+
+    /// Finds the logger of scores that are random or sort the log, and evaluates with it.
+    #[rustfmt::skip]
+    pub fn find_logger(mut self, dice: &mut Dice<'_>) -> Option<()> {
+        let (log, (_, targets, count)) = (&self.arrays.0, self.rankers());
+        let scores = if dice.flag() { sorting(log) } else { dice.reals(log.candidates) };
+        let mut work =
+            Buffer::sized(|bytes| call!(rankope_find_logger_workspace_size(&self.d, bytes)))?;
+        let (mut logging, mut found) = (blank!(rankope_policy), blank!(rankope_found_logger));
+        call!(rankope_find_logger(
+            &self.log, scores.as_ptr(), scores.len(), targets, count, work.data(), work.len,
+            &mut logging, &mut found,
+        ))?;
+        assert!((0.0..=1.0).contains(&found.sorted_share), "{}", found.sorted_share);
+        assert_finite("parameters", &[logging.temperature, logging.epsilon, logging.chance]);
+        self.policies[0] = logging;
+        self.evaluate(0)
     }
 
     fn room_for_sums(&self) -> Option<Vec<u8>> {

@@ -45,6 +45,7 @@ impl Options {
             label: span(&b"a label of some length"[..dice.below(18)]),
             threads: 1,
             vector_unit: dice.code(VectorUnit::ALL.len() - 1),
+            grid: dice.code(5).into(),
             ..blank!(rankope_options)
         };
         if dice.flag() {
@@ -97,7 +98,7 @@ impl std::fmt::Debug for Options {
             .field("examination, published, resumable", &(c.examination, c.published, c.resumable))
             .field("clip, confidence, seed", &(c.clip, c.confidence, c.seed))
             .field("draws, window, passes, folds", &(c.draws, c.window, c.passes, c.folds))
-            .field("threads, vector_unit", &(c.threads, c.vector_unit))
+            .field("threads, vector_unit, grid", &(c.threads, c.vector_unit, c.grid))
             .field("metric_weights, curve and predictions", &self.arrays)
             .finish()
     }

@@ -6,30 +6,68 @@ use rankope_capi::policy::*;
 #[derive(Debug, Default)]
 pub struct Policy {
     kind: u32,
-    /// The temperature, or epsilon.
+    /// The temperature, epsilon, or the chance of a swap.
     parameter: f64,
-    /// The scores, weights, probabilities or propensities, as the kind has it.
+    /// The weights, probabilities or propensities, as the kind has it.
     numbers: Vec<f64>,
+    scores: Vec<f64>,
     prefix: Vec<f64>,
     offsets: Vec<u32>,
     rankings: Vec<u32>,
     depth: usize,
+    top: usize,
+    members: Members,
+    served: Vec<u8>,
+}
+
+/// Several loggers, and the C array that points into them.
+#[derive(Default)]
+struct Members(Vec<Policy>, Vec<rankope_policy>);
+
+impl std::fmt::Debug for Members {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// Scores that sort each impression as the log shows it. A logger that nearly sorts could show no
+/// list of other scores.
+pub fn sorting(log: &Log) -> Vec<f64> {
+    let scores = |order: &Vec<u32>| {
+        let mut scores = vec![0.0; order.len()];
+        for (rank, &candidate) in order.iter().enumerate() {
+            scores[candidate as usize] = -(rank as f64);
+        }
+        scores
+    };
+    log.orders.iter().flat_map(scores).collect()
 }
 
 impl Policy {
     pub fn new(dice: &mut Dice<'_>, log: &Log) -> Self {
-        let kind = dice.code(7).wrapping_add(1);
+        Self::with_members(dice, log, true)
+    }
+
+    /// A member may be several too, which must be refused, but has no members of its own.
+    fn with_members(dice: &mut Dice<'_>, log: &Log, has_members: bool) -> Self {
+        let kind = dice.code(10).wrapping_add(1);
         let mut p = Self { kind, depth: log.depth + dice.below(2), ..Self::default() };
         match kind {
             RANKOPE_POLICY_PLACKETT_LUCE => {
                 p.parameter = dice.pick(&[1.0, 0.1, 1e-3, 1e3]);
-                p.numbers = dice.reals(log.candidates);
+                p.scores = dice.reals(log.candidates);
             }
             RANKOPE_POLICY_EPSILON_GREEDY => {
                 p.parameter = dice.pick(&[0.2, 0.0, 1.0]);
                 let bare = p.parameter == 1.0 && dice.flag();
-                p.numbers = dice.reals(if bare { 0 } else { log.candidates });
+                p.scores = dice.reals(if bare { 0 } else { log.candidates });
             }
+            RANKOPE_POLICY_SHUFFLE | RANKOPE_POLICY_SWAP => {
+                let top = dice.pick(&[100, 3, 2, 1]);
+                (p.top, p.parameter) = (dice.size(top), dice.pick(&[0.5, 0.0, 1.0]));
+                p.scores = if dice.flag() { dice.reals(log.candidates) } else { sorting(log) };
+            }
+            RANKOPE_POLICY_SEVERAL if has_members => p.mix(dice, log),
             RANKOPE_POLICY_RANKINGS => p.rank(dice, log),
             RANKOPE_POLICY_MARGINALS => p.spread(dice, log),
             RANKOPE_POLICY_LOGGED => {
@@ -39,8 +77,20 @@ impl Policy {
             }
             _ => {}
         }
+        if p.scores.is_empty() && dice.below(4) == 3 {
+            p.scores = dice.reals(log.candidates);
+        }
         (p.parameter, p.depth) = (dice.real(p.parameter), dice.size(p.depth));
         p
+    }
+
+    fn mix(&mut self, dice: &mut Dice<'_>, log: &Log) {
+        let count = dice.pick(&[2, 2, 1, 3, 0, RANKOPE_MAX_LOGGERS, RANKOPE_MAX_LOGGERS + 1]);
+        let members: Vec<_> = (0..count).map(|_| Self::with_members(dice, log, false)).collect();
+        let array = members.iter().map(Self::c).collect();
+        self.members = Members(members, array);
+        self.served = log.orders.iter().map(|_| dice.bulk.u8(..count.max(1) as u8)).collect();
+        dice.spoil(&mut self.served, |dice| dice.below(256) as u8);
     }
 
     fn rank(&mut self, dice: &mut Dice<'_>, log: &Log) {
@@ -76,7 +126,7 @@ impl Policy {
     pub fn c(&self) -> rankope_policy {
         rankope_policy {
             kind: self.kind,
-            scores: span(&self.numbers),
+            scores: span(&self.scores),
             temperature: self.parameter,
             epsilon: self.parameter,
             offsets: span(&self.offsets),
@@ -86,6 +136,11 @@ impl Policy {
             depth: self.depth,
             propensities: span(&self.numbers),
             prefix: span(&self.prefix),
+            chance: self.parameter,
+            top: self.top as u64,
+            policies: span(&self.members.1).data.cast(),
+            policy_count: self.members.1.len(),
+            served: span(&self.served),
             ..blank!(rankope_policy)
         }
     }

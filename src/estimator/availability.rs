@@ -58,7 +58,10 @@ impl Capabilities {
         let logger_table = unless(logging.has_table(), Unavailable::LoggingProbabilities);
         let model = self.no_model.or(rankings.filter(|_| self.ranking_dependent));
         let weights = logger_table.filter(|_| {
-            matches!(self.weights, Weights::Pooled | Weights::Blend | Weights::Precision)
+            matches!(
+                self.weights,
+                Weights::Pooled | Weights::Blend | Weights::Precision | Weights::Shrunk
+            )
         });
         match estimator {
             Iips | SnIips | Sips | Rips | SnSips | SnRips | PseudoInverse => None,

@@ -63,8 +63,33 @@ pub(crate) enum TargetTally {
     FitVariance,
     FitWithValue,
     FitWithLift,
+    /// From format version 2 on. The variance of the mean from what the log cannot tell of the model.
+    ModelVariance,
+    /// The clicks that the target moves between candidates, and those gained or lost by candidates
+    /// whose residuals hardly count.
+    Moved,
+    Uncorrected,
+    /// The share of the impressions whose list had been shown before.
+    Recurring,
+    /// The lift that the model predicts, before any residual.
+    Predicted,
 }
-const TARGET_TALLIES: usize = 16;
+
+/// Where an interval's allowance for the model comes from, which is the format's version too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Doubt {
+    /// Slack for unsupported exposure: all that there is without a model of version 2.
+    Slack = 1,
+    /// A third part of the variance.
+    Variance = 2,
+}
+
+impl Doubt {
+    /// The tallies of each target, and of each pair.
+    fn tallies(self) -> (usize, usize) {
+        if self == Self::Slack { (16, 2) } else { (21, 4) }
+    }
+}
 
 /// Where everything lies, in a row of channels and in the array of sums.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +97,7 @@ pub(crate) struct Channels {
     pub(crate) targets: usize,
     pub(crate) positions: usize,
     pub(crate) estimators: Estimators,
+    pub(crate) doubt: Doubt,
     /// Each estimator's first channel among those of a target.
     starts: [u16; Estimator::ALL.len()],
     first_target: usize,
@@ -87,13 +113,19 @@ pub(crate) struct Channels {
 const NORMALISED: [Estimator; 3] = [Estimator::SnIips, Estimator::SnSips, Estimator::SnRips];
 
 impl Channels {
-    pub(crate) fn new(targets: usize, positions: usize, estimators: Estimators) -> Self {
+    pub(crate) fn new(
+        targets: usize,
+        positions: usize,
+        estimators: Estimators,
+        doubt: Doubt,
+    ) -> Self {
         let positions = positions.clamp(1, REPORTED_POSITIONS);
         let pairs = targets * targets.saturating_sub(1) / 2;
         let mut this = Self {
             targets,
             positions,
             estimators,
+            doubt,
             starts: [0; Estimator::ALL.len()],
             first_target: PROBE + PROBES + positions + pairs,
             per_target: 1 + positions,
@@ -110,7 +142,7 @@ impl Channels {
         }
         this.width = this.first_target + targets * this.per_target;
         this.tallies = 4 * this.width + targets * this.grams_per_target;
-        this.sums = this.pair_tally(0, 1) + 2 * pairs;
+        this.sums = this.pair_tally(0, 1) + doubt.tallies().1 * pairs;
         this
     }
 
@@ -191,12 +223,26 @@ impl Channels {
 
     #[inline]
     pub(crate) fn target_tally(&self, target: usize, tally: TargetTally) -> usize {
-        self.slots_at(self.positions) + target * TARGET_TALLIES + tally as usize
+        self.slots_at(self.positions) + target * self.doubt.tallies().0 + tally as usize
     }
 
-    /// The fit's variance in a difference; N times its covariance terms follow.
+    /// The fit's variance in a difference; N times its covariance terms follow, and from version 2
+    /// on the model's variance and the clicks moved.
     pub(crate) fn pair_tally(&self, first: usize, second: usize) -> usize {
-        self.target_tally(self.targets, TargetTally::Weight) + 2 * pair(first, second)
+        self.target_tally(self.targets, TargetTally::Weight)
+            + self.doubt.tallies().1 * pair(first, second)
+    }
+
+    pub(crate) fn model_variance_between(&self, first: usize, second: usize) -> usize {
+        self.pair_tally(first, second) + 2
+    }
+
+    pub(crate) fn moved_between(&self, first: usize, second: usize) -> usize {
+        self.pair_tally(first, second) + 3
+    }
+
+    pub(crate) fn with_doubt(&self, doubt: Doubt) -> Self {
+        Self::new(self.targets, self.positions, self.estimators, doubt)
     }
 
     #[inline]

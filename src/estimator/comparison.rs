@@ -31,10 +31,10 @@ impl Comparison<'_, '_> {
         self.impression.clicks[slot].into()
     }
 
-    /// q̂ = ê r̂ of a shown slot.
+    /// q̂ of a shown slot.
     #[inline]
     pub(super) fn predicted(&self, slot: usize) -> f64 {
-        self.examined[slot] * self.forecast.relevance[self.impression.shown[slot] as usize]
+        self.examined[slot] * self.forecast.appeal(slot, self.impression.shown[slot] as usize)
     }
 
     #[inline]

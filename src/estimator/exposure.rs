@@ -76,12 +76,10 @@ impl<'w> Averages<'w> {
 
     /// Adds the last ranking that was examined to the sampled sums.
     #[inline]
-    fn add_sample(&mut self, slots: usize, relevance: &[f64], factors: &[f64]) {
+    fn add_sample(&mut self, slots: usize, forecast: &Forecast<'_>, factors: &[f64]) {
         let mut through = 1.0;
-        for ((sums, &a), &e) in
-            self.sampled[..slots].iter_mut().zip(&*self.list).zip(&*self.examined)
-        {
-            let r = relevance[a as usize];
+        for (slot, (sums, &a)) in self.sampled[..slots].iter_mut().zip(&*self.list).enumerate() {
+            let (e, r) = (self.examined[slot], forecast.appeal(slot, a as usize));
             (sums.examined, sums.clicks) = (sums.examined + e, sums.clicks + e * r);
             (sums.through, sums.through_clicks) =
                 (sums.through + through, sums.through_clicks + through * r);
@@ -152,7 +150,7 @@ impl<'w> Exposure<'w> {
 
     pub(super) fn predict_clicks(&self, forecast: &Forecast<'_>, clicks: &mut [f64]) {
         for (slot, clicks) in clicks.iter_mut().enumerate() {
-            *clicks = dot(self.row(slot), &forecast.relevance[..self.count]);
+            *clicks = forecast.clicks(slot, self.row(slot));
         }
     }
 
@@ -190,7 +188,7 @@ impl<'w> Exposure<'w> {
             ranker.reset_draws();
             for _ in 0..draws as u32 {
                 averages.examine(impression, forecast, ranker.draw_diffuse(&mut stream), each);
-                averages.add_sample(slots, forecast.relevance, factors);
+                averages.add_sample(slots, forecast, factors);
             }
         }
         for (slot, row) in self.table.chunks_exact_mut(count).take(slots).enumerate() {
@@ -202,8 +200,8 @@ impl<'w> Exposure<'w> {
             };
             row.iter_mut().for_each(|x| *x *= rest);
             // The exact part serves as a control variate for the sampled clicks.
-            averages.clicks[slot] = dot(row, &forecast.relevance[..count])
-                + each * (sums.clicks - rest * sums.through_clicks);
+            averages.clicks[slot] =
+                forecast.clicks(slot, row) + each * (sums.clicks - rest * sums.through_clicks);
         }
     }
 
@@ -221,7 +219,7 @@ impl<'w> Exposure<'w> {
             for (slot, a) in list.enumerate().filter(|&(_, a)| a < self.count) {
                 let x = weight * averages.examined[slot];
                 self.table[slot * self.count + a] += x;
-                averages.clicks[slot] += x * forecast.relevance[a];
+                averages.clicks[slot] += x * forecast.appeal(slot, a);
             }
         }
     }

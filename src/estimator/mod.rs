@@ -9,6 +9,7 @@ mod comparison;
 mod diagnostics;
 mod equations;
 pub(crate) mod exposure;
+mod movement;
 mod probes;
 pub(crate) mod rule;
 pub(crate) mod scorer;
@@ -134,8 +135,8 @@ named_enum! {
     /// X(k, a) = π(a|x,k) · ē_k(x, a).
     #[derive(Default)]
     Weights {
-        /// `Precision`; but `Pooled` for a deterministic logger, and `Shown` where only the shown
-        /// items' probabilities are known.
+        /// `Shrunk`, or `Shown` where only the shown items' probabilities are known. With the caller's
+        /// predictions or a model of 0.1.0: `Precision`, or `Pooled` for a deterministic logger.
         #[default]
         Auto = 0 "auto",
         /// X^π(k, a) / (π₀(a|x,k) · ê_k of the shown ranking), as published.
@@ -151,6 +152,10 @@ named_enum! {
         /// the precision of its click, 1 / (1 − 0.9 q̂). A click that is nearly sure has little
         /// noise, and says most about relevance.
         Precision = 5 "precision",
+        /// `Precision`, drawn towards 1 as far as the logger hardly shows the item. So a few explored
+        /// lists add no noise, and the model speaks where the log cannot. LE-IIPS has no model to
+        /// speak for it, and is not shrunk.
+        Shrunk = 6 "shrunk",
     }
 }
 

@@ -39,7 +39,7 @@ pub(crate) struct Rule<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Tracing {
     Off,
-    /// The recommended value, and then each slot's α w.
+    /// The recommended value, the residuals' part of the lift, and then each slot's α w.
     Weights,
     /// The recommended value, the scores of AIPS's behaviours, and then each slot's cascade step.
     Pilot,
@@ -49,7 +49,7 @@ impl Tracing {
     pub(crate) fn len(self, impressions: usize, slots: usize) -> usize {
         match self {
             Self::Off => 0,
-            Self::Weights => total([impressions, slots]),
+            Self::Weights => total([impressions, impressions, slots]),
             Self::Pilot => total([product([impressions, 1 + BEHAVIOURS]), product([slots, STEP])]),
         }
     }

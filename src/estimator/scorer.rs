@@ -1,12 +1,14 @@
 //! One impression's way to its scores: forecast → exposure → weights → scores.
 
 use super::baselines::{self, Lists};
-use super::channels::{CALIBRATION, COUNT, LOGGED, Tally, TargetSink, TargetTally};
+use super::channels::{
+    CALIBRATION, COUNT, Channels, Doubt, LOGGED, Tally, TargetSink, TargetTally,
+};
 use super::equations::{Slot, ed_dr, le_iips};
 use super::exposure::{Averages, Averaging, Exposure, Sampling};
 use super::rule::{LEAST_PROPENSITY, Rule, Sink, Tracing};
 use super::weights::{Weight, Weighting};
-use super::{Estimator, Estimators, Weights, comparison::Comparison, diagnostics, probes};
+use super::{Estimator, Weights, comparison::Comparison, diagnostics, movement::Movement, probes};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{Purpose, Stream};
@@ -34,6 +36,7 @@ pub(crate) struct Scorer<'a> {
     examined: &'a mut [f64],
     weights: &'a mut [Weight],
     lists: Lists<'a>,
+    movement: Movement<'a>,
 }
 
 /// An impression under a rule, with what seeds its draws and the half of the log that it is in.
@@ -50,7 +53,7 @@ impl<'a> Scorer<'a> {
         arena: &mut Arena<'a>,
         d: &Dimensions,
         needs: Needs,
-        estimators: Estimators,
+        channels: &Channels,
         averaging: Averaging,
         unit: Unit,
     ) -> Self {
@@ -64,7 +67,8 @@ impl<'a> Scorer<'a> {
             worth: arena.take(d.max_slots),
             examined: arena.take(d.max_slots),
             weights: arena.take(d.max_slots),
-            lists: Lists::carve(arena, d, estimators),
+            lists: Lists::carve(arena, d, channels.estimators),
+            movement: Movement::carve(arena, d, channels.doubt == Doubt::Variance),
         }
     }
 
@@ -100,7 +104,7 @@ impl<'a> Scorer<'a> {
     fn read_logger(&mut self, case: Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
         let Case { rule, impression, .. } = case;
         let (channels, counts) = (rule.channels, rule.counts.get().flatten());
-        self.logger.load(&rule.rankers.logging, impression);
+        self.logger.load_logger(&rule.rankers.logging, impression);
         if let Some(counts) = counts {
             counts.fill(impression, &mut self.logger);
         }
@@ -149,7 +153,7 @@ impl<'a> Scorer<'a> {
         if let Some(model) = rule.model {
             self.forecast.ranker_features.read(Some(rule.rankers), impression);
             model.forecast(impression, &mut self.forecast)?;
-            self.forecast.examine(impression.shown, self.examined);
+            self.forecast.examine_shown(impression, self.examined);
             for (&position, e) in impression.positions.iter().zip(&*self.examined) {
                 sink.sums[rule.channels.slots_at(rule.channels.bin(position)) + 1] += e;
             }
@@ -218,27 +222,31 @@ impl<'a> Scorer<'a> {
             impression, forecast, logger, target, logging_exposure, target_exposure, worth, examined, target_clicks,
         };
         let (headline, weights) = (available.headline(), &mut self.weights[..slots]);
-        let weighting = if headline == Estimator::Iips {
-            Weighting::IMPORTANCE
-        } else {
-            Weighting::new(rule.weights, rule.clip)
+        let unbiased = match headline {
+            Estimator::Iips => Weighting::IMPORTANCE,
+            _ => Weighting::unbiased(rule.weights, rule.clip, &c.logger.policy),
         };
-        sink.tally(TargetTally::Clipped, weighting.weigh(c, weights) as f64);
+        let mut clipped = unbiased.weigh(c, weights);
+        diagnostics::tally_support(c, unbiased, weights, sink);
+        let weighted_clicks = le_iips(c.shown().map(|(slot, _)| decomposed(c, weights, slot)));
+        let shrunk = (rule.weights == Weights::Shrunk && headline == Estimator::EdDr)
+            .then(|| unbiased.shrunk(c));
+        if let Some(shrunk) = shrunk {
+            clipped = shrunk.weigh(c, weights);
+        }
+        sink.tally(TargetTally::Clipped, clipped as f64);
         diagnostics::tally_weights(c, weights, sink);
-        diagnostics::tally_support(c, weighting, weights, sink);
-        let scores = scores(c, weights);
+        if rule.channels.doubt == Doubt::Variance {
+            self.movement.tally(c, shrunk, sink);
+        }
+        let scores = scores(c, weights, weighted_clicks);
         for (&estimator, score) in
             Estimator::ALL.iter().zip(scores).filter(|(e, _)| available.contains(**e))
         {
             sink.add(estimator, 0, score);
         }
         add_by_position(c, weights, headline == Estimator::EdDr, sink);
-        if let [value, rest @ ..] = sink.trace {
-            *value = scores[headline as usize] as f32;
-            for slot in (0..slots).filter(|_| rule.tracing == Tracing::Weights) {
-                rest[slot] = weights[slot].at(worth[slot]) as f32;
-            }
-        }
+        trace(c, weights, scores[headline as usize], rule.tracing, sink.trace);
         if let Some(wanted) = available.baselines() {
             let lists = listed.then_some(&self.lists);
             baselines::score(c, weights, lists, rule, wanted, half, sink);
@@ -247,8 +255,33 @@ impl<'a> Scorer<'a> {
     }
 }
 
-/// `ed-dr`, `le-iips`, `iips`, `dr-iips` and `dm`.
-fn scores(c: &Comparison<'_, '_>, weights: &[Weight]) -> [f64; 5] {
+#[inline]
+fn decomposed(c: &Comparison<'_, '_>, weights: &[Weight], slot: usize) -> Slot {
+    Slot {
+        weight: weights[slot].at(c.worth[slot]),
+        earned: c.click(slot),
+        predicted: c.predicted(slot),
+    }
+}
+
+fn trace(
+    c: &Comparison<'_, '_>,
+    weights: &[Weight],
+    value: f64,
+    tracing: Tracing,
+    out: &mut [f32],
+) {
+    let [first, residuals, rest @ ..] = out else { return };
+    *first = value as f32;
+    for (slot, _) in c.shown().filter(|_| tracing == Tracing::Weights) {
+        let own = decomposed(c, weights, slot);
+        rest[slot] = own.weight as f32;
+        *residuals += Slot { weight: own.weight - c.worth[slot], ..own }.weighted_residual() as f32;
+    }
+}
+
+/// `ed-dr`, `le-iips`, `iips`, `dr-iips` and `dm`. The second has weights of its own, and is given.
+fn scores(c: &Comparison<'_, '_>, weights: &[Weight], weighted_clicks: f64) -> [f64; 5] {
     let count = c.impression.candidates.len();
     // As published, the last two take q̂ from a regression of the click.
     let regression = |slot| {
@@ -257,13 +290,8 @@ fn scores(c: &Comparison<'_, '_>, weights: &[Weight]) -> [f64; 5] {
             .get(slot * count..(slot + 1) * count)
             .filter(|_| c.target.policy.has_table())
     };
-    let decomposed = |(slot, _): (usize, usize)| Slot {
-        weight: weights[slot].at(c.worth[slot]),
-        earned: c.click(slot),
-        predicted: c.predicted(slot),
-    };
     let independent = |(slot, a): (usize, usize)| {
-        let clicks = c.target_exposure.row(slot)[a] * c.forecast.relevance[a];
+        let clicks = c.target_exposure.row(slot)[a] * c.forecast.appeal(slot, a);
         let modelled = divide_zero_as_zero(clicks, c.target.propensity(c.impression, slot));
         let predicted = regression(slot).map_or(modelled, |row| row[a]);
         Slot { weight: c.worth[slot] * weights[slot].importance, earned: c.click(slot), predicted }
@@ -274,8 +302,11 @@ fn scores(c: &Comparison<'_, '_>, weights: &[Weight]) -> [f64; 5] {
     };
     let dm = c.shown().map(|(slot, _)| c.worth[slot] * regressed(slot)).sum();
     [
-        ed_dr(dot(c.worth, c.target_clicks), c.shown().map(decomposed)),
-        le_iips(c.shown().map(decomposed)),
+        ed_dr(
+            dot(c.worth, c.target_clicks),
+            c.shown().map(|(slot, _)| decomposed(c, weights, slot)),
+        ),
+        weighted_clicks,
         le_iips(c.shown().map(independent)),
         ed_dr(dm, c.shown().map(independent)),
         dm,

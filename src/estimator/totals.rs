@@ -149,7 +149,10 @@ impl<'a> Totals<'a> {
 #[cfg(test)]
 #[test]
 fn a_covariance_that_is_not_kept_is_an_error() {
-    let (channels, body) = (Channels::new(1, 1, crate::Estimators::DEFAULT), [[0; 8]; 512]);
+    let (channels, body) = (
+        Channels::new(1, 1, crate::Estimators::DEFAULT, super::channels::Doubt::Slack),
+        [[0; 8]; 512],
+    );
     let totals = Totals::new(&channels, &body[..channels.words(false)]);
     assert!(
         totals.variance(&[(5, 1.0)]).is_ok() && totals.variance(&[(5, 1.0), (6, 1.0)]).is_err()

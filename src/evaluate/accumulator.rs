@@ -267,6 +267,10 @@ impl Accumulator<alloc::vec::Vec<u8>> {
     ) -> Result<Self> {
         let d = Dimensions { targets: rankers.targets.len(), ..*dimensions };
         let bytes = accumulator_size(&d, options)?;
-        Self::new_in(crate::runtime::arena::zeros(bytes)?, dimensions, rankers, options)
+        let mut new = Self::new_in(crate::runtime::arena::zeros(bytes)?, &d, rankers, options)?;
+        // The size allows for any model, and the older format needs less.
+        let used = new.seal().len();
+        new.bytes.truncate(used);
+        Ok(new)
     }
 }

@@ -1,11 +1,14 @@
-//! When each warning is given.
+//! When each warning and each note is given.
 
 use super::slack::TOLERATED_UNSUPPORTED;
-use super::{header::Flag, reader::Target, report::Diagnostics, warning::Warning};
+use super::{header::Flag, reader::Target, report::Diagnostics, warning::Note, warning::Warning};
 use crate::error::Result;
-use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally};
+use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally, TargetTally};
 use crate::estimator::{Estimator, availability::Unavailable};
+use crate::model::summary::FitSummary;
 
+/// Past this share of unsupported exposure, the estimate is mostly the model's word.
+const EXTRAPOLATED_AT_MOST: f64 = 0.5;
 /// A check fails beyond this many standard errors, if its effect is large enough to matter too.
 const SURPRISING: f64 = 4.5;
 
@@ -33,6 +36,30 @@ impl Target<'_> {
         Ok(misfit && totals.tally(Tally::Clicks) >= 30.0 && self.headline != Estimator::Iips)
     }
 
+    fn is_sorted(&self) -> bool {
+        let totals = &self.reader.totals;
+        totals.tally(Tally::Exploration) < 0.02 * totals.tally(Tally::Slots)
+            && self.channels.positions > 1
+    }
+
+    /// A bit for each note, by its number.
+    pub(super) fn notes(&self, diagnostics: &Diagnostics) -> u64 {
+        let Some(fit) = self.reader.header.fit.filter(|_| self.has_model_variance(self.headline))
+        else {
+            return 0;
+        };
+        let applies = |note| match note {
+            Note::SortedLogger => self.is_sorted() && fit.scored && fit.disorder == 0.0,
+            Note::HiddenScore => fit.disorder > 0.0,
+            Note::Extrapolated => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
+            Note::RecurringRequests => self.is_sorted() && self.tally(TargetTally::Recurring) > 0.5,
+        };
+        Note::ALL
+            .iter()
+            .filter(|&&note| applies(note))
+            .fold(0, |bits, &note| bits | 1 << note as u32)
+    }
+
     /// A bit for each warning, by its number.
     pub(super) fn warnings(&self, diagnostics: &Diagnostics) -> Result<u64> {
         let (header, totals) = (self.reader.header, &self.reader.totals);
@@ -40,15 +67,19 @@ impl Target<'_> {
         let (propensity_misfit, model_misfit) = (self.propensities_misfit()?, self.model_misfit()?);
         let effective = diagnostics.effective_sample_size;
         let fit = header.fit.filter(|_| self.headline != Estimator::Iips);
-        let still = totals.tally(Tally::Exploration) < 0.02 * slots && self.channels.positions > 1;
+        let noted = self.has_model_variance(self.headline);
+        let tolerated = if noted { EXTRAPOLATED_AT_MOST } else { TOLERATED_UNSUPPORTED };
+        let unidentified = |fit: FitSummary| {
+            self.is_sorted() && !header.has(Flag::CurveGiven) && !(noted && fit.scored)
+        };
         let lack = self.availability.lack(Estimator::EdDr);
         let listed = slots > totals.impressions;
         let fires = |warning| match warning {
             Warning::LowEffectiveSampleSize => {
                 effective < 100.0 || effective < (0.02 * slots).min(1000.0)
             }
-            Warning::UnsupportedExposure => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
-            Warning::CurveUnidentified => fit.is_some() && still && !header.has(Flag::CurveGiven),
+            Warning::UnsupportedExposure => diagnostics.unsupported_share > tolerated,
+            Warning::CurveUnidentified => fit.is_some_and(unidentified),
             Warning::NotConverged => fit.is_some_and(|fit| !fit.converged),
             Warning::NoClicks => clicks == 0.0,
             Warning::FewClicks => clicks > 0.0 && diagnostics.effective_clicks < 30.0,
@@ -57,7 +88,7 @@ impl Target<'_> {
             Warning::FitErrorUnknown => totals.tally(Tally::FitMeasured) < 0.0,
             Warning::TooSmallToFit => lack == Some(Unavailable::TooSmall),
             Warning::EmpiricalLogger => header.has(Flag::Empirical),
-            Warning::DeterministicLogger => header.has(Flag::Deterministic),
+            Warning::DeterministicLogger => header.has(Flag::Deterministic) && !noted,
             Warning::UnrecordedPositions => {
                 totals.tally(Tally::Hidden) > 0.0 && self.headline != Estimator::Iips
             }

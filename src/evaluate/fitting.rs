@@ -8,7 +8,7 @@ use crate::math::{compensated, elementary::log as ln, total};
 use crate::model::fit::pass::loss::{LEAST, SUREST};
 use crate::model::forecast::{ClickModel, Forecast};
 use crate::model::stored::{self, Model, Stored};
-use crate::model::{inputs::RankerInputs, layout::Layout};
+use crate::model::{inputs::RankerInputs, layout::Layout, layout::Sizes};
 use crate::policy::Rankers;
 use crate::runtime::Host;
 use crate::runtime::arena::{Arena, Workspace};
@@ -22,7 +22,7 @@ fn dimensions(log: &Log<'_>, rankers: Option<&Rankers<'_>>) -> Dimensions {
 /// The most bytes that a model fitted to a log of these sizes can take. `targets` is 0 for a fit
 /// without policies.
 pub fn model_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
-    let layout = Layout::bound(dimensions, RankerInputs::most(dimensions));
+    let layout = Layout::new(Sizes::bound(dimensions, RankerInputs::most(dimensions)));
     Arena::size(stored::bytes_for(&layout, options.label.len()))
 }
 
@@ -92,8 +92,8 @@ impl<B: AsRef<[u8]>> Model<B> {
     /// Writes r̂ for each candidate and ê for each slot, and returns the log-likelihood: the mean
     /// natural log, per slot, of the probability of what happened, given the clicks above.
     ///
-    /// Either output may be empty. ê is averaged over the clicks above. The candidates of an
-    /// impression that shows nothing get an r̂ too.
+    /// Either output may be empty. ê is averaged over the clicks above, and includes trust, so that
+    /// ê r̂ is the chance of a click. The candidates of an impression that shows nothing get an r̂ too.
     pub fn predict_in(
         &self,
         log: &Log<'_>,
@@ -117,7 +117,7 @@ impl<B: AsRef<[u8]>> Model<B> {
         for impression in log.impressions().filter(|impression| !impression.candidates.is_empty()) {
             forecast.ranker_features.read(rankers, &impression);
             stored.forecast(&impression, &mut forecast)?;
-            forecast.examine(impression.shown, examined);
+            forecast.examine_shown(&impression, examined);
             for (q, &click) in forecast.click_chances(&impression, examined).zip(impression.clicks)
             {
                 let chance = if click == 1 { q.clamp(LEAST, 1.0) } else { 1.0 - q.min(SUREST) };
@@ -126,6 +126,7 @@ impl<B: AsRef<[u8]>> Model<B> {
             let copy = |to: Option<&mut [f64]>, from: &[f64]| {
                 to.into_iter().flatten().zip(from).for_each(|(to, from)| *to = *from)
             };
+            forecast.absorb_trust(impression.shown, examined);
             copy(relevance.get_mut(impression.candidates), forecast.relevance);
             copy(examination.get_mut(impression.slots), examined);
         }

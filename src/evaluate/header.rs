@@ -2,7 +2,7 @@
 
 use crate::error::{Result, mismatch};
 use crate::estimator::availability::Availability;
-use crate::estimator::channels::{Channels, REPORTED_POSITIONS};
+use crate::estimator::channels::{Channels, Doubt, REPORTED_POSITIONS};
 use crate::estimator::{Estimator, Estimators, Weights};
 use crate::math::words::{Format, PREFIX, Word, code, from_size, integer, real, size};
 use crate::model::summary::FitSummary;
@@ -13,7 +13,7 @@ const AVAILABILITY_WORDS: usize = Availability::ESTIMATORS / 8;
 pub(super) const FORMAT: Format = Format {
     name: "accumulator",
     magic: *b"RANKOPEA",
-    newest: 1,
+    newest: 2,
     header: SUMMARY + FitSummary::WORDS,
 };
 
@@ -74,7 +74,7 @@ impl Header {
         availability: impl Fn(usize) -> Availability,
     ) -> Result<&'b mut [Word]> {
         let words = FORMAT.start(
-            FORMAT.newest,
+            self.channels.doubt as u64,
             words_for(&self.channels, self.has(Flag::Bucketed)),
             bytes,
         )?;
@@ -99,7 +99,8 @@ impl Header {
 
     /// The header of the accumulator at the start of `bytes`, and all of its words.
     pub(super) fn read(bytes: &[u8]) -> Result<(Self, &[Word])> {
-        let (1, words) = FORMAT.open(bytes)? else { return Err(FORMAT.damaged()) };
+        let (version, words) = FORMAT.open(bytes)?;
+        let doubt = if version == 1 { Doubt::Slack } else { Doubt::Variance };
         let [fingerprint, targets, positions, estimators, flags, weights, confidence, clip] =
             core::array::from_fn(|index| words[PREFIX + index]);
         let estimators =
@@ -114,7 +115,7 @@ impl Header {
         let estimators = estimators.ok_or(FORMAT.damaged())?;
         let header = Self {
             fingerprint: integer(fingerprint),
-            channels: Channels::new(size(targets), size(positions), estimators),
+            channels: Channels::new(size(targets), size(positions), estimators, doubt),
             flags: integer(flags),
             weights: Weights::from_code(code(weights)).ok_or(FORMAT.damaged())?,
             confidence: real(confidence),

@@ -5,7 +5,7 @@ use super::reader::{Reader, Target};
 use super::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Uncertainty, Verdict};
 use super::slack::DOUBTED_CORRECTION;
 use crate::error::{Result, argument};
-use crate::estimator::channels::{LOGGED, REPORTED_POSITIONS, Tally, TargetTally};
+use crate::estimator::channels::{Doubt, LOGGED, REPORTED_POSITIONS, Tally, TargetTally};
 use crate::estimator::{Estimator, availability::Unavailable};
 use crate::math::divide_zero_as_zero;
 
@@ -13,9 +13,10 @@ use crate::math::divide_zero_as_zero;
 #[derive(Clone, Copy, Default)]
 struct Parts {
     value: f64,
-    /// The variances from sampling, and from the fit.
+    /// The variances from sampling, the fit, and the model's form.
     sampling: f64,
     fit: f64,
+    model: f64,
     slack: [f64; 2],
     /// What the model added to IIPS.
     correction: f64,
@@ -23,11 +24,9 @@ struct Parts {
 }
 
 impl Reader<'_> {
-    fn interval(
-        &self,
-        Parts { value, sampling, fit, slack, correction, caveat }: Parts,
-    ) -> Result<Estimate> {
-        let mut std_error = libm::sqrt(sampling + fit);
+    fn interval(&self, parts: Parts) -> Result<Estimate> {
+        let Parts { value, sampling, fit, model, slack, correction, caveat } = parts;
+        let mut std_error = libm::sqrt(sampling + fit + model);
         let mut reach = std_error * self.quantile;
         let slack = slack.map(|slack| slack.max(DOUBTED_CORRECTION * correction.abs() - reach));
         // One cluster says nothing of the spread, so every value up to all slots clicked stays possible.
@@ -62,9 +61,17 @@ impl Reader<'_> {
 
     /// The variance that the fit adds, from its two tallies. It never narrows an interval. Where it
     /// could not be worked out, it is taken as the square of the logger's value.
-    fn fit_variance(&self, own: usize, with: usize) -> f64 {
+    fn fit_variance(&self, own: usize, with: usize, sampling: f64) -> f64 {
         if self.totals.tally(Tally::FitMeasured) < 0.0 {
             return self.totals.mean(LOGGED) * self.totals.mean(LOGGED);
+        }
+        let saved = self
+            .header
+            .fit
+            .filter(|fit| !fit.first_format && self.totals.tally(Tally::FitMeasured) == 0.0);
+        if let Some(fit) = saved {
+            // A saved model is taken to err as much as sampling would on the log that it was fitted to.
+            return sampling * self.totals.impressions / (fit.impressions as f64).max(1.0);
         }
         (self.totals.at(own) + self.totals.at(with) / self.totals.impressions).max(0.0)
     }
@@ -82,10 +89,14 @@ impl Target<'_> {
         }
     }
 
-    fn fit_variance(&self, estimator: Estimator, with: TargetTally) -> f64 {
+    fn fit_variance(&self, estimator: Estimator, with: TargetTally, sampling: f64) -> f64 {
         let [own, with] = [TargetTally::FitVariance, with]
             .map(|tally| self.channels.target_tally(self.index, tally));
-        if estimator == Estimator::EdDr { self.reader.fit_variance(own, with) } else { 0.0 }
+        if estimator == Estimator::EdDr {
+            self.reader.fit_variance(own, with, sampling)
+        } else {
+            0.0
+        }
     }
 
     /// Σ over the groups of slots of their weighted clicks over their mean weight, with the delta
@@ -122,7 +133,8 @@ impl Target<'_> {
             _ => self.reader.mean(self.channel(estimator))?,
         };
         Ok(Parts {
-            fit: self.fit_variance(estimator, TargetTally::FitWithValue),
+            fit: self.fit_variance(estimator, TargetTally::FitWithValue, self.lift_variance()?),
+            model: if self.has_model_variance(estimator) { self.model_variance()? } else { 0.0 },
             slack: self.slack(estimator, mean.value)?,
             correction: self.correction(estimator)?,
             caveat: self.caveat(estimator),
@@ -130,12 +142,16 @@ impl Target<'_> {
         })
     }
 
+    pub(super) fn lift_variance(&self) -> Result<f64> {
+        self.reader.totals.variance(&[(self.channel(self.headline), 1.0), (LOGGED, -1.0)])
+    }
+
     fn lift(&self) -> Result<Parts> {
         let (totals, value) = (&self.reader.totals, self.parts(self.headline)?);
         Ok(Parts {
             value: value.value - totals.mean(LOGGED),
-            sampling: totals.variance(&[(self.channel(self.headline), 1.0), (LOGGED, -1.0)])?,
-            fit: self.fit_variance(self.headline, TargetTally::FitWithLift),
+            sampling: self.lift_variance()?,
+            fit: self.fit_variance(self.headline, TargetTally::FitWithLift, self.lift_variance()?),
             ..value
         })
     }
@@ -219,7 +235,7 @@ impl Target<'_> {
             diagnostics,
             estimates,
             warnings: self.warnings(&diagnostics)?,
-            notes: 0,
+            notes: self.notes(&diagnostics),
         })
     }
 
@@ -231,7 +247,7 @@ impl Target<'_> {
         let examined =
             |bin| Some(totals.at(channels.slots_at(bin) + 1) / slots(bin)).filter(|&e| e > 0.0);
         let top = (0..channels.positions).find_map(examined).filter(|_| header.has(Flag::Modelled));
-        // Each position takes its share of the whole value's slack.
+        // Each position takes its share of the whole value's doubt about the model.
         let (mean, whole) =
             (reader.mean(channels.value_at(self.index, bin))?, self.parts(self.headline)?);
         let share = if whole.value > 0.0 { (mean.value / whole.value).abs().min(1.0) } else { 1.0 };
@@ -239,6 +255,7 @@ impl Target<'_> {
         Ok(PositionReport {
             value: reader.value(Parts {
                 slack: whole.slack.map(|slack| slack * share),
+                model: whole.model * share * share,
                 caveat,
                 ..mean
             })?,
@@ -250,7 +267,8 @@ impl Target<'_> {
 
     pub(super) fn less(&self, other: &Target<'_>) -> Result<Estimate> {
         argument("other", "it must be another target").unless(self.index != other.index)?;
-        let (first, second) = (self.index.min(other.index), self.index.max(other.index));
+        let (earlier, later) = if self.index < other.index { (self, other) } else { (other, self) };
+        let (first, second) = (earlier.index, later.index);
         let (mean, fit) = (
             self.reader.mean(self.channels.difference(first, second))?,
             self.channels.pair_tally(first, second),
@@ -259,7 +277,12 @@ impl Target<'_> {
         self.reader.interval(Parts {
             value: if self.index == second { mean.value } else { -mean.value },
             sampling: mean.sampling,
-            fit: self.reader.fit_variance(fit, fit + 1),
+            fit: self.reader.fit_variance(fit, fit + 1, mean.sampling),
+            model: if self.channels.doubt == Doubt::Variance {
+                later.model_variance_from(earlier)?
+            } else {
+                0.0
+            },
             slack: [own.slack[0] + others.slack[1], own.slack[1] + others.slack[0]],
             correction: own.correction - others.correction,
             caveat: own.caveat.or(others.caveat),

@@ -65,7 +65,7 @@ impl<'a> Steps<'a> {
         let fits =
             options.needs_model() && options.model.is_none() && options.predictions.is_none();
         let regressed = channels.estimators.any(&[Estimator::Dm, Estimator::DrIips]);
-        (fit.settings.folds, fit.settings.cross) = (options.folds as usize, true);
+        fit.settings.folds = options.folds as usize;
         fit.settings.whole = options.resumable;
         fit.settings.regression = options.preset().regression && regressed && !options.resumable;
         let baselines = channels.estimators.baselines();
@@ -79,7 +79,7 @@ impl<'a> Steps<'a> {
         let needs = match self.fit.zip(layout) {
             Some((Fit { settings, .. }, layout)) => Needs {
                 regression: settings.regression,
-                ..Needs::of(settings.examination, layout.ranker_inputs)
+                ..Needs::of(settings.examination, layout.sizes.inputs)
             },
             None => given_needs(self.options.stored()?.as_ref()),
         };
@@ -181,7 +181,7 @@ pub fn evaluate_workspace_size(dimensions: &Dimensions, options: &Options<'_>) -
 
 /// Estimates what each target would have earned on the log, with no allocation.
 ///
-/// Unless the options bring a model or predictions, it chooses a click model and cross-fits it, so
+/// Unless the options bring a model or predictions, it cross-fits a click model, so
 /// that each impression is scored by a model that never saw it.
 pub fn evaluate_in<'w>(
     log: &Log<'_>,
@@ -216,14 +216,16 @@ pub fn evaluate_in<'w>(
     let counts = Extra::new(d.empirical.then_some(&counts));
     let rule = &Rule { counts, ..plan.rule(rankers, options) };
     let shape = steps.shape(fitted.as_ref().map(|fitted| &fitted.design.layout))?;
+    let shape = Shape { channels: &plan.header.channels, ..shape };
     let (scoring, body) = (Scoring { order, rule, shape, first: 0 }, body_start(&steps.channels));
     steps.score(&mut arena, scoring, fitted.as_ref(), &host, traces, &mut all[body..])?;
     host.begin(1.0);
     host.advance(1.0)?;
     words::seal(all);
+    let len = size_of_val(all);
     let model =
         (fitted.is_some() && options.resumable).then(|| Model::reopen(model)).transpose()?;
-    Ok(Evaluation { accumulator: Accumulator::reopen(accumulator)?, model })
+    Ok(Evaluation { accumulator: Accumulator::reopen(&mut accumulator[..len])?, model })
 }
 
 impl<B: AsRef<[u8]>> Evaluation<B> {

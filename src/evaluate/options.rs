@@ -4,7 +4,7 @@ use crate::error::{Place, Result, argument};
 use crate::estimator::{Estimators, Metric, Weights, exposure::Averaging};
 use crate::log::MAX_POSITION;
 use crate::model::fit::settings::{MAX_FOLDS, Settings};
-use crate::model::fit::{Fit, fitter::Method, published::Published, selection::Penalised};
+use crate::model::fit::{Fit, fitter::Method, published::Published, recommended::Recommended};
 use crate::model::{Examination, predictions::Predictions, stored::Model};
 use crate::runtime::Runtime;
 
@@ -31,8 +31,8 @@ pub struct Options<'a> {
     pub draws: u32,
     /// How many positions away INTERPOL counts a click.
     pub window: u32,
-    /// Optional: the examination at each position from 1 on, in any scale. The fit keeps it, and
-    /// `pbm` and `interpol` use it.
+    /// Optional: the examination at each position from 1 on, in any scale. The fit keeps it as θ,
+    /// beside the model's other terms, and `pbm` and `interpol` use it.
     pub curve: &'a [f64],
     /// The examination model to fit.
     pub examination: Examination,
@@ -132,12 +132,14 @@ impl<'a> Options<'a> {
     /// The fit of one model to a whole log.
     pub(super) fn fit(&self) -> Fit<'a> {
         let Self { examination, passes, curve, seed, .. } = *self;
+        let grid = if self.grid > 1 { self.grid as usize } else { 0 };
+        // The default model also reports its held-out likelihood, which takes the folds.
         let folds = if examination == Examination::Auto { self.folds as usize } else { 0 };
-        let (cross, whole, regression) = (false, true, false);
+        let (whole, regression) = (true, false);
         let settings =
-            Settings { examination, passes, curve, seed, folds, cross, whole, regression };
+            Settings { examination, passes, curve, grid, seed, folds, whole, regression };
         // The methods are not in `Preset`, so that firmware that only streams links neither.
-        let methods: [&dyn Method; 2] = [&Penalised, &Published];
+        let methods: [&dyn Method; 2] = [&Recommended, &Published];
         Fit { method: methods[self.preset().number as usize], settings }
     }
 }

@@ -5,7 +5,7 @@ use super::options::Options;
 use crate::build::Extra;
 use crate::error::{Result, argument, limit};
 use crate::estimator::availability::{Availability, Capabilities, MODELLED, Unavailable};
-use crate::estimator::channels::Channels;
+use crate::estimator::channels::{Channels, Doubt};
 use crate::estimator::rule::{LEAST_PROPENSITY, Rule, Tracing};
 use crate::estimator::{Estimator, Estimators, Weights};
 use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION};
@@ -32,7 +32,14 @@ impl Options<'_> {
         argument("targets", "there must be from 1 to 8")
             .unless((1..=MAX_TARGETS).contains(&d.targets))?;
         check_dimensions(d)?;
-        Ok(Channels::new(d.targets, d.max_position, self.computed()))
+        Ok(Channels::new(d.targets, d.max_position, self.computed(), self.most_doubt()))
+    }
+
+    /// That of a call which fits a model, unless the options bring one.
+    fn most_doubt(&self) -> Doubt {
+        let fits = self.needs_model() && self.predictions.is_none() && self.preset().sandwich;
+        let second_format = self.model.map_or(fits, |model| !model.summary().first_format);
+        if second_format { Doubt::Variance } else { Doubt::Slack }
     }
 
     pub(super) fn stored(&self) -> Result<Option<Stored<'_>>> {
@@ -72,6 +79,14 @@ pub(super) enum Source<'a> {
 }
 
 impl<'a> Source<'a> {
+    /// A model of format version 1 keeps the rule that it came with, and so does no model.
+    pub(super) fn doubt(&self) -> Doubt {
+        match self {
+            Self::Model(_, summary, _) if !summary.first_format => Doubt::Variance,
+            _ => Doubt::Slack,
+        }
+    }
+
     /// What the options bring, if anything.
     pub(super) fn given(options: &'a Options<'_>, stored: Option<&'a Stored<'_>>) -> Self {
         match (stored, &options.predictions) {
@@ -98,12 +113,14 @@ pub(super) struct Plan<'a> {
 fn weights(
     options: &Options<'_>,
     logging: &Policy<'_>,
+    doubt: Doubt,
     target_examination: bool,
 ) -> Result<Weights> {
     argument("weights", "with target_examination they must be shown")
         .unless(!target_examination || matches!(options.weights, Weights::Auto | Weights::Shown))?;
     Ok(match options.weights {
         Weights::Auto if target_examination || !logging.has_table() => Weights::Shown,
+        Weights::Auto if doubt == Doubt::Variance => Weights::Shrunk,
         Weights::Auto if logging.is_deterministic() => Weights::Pooled,
         Weights::Auto => Weights::Precision,
         chosen => chosen,
@@ -152,7 +169,7 @@ impl<'a> Plan<'a> {
             Source::Predictions(model) => (Some(model), None, 1),
         };
         let target_examination = !given.target_examination.is_empty();
-        let weights = weights(options, logging, target_examination)?;
+        let weights = weights(options, logging, source.doubt(), target_examination)?;
         let seen = fit.map(|fit| fit.impressions as f64).or(extent.whole.map(|n| n as f64));
         let clip = options.clip.or(seen.map(|n| libm::sqrt(n).max(10.0))).unwrap_or(f64::INFINITY);
         let capabilities = Capabilities {
@@ -166,7 +183,7 @@ impl<'a> Plan<'a> {
         };
         let (fingerprint, confidence) =
             (fingerprint(options, rankers, checksum, weights, clip), options.confidence);
-        let (channels, flags, shown_only) = (*channels, 0, 0);
+        let (channels, flags, shown_only) = (channels.with_doubt(source.doubt()), 0, 0);
         let header =
             Header { fingerprint, channels, flags, weights, confidence, clip, fit, shown_only };
         let mut plan =

@@ -3,7 +3,7 @@
 use super::header::{FORMAT, Flag, Header, availability, body_start};
 use crate::error::{Error, ErrorKind, Result, argument};
 use crate::estimator::availability::{Availability, Unavailable};
-use crate::estimator::channels::{Channels, Tally, TargetTally};
+use crate::estimator::channels::{Channels, Doubt, Tally, TargetTally};
 use crate::estimator::{Estimator, baselines::LISTWISE, totals::Totals};
 use crate::math::{divide_zero_as_zero, quantile::student, words::Word};
 
@@ -65,6 +65,12 @@ impl Target<'_> {
 
     pub(super) fn channel(&self, estimator: Estimator) -> usize {
         self.channels.of(self.index, estimator)
+    }
+
+    /// Whether the estimator's doubt about the model is a part of its variance, and no slack.
+    pub(super) fn has_model_variance(&self, estimator: Estimator) -> bool {
+        self.channels.doubt == Doubt::Variance
+            && matches!(estimator, Estimator::EdDr | Estimator::Dm)
     }
 
     fn overlaps(&self, tally: TargetTally) -> bool {

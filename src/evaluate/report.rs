@@ -10,7 +10,7 @@ named_enum! {
     /// What an interval leaves out.
     Caveat {
         FitError = 1 "fit-error" => "The interval takes the click model as known, and leaves out the error of its fit.",
-        ModelError = 2 "model-error" => "There is no honest interval: this one shows only how requests vary, and none of the click model's error.",
+        ModelError = 2 "model-error" => "There is no honest interval: this one leaves out the error of the click model's fit, and no residual corrects it.",
     }
 }
 

@@ -38,10 +38,7 @@ impl Shape<'_> {
 
     fn carve<'w>(&self, arena: &mut Arena<'w>, unit: Unit) -> (Scorer<'w>, &'w mut [f64]) {
         let Self { d, channels, needs, averaging, .. } = *self;
-        (
-            Scorer::carve(arena, d, needs, channels.estimators, averaging, unit),
-            arena.take(channels.width),
-        )
+        (Scorer::carve(arena, d, needs, channels, averaging, unit), arena.take(channels.width))
     }
 
     fn worker_bytes(&self) -> usize {

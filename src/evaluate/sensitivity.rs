@@ -70,7 +70,7 @@ impl<'w> Sensitivity<'w> {
         unit: Unit,
     ) -> Self {
         let few = Dimensions { impressions: LISTS, slots: product([LISTS, d.max_slots]), ..*d };
-        let needs = Needs::of(Examination::Sequential, layout.ranker_inputs);
+        let needs = Needs::of(Examination::Auto, layout.sizes.inputs);
         Self {
             chunk: Chunk::carve(arena, d.max_slots),
             ranker: Ranker::carve(arena, d, false, unit),
@@ -101,7 +101,7 @@ impl<'w> Sensitivity<'w> {
         turns: Range<usize>,
         gradient: &mut [f64],
     ) -> Result<()> {
-        let sequential = fitted.summary.examination == Examination::Sequential;
+        let sequential = fitted.summary.examination.follows_clicks();
         let mut stream = Stream::new(rule.seed, Purpose::Sensitivity, turns.start as u64);
         let own = order.traces(rule, trace).take(turns.end).skip(turns.start);
         for (impression, all) in own.filter(|(impression, _)| !impression.shown.is_empty()) {
@@ -109,11 +109,13 @@ impl<'w> Sensitivity<'w> {
             self.forecast.ranker_features.read(Some(rule.rankers), &impression);
             if sequential {
                 fitted.forecast(&impression, &mut self.forecast)?;
+            } else {
+                self.forecast.ranker_features.encode(&fitted.design.encoder(), &impression);
             }
             let shown =
                 self.lists.push(&fitted.design, &impression, &self.forecast.ranker_features);
             let (weights, worth) = self.coefficients[shown.start..].split_at_mut(slots);
-            let traced = &all[target * (1 + slots) + 1..];
+            let traced = &all[target * (2 + slots) + 2..];
             weights.iter_mut().zip(traced).for_each(|(c, weight)| *c = -weight);
             let list = &mut self.list[..slots];
             draw(&mut self.ranker, &rule.rankers.targets[target], &impression, &mut stream, list);

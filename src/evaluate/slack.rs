@@ -1,4 +1,5 @@
-//! How far an interval reaches beyond its standard error, below and above.
+//! How far an interval reaches beyond its standard error, below and above: for a log without clicks
+//! or without a choice, and for the estimates whose variance has no part for the model.
 
 use super::reader::{Reader, Target};
 use crate::error::Result;
@@ -7,8 +8,8 @@ use crate::estimator::channels::{LOGGED, Tally, TargetTally};
 
 /// Past this share of unsupported exposure, the report warns and the intervals widen.
 pub(super) const TOLERATED_UNSUPPORTED: f64 = 0.05;
-/// No fitted model has quite the right form, and no size of log mends that. So ED-DR's interval
-/// always allows for this share of its correction to IIPS being wrong.
+/// With a model of format version 1, ED-DR's interval allows for this share of its correction to IIPS
+/// being wrong.
 pub(super) const DOUBTED_CORRECTION: f64 = 0.15;
 
 impl Reader<'_> {
@@ -22,8 +23,10 @@ impl Reader<'_> {
 impl Target<'_> {
     /// Exposure that the log cannot vouch for may have earned anything from nothing to twice the
     /// rest's rate. `modelled` estimates count it at the model's rate, and the others at nothing.
-    fn unsupported(&self, value: f64, modelled: bool) -> Result<[f64; 2]> {
+    fn unsupported(&self, estimator: Estimator, value: f64) -> Result<[f64; 2]> {
+        use Estimator::*;
         let (reader, totals) = (self.reader, &self.reader.totals);
+        let modelled = matches!(estimator, EdDr | Dm | Pbm | LeIips);
         let share =
             self.share(if modelled { TargetTally::Unsupported } else { TargetTally::Uncovered })?;
         let scale = value.abs().max(totals.mean(LOGGED));
@@ -32,6 +35,7 @@ impl Target<'_> {
             if value == 0.0 || self.tally(TargetTally::ClickWeight) == 0.0 { unseen } else { 0.0 };
         let [below, above] = match share {
             _ if reader.all_certain() => [scale, 2.0 * scale],
+            _ if self.has_model_variance(estimator) => [0.0; 2],
             ..=TOLERATED_UNSUPPORTED => [0.0; 2],
             _ if modelled => [share * scale; 2],
             _ => [0.0, 2.0 * share * scale.max(value / (1.0 - share).max(0.05))],
@@ -41,8 +45,7 @@ impl Target<'_> {
 
     pub(super) fn slack(&self, estimator: Estimator, value: f64) -> Result<[f64; 2]> {
         use Estimator::*;
-        let [below, above] =
-            self.unsupported(value, matches!(estimator, EdDr | Dm | Pbm | LeIips))?;
+        let [below, above] = self.unsupported(estimator, value)?;
         Ok(match estimator {
             LeIips => [below, 2.0 * above],
             DrIips | CascadeDr | SnIips | SnSips | SnRips => [above; 2],
@@ -50,10 +53,11 @@ impl Target<'_> {
         })
     }
 
-    /// What a fitted model makes ED-DR add to IIPS, less what the noise of IIPS could explain. The
-    /// published method keeps its plain interval.
+    /// What a model of format version 1 makes ED-DR add to IIPS, less what the noise of IIPS could
+    /// explain. The published method keeps its plain interval.
     pub(super) fn correction(&self, estimator: Estimator) -> Result<f64> {
-        if estimator != Estimator::EdDr || self.reader.header.fit.is_none_or(|fit| fit.published) {
+        let doubted = self.reader.header.fit.is_some_and(|fit| fit.first_format && !fit.published);
+        if estimator != Estimator::EdDr || !doubted {
             return Ok(0.0);
         }
         let (totals, iips) = (&self.reader.totals, self.channel(Estimator::Iips));

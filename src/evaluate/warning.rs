@@ -6,13 +6,13 @@ named_enum! {
     /// A reason to doubt an estimate.
     Warning {
         LowEffectiveSampleSize = 0 "low-effective-sample-size" => "A few slots carry most of the weight, so the estimate and its interval are unstable. Log more impressions, or explore more.",
-        UnsupportedExposure = 1 "unsupported-exposure" => "The target gives over 5% of its exposure to items or positions that the logger never or hardly ever showed. The log cannot vouch for that part, and the intervals are widened for it. Explore more, or test a target nearer to the logger.",
+        UnsupportedExposure = 1 "unsupported-exposure" => "The target gives much of its exposure to items or positions that the logger never or hardly ever showed. The log cannot vouch for that part, and the intervals are widened for it. Explore more, or test a target nearer to the logger.",
         CurveUnidentified = 2 "curve-unidentified" => "Items hardly change position by chance, so the log cannot tell examination from relevance. Give an examination curve from an experiment, or shuffle some lists.",
         NotConverged = 3 "not-converged" => "The click model's fit ran out of passes, or stalled, before it settled. Allow more passes, or name a simpler examination model.",
         NoClicks = 4 "no-clicks" => "The log has no clicks, so it gives only an upper bound. Check the click column.",
         FewClicks = 5 "few-clicks" => "The estimate rests on fewer than 30 effective clicks, so its interval may be too narrow. Log more impressions.",
         PropensityMisfit = 6 "propensity-misfit" => "The logging probabilities do not fit what was shown. Check the logger's scores and temperature, and that each propensity is that of one item at one position: not of the whole list, nor a percentage or a logarithm.",
-        ModelMisfit = 7 "model-misfit" => "The click model's held-out errors follow a pattern that it ignores, which can bias the estimate. Let the model be chosen automatically, add features, or refit a saved model.",
+        ModelMisfit = 7 "model-misfit" => "The click model's held-out errors follow a pattern that it ignores, which can bias the estimate. Leave the model at auto, add features, or refit a saved model.",
         TooSmallToFit = 8 "too-small-to-fit" => "The log is too small to cross-fit a click model, so only the estimators that need none are given. Log more impressions, or pass a saved model.",
         EmpiricalLogger = 9 "empirical-logger" => "The logger's probabilities were estimated by counting within each query. That assumes that its choices within a query had nothing to do with the user or the time; the intervals leave out any such bias. Log propensities to be sure.",
         DeterministicLogger = 10 "deterministic-logger" => "The logger is deterministic. The estimate assumes that the examination model is right, and that an item's relevance is the same at every position. Randomise some lists to be sure.",

@@ -3,10 +3,14 @@
 pub(crate) mod columns;
 pub(crate) mod validate;
 
+use crate::math::random::{combine, scale};
 pub(crate) use columns::{
     Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION, span,
 };
 use core::ops::Range;
+
+/// The query of a log that names none. A model that knows queries takes it for one that it never saw.
+const NO_QUERY: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// [`Columns`] that have been checked.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +45,7 @@ impl<'a> Log<'a> {
         let (candidates, slots) = (span(c.candidate_offsets, index), span(c.slot_offsets, index));
         Impression {
             index,
-            query: c.queries.get(index).copied().unwrap_or(0),
+            query: c.queries.get(index).copied().unwrap_or(NO_QUERY),
             items: c.items.get(candidates.clone()).unwrap_or_default(),
             context: &c.context[index * c.context_width..][..c.context_width],
             features: &c.features[candidates.start * c.feature_width..]
@@ -53,6 +57,15 @@ impl<'a> Log<'a> {
             candidates,
             slots,
         }
+    }
+
+    /// At most `most` impressions: one at random from each stretch of the log.
+    pub(crate) fn sample(&self, most: usize) -> impl Iterator<Item = Impression<'a>> {
+        let step = self.len().div_ceil(most).max(1);
+        let pick = move |start: usize| {
+            start + scale(combine(1, start as u64), step.min(self.len() - start))
+        };
+        (0..self.len()).step_by(step).map(move |start| self.impression(pick(start)))
     }
 
     pub(crate) fn impressions(&self) -> impl Iterator<Item = Impression<'a>> {

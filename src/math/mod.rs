@@ -1,5 +1,7 @@
 //! Numerical building blocks. Nothing here knows of rankings.
 
+pub(crate) mod cholesky;
+pub(crate) mod curvature;
 pub(crate) mod elementary;
 pub(crate) mod index;
 pub(crate) mod lanes;
@@ -8,6 +10,7 @@ pub(crate) mod order;
 pub(crate) mod quantile;
 pub(crate) mod random;
 pub(crate) mod ridge;
+pub(crate) mod sketch;
 pub(crate) mod unit;
 pub(crate) mod words;
 

@@ -33,6 +33,8 @@ pub(crate) enum Purpose {
     World = 5,
     Simulation = 6,
     Truth = 7,
+    Curvature = 20,
+    Posterior = 21,
 }
 
 pub(crate) struct Stream(Xoshiro256PlusPlus);

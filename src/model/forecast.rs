@@ -1,10 +1,11 @@
 //! What a click model says of one impression, for any ranking of its candidates.
 
+use super::competition::{Competition, appeal};
 use super::inputs::{RankerFeatures, RankerInputs};
 use super::{Examination, layout::DISTANCES};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression};
-use crate::math::{lanes::padded, product, unit::Unit};
+use crate::math::{dot, elementary::exp, lanes::padded, product, unit::Unit};
 use crate::runtime::arena::Arena;
 
 /// A fitted or stored model, or the caller's predictions.
@@ -17,17 +18,18 @@ pub(crate) trait ClickModel: Sync {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Needs {
     pub(crate) ranker_inputs: RankerInputs,
-    pub(crate) neighbours: bool,
-    pub(crate) sequential: bool,
+    /// The model, or `Auto` for any.
+    pub(crate) examination: Option<Examination>,
     pub(crate) regression: bool,
 }
 
 impl Needs {
     pub(crate) fn of(examination: Examination, ranker_inputs: RankerInputs) -> Self {
-        let may_be = |other| examination == other || examination == Examination::Auto;
-        let (neighbours, sequential) =
-            (may_be(Examination::Neighbours), may_be(Examination::Sequential));
-        Self { ranker_inputs, neighbours, sequential, regression: false }
+        Self { ranker_inputs, examination: Some(examination), regression: false }
+    }
+
+    fn may(&self, test: fn(Examination) -> bool) -> bool {
+        self.examination.is_some_and(|model| model == Examination::Auto || test(model))
     }
 }
 
@@ -41,14 +43,18 @@ pub(crate) struct Forecast<'w> {
     pub(crate) relevance: &'w mut [f64],
     /// Per candidate: g, the share of attention that it lets through to the slots below.
     pub(crate) carry: &'w mut [f64],
-    /// Per candidate: its further factor on the slot just below it, and on the one just above.
-    pub(super) beside: &'w mut [f64],
+    pub(super) competition: Competition,
+    /// The relevance from which attention is measured.
+    pub(super) typical: f64,
+    /// Per slot, where items compete: the sides on which it has neighbours, and its trust.
+    pub(super) sides: &'w mut [u8],
+    pub(super) trust: &'w mut [f64],
     /// Per slot: examination with nothing above it.
     pub(crate) theta: &'w mut [f64],
     /// Per slot and distance: the same after a click that far up.
     pub(super) after_click: &'w mut [f64],
-    /// Per slot, scratch: the chance of a click if θ were 1.
-    pub(super) appeal: &'w mut [f64],
+    /// Per slot of the last list that was followed: the chance of a click if θ were 1.
+    pub(super) followed: &'w mut [f64],
     /// Per slot: the model's mean examination at its position.
     pub(crate) curve: &'w mut [f64],
     /// Per slot and candidate: the published regression of the click on position, context and item.
@@ -60,18 +66,24 @@ pub(crate) struct Forecast<'w> {
 
 impl<'w> Forecast<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, needs: Needs, unit: Unit) -> Self {
+        let (competes, follows) =
+            (needs.may(Examination::competes), needs.may(Examination::follows_clicks));
+        let sides = arena.take(d.max_slots * usize::from(competes));
         let mut take =
             |wanted: bool, sizes| arena.take(padded(product::<2>(sizes)) * usize::from(wanted));
         Self {
             unit,
             examination: Examination::Position,
             floor: 0.0,
+            competition: Competition::default(),
+            typical: 0.0,
+            sides,
             relevance: take(true, [d.max_candidates, 1]),
             carry: take(true, [d.max_candidates, 1]),
-            beside: take(needs.neighbours, [d.max_candidates, 2]),
+            trust: take(competes, [d.max_slots, 1]),
             theta: take(true, [d.max_slots, 1]),
-            after_click: take(needs.sequential, [d.max_slots, DISTANCES]),
-            appeal: take(needs.sequential, [d.max_slots, 1]),
+            after_click: take(follows, [d.max_slots, DISTANCES]),
+            followed: take(follows, [d.max_slots, 1]),
             regression: take(needs.regression, [d.max_slots, d.max_candidates]),
             curve: arena.take(d.max_slots),
             context: arena.take(d.context_width),
@@ -79,41 +91,79 @@ impl<'w> Forecast<'w> {
         }
     }
 
+    #[inline]
+    fn trust(&self, slot: usize) -> f64 {
+        self.trust.get(slot).copied().unwrap_or(0.0)
+    }
+
+    /// q̂ over ê for a candidate in a slot. Without trust that is r̂. With it a click is affine in r̂,
+    /// and ê is the slope, ∂q̂ / ∂r̂, since that is what a weight must follow.
+    #[inline]
+    pub(crate) fn appeal(&self, slot: usize, a: usize) -> f64 {
+        let (r, t) = (self.relevance.get(a).copied().unwrap_or(0.0), self.trust(slot));
+        if t == 0.0 { r } else { appeal(r, t) / (1.0 - t) }
+    }
+
+    /// Turns a list's ê into q̂ / r̂, for a caller who knows nothing of trust.
+    pub(crate) fn absorb_trust(&self, list: &[u32], examined: &mut [f64]) {
+        for (slot, (e, &a)) in examined.iter_mut().zip(list).enumerate() {
+            if self.trust(slot) != 0.0 {
+                *e *= self.appeal(slot, a as usize) / self.relevance[a as usize].max(1e-300);
+            }
+        }
+    }
+
+    /// The predicted clicks at a slot, from the exposure of each candidate there.
+    #[inline]
+    pub(crate) fn clicks(&self, slot: usize, exposure: &[f64]) -> f64 {
+        if self.trust(slot) == 0.0 {
+            return dot(exposure, &self.relevance[..exposure.len()]);
+        }
+        let exposed = exposure.iter().enumerate().filter(|(_, x)| **x != 0.0);
+        exposed.map(|(a, x)| x * self.appeal(slot, a)).sum()
+    }
+
+    /// Writes what each slot's θ is multiplied by.
+    #[inline]
+    pub(super) fn attend(&self, list: &[u32], out: &mut [f64]) {
+        let (out, mut through) = (&mut out[..list.len()], 1.0);
+        let competes = self.examination.competes();
+        if competes {
+            let excess = |slot: usize| {
+                self.relevance.get(list[slot] as usize).map_or(0.0, |r| r - self.typical)
+            };
+            self.competition.pull(excess, self.theta, self.sides, out);
+        }
+        for (slot, (out, &a)) in out.iter_mut().zip(list).enumerate() {
+            *out = through
+                * if competes {
+                    exp(-out.clamp(-60.0, 60.0)) * (1.0 - self.trust[slot])
+                } else {
+                    1.0
+                };
+            through = (through * self.carry.get(a as usize).copied().unwrap_or(1.0)).min(1e100);
+        }
+    }
+
     /// Writes ê for each slot of `list`, averaged over the clicks above. A slot may be empty.
     #[inline]
     pub(crate) fn examine(&self, list: &[u32], out: &mut [f64]) {
-        let factor = |factors: &[f64], a: u32| factors.get(a as usize).copied().unwrap_or(1.0);
-        let mut through = 1.0;
-        for ((e, &theta), &a) in out.iter_mut().zip(&*self.theta).zip(list) {
+        self.attend(list, out);
+        if self.examination.follows_clicks() {
+            self.average_over_clicks(list, out);
+        }
+        for (slot, (e, &a)) in out.iter_mut().zip(list).enumerate() {
+            let theta = self.theta[slot];
             *e = match self.examination {
                 Examination::Auto | Examination::Position | Examination::Contextual => theta,
-                Examination::Ranking => (theta * through
-                    / (theta * through + (1.0 - theta) + 1e-300))
+                Examination::Ranking => (theta * *e / (theta * *e + (1.0 - theta) + 1e-300))
                     .clamp(self.floor, 1.0 - self.floor),
-                Examination::Sequential => through,
-                Examination::Attention | Examination::Neighbours => theta * through,
-            };
-            through = (through * factor(self.carry, a)).min(1e100);
-        }
-        match self.examination {
-            Examination::Neighbours => {
-                let beside = |a: u32, side: usize| {
-                    self.beside.as_chunks::<2>().0.get(a as usize).map_or(1.0, |f| f[side])
-                };
-                for (slot, pair) in list.windows(2).enumerate() {
-                    out[slot + 1] *= beside(pair[0], 0);
-                    out[slot] *= beside(pair[1], 1);
-                }
+                Examination::Attention => theta * *e,
+                Examination::Sequential => *e,
                 // A neighbour may add attention, but no click is more than certain.
-                for (e, &a) in out.iter_mut().zip(list) {
-                    let relevance = factor(self.relevance, a);
-                    if *e * relevance > 1.0 {
-                        *e = 1.0 / relevance;
-                    }
-                }
-            }
-            Examination::Sequential => self.average_over_clicks(list, out),
-            _ => {}
+                Examination::Neighbours => (theta * *e).min(1.0 / self.appeal(slot, a as usize)),
+                Examination::Full => e.min(1.0 / self.appeal(slot, a as usize)),
+            };
         }
     }
 }

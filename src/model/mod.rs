@@ -1,11 +1,14 @@
 //! Click models, q = examination × relevance, and fitting them.
 
+pub(crate) mod competition;
 pub(crate) mod fit;
 pub(crate) mod forecast;
+pub(crate) mod hidden;
 pub(crate) mod inputs;
 pub(crate) mod layout;
 pub(crate) mod predictions;
 pub(crate) mod predictor;
+mod ranks;
 mod sequence;
 pub(crate) mod stored;
 pub(crate) mod summary;
@@ -16,8 +19,8 @@ named_enum! {
     /// How the chance e_k that position k is looked at is modelled.
     #[derive(Default)]
     Examination {
-        /// The best of the others, `Ranking` aside, by held-out likelihood; the simpler on a tie.
-        /// It also chooses the strength of the priors.
+        /// `Full`; but `Contextual` or `Position` where lists have one slot, or a target has no
+        /// rankings.
         #[default]
         Auto = 0 "auto",
         /// θ_k: the paper's E1.
@@ -32,10 +35,23 @@ named_enum! {
         Neighbours = 5 "neighbours",
         /// `Attention`, with t_k shifted by whether there was a click above, and how far up.
         Sequential = 6 "sequential",
+        /// The whole family, with each term shrunk: `Neighbours` and `Sequential` together, trust,
+        /// and competition from the examined items above and below.
+        Full = 7 "full",
     }
 }
 
 impl Examination {
+    /// Whether a click changes the examination of the slots below it.
+    pub(crate) fn follows_clicks(self) -> bool {
+        matches!(self, Self::Sequential | Self::Full)
+    }
+
+    /// Whether items take attention in ways that are no product over the items above.
+    pub(crate) fn competes(self) -> bool {
+        matches!(self, Self::Neighbours | Self::Full)
+    }
+
     pub(crate) fn depends_on_ranking(self) -> bool {
         !matches!(self, Self::Auto | Self::Position | Self::Contextual)
     }

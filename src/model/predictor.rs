@@ -1,8 +1,10 @@
 //! From a model's parameters to its forecast.
 
-use super::layout::{DISTANCES, ETA_ABOVE, ETA_BELOW, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION};
-use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT};
-use super::{Examination, forecast::Forecast, inputs::standardise, summary::FitSummary};
+use super::competition::{Competition, sides, trust_shape};
+use super::inputs::{Encoder, bends, standardise};
+use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TRUST};
+use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT, group_key};
+use super::{forecast::Forecast, summary::FitSummary};
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
@@ -11,15 +13,23 @@ use crate::math::words::Real;
 /// Logits and exponents stay within this, which keeps every forecast positive and finite.
 const EXTREME: f64 = 30.0;
 
-/// `locate` gives an item's number and its row of slopes.
-pub(crate) struct Predictor<'a, T, L> {
+/// Trust stays below this, so that a click still says something of relevance.
+pub(crate) const MOST_TRUST: f64 = 0.9;
+
+/// Where a model keeps what it knows of each item and query. Zero stands for nothing.
+pub(crate) trait Directory {
+    /// An item's number, and its row of slopes.
+    fn item(&self, key: u64) -> (usize, usize);
+    fn group(&self, key: u64) -> usize;
+}
+
+pub(crate) struct Predictor<'a, T, D> {
     pub(crate) layout: &'a Layout,
     pub(crate) summary: &'a FitSummary,
-    /// For the context, and then for the features.
-    pub(crate) scaling: &'a [[T; 2]],
+    pub(crate) encoder: Encoder<'a, T>,
     pub(crate) parameters: &'a [T],
     pub(crate) curve: &'a [T],
-    pub(crate) locate: L,
+    pub(crate) directory: &'a D,
 }
 
 /// A NaN comes only from a model that was damaged after it was checked.
@@ -29,7 +39,7 @@ fn bounded(x: f64) -> Result<f64> {
     damaged.unless(!x.is_nan()).map(|()| x.clamp(-EXTREME, EXTREME))
 }
 
-impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
+impl<T: Real, D: Directory> Predictor<'_, T, D> {
     #[inline]
     fn at(&self, index: usize) -> f64 {
         self.parameters[index].get()
@@ -40,26 +50,53 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         self.parameters[start..][..x.len()].iter().zip(x).map(|(p, x)| p.get() * x).sum()
     }
 
-    /// Writes the logits of relevance, and to `carry` the attention that each item takes besides γ r.
-    fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (layout, (context, scaling)) = (self.layout, self.scaling.split_at(out.context.len()));
-        for ((x, &raw), scaling) in out.context.iter_mut().zip(impression.context).zip(context) {
-            *x = standardise(raw.into(), scaling);
-        }
-        let common = self.at(INTERCEPT) + self.dot(layout.shared, out.context);
+    /// Writes the part of each logit that ids and context give, and each item's δ to `carry`.
+    fn look_up(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
+        let (layout, sizes) = (self.layout, &self.layout.sizes);
+        let group =
+            |item| self.at(layout.groups + self.directory.group(group_key(impression.query, item)));
+        let query = if sizes.queries > 0 { group(None) } else { 0.0 };
+        let common = self.at(INTERCEPT) + self.dot(layout.shared, out.context) + query;
         for a in 0..impression.candidates.len() {
-            let (item, row) = impression.items.get(a).map_or((0, 0), |&key| (self.locate)(key));
+            let key = impression.items.get(a).copied();
+            let (item, row) = key.map_or((0, 0), |key| self.directory.item(key));
             let mut z = common + self.at(layout.biases + item);
+            if sizes.groups > sizes.queries + 1 && key.is_some() {
+                z += group(key);
+            }
             if row > 0 {
                 z += self.dot(layout.slopes + row * layout.stride, out.context);
             }
-            for (column, scaling) in scaling.iter().enumerate() {
-                let value = out.ranker_features.feature(impression, a, column);
-                z += standardise(value, scaling) * self.at(layout.features + column);
+            (out.relevance[a], out.carry[a]) = (z, self.at(layout.attractions + row));
+        }
+    }
+
+    /// Writes the logits of relevance, and to `carry` the attention that each item takes besides γ r.
+    fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
+        let (layout, (context, scaling)) =
+            (self.layout, self.encoder.scaling.split_at(out.context.len()));
+        for ((x, &raw), scaling) in out.context.iter_mut().zip(impression.context).zip(context) {
+            *x = standardise(raw.into(), scaling);
+        }
+        out.ranker_features.encode(&self.encoder, impression);
+        self.look_up(impression, out);
+        let logits = &mut out.relevance[..impression.candidates.len()];
+        for (column, scaling) in scaling.iter().enumerate() {
+            let (scaling, linear) = (scaling.map(Real::get), self.at(layout.features + column));
+            let bent = layout.bends_of(column).map(|bends| bends.map(|index| self.at(index)));
+            let values = out.ranker_features.column(self.encoder.sketches, impression, column);
+            for (a, z) in logits.iter_mut().enumerate() {
+                let x = standardise(values(a), &scaling);
+                *z += x * linear;
+                if let Some([by_square, by_cube]) = bent {
+                    let [square, cube] = bends(x);
+                    *z += square * by_square + cube * by_cube;
+                }
             }
-            out.relevance[a] = bounded(z)?;
-            out.carry[a] = self.at(layout.attractions + row)
-                + self.at(GAMMA_LOGIT) * (out.relevance[a] - self.at(TYPICAL_LOGIT));
+        }
+        for (z, taken) in logits.iter_mut().zip(&mut *out.carry) {
+            *z = bounded(*z)?;
+            *taken += self.at(GAMMA_LOGIT) * (*z - self.at(TYPICAL_LOGIT));
         }
         Ok(())
     }
@@ -80,9 +117,9 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         Ok(())
     }
 
-    /// θ at each slot, and under `Sequential` after a click at each distance above it.
+    /// θ at each slot, and where that matters after a click at each distance above it.
     fn thetas(&self, positions: &[u32], out: &mut Forecast<'_>) -> Result<()> {
-        let sequential = out.examination == Examination::Sequential;
+        let sequential = out.examination.follows_clicks();
         for (slot, &position) in positions.iter().enumerate() {
             let place = self.layout.place(position);
             let t = self.at(POSITION + place) + self.dot(self.layout.context(place), out.context);
@@ -102,18 +139,25 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         Ok(())
     }
 
-    /// Each candidate's factors on the examination of the other slots.
-    fn attention(&self, count: usize, out: &mut Forecast<'_>) -> Result<()> {
-        let neighbours = out.examination == Examination::Neighbours;
-        for (a, r) in out.relevance[..count].iter().map(|r| r - self.at(TYPICAL)).enumerate() {
-            out.carry[a] = bounded(-self.at(GAMMA) * r - out.carry[a])?;
-            if neighbours {
-                out.beside[2 * a] = bounded(-self.at(ETA_ABOVE) * r)?;
-                out.beside[2 * a + 1] = bounded(-self.at(ETA_BELOW) * r)?;
-            }
+    /// What each candidate takes from the other slots.
+    fn attention(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
+        let (count, grid) = (impression.candidates.len(), self.layout.sizes.grid);
+        out.typical = self.at(TYPICAL);
+        for (g, r) in out.carry.iter_mut().zip(&out.relevance[..count]) {
+            *g = bounded(-self.at(GAMMA) * (r - out.typical) - *g)?;
         }
         exp_in_place(out.unit, out.carry, count);
-        exp_in_place(out.unit, out.beside, 2 * count * usize::from(neighbours));
+        if out.examination.competes() {
+            out.competition = Competition::new(self.parameters, grid);
+            let Competition { above, below, beside, .. } = out.competition;
+            bounded(0.0 * (above + below + beside.iter().sum::<f64>()))?;
+            let trust = bounded(self.at(TRUST))?;
+            for (slot, &position) in impression.positions.iter().enumerate() {
+                out.sides[slot] = sides(impression.positions, slot, grid);
+                out.trust[slot] =
+                    (trust * trust_shape(self.layout.place(position))).min(MOST_TRUST);
+            }
+        }
         Ok(())
     }
 
@@ -130,7 +174,7 @@ impl<T: Real, L: Fn(u64) -> (usize, usize)> Predictor<'_, T, L> {
         out.relevance[..count].iter_mut().for_each(keep_from_ends);
         self.thetas(impression.positions, out)?;
         if out.examination.depends_on_ranking() {
-            return self.attention(count, out);
+            return self.attention(impression, out);
         }
         out.theta[..impression.positions.len()].iter_mut().for_each(keep_from_ends);
         out.carry[..count].fill(1.0);

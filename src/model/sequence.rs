@@ -1,7 +1,7 @@
 //! What a forecast says where examination depends on the clicks above.
 
+use super::forecast::Forecast;
 use super::layout::DISTANCES;
-use super::{Examination, forecast::Forecast};
 use crate::log::Impression;
 use crate::math::random::Stream;
 
@@ -26,7 +26,7 @@ impl Forecast<'_> {
     pub(super) fn average_over_clicks(&self, list: &[u32], out: &mut [f64]) {
         let (mut none, mut last) = (1.0, [0.0; DISTANCES]);
         for (slot, (e, &a)) in out.iter_mut().zip(list).enumerate() {
-            let (through, relevance) = (*e, self.relevance.get(a as usize).copied().unwrap_or(0.0));
+            let (through, relevance) = (*e, self.appeal(slot, a as usize));
             let clicks = |theta: f64| (theta * through * relevance).min(1.0);
             let (mut mean, mut clicked) =
                 (none * self.theta[slot], none * clicks(self.theta[slot]));
@@ -44,42 +44,48 @@ impl Forecast<'_> {
         }
     }
 
+    /// Examines the shown list, and readies [`Self::click_chances`].
+    pub(crate) fn examine_shown(&mut self, impression: &Impression<'_>, out: &mut [f64]) {
+        self.examine(impression.shown, out);
+        if self.examination.follows_clicks() {
+            self.follow(impression.shown);
+        }
+    }
+
     /// The chance of a click on each slot of the shown list, given the clicks above it. `examined`
-    /// is what [`Self::examine`] gave for that list.
+    /// is what [`Self::examine_shown`] gave.
     pub(crate) fn click_chances(
         &self,
         impression: &Impression<'_>,
         examined: &[f64],
     ) -> impl Iterator<Item = f64> {
-        let (mut through, mut distance) = (1.0, 0);
-        impression.shown.iter().zip(impression.clicks).enumerate().map(
-            move |(slot, (&a, &click))| {
-                let mut e = examined[slot];
-                if self.examination == Examination::Sequential {
-                    e = self.theta_after(slot, distance) * through;
-                    through = (through * self.carry[a as usize]).min(1e100);
-                    distance = next_distance(distance, click);
-                }
-                e * self.relevance[a as usize]
-            },
-        )
+        let (slots, mut distance) = (impression.shown.iter().zip(impression.clicks).enumerate(), 0);
+        slots.map(move |(slot, (&a, &click))| {
+            if !self.examination.follows_clicks() {
+                return examined[slot] * self.appeal(slot, a as usize);
+            }
+            let theta = self.theta_after(slot, distance);
+            distance = next_distance(distance, click);
+            theta * self.followed[slot]
+        })
     }
 
-    fn weigh_appeal(&mut self, list: &[u32]) {
-        let mut through = 1.0;
-        for (appeal, &a) in self.appeal.iter_mut().zip(list) {
-            *appeal = through * self.relevance[a as usize];
-            through = (through * self.carry[a as usize]).min(1e100);
-        }
+    fn follow(&mut self, list: &[u32]) {
+        let followed = core::mem::take(&mut self.followed);
+        self.attend(list, followed);
+        list.iter()
+            .enumerate()
+            .for_each(|(slot, &a)| followed[slot] *= self.appeal(slot, a as usize));
+        self.followed = followed;
     }
 
     /// Draws clicks on a list from a sequential model.
     pub(crate) fn draw_clicks(&mut self, list: &[u32], stream: &mut Stream, clicks: &mut [u8]) {
-        self.weigh_appeal(list);
+        self.follow(list);
         let mut distance = 0;
         for (slot, click) in clicks[..list.len()].iter_mut().enumerate() {
             *click =
-                u8::from(stream.uniform() < self.theta_after(slot, distance) * self.appeal[slot]);
+                u8::from(stream.uniform() < self.theta_after(slot, distance) * self.followed[slot]);
             distance = next_distance(distance, *click);
         }
     }
@@ -87,7 +93,7 @@ impl Forecast<'_> {
     /// Given what a click on each slot is `worth`, adds what it changes in the slots below, after
     /// the clicks that `distances` record above it.
     pub(crate) fn add_effect_below(&mut self, list: &[u32], distances: &[u8], worth: &mut [f32]) {
-        self.weigh_appeal(list);
+        self.follow(list);
         // The expected worth of the slots below, by the distance of the last click.
         let mut below = [0.0; DISTANCES + 1];
         for slot in (0..list.len()).rev() {
@@ -95,7 +101,7 @@ impl Forecast<'_> {
             let gain = |distance| own + next[1] - next[next_distance(distance, 0)];
             worth[slot] = gain(distances[slot].into()) as f32;
             for (distance, value) in below.iter_mut().enumerate().take(slot + 1) {
-                let chance = (self.theta_after(slot, distance) * self.appeal[slot]).min(1.0);
+                let chance = (self.theta_after(slot, distance) * self.followed[slot]).min(1.0);
                 *value = next[next_distance(distance, 0)] + chance * gain(distance);
             }
         }

@@ -1,30 +1,64 @@
 //! A fitted model as bytes. `docs/formats.md` gives the layout.
 
 use super::forecast::{ClickModel, Forecast, Needs};
-use super::inputs::RankerInputs;
-use super::layout::{Layout, MODELLED_POSITIONS};
-use super::{fit::Fitted, predictor::Predictor, summary::FitSummary};
+use super::inputs::{Encoder, Encoding, RankerInputs};
+use super::layout::{Layout, MODELLED_POSITIONS, Sizes};
+use super::predictor::{Directory, Predictor};
+use super::{fit::Fitted, summary::FitSummary};
 use crate::error::{Result, mismatch};
-use crate::log::{Impression, Log, MAX_FEATURES};
+use crate::log::{Impression, Log, MAX_FEATURES, MAX_POSITION};
 use crate::math::index::{capacity, probes};
 use crate::math::words::{self, Format, PREFIX, Word, from_size, integer, real, size, write_reals};
-use crate::math::{product, total};
+use crate::math::{product, sketch::KNOTS, total};
 use crate::policy::Rankers;
 
 /// Context width, feature width, ranker inputs, positions, items, rows, and the label's bytes.
+/// Version 2 goes on with the queries, the groups and the grid.
 const SIZES: usize = PREFIX + FitSummary::WORDS;
-const LABEL_BYTES: usize = SIZES + 6;
-const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 1, header: SIZES + 7 };
+const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 2, header: SIZES + 7 };
+/// Among the ranker inputs: the logger's score is hidden.
+const HIDDEN: usize = 1 << 9;
 
-/// The lengths of the scaling, the curve, the parameters, the item cells and the label.
-fn sections(layout: &Layout, label: usize) -> [usize; 5] {
-    let columns = total([layout.context_width, layout.feature_width]);
-    let cells = product([2, capacity(layout.items - 1)]);
-    [product([2, columns]), layout.positions, layout.len, cells, label.div_ceil(8)]
+fn version(sizes: &Sizes) -> u64 {
+    if sizes.inputs.encoding == Encoding::Ranks { 1 } else { 2 }
+}
+
+/// The lengths of the header, the scaling, the curve, the parameters, the sketches, the agreements, the order's
+/// coefficients, the items' cells, the groups' cells and the label.
+fn sections(layout: &Layout, label: usize) -> [usize; 10] {
+    let Sizes { context_width, log_features, inputs, positions, items, groups, .. } = layout.sizes;
+    let sketches = inputs.sketches(log_features);
+    [
+        FORMAT.header + if version(&layout.sizes) == 1 { 0 } else { 3 },
+        product([2, total([context_width, layout.feature_width])]),
+        positions,
+        layout.len,
+        sketches * 2 * KNOTS,
+        inputs.sketched_rankers(),
+        if inputs.encoding == Encoding::Hidden { sketches } else { 0 },
+        product([2, capacity(items - 1)]),
+        if groups > 1 { product([2, capacity(groups - 1)]) } else { 0 },
+        label.div_ceil(8),
+    ]
 }
 
 pub(crate) fn bytes_for(layout: &Layout, label: usize) -> usize {
-    product([8, total([FORMAT.header, total(sections(layout, label))])])
+    product([8, total(sections(layout, label))])
+}
+
+/// A hash table's cells: a key and its entry, which is never 0; or zeros where free.
+type Cells = [[Word; 2]];
+
+fn insert(cells: &mut Cells, key: u64, entry: u64) {
+    if let Some(free) = probes(key, cells.len()).find(|&cell| integer(cells[cell][1]) == 0) {
+        cells[free] = [key, entry].map(u64::to_le_bytes);
+    }
+}
+
+#[inline]
+fn find(cells: &Cells, key: u64) -> u64 {
+    let mut entries = probes(key, cells.len()).map(|cell| cells[cell].map(integer));
+    entries.find(|&[own, entry]| own == key || entry == 0).unwrap_or_default()[1]
 }
 
 /// Writes one set of parameters with its curve, and returns the length in bytes.
@@ -34,29 +68,69 @@ pub(crate) fn write(
     label: &[u8],
     bytes: &mut [u8],
 ) -> Result<usize> {
-    let (layout, len) = (&fitted.design.layout, bytes_for(&fitted.design.layout, label.len()));
-    let all = FORMAT.start(FORMAT.newest, len / 8, bytes)?;
-    let (header, mut rest) = all.split_at_mut(FORMAT.header);
-    header[PREFIX..SIZES].copy_from_slice(&fitted.summary.to_words());
-    let Layout { context_width, ranker_inputs, positions, items, rows, .. } = *layout;
-    let inputs = usize::from(ranker_inputs.targets) << 1 | usize::from(ranker_inputs.logging);
-    let sizes = [context_width, layout.log_features(), inputs, positions, items, rows, label.len()];
-    header[SIZES..].copy_from_slice(&sizes.map(from_size));
-    let [scaling, curve, parameters, cells, text] =
+    let (design, layout) = (&fitted.design, &fitted.design.layout);
+    let (Sizes { inputs, .. }, s, len) =
+        (layout.sizes, &layout.sizes, bytes_for(layout, label.len()));
+    let all = FORMAT.start(version(s), len / 8, bytes)?;
+    let mut rest = &mut all[..];
+    let [header, scaling, curve, parameters, sketches, agreement, order, items, groups, text] =
         sections(layout, label.len()).map(|len| rest.split_off_mut(..len).unwrap_or_default());
-    write_reals(scaling, fitted.design.scaling);
+    header[PREFIX..SIZES].copy_from_slice(&fitted.summary.to_words());
+    let hidden = if inputs.encoding == Encoding::Hidden { HIDDEN } else { 0 };
+    let inputs = hidden | usize::from(inputs.targets) << 1 | usize::from(inputs.logging);
+    let first =
+        [s.context_width, s.log_features, inputs, s.positions, s.items, s.rows, label.len()];
+    let sizes = first.into_iter().chain([s.queries, s.groups, s.grid]);
+    header[SIZES..].iter_mut().zip(sizes).for_each(|(word, size)| *word = from_size(size));
+    write_reals(scaling, design.encoder().scaling.as_flattened());
     write_reals(curve, fitted.sets.curve(set));
     write_reals(parameters, fitted.sets.parameters(set));
-    let cells = cells.as_chunks_mut::<2>().0;
-    for &key in fitted.design.keys() {
-        let (item, row) = fitted.design.locate(key);
-        if let Some(free) = probes(key, cells.len()).find(|&cell| integer(cells[cell][1]) == 0) {
-            cells[free] = [key, (row as u64) << 32 | item as u64].map(u64::to_le_bytes);
-        }
+    write_reals(sketches, design.encoder().sketches.as_flattened().as_flattened());
+    write_reals(agreement, design.encoder().agreement);
+    write_reals(order, design.encoder().order);
+    for &key in design.ids.items() {
+        let (item, row) = design.ids.item(key);
+        insert(items.as_chunks_mut().0, key, (row as u64) << 32 | item as u64);
+    }
+    for &key in design.ids.groups() {
+        insert(groups.as_chunks_mut().0, key, design.ids.group(key) as u64);
     }
     text.as_flattened_mut()[..label.len()].copy_from_slice(label);
     words::seal(all);
     Ok(len)
+}
+
+/// The sizes in a model's header, if they are possible, and the length of its label.
+fn read_sizes(version: u64, all: &[Word]) -> Option<(Sizes, usize)> {
+    let word = |index: usize| {
+        all.get(SIZES + index).filter(|_| index < 7 || version > 1).map_or(0, |&word| size(word))
+    };
+    let [context_width, log_features, inputs, positions, items, rows, label, queries, groups, grid] =
+        core::array::from_fn(word);
+    let encoding = match (version, inputs / HIDDEN) {
+        (1, 0) => Encoding::Ranks,
+        (2, 0) => Encoding::Scores,
+        (2, 1) => Encoding::Hidden,
+        _ => return None,
+    };
+    let inputs = RankerInputs { targets: (inputs >> 1) as u8, logging: inputs & 1 == 1, encoding };
+    let possible = context_width.max(log_features) <= MAX_FEATURES
+        && (1..=MODELLED_POSITIONS).contains(&positions)
+        && (1..=items).contains(&rows)
+        && (version == 1 || queries < groups)
+        && grid <= MAX_POSITION as usize;
+    let sizes = Sizes {
+        context_width,
+        log_features,
+        inputs,
+        positions,
+        items,
+        rows,
+        queries,
+        groups,
+        grid,
+    };
+    possible.then_some((sizes, label))
 }
 
 /// The sections of a model's bytes.
@@ -65,40 +139,36 @@ pub(crate) struct Stored<'a> {
     pub(crate) checksum: u64,
     layout: Layout,
     all: &'a [Word],
-    /// The scaling, the curve and the parameters.
-    numbers: [&'a [Word]; 3],
-    /// An item's key, and its row above its number; zeros where free.
-    cells: &'a [[Word; 2]],
+    /// The scaling, the curve, the parameters, the sketches, the agreements and the order's coefficients.
+    numbers: [&'a [Word]; 6],
+    /// An item's entry is its row above its number.
+    items: &'a Cells,
+    groups: &'a Cells,
     label: &'a [u8],
 }
 
 impl<'a> Stored<'a> {
     pub(crate) fn open(bytes: &'a [u8]) -> Result<Self> {
-        let (1, all) = FORMAT.open(bytes)? else { return Err(FORMAT.damaged()) };
+        let (version, all) = FORMAT.open(bytes)?;
         let summary = FitSummary::from_words(&all[PREFIX..]).ok_or(FORMAT.damaged())?;
-        let [context, features, inputs, positions, items, rows] =
-            core::array::from_fn(|i| size(all[SIZES + i]));
+        let (sizes, label) = read_sizes(version, all).ok_or(FORMAT.damaged())?;
+        let (layout, mut rest) = (Layout::new(sizes), all);
         FORMAT.damaged().unless(
-            context.max(features) <= MAX_FEATURES
-                && inputs < 1 << 9
-                && (1..=MODELLED_POSITIONS).contains(&positions)
-                && (1..=items).contains(&rows),
+            bytes_for(&layout, label) == size_of_val(all) && summary.first_format == (version == 1),
         )?;
-        let inputs = RankerInputs { targets: (inputs >> 1) as u8, logging: inputs & 1 == 1 };
-        let layout = Layout::new([context, features], inputs, [positions, items, rows]);
-        let label = size(all[LABEL_BYTES]);
-        FORMAT.damaged().unless(bytes_for(&layout, label) == size_of_val(all))?;
-        let mut rest = &all[FORMAT.header..];
-        let [scaling, curve, parameters, cells, text] =
+        let [_, numbers @ .., items, groups, text] =
             sections(&layout, label).map(|len| rest.split_off(..len).unwrap_or_default());
+        let (items, groups, label) =
+            (items.as_chunks().0, groups.as_chunks().0, &text.as_flattened()[..label]);
         Ok(Self {
             summary,
             checksum: words::stored_checksum(all),
             layout,
             all,
-            numbers: [scaling, curve, parameters],
-            cells: cells.as_chunks().0,
-            label: &text.as_flattened()[..label],
+            numbers,
+            items,
+            groups,
+            label,
         })
     }
 
@@ -106,47 +176,55 @@ impl<'a> Stored<'a> {
         FORMAT.verify(self.all)?;
         let finite =
             self.numbers.iter().all(|words| words.iter().all(|&word| real(word).is_finite()));
-        let filled = self.cells.iter().filter(|cell| integer(cell[1]) != 0).count();
-        FORMAT.damaged().unless(finite && filled < self.layout.items)
+        let filled = |cells: &Cells| cells.iter().filter(|cell| integer(cell[1]) != 0).count();
+        let Sizes { items, groups, .. } = self.layout.sizes;
+        FORMAT
+            .damaged()
+            .unless(finite && filled(self.items) < items && filled(self.groups) < groups.max(1))
     }
 
     pub(crate) fn needs(&self) -> Needs {
-        Needs::of(self.summary.examination, self.layout.ranker_inputs)
+        Needs::of(self.summary.examination, self.layout.sizes.inputs)
     }
 
     /// Checks that the model's inputs are all there.
     pub(crate) fn check(&self, log: &Log<'_>, rankers: Option<&Rankers<'_>>) -> Result<()> {
-        let c = log.columns();
+        let (c, sizes) = (log.columns(), &self.layout.sizes);
         mismatch("context", "the model was fitted with another number of context features")
-            .unless(c.context_width == self.layout.context_width)?;
+            .unless(c.context_width == sizes.context_width)?;
         mismatch("features", "the model was fitted with another number of candidate features")
-            .unless(c.feature_width == self.layout.log_features())?;
+            .unless(c.feature_width == sizes.log_features)?;
         mismatch("items", "the model was fitted with item ids, and needs them")
-            .unless(self.layout.items == 1 || !c.items.is_empty() || c.shown.is_empty())?;
-        self.layout.ranker_inputs.check(rankers)
+            .unless(sizes.items == 1 || !c.items.is_empty() || c.shown.is_empty())?;
+        sizes.inputs.check(rankers)
+    }
+}
+
+impl Directory for Stored<'_> {
+    #[inline]
+    fn item(&self, key: u64) -> (usize, usize) {
+        let (entry, sizes) = (find(self.items, key), &self.layout.sizes);
+        let (item, row) = (entry as u32 as usize, (entry >> 32) as usize);
+        if item < sizes.items && row < sizes.rows { (item, row) } else { (0, 0) }
     }
 
-    #[inline]
-    fn locate(&self, key: u64) -> (usize, usize) {
-        let mut entries = probes(key, self.cells.len()).map(|cell| self.cells[cell].map(integer));
-        let [_, entry] = entries.find(|&[own, entry]| own == key || entry == 0).unwrap_or_default();
-        let (item, row) = (entry as u32 as usize, (entry >> 32) as usize);
-        if item < self.layout.items && row < self.layout.rows { (item, row) } else { (0, 0) }
+    fn group(&self, key: u64) -> usize {
+        Some(find(self.groups, key) as usize)
+            .filter(|&group| group < self.layout.sizes.groups)
+            .unwrap_or(0)
     }
 }
 
 impl ClickModel for Stored<'_> {
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let [scaling, curve, parameters] = self.numbers;
-        let predictor = Predictor {
-            layout: &self.layout,
-            summary: &self.summary,
-            scaling: scaling.as_chunks().0,
-            parameters,
-            curve,
-            locate: |key| self.locate(key),
-        };
-        predictor.forecast(impression, out)
+        let (
+            Self { layout, summary, .. },
+            [scaling, curve, parameters, sketches, agreement, order],
+        ) = (self, self.numbers);
+        let (sketches, scaling) = (sketches.as_chunks().0.as_chunks().0, scaling.as_chunks().0);
+        let encoder = Encoder { sketches, agreement, order, scaling };
+        Predictor { layout, summary, encoder, parameters, curve, directory: self }
+            .forecast(impression, out)
     }
 }
 

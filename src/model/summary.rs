@@ -6,7 +6,7 @@ use crate::math::words::{Word, code, from_size, integer, real};
 /// The published method keeps probabilities this far from 0 and 1.
 pub(crate) const PUBLISHED_FLOOR: f64 = 1e-4;
 
-/// How a click model was fitted, and what it was chosen over.
+/// How a click model was fitted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct FitSummary {
@@ -26,13 +26,20 @@ pub struct FitSummary {
     pub impressions: u64,
     /// The standard deviation of the prior on each item's relevance logit.
     pub item_prior: f64,
+    /// The share of the logger's order that the stored columns leave unexplained, where that is not
+    /// known to be chance.
+    pub(crate) disorder: f64,
+    /// Whether the model has the inputs, the weights and the interval of format version 1.
+    pub(crate) first_format: bool,
+    /// Whether relevance knows the logger's scores.
+    pub(crate) scored: bool,
     /// By the model's number. Zero where it was not tried.
     pub(crate) held_out: [f64; Self::MODELS],
 }
 
 impl FitSummary {
-    const MODELS: usize = 11;
-    pub(crate) const WORDS: usize = 5 + Self::MODELS;
+    const MODELS: usize = 10;
+    pub(crate) const WORDS: usize = 6 + Self::MODELS;
 
     pub(crate) fn new(examination: Examination, impressions: usize) -> Self {
         Self {
@@ -43,11 +50,15 @@ impl FitSummary {
             passes: 0,
             impressions: impressions as u64,
             item_prior: 0.0,
+            disorder: 0.0,
+            first_format: false,
+            scored: false,
             held_out: [0.0; Self::MODELS],
         }
     }
 
-    /// The mean log-likelihood per held-out slot of a model that `Auto` tried.
+    /// The mean log-likelihood per held-out slot of the model in use, if it was fitted in folds. A
+    /// model of 0.1.0 has it for each that was tried.
     pub fn held_out_log_likelihood(&self, examination: Examination) -> Option<f64> {
         Some(self.held_out[examination as usize]).filter(|&value| value < 0.0)
     }
@@ -60,13 +71,16 @@ impl FitSummary {
     pub(crate) fn to_words(self) -> [Word; Self::WORDS] {
         let flags = usize::from(self.published)
             | usize::from(self.converged) << 1
-            | usize::from(self.identified) << 2;
+            | usize::from(self.identified) << 2
+            | usize::from(!self.first_format) << 3
+            | usize::from(self.scored) << 4;
         core::array::from_fn(|index| match index {
             0 => from_size(self.examination as usize),
             1 => from_size(flags),
             2 => u64::from(self.passes).to_le_bytes(),
             3 => self.impressions.to_le_bytes(),
             4 => self.item_prior.to_le_bytes(),
+            15 => self.disorder.to_le_bytes(),
             _ => self.held_out[index - 5].to_le_bytes(),
         })
     }
@@ -81,6 +95,9 @@ impl FitSummary {
             published: flag(0),
             converged: flag(1),
             identified: flag(2),
+            first_format: !flag(3),
+            scored: flag(4),
+            disorder: real(words[15]),
             passes: code(words[2]),
             impressions: integer(words[3]),
             item_prior: real(words[4]),

@@ -1,21 +1,31 @@
 //! Rankers as distributions over rankings, and their exact probabilities.
 
 pub(crate) mod counts;
+pub(crate) mod find;
 mod prefix;
 mod race;
 pub(crate) mod ranker;
 mod serve;
+mod shuffle;
+mod swap;
+mod ties;
 mod uniform;
 mod validate;
 
 use crate::log::{Dimensions, Impression, Log, span};
+use crate::math::random::combine;
 
 /// Pads a ranking that is shorter than the others.
 pub const NO_CANDIDATE: u32 = u32::MAX;
 /// The most targets of one call.
 pub const MAX_TARGETS: usize = 8;
+/// The most loggers of one log.
+pub const MAX_LOGGERS: usize = 16;
 
 /// A ranker: the logging policy or a target. Its arrays run over the whole log.
+///
+/// Where a target or a draw sorts by score, ties go to the earlier candidate. A logger's ties may
+/// fall in any order: it is read from the shown list.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Policy<'a> {
@@ -26,8 +36,7 @@ pub enum Policy<'a> {
         /// Above 0.
         temperature: f64,
     },
-    /// The list sorted by score with probability 1 − ε, and otherwise a uniform one. Ties go to
-    /// the earlier candidate.
+    /// The list sorted by score with probability 1 − ε, and otherwise a uniform one.
     EpsilonGreedy {
         /// Per candidate. They may be left empty where ε is 1.
         scores: &'a [f64],
@@ -65,6 +74,29 @@ pub enum Policy<'a> {
     Empirical,
     /// A deterministic ranker that shows what the log shows.
     AsShown,
+    /// The list sorted by score, and then its top shuffled.
+    Shuffle {
+        /// Per candidate.
+        scores: &'a [f64],
+        /// How many are shuffled, from 1. It may exceed the candidates or the positions.
+        top: usize,
+    },
+    /// The list sorted by score, with neighbours swapped. Pairs start at position 1 or 2 with even
+    /// odds, and the last may reach one past the last position.
+    Swap {
+        /// Per candidate.
+        scores: &'a [f64],
+        /// The chance that a pair is swapped, from 0 to 1.
+        chance: f64,
+    },
+    /// Several loggers in one log. Each impression is weighed under the one that served it.
+    Several {
+        /// From one to [`MAX_LOGGERS`], none of them `Several` or `Empirical`. The arrays of each
+        /// run over the whole log.
+        policies: &'a [Policy<'a>],
+        /// Per impression: an index into `policies`.
+        served: &'a [u8],
+    },
 }
 
 impl<'a> Policy<'a> {
@@ -76,11 +108,28 @@ impl<'a> Policy<'a> {
         Self::EpsilonGreedy { scores, epsilon: 0.0 }
     }
 
-    /// The same policy with its arrays cut down to one impression.
+    /// The policy that made impression `index`: itself, unless it is several.
+    #[inline]
+    pub(crate) fn served_by(&self, index: usize) -> Self {
+        match *self {
+            Self::Several { policies, served } => policies[usize::from(served[index])],
+            policy => policy,
+        }
+    }
+
+    /// Each of several loggers, or else itself.
+    fn members(&self) -> &[Self] {
+        match self {
+            Self::Several { policies, .. } => policies,
+            policy => core::slice::from_ref(policy),
+        }
+    }
+
+    /// The policy that serves one impression, with its arrays cut down to it.
     #[inline]
     pub(crate) fn restrict(self, impression: &Impression<'_>) -> Self {
         let (candidates, slots) = (impression.candidates.clone(), impression.slots.clone());
-        match self {
+        match self.served_by(impression.index) {
             Self::PlackettLuce { scores, temperature } => {
                 Self::PlackettLuce { scores: &scores[candidates], temperature }
             }
@@ -101,29 +150,48 @@ impl<'a> Policy<'a> {
                 propensities: &propensities[slots.clone()],
                 prefix: prefix.get(slots).unwrap_or_default(),
             },
-            Self::Empirical | Self::AsShown => self,
+            Self::Shuffle { scores, top } => Self::Shuffle { scores: &scores[candidates], top },
+            Self::Swap { scores, chance } => Self::Swap { scores: &scores[candidates], chance },
+            policy @ (Self::Empirical | Self::AsShown | Self::Several { .. }) => policy,
         }
     }
 
     /// Whether it gives the probability of every candidate at every position.
     pub(crate) fn has_table(&self) -> bool {
-        !matches!(self, Self::Logged { .. })
+        !self.members().iter().any(|policy| matches!(policy, Self::Logged { .. }))
     }
 
     /// Whether it is a distribution over whole rankings.
     pub(crate) fn has_rankings(&self) -> bool {
-        !matches!(self, Self::Logged { .. } | Self::Marginals { .. } | Self::Empirical)
+        !self.members().iter().any(|policy| {
+            matches!(policy, Self::Logged { .. } | Self::Marginals { .. } | Self::Empirical)
+        })
     }
 
+    /// Whether each impression has one possible list.
     pub(crate) fn is_deterministic(&self) -> bool {
-        matches!(self, Self::AsShown | Self::EpsilonGreedy { epsilon: 0.0, .. })
+        self.members().iter().all(|policy| {
+            matches!(
+                policy,
+                Self::AsShown
+                    | Self::EpsilonGreedy { epsilon: 0.0, .. }
+                    | Self::Shuffle { top: 1, .. }
+                    | Self::Swap { chance: 0.0, .. }
+            )
+        })
     }
 
+    /// Its scores, or none. Several loggers have scores only if each has, and then give those of
+    /// the first: [`Self::restrict`] leads to an impression's own.
     pub(crate) fn scores(&self) -> &'a [f64] {
-        match *self {
-            Self::PlackettLuce { scores, .. } | Self::EpsilonGreedy { scores, .. } => scores,
+        let own = |policy: &Self| match *policy {
+            Self::PlackettLuce { scores, .. }
+            | Self::EpsilonGreedy { scores, .. }
+            | Self::Shuffle { scores, .. }
+            | Self::Swap { scores, .. } => scores,
             _ => &[],
-        }
+        };
+        self.members().iter().map(own).min_by_key(|scores| scores.len()).unwrap_or_default()
     }
 
     /// Its kind and its parameter, for telling accumulators apart.
@@ -138,6 +206,12 @@ impl<'a> Policy<'a> {
             Self::Logged { .. } => [6, 0],
             Self::Empirical => [7, 0],
             Self::AsShown => [8, 0],
+            Self::Shuffle { top, .. } => [9 + u64::from(top == 1), top as u64],
+            Self::Swap { chance, .. } => [11 + u64::from(chance == 0.0), chance.to_bits()],
+            Self::Several { policies, .. } => policies
+                .iter()
+                .map(Self::signature)
+                .fold([13, 0], |all, own| [combine(all[0], own[0]), combine(all[1], own[1])]),
         }
     }
 }
@@ -161,9 +235,19 @@ impl<'a> Rankers<'a> {
         Self { logging, targets, logging_scores: &[] }
     }
 
-    /// The logger's score of every candidate, or none.
+    /// The logger's score of every candidate, or none unless every logger has scores. Where there
+    /// are several, take the values from [`Self::impression_scores`].
     pub(crate) fn logger_scores(&self) -> &'a [f64] {
         Some(self.logging.scores()).filter(|own| !own.is_empty()).unwrap_or(self.logging_scores)
+    }
+
+    /// The scores of an impression's candidates, from the logger that served it, or else from
+    /// `logging_scores`. Empty if neither has any.
+    #[inline]
+    pub(crate) fn impression_scores(&self, impression: &Impression<'_>) -> &'a [f64] {
+        let own = Some(self.logging.served_by(impression.index).scores());
+        let scores = own.filter(|own| !own.is_empty()).unwrap_or(self.logging_scores);
+        scores.get(impression.candidates.clone()).unwrap_or_default()
     }
 
     /// The sizes of `log` and of these policies, for the workspace size functions.
@@ -171,10 +255,33 @@ impl<'a> Rankers<'a> {
         let races = |policy: &Policy<'_>| matches!(policy, Policy::PlackettLuce { .. });
         Dimensions {
             targets: self.targets.len(),
-            plackett_luce_logging: races(&self.logging),
+            plackett_luce_logging: self.logging.members().iter().any(races),
             plackett_luce_target: self.targets.iter().any(races),
             empirical: matches!(self.logging, Policy::Empirical),
             ..log.dimensions()
         }
     }
+}
+
+#[cfg(test)]
+#[test]
+fn an_impression_has_the_scores_of_its_own_logger() {
+    let columns = crate::log::Columns::new(&[0, 1, 2, 3], &[0; 4], &[], &[], &[]);
+    let log = Log::new(columns).unwrap();
+    let policies =
+        [Policy::greedy(&[1.0; 3]), Policy::Shuffle { scores: &[2.0; 3], top: 1 }, Policy::UNIFORM];
+    let several =
+        |count, served| Rankers::new(Policy::Several { policies: &policies[..count], served }, &[]);
+    let scores = |rankers: Rankers<'_>| {
+        [0, 1, 2].map(|i| rankers.impression_scores(&log.impression(i)).first().copied())
+    };
+    let (two, mut three) = (several(2, &[1, 0, 1]), several(3, &[1, 0, 2]));
+    assert_eq!(scores(two), [2.0, 1.0, 2.0].map(Some));
+    assert_eq!(scores(three), [Some(2.0), Some(1.0), None]);
+    assert!(!two.logger_scores().is_empty() && three.logger_scores().is_empty());
+    assert!(two.logging.is_deterministic() && !three.logging.is_deterministic());
+    assert_ne!(two.logging.signature()[0], three.logging.signature()[0]);
+    three.logging_scores = &[3.0; 3];
+    assert_eq!(scores(three), [2.0, 1.0, 3.0].map(Some));
+    assert!(!three.logger_scores().is_empty());
 }

@@ -1,6 +1,6 @@
 //! The probabilities of the shown list's prefixes, for the estimators that weight whole lists.
 
-use super::{Policy, ranker::Ranker};
+use super::{Policy, ranker::Ranker, shuffle, swap};
 use crate::log::Impression;
 
 /// Bounds the ways of filling unrecorded positions under Plackett–Luce, times the candidates and
@@ -36,6 +36,10 @@ impl Ranker<'_> {
             } else {
                 joint.fill(f64::NAN);
             }
+        } else if let Policy::Shuffle { top, .. } = self.policy {
+            shuffle::joint(&self.order[..self.sorted_depth()], top, impression, joint);
+        } else if let Policy::Swap { chance, .. } = self.policy {
+            swap::joint(&self.order[..self.sorted_depth()], chance, impression, joint);
         } else if self.policy.has_rankings() {
             let mut chance = self.diffuse_weight();
             for (slot, row) in joint.chunks_exact_mut(count).enumerate() {

@@ -1,9 +1,9 @@
 //! A policy at work on one impression.
 //!
 //! A distribution over rankings is split into *atoms*, a few explicit rankings, and a *diffuse*
-//! part (Plackett–Luce or uniform) that has a closed form and can be sampled.
+//! part (Plackett–Luce, uniform, a shuffle or swaps) that has a closed form and can be sampled.
 
-use super::{NO_CANDIDATE, Policy, race::Race, uniform};
+use super::{NO_CANDIDATE, Policy, race::Race, shuffle, swap, ties, uniform};
 use crate::log::{Dimensions, Impression};
 use crate::math::{elementary::exp, order::descending, product, random::Stream, unit::Unit};
 use crate::runtime::arena::Arena;
@@ -16,9 +16,9 @@ pub(crate) struct Ranker<'a> {
     unit: Unit,
     /// π(a | k) at `k * candidates + a`.
     pub(super) table: &'a mut [f64],
-    /// The one atom of a sorting ranker.
-    order: &'a mut [u32],
-    /// A permutation of the candidates that starts with the last draw.
+    /// A sorting ranker's best candidates, as far as `sorted_depth`.
+    pub(super) order: &'a mut [u32],
+    /// It starts with the last draw. Under Plackett–Luce, a permutation of the candidates.
     pub(super) drawn: &'a mut [u32],
     pub(super) rates: &'a mut [f64],
     means: &'a mut [f64],
@@ -45,7 +45,7 @@ impl<'a> Ranker<'a> {
     /// Takes up `policy` for an impression with at least one slot, ready to draw from.
     pub(crate) fn take_up(&mut self, policy: &Policy<'a>, impression: &Impression<'_>) {
         self.start(policy.restrict(impression), impression.candidates.len(), impression.depth());
-        if let Policy::AsShown = policy {
+        if let Policy::AsShown = self.policy {
             self.order[..self.depth].fill(NO_CANDIDATE);
             for (slot, &shown) in impression.shown.iter().enumerate() {
                 self.order[impression.rank(slot)] = shown;
@@ -55,15 +55,40 @@ impl<'a> Ranker<'a> {
 
     pub(super) fn start(&mut self, policy: Policy<'a>, candidates: usize, depth: usize) {
         (self.policy, self.candidates, self.depth) = (policy, candidates, depth);
-        if let Policy::EpsilonGreedy { scores, epsilon: ..1.0 } = policy {
-            descending(scores, depth, self.order);
+        if let sorted @ 1.. = self.sorted_depth() {
+            descending(policy.scores(), sorted, self.order);
         }
+    }
+
+    /// How many of the best candidates its sort can bring to a position.
+    pub(super) fn sorted_depth(&self) -> usize {
+        let reached = match self.policy {
+            Policy::EpsilonGreedy { epsilon: ..1.0, .. } => self.depth,
+            Policy::Shuffle { top, .. } => self.depth.max(top),
+            Policy::Swap { .. } => self.depth + 1,
+            _ => 0,
+        };
+        reached.min(self.candidates)
     }
 
     /// Like [`Self::take_up`], and works out its probabilities.
     pub(crate) fn load(&mut self, policy: &Policy<'a>, impression: &Impression<'_>) {
-        let (last, last_depth) = (self.policy, self.depth);
+        let last = (self.policy, self.depth);
         self.take_up(policy, impression);
+        self.tabulate_after(last);
+    }
+
+    /// Like [`Self::load`], for the policy that made the impression: its ties fall as shown.
+    pub(crate) fn load_logger(&mut self, policy: &Policy<'a>, impression: &Impression<'_>) {
+        let last = (self.policy, self.depth);
+        self.take_up(policy, impression);
+        let sorted = self.sorted_depth();
+        ties::follow_shown(&self.policy, impression, &mut self.order[..sorted]);
+        self.tabulate_after(last);
+    }
+
+    /// Fills the table, unless the last impression left it right.
+    fn tabulate_after(&mut self, (last, last_depth): (Policy<'a>, usize)) {
         let unchanged = match (last, self.policy) {
             (
                 Policy::PlackettLuce { scores: a, temperature: s },
@@ -71,7 +96,7 @@ impl<'a> Ranker<'a> {
             ) => last_depth == self.depth && s == t && a == b,
             _ => false,
         };
-        if !unchanged && policy.has_table() {
+        if !unchanged && self.policy.has_table() {
             self.tabulate(&[]);
         }
     }
@@ -95,6 +120,7 @@ impl<'a> Ranker<'a> {
         match self.policy {
             Policy::EpsilonGreedy { epsilon, .. } => epsilon == 1.0,
             Policy::PlackettLuce { scores, .. } => scores.iter().all(|&score| score == scores[0]),
+            Policy::Shuffle { top, .. } => top >= self.candidates,
             _ => false,
         }
     }
@@ -121,7 +147,7 @@ impl<'a> Ranker<'a> {
     /// The probability of the diffuse part.
     pub(crate) fn diffuse_weight(&self) -> f64 {
         match self.policy {
-            Policy::PlackettLuce { .. } => 1.0,
+            Policy::PlackettLuce { .. } | Policy::Shuffle { .. } | Policy::Swap { .. } => 1.0,
             Policy::EpsilonGreedy { epsilon, .. } => epsilon,
             _ => 0.0,
         }
@@ -129,13 +155,18 @@ impl<'a> Ranker<'a> {
 
     /// The diffuse part's share of `reach`. Empty `factors` stand for ones.
     pub(crate) fn diffuse_reach(&mut self, factors: &[f64], out: &mut [f64]) {
-        let weight = self.diffuse_weight();
+        let (weight, count) = (self.diffuse_weight(), self.candidates);
+        let order = &self.order[..self.sorted_depth()];
         match self.policy {
             Policy::PlackettLuce { scores, temperature } => {
                 self.race.reach(self.unit, (scores, temperature), factors, out);
             }
-            _ if factors.is_empty() || weight == 0.0 => out.fill(weight / self.candidates as f64),
-            _ => uniform::reach(factors, weight, self.means, self.rates, out),
+            Policy::Shuffle { top, .. } => {
+                shuffle::reach(order, top, count, factors, self.means, self.rates, out);
+            }
+            Policy::Swap { chance, .. } => swap::reach(order, chance, count, factors, out),
+            _ if factors.is_empty() || weight == 0.0 => out.fill(weight / count as f64),
+            _ => uniform::reach(0..count, factors, weight, self.means, self.rates, out),
         }
     }
 
@@ -181,6 +212,27 @@ impl<'a> Ranker<'a> {
     /// A ranking from the diffuse part.
     #[inline]
     pub(crate) fn draw_diffuse(&mut self, stream: &mut Stream) -> &[u32] {
+        match self.policy {
+            Policy::Shuffle { top, .. } => {
+                let depth = self.depth;
+                shuffle::draw(self.sorted_copy(), top, depth, stream);
+            }
+            Policy::Swap { chance, .. } => swap::draw(self.sorted_copy(), chance, stream),
+            _ => self.draw_in_turn(stream),
+        }
+        &self.drawn[..self.depth]
+    }
+
+    /// Starts a draw from the sorted list.
+    fn sorted_copy(&mut self) -> &mut [u32] {
+        let sorted = self.sorted_depth();
+        self.drawn[..sorted].copy_from_slice(&self.order[..sorted]);
+        &mut self.drawn[..sorted]
+    }
+
+    /// Draws each next candidate from those left, by its Plackett–Luce rate or uniformly.
+    #[inline]
+    fn draw_in_turn(&mut self, stream: &mut Stream) {
         let racing = matches!(self.policy, Policy::PlackettLuce { .. });
         let mut rescaled = false;
         for k in 0..self.depth {
@@ -205,7 +257,6 @@ impl<'a> Ranker<'a> {
         if rescaled {
             self.set_rates(0);
         }
-        &self.drawn[..self.depth]
     }
 
     #[inline]

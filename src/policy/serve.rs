@@ -25,8 +25,11 @@ impl<'a> Policy<'a> {
         unit: VectorUnit,
         workspace: Workspace<'a>,
     ) -> Result<Ranker<'a>> {
-        argument("policy", "it must be Plackett-Luce, epsilon-greedy or a list of rankings")
-            .unless(self.has_rankings() && !matches!(self, Self::AsShown))?;
+        argument(
+            "policy",
+            "it must be Plackett-Luce, epsilon-greedy, a shuffle, swaps or a list of rankings",
+        )
+        .unless(self.has_rankings() && !matches!(self, Self::AsShown | Self::Several { .. }))?;
         argument("candidates", "there must be from 1 to 1,000,000")
             .unless((1..=MAX_CANDIDATES).contains(&candidates))?;
         argument("positions", "there must be from 1 to 65,535, and no more than candidates")

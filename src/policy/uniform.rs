@@ -1,10 +1,10 @@
 //! Exact `reach` under uniform rankings, by elementary symmetric polynomials.
 
 /// Sets `means[k]` to the mean, over all sets of k of `factors`, of their product.
-fn symmetric_means<'a>(factors: impl Iterator<Item = &'a f64>, means: &mut [f64]) {
+fn symmetric_means(factors: impl Iterator<Item = f64>, means: &mut [f64]) {
     means.fill(0.0);
     means[0] = 1.0;
-    for (n, &factor) in (1..).zip(factors) {
+    for (n, factor) in (1..).zip(factors) {
         let scale = 1.0 / n as f64;
         for k in (1..means.len().min(n + 1)).rev() {
             means[k] = ((n - k) as f64 * means[k] + k as f64 * factor * means[k - 1]) * scale;
@@ -12,35 +12,36 @@ fn symmetric_means<'a>(factors: impl Iterator<Item = &'a f64>, means: &mut [f64]
     }
 }
 
-/// Writes `weight` × reach(k, a) to `out[k * candidates + a]`. `means` and `sizes` are scratch, for
-/// the depth and for the candidates.
+/// Writes `weight` × reach(k, a) to `out[k * candidates + a]`, for the `members` that are shuffled.
+/// `means` and `sizes` are scratch, for the depth and for the candidates.
 pub(super) fn reach(
+    members: impl ExactSizeIterator<Item = usize> + Clone,
     factors: &[f64],
     weight: f64,
     means: &mut [f64],
     sizes: &mut [f64],
     out: &mut [f64],
 ) {
-    let count = factors.len();
+    let (count, shuffled) = (factors.len(), members.len());
     let (means, sizes) = (&mut means[..out.len() / count], &mut sizes[..count]);
-    let each = weight / count as f64;
-    symmetric_means(factors.iter(), means);
-    out[..count].fill(each);
+    let each = weight / shuffled as f64;
+    symmetric_means(members.clone().map(|a| factors[a]), means);
+    members.clone().for_each(|a| out[a] = each);
     sizes.fill(each);
     // Taking one candidate back out of the means costs a subtraction per position. `sizes` follows
     // the same recursion with additions, and so shows where the subtraction cancelled.
     for (k, mean) in means.iter().enumerate().skip(1) {
         let (above, row) = out[(k - 1) * count..(k + 1) * count].split_at_mut(count);
-        let scale = 1.0 / (count - k) as f64;
+        let scale = 1.0 / (shuffled - k) as f64;
         let (whole, part) = (weight * mean * scale, k as f64 * scale);
-        for a in 0..count {
+        for a in members.clone() {
             row[a] = whole - part * factors[a] * above[a];
             let size = whole + part * factors[a] * sizes[a];
             sizes[a] = if size <= 1e3 * row[a] { size } else { f64::NAN };
         }
     }
-    for a in (0..count).filter(|&a| sizes[a].is_nan()) {
-        symmetric_means(factors[..a].iter().chain(&factors[a + 1..]), means);
+    for a in members.clone().filter(|&a| sizes[a].is_nan()) {
+        symmetric_means(members.clone().filter(|&b| b != a).map(|b| factors[b]), means);
         means.iter().enumerate().for_each(|(k, mean)| out[k * count + a] = each * mean);
     }
 }

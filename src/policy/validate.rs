@@ -1,6 +1,6 @@
 //! The checks that a policy fits its log.
 
-use super::{MAX_TARGETS, NO_CANDIDATE, Policy, Rankers, race};
+use super::{MAX_LOGGERS, MAX_TARGETS, NO_CANDIDATE, Policy, Rankers, race};
 use crate::build::Extra;
 use crate::error::{Error, ErrorKind, Place, Result, argument, limit};
 use crate::log::{Log, span, validate::offsets};
@@ -59,6 +59,26 @@ impl Policy<'_> {
                     .unless(prefix.is_empty() || prefix.len() == slots)?;
                 improbable.unless_all(propensities, is_probability, Place::Slot)?;
                 improbable.unless_all(prefix, is_probability, Place::Slot)
+            }
+            Self::Shuffle { scores, top } => {
+                bad("a shuffle needs a top of at least 1").unless(top > 0)?;
+                check_scores(scores)
+            }
+            Self::Swap { scores, chance } => {
+                bad("the chance of a swap must be from 0 to 1")
+                    .unless((0.0..=1.0).contains(&chance))?;
+                check_scores(scores)
+            }
+            Self::Several { policies, served } => {
+                bad("it needs to know which logger served each impression")
+                    .unless(served.len() == impressions)?;
+                let known = |logger| usize::from(logger) < policies.len();
+                bad("it was served by a logger that is not among those given").unless_all(
+                    served,
+                    known,
+                    Place::Impression,
+                )?;
+                policies.iter().try_for_each(|policy| policy.check_arrays(name, counts))
             }
             Self::Empirical | Self::AsShown => Ok(()),
         }
@@ -119,23 +139,22 @@ impl Policy<'_> {
         }
     }
 
-    fn check(&self, name: &'static str, log: &Log<'_>) -> Result<()> {
+    pub(super) fn check(&self, name: &'static str, log: &Log<'_>) -> Result<()> {
         let d = log.dimensions();
         self.check_arrays(name, [d.impressions, d.candidates, d.slots])?;
-        if let Self::Logged { prefix: prefix @ [_, ..], .. } = self {
-            let cause = "a prefix probability is larger than the one above it";
-            for slots in (0..d.impressions).map(|index| span(log.columns().slot_offsets, index)) {
-                let rise = (slots.start + 1..slots.end)
+        log.impressions().try_for_each(|impression| {
+            let policy = self.served_by(impression.index);
+            if let Self::Logged { prefix, .. } = policy {
+                let cause = "a prefix probability is larger than the one above it";
+                let rise = (impression.slots.start + 1..impression.slots.end.min(prefix.len()))
                     .find(|&slot| prefix[slot] > prefix[slot - 1] * 1.001);
-                if let Some(slot) = rise {
-                    return Err(Error::new(ErrorKind::Policy, name, cause).at(Place::Slot(slot)));
-                }
+                let risen =
+                    |slot| Err(Error::new(ErrorKind::Policy, name, cause).at(Place::Slot(slot)));
+                return rise.map_or(Ok(()), risen);
             }
-        }
-        log.impressions().filter(|_| self.has_table()).try_for_each(|impression| {
             let ranks = (0..impression.shown.len()).map(|slot| impression.rank(slot));
             let shape = (impression.index, impression.candidates.clone(), impression.depth());
-            self.check_impression(name, shape, ranks)
+            policy.check_impression(name, shape, ranks)
         })
     }
 }
@@ -147,6 +166,15 @@ impl Rankers<'_> {
             .unless((1..=MAX_TARGETS).contains(&self.targets.len()))?;
         argument("logging", "the lean build has no empirical logger")
             .unless(Extra::new(()).get().is_some() || !matches!(self.logging, Policy::Empirical))?;
+        if let Policy::Several { policies, .. } = self.logging {
+            argument("logging", "there must be from 1 to 16 loggers")
+                .unless((1..=MAX_LOGGERS).contains(&policies.len()))?;
+            let single = |policy| !matches!(policy, Policy::Several { .. } | Policy::Empirical);
+            argument("logging", "one of several loggers cannot be empirical, or several itself")
+                .unless_all(policies, single, Place::Element)?;
+        }
+        argument("target", "only the logging policy can be several")
+            .unless(!self.targets.iter().any(|target| matches!(target, Policy::Several { .. })))?;
         argument("target", "only the logging policy can be empirical")
             .unless(!self.targets.iter().any(|target| matches!(target, Policy::Empirical)))
     }

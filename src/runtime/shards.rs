@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::math::{add_scaled, lanes::PAD, product, total};
 
 /// Shards for each thread between two additions.
-const WAVE: usize = 4;
+const WAVE: usize = 3;
 
 /// Adds a shard's vector to zeros, in scratch memory, and returns its value.
 pub(crate) type Work<'a, S> = dyn Fn(&mut Arena<'_>, S, &mut [f64]) -> Result<f64> + Sync + 'a;

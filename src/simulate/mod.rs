@@ -1,16 +1,19 @@
 //! Synthetic worlds with a known truth.
 
 mod coefficients;
+mod output;
 #[cfg(feature = "alloc")]
 pub(crate) mod owned;
 mod request;
+pub(crate) mod shop;
 pub(crate) mod world;
 
-use crate::error::{Result, argument, buffer};
+use crate::error::{Result, argument};
 use crate::log::{MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
 use crate::math::product;
 use crate::math::random::{Purpose, Stream};
 use crate::runtime::arena::{Arena, Workspace};
+use output::{check_lengths, frame};
 use request::Request;
 use world::{Behaviour, Sample, Truth, World};
 
@@ -68,7 +71,7 @@ impl World {
             "there must be at least 1, and fewer than 2^32 candidates in one call",
         )
         .unless(impressions > 0 && candidates < u32::MAX as usize)?;
-        for (name, len, wanted) in [
+        check_lengths(&[
             ("candidate_offsets", out.candidate_offsets.len(), impressions + 1),
             ("slot_offsets", out.slot_offsets.len(), impressions + 1),
             ("shown", out.shown.len(), impressions * k),
@@ -81,19 +84,8 @@ impl World {
             ("relevance", out.relevance.len(), candidates),
             ("examination", out.examination.len(), impressions * k),
             ("target_examination", out.target_examination.len(), product([candidates, k])),
-        ] {
-            buffer(name, "its length does not fit the world and the impressions")
-                .unless(len == 0 || len == wanted)?;
-        }
-        out.candidate_offsets
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, offset)| *offset = (i * m) as u32);
-        out.slot_offsets.iter_mut().enumerate().for_each(|(i, offset)| *offset = (i * k) as u32);
-        out.positions
-            .iter_mut()
-            .zip((1..=k as u32).cycle())
-            .for_each(|(out, position)| *out = position);
+        ])?;
+        frame([&mut *out.candidate_offsets, &mut *out.slot_offsets], out.positions, m, k);
         out.items.iter_mut().zip((0..m as u64).cycle()).for_each(|(out, item)| *out = item);
         for i in 0..impressions {
             request.write(

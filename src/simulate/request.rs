@@ -1,6 +1,7 @@
 //! One simulated request: its context, its users, and the two rankers' lists.
 
 use super::coefficients::{self, FIXED};
+use super::output::{copy, row};
 use super::world::{Behaviour, Sample, World};
 use crate::math::elementary::{exp, log, sigmoid};
 use crate::math::{dot, order::descending, product, random::Stream};
@@ -68,15 +69,6 @@ pub(super) struct Request<'w> {
     order: &'w mut [u32],
     shown: &'w mut [u32],
     shuffled: &'w mut [u32],
-}
-
-/// Row `index` of an output that may be empty.
-fn row<T>(out: &mut [T], index: usize, width: usize) -> &mut [T] {
-    if out.is_empty() { out } else { &mut out[index * width..][..width] }
-}
-
-fn copy<T: Copy>(to: &mut [T], from: &[T]) {
-    to.copy_from_slice(&from[..to.len()]);
 }
 
 impl<'w> Request<'w> {

@@ -1,5 +1,6 @@
 //! The default rule in the worlds that each of its safeguards is there for.
 
+use crate::support::near;
 use rankope::{
     Accumulator, Behaviour, Estimator, Estimators, Examination, Log, Options, Rankers, Report,
     Simulation, Threads, World,
@@ -13,19 +14,18 @@ fn report(simulation: &Simulation, options: &Options<'_>) -> Report {
         .unwrap()
 }
 
-fn choice(world: &World, seed: u64, impressions: usize) -> Examination {
-    report(&world.simulate(seed, 0, impressions).unwrap(), &Options::default())
-        .fit
-        .unwrap()
-        .examination
-}
-
 #[test]
-fn weak_attention_is_mostly_kept() {
+fn weak_attention_is_not_shrunk_away() {
     let mut world = World::default();
     world.attention = 0.3;
-    let kept = (0..8).filter(|&seed| choice(&world, seed, 4000) == Examination::Attention).count();
-    assert!(kept >= 6, "{kept}");
+    let mut blind = Options::default();
+    blind.examination = Examination::Position;
+    let truth = world.truth(0, 100_000).unwrap().value;
+    let [own, ignored] = [Options::default(), blind].map(|options| {
+        let value = |seed| report(&world.simulate(seed, 0, 4000).unwrap(), &options).value.value;
+        (0..12).map(value).sum::<f64>() / 12.0 / truth - 1.0
+    });
+    assert!(own.abs() < 0.6 * ignored.abs(), "{own} against {ignored}");
 }
 
 #[test]
@@ -65,14 +65,12 @@ fn no_size_of_log_removes_the_doubt_about_the_models_form() {
     options.model = Some(model.view());
     let mut sums = Accumulator::new(&rankers.dimensions(&log), &rankers, &options).unwrap();
     sums.observe(&log, &rankers, &options).unwrap();
+    let before = sums.report(0).unwrap().uncertainty;
     (0..30).for_each(|_| sums.merge(&sums.clone()).unwrap());
     let found = sums.report(0).unwrap();
-    let correction = (found.value.value - found.estimate(Estimator::Iips).unwrap().value).abs();
-    for estimate in [found.value, found.lift] {
-        assert!(
-            estimate.std_error < 1e-6
-                && ((estimate.high - estimate.value) / correction - 0.15).abs() < 1e-3,
-            "{estimate:?}"
-        );
-    }
+    let after = found.uncertainty;
+    assert!(after.sampling < 1e-6 && after.model > 1e-3 && after.fit > 1e-3, "{after:?}");
+    assert!(after.model >= before.model, "{after:?}, from {before:?}");
+    near(after.fit, before.fit, 1e-4, "the saved fit");
+    near(found.lift.std_error, after.model.hypot(after.fit), 1e-6, "the standard error");
 }

@@ -57,9 +57,15 @@ fn world_of(examination: Examination) -> Shop {
             |row, list, k| by_attention(row, list, k).powi(2) / 0.81 * (1.0 + k as f64).powi(2)
         }
         Neighbours => |row, list, k| by_neighbours(row, list, k) * (1.0 + k as f64),
+        // With trust, a click is e (r + t (1 − r)).
+        Full => |row, list, k| {
+            let r = row.relevance[list[k] as usize];
+            by_neighbours(row, list, k) * (1.0 + 0.3 / (1.0 + k as f64) * (1.0 - r) / r)
+        },
         _ => by_position,
     };
-    Shop { examine, leaving: f64::from(examination == Sequential), ..BIG }
+    let leaving = if examination == Full { 0.5 } else { f64::from(examination == Sequential) };
+    Shop { examine, leaving, ..BIG }
 }
 
 #[test]
@@ -76,7 +82,12 @@ fn each_model_recovers_a_world_of_its_own_form() {
             "{examination}: {missed}, {baseline}"
         );
         if examination != Ranking {
-            assert_eq!(fit(&rows[..6000], Auto).summary().examination, examination);
+            let family = fit(&rows, Auto);
+            let missed = error(&family, &shop, &fresh);
+            assert_eq!(family.summary().examination, Full);
+            let held_out = family.summary().held_out_log_likelihood(Full).unwrap();
+            near(held_out, predict(&family, &fresh).2, 0.02, examination);
+            assert!(missed < 0.015, "the family, in the world of {examination}: {missed}");
         }
     }
 }
@@ -299,7 +310,7 @@ fn cross_fitting_never_scores_an_impression_with_a_model_that_saw_it() {
         near(foresight(&clustered, options), 1.0, 0.1, options);
     }
     // A model that did see them, or their twins, shows it.
-    let model = fit(&rows, Position);
+    let model = Data::usual(&rows).fit(&Options::paper());
     assert!(foresight(&rows, options(|o| o.model = Some(model.view()))) > 1.15);
     assert!(foresight(&twins, Options::paper()) > 1.15);
 }

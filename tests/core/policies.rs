@@ -90,6 +90,16 @@ fn epsilon_greedy_matches_enumeration() {
 }
 
 #[test]
+fn shuffles_match_enumeration() {
+    check_by_enumeration(&[1, 2, 4, usize::MAX].map(Law::Shuffle), Form::Scores);
+}
+
+#[test]
+fn swaps_match_enumeration() {
+    check_by_enumeration(&[0.0, 0.3, 1.0].map(Law::Swap), Form::Scores);
+}
+
+#[test]
 fn weighted_rankings_match_enumeration() {
     check_by_enumeration(&[Law::Softmax(100.0), Law::Rotations(3)], Form::Rankings);
 }
@@ -159,6 +169,9 @@ fn draws_follow_the_probabilities_and_repeat_with_their_seed() {
         (Law::Softmax(1.0), cold),
         (Law::Greedy(0.4), mild),
         (Law::Rotations(3), mild),
+        (Law::Shuffle(2), mild),
+        (Law::Shuffle(7), mild),
+        (Law::Swap(0.3), mild),
     ] {
         let (held, rankings) = (held(law, Form::Scores, &scores, 3), law.rankings(&scores, 3));
         let mut workspace = vec![0u64; held.policy().workspace_size(4, 3).unwrap().div_ceil(8)];

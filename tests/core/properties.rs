@@ -238,9 +238,11 @@ fn accumulators_that_were_made_differently_do_not_mix() {
 #[test]
 fn a_resumable_evaluation_goes_on_with_its_model() {
     let [first, second] = [3, 4].map(|seed| Data::usual(&SHOP.rows(seed, 300)));
-    let evaluation = first.evaluate(&options(|o| o.resumable = true)).unwrap();
+    // Its expectations are exact, so they do not depend on an impression's place in the stream.
+    let exact = options(|o| (o.resumable, o.examination) = (true, Examination::Attention));
+    let evaluation = first.evaluate(&exact).unwrap();
     let (before, mut sums) = (evaluation.report().unwrap(), evaluation.accumulator);
-    let options = options(|o| o.model = evaluation.model.as_ref().map(Model::view));
+    let options = with(exact, |o| o.model = evaluation.model.as_ref().map(Model::view));
     second.add_to(&mut sums, &options).unwrap();
     let added = second.observed(&options).report(0).unwrap();
     close(

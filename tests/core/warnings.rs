@@ -49,13 +49,15 @@ fn a_failed_solve_keeps_the_caveat_and_widens_the_interval() {
 /// A log that deserves the warning.
 fn deserving(warning: Warning) -> Report {
     let (rows, default) = (SHOP.rows(1, 1500), Options::default());
-    let sorted =
-        || Data::new(&Shop { logger: GREEDY.0, ..SHOP }.rows(1, 1500), GREEDY, &[EXPLORING]);
+    let sorted = |items, form| {
+        let rows = Shop { logger: GREEDY.0, items, ..SHOP }.rows(1, 1500);
+        Data::new(&rows, (GREEDY.0, form), &[EXPLORING])
+    };
     match warning {
         Warning::LowEffectiveSampleSize => Data::usual(&rows[..30]).report(&default),
-        Warning::UnsupportedExposure
-        | Warning::CurveUnidentified
-        | Warning::DeterministicLogger => sorted().report(&default),
+        Warning::UnsupportedExposure => sorted(12, Form::Scores).report(&default),
+        Warning::CurveUnidentified => sorted(5, Form::AsShown).report(&default),
+        Warning::DeterministicLogger => sorted(5, Form::Scores).report(&Options::paper()),
         Warning::NotConverged => Data::usual(&rows).report(&options(|o| o.passes = 2)),
         Warning::NoClicks => {
             Data::usual(&edited(1500, |_, row| row.clicks.fill(0))).report(&default)
@@ -130,7 +132,7 @@ fn propensities_of_the_wrong_kind_are_noticed() {
 
 #[test]
 fn a_log_that_cannot_tell_gives_no_verdict() {
-    for warning in [Warning::CertainPropensities, Warning::NoClicks, Warning::UnsupportedExposure] {
+    for warning in [Warning::CertainPropensities, Warning::NoClicks] {
         assert_eq!(deserving(warning).verdict, Verdict::CannotTell, "{warning}");
     }
     let report = deserving(Warning::NoClicks);
@@ -140,10 +142,14 @@ fn a_log_that_cannot_tell_gives_no_verdict() {
 
 #[test]
 fn a_given_curve_identifies_a_deterministic_log() {
-    let data =
-        Data::new(&Shop { logger: GREEDY.0, slots: 5, ..SHOP }.rows(3, 1500), GREEDY, &[EXPLORING]);
+    let rows = Shop { logger: GREEDY.0, slots: 5, ..SHOP }.rows(3, 1500);
+    let data = Data::new(&rows, (GREEDY.0, Form::AsShown), &[EXPLORING]);
+    assert_eq!(
+        data.report(&Options::default()).warnings().collect_vec(),
+        [Warning::CurveUnidentified]
+    );
     let report = data.report(&options(|o| o.curve = &[60.0, 30.0, 20.0, 15.0, 12.0]));
-    assert_eq!(report.warnings().collect_vec(), [Warning::DeterministicLogger]);
+    assert_eq!(report.warnings().collect_vec(), []);
     assert_eq!(report.verdict, Verdict::Better);
 }
 

@@ -41,6 +41,25 @@ def messy(frame):
     )
 
 
+@pytest.fixture
+def serve(world):
+    """Draws the world's lists anew, by each logger in turn. The column `logger` says which."""
+
+    def serve(*loggers):
+        frame = world.table().to_pandas()
+        scores = frame["logging_score"].to_numpy().reshape(400, 6)
+        positions = np.full((400, 6), np.nan)
+        for key, row in enumerate(scores):
+            ranking = rankope.draw(loggers[key % len(loggers)](row), 3, key=key).ranking
+            positions[key, ranking] = [1, 2, 3]
+        at = positions.ravel()
+        clicks = np.where(np.isnan(at), np.nan, np.random.default_rng(0).random(2400) * at < 0.5)
+        arms = "arm" + (frame["impression"] % len(loggers)).astype(str)
+        return frame.assign(position=at, click=clicks, logger=arms)
+
+    return serve
+
+
 @pytest.fixture(scope="session")
 def command():
     """Runs the built command, and gives its JSON."""

@@ -1,6 +1,7 @@
 """A table gives the bits that the command gives on the same log."""
 
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +24,13 @@ def assert_same(evaluation, printed):
         }
         assert interval(report.lift) == interval(target["lift"])
         assert interval(report.logged) == interval(printed["logged"])
+        assert interval(report.relative_lift) == interval(target["relative_lift"])
+        assert asdict(report.uncertainty) == target["uncertainty"]
+        assert report.ab_equivalent == target["ab_equivalent"]
+        assert report.impressions_needed == target["impressions_needed"]
+        notes = {note["code"]: note["message"] for note in printed["notes"]}
+        inferred = notes.get("logging-inferred", "").replace("--logging", "logging")
+        assert dict(report.notes).get("logging-inferred", "") == inferred
         assert asdict(report.diagnostics) == target["diagnostics"]
         assert report.unavailable.keys() == target["unavailable"].keys()
         assert dict(report.warnings).keys() == {warning["code"] for warning in target["warnings"]}
@@ -122,6 +130,29 @@ def test_propensities(compare, frame, world):
 def test_loggers_without_columns(compare, frame, logging):
     frame["query"] = (frame["impression"] % 3).map({0: "a", 1: "b"})
     compare(frame, f"--logging {logging}", logging=logging)
+
+
+def test_shuffles_swaps_grids_and_several_loggers(compare, serve):
+    shuffle, swap = partial(rankope.Shuffle, top=2), partial(rankope.Swap, chance=0.3)
+    flags = "--logging shuffle:2 --target swap:0.3 --grid 2"
+    compare(serve(shuffle), flags, logging="shuffle:2", target="swap:0.3", grid=2)
+    both, flags = serve(shuffle, swap), "--logging arm1=swap:0.3 --logging arm0=shuffle:2"
+    compare(both, flags, logging={"arm1": "swap:0.3", "arm0": "shuffle:2"})
+    compare(both, flags, logging=["arm1=swap:0.3", "arm0=shuffle:2"])
+
+
+@pytest.mark.parametrize(
+    "logger",
+    [
+        rankope.EpsilonGreedy,
+        partial(rankope.EpsilonGreedy, epsilon=0.2),
+        partial(rankope.PlackettLuce, temperature=0.15),
+    ],
+)
+def test_inferred_loggers(compare, serve, logger):
+    frame = serve(logger)
+    compare(frame)
+    compare(frame.assign(logging_score=frame["logging_score"] - 0.1 * frame["target_score"]))
 
 
 def test_shown_items_only(compare, frame):

@@ -76,11 +76,29 @@ def test_the_sample_is_cross_fitted_and_the_rest_streams(spark, messy, path, mon
         assert numbers(report) == pytest.approx(numbers(expected.report()), rel=1e-10)
 
 
+def test_the_logger_is_inferred_on_the_sample_or_named(spark, serve):
+    frame = serve(rankope.EpsilonGreedy)
+    model, log = rankope.fit(frame[frame["impression"] < 200]), spark.createDataFrame(frame)
+    expected = rankope.evaluate(frame, model=model, logging="greedy")
+    report = accumulate(log, model=model, sample_rows=1200).report()
+    assert numbers(report) == pytest.approx(numbers(expected), rel=1e-10)
+    for found in (report, accumulate(log, sample_rows=1200).report()):
+        assert "greedy" in dict(found.notes)["logging-inferred"] and found.impressions == 400
+        assert "logging-assumed" not in dict(found.notes)
+
+    frame = serve(rankope.EpsilonGreedy, rankope.PlackettLuce)
+    settings = {"model": model, "logging": {"arm0": "greedy", "arm1": "softmax:1"}}
+    report = accumulate(spark.createDataFrame(frame), **settings).report()
+    assert numbers(report) == pytest.approx(numbers(rankope.evaluate(frame, **settings)), rel=1e-10)
+
+
 def test_a_worker_raises_the_real_error(spark, frame):
     model = rankope.fit(frame, examination="position")
     frame.loc[(frame["impression"] == 17) & (frame["position"] == 1), "click"] = 5
-    with pytest.raises(rankope.InputError, match=r"click: a click is 0 or 1 \(impression 17\)"):
-        accumulate(spark.createDataFrame(frame), model=model)
+    # Without a stated logger, the driver meets the fault first, in its sample.
+    for logging in ("softmax:1", None):
+        with pytest.raises(rankope.InputError, match=r"click: a click is 0 or 1 \(impression 17\)"):
+            accumulate(spark.createDataFrame(frame), model=model, logging=logging)
 
 
 def test_the_example(spark, frame, tmp_path, monkeypatch, capsys):

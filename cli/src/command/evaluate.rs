@@ -8,9 +8,10 @@ use rankope::{
 };
 
 use super::flags::{self, MODEL, Shared, one_of};
+use super::kind::Kind;
+use super::logger::Logger;
 use super::model_file::{self, digest};
 use super::progress::Bar;
-use super::rankers::Kind;
 use super::session::Session;
 use crate::failure::{Failure, Result};
 use crate::input::{self, Batch, Note, Summary};
@@ -179,7 +180,7 @@ impl Args {
     }
 
     fn session(&self, first: &Batch, is_whole: bool) -> Result<Session<'_>> {
-        if !is_whole && self.shared.rankers.logging == Some(Kind::Empirical) {
+        if !is_whole && self.shared.rankers.logging == [(None, Kind::Empirical)] {
             let cause = "--logging empirical counts over the whole log, which is larger than --memory; raise that";
             return Err(Failure::Usage(cause.into()));
         }
@@ -243,18 +244,18 @@ impl Args {
 
     fn conclude(&self, tally: Tally<'_>, summary: Summary) -> Result<Findings> {
         let Tally { mut session, labels, accumulator } = tally;
-        let logging = session.lineup.as_ref().map(|lineup| lineup.logging);
+        let logging = session.lineup.as_ref().map(|lineup| lineup.logging.clone());
         if session.ranks_candidates() {
             let mut reports =
                 (0..labels.len()).filter_map(|target| accumulator.report(target).ok());
-            let misfit = logging == Some(Kind::Given)
+            let misfit = logging == Some(Logger::Stated(Kind::Given))
                 && reports.any(|report| report.warnings().any(|w| w == Warning::PropensityMisfit));
             session
                 .notes
                 .extend(session.shape.candidates_note(self.shared.read.candidates, misfit)?);
         }
         let setting = Setting {
-            logging: logging.map(|kind| kind.to_string()).unwrap_or_default(),
+            logging: logging.map(|logger| logger.to_string()).unwrap_or_default(),
             metric: match self.metric {
                 Worth::Clicks => "clicks",
                 Worth::Dcg => "dcg",

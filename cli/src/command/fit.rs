@@ -125,7 +125,9 @@ impl Args {
             sum += mean * batch.shown.len() as f64;
             slots += batch.shown.len() as f64;
         }
-        for note in &stream.summary().notes {
+        let inferred = session.iter().flat_map(|session| &session.notes);
+        let inferred = inferred.filter(|note| note.code == "logging-inferred");
+        for note in stream.summary().notes.iter().chain(inferred) {
             if !notes.contains(note) {
                 notes.push(Note { message: format!("--test: {}", note.message), ..*note });
             }

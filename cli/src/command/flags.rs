@@ -62,7 +62,12 @@ pub(super) struct Shared {
     #[arg(long, value_name = "E1,E2,…", value_delimiter = ',', help_heading = MODEL)]
     curve: Vec<f64>,
 
-    /// Folds of the cross-fit and of the choice of model, from 2 to 20
+    /// The page is a grid, whose positions fill rows of this many [default: a list]
+    #[arg(long, value_name = "COLUMNS", help_heading = MODEL,
+          value_parser = clap::value_parser!(u32).range(1..))]
+    grid: Option<u32>,
+
+    /// Folds of the cross-fit, from 2 to 20
     #[arg(long, value_name = "N", help_heading = MODEL)]
     folds: Option<u32>,
 
@@ -92,6 +97,7 @@ impl Shared {
         options.seed = self.seed;
         options.curve = &self.curve;
         options.examination = self.examination.unwrap_or(options.examination);
+        options.grid = self.grid.unwrap_or(options.grid);
         options.folds = self.folds.unwrap_or(options.folds);
         options.passes = self.passes.unwrap_or(options.passes);
         options
@@ -99,7 +105,8 @@ impl Shared {
 
     pub fn reader(&self, paths: &[PathBuf], bar: &Bar) -> Result<Reader> {
         let bar = bar.clone();
-        let reader = Reader::new(paths, &self.read)?.seed(self.seed);
+        let read = ReadArgs { several_loggers: self.rankers.names_loggers()?, ..self.read.clone() };
+        let reader = Reader::new(paths, &read)?.seed(self.seed);
         Ok(reader.on_progress(move |progress| bar.reading(progress)))
     }
 

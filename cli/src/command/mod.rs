@@ -5,7 +5,9 @@ pub mod fit;
 pub mod simulate;
 
 mod flags;
+mod kind;
 mod lists;
+mod logger;
 mod model_file;
 mod progress;
 mod rankers;

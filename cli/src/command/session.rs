@@ -4,6 +4,7 @@ use rankope::{Columns, Dimensions, ErrorKind, Gaps, Log, Options, Place, Rankers
 
 use super::flags::Shared;
 use super::lists::Shape;
+use super::logger::Logger;
 use super::rankers::Lineup;
 use crate::failure::{Failure, Result};
 use crate::input::{self, Batch, Note, Summary, UsedColumn};
@@ -30,13 +31,28 @@ impl<'a> Session<'a> {
         let (mut shape, mut notes) = (Shape::default(), Vec::new());
         shape.add(first);
         let lineup = with_rankers.then(|| flags.rankers.lineup(first, &mut notes)).transpose()?;
+        let (lineup, is_open) = lineup.unzip();
         let roles = lineup.as_ref().map(|lineup| lineup.roles(first)).unwrap_or_default();
         let gaps = flags.gaps.unwrap_or(shape.likely_gaps());
-        let session = Self { flags, lineup, shape, gaps, notes, roles };
+        let mut session = Self { flags, lineup, shape, gaps, notes, roles };
         if session.ranks_candidates() {
             shape.check_choice()?;
         }
+        if is_open == Some(true) {
+            session.infer_logger(first)?;
+        }
         Ok(session)
+    }
+
+    fn infer_logger(&mut self, first: &Batch) -> Result<()> {
+        let found = self.call(first, |log, rankers| {
+            let targets = rankers.map(|rankers| rankers.targets).unwrap_or_default();
+            rankope::find_logger(log, &first.logging.scores, targets)
+        })?;
+        if let Some(lineup) = &mut self.lineup {
+            lineup.logging = Logger::inferred(&found, &mut self.notes)?;
+        }
+        Ok(())
     }
 
     pub fn ranks_candidates(&self) -> bool {
@@ -49,11 +65,15 @@ impl<'a> Session<'a> {
         batch: &Batch,
         call: impl FnOnce(&Log<'_>, Option<&Rankers<'_>>) -> rankope::Result<T>,
     ) -> Result<T> {
-        let policies = self.lineup.as_ref().map(|lineup| lineup.policies(batch));
-        let rankers = policies.as_ref().map(|(logging, targets)| Rankers::new(*logging, targets));
-        Log::new(self.columns(batch))
-            .and_then(|log| call(&log, rankers.as_ref()))
-            .map_err(|error| self.locate(error, batch))
+        let run = |rankers: Option<&Rankers<'_>>| {
+            Log::new(self.columns(batch))
+                .and_then(|log| call(&log, rankers))
+                .map_err(|error| self.locate(error, batch))
+        };
+        match &self.lineup {
+            Some(lineup) => lineup.with_rankers(batch, |rankers| run(Some(rankers))),
+            None => run(None),
+        }
     }
 
     /// Shrinks the sample of a large log until its fit needs no more than `--memory` again. That
@@ -102,14 +122,12 @@ impl<'a> Session<'a> {
             Some(Place::Slot(index)) => batch.locate_slot(index),
             _ => None,
         };
-        let subject = match (&self.lineup, error.column()) {
-            (Some(lineup), "logging") => format!("--logging {}", lineup.logging),
-            (_, column) => column.into(),
+        let message = match (&self.lineup, error.column()) {
+            (Some(lineup), "logging") => lineup.logging.blame(error.cause()),
+            (_, column) => format!("{column}: {}", error.cause()),
         };
         match (location, error.kind()) {
-            (Some(location), _) => {
-                Failure::Data(format!("{location}: {subject}: {}", error.cause()))
-            }
+            (Some(location), _) => Failure::Data(format!("{location}: {message}")),
             (None, ErrorKind::Buffer) => {
                 Failure::Data(format!("{error}; to use less, lower --memory or --threads"))
             }
@@ -122,7 +140,7 @@ impl<'a> Session<'a> {
         let is_read = |column: &UsedColumn| {
             let role = &column.role;
             let is_rankers = role.starts_with("target_")
-                || ["logging_score", "propensity", "prefix_propensity", "query"].contains(&&**role);
+                || ["logging_score", "propensity", "prefix_propensity"].contains(&&**role);
             !is_rankers || self.roles.contains(role)
         };
         let unread: Vec<_> = summary.used.extract_if(.., |column| !is_read(column)).collect();

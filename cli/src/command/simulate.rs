@@ -1,22 +1,39 @@
 //! `rankope simulate`: a synthetic log, and the truth about it.
 
+mod given;
+mod shop;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use flate2::{Compression, write::GzEncoder};
 use rankope::{Behaviour, Policy, Simulation, World};
 
-use super::flags::one_of;
 use super::progress::Bar;
 use super::rankers::Kind;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::output::{self, WholeFile, cannot_write};
+use given::Given;
 
 /// About this many cells are made and written at a time.
 const CHUNK_CELLS: usize = 1 << 18;
 
 fn paper() -> World {
     World::default()
+}
+
+/// What `--world` names.
+#[derive(Clone, Copy, Debug)]
+enum WorldName {
+    Paper(Behaviour),
+    Shop,
+}
+
+fn world_name() -> impl TypedValueParser<Value = WorldName> {
+    let names = Behaviour::ALL.iter().map(|behaviour| behaviour.name()).chain(["shop"]);
+    PossibleValuesParser::new(names)
+        .map(|name| Behaviour::from_name(&name).map_or(WorldName::Shop, WorldName::Paper))
 }
 
 /// The flags of `rankope simulate`.
@@ -31,42 +48,44 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// The length of the log
-    #[arg(short = 'n', long, value_name = "N", default_value_t = 4000,
-          value_parser = clap::value_parser!(u64).range(1..))]
-    impressions: u64,
+    /// The length of the log [default: 4000, or 50000 for a shop]
+    #[arg(short = 'n', long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    impressions: Option<u64>,
 
     /// Seeds the log. A longer log of the same seed begins with the shorter one
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
 
-    /// Contexts for the true value [default: 100000, and fewer in a world larger than the paper's]
-    #[arg(long, value_name = "N")]
-    contexts: Option<u64>,
-
     /// Print the true value as JSON
     #[arg(long)]
     json: bool,
 
+    /// A shop, or else how users examine a list in the paper's kind of world
+    #[arg(long, visible_alias = "world", alias = "behavior", value_name = "NAME",
+          default_value = paper().behaviour.name(), value_parser = world_name())]
+    behaviour: WorldName,
+
+    /// Items. Outside a shop, each is a candidate of every impression [default: 10, or 20000 for a shop]
+    #[arg(long, value_name = "N")]
+    items: Option<usize>,
+
+    /// The length of every list [default: 5, or 10 for a shop]
+    #[arg(long, value_name = "N")]
+    positions: Option<usize>,
+
     #[command(flatten)]
-    world: WorldArgs,
+    paper: Given<PaperArgs>,
+
+    #[command(flatten)]
+    shop: Given<shop::ShopArgs>,
 }
 
 #[derive(clap::Args, Debug)]
-#[command(next_help_heading = "World", about = None, long_about = None)]
-struct WorldArgs {
-    /// How users examine a list
-    #[arg(long, visible_alias = "world", alias = "behavior", value_name = "NAME",
-          default_value_t = paper().behaviour, value_parser = one_of(Behaviour::ALL, Behaviour::name))]
-    behaviour: Behaviour,
-
-    /// Candidates of every impression
-    #[arg(long, value_name = "N", default_value_t = paper().items)]
-    items: usize,
-
-    /// The length of every list
-    #[arg(long, value_name = "N", default_value_t = paper().positions)]
-    positions: usize,
+#[command(next_help_heading = "The paper's kind of world", about = None, long_about = None)]
+struct PaperArgs {
+    /// Contexts for the true value [default: 100000, and fewer in a world larger than the paper's]
+    #[arg(long, value_name = "N")]
+    contexts: Option<u64>,
 
     /// Context features
     #[arg(long, value_name = "N", default_value_t = paper().features)]
@@ -113,12 +132,10 @@ struct WorldArgs {
     coefficients: Option<u64>,
 }
 
-impl WorldArgs {
-    fn world(&self) -> World {
+impl PaperArgs {
+    fn world(&self, behaviour: Behaviour) -> World {
         let mut world = paper();
-        (world.items, world.positions, world.features) =
-            (self.items, self.positions, self.features);
-        (world.behaviour, world.decay) = (self.behaviour, self.decay);
+        (world.behaviour, world.features, world.decay) = (behaviour, self.features, self.decay);
         (world.attention, world.leaving) = (self.attention, self.leaving);
         (world.temperature, world.epsilon) = (self.temperature, self.epsilon);
         (world.click_rate, world.omitted) = (self.click_rate, self.omitted);
@@ -130,40 +147,91 @@ impl WorldArgs {
 
 /// Runs the command.
 pub fn run(args: &Args) -> Result<()> {
-    let world = args.world.world();
-    world.workspace_size()?;
-    let path = args.output.as_deref().or(args.path.as_deref()).filter(|&path| path != "-");
-    let file = path.map(WholeFile::create).transpose()?;
-    let truth = args.truth(&world, path)?;
-    let Some(mut file) = file else {
-        args.write(&world, |bytes| {
-            io::stdout().write_all(bytes).map_err(|error| cannot_write("standard output", error))
-        })?;
-        output::tell(truth);
-        return Ok(());
-    };
-    if path.and_then(Path::extension).is_some_and(|end| end.eq_ignore_ascii_case("gz")) {
-        let mut gzip = GzEncoder::new(&mut file, Compression::fast());
-        args.write(&world, |bytes| gzip.write_all(bytes))?;
-        gzip.finish()?;
-    } else {
-        args.write(&world, |bytes| file.write_all(bytes))?;
+    match args.behaviour {
+        WorldName::Paper(behaviour) => args.run_paper(behaviour),
+        WorldName::Shop => args.run_shop(),
     }
-    file.finish()?;
-    Ok(output::print(truth)?)
 }
 
+/// Takes the next bytes of the log.
+type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> io::Result<()>;
+
 impl Args {
-    fn truth(&self, world: &World, path: Option<&Path>) -> Result<String> {
-        let work = |world: &World| world.items as u64 * (world.features + world.positions) as u64;
-        let affordable = (100_000 * work(&paper()) / work(world)).clamp(100, 100_000);
-        let truth = world.truth(self.seed, self.contexts.unwrap_or(affordable))?;
+    fn path(&self) -> Option<&Path> {
+        self.output.as_deref().or(self.path.as_deref()).filter(|&path| path != "-")
+    }
+
+    /// The log as an argument of a shell command.
+    fn quoted_path(&self) -> String {
         // A name that begins with a hyphen would be taken for a flag.
-        let log = path.map_or("-".into(), |path| match path.to_string_lossy() {
+        let log = self.path().map_or("-".into(), |path| match path.to_string_lossy() {
             name if name.starts_with('-') => format!("./{name}"),
             name => name.into_owned(),
         });
-        let log = shlex::try_quote(&log).unwrap_or_default();
+        shlex::try_quote(&log).unwrap_or_default().into_owned()
+    }
+
+    /// Has `write` make the log, and prints the truth that it returns.
+    fn deliver(&self, write: impl FnOnce(Sink<'_>) -> Result<String>) -> Result<()> {
+        let Some(path) = self.path() else {
+            output::tell(write(&mut |bytes| {
+                let written = io::stdout().write_all(bytes);
+                written.map_err(|error| cannot_write("standard output", error))
+            })?);
+            return Ok(());
+        };
+        let mut file = WholeFile::create(path)?;
+        let truth = if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("gz")) {
+            let mut gzip = GzEncoder::new(&mut file, Compression::fast());
+            let truth = write(&mut |bytes| gzip.write_all(bytes))?;
+            gzip.finish()?;
+            truth
+        } else {
+            write(&mut |bytes| file.write_all(bytes))?
+        };
+        file.finish()?;
+        Ok(output::print(truth)?)
+    }
+
+    fn run_shop(&self) -> Result<()> {
+        if let Some(flag) = &self.paper.first_flag {
+            return Err(Failure::Usage(format!(
+                "--{flag} belongs to the paper's kind of world, not to --world shop; \
+                 rankope simulate --help lists a shop's flags"
+            )));
+        }
+        let mut shop = self.shop.values.shop();
+        shop.items = self.items.unwrap_or(shop.items);
+        shop.positions = self.positions.unwrap_or(shop.positions);
+        shop.workspace_size()?;
+        let impressions = self.impressions.unwrap_or(50_000);
+        self.deliver(|out| {
+            let truth = shop::write(&shop, self.seed, impressions, out)?;
+            truth.describe(&shop::command(&shop, &self.quoted_path()), self.json)
+        })
+    }
+
+    fn run_paper(&self, behaviour: Behaviour) -> Result<()> {
+        if let Some(flag) = &self.shop.first_flag {
+            return Err(Failure::Usage(format!("--{flag} belongs to a shop; add --world shop")));
+        }
+        let mut world = self.paper.values.world(behaviour);
+        world.items = self.items.unwrap_or(world.items);
+        world.positions = self.positions.unwrap_or(world.positions);
+        world.workspace_size()?;
+        let impressions = self.impressions.unwrap_or(4000);
+        self.deliver(|out| {
+            let truth = self.truth(&world, impressions)?;
+            self.write(&world, impressions, out)?;
+            Ok(truth)
+        })
+    }
+
+    fn truth(&self, world: &World, impressions: u64) -> Result<String> {
+        let work = |world: &World| world.items as u64 * (world.features + world.positions) as u64;
+        let affordable = (100_000 * work(&paper()) / work(world)).clamp(100, 100_000);
+        let truth = world.truth(self.seed, self.paper.values.contexts.unwrap_or(affordable))?;
+        let log = self.quoted_path();
         let command =
             format!("rankope evaluate {log} --target {}", Kind::EpsilonGreedy(world.epsilon));
         Ok(match self.json {
@@ -172,7 +240,7 @@ impl Args {
                 "std_error": truth.std_error,
                 "logged_value": truth.logged,
                 "logged_std_error": truth.logged_std_error,
-                "impressions": self.impressions,
+                "impressions": impressions,
                 "command": command,
             }))?,
             false => format!(
@@ -184,19 +252,19 @@ impl Args {
         })
     }
 
-    fn write(&self, world: &World, mut out: impl FnMut(&[u8]) -> io::Result<()>) -> Result<()> {
+    fn write(&self, world: &World, impressions: u64, out: Sink<'_>) -> Result<()> {
         let features: String = (0..world.features).map(|index| format!(",x_{index}")).collect();
         out(format!("impression,item,position,click,logging_score,target_score{features}\n")
             .as_bytes())?;
         let (bar, mut text) = (Bar::new(), String::new());
         let chunk = (CHUNK_CELLS / world.items / (6 + world.features)).max(1);
-        for first in (0..self.impressions).step_by(chunk) {
-            let count = (self.impressions - first).min(chunk as u64) as usize;
+        for first in (0..impressions).step_by(chunk) {
+            let count = (impressions - first).min(chunk as u64) as usize;
             let log = world.simulate(self.seed, first, count)?;
             text.clear();
             write_rows(world, &log, first, &mut text);
             out(text.as_bytes())?;
-            bar.show("simulating", first as f64 / self.impressions as f64);
+            bar.show("simulating", first as f64 / impressions as f64);
         }
         Ok(())
     }

@@ -53,6 +53,10 @@ pub struct ReadArgs {
     /// Memory for the log. A larger log is sampled for the fit, then streamed [default: 200MB]
     #[arg(long, value_name = "SIZE", value_parser = memory)]
     pub memory: Option<u64>,
+
+    /// Whether a column named `logger` has that role. No flag sets it but named `--logging` flags.
+    #[arg(skip)]
+    pub several_loggers: bool,
 }
 
 impl ReadArgs {

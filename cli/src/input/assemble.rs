@@ -118,7 +118,11 @@ fn merge_runs(rows: &mut Rows, order: &Order, scanner: &Scanner) -> Result<()> {
                 let value = rows.shared(run)[index];
                 if !rows.shared[impression.first_run() * rows.shared_width + index].merge(value) {
                     let name = column.map_or("", |column| &column.name);
-                    return Err(scanner.files.fault(rows.origin(run), name, disagreement(index)));
+                    return Err(scanner.files.fault(
+                        rows.origin(run),
+                        name,
+                        disagreement(&scanner.columns, index),
+                    ));
                 }
             }
         }
@@ -195,6 +199,9 @@ impl Builder<'_> {
         }
         if columns.cluster.is_some() {
             self.batch.clusters.push(or(shared[CLUSTER], own_cluster(impression.key())));
+        }
+        if columns.logger.is_some() {
+            self.batch.loggers.push(or(shared[CONTEXT + columns.context.len()], cell::key("")));
         }
         for ((feature, &value), column) in
             self.assembler.encoding.context.iter().zip(&shared[CONTEXT..]).zip(&columns.context)

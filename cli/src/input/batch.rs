@@ -50,6 +50,8 @@ pub struct Batch {
     pub queries: Vec<u64>,
     /// Per impression: the key of its cluster. Empty without a cluster column.
     pub clusters: Vec<u64>,
+    /// Per impression: the key of the logger that served it. Empty without a logger column.
+    pub loggers: Vec<u64>,
     /// The ranker that made the log.
     pub logging: Ranker,
     /// The rankers to evaluate: the unnamed one first, then by name.
@@ -105,7 +107,7 @@ impl Batch {
         let [impressions, candidates, slots] =
             [&impressions, &self.candidate_offsets, &self.slot_offsets]
                 .map(|offsets| Selection { offsets, kept });
-        for column in [&mut self.keys, &mut self.queries, &mut self.clusters] {
+        for column in [&mut self.keys, &mut self.queries, &mut self.clusters, &mut self.loggers] {
             impressions.apply(column, 1);
         }
         impressions.apply(&mut self.context, self.context_width);

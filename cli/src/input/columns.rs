@@ -9,6 +9,7 @@ use super::encoding::Encoding;
 use super::error::{Error, Result, escape, quote, quote_all};
 use super::limits;
 use super::names::{Names, Quantity, Role, normalise};
+use super::rows::CONTEXT;
 use super::summary::UsedColumn;
 
 #[derive(Clone, Debug)]
@@ -36,6 +37,7 @@ pub(super) struct Columns {
     pub click: Option<Column>,
     pub query: Option<Column>,
     pub cluster: Option<Column>,
+    pub logger: Option<Column>,
     pub policies: Vec<PolicyColumn>,
     pub targets: Vec<String>,
     pub context: Vec<Column>,
@@ -96,7 +98,12 @@ impl Columns {
     pub fn shared(&self) -> impl Iterator<Item = Option<&Column>> {
         [self.query.as_ref(), self.cluster.as_ref()]
             .into_iter()
-            .chain(self.context.iter().map(Some))
+            .chain(self.context.iter().chain(&self.logger).map(Some))
+    }
+
+    /// Whether the shared value at `index` is a context feature, and not an id.
+    pub fn is_context(&self, index: usize) -> bool {
+        (CONTEXT..CONTEXT + self.context.len()).contains(&index)
     }
 
     /// Checks that another file of the same log has the same roles and features.
@@ -165,6 +172,7 @@ impl Columns {
             Role::Click => self.click = Some(column),
             Role::Query => self.query = Some(column),
             Role::Cluster => self.cluster = Some(column),
+            Role::Logger => self.logger = Some(column),
             Role::Logging(quantity) => {
                 self.policies.push(PolicyColumn { column, target: None, quantity })
             }

@@ -22,19 +22,21 @@ pub(super) enum Role {
     Click,
     Query,
     Cluster,
+    Logger,
     Logging(Quantity),
     /// The name is empty for the unnamed target.
     Target(String, Quantity),
 }
 
 /// Each role's own name, then its aliases. Where a file has several, the earliest wins.
-const NAMES: [(Role, &[&str]); 12] = [
+const NAMES: [(Role, &[&str]); 13] = [
     (Role::Impression, &["impression", "slate_id", "impression_id"]),
     (Role::Item, &["item", "item_id", "doc_id", "action", "items"]),
     (Role::Position, &["position", "positions"]),
     (Role::Click, &["click", "reward", "clicked", "clicks"]),
     (Role::Query, &["query", "query_id"]),
     (Role::Cluster, &["cluster", "cluster_id"]),
+    (Role::Logger, &["logger"]),
     (Role::Logging(Quantity::Score), &["logging_score", "logging_scores"]),
     (
         Role::Logging(Quantity::Propensity),
@@ -113,6 +115,10 @@ impl Names {
                 return Err(Error::usage(format!("--column: the role {role} is given twice")));
             }
             mapped.push((role, normalise(name)));
+        }
+        if !args.several_loggers {
+            mapped.retain(|(role, _)| *role != Role::Logger);
+            mapped.push((Role::Logger, String::new()));
         }
         Ok(Self { mapped })
     }

@@ -166,12 +166,12 @@ impl Parser {
     fn merge_shared(&mut self, row: Row, shared: &mut [Value]) -> Parsed<()> {
         for (index, (column, held)) in self.columns.shared().zip(shared).enumerate() {
             let Some(column) = column else { continue };
-            let value = match index {
-                ..CONTEXT => self.cells.id(row.cell(column.index)).map_or(Value::MISSING, Value),
-                _ => self.cells.feature(row, column)?,
+            let value = match self.columns.is_context(index) {
+                false => self.cells.id(row.cell(column.index)).map_or(Value::MISSING, Value),
+                true => self.cells.feature(row, column)?,
             };
             if !held.merge(value) {
-                return Err(Fault::new(column, Error::data(disagreement(index))));
+                return Err(Fault::new(column, Error::data(disagreement(&self.columns, index))));
             }
         }
         for (cells, before) in &mut self.repeated {
@@ -225,10 +225,13 @@ impl Parser {
 }
 
 /// Why two rows of an impression cannot differ in the shared value at `index`.
-pub(super) fn disagreement(index: usize) -> &'static str {
+pub(super) fn disagreement(columns: &Columns, index: usize) -> &'static str {
     match index {
         ..CONTEXT => {
             "the value differs between rows of one impression; are impression ids used again?"
+        }
+        _ if !columns.is_context(index) => {
+            "the value differs between rows of one impression, but one logger serves a whole list"
         }
         _ => {
             "the value differs between rows of one impression; if it describes the candidate, name it with --features"

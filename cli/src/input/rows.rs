@@ -7,7 +7,7 @@ use super::limits;
 use super::origin::Origin;
 use super::value::Value;
 
-/// Indices among a run's shared values. The context features follow them.
+/// Indices among a run's shared values. The context features follow them, and then any logger.
 pub(super) const QUERY: usize = 0;
 pub(super) const CLUSTER: usize = 1;
 pub(super) const CONTEXT: usize = 2;
@@ -55,7 +55,7 @@ impl Rows {
             shared: Vec::new(),
             entries: Vec::new(),
             values: Vec::new(),
-            shared_width: CONTEXT + columns.context.len(),
+            shared_width: columns.shared().count(),
             width: columns.policies.len() + columns.features.len(),
         }
     }
@@ -140,7 +140,7 @@ impl Footprint {
         let (context, features) = is_text.split_at(columns.context.len());
         let policies = 8 * columns.policies.len();
         // The constants cover keys, offsets, origins, slots and the scratch space for sorting.
-        let run = size_of::<Run>() + 8 * (CONTEXT + context.len()) + encoded(context) + 56;
+        let run = size_of::<Run>() + 8 * columns.shared().count() + encoded(context) + 56;
         let row = size_of::<Entry>() + policies + 8 * features.len() + 12;
         let candidate = (16 + policies + encoded(features)) as u64;
         Self { per_run: run as u64 + catalogue as u64 * candidate, per_row: row as u64 + candidate }

@@ -67,10 +67,19 @@ pub struct Target {
     #[serde(skip)]
     pub value: Interval,
     pub lift: Interval,
+    /// None where the logger earned nothing.
+    pub relative_lift: Option<Interval>,
+    pub uncertainty: Uncertainty,
+    pub ab_equivalent: Option<f64>,
+    /// None where more traffic would not tell a lift of this size.
+    pub impressions_needed: Option<f64>,
     pub estimates: IndexMap<&'static str, Interval>,
     pub unavailable: IndexMap<&'static str, &'static str>,
     /// Those about the log, then those about this target.
     pub warnings: Vec<Remark>,
+    /// The core's. The JSON has them once, among the log's.
+    #[serde(skip)]
+    notes: Vec<Remark>,
     pub diagnostics: Diagnostics,
     pub positions: Vec<Position>,
 }
@@ -83,6 +92,14 @@ pub struct Interval {
     pub high: f64,
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "caveat")]
     pub caveat: Option<Caveat>,
+}
+
+/// The parts of the lift's uncertainty, as standard errors.
+#[derive(Clone, Copy, Serialize)]
+pub struct Uncertainty {
+    pub sampling: f64,
+    pub fit: f64,
+    pub model: f64,
 }
 
 #[derive(Clone, Serialize)]
@@ -127,7 +144,7 @@ pub struct ModelFacts {
     pub passes: u32,
     pub impressions: u64,
     pub item_prior: f64,
-    /// Of each model that `auto` tried, the best first.
+    /// Of the model in use. One that 0.1.0 saved also has those that it tried, the best first.
     pub held_out_log_likelihood: IndexMap<&'static str, f64>,
 }
 
@@ -158,6 +175,12 @@ impl From<Estimate> for Interval {
 impl From<Warning> for Remark {
     fn from(warning: Warning) -> Self {
         Self { code: warning.name(), message: warning.message().into() }
+    }
+}
+
+impl From<rankope::Note> for Remark {
+    fn from(note: rankope::Note) -> Self {
+        Self { code: note.name(), message: note.message().into() }
     }
 }
 
@@ -235,15 +258,21 @@ impl Target {
             }
         }
         let weights = report.diagnostics;
+        let rankope::Uncertainty { sampling, fit, model, .. } = report.uncertainty;
         Ok(Self {
             label,
             verdict: report.verdict,
             recommended: report.recommended.name(),
             value: report.value.into(),
             lift: report.lift.into(),
+            relative_lift: report.relative_lift.map(Interval::from),
+            uncertainty: Uncertainty { sampling, fit, model },
+            ab_equivalent: report.ab_equivalent,
+            impressions_needed: report.impressions_needed,
             estimates,
             unavailable,
             warnings: shared.iter().cloned().chain(report.warnings().map(Remark::from)).collect(),
+            notes: report.notes().map(Remark::from).collect(),
             diagnostics: Diagnostics {
                 effective_sample_size: weights.effective_sample_size,
                 effective_clicks: weights.effective_clicks,
@@ -265,12 +294,13 @@ impl Findings {
         setting: Setting,
         summary: Summary,
     ) -> Result<Self> {
-        let (log, warnings) = LogFacts::new(summary);
+        let (mut log, warnings) = LogFacts::new(summary);
         let targets = labels
             .into_iter()
             .enumerate()
             .map(|(index, label)| Target::new(sums, index, label, &warnings));
         let targets = targets.collect::<Result<Vec<_>>>()?;
+        log.notes.extend(gather(&targets, |target| &target.notes));
         let mut differences = Vec::new();
         for (later, target) in targets.iter().enumerate() {
             for (earlier, other) in targets[..later].iter().enumerate() {
@@ -299,20 +329,25 @@ impl Findings {
         })
     }
 
-    /// Each warning once. One that spares some targets names those that it concerns.
+    /// Each warning once.
     pub fn warnings(&self) -> Vec<Remark> {
-        let mut all = Vec::new();
-        for warning in self.targets.iter().flat_map(|target| &target.warnings) {
-            let concerned = self.targets.iter().filter(|target| target.warnings.contains(warning));
-            let names: Vec<_> = concerned.map(|target| quote(&target.label.name)).collect();
-            let mut warning = warning.clone();
-            if names.len() < self.targets.len() {
-                warning.message = format!("For {}: {}", names.join(", "), warning.message);
-            }
-            if !all.contains(&warning) {
-                all.push(warning);
-            }
-        }
-        all
+        gather(&self.targets, |target| &target.warnings)
     }
+}
+
+/// Each of the targets' remarks once. One that spares some targets names those that it concerns.
+fn gather(targets: &[Target], remarks: fn(&Target) -> &[Remark]) -> Vec<Remark> {
+    let mut all = Vec::new();
+    for remark in targets.iter().flat_map(remarks) {
+        let concerned = targets.iter().filter(|target| remarks(target).contains(remark));
+        let names: Vec<_> = concerned.map(|target| quote(&target.label.name)).collect();
+        let mut remark = remark.clone();
+        if names.len() < targets.len() {
+            remark.message = format!("For {}: {}", names.join(", "), remark.message);
+        }
+        if !all.contains(&remark) {
+            all.push(remark);
+        }
+    }
+    all
 }

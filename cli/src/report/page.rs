@@ -36,6 +36,9 @@ pub fn render(findings: &Findings) -> String {
                         @if warnings.is_empty() { p { "None of the checks found a reason to doubt the estimate." } }
                         (remarks(&warnings, "warning"))
                     }
+                    @if !findings.log.notes.is_empty() {
+                        section #notes { h2 { "What was assumed" } (remarks(&findings.log.notes, "note")) }
+                    }
                     (method(findings))
                 }
             }
@@ -49,7 +52,8 @@ fn verdict(findings: &Findings, target: &Target, is_first: bool) -> Markup {
     html! {
         header class=(target.verdict.name()) {
             @if is_first { h1 { (sentence) } } @else { h2 { (sentence) } }
-            p { (findings.evidence(target)) }
+            p.lift { (findings.lift(target)) }
+            dl { @for (heading, text) in findings.evidence(target) { dt { (heading) } dd { (text) } } }
             @if !target.warnings.is_empty() {
                 p { a href="#warnings" { "Read the " (counted(target.warnings.len() as u64, "warning")) " before you act on this." } }
             }
@@ -188,21 +192,14 @@ fn remarks(remarks: &[Remark], class: &str) -> Markup {
 }
 
 fn method(findings: &Findings) -> Markup {
-    let runners =
-        findings.model.as_ref().zip(findings.examination).map(|(model, name)| model.runners(name));
     html! {
         section #method {
             h2 { "How this was made" }
             dl {
                 dt { "Files" } dd { (findings.setting.files.join(", ")) }
                 @for (heading, text) in findings.method() { dt { (heading) } dd { (text) } }
-                @if let Some(runners) = runners.filter(|runners| !runners.is_empty()) {
-                    dt { "Models tried" }
-                    dd { @for [name, value, gap] in runners { div { (name) " " small { "log-likelihood " (value) " (" (gap) ")" } } } }
-                }
                 dt { "Program" } dd { "rankope " (env!("CARGO_PKG_VERSION")) }
             }
-            (remarks(&findings.log.notes, "aside"))
         }
     }
 }

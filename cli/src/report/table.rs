@@ -5,7 +5,7 @@ use indicatif::HumanCount;
 use rankope::Caveat;
 use textwrap::{Options, WordSplitter};
 
-use super::findings::{Findings, FitFindings, Interval, ModelFacts, Remark, Target};
+use super::findings::{Findings, FitFindings, Interval, Remark, Target};
 use super::wording::{Digits, counted};
 use crate::output;
 
@@ -40,10 +40,6 @@ fn join(blocks: impl IntoIterator<Item = String>) -> String {
     blocks.into_iter().filter(|block| !block.is_empty()).collect::<Vec<_>>().join("\n\n")
 }
 
-fn runners(model: &ModelFacts, chosen: &str) -> String {
-    grid(["Click model", "Held-out log-likelihood", ""], model.runners(chosen))
-}
-
 pub fn evaluation(findings: &Findings) -> String {
     let digits = Digits::of(findings);
     let mut blocks: Vec<_> =
@@ -65,16 +61,13 @@ pub fn evaluation(findings: &Findings) -> String {
             facts(diagnostics),
         ]);
     }
-    blocks.extend(
-        findings.model.as_ref().zip(findings.examination).map(|(model, name)| runners(model, name)),
-    );
     blocks.push(facts(findings.method()));
     join(blocks)
 }
 
 /// It names the warnings, so that a saved table keeps a trace of them.
 fn verdict(findings: &Findings, target: &Target) -> String {
-    let mut lines = vec![findings.verdict(target), findings.evidence(target)];
+    let mut lines = vec![findings.verdict(target), findings.lift(target)];
     let codes: Vec<_> = target.warnings.iter().map(|warning| warning.code).collect();
     if !codes.is_empty() {
         lines.push(format!(
@@ -83,7 +76,7 @@ fn verdict(findings: &Findings, target: &Target) -> String {
             codes.join(", ")
         ));
     }
-    hanging("", &lines.join("\n"))
+    join([hanging("", &lines.join("\n")), facts(findings.evidence(target))])
 }
 
 fn estimates(findings: &Findings, target: &Target) -> String {
@@ -133,7 +126,7 @@ fn positions(findings: &Findings, target: &Target) -> String {
 }
 
 pub fn fit(findings: &FitFindings) -> String {
-    let mut summary = vec![("Click model", findings.model.choice(findings.examination))];
+    let mut summary = vec![("Click model", findings.model.description(findings.examination))];
     summary.extend(
         findings
             .test_log_likelihood
@@ -144,7 +137,6 @@ pub fn fit(findings: &FitFindings) -> String {
         .map(|(position, value)| [format!("{position}"), format!("{value:.3}")]);
     join([
         facts(summary),
-        runners(&findings.model, findings.examination),
         grid(["Position", "Examination"], curve),
         facts([("Log", findings.log.size())].into_iter().chain(findings.log.reading())),
     ])

@@ -1,7 +1,7 @@
 //! The sentences and number formats that the table and the page share.
 
 use indicatif::HumanCount;
-use rankope::{Caveat, Verdict};
+use rankope::Caveat;
 
 use super::findings::{Findings, Interval, LogFacts, ModelFacts, Position, Target};
 
@@ -49,39 +49,6 @@ impl Findings {
     /// As in "95% interval".
     pub fn level(&self) -> String {
         format!("{}% interval", (self.confidence * 1e6).round() / 1e4)
-    }
-
-    /// The verdict in a sentence.
-    pub fn verdict(&self, target: &Target) -> String {
-        let name = match &*target.label.name {
-            "target" => "the target".into(),
-            name => format!("the target “{name}”"),
-        };
-        match target.verdict {
-            Verdict::Better => format!("Better: {name} would have earned more than the logger."),
-            Verdict::Worse => format!("Worse: {name} would have earned less than the logger."),
-            _ => format!(
-                "Cannot tell: this log does not show whether {name} is better than the logger."
-            ),
-        }
-    }
-
-    /// The numbers behind the verdict.
-    pub fn evidence(&self, target: &Target) -> String {
-        let (digits, logged) = (Digits::of(self), self.logged.value);
-        let relative = match logged > 0.0 {
-            true => format!(", or {:+.1}%", 100.0 * target.lift.value / logged),
-            false => String::new(),
-        };
-        format!(
-            "It is estimated at {} {}, and the logger earned {}. The lift is {}{relative} ({}: {}).",
-            digits.plain(target.value.value),
-            self.unit(),
-            digits.plain(logged),
-            digits.signed(target.lift.value),
-            self.level(),
-            digits.signed_range(&target.lift),
-        )
     }
 
     /// The last position of a report also counts any that lie deeper.
@@ -149,7 +116,7 @@ impl Findings {
             let clip =
                 self.clip.map_or("not clipped".into(), |clip| format!("clipped at {clip:.1}"));
             facts.extend([
-                ("Click model", model.choice(name)),
+                ("Click model", model.description(name)),
                 ("Weights", format!("{}, {clip}", self.weights)),
             ]);
         }
@@ -159,23 +126,13 @@ impl Findings {
 }
 
 impl ModelFacts {
-    pub fn choice(&self, name: &str) -> String {
-        let how = match self.held_out_log_likelihood.is_empty() {
-            _ if self.published => ", as published",
-            true => "",
-            false => ", chosen by held-out likelihood (the simpler wins a near tie)",
-        };
-        format!("{name}{how}; fitted on {}", counted(self.impressions, "impression"))
-    }
-
-    /// Each model that was tried, its log-likelihood, and how that compares with the chosen one's.
-    pub fn runners(&self, chosen: &str) -> Vec<[String; 3]> {
-        let own = self.held_out_log_likelihood.get(chosen).copied().unwrap_or_default();
-        let row = |(&name, &value): (&&str, &f64)| {
-            let gap = if name == chosen { "chosen".into() } else { format!("{:+.5}", value - own) };
-            [name.into(), format!("{value:.5}"), gap]
-        };
-        self.held_out_log_likelihood.iter().map(row).collect()
+    /// `name` is that of the model in use.
+    pub fn description(&self, name: &str) -> String {
+        let how = if self.published { ", as published" } else { "" };
+        let held_out = (self.held_out_log_likelihood.get(name))
+            .map(|value| format!("; held-out log-likelihood {value:.5} per slot"));
+        let fitted = counted(self.impressions, "impression");
+        format!("{name}{how}; fitted on {fitted}{}", held_out.unwrap_or_default())
     }
 }
 

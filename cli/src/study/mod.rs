@@ -11,6 +11,7 @@ mod findings;
 mod paper;
 mod recommended;
 mod runner;
+mod shop;
 mod summary;
 mod table;
 mod trial;
@@ -18,6 +19,7 @@ mod trial;
 use crate::failure::{Failure, Result};
 use crate::output;
 use clap::ValueEnum;
+use figure::Figure;
 use findings::Findings;
 use runner::Runner;
 use std::path::PathBuf;
@@ -28,7 +30,7 @@ pub struct Args {
     /// The study to run
     #[arg(value_enum)]
     name: Name,
-    /// Simulated logs for each setting [default: 50 to 400, by study]
+    /// Simulated logs for each setting [default: 44 to 400, by study]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=10_000))]
     seeds: Option<u32>,
     /// The first seed
@@ -40,6 +42,8 @@ pub struct Args {
     /// Threads; the results do not depend on them [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(0..=256))]
     threads: Option<u16>,
+    #[command(flatten)]
+    shop: shop::Args,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
@@ -64,14 +68,16 @@ enum Name {
     Robustness,
     /// The verdict when the target is the logger
     Null,
-    /// Every study, with half of its seeds
+    /// Every study above, with half of its seeds
     All,
+    /// The default estimate of the lift on logs like a shop's
+    Shop,
 }
 
 type Study = fn(&mut Runner) -> Result<Findings>;
 
 impl Name {
-    /// The study and its default seeds. `All` is no study itself.
+    /// The study and its default seeds. `All` is no study itself, and `Shop` has rows of its own.
     fn study(self) -> Option<(Study, u32)> {
         Some(match self {
             Self::SampleSize => (paper::sample_size, 200),
@@ -84,18 +90,29 @@ impl Name {
             Self::Accuracy => (recommended::accuracy, 400),
             Self::Robustness => (recommended::robustness, 50),
             Self::Null => (recommended::null, 200),
-            Self::All => return None,
+            Self::All | Self::Shop => return None,
         })
     }
 }
 
 /// Runs the studies that `args` names, writes their files, and prints their tables.
 pub fn run(args: &Args) -> Result<()> {
+    if let Some(flag) = args.shop.first_flag().filter(|_| args.name != Name::Shop) {
+        return Err(Failure::Usage(format!("--{flag} serves only rankope study shop")));
+    }
     // Before the work, so that a wrong path does not cost minutes.
     std::fs::create_dir_all(&args.output)
         .and_then(|()| tempfile::tempfile_in(&args.output))
         .map_err(|cause| output::cannot_write(args.output.display(), cause))?;
     let mut runner = Runner::new(args.threads.map_or(0, usize::from), args.seed)?;
+    if args.name == Name::Shop {
+        let seeds = args.seeds.unwrap_or(shop::SEEDS);
+        runner.begin("shop", seeds);
+        let found = shop::run(&args.shop, &runner, args.seed, seeds)?;
+        let note = "Each point is the logs of one setting, ± one standard error.";
+        args.save("shop", &found.csv, &found.figure, note)?;
+        return args.print("shop", seeds, &found.markdown);
+    }
     let wanted = |name: &&Name| args.name == **name || args.name == Name::All;
     for name in Name::value_variants().iter().filter(wanted) {
         let Some(((study, seeds), word)) = name.study().zip(name.to_possible_value()) else {
@@ -106,16 +123,26 @@ pub fn run(args: &Args) -> Result<()> {
         runner.begin(name, seeds);
         let Findings { rows, markdown, figure } = study(&mut runner)?;
         let note = format!("Each point is {seeds} simulated logs, ± one standard error.");
-        let svg = figure
-            .svg(&note)
-            .map_err(|cause| Failure::Data(format!("cannot draw the figure: {cause}")))?;
-        let path = args.output.join(name);
-        output::write_whole(path.with_extension("csv"), table::csv(&rows)?)?;
-        output::write_whole(path.with_extension("svg"), svg)?;
-        output::print(format_args!(
-            "{name}: {seeds} seeds from {}. ± is one Monte Carlo standard error.\n{markdown}",
-            args.seed
-        ))?;
+        args.save(name, &table::csv(&rows)?, &figure, &note)?;
+        args.print(name, seeds, &markdown)?;
     }
     Ok(())
+}
+
+impl Args {
+    fn save(&self, name: &str, csv: &[u8], figure: &Figure, note: &str) -> Result<()> {
+        let svg = figure
+            .svg(note)
+            .map_err(|cause| Failure::Data(format!("cannot draw the figure: {cause}")))?;
+        let path = self.output.join(name);
+        output::write_whole(path.with_extension("csv"), csv)?;
+        Ok(output::write_whole(path.with_extension("svg"), svg)?)
+    }
+
+    fn print(&self, name: &str, seeds: u32, markdown: &str) -> Result<()> {
+        Ok(output::print(format_args!(
+            "{name}: {seeds} seeds from {}. ± is one Monte Carlo standard error.\n{markdown}",
+            self.seed
+        ))?)
+    }
 }

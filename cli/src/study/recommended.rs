@@ -5,10 +5,9 @@ use super::figure::{Axis, Figure, Panel};
 use super::findings::Findings;
 use super::runner::{Row, Runner, Series, Setting};
 use super::summary::mse_ratio;
-use super::table::{self, cell, percent, pivot};
+use super::table::{self, cell, percent, pivot, tally};
 use super::trial::{Case, Method};
 use crate::failure::Result;
-use indexmap::IndexMap;
 use rankope::{Behaviour, Estimator, Examination, Verdict, Weights};
 
 fn default() -> Series {
@@ -32,7 +31,7 @@ fn paper_worlds() -> [Setting; 8] {
     [
         Setting { label: "E1: position only".into(), ..e1 },
         Setting { label: "E2: position and user".into(), ..e2 },
-        Setting { label: "E3: items draw attention".into(), ..e3 },
+        Setting { label: "E3: items take attention".into(), ..e3 },
         Setting::new("E3, n = 400", |case| case.impressions = 400),
         Setting::new("DBN, ρ = 0.5", |case| case.world.leaving = 0.5),
         Setting::new("DBN, ρ = 1", |case| case.world.leaving = 1.0),
@@ -59,22 +58,6 @@ fn other_worlds() -> [Setting; 9] {
     ]
 }
 
-/// The names that the runs gave, the commonest first, each with its share of the runs.
-fn tally(names: impl Iterator<Item = &'static str>, runs: usize) -> String {
-    let mut counts = IndexMap::<&str, usize>::new();
-    names.for_each(|name| *counts.entry(name).or_default() += 1);
-    counts.sort_by(|_, a, _, b| b.cmp(a));
-    let share = |count| match 100.0 * count as f64 / runs as f64 {
-        share if share < 1.0 => "<1".into(),
-        share => format!("{share:.0}"),
-    };
-    counts
-        .iter()
-        .map(|(name, &count)| format!("{name} {}%", share(count)))
-        .collect::<Vec<_>>()
-        .join(", ")
-}
-
 /// Each world's rows begin with those of [`compared_series`].
 fn error_table(worlds: &[&[Row]]) -> String {
     let series = compared_series().into_iter().map(|series| series.label);
@@ -88,8 +71,7 @@ fn error_table(worlds: &[&[Row]]) -> String {
 }
 
 fn interval_table(rows: &[Row]) -> String {
-    let header =
-        ["world", "bias, %", "coverage", "width ratio", "warned", "warnings", "model chosen"];
+    let header = ["world", "bias, %", "coverage", "width ratio", "warned", "warnings"];
     let lines = rows.iter().filter(|row| row.series == DEFAULT).map(|row| {
         let (reports, runs) = (row.reports.iter(), row.reports.len());
         vec![
@@ -98,11 +80,7 @@ fn interval_table(rows: &[Row]) -> String {
             percent(row.coverage),
             format!("{:.2}", row.width),
             percent(row.warned()),
-            tally(reports.clone().flat_map(|report| report.warnings()).map(|w| w.name()), runs),
-            tally(
-                reports.map(|report| report.fit.map_or("none", |fit| fit.examination.name())),
-                runs,
-            ),
+            tally(reports.flat_map(|report| report.warnings()).map(|w| w.name()), runs),
         ]
     });
     table::markdown("The default's estimate and its 95% interval:", header, lines)

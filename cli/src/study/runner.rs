@@ -7,6 +7,7 @@ use crate::failure::{Failure, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rankope::{Behaviour, Estimator, Report, Truth, Verdict, World};
 use rayon::prelude::*;
+use std::fmt::Display;
 
 /// The paper's size of a log.
 const IMPRESSIONS: usize = 4000;
@@ -147,6 +148,10 @@ impl Runner {
         Ok(Self { pool, first, study: String::new(), seeds: 0, runs: Vec::new() })
     }
 
+    pub fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
     pub fn begin(&mut self, study: &str, seeds: u32) {
         (self.study, self.seeds) = (study.into(), seeds as usize);
     }
@@ -195,11 +200,11 @@ impl Runner {
     }
 
     /// The results keep the order of the tasks, whatever the threads.
-    fn in_parallel<T: Sync, R: Send>(
+    pub fn in_parallel<T: Sync, R: Send, E: Display + Send>(
         &self,
         what: &'static str,
         tasks: &[T],
-        work: impl Fn(&T) -> rankope::Result<R> + Sync,
+        work: impl Fn(&T) -> std::result::Result<R, E> + Sync,
     ) -> Result<Vec<R>> {
         let style =
             ProgressStyle::with_template("{prefix} {wide_bar} {pos}/{len} {msg}, {eta} left");
@@ -209,7 +214,7 @@ impl Runner {
             .with_message(what)
             .with_finish(ProgressFinish::AndClear);
         let results = tasks.par_iter().with_max_len(1).map(&work).inspect(|_| bar.inc(1));
-        let results = self.pool.install(|| results.collect::<rankope::Result<_>>());
+        let results = self.pool.install(|| results.collect::<std::result::Result<_, E>>());
         results.map_err(|cause| Failure::Data(format!("a run of {} failed: {cause}", self.study)))
     }
 }

@@ -24,6 +24,13 @@ impl Measured {
         Self::mean(events.into_iter().map(f64::from))
     }
 
+    /// The root of the mean square.
+    pub fn root_mean_square(values: impl IntoIterator<Item = f64>) -> Self {
+        let Self { value, error } = Self::mean(values.into_iter().map(|x| x * x));
+        let root = value.sqrt();
+        Self { value: root, error: if root == 0.0 { 0.0 } else { error / (2.0 * root) } }
+    }
+
     pub fn times(self, factor: f64) -> Self {
         Self { value: self.value * factor, error: self.error * factor }
     }
@@ -56,6 +63,16 @@ impl Accuracy {
             squared_bias: Measured { value: b * b, error: s * (4.0 * b * b + 2.0 * s * s).sqrt() },
             variance: Measured::mean(errors.iter().map(|e| (e - b).powi(2))),
         }
+    }
+}
+
+/// NaN of no values.
+pub(super) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    match values.len() {
+        0 => f64::NAN,
+        n => values[(n - 1) / 2].midpoint(values[n / 2]),
     }
 }
 
@@ -117,6 +134,14 @@ mod tests {
         assert!(Accuracy::of(&[1.0], 0.0).mse.error.is_nan());
         assert!(width_ratio(&[], &[]).is_nan());
         assert!(mse_ratio(&[1.0, 2.0], &[1.0]).value.is_nan());
+    }
+
+    #[test]
+    fn a_median_and_a_root_mean_square_match_worked_examples() {
+        assert_eq!([median([9.0, 1.0, 2.0]), median([9.0, 1.0, 2.0, 4.0])], [2.0, 3.0]);
+        assert!(median([]).is_nan());
+        // Squares 1 and 49: a mean of 25 ± 24.
+        assert_near(Measured::root_mean_square([-1.0, 7.0]), [5.0, 2.4]);
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use super::runner::Row;
 use super::summary::Measured;
 use comfy_table::{Table, presets::ASCII_MARKDOWN};
+use indexmap::IndexMap;
 use rankope::Verdict;
 
 /// Every figure of a row by its column's name. NaN where it does not apply.
@@ -77,6 +78,22 @@ pub(super) fn percent(share: Measured) -> String {
 pub(super) fn mse(row: &Row) -> String {
     let text = cell(row.accuracy.mse.times(1e3));
     if row.missing == 0 { text } else { format!("{text} ({} runs)", row.errors.len()) }
+}
+
+/// The names that the runs gave, the commonest first, each with its share of the runs.
+pub(super) fn tally<'a>(names: impl Iterator<Item = &'a str>, runs: usize) -> String {
+    let mut counts = IndexMap::<&str, usize>::new();
+    names.for_each(|name| *counts.entry(name).or_default() += 1);
+    counts.sort_by(|_, a, _, b| b.cmp(a));
+    let share = |count| match 100.0 * count as f64 / runs as f64 {
+        share if share < 1.0 => "<1".into(),
+        share => format!("{share:.0}"),
+    };
+    counts
+        .iter()
+        .map(|(name, &count)| format!("{name} {}%", share(count)))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 pub(super) fn markdown(

@@ -56,8 +56,16 @@ fn the_report_reads_well_wide_and_narrow_and_text_stays_text() {
         assert!(text.to_lowercase().starts_with(&verdict), "{text}");
         assert!(text.lines().next().unwrap().contains(NAME) && text.contains(IGNORED));
         assert!(!codes(&found, "warnings").is_empty());
-        let sections =
-            ["Estimates", "Where users look", "Value by position", "Weights", "Warnings"];
+        let sections = [
+            "The lift is",
+            "Uncertainty",
+            "A/B traffic",
+            "Estimates",
+            "Where users look",
+            "Value by position",
+            "Weights",
+            "Warnings",
+        ];
         for part in codes(&found, "warnings").into_iter().chain(sections) {
             assert!(text.contains(part), "{part} is not shown");
         }

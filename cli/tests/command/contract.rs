@@ -22,6 +22,7 @@ fn flags_reach_the_library_and_its_numbers_come_back_to_the_bit() {
     (set.examination, set.weights, set.clip) =
         (Examination::Neighbours, Weights::Marginal, Some(3.0));
     (set.seed, set.folds, set.passes, set.draws, set.window) = (9, 3, 7, 25, 2);
+    set.grid = 2;
     (set.confidence, set.estimators) = (0.8, rankope::Estimators::ALL);
     (set.metric, set.curve) = (Metric::Custom(&[1.0, 0.5, 0.25]), &[1.0, 0.5, 0.3, 0.2, 0.1]);
     let mut dcg = Options::default();
@@ -35,7 +36,7 @@ fn flags_reach_the_library_and_its_numbers_come_back_to_the_bit() {
         ("--metric dcg --estimator sips,rips", dcg),
         (
             "--examination neighbours --weights marginal --clip 3 --seed 9 --folds 3 --passes 7 --draws 25 \
-             --window 2 --confidence 0.8 --estimator all --metric 1,0.5,0.25 --curve 1,0.5,0.3,0.2,0.1",
+             --window 2 --grid 2 --confidence 0.8 --estimator all --metric 1,0.5,0.25 --curve 1,0.5,0.3,0.2,0.1",
             set,
         ),
     ] {
@@ -53,6 +54,15 @@ fn flags_reach_the_library_and_its_numbers_come_back_to_the_bit() {
         }
         assert_same(&found["logged"], report.logged);
         assert_same(&found["lift"], report.lift);
+        for json in [&found, &found["targets"][0]] {
+            assert_same(&json["relative_lift"], report.relative_lift.unwrap());
+            let (parts, own) = (&json["uncertainty"], report.uncertainty);
+            let parts = ["sampling", "fit", "model"].map(|key| number(&parts[key]));
+            assert_eq!(parts, [own.sampling, own.fit, own.model]);
+            assert_eq!(json["ab_equivalent"].as_f64(), report.ab_equivalent);
+            assert_eq!(json["impressions_needed"].as_f64(), report.impressions_needed);
+        }
+        assert_eq!(codes(&found, "notes"), Vec::from_iter(report.notes().map(|n| n.name())));
         assert_eq!(found["recommended"], report.recommended.name());
         assert_eq!(found["examination"].as_str(), report.fit.map(|fit| fit.examination.name()));
         assert_eq!(codes(&found, "warnings"), Vec::from_iter(report.warnings().map(|w| w.name())));
@@ -80,7 +90,7 @@ fn the_command_that_simulate_prints_recovers_its_true_value() {
         "model-error",
         "lift",
         "Examination",
-        "chosen",
+        "held-out log-likelihood",
         "Effective slots",
         "Columns used",
     ] {
@@ -172,6 +182,15 @@ fn bad_usage_exits_with_2_and_lists_the_choices_before_any_log_is_read() {
         ("evaluate no.csv --target empirical", "egreedy:EPS"),
         ("evaluate no.csv --target egreedy:1.5", "from 0 to 1"),
         ("evaluate no.csv --logging softmax:0", "deterministic"),
+        ("evaluate no.csv --logging shuffle:0", "K from 1"),
+        ("evaluate no.csv --target swap:2", "P from 0 to 1"),
+        ("evaluate no.csv --logging greedy --logging uniform", "NAME=POLICY for each"),
+        ("evaluate no.csv --logging a=greedy --logging uniform", "NAME=POLICY for each"),
+        ("evaluate no.csv --logging a=greedy --logging a=uniform", "`a` is named twice"),
+        ("evaluate no.csv --logging a=empirical", "cannot be empirical"),
+        ("evaluate no.csv --logging =greedy", "logger column"),
+        ("evaluate no.csv --grid 0", "--grid"),
+        ("fit no.csv --grid 70000", "--grid: a row must have at most 65,535"),
         ("evaluate no.csv --clip 0.5", "at least 1"),
         ("evaluate no.csv --confidence 95", "from 0.5 to 0.9999"),
         ("evaluate no.csv --folds 1", "from 2 to 20"),

@@ -87,11 +87,11 @@ fn a_fault_at_the_end_of_a_stream_voids_the_result() {
     let line = 2 + rows(&log).iter().rposition(|row| row[POSITION] == "1").unwrap();
     for flags in ["", "--model model"] {
         folder.refuses(&format!("evaluate apart.csv {SMALL} {flags}"), 1, &["line 30002"]);
-        let place = format!("impossible.csv, line {line}: --logging softmax:1");
+        let place = format!("impossible.csv, line {line}: the logger was inferred to be softmax:1");
         folder.refuses(
             &format!("evaluate impossible.csv {SMALL} {flags} --report r.html"),
             1,
-            &[&place],
+            &[&place, "--logging deterministic"],
         );
     }
     assert_eq!(folder.names(), ["apart.csv", "impossible.csv", "log.csv", "model"]);

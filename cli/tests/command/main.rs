@@ -2,11 +2,14 @@
 
 mod browser;
 mod contract;
+mod decision;
 mod frozen;
 mod large;
+mod loggers;
 mod manual;
 mod messy;
 #[cfg(target_os = "linux")]
 mod output;
 mod real;
+mod shop;
 mod support;

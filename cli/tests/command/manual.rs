@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use rankope::{Caveat, Warning};
+use rankope::{Caveat, Note, Warning};
 use serde_json::Value;
 
 use crate::support::*;
@@ -52,8 +52,9 @@ fn every_warning_has_a_row_with_its_trigger_and_remedy_and_no_other_does() {
     assert_eq!(listed, given);
 
     let both = manual + &page("files.md");
-    let caveats = Caveat::ALL.iter().map(|caveat| caveat.name().to_owned());
-    for code in all_after("remark(").into_iter().chain(all_after("notes.list(")).chain(caveats) {
+    let caveats = Caveat::ALL.iter().map(|caveat| caveat.name());
+    let named = caveats.chain(Note::ALL.iter().map(|note| note.name())).map(String::from);
+    for code in all_after("remark(").into_iter().chain(all_after("notes.list(")).chain(named) {
         assert!(both.contains(&format!("`{code}`")), "{code} is not explained");
     }
 }
@@ -159,7 +160,7 @@ mod tutorial {
         let top_lift = number(&top["target"]["value"]) - number(&top["logged"]["value"]);
         assert!(top_lift > 0.5 * number(&found["lift"]["value"]));
         assert!(number(&found["diagnostics"]["unsupported_share"]) < 0.01);
-        assert_eq!(found["examination"], "attention");
+        assert_eq!(found["examination"], "full");
 
         let both = folder.json("evaluate log.csv --target greedy --target egreedy:0.2");
         let difference = &both["differences"][0];
@@ -168,7 +169,10 @@ mod tutorial {
 
         folder.ok("simulate cold.csv --temperature 0.1");
         let cold = folder.json("evaluate cold.csv --target egreedy:0.2");
-        assert_eq!(cold["verdict"], "cannot-tell");
-        assert_eq!(codes(&cold, "warnings"), ["unsupported-exposure"]);
+        let (cold_low, cold_high) = ends(&cold["estimates"]["ed-dr"]);
+        assert!(
+            (cold_low..cold_high).contains(&truth) && cold_high - cold_low > 3.0 * (high - low)
+        );
+        assert_eq!(codes(&cold, "notes"), ["extrapolated"]);
     }
 }

@@ -127,7 +127,7 @@ fn without_real_propensities_there_is_no_confident_interval() {
             &["logging_score", "--logging empirical", "--logging deterministic"],
         );
         for (logging, code) in
-            [("empirical", "empirical-logger"), ("deterministic", "deterministic-logger")]
+            [("empirical", "empirical-logger"), ("deterministic", "curve-unidentified")]
         {
             assert!(
                 codes(&folder.json(&format!("{none} --logging {logging}")), "warnings")

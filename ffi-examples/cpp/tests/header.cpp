@@ -214,6 +214,45 @@ static void errors() {
 #endif
 }
 
+static void loggers() {
+    Workspace scratch;
+    const double three[] = {3, 2, 1};
+    std::array<double, 3> top;
+    CHECK(reach(shuffle_top(three, 2), 3, {}, top, scratch) && near(top[1], 0.5) && top[2] == 0);
+    CHECK(reach(swap_pairs(three, 0.5), 3, {}, top, scratch) && near(top[1], 0.25) && top[2] == 0);
+
+    Options iips;
+    iips.estimators = 1u << RANKOPE_ESTIMATOR_IIPS;
+    Report alone = evaluate(LOG.log, LOG.logging, LOG.target, iips).value();
+    CHECK(alone.has_relative_lift &&
+          near(alone.relative_lift.value, alone.lift.value / alone.logged.value));
+    const Policy both[] = {uniform(), LOG.logging};
+    std::vector<uint8_t> served(LOG.log.slot_offsets.len - 1, 1);
+    Policy mixed = several(both, served);
+    CHECK(detail::has_plackett_luce(mixed) && !detail::has_plackett_luce(several({}, served)));
+    CHECK(near(evaluate(LOG.log, mixed, LOG.target, iips).value().value.value, alone.value.value));
+    CHECK(refused(evaluate(LOG.log, as_shown(three), LOG.target), RANKOPE_ERROR_POLICY, "logging"));
+
+    // Scores by which every list is sorted, if a gap held none of its candidates.
+    std::vector<double> scores(std::size(abi_log_items));
+    for (size_t i = 0; i < served.size(); i++)
+        for (size_t s = abi_log_slot_offsets[i]; s < abi_log_slot_offsets[i + 1]; s++)
+            scores[abi_log_candidate_offsets[i] + abi_log_shown[s]] = 1.0 / abi_log_positions[s];
+    Log sorted = LOG.log;
+    sorted.gaps = RANKOPE_GAPS_FOREIGN;
+    FoundLogger found = find_logger(sorted, scores, LOG.target).value();
+    CHECK(found.explained && found.sorted_share == 1 && found.policy.scores.data == scores.data());
+    CHECK(found.policy.kind == RANKOPE_POLICY_EPSILON_GREEDY && found.policy.epsilon == 0);
+    CHECK(refused(find_logger(LOG.log, three, LOG.target), RANKOPE_ERROR_POLICY));
+
+    std::vector<uint32_t> codes;
+    alone.notes = 1u << RANKOPE_NOTE_EXTRAPOLATED;
+    for_each_note(alone, [&](uint32_t code, const char *text) {
+        if (text) codes.push_back(code);
+    });
+    CHECK(codes == std::vector<uint32_t>{RANKOPE_NOTE_EXTRAPOLATED});
+}
+
 int main() {
     bool vectors = rankope_vector_unit_available(RANKOPE_VECTOR_UNIT_BASELINE);
     for (uint32_t unit : {RANKOPE_VECTOR_UNIT_AUTO, RANKOPE_VECTOR_UNIT_SCALAR})
@@ -221,6 +260,7 @@ int main() {
             test(unit, unit == RANKOPE_VECTOR_UNIT_SCALAR || !vectors);
     accumulators();
     errors();
+    loggers();
 #if __cplusplus >= 202002L
     Policy part = greedy(std::span(abi_scores).subspan(2));
     CHECK(part.scores.data == abi_scores + 2 && part.scores.len == 4);

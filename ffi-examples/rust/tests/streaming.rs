@@ -22,7 +22,7 @@ fn the_model_credits_the_item_that_users_want() -> rankope::Result<()> {
     let rankers = Rankers::new(Policy::UNIFORM, &targets);
     let live = (N / 2..N).map(|i| (part(i, 1), rankers));
     let largest = rankers.dimensions(&part(0, 1));
-    let report = fit_and_stream(&part(0, N / 2), live, (&largest, &rankers), &mut [0; 16384])?;
+    let report = fit_and_stream(&part(0, N / 2), live, (&largest, &rankers), &mut [0; 32768])?;
 
     assert_eq!((report.recommended, report.impressions), (Estimator::EdDr, 50));
     // Every list earns exactly one click, in any order.

@@ -1,24 +1,64 @@
-//! What a fit learns from a log without looking at its clicks: the items, and the features' scales.
+//! What a fit learns from a log without looking at its clicks: the ids, and the inputs' scales.
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::log::{Dimensions, Log};
-use crate::math::{index::Index, product, total};
-use crate::model::inputs::{RankerFeatures, RankerInputs};
-use crate::model::layout::{FEW_ITEMS, FREQUENT, Layout};
+use super::ids::{Counter, Ids};
+use super::order::OrderFit;
+use crate::error::Result;
+use crate::log::{Dimensions, Impression, Log};
+use crate::math::random::{combine, scale};
+use crate::math::sketch::{self, Sketch, normal_score};
+use crate::math::{ridge::Ridge, total};
+use crate::model::inputs::{Encoder, Encoding, RankerFeatures};
+use crate::model::layout::{Layout, Sizes};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
 
-const UNDERSTATED: Error =
-    Error::new(ErrorKind::Log, "distinct_items", "the log shows more items than that");
+/// A sketch is made of this many candidates from each of this many impressions, at most.
+const SKETCHED: [usize; 2] = [16, 1024];
 
 pub(crate) struct Design<'w> {
     pub(crate) layout: Layout,
-    /// Each column's centre and reciprocal spread: the context, and then the features.
-    pub(crate) scaling: &'w mut [f64],
-    moments: &'w mut [f64],
-    index: Index<'w>,
-    /// By the index's number.
-    rows: &'w mut [u32],
+    pub(crate) ids: Ids<'w>,
+    /// See [`FitSummary::disorder`](crate::FitSummary).
+    pub(super) disorder: f64,
+    sketches: &'w mut [Sketch<f64>],
+    agreement: &'w mut [f64],
+    order: &'w mut [f64],
+    scaling: &'w mut [[f64; 2]],
+}
+
+/// The memory that [`Design::survey`] needs while it runs.
+pub(super) struct Survey<'w> {
+    pub(super) features: RankerFeatures<'w>,
+    moments: &'w mut [Moments],
+    sample: &'w mut [f64],
+    sorted: &'w mut [u32],
+    counter: Counter<'w>,
+    order: OrderFit<'w>,
+}
+
+impl<'w> Survey<'w> {
+    pub(super) fn carve(
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        layout: &Layout,
+        queries: bool,
+    ) -> Self {
+        let (Sizes { inputs, groups, .. }, sketches) =
+            (layout.sizes, layout.sizes.inputs.sketches(d.feature_width));
+        let sample = if sketches == 0 { 0 } else { d.candidates.min(SKETCHED[0] * SKETCHED[1]) };
+        Self {
+            features: RankerFeatures::carve(arena, d, inputs),
+            moments: arena.take(total([d.context_width, layout.feature_width])),
+            sample: arena.take(sample),
+            sorted: arena.take(sample),
+            counter: Counter::carve(arena, if queries && groups > 0 { d.slots } else { 0 }),
+            order: OrderFit::carve(
+                arena,
+                d,
+                if inputs.encoding == Encoding::Hidden { sketches } else { 0 },
+            ),
+        }
+    }
 }
 
 /// The count, first value, sum and sum of squares about that value, least and greatest.
@@ -46,79 +86,122 @@ fn centre_and_scale([count, origin, sum, squares, least, most]: Moments) -> [f64
 }
 
 impl<'w> Design<'w> {
-    pub(super) fn carve(
-        arena: &mut Arena<'w>,
-        d: &Dimensions,
-        ranker_inputs: RankerInputs,
-    ) -> Self {
-        let layout = Layout::bound(d, ranker_inputs);
-        let columns = total([layout.context_width, layout.feature_width]);
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, layout: Layout) -> Self {
+        let (inputs, groups) = (layout.sizes.inputs, layout.sizes.groups);
+        let sketches = inputs.sketches(d.feature_width);
         Self {
             layout,
-            scaling: arena.take(product([2, columns])),
-            moments: arena.take(product([6, columns])),
-            index: Index::carve(arena, d.items),
-            rows: arena.take(d.items),
+            ids: Ids::carve(arena, d.items, groups),
+            disorder: 0.0,
+            sketches: arena.take(sketches),
+            agreement: arena.take(inputs.sketched_rankers()),
+            order: arena.take(if inputs.encoding == Encoding::Hidden { sketches } else { 0 }),
+            scaling: arena.take(total([d.context_width, layout.feature_width])),
         }
     }
 
-    /// Shrinks the layout to the items that the log holds.
-    pub(super) fn survey(
+    pub(crate) fn encoder(&self) -> Encoder<'_, f64> {
+        let Self { sketches, agreement, order, scaling, .. } = self;
+        Encoder { sketches, agreement, order, scaling }
+    }
+
+    /// Makes `features` those of the impression.
+    pub(crate) fn encode(
+        &self,
+        features: &mut RankerFeatures<'_>,
+        rankers: Option<&Rankers<'_>>,
+        impression: &Impression<'_>,
+    ) {
+        features.read(rankers, impression);
+        features.encode(&self.encoder(), impression);
+    }
+
+    /// Sketches each column over all candidates, since a target may show any of them.
+    fn sketch(&mut self, log: &Log<'_>, rankers: Option<&Rankers<'_>>, survey: &mut Survey<'_>) {
+        for (column, sketch) in self.sketches.iter_mut().enumerate() {
+            let mut len = 0;
+            for impression in log.sample(SKETCHED[1]) {
+                let count = impression.candidates.len();
+                // Candidates often come in the logger's order, so they are taken evenly, from a random start.
+                let (step, start) =
+                    (count.div_ceil(SKETCHED[0]).max(1), combine(0, impression.index as u64));
+                survey.features.read(rankers, &impression);
+                for a in (scale(start, step)..count).step_by(step) {
+                    survey.sample[len] =
+                        survey.features.sketched::<f64>(&[], &impression, column)(a);
+                    len += 1;
+                }
+            }
+            *sketch = sketch::of(&survey.sample[..len], survey.sorted);
+        }
+    }
+
+    /// Regresses each ranker's normal scores on those of the first.
+    fn compare_rankers(
         &mut self,
         log: &Log<'_>,
         rankers: Option<&Rankers<'_>>,
-        ranker_features: &mut RankerFeatures<'_>,
-    ) -> Result<()> {
-        let bound = self.layout;
-        let (context, features) = self.moments.as_chunks_mut().0.split_at_mut(bound.context_width);
+        survey: &mut Survey<'_>,
+    ) {
+        let first = self.sketches.len() - self.agreement.len();
+        for (ranker, agreement) in self.agreement.iter_mut().enumerate().skip(1) {
+            let mut regression = Ridge::new();
+            for impression in log.sample(SKETCHED[1]) {
+                survey.features.read(rankers, &impression);
+                let score = |column, a| {
+                    normal_score(
+                        &self.sketches[column],
+                        survey.features.sketched::<f64>(&[], &impression, column)(a),
+                    )
+                };
+                for a in (0..impression.candidates.len())
+                    .step_by(impression.candidates.len().div_ceil(SKETCHED[0]).max(1))
+                {
+                    regression.add(&[1.0, score(first, a)], score(first + ranker, a));
+                }
+            }
+            *agreement = regression.solve()[1];
+        }
+    }
+
+    fn scale(&mut self, log: &Log<'_>, rankers: Option<&Rankers<'_>>, survey: &mut Survey<'_>) {
+        let (context, inputs) = survey.moments.split_at_mut(self.layout.sizes.context_width);
         for impression in log.impressions().filter(|impression| !impression.shown.is_empty()) {
             for (moments, &x) in context.iter_mut().zip(impression.context) {
                 note(moments, x.into());
             }
-            ranker_features.read(rankers, &impression);
-            for (column, moments) in features.iter_mut().enumerate() {
-                for &a in impression.shown {
-                    note(moments, ranker_features.feature(&impression, a as usize, column));
-                }
-            }
-            for &key in impression.shown.iter().filter_map(|&a| impression.items.get(a as usize)) {
-                self.rows[self.index.insert(key).ok_or(UNDERSTATED)?] += 1;
+            self.encode(&mut survey.features, rankers, &impression);
+            for (column, moments) in inputs.iter_mut().enumerate() {
+                let values = survey.features.column(self.sketches, &impression, column);
+                impression.shown.iter().for_each(|&a| note(moments, values(a as usize)));
             }
         }
-        for (scaling, &moments) in
-            self.scaling.as_chunks_mut().0.iter_mut().zip(self.moments.as_chunks().0)
-        {
-            *scaling = centre_and_scale(moments);
+        self.scaling
+            .iter_mut()
+            .zip(&*survey.moments)
+            .for_each(|(scaling, &of)| *scaling = centre_and_scale(of));
+    }
+
+    /// Learns it all, and shrinks the layout to what the log holds.
+    pub(super) fn survey(
+        &mut self,
+        log: &Log<'_>,
+        rankers: Option<&Rankers<'_>>,
+        survey: &mut Survey<'_>,
+    ) -> Result<()> {
+        let mut sizes = self.layout.sizes;
+        self.ids.number_items(log, &mut sizes)?;
+        self.ids.number_groups(log, &mut survey.counter, &mut sizes);
+        self.layout = Layout::new(sizes);
+        self.sketch(log, rankers, survey);
+        self.compare_rankers(log, rankers, survey);
+        if sizes.inputs.encoding == Encoding::Hidden {
+            let (sketches, agreement) = (&*self.sketches, &*self.agreement);
+            let encoder = Encoder { sketches, agreement, order: &[], scaling: &[] };
+            self.disorder =
+                survey.order.fit(log, rankers, &mut survey.features, &encoder, self.order)?;
         }
-        let items = self.index.keys().len();
-        let counts = &mut self.rows[..items];
-        let mut least = if items <= FEW_ITEMS { 1 } else { FREQUENT as u64 };
-        while counts.iter().filter(|&&count| u64::from(count) >= least).count() >= bound.rows {
-            least *= 2;
-        }
-        let mut rows = 0;
-        for count in counts {
-            let frequent = u32::from(u64::from(*count) >= least);
-            rows += frequent;
-            *count = rows * frequent;
-        }
-        let sizes = [bound.positions, items + 1, rows as usize + 1];
-        self.layout =
-            Layout::new([bound.context_width, bound.log_features()], bound.ranker_inputs, sizes);
+        self.scale(log, rankers, survey);
         Ok(())
-    }
-
-    pub(crate) fn rows(&self) -> &[u32] {
-        self.rows
-    }
-
-    pub(crate) fn keys(&self) -> &[u64] {
-        self.index.keys()
-    }
-
-    /// An item's number and its row of slopes.
-    #[inline]
-    pub(crate) fn locate(&self, key: u64) -> (usize, usize) {
-        self.index.get(key).map_or((0, 0), |number| (number + 1, self.rows[number] as usize))
     }
 }

@@ -1,15 +1,13 @@
 //! What every method of fitting works with: a solver, an objective, and the folds.
 
 use super::harvest::{self, Start};
-use super::objective::Likelihood;
+use super::objective::{Likelihood, Room};
 use super::settings::{Sets, Settings};
-use crate::error::{Result, limit};
+use crate::error::Result;
 use crate::log::Dimensions;
-use crate::math::lbfgs::{Lbfgs, Stop, Tolerance};
+use crate::math::lbfgs::{Lbfgs, NOT_FINITE, Stop, Tolerance};
 use crate::model::{inputs::RankerInputs, summary::FitSummary};
 use core::ops::Range;
-
-pub(super) const NOT_FINITE: crate::Error = limit("fit", "it met a number that is not finite");
 
 /// A way to fit a click model: the published one, or the recommended one.
 pub(crate) trait Method: Sync {
@@ -17,8 +15,8 @@ pub(crate) trait Method: Sync {
     fn ranker_inputs(&self, offered: RankerInputs) -> RankerInputs;
     /// What deals the impressions into folds. Without it they take turns.
     fn salt(&self, seed: u64) -> Option<u64>;
-    /// How many labels its losses keep.
-    fn labels(&self, d: &Dimensions) -> usize;
+    /// The memory of its objective, for `len` parameters.
+    fn room(&self, d: &Dimensions, len: usize) -> Room;
     /// Fills the sets that the settings use, and leaves the objective at the model that they hold.
     fn fit(
         &self,
@@ -32,11 +30,8 @@ pub(crate) struct FoldFitter<'a> {
     pub(super) solver: Lbfgs<'a>,
     pub(super) objective: Likelihood<'a>,
     pub(super) settings: &'a Settings<'a>,
-    pub(super) d: &'a Dimensions,
     /// Where each fold's lists start.
     pub(super) starts: &'a [usize],
-    /// Whether some target has no rankings to average examination over.
-    pub(super) ranking_free: bool,
 }
 
 impl FoldFitter<'_> {
@@ -75,8 +70,8 @@ impl FoldFitter<'_> {
     pub(super) fn trace_curve(&mut self, [parameters, curve]: [&mut [f64]; 2]) {
         let (table, [counts, _]) = (self.objective.table, self.solver.scratch());
         counts.fill(0.0);
-        self.objective.predict(parameters, &mut |slot, _, e| {
-            curve[usize::from(table.place[slot])] += e * table.weight(slot);
+        self.objective.predict(parameters, &mut |slot, predicted| {
+            curve[usize::from(table.place[slot])] += predicted.examination * table.weight(slot);
             counts[usize::from(table.place[slot])] += table.weight(slot);
         });
         let top = counts.iter().position(|&count| count > 0.0);

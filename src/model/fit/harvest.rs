@@ -46,7 +46,7 @@ pub(super) fn start(
     let level = (start.level)(top_rate);
     let highest = curve.iter().fold(0.0, |most: f64, &e| most.max(e));
     let mut relative = 1.0;
-    for place in 0..layout.positions {
+    for place in 0..layout.sizes.positions {
         if place > top {
             // One pseudo-click holds a thin position to the one above it.
             let harvested = (first[POSITION + place] + relative) / (second[POSITION + place] + 1.0);
@@ -72,5 +72,5 @@ pub(super) fn items_move(table: &Table<'_>, layout: &Layout, seen: &mut [f64]) -
         moved += if *first == place { 0.0 } else { table.weight(slot) };
         all += table.weight(slot);
     }
-    layout.positions == 1 || (layout.items > 1 && moved >= 0.01 * all + 2.0)
+    layout.sizes.positions == 1 || (layout.sizes.items > 1 && moved >= 0.01 * all + 2.0)
 }

@@ -1,33 +1,37 @@
 //! Fitting click models, on the whole log and with each fold held out.
 
 pub(crate) mod design;
+mod evidence;
 pub(crate) mod fitter;
 mod harvest;
-mod maximum;
+mod ids;
+pub(crate) mod information;
+mod noise;
 pub(crate) mod objective;
+mod order;
 pub(crate) mod pass;
 pub(crate) mod prior;
 pub(crate) mod published;
-pub(crate) mod selection;
+pub(crate) mod recommended;
 pub(crate) mod settings;
 pub(crate) mod table;
 #[cfg(all(test, feature = "alloc"))]
 mod tests;
 
 use super::forecast::{ClickModel, Forecast};
-use super::inputs::{RankerFeatures, RankerInputs};
-use super::layout::{Layout, Term};
-use super::{predictor::Predictor, summary::FitSummary};
+use super::inputs::{Encoding, RankerInputs};
+use super::layout::{Layout, Sizes};
+use super::{Examination, predictor::Predictor, summary::FitSummary};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::{index::Index, lbfgs::Lbfgs, random::combine};
 use crate::policy::{Policy, Rankers};
-use crate::runtime::{Host, arena::Arena, shards::ShardSum};
-use design::Design;
+use crate::runtime::{Host, arena::Arena};
+use design::{Design, Survey};
 use fitter::{FoldFitter, Method};
 use objective::{Likelihood, Memory};
 use settings::{MAX_FOLDS, Sets, Settings};
-use {pass::Chunk, prior::Prior, table::Table};
+use {prior::Prior, table::Table};
 
 /// The most kinds of equal slot that are merged.
 const MOST_CELLS: usize = 1 << 16;
@@ -76,6 +80,7 @@ impl Folds<'_> {
 pub(crate) struct Fitted<'w> {
     pub(crate) design: Design<'w>,
     pub(crate) summary: FitSummary,
+    /// The prior that an interval allows for.
     pub(crate) prior: Prior,
     /// Its lists are in order of fold.
     pub(crate) table: Table<'w>,
@@ -96,9 +101,10 @@ impl Fit<'_> {
         arena: &mut Arena<'w>,
         d: &Dimensions,
         layout: &Layout,
-    ) -> (RankerFeatures<'w>, Index<'w>) {
+        queries: bool,
+    ) -> (Survey<'w>, Index<'w>) {
         let cells = if self.settings.merges(layout) { d.slots.min(MOST_CELLS) } else { 0 };
-        (RankerFeatures::carve(arena, d, layout.ranker_inputs), Index::carve(arena, cells))
+        (Survey::carve(arena, d, layout, queries), Index::carve(arena, cells))
     }
 
     fn carve_solver<'w>(
@@ -108,29 +114,50 @@ impl Fit<'_> {
         len: usize,
         threads: usize,
     ) -> (Lbfgs<'w>, Memory<'w>) {
-        let bytes = Arena::measure(|arena| Chunk::carve(arena, d.max_slots));
-        let (shards, labels) =
-            (ShardSum::carve(arena, len, bytes, threads), arena.take(self.method.labels(d)));
-        (Lbfgs::carve(arena, len), Memory(shards, labels, Chunk::carve(arena, d.max_slots)))
+        let room = self.method.room(d, len);
+        (Lbfgs::carve(arena, len, room.block), Memory::carve(arena, d, room, threads))
+    }
+
+    fn layout(&self, d: &Dimensions, offered: RankerInputs) -> Layout {
+        Layout::new(Sizes {
+            grid: self.settings.grid,
+            ..Sizes::bound(d, self.method.ranker_inputs(offered))
+        })
     }
 
     /// The largest layout that a log of these sizes can need.
     pub(crate) fn bound(&self, d: &Dimensions) -> Layout {
-        Layout::bound(d, self.method.ranker_inputs(RankerInputs::most(d)))
+        self.layout(d, RankerInputs::most(d))
     }
 
     /// The bytes that the models keep, and those that [`Self::run`] needs besides while it runs.
     pub(crate) fn sizes(&self, d: &Dimensions, threads: usize) -> [usize; 2] {
         // The log may offer fewer ranker features than the bound, and so allow merging.
-        let (layout, bare) = (self.bound(d), Layout::bound(d, RankerInputs::default()));
+        let (layout, bare) = (self.bound(d), self.layout(d, RankerInputs::offered(None)));
         let kept = Arena::measure(|arena| {
-            Design::carve(arena, d, layout.ranker_inputs);
+            Design::carve(arena, d, layout);
             Table::carve(arena, d, &layout, self.settings.merges(&bare));
             Sets::carve(arena, &layout, &self.settings);
         });
-        let preparing = |layout| Arena::measure(|arena| self.carve_preparation(arena, d, layout));
+        let preparing =
+            |layout| Arena::measure(|arena| self.carve_preparation(arena, d, layout, true));
         let solving = Arena::measure(|arena| self.carve_solver(arena, d, layout.len, threads));
         [kept, solving.max(preparing(&layout)).max(preparing(&bare))]
+    }
+
+    /// What `Auto` stands for.
+    fn examination(&self, d: &Dimensions, rankers: Option<&Rankers<'_>>) -> Examination {
+        let mut targets = rankers.iter().flat_map(|rankers| rankers.targets);
+        let listed =
+            d.max_slots > 1 && !targets.any(|target| matches!(target, Policy::Marginals { .. }));
+        match self.settings.examination {
+            Examination::Auto if listed => Examination::Full,
+            Examination::Auto if d.context_width > 0 && d.max_position > 1 => {
+                Examination::Contextual
+            }
+            Examination::Auto => Examination::Position,
+            named => named,
+        }
     }
 
     pub(crate) fn run<'w>(
@@ -140,22 +167,27 @@ impl Fit<'_> {
         rankers: Option<&Rankers<'_>>,
         host: &Host<'_>,
     ) -> Result<Fitted<'w>> {
-        let (Self { method, settings }, d) = (self, log.dimensions());
-        let inputs = method.ranker_inputs(rankers.map(RankerInputs::offered).unwrap_or_default());
-        let mut design = Design::carve(arena, &d, inputs);
-        let mut table = Table::carve(arena, &d, &design.layout, settings.merges(&design.layout));
+        let (Self { method, settings }, d, mut offered) =
+            (self, log.dimensions(), RankerInputs::offered(rankers));
+        if rankers.is_some_and(|rankers| order::is_hidden(log, rankers)) {
+            offered.encoding = Encoding::Hidden;
+        }
+        let layout = self.layout(&d, offered);
+        let mut design = Design::carve(arena, &d, layout);
+        let mut table = Table::carve(arena, &d, &layout, settings.merges(&layout));
         arena.check()?;
         let (count, clusters) = (settings.folds.max(1), log.columns().clusters);
         let folds = Folds { count, clusters, salt: method.salt(settings.seed) };
         let mut scratch = arena.scope();
-        let (mut features, mut cells) = self.carve_preparation(&mut scratch, &d, &design.layout);
+        let (mut survey, mut cells) =
+            self.carve_preparation(&mut scratch, &d, &layout, !log.columns().queries.is_empty());
         scratch.check()?;
-        design.survey(log, rankers, &mut features)?;
+        design.survey(log, rankers, &mut survey)?;
         let starts = folds.deal(log, host, &mut |impression| {
-            features.read(rankers, impression);
-            table.push(&design, impression, &features);
+            design.encode(&mut survey.features, rankers, impression);
+            table.push(&design, impression, &survey.features);
         })?;
-        if settings.merges(&design.layout) {
+        if settings.merges(&layout) {
             table.merge_equal(&mut cells);
         }
         let mut sets = Sets::carve(arena, &design.layout, settings);
@@ -163,22 +195,18 @@ impl Fit<'_> {
         let mut scratch = arena.scope();
         let (solver, memory) = self.carve_solver(&mut scratch, &d, design.layout.len, host.threads);
         scratch.check()?;
-        let mut summary = FitSummary::new(settings.examination, log.len());
-        let targets = rankers.map_or(&[][..], |rankers| rankers.targets);
-        let ranking_free = targets.iter().any(|target| matches!(target, Policy::Marginals { .. }));
-        let objective = Likelihood::new(&table, &design, host, memory);
-        let mut fitter =
-            FoldFitter { solver, objective, settings, d: &d, starts: &starts, ranking_free };
-        summary.identified =
-            harvest::items_move(&table, &design.layout, fitter.solver.scratch()[0])
-                || !settings.curve.is_empty();
+        let objective = Likelihood::new(&table, &design.layout, host, memory);
+        let mut fitter = FoldFitter { solver, objective, settings, starts: &starts };
+        let mut summary = FitSummary::new(self.examination(&d, rankers), log.len());
+        (summary.disorder, summary.scored) = (design.disorder, layout.sizes.inputs.logging);
+        let moving = harvest::items_move(&table, &design.layout, fitter.solver.scratch()[0]);
+        summary.identified = moving || !settings.curve.is_empty();
         method.fit(&mut fitter, &mut sets, &mut summary)?;
         for set in settings.used() {
             fitter.hold_out(set);
             fitter.trace_curve(sets.set_mut(set));
         }
         let prior = fitter.objective.prior;
-        summary.item_prior = prior.spread[Term::Bias as usize];
         Ok(Fitted { design, summary, prior, table, sets, folds })
     }
 }
@@ -186,19 +214,19 @@ impl Fit<'_> {
 /// Each impression is forecast by the model that never saw it.
 impl ClickModel for Fitted<'_> {
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (fold, layout) = (self.folds.of(impression.index), &self.design.layout);
+        let (Self { design, summary, sets, .. }, fold) = (self, self.folds.of(impression.index));
+        let (layout, encoder, curve) = (&design.layout, design.encoder(), sets.curve(fold));
         let predictor = |parameters| Predictor {
             layout,
-            summary: &self.summary,
-            scaling: self.design.scaling.as_chunks().0,
+            summary,
+            encoder,
             parameters,
-            curve: self.sets.curve(fold),
-            locate: |key| self.design.locate(key),
+            curve,
+            directory: &design.ids,
         };
         if !out.regression.is_empty() {
-            predictor(&self.sets.spare[fold * layout.len..][..layout.len])
-                .regress(impression, out)?;
+            predictor(&sets.regressions[fold * sets.len..][..sets.len]).regress(impression, out)?;
         }
-        predictor(self.sets.parameters(fold)).forecast(impression, out)
+        predictor(sets.parameters(fold)).forecast(impression, out)
     }
 }

@@ -1,23 +1,25 @@
 //! The objective of every fit: a loss on each slot, summed over shards, and a prior.
 
-use super::pass::{Chunk, Output, Pass, loss::Clicks, loss::Loss};
-use super::{design::Design, prior::Prior, table::Table};
+use super::pass::{Chunk, Output, Pass, Prediction, loss::Clicks, loss::Loss};
+use super::{information::Information, prior::Prior, table::Table};
 use crate::error::Result;
-use crate::math::{lbfgs::Objective, logit};
+use crate::log::Dimensions;
+use crate::math::{curvature::Curvature, lbfgs::Objective};
 use crate::model::Examination;
-use crate::model::layout::{GAMMA, Layout, TYPICAL, TYPICAL_LOGIT, Term, Terms};
+use crate::model::layout::{Layout, Term, Terms};
 use crate::runtime::{Host, arena::Arena, shards::ShardSum};
 use core::ops::Range;
 
 pub(crate) struct Likelihood<'a> {
     pub(crate) table: &'a Table<'a>,
     pub(crate) layout: &'a Layout,
-    /// Each item's row, from item 1 on; 0 for a rare one.
-    rows: &'a [u32],
     pub(crate) host: &'a Host<'a>,
     pub(crate) shards: ShardSum<'a>,
     /// Per slot, for the losses that have labels other than the clicks.
     pub(crate) labels: &'a mut [f32],
+    /// Per slot: see [`super::noise`]. It counts only while `noisy`.
+    pub(super) noise: &'a mut [f32],
+    pub(super) noisy: bool,
     /// The lists that count.
     pub(crate) lists: [Range<usize>; 2],
     /// The terms that the model has, and those of them that may move.
@@ -27,39 +29,72 @@ pub(crate) struct Likelihood<'a> {
     pub(crate) loss: &'a dyn Loss,
     /// Takes the place of `loss` for one evaluation.
     pub(super) opening: Option<&'a dyn Loss>,
+    /// As it was last measured.
+    pub(super) information: Information<'a>,
     chunk: Chunk<'a>,
 }
 
-/// A [`Likelihood`]'s memory: for the shards, the labels, and predictions on the calling thread.
-pub(crate) struct Memory<'w>(
-    pub(crate) ShardSum<'w>,
-    pub(crate) &'w mut [f32],
-    pub(crate) Chunk<'w>,
-);
+/// A [`Likelihood`]'s memory.
+pub(crate) struct Memory<'w> {
+    shards: ShardSum<'w>,
+    labels: &'w mut [f32],
+    noise: &'w mut [f32],
+    information: Information<'w>,
+    chunk: Chunk<'w>,
+}
+
+/// How much of it there is: the parameters, those of the curvature's block, the labels, the noise,
+/// and the
+/// bytes of a thread's scratch if a chunk's are too few.
+#[derive(Clone, Copy)]
+pub(crate) struct Room {
+    pub(crate) len: usize,
+    pub(crate) block: usize,
+    pub(crate) labels: usize,
+    pub(crate) noise: usize,
+    pub(crate) scratch: usize,
+}
+
+impl<'w> Memory<'w> {
+    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, room: Room, threads: usize) -> Self {
+        let bytes = Arena::measure(|arena| Chunk::carve(arena, d.max_slots)).max(room.scratch);
+        Self {
+            shards: ShardSum::carve(arena, room.len, bytes, threads),
+            labels: arena.take(room.labels),
+            noise: arena.take(room.noise),
+            information: Information::carve(arena, d, room.len, room.block),
+            chunk: Chunk::carve(arena, d.max_slots),
+        }
+    }
+}
 
 impl<'a> Likelihood<'a> {
     /// That of the clicks on all lists, under the position model.
     pub(crate) fn new(
         table: &'a Table<'a>,
-        design: &'a Design<'a>,
+        layout: &'a Layout,
         host: &'a Host<'a>,
         memory: Memory<'a>,
     ) -> Self {
-        let (layout, terms) = (&design.layout, Terms::of(Examination::Position));
-        let (Memory(shards, labels, chunk), lists) = (memory, [0..table.lists, 0..0]);
-        let (rows, prior) = (design.rows(), Prior::new(layout, Examination::Position));
+        let (Memory { shards, labels, noise, information, chunk }, lists) =
+            (memory, [0..table.lists, 0..0]);
+        let (terms, prior) = (Terms::of(Examination::Position), Prior::ridge(1.0));
         #[rustfmt::skip]
         let this = Self {
-            table, layout, rows, host, shards, labels, lists, terms, free: terms, prior,
-            loss: &Clicks, opening: None, chunk,
+            table, layout, host, shards, labels, lists, terms, free: terms, prior, loss: &Clicks,
+            opening: None, noise, noisy: false, information, chunk,
         };
         this
     }
 
-    /// Takes up a model. A given curve is the whole of θ, and stays.
+    /// Takes up a model. A given curve is θ, and stays. It may be the examination of a slot among
+    /// typical items, or among none, so the fit then says from where attention is measured.
     pub(crate) fn set_terms(&mut self, terms: Terms, curve: &[f64]) {
-        self.terms = terms.without(if curve.is_empty() { &[] } else { &[Term::Context] });
-        self.free = self.terms.without(if curve.is_empty() { &[] } else { &[Term::Position] });
+        (self.terms, self.free) = (terms, terms);
+        if !curve.is_empty() {
+            let typical: &[Term] = if terms.has(Term::Gamma) { &[Term::Typical] } else { &[] };
+            self.free = terms.without(&[Term::Position]).with(typical);
+        }
     }
 
     pub(crate) fn pass<'p>(&self, parameters: &'p [f64]) -> Pass<'p>
@@ -67,7 +102,16 @@ impl<'a> Likelihood<'a> {
         'a: 'p,
     {
         let Self { table, layout, terms, host, .. } = *self;
-        Pass { unit: host.unit, table, layout, terms, parameters, slots: 0..0 }
+        Pass {
+            unit: host.unit,
+            table,
+            layout,
+            terms,
+            parameters,
+            noise: &[],
+            lists: 0..0,
+            slots: 0..0,
+        }
     }
 
     /// The loss of the lists, without the prior. It adds the `output` to `out`.
@@ -78,6 +122,7 @@ impl<'a> Likelihood<'a> {
         out: &mut [f64],
     ) -> Result<f64> {
         let (pass, lists, max_slots) = (self.pass(parameters), &self.lists, self.chunk.max_slots);
+        let pass = Pass { noise: if self.noisy { self.noise } else { &[] }, ..pass };
         let loss = self.opening.unwrap_or(self.loss);
         let work = |arena: &mut Arena<'_>,
                     (shard, labels): (Range<usize>, &mut [f32]),
@@ -96,26 +141,11 @@ impl<'a> Likelihood<'a> {
         self.shards.add(self.host, self.table.shards(self.layout, self.labels), out, &work)
     }
 
-    /// Shows `visit` each slot of the lists, with its r̂ and ê.
-    pub(crate) fn predict(&mut self, parameters: &[f64], visit: &mut dyn FnMut(usize, f64, f64)) {
+    /// Shows `visit` each slot of the lists.
+    pub(crate) fn predict(&mut self, parameters: &[f64], visit: &mut dyn FnMut(usize, Prediction)) {
         let all = self.pass(parameters);
         for pass in self.lists.iter().flat_map(|lists| all.chunks(lists.clone())) {
-            let [relevance, examination] = pass.predict(&mut self.chunk);
-            pass.slots
-                .clone()
-                .zip(relevance)
-                .zip(examination)
-                .for_each(|((slot, &r), &e)| visit(slot, r, e));
-        }
-    }
-
-    /// Before γ leaves zero, measures attention from the mean relevance of what was shown.
-    pub(crate) fn centre_attention(&mut self, parameters: &mut [f64]) {
-        if self.terms.has(Term::Gamma) && parameters[GAMMA] == 0.0 {
-            let (mut sum, mut slots) = (0.0, 0f64);
-            self.predict(parameters, &mut |_, r, _| (sum, slots) = (sum + r, slots + 1.0));
-            parameters[TYPICAL] = (sum / slots.max(1.0)).clamp(1e-12, 1.0 - 1e-12);
-            parameters[TYPICAL_LOGIT] = logit(parameters[TYPICAL]);
+            pass.predict(&mut self.chunk, visit);
         }
     }
 }
@@ -128,21 +158,13 @@ impl Objective for Likelihood<'_> {
         Ok(value + self.prior.penalty(self.layout, self.free, point, gradient))
     }
 
-    fn curvature(&mut self, point: &[f64], diagonal: &mut [f64]) -> Result<()> {
-        diagonal.fill(0.0);
-        self.sum(point, Output::Information, diagonal)?;
-        // The information is never negative, so a sign can mark the parameters that are free.
-        for term in self.free.iter() {
-            let precision = self.prior.precision(term);
-            self.layout.indices(term).for_each(|i| diagonal[i] = -(diagonal[i] + precision));
-        }
-        diagonal.iter_mut().for_each(|x| *x = if *x >= 0.0 { f64::INFINITY } else { -*x });
-        // Through attention, a rare item's bias could memorise the clicks of the few items below it.
-        // It stays where the position model left it.
-        let biases = diagonal[self.layout.range(Term::Bias)].iter_mut().zip(self.rows);
-        for (bias, _) in biases.filter(|(_, row)| self.terms.has(Term::Gamma) && **row == 0) {
-            *bias = f64::INFINITY;
-        }
+    fn curvature(&mut self, point: &[f64], out: &mut Curvature<'_>) -> Result<()> {
+        out.diagonal.fill(0.0);
+        self.sum(point, Output::Information, out.diagonal)?;
+        self.information.diagonal.copy_from_slice(out.diagonal);
+        let (model, lists) = (self.pass(point), 0..self.table.lists);
+        self.information.measure_block(&model, self.free, lists, &mut self.chunk, out);
+        self.information.add_prior(self.layout, self.free, &self.prior, out);
         Ok(())
     }
 }

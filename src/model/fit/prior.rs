@@ -1,28 +1,56 @@
 //! The Gaussian priors on a click model's parameters.
 
+use crate::math::{add_scaled, dot};
 use crate::model::Examination;
-use crate::model::layout::{LEVEL, Layout, POSITION, Term, Terms};
+use crate::model::layout::{FEW_ITEMS, LEVEL, Layout, POSITION, Term, Terms, UNSEEN};
 
 /// The spread of the top position's t about its start. Clicks say little about how their rate
 /// splits between examination and relevance.
 const LEVEL_SPREAD: f64 = 3.0;
 
-/// The terms with many members, whose spread a log can teach.
-pub(super) const LEARNT: [Term; 7] = [
-    Term::Shared,
-    Term::Feature,
-    Term::Slope,
-    Term::Bias,
-    Term::Context,
-    Term::Attraction,
-    Term::Pair,
-];
+/// How far a log may move a term's spread from its first guess.
+#[derive(Clone, Copy)]
+pub(super) struct Freedom {
+    /// The least share of that guess, for the estimate, ...
+    pub(super) least: f64,
+    /// ... and for its interval: a term too weak to be seen can still bias a lift.
+    pub(super) doubted: f64,
+    /// The most times that guess.
+    pub(super) most: f64,
+}
+
+impl Term {
+    /// `None` where the spread is not learnt.
+    pub(super) fn freedom(self) -> Option<Freedom> {
+        use Term::*;
+        let (least, doubted) = match self {
+            Intercept | Position | Typical | Surprise => return None,
+            Score => (0.2, 0.2),
+            Gamma => (0.03, 0.5),
+            GammaLogit | SeenAbove | SeenBelow | Eta | EtaGrid => (0.01, 0.15),
+            Trust => (0.01, 0.3),
+            AnyClick | Distance => (0.01, 0.02),
+            Product | ScoreSquare | ScoreCube => (0.05, 0.1),
+            _ => (0.02, 0.02),
+        };
+        Some(Freedom { least, doubted, most: if self == Trust { 1.0 } else { 4.0 } })
+    }
+}
+
+/// The relevance of what a log showed.
+#[derive(Clone, Copy)]
+pub(super) struct Relevance {
+    pub(super) mean: f64,
+    pub(super) spread: f64,
+    /// The share of the predicted clicks that it explains. The rest is trust.
+    pub(super) explained: f64,
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Prior {
     /// The standard deviation, by term.
     pub(super) spread: [f64; Terms::ALL.len()],
-    /// Whether t is a random walk down the positions, so that thin ones borrow from those above.
+    /// Whether t and u are random walks down the positions, so that thin ones borrow from those above.
     walk: bool,
 }
 
@@ -32,38 +60,71 @@ impl Prior {
         Self { spread: [spread; Terms::ALL.len()], walk: false }
     }
 
-    pub(super) fn new(layout: &Layout, examination: Examination) -> Self {
+    /// The first guess, for a log whose shown items have this relevance.
+    pub(super) fn guess(layout: &Layout, examination: Examination, relevance: Relevance) -> Self {
+        use Term::*;
         // Past five features, each is expected to matter less, so that their sum keeps its spread.
         let scale = |width: usize| libm::sqrt(5.0 / width.max(5) as f64);
-        let context = scale(layout.context_width);
+        let (context, feature) =
+            (scale(layout.sizes.context_width), scale(layout.sizes.log_features));
+        // An item takes about as much attention whatever the scale of relevance.
+        let (typical, bound) = (relevance.mean, relevance.mean * (1.0 - relevance.mean));
+        let attention = 0.2 / relevance.spread.max(0.3 * bound).max(0.003);
         let spread = Terms::ALL.map(|term| match term {
-            Term::Intercept => 10.0,
-            Term::Shared => context,
-            Term::Feature => scale(layout.feature_width),
-            Term::Slope => 0.7 * context,
-            Term::Bias => 1.5,
-            Term::Position => 2.0,
-            Term::Context => 0.3 * context,
-            Term::Gamma => 2.0,
-            Term::GammaLogit => 0.03,
+            Intercept => 10.0,
+            Shared => context,
+            Feature => feature,
+            Score => 1.0,
+            Surprise => 0.3,
+            Product | ScoreSquare => 0.2,
+            ScoreCube => 0.1,
+            FeatureSquare | FeatureCube => 0.2 * feature,
+            Slope if layout.sizes.items > UNSEEN + FEW_ITEMS => 0.2 * context,
+            Slope => 0.5 * context,
+            Bias | Query | QueryItem => 0.5,
+            Position => 2.0,
+            Context => 0.3 * context,
+            Gamma | SeenAbove | SeenBelow => attention,
+            GammaLogit => 0.05,
             // The `ranking` model has no γ, so its δ carry all of attention.
-            Term::Attraction if examination == Examination::Ranking => 1.0,
-            Term::Attraction => 0.1,
-            Term::Eta => 1.0,
-            Term::AnyClick => 3.0,
-            Term::Distance => 1.0,
-            Term::Pair => 0.4,
+            Attraction if examination == Examination::Ranking => 1.0,
+            Attraction => 0.1,
+            Eta | EtaGrid => 0.7 * attention,
+            Trust => bound,
+            Typical => typical,
+            AnyClick => 3.0,
+            Distance => 1.0,
+            PlacedDistance => 0.4,
         });
         Self { spread, walk: true }
     }
 
-    pub(super) fn scaled(mut self, factor: f64) -> Self {
-        LEARNT.iter().for_each(|&term| self.spread[term as usize] *= factor);
+    /// The prior that an interval allows for.
+    pub(super) fn doubted(mut self, guess: &Self) -> Self {
+        for (term, spread) in Terms::ALL.into_iter().zip(&mut self.spread) {
+            *spread = spread
+                .max(term.freedom().map_or(0.0, |of| of.doubted) * guess.spread[term as usize]);
+        }
         self
     }
 
     pub(super) fn precision(&self, term: Term) -> f64 {
         1.0 / (self.spread[term as usize] * self.spread[term as usize])
+    }
+
+    /// The parameter about which one is spread, unless that is zero; and the precision of the gap.
+    #[inline]
+    pub(super) fn factor(&self, layout: &Layout, term: Term, index: usize) -> (Option<usize>, f64) {
+        match term {
+            Term::Position if self.walk && index == POSITION => {
+                (Some(LEVEL), 1.0 / (LEVEL_SPREAD * LEVEL_SPREAD))
+            }
+            Term::Position if self.walk => (Some(index - 1), self.precision(term)),
+            Term::Context if self.walk && index >= layout.context(1) => {
+                (Some(index - layout.stride), self.precision(term))
+            }
+            _ => (None, self.precision(term)),
+        }
     }
 
     /// The negative log density of the `free` terms of `point`. It adds the gradient.
@@ -77,21 +138,19 @@ impl Prior {
         let mut twice = 0.0;
         for term in free.iter() {
             let (range, precision) = (layout.range(term), self.precision(term));
-            if term == Term::Position && self.walk {
-                for k in range {
-                    let (above, precision) = if k == POSITION {
-                        (LEVEL, 1.0 / (LEVEL_SPREAD * LEVEL_SPREAD))
-                    } else {
-                        (k - 1, precision)
-                    };
-                    let step = point[k] - point[above];
-                    twice += precision * step * step;
-                    gradient[k] += precision * step;
-                    gradient[above] -= precision * step;
+            if !(self.walk && matches!(term, Term::Position | Term::Context)) {
+                twice += precision * dot(&point[range.clone()], &point[range.clone()]);
+                add_scaled(&mut gradient[range.clone()], precision, &point[range]);
+                continue;
+            }
+            for index in layout.indices(term) {
+                let (centre, precision) = self.factor(layout, term, index);
+                let gap = point[index] - centre.map_or(0.0, |centre| point[centre]);
+                twice += precision * gap * gap;
+                gradient[index] += precision * gap;
+                if let Some(centre) = centre {
+                    gradient[centre] -= precision * gap;
                 }
-            } else {
-                twice += precision * crate::math::dot(&point[range.clone()], &point[range.clone()]);
-                crate::math::add_scaled(&mut gradient[range.clone()], precision, &point[range]);
             }
         }
         0.5 * twice

@@ -2,7 +2,7 @@
 
 use super::fitter::{FoldFitter, Method};
 use super::pass::loss::{LEAST, Slot, SlotLoss, Summand};
-use super::{harvest::Start, prior::Prior, settings::Sets};
+use super::{harvest::Start, objective::Room, prior::Prior, settings::Sets};
 use crate::error::Result;
 use crate::log::Dimensions;
 use crate::math::elementary::{log, sigmoid};
@@ -63,7 +63,7 @@ impl SlotLoss for Regression {
 
 /// Regression EM from the harvested start. It gives the passes.
 fn regression_em(fitter: &mut FoldFitter<'_>, terms: Terms, parameters: &mut [f64]) -> Result<u32> {
-    let tolerance = |evaluations| Tolerance { evaluations, gain: 0.0, share: 0.03 };
+    let tolerance = |evaluations| Tolerance { evaluations, gain: 0.0, share: 0.03, promise: 0.0 };
     fitter.start(&START, parameters);
     // Relevance starts from a regression that takes every slot as examined.
     fitter
@@ -101,7 +101,8 @@ fn regress(fitter: &mut FoldFitter<'_>, parameters: &mut [f64]) -> Result<()> {
     parameters[INTERCEPT] = logit((clicks as f64 + 0.5) / (slots().count() as f64 + 1.0));
     fitter.solver.forget();
     fitter.precondition(parameters)?;
-    let tolerance = Tolerance { evaluations: fitter.settings.passes, gain: 0.3, share: 0.0 };
+    let tolerance =
+        Tolerance { evaluations: fitter.settings.passes, gain: 0.3, share: 0.0, promise: 0.0 };
     fitter.descend(parameters, tolerance).map(drop)
 }
 
@@ -116,8 +117,8 @@ impl Method for Published {
         None
     }
 
-    fn labels(&self, d: &Dimensions) -> usize {
-        d.slots
+    fn room(&self, d: &Dimensions, len: usize) -> Room {
+        Room { len, block: 0, labels: d.slots, noise: 0, scratch: 0 }
     }
 
     fn fit(
@@ -126,10 +127,14 @@ impl Method for Published {
         sets: &mut Sets<'_>,
         summary: &mut FitSummary,
     ) -> Result<()> {
-        let (settings, terms) = (fitter.settings, |model| Terms::of(model).without(&[Term::Slope]));
+        let settings = fitter.settings;
+        // A given curve is the whole of θ.
+        let absent: &[Term] =
+            if settings.curve.is_empty() { &[Term::Slope] } else { &[Term::Slope, Term::Context] };
+        let terms = |model| Terms::of(model).without(absent);
         (fitter.objective.prior, fitter.objective.loss) = (PRIOR, &Regression);
         fitter.objective.set_terms(terms(Examination::Position), settings.curve);
-        for (fold, parameters) in sets.spare.chunks_exact_mut(sets.len).enumerate() {
+        for (fold, parameters) in sets.regressions.chunks_exact_mut(sets.len).enumerate() {
             fitter.hold_out(fold);
             regress(fitter, parameters)?;
         }
@@ -139,7 +144,8 @@ impl Method for Published {
             let passes = regression_em(fitter, terms(settings.examination), sets.set_mut(set)[0])?;
             summary.passes = summary.passes.max(passes);
         }
-        summary.published = true;
+        (summary.published, summary.first_format) = (true, true);
+        summary.item_prior = PRIOR.spread[Term::Bias as usize];
         fitter.objective.host.advance(1.0)
     }
 }

@@ -12,12 +12,12 @@ pub(crate) struct Settings<'a> {
     pub(crate) examination: Examination,
     pub(crate) passes: u32,
     pub(crate) curve: &'a [f64],
+    /// How many positions fill a row of the page; 0 for a list.
+    pub(crate) grid: usize,
     pub(crate) seed: u64,
     /// How many models to fit with a fold held out; 0 for none.
     pub(crate) folds: usize,
-    /// Whether those are wanted for predictions, and not only to choose a model.
-    pub(crate) cross: bool,
-    /// Whether to fit a model to the whole log too. It follows those of the folds.
+    /// Whether a model of the whole log is wanted too. It follows those of the folds.
     pub(crate) whole: bool,
     /// Whether to fit a plain regression of the click to each fold too.
     pub(crate) regression: bool,
@@ -26,21 +26,21 @@ pub(crate) struct Settings<'a> {
 impl Settings<'_> {
     /// The sets of parameters that will predict.
     pub(super) fn used(&self) -> Range<usize> {
-        (if self.cross { 0 } else { self.folds })..self.folds + usize::from(self.whole)
+        0..self.folds + usize::from(self.whole)
     }
 
     pub(super) fn merges(&self, layout: &Layout) -> bool {
         self.folds == 0
             && self.examination == Examination::Position
-            && layout.context_width + layout.feature_width == 0
+            && layout.sizes.context_width + layout.feature_width == 0
     }
 }
 
 /// Parameter vectors, one after the other: those of the folds, and then that of the whole log.
 pub(crate) struct Sets<'w> {
     pub(super) parameters: &'w mut [f64],
-    /// For each fold: the model on trial, or the click regression.
-    pub(super) spare: &'w mut [f64],
+    /// For each fold: the click regression.
+    pub(super) regressions: &'w mut [f64],
     pub(super) curves: &'w mut [f64],
     pub(super) len: usize,
     positions: usize,
@@ -48,13 +48,16 @@ pub(crate) struct Sets<'w> {
 
 impl<'w> Sets<'w> {
     pub(super) fn carve(arena: &mut Arena<'w>, layout: &Layout, settings: &Settings<'_>) -> Self {
-        let spare = settings.regression || settings.examination == Examination::Auto;
         Self {
-            parameters: arena.take(product([settings.used().end, layout.len])),
-            spare: arena.take(product([settings.folds, layout.len, spare.into()])),
-            curves: arena.take(settings.used().end * layout.positions),
+            parameters: arena.take(product([settings.folds + 1, layout.len])),
+            regressions: arena.take(product([
+                settings.folds,
+                layout.len,
+                settings.regression.into(),
+            ])),
+            curves: arena.take((settings.folds + 1) * layout.sizes.positions),
             len: layout.len,
-            positions: layout.positions,
+            positions: layout.sizes.positions,
         }
     }
 

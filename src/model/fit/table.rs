@@ -2,10 +2,12 @@
 
 use super::design::Design;
 use crate::log::{Dimensions, Impression};
+use crate::math::random::{combine, mix, scale};
 use crate::math::{index::Index, lanes::PAD, product, total};
 use crate::model::inputs::{RankerFeatures, standardise};
-use crate::model::layout::Layout;
+use crate::model::layout::{Layout, group_key};
 use crate::model::sequence::next_distance;
+use crate::model::{competition::sides, predictor::Directory};
 use crate::runtime::arena::Arena;
 use core::ops::Range;
 
@@ -26,6 +28,10 @@ pub(crate) struct Table<'w> {
     pub(crate) owner: &'w mut [u32],
     pub(super) item: &'w mut [u32],
     pub(super) row: &'w mut [u32],
+    /// Its query's group, and that of its query and item. Empty for a model with no groups.
+    pub(super) groups: [&'w mut [u32]; 2],
+    /// The sides on which it has neighbours.
+    pub(super) sides: &'w mut [u8],
     pub(super) place: &'w mut [u16],
     /// How far up the last click was.
     pub(crate) distance: &'w mut [u8],
@@ -46,11 +52,13 @@ impl<'w> Table<'w> {
             lists: 0,
             offsets: arena.take(total([d.impressions, 1])),
             origin: arena.take(d.impressions),
-            context: arena.take(total([product([d.impressions, layout.context_width]), PAD])),
+            context: arena.take(total([product([d.impressions, layout.sizes.context_width]), PAD])),
             features: arena.take(product([slots, layout.feature_width])),
             owner: arena.take(slots),
             item: arena.take(slots),
             row: arena.take(slots),
+            groups: [(); 2].map(|()| arena.take(if layout.sizes.groups > 1 { slots } else { 0 })),
+            sides: arena.take(slots),
             place: arena.take(slots),
             distance: arena.take(slots),
             click: arena.take(slots),
@@ -91,22 +99,16 @@ impl<'w> Table<'w> {
         impression: &Impression<'_>,
         ranker_features: &RankerFeatures<'_>,
     ) -> Range<usize> {
-        let (layout, list) = (&design.layout, impression.shown);
-        let (context_scaling, scaling) =
-            design.scaling.as_chunks().0.split_at(layout.context_width);
-        let context = &mut self.context[self.lists * layout.context_width..];
+        let (layout, list, encoder) = (&design.layout, impression.shown, design.encoder());
+        let (context_scaling, scaling) = encoder.scaling.split_at(layout.sizes.context_width);
+        let context = &mut self.context[self.lists * layout.sizes.context_width..];
         for ((x, &raw), scaling) in context.iter_mut().zip(impression.context).zip(context_scaling)
         {
             *x = standardise(raw.into(), scaling) as f32;
         }
         let slots =
             self.offsets[self.lists] as usize..self.offsets[self.lists] as usize + list.len();
-        for ((item, row), &a) in
-            self.item[slots.clone()].iter_mut().zip(&mut self.row[slots.clone()]).zip(list)
-        {
-            let own = impression.items.get(a as usize).map_or((0, 0), |&key| design.locate(key));
-            (*item, *row) = (own.0 as u32, own.1 as u32);
-        }
+        self.push_ids(design, impression, slots.start);
         let mut distance = 0;
         let places = self.place[slots.clone()].iter_mut().zip(impression.positions);
         let clicks = self.click[slots.clone()].iter_mut().zip(impression.clicks);
@@ -118,17 +120,39 @@ impl<'w> Table<'w> {
         }
         self.owner[slots.clone()].fill(self.lists as u32);
         for (column, scaling) in scaling.iter().enumerate() {
+            let values = ranker_features.column(encoder.sketches, impression, column);
             for (f, &a) in
                 self.features[column * self.click.len() + slots.start..].iter_mut().zip(list)
             {
-                *f = standardise(ranker_features.feature(impression, a as usize, column), scaling)
-                    as f32;
+                *f = standardise(values(a as usize), scaling) as f32;
             }
         }
         self.origin[self.lists] = impression.index as u32;
         self.lists += 1;
         self.offsets[self.lists] = slots.end as u32;
         slots
+    }
+
+    fn push_ids(&mut self, design: &Design<'_>, impression: &Impression<'_>, first: usize) {
+        let (ids, sizes) = (&design.ids, &design.layout.sizes);
+        let group = |item| ids.group(group_key(impression.query, item)) as u32;
+        let (query, seen) = (if sizes.groups > 1 { group(None) } else { 0 }, ids.items().len());
+        for (slot, &a) in impression.shown.iter().enumerate() {
+            let key = impression.items.get(a as usize).copied();
+            let (item, row) = match key.map(|key| (ids.item(key), mix(key))) {
+                Some(((0, _), hash)) if sizes.items > seen + 1 => {
+                    (seen + 1 + scale(hash, sizes.items - seen - 1), 0)
+                }
+                found => found.map_or((0, 0), |found| found.0),
+            };
+            (self.item[first + slot], self.row[first + slot]) = (item as u32, row as u32);
+            self.sides[first + slot] = sides(impression.positions, slot, sizes.grid);
+            if sizes.groups > 1 {
+                self.groups[0][first + slot] = query;
+                self.groups[1][first + slot] =
+                    if key.is_some() && sizes.groups > sizes.queries + 1 { group(key) } else { 0 };
+            }
+        }
     }
 
     /// Merges equal slots. That loses the lists, so it serves only a position model with no
@@ -138,7 +162,14 @@ impl<'w> Table<'w> {
         for slot in self.slots(&(0..self.lists)) {
             let (item, place, click) = (self.item[slot], self.place[slot], self.click[slot]);
             let key = u64::from(item) << 32 | u64::from(place) << 1 | u64::from(click);
-            let row = index.insert(key).unwrap_or(rows);
+            let groups = self.groups.iter().filter_map(|groups| groups.get(slot));
+            let row = index
+                .insert(groups.fold(key, |key, &group| combine(key, group.into())))
+                .unwrap_or(rows);
+            self.groups
+                .iter_mut()
+                .filter(|all| !all.is_empty())
+                .for_each(|all| all[row] = all[slot]);
             (self.item[row], self.place[row], self.click[row]) = (item, place, click);
             self.count[row] += 1;
             rows = rows.max(row + 1);

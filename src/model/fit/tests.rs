@@ -3,41 +3,51 @@
 use super::fitter::FoldFitter;
 use super::pass::loss::{Clicks, Expected, Linear, Loss};
 use super::published::{MStep, Regression};
-use super::{Fit, objective::Likelihood, pass::Output, selection::Penalised, settings::Settings};
+use super::{
+    Fit, objective::Likelihood, pass::Output, recommended::Recommended, settings::Settings,
+};
 use crate::math::random::{Purpose, Stream};
-use crate::model::{layout::Terms, stored};
+use crate::model::{layout::Term, layout::Terms, stored};
 use crate::runtime::{Host, arena::Arena};
-use crate::{Examination, Log, Model, Rankers, Runtime, VectorUnit, World};
+use crate::{Columns, Examination, Log, Model, Policy, Rankers, Runtime, VectorUnit, World};
 use alloc::{vec, vec::Vec};
 
 #[test]
 fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
     let world = World { items: 9, positions: 7, features: 11, click_rate: 0.5, ..World::default() };
     let simulation = world.simulate(1, 0, 151).unwrap();
-    let (log, targets) = (Log::new(simulation.columns()).unwrap(), [simulation.target()]);
-    let (rankers, d) = (Rankers::new(simulation.logging(), &targets), log.dimensions());
     let mut stream = Stream::new(0, Purpose::World, 0);
+    let features: Vec<f32> = (0..151 * 9 * 2).map(|_| stream.normal() as f32).collect();
+    let queries: Vec<u64> = (0..151).map(|i| i % 3).collect();
+    let columns = Columns {
+        features: &features,
+        feature_width: 2,
+        queries: &queries,
+        ..simulation.columns()
+    };
+    let (log, targets) = (Log::new(columns).unwrap(), [simulation.target()]);
+    let (rankers, d) = (Rankers::new(Policy::AsShown, &targets), log.dimensions());
     let mut labels: Vec<f32> = (0..d.slots).map(|_| stream.uniform() as f32).collect();
     let units = VectorUnit::ALL.iter().filter(|unit| unit.is_available());
     for (&vector_unit, &examination) in itertools::iproduct!(units, &Examination::ALL[1..]) {
         let host = Host::new(&Runtime { vector_unit, ..Runtime::default() }).unwrap();
-        let (passes, cross, whole, regression) = (6, false, true, false);
+        let (passes, grid, whole, regression) = (20, 3, true, false);
         let settings = Settings {
             examination,
             passes,
             curve: &[],
             seed: 0,
             folds: 0,
-            cross,
+            grid,
             whole,
             regression,
         };
-        let (fit, mut memory) = (Fit { method: &Penalised, settings }, vec![0u64; 1 << 18]);
+        let (fit, mut memory) = (Fit { method: &Recommended, settings }, vec![0u64; 1 << 18]);
         let mut arena = Arena::new(memory.as_mut_slice().into(), 0).unwrap();
         let fitted = fit.run(&mut arena, &log, Some(&rankers), &host).unwrap();
         let (layout, fitted_point) = (&fitted.design.layout, fitted.sets.parameters(0));
         let (solver, memory) = fit.carve_solver(&mut arena, &d, layout.len, 1);
-        let mut objective = Likelihood::new(&fitted.table, &fitted.design, &host, memory);
+        let mut objective = Likelihood::new(&fitted.table, layout, &host, memory);
         (objective.terms, objective.lists, objective.labels) =
             (Terms::of(examination), [0..60, 60..151], &mut labels);
 
@@ -51,9 +61,10 @@ fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
         let losses: [&dyn Loss; 5] =
             [&Clicks, &Expected, &Linear, &MStep { refresh: false }, &Regression];
         let count = if examination as u32 <= Examination::Ranking as u32 { 5 } else { 3 };
-        for (loss, term) in
-            itertools::iproduct!(0..count, Terms::of(examination).iter().collect::<Vec<_>>())
-        {
+        for (loss, term) in itertools::iproduct!(
+            0..count,
+            Terms::of(examination).with(&[Term::Typical]).iter().collect::<Vec<_>>()
+        ) {
             let mut gradient = vec![0.0; layout.len];
             objective.loss = losses[loss];
             objective.sum(fitted_point, Output::Gradient, &mut gradient).unwrap();
@@ -68,9 +79,7 @@ fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
             assert!(gap.abs() < 1e-5, "{examination}, loss {loss}, term {}: {gap}", term as u32);
         }
 
-        let (settings, starts) = (&settings, &[]);
-        let mut fitter =
-            FoldFitter { solver, objective, settings, d: &d, starts, ranking_free: false };
+        let mut fitter = FoldFitter { solver, objective, settings: &settings, starts: &[] };
         assert!(fitter.held_out(0..60, fitted_point).unwrap() < 0.0);
         assert!(fitter.held_out(0..60, &vec![f64::NAN; layout.len]).is_err());
     }

@@ -16,6 +16,10 @@ pub enum Law {
     Greedy(f64),
     /// At most this many rotations of the sorted list, equally likely.
     Rotations(usize),
+    /// The sorted list with this many shuffled at its top.
+    Shuffle(usize),
+    /// The sorted list with each pair swapped by this chance.
+    Swap(f64),
 }
 
 /// The chance that Plackett–Luce draws `a` next, among the candidates `left`.
@@ -40,6 +44,36 @@ impl Law {
             Self::Greedy(epsilon) => {
                 epsilon / all.len() as f64
                     + (1.0 - epsilon) * f64::from(ranking == &sorted[..depth])
+            }
+            Self::Shuffle(top) => {
+                let top = top.min(count);
+                let fits = |k: usize| {
+                    if k < top {
+                        sorted[..top].contains(&ranking[k])
+                    } else {
+                        ranking[k] == sorted[k]
+                    }
+                };
+                let ways: usize = (0..depth.min(top)).map(|k| top - k).product();
+                f64::from((0..depth).all(fits)) / ways as f64
+            }
+            Self::Swap(chance) => {
+                let mut total = 0.0;
+                for start in 0..2 {
+                    let pairs =
+                        (start..count.saturating_sub(1)).step_by(2).take(depth).collect_vec();
+                    for swapped in pairs.iter().powerset() {
+                        let mut list = sorted.clone();
+                        swapped.iter().for_each(|&&k| list.swap(k, k + 1));
+                        let (swaps, stays) =
+                            (swapped.len() as i32, (pairs.len() - swapped.len()) as i32);
+                        total += f64::from(list.starts_with(ranking))
+                            * chance.powi(swaps)
+                            * (1.0 - chance).powi(stays)
+                            / 2.0;
+                    }
+                }
+                total
             }
             Self::Rotations(turns) => {
                 let turns = turns.min(count);
@@ -146,6 +180,8 @@ impl Held {
             (Form::Scores, Law::Greedy(epsilon)) => {
                 Policy::EpsilonGreedy { scores: numbers, epsilon }
             }
+            (Form::Scores, Law::Shuffle(top)) => Policy::Shuffle { scores: numbers, top },
+            (Form::Scores, Law::Swap(chance)) => Policy::Swap { scores: numbers, chance },
             (Form::Scores | Form::Rankings, _) => {
                 Policy::Rankings { offsets, weights: numbers, rankings, depth }
             }

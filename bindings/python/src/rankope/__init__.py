@@ -2,14 +2,26 @@
 
 from ._accumulator import Accumulator
 from ._errors import Error, InputError
-from ._evaluate import evaluate, evaluate_many, fit
+from ._evaluate import evaluate, evaluate_many, find_logger, fit
 from ._kernels import Draw, SlotSums, draw, reach, sum_slots
 from ._log import Log
+from ._logger import FoundLogger
 from ._model import Model
 from ._native import VERSION as __version__
-from ._policy import EpsilonGreedy, Logged, Marginals, PlackettLuce, Policy, Rankings
-from ._report import Diagnostics, Estimate, Evaluation, Fit, Position, Remark, Report
+from ._policy import (
+    EpsilonGreedy,
+    Logged,
+    Marginals,
+    PlackettLuce,
+    Policy,
+    Rankings,
+    Several,
+    Shuffle,
+    Swap,
+)
+from ._report import Diagnostics, Estimate, Evaluation, Fit, Position, Remark, Report, Uncertainty
 from ._settings import Settings
+from ._shop import ShopSimulation, simulate_shop
 from ._simulate import Simulation, simulate
 
 __all__ = [
@@ -21,6 +33,7 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "Fit",
+    "FoundLogger",
     "InputError",
     "Log",
     "Logged",
@@ -33,14 +46,21 @@ __all__ = [
     "Remark",
     "Report",
     "Settings",
+    "Several",
+    "ShopSimulation",
+    "Shuffle",
     "Simulation",
     "SlotSums",
+    "Swap",
+    "Uncertainty",
     "__version__",
     "draw",
     "evaluate",
     "evaluate_many",
+    "find_logger",
     "fit",
     "reach",
     "simulate",
+    "simulate_shop",
     "sum_slots",
 ]

@@ -3,13 +3,14 @@
 from threading import Lock
 from typing import Any, Self, Unpack, cast
 
-from . import _settings
-from ._batch import Data, Remarks, Targets
+from numpy.typing import ArrayLike
+
+from . import _logger, _settings
+from ._batch import Data, Loggers, Remarks, Targets
 from ._errors import InputError, bad_argument
-from ._job import Job, conclude, doubt_model, only, read
+from ._job import Job, conclude, doubt_model, only, read, settle
 from ._model import Model
 from ._native import call, ffi
-from ._policy import Policy
 from ._report import Evaluation, Report, read_info
 from ._settings import Settings
 
@@ -22,8 +23,13 @@ class Accumulator:
     that fails leaves it as it was.
 
     One batch cannot show what a whole table would. So gaps are "unrecorded" unless `gaps` says
-    otherwise, and position 0 needs `first_position` or `not_shown`.
+    otherwise, and position 0 needs `first_position` or `not_shown`. Nor can it show the logger:
+    pass `logging`, or start with `cross_fit`, which infers it. Otherwise scores mean "softmax:1",
+    and a note says so.
     """
+
+    # The name of the logger, where a sample of the log has shown it.
+    _inferred: str | None = None
 
     def __init__(
         self,
@@ -53,7 +59,8 @@ class Accumulator:
         log: Data,
         *,
         target: Targets = None,
-        logging: Policy | None = None,
+        logging: Loggers = None,
+        logging_scores: ArrayLike | None = None,
         **settings: Unpack[Settings],
     ) -> Self:
         """Starts with an evaluation of `log`. A model of all of it then scores what is observed.
@@ -61,11 +68,11 @@ class Accumulator:
         So no impression is scored by a model that saw it.
         """
         new = cls(**settings)
-        batch = read(log, logging, target, settings, None)
+        batch = settle(read(log, logging, target, settings, None, scores=logging_scores))
         new._sums, new._model = Job(batch, settings, None, fitting=True).evaluate(resumable=True)
         new._positions = read_info(new._sums).positions
         new._targets, new._remarks = list(batch.targets), batch.remarks
-        new._settled = {"gaps": batch.gaps}
+        new._settled, new._inferred = {"gaps": batch.gaps}, batch.inferred
         if batch.first_position is not None:
             new._settled["first_position"] = batch.first_position
         return new
@@ -81,21 +88,38 @@ class Accumulator:
     def empty(self) -> Self:
         """One with no impressions, which can be merged with this."""
         new = type(self)(self._model, positions=self._positions, **self._settings)
-        new._settled = self._settled
+        new._settled, new._inferred = self._settled, self._inferred
         return new
 
-    def observe(self, log: Data, *, target: Targets = None, logging: Policy | None = None) -> None:
+    def observe(
+        self,
+        log: Data,
+        *,
+        target: Targets = None,
+        logging: Loggers = None,
+        logging_scores: ArrayLike | None = None,
+    ) -> None:
         """Adds whole impressions, given as for `evaluate_many`, by the same kinds of policy."""
         settings = cast(Settings, self._settled | self._settings)
-        batch = read(log, logging, target, settings, self._model, whole=False)
+        batch = read(
+            log, logging, target, settings, self._model, scores=logging_scores, whole=False
+        )
         if not len(batch.log):
             return
+        if batch.is_open:
+            _logger.adopt(batch, self._inferred)
         doubt_model(batch, self._model)
         job = Job(batch, settings, self._model)
         with self._lock:
             self._check_targets(list(batch.targets))
             self._sums = job.observe(self._sums or job.start(self._positions))
             self._targets, self._remarks = list(batch.targets), self._remarks | batch.remarks
+
+    def _infer_logger(self, sample: Data, target: Targets) -> None:
+        """Settles the logger of the batches to come on a sample, which it does not observe."""
+        batch = settle(read(sample, None, target, self._settings, self._model, whole=False))
+        self._inferred = batch.inferred
+        self._remarks |= Remarks(notes=batch.remarks.notes)
 
     def merge(self, other: "Accumulator") -> None:
         """Adds the impressions of one that was made in the same way."""
@@ -116,6 +140,7 @@ class Accumulator:
             elif _choices(self) != _choices(other):
                 raise InputError("mismatch", "accumulator", "the two differ in their settings")
             self._sums, self._targets, self._remarks = sums, targets, self._remarks | remarks
+            self._inferred = self._inferred or other._inferred
 
     def _check_targets(self, targets: list[str]) -> None:
         if self._sums and targets != self._targets:

@@ -13,6 +13,9 @@ from ._shape import Shape
 Data: TypeAlias = Any
 """A `Log`; a pandas or Arrow table, or a dict of its columns; or obp's `bandit_feedback`."""
 
+Loggers: TypeAlias = Policy | Mapping[str, str] | Sequence[str] | None
+"""For a table, several are given by the values of its logger column."""
+
 Targets: TypeAlias = Policy | Mapping[str, Policy] | Sequence[str] | None
 
 
@@ -45,8 +48,15 @@ class Batch:
     gaps: str
     distinct_items: int = 0
     remarks: Remarks = field(default_factory=Remarks)
-    # The rest is known only of a table.
+    # These three are known only of a table.
     encoding: dict[str, Any] | None = None
     first_position: int | None = None
     origins: Array | None = None
     """Per candidate: its row."""
+    # These are known of any log with rankers.
+    logging_scores: Array | None = None
+    """Per candidate. They serve where `logging` holds none."""
+    is_open: bool = False
+    """Whether only the logger's scores are known. `logging` is "deterministic" meanwhile."""
+    inferred: str | None = None
+    """The name of a logger that was inferred."""

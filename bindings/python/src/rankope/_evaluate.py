@@ -2,8 +2,12 @@
 
 from typing import Unpack
 
-from ._batch import Batch, Data, Targets
-from ._job import Job, check_one, conclude, doubt_model, read
+from numpy.typing import ArrayLike
+
+from ._batch import Batch, Data, Loggers, Targets
+from ._errors import bad_argument
+from ._job import Job, check_one, conclude, doubt_model, read, settle
+from ._logger import FoundLogger
 from ._model import Model
 from ._policy import Policy
 from ._report import Evaluation, Report
@@ -14,7 +18,8 @@ def evaluate(
     log: Data,
     *,
     target: Policy | None = None,
-    logging: Policy | None = None,
+    logging: Loggers = None,
+    logging_scores: ArrayLike | None = None,
     model: Model | None = None,
     **settings: Unpack[Settings],
 ) -> Report:
@@ -23,15 +28,18 @@ def evaluate(
     The log is one of these:
 
     - A pandas or Arrow table, or a dict of its columns, with a row per candidate. It is read as
-      the command reads a file, and policies are named as there: `target="egreedy:0.2"`.
-    - A `Log` of arrays. Policies bring their own: `target=EpsilonGreedy(scores, 0.2)`.
+      the command reads a file, and policies are named as there: `target="egreedy:0.2"`. Several
+      loggers go by the values of its logger column: `logging={"old": "greedy", "test": "swap:0.3"}`.
+    - A `Log` of arrays. Policies bring their own: `target=EpsilonGreedy(scores, 0.2)`. Pass
+      `logging_scores`, per candidate, where the logger's policy holds none.
     - obp's slate `bandit_feedback`. Policies are as for a `Log`, and `logging` defaults to the
       propensities that it holds.
 
-    Without a `model`, one is chosen and cross-fitted. Other threads run meanwhile, and Ctrl-C
-    stops it. Bad input raises `InputError`, or `TypeError`.
+    Without `logging` or propensities, the logger is inferred from its scores and the shown order,
+    and a note says so. Without a `model`, one is cross-fitted. Other threads run meanwhile, and
+    Ctrl-C stops it. Bad input raises `InputError`, or `TypeError`.
     """
-    batch = read(log, logging, target, settings, model)
+    batch = read(log, logging, target, settings, model, scores=logging_scores)
     check_one(list(batch.targets), "call evaluate_many")
     (report,) = _run(batch, settings, model).values()
     return report
@@ -41,7 +49,8 @@ def evaluate_many(
     log: Data,
     *,
     target: Targets = None,
-    logging: Policy | None = None,
+    logging: Loggers = None,
+    logging_scores: ArrayLike | None = None,
     model: Model | None = None,
     **settings: Unpack[Settings],
 ) -> Evaluation:
@@ -50,12 +59,12 @@ def evaluate_many(
     `target` is a dict of policies by name, or for a table a list such as `["new=greedy",
     "uniform"]`. A table's default is every target that it has a column for.
     """
-    return _run(read(log, logging, target, settings, model), settings, model)
+    return _run(read(log, logging, target, settings, model, scores=logging_scores), settings, model)
 
 
 def _run(batch: Batch, settings: Settings, model: Model | None) -> Evaluation:
     doubt_model(batch, model)
-    sums, _ = Job(batch, settings, model).evaluate()
+    sums, _ = Job(settle(batch), settings, model).evaluate()
     return conclude(sums, list(batch.targets), batch.remarks, settings)
 
 
@@ -63,7 +72,8 @@ def fit(
     log: Data,
     *,
     target: Targets = None,
-    logging: Policy | None = None,
+    logging: Loggers = None,
+    logging_scores: ArrayLike | None = None,
     **settings: Unpack[Settings],
 ) -> Model:
     """Fits a click model to the whole log. Evaluate with it on other impressions than these.
@@ -71,5 +81,28 @@ def fit(
     Without a `target`, the model serves any rankers. With one, it also learns from the rankers'
     scores, and needs the same rankers wherever it is used.
     """
-    batch = read(log, logging, target, settings, None, rankers=target is not None)
-    return Job(batch, settings, None, fitting=True).fit()
+    batch = read(
+        log, logging, target, settings, None, scores=logging_scores, rankers=target is not None
+    )
+    return Job(settle(batch), settings, None, fitting=True).fit()
+
+
+def find_logger(
+    log: Data,
+    *,
+    target: Targets = None,
+    logging_scores: ArrayLike | None = None,
+    **settings: Unpack[Settings],
+) -> FoundLogger:
+    """Infers the logger from its scores and the shown order, as `evaluate` does by default.
+
+    The arguments are those of `evaluate_many`. The targets count because disorder that they can
+    predict is not chance. A `Log` needs none.
+    """
+    if target is None and logging_scores is not None:
+        target = "uniform"
+    batch = read(log, "deterministic", target, settings, None, scores=logging_scores)
+    if batch.logging_scores is None:
+        cause = "pass them, or give a table a logging_score column with a number in every row"
+        raise bad_argument("logging_scores", cause)
+    return Job(batch, settings, None).find_logger()

@@ -1,19 +1,21 @@
 """Reads what the caller gave, and lends it to the library."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from xxhash import xxh3_64
 
-from . import _log, _obp, _policy, _settings, _table
-from ._batch import Batch, Data, Remarks, Targets
+from . import _log, _logger, _obp, _policy, _settings, _table
+from ._arrays import rows
+from ._batch import Batch, Data, Loggers, Remarks, Targets
 from ._errors import InputError, bad_argument
 from ._log import Log
+from ._logger import FoundLogger
 from ._model import Model, provenance
-from ._native import call, call_long, ffi, new, size, workspace
-from ._policy import Policy
+from ._native import call, call_long, ffi, lend, new, pointer, size, workspace
 from ._report import Evaluation, Remark, Report, read_report
 from ._settings import Settings, TableSettings
 
@@ -23,19 +25,25 @@ _SHORT = 1000
 
 def read(
     data: Data,
-    logging: Policy | None,
+    logging: Loggers,
     targets: Targets,
     settings: Settings,
     model: Model | None,
     *,
+    scores: ArrayLike | None = None,
     whole: bool = True,
     rankers: bool = True,
 ) -> Batch:
-    """`whole` is whether the data may decide what the settings leave open."""
+    """`scores` are the logger's. `whole` is whether the data may decide what is left open.
+
+    The logger of the result may be open still.
+    """
     _settings.check(settings)
     if not isinstance(model, Model | None):
         raise TypeError(f"model: it must be a rankope.Model, not {type(model).__name__}")
     if not isinstance(data, Log) and not _obp.is_feedback(data):
+        if scores is not None:
+            raise bad_argument("logging_scores", "a table has them in its logging_score column")
         encoding: dict[str, Any] | None = None
         if model or not whole:
             encoding = (model and provenance(model).get("encoding")) or _table.NO_FEATURES
@@ -48,7 +56,13 @@ def read(
     if log.items.size and np.ptp(log.items) > log.shown.size:
         batch.distinct_items = len(np.unique(log.items))
     if rankers:
+        if isinstance(logging, Mapping | Sequence) and not isinstance(logging, str):
+            raise TypeError("logging: without a table, several loggers are a rankope.Several")
         batch.logging = own if logging is None else logging
+        if scores is not None:
+            batch.logging_scores = rows("logging_scores", scores, np.float64, log.candidate_offsets)
+            if batch.logging is None:
+                batch.logging, batch.is_open = "deterministic", True
         if batch.logging is None or targets is None:
             name = "target" if targets is None else "logging"
             raise bad_argument(name, "pass a policy, such as rankope.PlackettLuce(scores)")
@@ -56,6 +70,15 @@ def read(
             raise TypeError("targets: pass a dict, which gives each policy a name")
         named: Any = targets if isinstance(targets, Mapping) else {"target": targets}
         batch.targets = dict(named)
+    return batch
+
+
+def settle(batch: Batch) -> Batch:
+    """Infers the logger from the batch, if that is open."""
+    if batch.is_open:
+        found = Job(batch, {}, None).find_logger()
+        batch.remarks.notes += _logger.tell(found)
+        _logger.adopt(batch, found.name)
     return batch
 
 
@@ -84,11 +107,11 @@ class Job:
         self.rankers: tuple[object, ...] = (ffi.NULL, ffi.NULL, 0)
         if batch.logging is not None:
             policies = [batch.logging, *batch.targets.values()]
-            self.policies = ffi.new("rankope_policy[]", len(policies))
-            for struct, policy in zip(self.policies, policies, strict=True):
-                self.arrays += _policy.describe(
-                    struct, policy, log.candidate_offsets, log.slot_offsets
-                )
+            held = _policy.describe_all(policies, log.candidate_offsets, log.slot_offsets)
+            self.arrays += held
+            self.policies = held[0]
+            if batch.logging_scores is not None and not self.policies[0].scores.len:
+                lend(self.policies[0], scores=batch.logging_scores)
             self.rankers = (self.policies, self.policies + 1, len(batch.targets))
         self.dimensions = new("dimensions")
         self._call("dimensions_of", self.log, *self.rankers, self.dimensions, long=False)
@@ -100,6 +123,9 @@ class Job:
             else:
                 call(function, *arguments)
         except InputError as error:
+            if error.column == "logging" and "no chance" in error.cause:
+                cause = error.cause + _logger.remedy(self.batch)
+                error = InputError(error.code, error.column, cause, error.place, error.index)
             raise self._in_rows(error) from None
 
     def _in_rows(self, error: InputError) -> InputError:
@@ -127,6 +153,17 @@ class Job:
             *((model, len(model), length) if model else (ffi.NULL, 0, ffi.NULL)),
         )
         return Model(ffi.buffer(model, length[0])) if length[0] else None
+
+    def find_logger(self) -> FoundLogger:
+        scores, policy, found = self.batch.logging_scores, new("policy"), new("found_logger")
+        assert scores is not None
+        self._call(
+            "find_logger",
+            *(self.log, pointer(scores), scores.size, *self.rankers[1:]),
+            *workspace("find_logger", self.dimensions),
+            *(policy, found),
+        )
+        return _logger.read_found(policy, found, scores if self.batch.origins is None else None)
 
     def fit(self) -> Model:
         model = self._fit("fit", keep=True)

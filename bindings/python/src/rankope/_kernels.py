@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ._arrays import vector
 from ._errors import bad_argument
 from ._native import Array, CData, assign, call, lend, lib, new, pointer, workspace
-from ._policy import EpsilonGreedy, PlackettLuce, describe
+from ._policy import Scored, describe
 
 
 class Draw(NamedTuple):
@@ -19,9 +19,10 @@ class Draw(NamedTuple):
     """The probability of each of those items at its position: what a usable log must record."""
 
 
-def _request(policy: PlackettLuce | EpsilonGreedy) -> tuple[CData, Array]:
-    if not isinstance(policy, PlackettLuce | EpsilonGreedy):
-        raise TypeError(f"policy: pass PlackettLuce or EpsilonGreedy, not {type(policy).__name__}")
+def _request(policy: Scored) -> tuple[CData, Array]:
+    if not isinstance(policy, Scored):
+        kinds = "PlackettLuce, EpsilonGreedy, Shuffle or Swap"
+        raise TypeError(f"policy: pass {kinds}, not {type(policy).__name__}")
     struct, offsets = new("policy"), np.array([0, vector("scores", policy.scores, np.float64).size])
     (scores,) = describe(struct, policy, offsets, offsets)
     return struct, scores
@@ -32,7 +33,7 @@ def _check_range(name: str, value: int, most: int) -> None:
         raise bad_argument(name, f"{value} is not from 0 to {most}")
 
 
-def draw(policy: PlackettLuce | EpsilonGreedy, positions: int, *, key: int, seed: int = 0) -> Draw:
+def draw(policy: Scored, positions: int, *, key: int, seed: int = 0) -> Draw:
     """Draws a ranking to show for one request.
 
     The same `seed` and `key` give the same ranking, so give each request its own key.
@@ -47,9 +48,7 @@ def draw(policy: PlackettLuce | EpsilonGreedy, positions: int, *, key: int, seed
     return out
 
 
-def reach(
-    policy: PlackettLuce | EpsilonGreedy, positions: int, *, factors: ArrayLike | None = None
-) -> Array:
+def reach(policy: Scored, positions: int, *, factors: ArrayLike | None = None) -> Array:
     """The exact probability of each candidate (a row) at each position, for one request.
 
     With a factor per candidate, each ranking counts by the product of those above the position.

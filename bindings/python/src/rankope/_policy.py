@@ -1,8 +1,10 @@
 """Rankers, as distributions over rankings.
 
-An array with values per candidate or per slot is flat, or has a row per impression.
+An array with values per candidate or per slot is flat, or has a row per impression. Where a
+target or a draw sorts by score, ties go to the earlier candidate. A logger's may fall in any order.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -24,10 +26,29 @@ class PlackettLuce:
 
 @dataclass(frozen=True, eq=False)
 class EpsilonGreedy:
-    """Sorts by score, but with chance `epsilon` shuffles. Ties go to the earlier candidate."""
+    """Sorts by score, but with chance `epsilon` shuffles."""
 
     scores: ArrayLike | None
     epsilon: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Shuffle:
+    """Sorts by score, and then shuffles the `top` few."""
+
+    scores: ArrayLike
+    top: int
+
+
+@dataclass(frozen=True, eq=False)
+class Swap:
+    """Sorts by score, and swaps each pair of neighbours with this `chance`.
+
+    The pairs start at position 1 or 2 with even odds.
+    """
+
+    scores: ArrayLike
+    chance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +80,45 @@ class Logged:
     prefix: ArrayLike | None = None
 
 
-Policy: TypeAlias = PlackettLuce | EpsilonGreedy | Rankings | Marginals | Logged | str
+@dataclass(frozen=True, eq=False)
+class Several:
+    """Up to 16 loggers in one log. The arrays of each run over the whole log.
+
+    `served` has, per impression, the index of the one that served it.
+    """
+
+    policies: Sequence["Policy"]
+    served: ArrayLike
+
+
+Scored: TypeAlias = PlackettLuce | EpsilonGreedy | Shuffle | Swap
+
+Policy: TypeAlias = Scored | Rankings | Marginals | Logged | Several | str
 """Text names a policy as the command does, such as "uniform" or, for a table, "egreedy:0.2"."""
+
+
+def scored(name: str, scores: ArrayLike) -> Scored:
+    """The policy that the command writes as "greedy" or "KIND:NUMBER"; else a `ValueError`."""
+    match name.split(":"):
+        case ["greedy"]:
+            return EpsilonGreedy(scores)
+        case ["egreedy", epsilon]:
+            return EpsilonGreedy(scores, float(epsilon))
+        case ["softmax", temperature]:
+            return PlackettLuce(scores, float(temperature))
+        case ["shuffle", top]:
+            return Shuffle(scores, int(top))
+        case ["swap", chance]:
+            return Swap(scores, float(chance))
+    raise ValueError(name)
 
 
 def describe(
     struct: CData, policy: Policy, candidate_offsets: Array, slot_offsets: Array
-) -> list[Array]:
-    """Fills a `rankope_policy`, and returns the arrays that it points to."""
+) -> list[CData]:
+    """Fills a `rankope_policy`, and returns all that it points to."""
     arrays: dict[str, Array] = {}
+    members: list[CData] = []
     match policy:
         case PlackettLuce():
             assign(struct, kind=lib.RANKOPE_POLICY_PLACKETT_LUCE, temperature=policy.temperature)
@@ -75,6 +126,17 @@ def describe(
         case EpsilonGreedy():
             assign(struct, kind=lib.RANKOPE_POLICY_EPSILON_GREEDY, epsilon=policy.epsilon)
             arrays["scores"] = rows("scores", policy.scores, np.float64, candidate_offsets)
+        case Shuffle():
+            assign(struct, kind=lib.RANKOPE_POLICY_SHUFFLE, top=policy.top)
+            arrays["scores"] = rows("scores", policy.scores, np.float64, candidate_offsets)
+        case Swap():
+            assign(struct, kind=lib.RANKOPE_POLICY_SWAP, chance=policy.chance)
+            arrays["scores"] = rows("scores", policy.scores, np.float64, candidate_offsets)
+        case Several():
+            members = describe_all(policy.policies, candidate_offsets, slot_offsets)
+            assign(struct, kind=lib.RANKOPE_POLICY_SEVERAL, policy_count=len(policy.policies))
+            struct.policies = members[0]
+            arrays["served"] = vector("served", policy.served, np.uint8)
         case Rankings():
             arrays = _rankings(policy)
             assign(struct, kind=lib.RANKOPE_POLICY_RANKINGS, depth=arrays["rankings"].shape[1])
@@ -103,7 +165,17 @@ def describe(
             raise TypeError(f"a policy is one such as rankope.PlackettLuce(scores), not {kind}")
     struct.size = ffi.sizeof("rankope_policy")
     lend(struct, **arrays)
-    return list(arrays.values())
+    return [*arrays.values(), *members]
+
+
+def describe_all(
+    policies: Sequence[Policy], candidate_offsets: Array, slot_offsets: Array
+) -> list[CData]:
+    """An array of `rankope_policy`, and after it all that it points to."""
+    held = [ffi.new("rankope_policy[]", len(policies))]
+    for struct, policy in zip(held[0], policies, strict=True):
+        held += describe(struct, policy, candidate_offsets, slot_offsets)
+    return held
 
 
 def _rankings(policy: Rankings) -> dict[str, Array]:

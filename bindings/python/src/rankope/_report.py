@@ -1,7 +1,7 @@
 """What an evaluation finds."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field
 from typing import NamedTuple
 
 from ._native import CData, call, ffi, message, names, new
@@ -26,6 +26,17 @@ class Estimate:
 
     def __str__(self) -> str:
         return f"{self.value:.4g} [{self.low:.4g}, {self.high:.4g}]"
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The parts of the lift's uncertainty, each as a standard error."""
+
+    sampling: float
+    fit: float
+    """From fitting the click model. More traffic shrinks it, as it does `sampling`."""
+    model: float
+    """From the click model's form. Only exploration shrinks it."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +90,7 @@ class Report:
     """`value` less `logged`, with a paired interval."""
     warnings: tuple[Remark, ...]
     notes: tuple[Remark, ...]
-    """What was assumed in reading a table."""
+    """What was assumed, in reading a table and by the estimate."""
     estimates: Mapping[str, Estimate]
     unavailable: Mapping[str, str]
     """The reason and the remedy for each estimator that was asked for and has no result."""
@@ -92,12 +103,55 @@ class Report:
     impressions: int
     slots: int
     clicks: int
+    relative_lift: Estimate | None = field(default=None, kw_only=True)
+    """The lift as a share of `logged`. None where the logger earned nothing."""
+    uncertainty: Uncertainty | None = field(default=None, kw_only=True)
+    """None only in a report that 0.1.0 pickled."""
+    ab_equivalent: float | None = field(default=None, kw_only=True)
+    """The impressions of an even A/B test that would be as sharp."""
+    impressions_needed: float | None = field(default=None, kw_only=True)
+    """To tell a lift of this size. None where more traffic would not."""
 
     def __str__(self) -> str:
-        lines = [f"{self.verdict}: lift {self.lift} by {self.recommended}"]
-        rows = {"logged": self.logged, **self.estimates, **self.unavailable}
-        lines += [f"  {name:<15}{row}" for name, row in rows.items()]
+        lift, facts = str(self.lift), {}
+        if (share := self.relative_lift) and self.uncertainty:
+            decimals = 2 if share.high - share.low < 0.02 else 1
+            value, low, high = (f"{x:+.{decimals}%}" for x in (share.value, share.low, share.high))
+            lift = f"{value} ({100 * self.confidence:g}% interval: {low} to {high})"
+            facts = self._evidence(self.uncertainty, decimals)
+        rows = {**facts, "lift": self.lift, "logged": self.logged, **self.estimates}
+        lines = [f"{self.verdict}: lift {lift} by {self.recommended}"]
+        lines += [f"  {name:<15}{row}" for name, row in {**rows, **self.unavailable}.items()]
+        lines += [f"note {code}: {text}" for code, text in self.notes]
         return "\n".join(lines + [f"warning {code}: {text}" for code, text in self.warnings])
+
+    def _evidence(self, parts: Uncertainty, decimals: int) -> dict[str, str]:
+        """What stands behind the lift, by heading."""
+        sampling, fit, model = (
+            f"{100 * part / self.logged.value:.{decimals}f}" for part in astuple(parts)
+        )
+        facts = {
+            "uncertainty": f"sampling {sampling}, the fit {fit}, the model's form {model} "
+            "(standard errors, in points)"
+        }
+        if self.ab_equivalent:
+            worth = self._traffic(self.ab_equivalent)
+            facts["A/B traffic"] = f"as sharp as an even A/B test on {worth}"
+        if self.verdict == "cannot-tell":
+            facts["to settle it"] = self._outlook(parts)
+        return facts
+
+    def _outlook(self, parts: Uncertainty) -> str:
+        if self.impressions_needed:
+            return f"{self._traffic(self.impressions_needed)}, would tell a lift of this size"
+        if parts.model > 0:
+            return "only exploration would: more traffic leaves the doubt about the model's form"
+        return "no amount of traffic would, since the log shows no difference to tell"
+
+    def _traffic(self, impressions: float) -> str:
+        """To two significant digits, since a forecast of traffic is no more exact."""
+        count, times = (float(f"{x:.2g}") for x in (impressions, impressions / self.impressions))
+        return f"about {count:,.14g} impressions, {times:,.14g} times this log"
 
 
 class Evaluation(Mapping[str, Report]):
@@ -156,7 +210,9 @@ def _diagnostics(struct: CData) -> Diagnostics:
 
 
 def read_fit(struct: CData) -> Fit:
-    tried = {name: struct.held_out_log_likelihood[at] for at, name in names("examination").items()}
+    measured = {
+        name: struct.held_out_log_likelihood[at] for at, name in names("examination").items()
+    }
     return Fit(
         examination=names("examination")[struct.examination],
         published=bool(struct.published),
@@ -165,7 +221,7 @@ def read_fit(struct: CData) -> Fit:
         passes=struct.passes,
         impressions=struct.impressions,
         item_prior=struct.item_prior,
-        held_out_log_likelihood={name: value for name, value in tried.items() if value},
+        held_out_log_likelihood={name: value for name, value in measured.items() if value},
     )
 
 
@@ -193,6 +249,7 @@ def read_report(
     estimators = names("estimator")
     asked = {name: out.estimates[at] for at, name in estimators.items() if out.estimators >> at & 1}
     doubts = [remark("warning", code) for code in names("warning") if out.warnings >> code & 1]
+    assumed = [remark("note", code) for code in names("note") if out.notes >> code & 1]
     return Report(
         verdict=names("verdict")[out.verdict],
         recommended=estimators[out.recommended],
@@ -200,7 +257,7 @@ def read_report(
         logged=_estimate(out.logged),
         lift=_estimate(out.lift),
         warnings=(*warnings, *doubts),
-        notes=tuple(notes),
+        notes=(*notes, *assumed),
         estimates={name: _estimate(e) for name, e in asked.items() if not e.unavailable},
         unavailable={
             name: message("unavailable", e.unavailable)
@@ -216,4 +273,10 @@ def read_report(
         impressions=out.impressions,
         slots=out.slots,
         clicks=out.clicks,
+        relative_lift=_estimate(out.relative_lift) if out.has_relative_lift else None,
+        uncertainty=Uncertainty(
+            out.uncertainty.sampling, out.uncertainty.fit, out.uncertainty.model
+        ),
+        ab_equivalent=out.ab_equivalent or None,
+        impressions_needed=out.impressions_needed or None,
     )

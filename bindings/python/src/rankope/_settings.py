@@ -30,6 +30,8 @@ class Settings(TableSettings, total=False):
     metric: Literal["clicks", "dcg"] | ArrayLike
     examination: str
     curve: ArrayLike
+    grid: int
+    """How many positions fill a row of the page."""
     weights: str
     clip: float
     """The largest weight; `math.inf` for no clipping."""
@@ -74,7 +76,7 @@ def describe(settings: Settings, model: bytes, label: bytes) -> tuple[CData, lis
     start = lib.rankope_options_init_paper if "preset" in settings else lib.rankope_options_init
     start(options, ffi.sizeof(options[0]))
     for name, value in settings.items():
-        if name in ("clip", "confidence", "folds", "passes", "draws", "window", "seed"):
+        if name in ("clip", "confidence", "folds", "passes", "draws", "window", "seed", "grid"):
             assign(options, **{name: value})
         elif name in ("examination", "weights", "vector_unit"):
             assign(options, **{name: code_of(name, str(value))})

@@ -3,6 +3,7 @@
 import os
 import pickle
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Unpack
 
 import pyarrow as pa
@@ -11,13 +12,14 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as sql
 
 from ._accumulator import Accumulator
-from ._batch import Targets
+from ._batch import Loggers, Targets
 from ._errors import Error, bad_argument, bad_log
 from ._model import Model, provenance
 from ._settings import Settings
 from ._table import NO_FEATURES
 from ._table.cells import MISSING_MARKS
 from ._table.columns import Columns
+from ._table.rankers import is_open, named_loggers
 
 __all__ = ["accumulate"]
 
@@ -29,7 +31,7 @@ def accumulate(
     log: DataFrame | str | os.PathLike[str],
     *,
     target: Targets = None,
-    logging: str | None = None,
+    logging: Loggers = None,
     model: Model | None = None,
     sample_rows: int = 2_000_000,
     **settings: Unpack[Settings],
@@ -39,6 +41,7 @@ def accumulate(
     The columns, policies and settings are those of a table in `rankope.evaluate`, and the rows may
     be partitioned in any way. Without a `model`, the driver cross-fits one on a seeded sample of
     whole clusters with about `sample_rows` rows, and the model of that sample scores the rest.
+    A logger that is left to be inferred is inferred from such a sample, with a `model` too.
     """
     if logging == "empirical":
         raise bad_argument("logging", "empirical counts over the whole log, in one process")
@@ -46,26 +49,50 @@ def accumulate(
         log = SparkSession.builder.getOrCreate().read.parquet(os.fspath(log))
     total = Accumulator(model, **settings)
     encoding = (provenance(model).get("encoding") or NO_FEATURES) if model else None
-    columns = Columns(log.columns, settings, encoding)
+    columns = Columns(log.columns, settings, encoding, bool(named_loggers(logging)))
     if "impression" not in columns.roles:
         raise bad_log("impression", 'Spark needs it; name it with columns={"impression": NAME}')
     rows = log.select(*map(_column, columns.used), _text(columns.roles["impression"]).alias(_ID))
     if model is None:
-        if sample_rows < 1:
-            raise bad_argument("sample_rows", "it must be at least 1")
-        share = sample_rows / max(rows.count(), 1)
-        rows = rows.withColumn(_DRAW, _draw(columns, settings.get("seed", 0)))
-        is_sampled = sql.col(_DRAW) < min(share, 1) * _DRAWS
-        sample = rows.where(is_sampled).drop(_ID, _DRAW).toArrow()
-        if share < 1 and not len(sample):
-            raise bad_argument("sample_rows", "the sample is empty; raise it")
-        total = Accumulator.cross_fit(sample, target=target, logging=logging, **settings)
-        if share >= 1:
+        sample, rest = _sample(rows, columns, sample_rows, settings.get("seed", 0))
+        with _reading(sample) as table:
+            total = Accumulator.cross_fit(table, target=target, logging=logging, **settings)
+        if rest is None:
             return total
-        rows = rows.where(~is_sampled).drop(_DRAW)
+        rows = rest
+    elif is_open(logging, columns):
+        sample, _ = _sample(rows, columns, sample_rows, settings.get("seed", 0))
+        if len(sample):
+            with _reading(sample) as table:
+                total._infer_logger(table, target)
     for part in _observe(rows, total.empty(), target, logging):
         total.merge(part)
     return total
+
+
+def _sample(
+    rows: DataFrame, columns: Columns, size: int, seed: int
+) -> tuple[Any, DataFrame | None]:
+    """Whole clusters with about `size` rows, on the driver; and any other rows."""
+    if size < 1:
+        raise bad_argument("sample_rows", "it must be at least 1")
+    share = size / max(rows.count(), 1)
+    rows = rows.withColumn(_DRAW, _draw(columns, seed))
+    is_sampled = sql.col(_DRAW) < min(share, 1) * _DRAWS
+    sample = rows.where(is_sampled).drop(_DRAW).toArrow()
+    if share < 1 and not len(sample):
+        raise bad_argument("sample_rows", "the sample is empty; raise it")
+    return sample, rows.where(~is_sampled).drop(_DRAW) if share < 1 else None
+
+
+@contextmanager
+def _reading(rows: Any) -> Iterator[Any]:
+    """Lends the user's columns. An error names the impression, since its row is Spark's choice."""
+    try:
+        yield rows.drop_columns(_ID)
+    except Error as error:
+        place = f" (impression {rows[_ID][error.index]})" if error.place == "row" else ""
+        raise type(error)(error.code, error.column, error.cause + place) from None
 
 
 def _column(name: str) -> Column:
@@ -103,7 +130,7 @@ def _whole_impressions(batches: Iterable[Any]) -> Iterator[Any]:
 
 
 def _observe(
-    rows: DataFrame, empty: Accumulator, target: Targets, logging: str | None
+    rows: DataFrame, empty: Accumulator, target: Targets, logging: Loggers
 ) -> Iterator[Accumulator]:
     """The accumulator of each partition."""
     shared = rows.sparkSession.sparkContext.broadcast(empty)
@@ -114,12 +141,12 @@ def _observe(
         own._settings.setdefault("threads", 1)
         outcome: Accumulator | Exception = own
         try:
-            for table in _whole_impressions(batches):
-                own.observe(table.drop_columns(_ID), target=target, logging=logging)
+            for whole in _whole_impressions(batches):
+                with _reading(whole) as table:
+                    own.observe(table, target=target, logging=logging)
         except Error as error:
             # Spark would retry the task, and then bury the error in one of its own.
-            place = f" (impression {table[_ID][error.index]})" if error.place == "row" else ""
-            outcome = type(error)(error.code, error.column, error.cause + place)
+            outcome = error
         # The driver has the model, which may be large.
         own._model = None
         yield pa.record_batch({"outcome": [pickle.dumps(outcome)]})

@@ -15,6 +15,9 @@ pub(crate) struct Chunk<'w> {
     pub(super) logit: &'w mut [f64],
     /// Its sigmoid, where attention needs that before the loss does.
     pub(super) relevance: &'w mut [f64],
+    /// The chance of a click once examined, and θ with no click above, where attention needs them.
+    pub(super) appeal: &'w mut [f64],
+    pub(super) unclicked: &'w mut [f64],
     /// The logit of θ, and then scratch.
     pub(super) theta: &'w mut [f64],
     /// The attention that other items take, and then the derivative by log q.
@@ -28,10 +31,21 @@ pub(crate) struct Chunk<'w> {
 impl<'w> Chunk<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, max_slots: usize) -> Self {
         let len = padded(total([CHUNK, max_slots]));
-        let [logit, relevance, theta, pull, by_relevance, by_theta] =
-            [len; 6].map(|len| arena.take(len));
+        let [logit, relevance, appeal, unclicked, theta, pull, by_relevance, by_theta] =
+            [len; 8].map(|len| arena.take(len));
         let labels = arena.take(len);
-        Self { max_slots, logit, relevance, theta, pull, by_relevance, by_theta, labels }
+        Self {
+            max_slots,
+            logit,
+            relevance,
+            appeal,
+            unclicked,
+            theta,
+            pull,
+            by_relevance,
+            by_theta,
+            labels,
+        }
     }
 }
 
@@ -43,6 +57,9 @@ pub(crate) struct Pass<'a> {
     pub(crate) layout: &'a Layout,
     pub(crate) terms: Terms,
     pub(crate) parameters: &'a [f64],
+    /// Per slot of the table, or empty: added to the logit of relevance.
+    pub(crate) noise: &'a [f32],
+    pub(crate) lists: Range<usize>,
     pub(crate) slots: Range<usize>,
 }
 
@@ -52,13 +69,25 @@ impl Pass<'_> {
         self.terms.has(Term::Gamma)
     }
 
+    /// Where each list lies in the chunk.
+    pub(super) fn each_list(&self) -> impl Iterator<Item = Range<usize>> {
+        let offsets = &self.table.offsets[self.lists.start..=self.lists.end];
+        offsets
+            .windows(2)
+            .map(|ends| (ends[0] - offsets[0]) as usize..(ends[1] - offsets[0]) as usize)
+    }
+
     /// The same pass, on each chunk of `lists` in turn.
     pub(crate) fn chunks(&self, mut lists: Range<usize>) -> impl Iterator<Item = Self> {
         core::iter::from_fn(move || {
             let first = lists.clone().next()?;
             let starts = &self.table.offsets[first..lists.end.min(first + CHUNK)];
             lists.start += starts.partition_point(|&start| ((start - starts[0]) as usize) < CHUNK);
-            Some(Self { slots: self.table.slots(&(first..lists.start)), ..*self })
+            Some(Self {
+                slots: self.table.slots(&(first..lists.start)),
+                lists: first..lists.start,
+                ..*self
+            })
         })
     }
 }

@@ -4,6 +4,7 @@ use super::chunk::{Chunk, Pass};
 use crate::build::VECTORS;
 use crate::math::lanes::{Lanes, PAD, padded, sums};
 use crate::math::unit::Kernel;
+use crate::model::inputs::bends;
 use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, INTERCEPT, POSITION, Term};
 
 impl Pass<'_> {
@@ -14,7 +15,32 @@ impl Pass<'_> {
         look_up(chunk.theta, 0.0, &p[POSITION..], places);
         chunk.logit[len..padded(len)].fill(0.0);
         chunk.theta[len..padded(len)].fill(0.0);
+        let noise = self.noise.get(self.slots.clone()).unwrap_or_default();
+        chunk.logit.iter_mut().zip(noise).for_each(|(z, &noise)| *z += f64::from(noise));
+        for groups in self.groups() {
+            chunk
+                .logit
+                .iter_mut()
+                .zip(groups)
+                .for_each(|(z, &group)| *z += p[self.layout.groups + group as usize]);
+        }
         self.unit.run(Forward(self, chunk));
+    }
+
+    /// Each slot's group, for the kinds of group that the model has.
+    fn groups(&self) -> impl Iterator<Item = &[u32]> {
+        let has = [Term::Query, Term::QueryItem].map(|term| !self.layout.range(term).is_empty());
+        self.table
+            .groups
+            .iter()
+            .zip(has)
+            .filter(|kind| kind.1)
+            .map(|kind| &kind.0[self.slots.clone()])
+    }
+
+    pub(super) fn shift_by_clicks(&self, chunk: &mut Chunk<'_>) {
+        let (table, p, places) =
+            (self.table, self.parameters, &self.table.place[self.slots.clone()]);
         if self.terms.has(Term::AnyClick) {
             for ((s, &place), &distance) in
                 chunk.theta.iter_mut().zip(places).zip(&table.distance[self.slots.clone()])
@@ -31,6 +57,13 @@ impl Pass<'_> {
         let (items, places) = (&table.item[self.slots.clone()], &table.place[self.slots.clone()]);
         scatter(&mut out[self.layout.biases..], chunk.by_relevance, items);
         scatter(&mut out[POSITION..], chunk.by_theta, places);
+        self.groups()
+            .for_each(|groups| scatter(&mut out[self.layout.groups..], chunk.by_relevance, groups));
+        self.unit.run(Backward { pass: self, chunk, out, inform });
+    }
+
+    pub(super) fn follow_clicks(&self, chunk: &Chunk<'_>, out: &mut [f64]) {
+        let (table, places) = (self.table, &self.table.place[self.slots.clone()]);
         if self.terms.has(Term::AnyClick) {
             let mut any = 0.0;
             for ((s, &place), &distance) in
@@ -45,7 +78,6 @@ impl Pass<'_> {
             }
             out[ANY_CLICK] += any;
         }
-        self.unit.run(Backward { pass: self, chunk, out, inform });
     }
 
     /// Which of w_item and u the model has. Small targets keep one copy of each loop.
@@ -56,7 +88,10 @@ impl Pass<'_> {
     /// The sizes, narrowed so that the compiler can see that no index overflows.
     #[inline(always)]
     fn width_and_stride(&self) -> (usize, usize) {
-        (usize::from(self.layout.context_width as u16), usize::from(self.layout.stride as u16))
+        (
+            usize::from(self.layout.sizes.context_width as u16),
+            usize::from(self.layout.stride as u16),
+        )
     }
 
     #[inline(always)]
@@ -99,16 +134,22 @@ impl Kernel for Forward<'_, '_> {
         let pass = self.0;
         for feature in 0..pass.layout.feature_width {
             let coefficient = pass.parameters[pass.layout.features + feature];
-            for (z, f) in self
-                .1
-                .logit
-                .chunks_exact_mut(V::WIDTH)
-                .zip(pass.column(feature).chunks_exact(V::WIDTH))
-            {
-                add(z, 0, zero.widen(f, 0) * coefficient);
+            let bent = pass
+                .layout
+                .bends_of(feature)
+                .map(|bends| bends.map(|index| pass.parameters[index]));
+            let logits = self.1.logit.chunks_exact_mut(V::WIDTH);
+            for (z, f) in logits.zip(pass.column(feature).chunks_exact(V::WIDTH)) {
+                let x = zero.widen(f, 0);
+                if let Some([by_square, by_cube]) = bent {
+                    let [square, cube] = bends(x);
+                    add(z, 0, x * coefficient + square * by_square + cube * by_cube);
+                } else {
+                    add(z, 0, x * coefficient);
+                }
             }
         }
-        for at in (0..pass.layout.context_width).step_by(V::WIDTH) {
+        for at in (0..pass.layout.sizes.context_width).step_by(V::WIDTH) {
             match pass.context_terms() {
                 (true, true) => self.context::<V, true, true>(zero, at),
                 (true, false) => self.context::<V, true, false>(zero, at),
@@ -179,16 +220,25 @@ impl Kernel for Backward<'_> {
         }
         self.out[INTERCEPT] += intercept.sum();
         for feature in 0..layout.feature_width {
-            let mut sum = zero;
+            let (bent, inform, mut sums) = (pass.layout.bends_of(feature), self.inform, [zero; 3]);
             for (slope, f) in
                 by_relevance.chunks_exact(V::WIDTH).zip(pass.column(feature).chunks_exact(V::WIDTH))
             {
-                let f = zero.widen(f, 0);
-                sum = sum + zero.load(slope, 0) * if self.inform { f * f } else { f };
+                let (slope, x) = (zero.load(slope, 0), zero.widen(f, 0));
+                sums[0] = sums[0] + slope * if inform { x * x } else { x };
+                if bent.is_some() {
+                    let [square, cube] = bends(x);
+                    sums[1] = sums[1] + slope * if inform { square * square } else { square };
+                    sums[2] = sums[2] + slope * if inform { cube * cube } else { cube };
+                }
             }
-            self.out[layout.features + feature] += sum.sum();
+            self.out[layout.features + feature] += sums[0].sum();
+            if let Some([square, cube]) = bent {
+                self.out[square] += sums[1].sum();
+                self.out[cube] += sums[2].sum();
+            }
         }
-        for at in (0..layout.context_width).step_by(V::WIDTH) {
+        for at in (0..layout.sizes.context_width).step_by(V::WIDTH) {
             match pass.context_terms() {
                 _ if self.inform => self.context::<V, true, true, true>(zero, at),
                 (true, true) => self.context::<V, true, true, false>(zero, at),

@@ -182,7 +182,7 @@ impl<L: SlotLoss> Kernel for SumLoss<'_, '_, L> {
             let theta = sigmoid(theta_logit);
             let (relevance, e) = if pass.attends() {
                 let through = exp((-zero.load(chunk.pull, at)).at_most(one * MOST_GAIN));
-                (zero.load(chunk.relevance, at), theta * through)
+                (zero.load(chunk.appeal, at), theta * through)
             } else {
                 (sigmoid(logit), theta)
             };

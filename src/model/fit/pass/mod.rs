@@ -21,18 +21,47 @@ pub(crate) enum Output {
     Information,
 }
 
+/// What a model says of a slot, given the clicks above it.
+#[derive(Clone, Copy)]
+pub(crate) struct Prediction {
+    pub(crate) relevance: f64,
+    pub(crate) examination: f64,
+    pub(crate) click: f64,
+}
+
 impl Pass<'_> {
     fn forward(&self, chunk: &mut Chunk<'_>) {
         let len = self.slots.len();
         self.logits(chunk);
+        if self.terms.has(Term::Eta) {
+            chunk.unclicked[..padded(len)].copy_from_slice(&chunk.theta[..padded(len)]);
+            sigmoid_in_place(self.unit, chunk.unclicked, len);
+        }
+        self.shift_by_clicks(chunk);
         if self.attends() {
             chunk.relevance[..padded(len)].copy_from_slice(&chunk.logit[..padded(len)]);
             sigmoid_in_place(self.unit, chunk.relevance, len);
-            self.sum_pull(chunk.logit, chunk.relevance, chunk.pull);
-            chunk.pull[len..padded(len)].fill(0.0);
+            self.sum_pull(chunk);
         } else if self.terms.has(Term::Attraction) {
             self.shift_logits(chunk.theta);
         }
+    }
+
+    /// The information is only that which the parameters of a slot's own logits and the δ get. The
+    /// others always lie in the curvature's block.
+    fn backward(&self, chunk: &mut Chunk<'_>, inform: bool, out: &mut [f64]) {
+        self.follow_clicks(chunk, out);
+        if self.terms.has(Term::Attraction) {
+            let slopes = if self.attends() { &*chunk.pull } else { &*chunk.by_theta };
+            self.follow_attractions(slopes, if inform { 1.0 } else { -1.0 }, out);
+        }
+        if self.terms.has(Term::Trust) && !inform {
+            self.follow_trust(chunk, out);
+        }
+        if self.attends() && !inform {
+            self.follow_pull(chunk, out);
+        }
+        self.follow_logits(chunk, out, inform);
     }
 
     /// The chunk's loss. It adds the `output` to `out`. `labels` has one for each slot, or none.
@@ -49,23 +78,26 @@ impl Pass<'_> {
         let value = loss.sum(self, chunk, output == Output::Information);
         labels.copy_from_slice(&chunk.labels[..labels.len()]);
         if output != Output::Nothing {
-            self.follow_attention(chunk, out, output == Output::Information);
-            self.follow_logits(chunk, out, output == Output::Information);
+            self.backward(chunk, output == Output::Information, out);
         }
         value
     }
 
-    /// Each slot's r̂ and ê.
-    pub(crate) fn predict<'c>(&self, chunk: &'c mut Chunk<'_>) -> [&'c [f64]; 2] {
+    /// Shows `visit` each slot.
+    pub(crate) fn predict(&self, chunk: &mut Chunk<'_>, visit: &mut dyn FnMut(usize, Prediction)) {
         let len = self.slots.len();
         self.forward(chunk);
         sigmoid_in_place(self.unit, chunk.logit, len);
         sigmoid_in_place(self.unit, chunk.theta, len);
         if self.attends() {
-            chunk.pull.iter_mut().for_each(|pull| *pull = (-*pull).min(loss::MOST_GAIN));
+            chunk.pull[..len].iter_mut().for_each(|pull| *pull = (-*pull).min(loss::MOST_GAIN));
             exp_in_place(self.unit, chunk.pull, len);
-            chunk.theta.iter_mut().zip(&*chunk.pull).for_each(|(e, through)| *e *= through);
+            chunk.theta[..len].iter_mut().zip(&*chunk.pull).for_each(|(e, through)| *e *= through);
         }
-        [chunk.logit, chunk.theta]
+        let appeal = if self.attends() { &*chunk.appeal } else { &*chunk.logit };
+        for (at, slot) in self.slots.clone().enumerate() {
+            let (relevance, examination) = (chunk.logit[at], chunk.theta[at]);
+            visit(slot, Prediction { relevance, examination, click: examination * appeal[at] });
+        }
     }
 }

@@ -1,24 +1,25 @@
 """Gathers a table's rows into impressions, and refuses any that contradicts itself."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from .._arrays import offsets_of
-from .._batch import Batch, Data, Remarks, Targets
-from .._errors import bad_argument, bad_log
+from .._batch import Batch, Data, Loggers, Remarks, Targets
+from .._errors import InputError, bad_argument, bad_log
 from .._log import Log
 from .._native import Array
-from .._policy import Policy
+from .._policy import Several
 from .._report import Remark
 from .._settings import Settings
 from .._shape import Shape
-from .cells import MISSING, TOP_BIT, Cells, mix, refuse
+from .cells import MISSING, TOP_BIT, Cells, key, mix, refuse
 from .columns import LOGGER, Columns
 from .encoding import encode, learn
 from .order import is_repeat, number_rows, stand_in_items
 from .positions import interpret
-from .rankers import choose_logger, choose_targets
+from .rankers import choose_loggers, choose_targets, is_open, named_loggers
 
 # Probabilities that were rounded on their way to the table may be this much too large.
 _ROUNDING = 1e-6
@@ -28,13 +29,17 @@ _NO_QUERY = np.uint64(0x2D06800538D394C2) | TOP_BIT
 
 def read(
     data: Data,
-    rankers: tuple[Policy | None, Targets] | None,
+    rankers: tuple[Loggers, Targets] | None,
     settings: Settings,
     encoding: dict[str, Any] | None,
     whole: bool,
 ) -> Batch:
     """Learns the encoding unless one is given. `whole` is whether this is all of the log."""
-    table = _Table(Cells(data), settings, encoding, whole)
+    named = named_loggers(rankers[0]) if rankers else {}
+    cells = Cells(data)
+    table = _Table(
+        cells, Columns(cells.header, settings, encoding, bool(named)), settings, encoding, whole
+    )
     log, remarks = table.log(), table.remarks
     distinct = len(np.unique(log.items))
     shape = Shape.of(log, distinct)
@@ -43,13 +48,25 @@ def read(
         remarks.notes.append(Remark("gaps-assumed", f'skipped positions are taken as "{gaps}"'))
     batch = Batch(log, None, {}, gaps, distinct, remarks, table.encoding, table.first, table.rows)
     if rankers:
-        columns = table.columns
-        logger = choose_logger(rankers[0], columns, remarks.notes)
+        columns, column = table.columns, cache(table.ranker_column)
+        loggers = choose_loggers(rankers[0], columns, remarks.notes)
         targets = choose_targets(rankers[1], columns)
-        batch.logging = logger.policy(table.ranker_column, columns)
+        policies = [logger.policy(column, columns) for logger in loggers]
+        batch.logging = Several(policies, table.served(list(named))) if named else policies[0]
         batch.targets = {n: t.policy(table.ranker_column, columns) for n, t in targets.items()}
-        if any(ranker.kind != "given" for ranker in (logger, *targets.values())):
-            remarks.shape, remarks.logged = shape, logger.kind == "given"
+        batch.is_open = is_open(rankers[0], columns)
+        try:
+            batch.logging_scores = (
+                column("logging_score") if "logging_score" in columns.roles else None
+            )
+        except (InputError, TypeError) as error:
+            if batch.is_open:
+                raise
+            # A stated logger that reads no scores can do without them.
+            message = f"relevance is predicted without the logger's scores: {error}"
+            remarks.notes.append(Remark("logging-score-unused", message))
+        if any(ranker.kind != "given" for ranker in (*loggers, *targets.values())):
+            remarks.shape, remarks.logged = shape, not named and loggers[0].kind == "given"
             if whole:
                 shape.check_choice()
     return batch
@@ -59,10 +76,15 @@ class _Table:
     """Arrays are per row of the table, but for `keys`, `rows`, `owner` and `slots`."""
 
     def __init__(
-        self, cells: Cells, settings: Settings, encoding: dict[str, Any] | None, whole: bool
+        self,
+        cells: Cells,
+        columns: Columns,
+        settings: Settings,
+        encoding: dict[str, Any] | None,
+        whole: bool,
     ) -> None:
         self.cells, self.encoding, self.whole, self.remarks = cells, encoding, whole, Remarks()
-        self.columns = Columns(cells.header, settings, encoding)
+        self.columns = columns
         self.roles = roles = self.columns.roles
         self.count = count = cells.count_rows(self.columns.used)
         if whole and not count:
@@ -111,11 +133,13 @@ class _Table:
                 else np.full(self.count, MISSING)
                 for role in ("query", "cluster")
             ]
+            context = [self.cells.values(name) for name in self.columns.context]
+            logger = [self.cells.keys(self.roles["logger"])] if "logger" in self.roles else []
             self.impression = number_rows(
                 self.items,
                 self.positions.astype(np.uint64) << np.uint64(8) | self.clicks.astype(np.uint64),
                 self._ranker_values(scores_only=False) + self.features,
-                shared + [self.cells.values(name) for name in self.columns.context],
+                shared + context + logger,
             )
 
     def _sort(self, written: Array) -> Array:
@@ -204,6 +228,15 @@ class _Table:
             # Without keys, an accumulator goes on counting where the last batch ended.
             keys=self.keys if self.whole or "impression" in self.roles else None,
         )
+
+    def served(self, names: list[str]) -> Array:
+        """Per impression: which of the named loggers served it."""
+        column = self.roles["logger"]
+        keys = self._shared(column, self.cells.keys(column))
+        matches = keys[:, None] == np.array([key(name) for name in names], np.uint64)
+        cause = f"it is none of {names}; give logging a policy for each value of the column"
+        refuse(column, ~(matches.any(axis=1) & (keys != MISSING))[self.impression], cause)
+        return np.asarray(matches.argmax(axis=1))
 
     def ranker_column(self, role: str) -> Array:
         """Scores per candidate, or probabilities per slot."""

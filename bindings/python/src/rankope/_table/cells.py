@@ -46,7 +46,7 @@ def is_text(values: Array) -> Array:
     return np.isnan(values.view(np.float64)) & (values != MISSING)  # type: ignore[no-any-return]
 
 
-def _key(text: str) -> int:
+def key(text: str) -> int:
     if _DECIMAL.fullmatch(text) and int(text) < 2**63:
         return int(text)
     is_missing = text.lower() in MISSING_MARKS
@@ -123,7 +123,7 @@ class Cells:
             keys = np.asarray(column).astype(np.uint64)
             if (keys < TOP_BIT).all():
                 return keys
-        return self._by_text(name, column, _key)
+        return self._by_text(name, column, key)
 
     def values(self, name: Any, words: Mapping[str, float] = _TRUTHS) -> Array:
         column = self._column(name)

@@ -16,6 +16,7 @@ _ALIASES = {
     "click": ["reward", "clicked", "clicks"],
     "query": ["query_id"],
     "cluster": ["cluster_id"],
+    "logger": [],
     "logging_score": ["logging_scores"],
     "propensity": [
         "propensity_score",
@@ -49,14 +50,22 @@ class Columns:
     """The names of the used columns, as the table spells them."""
 
     def __init__(
-        self, header: Sequence[Any], settings: TableSettings, encoding: Mapping[str, Any] | None
+        self,
+        header: Sequence[Any],
+        settings: TableSettings,
+        encoding: Mapping[str, Any] | None,
+        several_loggers: bool = False,
     ) -> None:
-        """With an `encoding`, the features are those that it names."""
+        """With an `encoding`, the features are those that it names.
+
+        The logger column counts only beside `several_loggers`.
+        """
         self._header = header
         self._spellings: dict[str, list[Any]] = {}
         for name in header:
             self._spellings.setdefault(normalise(name), []).append(name)
-        self.roles = self._find_roles(settings.get("columns", {}))
+        unused = {} if several_loggers else {"logger": None}
+        self.roles = self._find_roles({**settings.get("columns", {}), **unused})
         for role in ["click", "position"] if "impression" in self.roles else ["click"]:
             if role not in self.roles:
                 remedy = f'name it with columns={{"{role}": NAME}}'

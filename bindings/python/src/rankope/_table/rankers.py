@@ -1,13 +1,14 @@
 """Which policies the arguments and the columns of a table describe."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from .._batch import Targets
+from .._batch import Loggers, Targets
 from .._errors import bad_argument
 from .._native import Array
-from .._policy import EpsilonGreedy, Logged, PlackettLuce, Policy
+from .._policy import Logged, Policy, scored
 from .._report import Remark
+from .._settings import listed
 from .columns import LOGGER, Columns
 
 _PLAIN = ("uniform", "empirical", "deterministic")
@@ -31,9 +32,7 @@ class Ranker(NamedTuple):
         score, propensity, prefix = self.roles
         if self.kind == "given":
             return Logged(read(propensity), read(prefix) if prefix in columns.roles else None)
-        name, _, number = self.kind.partition(":")
-        kind = PlackettLuce if name == "softmax" else EpsilonGreedy
-        return kind(read(score), float(number or 0))
+        return scored(self.kind, read(score))
 
 
 def _check(argument: str, kind: object) -> str:
@@ -42,14 +41,11 @@ def _check(argument: str, kind: object) -> str:
         raise TypeError(
             f'{argument}: for a table, add the scores as a column and name a policy, as "greedy"'
         )
-    name, _, number = kind.partition(":")
     try:
-        if name in ("egreedy", "softmax"):
-            float(number)
-        elif kind not in ("greedy", "given", *_PLAIN):
-            raise ValueError
+        if kind not in ("given", *_PLAIN):
+            scored(kind, ())
     except ValueError:
-        choices = f"greedy, egreedy:EPS, softmax:TAU, given, {', '.join(_PLAIN)}"
+        choices = f"greedy, egreedy:EPS, softmax:TAU, shuffle:K, swap:P, given, {', '.join(_PLAIN)}"
         raise bad_argument(argument, f"there is no {kind!r}; choose from {choices}") from None
     return kind
 
@@ -59,23 +55,51 @@ def _lacks(argument: str, ranker: Ranker) -> Exception:
     return bad_argument(argument, f"{ranker.kind} needs a {ranker.needs()} column; {remedy}")
 
 
-def choose_logger(kind: Policy | None, columns: Columns, notes: list[Remark]) -> Ranker:
-    if kind is not None:
-        if not (ranker := Ranker(_check("logging", kind), LOGGER)).fits(columns):
-            raise _lacks("logging", ranker)
-        return ranker
-    offered = [r for k in ("given", "softmax:1") if (r := Ranker(k, LOGGER)).fits(columns)]
-    if not offered:
+def named_loggers(given: Loggers) -> dict[str, str]:
+    """The policy for each value of the logger column. Empty where one logger made the log."""
+    if isinstance(given, Mapping):
+        pairs = [(str(name), kind) for name, kind in given.items()]
+    elif isinstance(given, Sequence) and (not isinstance(given, str) or "=" in given):
+        pairs = [str(text).rpartition("=")[::2] for text in listed(given)]
+    else:
+        return {}
+    named = {name.strip(): _check("logging", kind) for name, kind in pairs}
+    if not named or "" in named or len(named) < len(pairs):
+        cause = 'give one policy, or "NAME=POLICY" once for each value of the logger column'
+        raise bad_argument("logging", cause)
+    return named
+
+
+def is_open(given: Loggers, columns: Columns) -> bool:
+    """Whether only the logger's scores are known, so that it has to be inferred."""
+    return given is None and "logging_score" in columns.roles and "propensity" not in columns.roles
+
+
+def choose_loggers(given: Loggers, columns: Columns, notes: list[Remark]) -> list[Ranker]:
+    """One, or each of the `named_loggers`. An open one is "deterministic" for now."""
+    if is_open(given, columns):
+        return [Ranker("deterministic")]
+    if given is None and "propensity" not in columns.roles:
         raise bad_argument(
             "logging",
             "the table does not say how its lists were chosen; add a logging_score or propensity "
             f"column, or choose from {', '.join(_PLAIN)}",
         )
-    if len(offered) > 1:
-        notes.append(
-            Remark("logging-assumed", "the logger's propensities are used, not its scores")
+    if given is None and "logging_score" in columns.roles:
+        message = (
+            "the logger's probabilities are taken from its propensities, and its scores serve only "
+            "to predict relevance"
         )
-    return offered[0]
+        notes.append(Remark("logging-assumed", message))
+    if (named := named_loggers(given)) and "logger" not in columns.roles:
+        remedy = 'add one, or name it with columns={"logger": NAME}'
+        raise bad_argument("logging", f"several loggers need a logger column; {remedy}")
+    kinds = list(named.values()) or [_check("logging", "given" if given is None else given)]
+    loggers = [Ranker(kind, LOGGER) for kind in kinds]
+    for logger in loggers:
+        if not logger.fits(columns):
+            raise _lacks("logging", logger)
+    return loggers
 
 
 def choose_targets(given: Targets, columns: Columns) -> dict[str, Ranker]:

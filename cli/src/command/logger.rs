@@ -1,0 +1,215 @@
+//! The ranker that made the log: as the flags state it, or as the shown order reveals it.
+
+use std::fmt;
+
+use rankope::{FoundLogger, MAX_LOGGERS, Policy};
+
+use super::kind::{KINDS, Kind};
+use crate::failure::{Failure, Result};
+use crate::input::{self, Batch, Note, escape, quote, quote_all};
+
+/// One `--logging [NAME=]POLICY`.
+pub(super) type Flag = (Option<String>, Kind);
+
+const NO_LOGGER: &str = "\
+the log does not say how its lists were chosen, and every estimate depends on that. The choices:
+  a logging_score column     the logger's score for every candidate
+  a propensity column        its probability of each shown item at its position
+  --column ROLE=NAME         either of those under another name, as in --column propensity=p
+  --logging uniform          the lists were shuffled at random
+  --logging empirical        estimate the probabilities by counting within each query
+  --logging deterministic    a request always got the same list; the estimate then rests on the click model";
+
+pub(super) fn parse(text: &str) -> std::result::Result<Flag, String> {
+    let (name, policy) =
+        text.rsplit_once('=').map_or((None, text), |(name, policy)| (Some(name.trim()), policy));
+    match (name, Kind::parse(policy)) {
+        (_, None) => Err(format!("choose from {KINDS}, empirical, deterministic")),
+        (Some(""), _) => Err("put a value of the logger column before the =".into()),
+        (Some(_), Some(Kind::Empirical)) => {
+            Err("one of several loggers cannot be empirical".into())
+        }
+        (name, Some(kind)) => Ok((name.map(String::from), kind)),
+    }
+}
+
+/// The loggers that the flags name: none where they state one logger for all, or nothing.
+pub(super) fn named(flags: &[Flag]) -> Result<Vec<(String, Kind)>> {
+    let named: Vec<_> =
+        flags.iter().filter_map(|(name, kind)| Some((name.clone()?, *kind))).collect();
+    let is_repeat = |&at: &usize| named[..at].iter().any(|earlier| earlier.0 == named[at].0);
+    let cause = match (0..named.len()).find(is_repeat) {
+        Some(at) => format!("{} is named twice", quote(&named[at].0)),
+        None if flags.len() > named.len().max(1) => {
+            "give one POLICY for the whole log, or NAME=POLICY for each value of its logger column"
+                .into()
+        }
+        None if named.len() > MAX_LOGGERS => format!("the limit is {MAX_LOGGERS} loggers"),
+        None => return Ok(named),
+    };
+    Err(Failure::Usage(format!("--logging: {cause}")))
+}
+
+/// The logger of a run, settled once for all its batches.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Logger {
+    /// By a flag, or by a column of propensities.
+    Stated(Kind),
+    /// From the scores and the shown order of the first batch.
+    Inferred(Kind),
+    /// By the values of the logger column.
+    Several(Vec<(String, Kind)>),
+}
+
+impl Logger {
+    /// None where only the scores are known, so that it has to be inferred.
+    pub fn stated(flags: &[Flag], batch: &Batch, notes: &mut Vec<Note>) -> Result<Option<Self>> {
+        let (columns, named) = (&batch.logging, named(flags)?);
+        if let Some((_, kind)) = flags.iter().find(|(_, kind)| !kind.fits(columns)) {
+            return Err(kind.missing("logging", ["logging_score", "propensity"]));
+        }
+        let kind = match flags {
+            _ if !named.is_empty() && batch.loggers.is_empty() => {
+                let cause = "--logging NAME=POLICY needs a logger column that says which one served \
+                             each impression; add one, or name it with --column logger=NAME";
+                return Err(Failure::Data(cause.into()));
+            }
+            _ if !named.is_empty() => return Ok(Some(Self::Several(named))),
+            [(_, kind), ..] => *kind,
+            [] if Kind::Given.fits(columns) => Kind::Given,
+            [] if Kind::GREEDY.fits(columns) => return Ok(None),
+            [] => return Err(Failure::Data(NO_LOGGER.into())),
+        };
+        if flags.is_empty() && !columns.scores.is_empty() {
+            let message = "the logger's probabilities are taken from its propensities, and its scores \
+                           serve only to predict relevance; to take them from the scores, pass a policy \
+                           such as --logging softmax:TAU";
+            notes.push(Note::remark("logging-assumed", message));
+        }
+        if kind == Kind::Empirical && batch.items.is_empty() {
+            let cause = "--logging empirical counts items, so it needs an item column; name one with --column item=NAME";
+            return Err(Failure::Data(cause.into()));
+        }
+        if kind == Kind::Empirical && batch.queries.is_empty() {
+            let message = "there is no query column, so all impressions are counted as one query";
+            notes.push(Note::remark("one-query", message));
+        }
+        Ok(Some(Self::Stated(kind)))
+    }
+
+    /// Takes what the core found, and says so unless that is the plain reading of the scores.
+    pub fn inferred(found: &FoundLogger<'_>, notes: &mut Vec<Note>) -> Result<Self> {
+        let unnamed = "the logger that was inferred has no name here; state one with --logging";
+        let kind = Kind::of(found.policy).ok_or(Failure::Data(unnamed.into()))?.rounded();
+        let sorted = format!("{:.1}% of the lists are sorted by it", 100.0 * found.sorted_share);
+        let message = match found.misfit {
+            None => format!(
+                "the logger is taken to be {kind}, from how the shown order follows its score \
+                 ({sorted}); if it was something else, pass --logging"
+            ),
+            Some(misfit) => format!(
+                "the shown order does not follow the logger's score ({sorted}), and the rest is not \
+                 chance: {misfit}. So the logger is taken to be {kind}, and its score serves only to \
+                 predict relevance. Log the scores that the lists were sorted by, as they were when \
+                 served and after any business rule, or each shown item's propensity"
+            ),
+        };
+        if kind != Kind::Softmax(1.0) {
+            notes.push(Note::remark("logging-inferred", message));
+        }
+        Ok(Self::Inferred(kind))
+    }
+
+    /// The kind of each logger, as it is run. An inferred sort gives the same numbers as the lists
+    /// that it showed, and those allow for a rare unsorted one in a later batch.
+    pub fn kinds(&self) -> Vec<Kind> {
+        match self {
+            Self::Inferred(kind) if *kind == Kind::GREEDY => vec![Kind::Deterministic],
+            Self::Stated(kind) | Self::Inferred(kind) => vec![*kind],
+            Self::Several(named) => named.iter().map(|&(_, kind)| kind).collect(),
+        }
+    }
+
+    /// Lends `call` its policy on a batch.
+    pub fn with_policy<T>(
+        &self,
+        batch: &Batch,
+        call: impl FnOnce(Policy<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let policies: Vec<_> =
+            self.kinds().iter().map(|kind| kind.policy(Some(&batch.logging))).collect();
+        match self {
+            Self::Several(named) => {
+                call(Policy::Several { policies: &policies, served: &served(named, batch)? })
+            }
+            // As in C, where this kind holds the scores itself, so that Python gives the same bits.
+            Self::Stated(Kind::Uniform) => {
+                call(Policy::EpsilonGreedy { scores: &batch.logging.scores, epsilon: 1.0 })
+            }
+            _ => call(policies[0]),
+        }
+    }
+
+    /// Words an error of the core's about the logger.
+    pub fn blame(&self, cause: &str) -> String {
+        let is_contradiction = cause.contains("no chance");
+        match self {
+            Self::Inferred(kind) if is_contradiction => format!(
+                "the logger was inferred to be {kind} from a part of the log, but {cause}; pass the \
+                 policy that ran as --logging, or --logging deterministic, or raise --memory to infer \
+                 it from the whole log"
+            ),
+            Self::Inferred(_) => format!("the inferred logger: {cause}"),
+            Self::Stated(kind) if is_contradiction && kind.is_scored() => format!(
+                "--logging {kind}: {cause}; leave out --logging to infer the logger from the shown order"
+            ),
+            _ => format!("--logging {self}: {cause}"),
+        }
+    }
+}
+
+/// Per impression: which of the named loggers served it.
+fn served(named: &[(String, Kind)], batch: &Batch) -> Result<Vec<u8>> {
+    let keys: Vec<_> = named.iter().map(|(name, _)| input::key(name)).collect();
+    let index = |(impression, logger)| {
+        keys.iter().position(|key| key == logger).map(|at| at as u8).ok_or_else(|| {
+            let place = batch.locate_impression(impression).map(|line| format!("{line}: "));
+            Failure::Data(format!(
+                "{}logger: it is none of {}; give each value of the column a --logging NAME=POLICY",
+                place.unwrap_or_default(),
+                quote_all(named.iter().map(|(name, _)| name)),
+            ))
+        })
+    };
+    batch.loggers.iter().enumerate().map(index).collect()
+}
+
+/// As `--logging` takes it, with a comma between several.
+impl fmt::Display for Logger {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Stated(kind) | Self::Inferred(kind) => kind.fmt(f),
+            Self::Several(named) => {
+                let each = named.iter().map(|(name, kind)| format!("{}={kind}", escape(name, 48)));
+                f.write_str(&each.collect::<Vec<_>>().join(", "))
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_list_that_an_inferred_logger_could_not_show_names_the_inference_and_the_remedy() {
+        let columns = rankope::Columns::new(&[0, 2], &[0, 1], &[1], &[1], &[0]);
+        let logging = Policy::greedy(&[1.0, 0.0]);
+        let rankers = rankope::Rankers::new(logging, &[Policy::UNIFORM]);
+        let log = rankope::Log::new(columns).unwrap();
+        let error = rankope::evaluate(&log, &rankers, &Default::default()).err().unwrap();
+        let message = Logger::Inferred(Kind::Swap(0.1)).blame(error.cause());
+        assert!(message.contains("inferred to be swap:0.1"), "{message}");
+        assert!(message.contains("--logging deterministic"), "{message}");
+    }
+}

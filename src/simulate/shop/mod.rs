@@ -1,0 +1,146 @@
+//! A world like a production log.
+
+mod logger;
+#[cfg(feature = "alloc")]
+pub(crate) mod owned;
+mod request;
+pub(crate) mod sample;
+pub(crate) mod settings;
+mod traits;
+mod users;
+
+use super::output::{check_lengths, copy, frame, row};
+use crate::error::{Result, argument, buffer};
+use crate::math::product;
+use crate::math::random::{Purpose, Stream};
+use crate::policy::Policy;
+use crate::runtime::arena::{Arena, Workspace};
+use logger::Logger;
+use request::Request;
+use sample::{ShopSample, ShopTruth};
+use settings::{Shop, ShopLogger, StoredScores};
+use users::Visit;
+
+impl Shop {
+    fn carve<'w>(&self, arena: &mut Arena<'w>) -> (Request<'w>, Logger<'w>, Visit<'w>) {
+        let request = Request::carve(arena, self);
+        (request, Logger::carve(arena, self.candidates), Visit::carve(arena, self.positions))
+    }
+
+    /// The workspace that [`Self::simulate_in`] needs, in bytes. It checks the settings.
+    pub fn workspace_size(&self) -> Result<usize> {
+        self.check()?;
+        Arena::size(Arena::measure(|arena| self.carve(arena)))
+    }
+
+    fn check_impressions(&self, impressions: usize) -> Result<()> {
+        let cause = "there must be at least 1, and fewer than 2^32 candidates in one call";
+        argument("impressions", cause)
+            .unless(impressions > 0 && product([impressions, self.candidates]) < u32::MAX as usize)
+    }
+
+    fn check_sample(&self, n: usize, out: &ShopSample<'_>) -> Result<()> {
+        self.check_impressions(n)?;
+        buffer("logging_scores", "this shop stores none, so it must be empty")
+            .unless(self.stored_scores != StoredScores::Missing || out.logging_scores.is_empty())?;
+        let (candidates, slots) = (n * self.candidates, n * self.positions);
+        check_lengths(&[
+            ("candidate_offsets", out.candidate_offsets.len(), n + 1),
+            ("slot_offsets", out.slot_offsets.len(), n + 1),
+            ("shown", out.shown.len(), slots),
+            ("positions", out.positions.len(), slots),
+            ("clicks", out.clicks.len(), slots),
+            ("items", out.items.len(), candidates),
+            ("context", out.context.len(), product([n, Self::CONTEXT.len()])),
+            ("features", out.features.len(), product([candidates, Self::FEATURES.len()])),
+            ("queries", out.queries.len(), n),
+            ("clusters", out.clusters.len(), n),
+            ("logging_scores", out.logging_scores.len(), candidates),
+            ("target_scores", out.target_scores.len(), candidates),
+            ("served", out.served.len(), n),
+            ("relevance", out.relevance.len(), candidates),
+        ])
+    }
+
+    /// Writes `impressions` impressions of the endless log of `seed`, from number `first` on, and
+    /// returns the truth on them. A log is the same however it is cut into calls. One seed gives
+    /// the same requests whatever the rankers and the kind of user.
+    pub fn simulate_in(
+        &self,
+        seed: u64,
+        first: u64,
+        impressions: usize,
+        out: &mut ShopSample<'_>,
+        workspace: Workspace<'_>,
+    ) -> Result<ShopTruth> {
+        let mut arena = Arena::new(workspace, self.workspace_size()?)?;
+        let (mut request, mut logger, mut visit) = self.carve(&mut arena);
+        arena.check()?;
+        self.check_sample(impressions, out)?;
+        let offsets = [&mut *out.candidate_offsets, &mut *out.slot_offsets];
+        frame(offsets, out.positions, self.candidates, self.positions);
+        let (mut logged, mut lift) = (0.0, 0.0);
+        for i in 0..impressions {
+            let number = first.wrapping_add(i as u64);
+            request.arrive(self, seed, number);
+            logger.rank(self, &request, &mut Stream::new(seed, Purpose::World, number));
+            self.write(&request, &logger, i, out);
+
+            visit.show(self.users, &request.user, request.appeal, logger.order);
+            let clicks = row(out.clicks, i, self.positions);
+            visit.draw_clicks(&mut Stream::new(seed, Purpose::Simulation, number), clicks);
+            let expected = visit.expected_clicks();
+            visit.show(self.users, &request.user, request.appeal, request.target_order);
+            logged += expected;
+            lift += visit.expected_clicks() - expected;
+        }
+        Ok(ShopTruth { logged: logged / impressions as f64, lift: lift / impressions as f64 })
+    }
+
+    /// Writes all but the clicks as row `i` of each output.
+    fn write(
+        &self,
+        request: &Request<'_>,
+        logger: &Logger<'_>,
+        i: usize,
+        out: &mut ShopSample<'_>,
+    ) {
+        let (m, features) = (self.candidates, request.features.as_flattened());
+        copy(row(out.shown, i, self.positions), logger.order);
+        copy(row(out.items, i, m), request.items);
+        copy(row(out.context, i, Self::CONTEXT.len()), &[request.user.mobile.into()]);
+        copy(row(out.features, i, features.len()), features);
+        copy(row(out.queries, i, 1), &[request.query]);
+        copy(row(out.clusters, i, 1), &[request.user.id]);
+        copy(row(out.logging_scores, i, m), request.stored_scores);
+        copy(row(out.target_scores, i, m), request.target_scores);
+        copy(row(out.served, i, 1), &[logger.explored.into()]);
+        for (out, appeal) in row(out.relevance, i, m).iter_mut().zip(&*request.appeal) {
+            *out = appeal.relevance;
+        }
+    }
+
+    /// The logger as its owners would state it, given the `scores` that the log keeps. It is
+    /// [`Policy::AsShown`] if there are none, or if it sorted by others. Several loggers come as
+    /// their mixture.
+    pub fn logging<'a>(&self, scores: &'a [f64]) -> Policy<'a> {
+        let parameter = self.parameter();
+        match self.logger {
+            _ if self.stored_scores == StoredScores::Missing => Policy::AsShown,
+            ShopLogger::Deterministic | ShopLogger::Ties => self.loggers(scores)[0],
+            ShopLogger::EpsilonGreedy | ShopLogger::Several => {
+                Policy::EpsilonGreedy { scores, epsilon: parameter }
+            }
+            ShopLogger::Softmax => Policy::PlackettLuce { scores, temperature: parameter },
+            ShopLogger::Shuffle => Policy::Shuffle { scores, top: parameter as usize },
+            ShopLogger::Swap => Policy::Swap { scores, chance: parameter },
+        }
+    }
+
+    /// The two loggers of [`ShopLogger::Several`], for [`Policy::Several`]: the sort, and the
+    /// uniform one.
+    pub fn loggers<'a>(&self, scores: &'a [f64]) -> [Policy<'a>; 2] {
+        let exact = self.stored_scores == StoredScores::Exact;
+        [if exact { Policy::greedy(scores) } else { Policy::AsShown }, Policy::UNIFORM]
+    }
+}
