@@ -4,7 +4,7 @@
 /// go to the earlier index. `order` must be as long as `values`, which hold no NaN.
 pub(crate) fn descending(values: &[f64], keep: usize, order: &mut [u32]) {
     let order = &mut order[..values.len()];
-    if values.len() <= 24 {
+    if values.len() <= 48 {
         // Counting has no branch to mispredict, which beats a sort on short lists.
         for (i, &value) in values.iter().enumerate() {
             let earlier = values[..i].iter().filter(|&&other| other >= value).count();

@@ -18,6 +18,8 @@ pub(crate) const FREQUENT: usize = 20;
 pub(crate) const FEW_ITEMS: usize = 64;
 /// ... as long as there are no more slopes than this in all.
 const MOST_SLOPES: usize = 1 << 20;
+/// From format version 2 on, rows of this many context coefficients or fewer are not padded.
+const NARROW: usize = 3;
 /// There is one bias of a query, or of a query and an item together, for at most this many slots.
 const SLOTS_OF_A_GROUP: usize = 16;
 /// Items that the log never shows are hashed to this many biases. No click moves those, so the
@@ -225,7 +227,9 @@ impl Layout {
         let feature_width = total([log_features, inputs.width()]);
         let first_curved = log_features - inputs.curved_features(log_features);
         let curved = inputs.curved_features(log_features) + inputs.curved_scores();
-        let (stride, detailed) = (padded(sizes.context_width), positions.min(DETAILED_POSITIONS));
+        let narrow = sizes.context_width <= NARROW && inputs.encoding != Encoding::Ranks;
+        let stride = if narrow { sizes.context_width } else { padded(sizes.context_width) };
+        let detailed = positions.min(DETAILED_POSITIONS);
         let placed_distances = total([POSITION, padded(positions)]);
         let contexts = total([placed_distances, padded(detailed * DISTANCES)]);
         let shared = total([contexts, product([detailed, stride])]);

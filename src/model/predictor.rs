@@ -57,17 +57,27 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             |item| self.at(layout.groups + self.directory.group(group_key(impression.query, item)));
         let query = if sizes.queries > 0 { group(None) } else { 0.0 };
         let common = self.at(INTERCEPT) + self.dot(layout.shared, out.context) + query;
-        for a in 0..impression.candidates.len() {
-            let key = impression.items.get(a).copied();
-            let (item, row) = key.map_or((0, 0), |key| self.directory.item(key));
-            let mut z = common + self.at(layout.biases + item);
-            if sizes.groups > sizes.queries + 1 && key.is_some() {
-                z += group(key);
-            }
-            if row > 0 {
-                z += self.dot(layout.slopes + row * layout.stride, out.context);
-            }
-            (out.relevance[a], out.carry[a]) = (z, self.at(layout.attractions + row));
+        let count = impression.candidates.len();
+        let (logits, carry) = (&mut out.relevance[..count], &mut out.carry[..count]);
+        if impression.items.is_empty() {
+            logits.fill(common + self.at(layout.biases));
+            return carry.fill(self.at(layout.attractions));
+        }
+        // Short loops let the processor wait for many of these scattered reads at once. An item's
+        // number and row wait in the cells that they will fill.
+        for ((z, carry), &key) in logits.iter_mut().zip(&mut *carry).zip(impression.items) {
+            let (item, row) = self.directory.item(key);
+            (*z, *carry) = (f64::from_bits(item as u64), f64::from_bits(row as u64));
+        }
+        logits.iter_mut().for_each(|z| *z = common + self.at(layout.biases + z.to_bits() as usize));
+        if sizes.groups > sizes.queries + 1 {
+            logits.iter_mut().zip(impression.items).for_each(|(z, &key)| *z += group(Some(key)));
+        }
+        for (z, carry) in logits.iter_mut().zip(carry) {
+            let row = carry.to_bits() as usize;
+            let slopes = self.dot(layout.slopes + row * layout.stride, out.context);
+            *z += if row > 0 { slopes } else { 0.0 };
+            *carry = self.at(layout.attractions + row);
         }
     }
 

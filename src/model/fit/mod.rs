@@ -3,6 +3,7 @@
 pub(crate) mod design;
 mod evidence;
 pub(crate) mod fitter;
+mod folds;
 mod harvest;
 mod ids;
 pub(crate) mod information;
@@ -24,57 +25,18 @@ use super::layout::{Layout, Sizes};
 use super::{Examination, predictor::Predictor, summary::FitSummary};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
-use crate::math::{index::Index, lbfgs::Lbfgs, random::combine};
+use crate::math::{index::Index, lbfgs::Lbfgs};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::{Host, arena::Arena};
 use design::{Design, Survey};
 use fitter::{FoldFitter, Method};
+use folds::{Folds, Locality};
 use objective::{Likelihood, Memory};
-use settings::{MAX_FOLDS, Sets, Settings};
+use settings::{Sets, Settings};
 use {prior::Prior, table::Table};
 
 /// The most kinds of equal slot that are merged.
 const MOST_CELLS: usize = 1 << 16;
-
-/// Which fold each impression is held out in. A cluster stays whole.
-#[derive(Clone, Copy)]
-struct Folds<'a> {
-    count: usize,
-    clusters: &'a [u64],
-    salt: Option<u64>,
-}
-
-impl Folds<'_> {
-    #[inline]
-    fn of(&self, index: usize) -> usize {
-        // Each run of `count` impressions is dealt out from a random start: the folds are even, and
-        // no period in the log lines up with them.
-        let (turn, deal) = match self.clusters.get(index) {
-            Some(&cluster) => (0, cluster),
-            None if self.salt.is_none() => return index % self.count,
-            None => (index, (index / self.count) as u64),
-        };
-        (turn + crate::math::random::scale(combine(self.salt.unwrap_or(0), deal), self.count))
-            % self.count
-    }
-
-    /// Visits the impressions that show something, fold by fold, and gives where each fold starts.
-    fn deal(
-        &self,
-        log: &Log<'_>,
-        host: &Host<'_>,
-        visit: &mut dyn FnMut(&Impression<'_>),
-    ) -> Result<[usize; MAX_FOLDS + 1]> {
-        let mut starts = [0; MAX_FOLDS + 1];
-        for fold in 0..self.count {
-            host.advance(0.0)?;
-            let own = (0..log.len()).filter(|&i| self.of(i) == fold).map(|i| log.impression(i));
-            let visited = own.filter(|one| !one.shown.is_empty()).map(|one| visit(&one)).count();
-            starts[fold + 1] = starts[fold] + visited;
-        }
-        Ok(starts)
-    }
-}
 
 /// The models of one call.
 pub(crate) struct Fitted<'w> {
@@ -102,9 +64,13 @@ impl Fit<'_> {
         d: &Dimensions,
         layout: &Layout,
         queries: bool,
-    ) -> (Survey<'w>, Index<'w>) {
+    ) -> (Survey<'w>, Index<'w>, Locality<'w>) {
         let cells = if self.settings.merges(layout) { d.slots.min(MOST_CELLS) } else { 0 };
-        (Survey::carve(arena, d, layout, queries), Index::carve(arena, cells))
+        (
+            Survey::carve(arena, d, layout, queries),
+            Index::carve(arena, cells),
+            Locality::carve(arena, d),
+        )
     }
 
     fn carve_solver<'w>(
@@ -179,11 +145,11 @@ impl Fit<'_> {
         let (count, clusters) = (settings.folds.max(1), log.columns().clusters);
         let folds = Folds { count, clusters, salt: method.salt(settings.seed) };
         let mut scratch = arena.scope();
-        let (mut survey, mut cells) =
+        let (mut survey, mut cells, locality) =
             self.carve_preparation(&mut scratch, &d, &layout, !log.columns().queries.is_empty());
         scratch.check()?;
         design.survey(log, rankers, &mut survey)?;
-        let starts = folds.deal(log, host, &mut |impression| {
+        let starts = folds.deal(log, locality.order(log), host, &mut |impression| {
             design.encode(&mut survey.features, rankers, impression);
             table.push(&design, impression, &survey.features);
         })?;

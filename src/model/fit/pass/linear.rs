@@ -6,6 +6,7 @@ use crate::math::lanes::{Lanes, PAD, padded, sums};
 use crate::math::unit::Kernel;
 use crate::model::inputs::bends;
 use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, INTERCEPT, POSITION, Term};
+use core::ops::Range;
 
 impl Pass<'_> {
     pub(super) fn logits(&self, chunk: &mut Chunk<'_>) {
@@ -25,6 +26,37 @@ impl Pass<'_> {
                 .for_each(|(z, &group)| *z += p[self.layout.groups + group as usize]);
         }
         self.unit.run(Forward(self, chunk));
+        for column in self.narrow_columns() {
+            let (shared, by_item, by_place) = (
+                p[self.layout.shared + column],
+                &p[self.layout.slopes..],
+                &p[self.layout.context(0)..],
+            );
+            let logits = chunk.logit.iter_mut().zip(&mut *chunk.theta);
+            for ((z, s), (x, row, place)) in logits.zip(self.context_column(column)) {
+                (*z, *s) = (*z + x * (shared + by_item[row]), *s + x * by_place[place]);
+            }
+        }
+    }
+
+    /// The columns of a context that is too narrow to fill a vector, and those of any other.
+    fn narrow_columns(&self) -> Range<usize> {
+        0..if self.layout.stride < PAD { self.layout.stride } else { 0 }
+    }
+
+    fn wide_columns(&self) -> Range<usize> {
+        self.narrow_columns().end..self.layout.sizes.context_width
+    }
+
+    /// Per slot: the column's value, and where it meets w_item and u.
+    #[inline(always)]
+    fn context_column(&self, column: usize) -> impl Iterator<Item = (f64, usize, usize)> {
+        let (table, slots, width) = (self.table, self.slots.clone(), self.layout.stride);
+        let each = table.owner[slots.clone()].iter().zip(&table.row[slots.clone()]);
+        each.zip(&table.place[slots]).map(move |((&owner, &row), &place)| {
+            let at = |index: usize| index * width + column;
+            (table.context[at(owner as usize)].into(), at(row as usize), at(detailed(place)))
+        })
     }
 
     /// Each slot's group, for the kinds of group that the model has.
@@ -60,6 +92,18 @@ impl Pass<'_> {
         self.groups()
             .for_each(|groups| scatter(&mut out[self.layout.groups..], chunk.by_relevance, groups));
         self.unit.run(Backward { pass: self, chunk, out, inform });
+        for column in self.narrow_columns() {
+            let ((dense, by_item), mut shared) = (out.split_at_mut(self.layout.slopes), 0.0);
+            let by_place = &mut dense[self.layout.context(0)..];
+            let slopes = chunk.by_relevance.iter().zip(&*chunk.by_theta);
+            for ((z, s), (x, row, place)) in slopes.zip(self.context_column(column)) {
+                let x = if inform { x * x } else { x };
+                shared += x * z;
+                by_item[row] += x * z;
+                by_place[place] += x * s;
+            }
+            dense[self.layout.shared + column] += shared;
+        }
     }
 
     pub(super) fn follow_clicks(&self, chunk: &Chunk<'_>, out: &mut [f64]) {
@@ -149,7 +193,7 @@ impl Kernel for Forward<'_, '_> {
                 }
             }
         }
-        for at in (0..pass.layout.sizes.context_width).step_by(V::WIDTH) {
+        for at in pass.wide_columns().step_by(V::WIDTH) {
             match pass.context_terms() {
                 (true, true) => self.context::<V, true, true>(zero, at),
                 (true, false) => self.context::<V, true, false>(zero, at),
@@ -238,7 +282,7 @@ impl Kernel for Backward<'_> {
                 self.out[cube] += sums[2].sum();
             }
         }
-        for at in (0..layout.sizes.context_width).step_by(V::WIDTH) {
+        for at in pass.wide_columns().step_by(V::WIDTH) {
             match pass.context_terms() {
                 _ if self.inform => self.context::<V, true, true, true>(zero, at),
                 (true, true) => self.context::<V, true, true, false>(zero, at),

@@ -1,0 +1,85 @@
+//! Which fold each impression is held out in, and the order in which the fit meets them.
+
+use super::settings::MAX_FOLDS;
+use crate::error::Result;
+use crate::log::{Dimensions, Impression, Log};
+use crate::math::random::{combine, mix, scale};
+use crate::runtime::{Host, arena::Arena};
+
+/// The parameters of fewer items stay in the cache in any order.
+const CACHED_ITEMS: usize = 2048;
+
+/// A cluster stays whole.
+#[derive(Clone, Copy)]
+pub(super) struct Folds<'a> {
+    pub(super) count: usize,
+    pub(super) clusters: &'a [u64],
+    pub(super) salt: Option<u64>,
+}
+
+impl Folds<'_> {
+    #[inline]
+    pub(super) fn of(&self, index: usize) -> usize {
+        // Each run of `count` impressions is dealt out from a random start: the folds are even, and
+        // no period in the log lines up with them.
+        let (turn, deal) = match self.clusters.get(index) {
+            Some(&cluster) => (0, cluster),
+            None if self.salt.is_none() => return index % self.count,
+            None => (index, (index / self.count) as u64),
+        };
+        (turn + scale(combine(self.salt.unwrap_or(0), deal), self.count)) % self.count
+    }
+
+    /// Visits the impressions that show something, fold by fold, and gives where each fold starts.
+    /// An empty `order` is the log's own.
+    pub(super) fn deal(
+        &self,
+        log: &Log<'_>,
+        order: &[u32],
+        host: &Host<'_>,
+        visit: &mut dyn FnMut(&Impression<'_>),
+    ) -> Result<[usize; MAX_FOLDS + 1]> {
+        let mut starts = [0; MAX_FOLDS + 1];
+        for fold in 0..self.count {
+            host.advance(0.0)?;
+            let all = (0..log.len()).map(|turn| order.get(turn).map_or(turn, |&i| i as usize));
+            let own = all.filter(|&i| self.of(i) == fold).map(|i| log.impression(i));
+            let visited = own.filter(|one| !one.shown.is_empty()).map(|one| visit(&one)).count();
+            starts[fold + 1] = starts[fold] + visited;
+        }
+        Ok(starts)
+    }
+}
+
+/// Brings together the lists that are likely to share items, so that a pass finds their parameters
+/// in the cache: those of one query, or without queries those that have the same item on top.
+pub(super) struct Locality<'w> {
+    order: &'w mut [u32],
+    next: &'w mut [u32],
+}
+
+impl<'w> Locality<'w> {
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
+        let len = if d.items > CACHED_ITEMS { d.impressions } else { 0 };
+        Self { order: arena.take(len), next: arena.take(len.div_ceil(8)) }
+    }
+
+    /// A counting sort by a hash of that key.
+    pub(super) fn order(self, log: &Log<'_>) -> &'w [u32] {
+        let (Self { order, next }, has_queries) = (self, !log.columns().queries.is_empty());
+        let buckets = next.len();
+        let bucket = |index: usize| {
+            let one = log.impression(index);
+            let top = one.shown.first().and_then(|&a| one.items.get(a as usize));
+            scale(mix(top.copied().filter(|_| !has_queries).unwrap_or(one.query)), buckets)
+        };
+        (0..order.len()).for_each(|index| next[bucket(index)] += 1);
+        next.iter_mut().fold(0, |start, count| start + core::mem::replace(count, start));
+        for index in 0..order.len() {
+            let next = &mut next[bucket(index)];
+            order[*next as usize] = index as u32;
+            *next += 1;
+        }
+        order
+    }
+}
