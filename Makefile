@@ -102,16 +102,20 @@ lint-imports:
 	scripts/test-import-circles
 	scripts/import-circles cli/src/lib.rs cli/src/study
 	scripts/import-circles src/lib.rs
+	scripts/import-circles table/src/lib.rs
 
 .PHONY: $(BUILD)/rankope.h
 $(BUILD)/rankope.h: | $(BUILD)
 	$(CARGO) run $(CARGO_FLAGS) --quiet -p rankope-header > $@
 
+# `go mod vendor` takes only the files of the module's own folder, so that has a copy.
 header: $(BUILD)/rankope.h
 	cp $< include/rankope.h
+	cp $< bindings/go/rankope.h
 
 lint-header: $(BUILD)/rankope.h
 	diff -u include/rankope.h $< || { echo "The header is stale: run make header." >&2; exit 1; }
+	cmp include/rankope.h bindings/go/rankope.h
 	$(CC) -std=c99 $(WARNINGS) -fsyntax-only -x c include/rankope.h
 	$(CXX) -std=c++17 $(WARNINGS) -fsyntax-only -x c++ include/rankope.h
 

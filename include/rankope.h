@@ -237,6 +237,27 @@
 // Nothing.
 #define RANKOPE_STORED_SCORES_MISSING 2
 
+// RANKOPE_SUBJECT_*: The column that a finding is about.
+
+// The clicks.
+#define RANKOPE_SUBJECT_CLICKS 0
+// The positions.
+#define RANKOPE_SUBJECT_POSITIONS 1
+// The impressions' ids.
+#define RANKOPE_SUBJECT_KEYS 2
+// The items' ids.
+#define RANKOPE_SUBJECT_ITEMS 3
+// The queries' ids.
+#define RANKOPE_SUBJECT_QUERIES 4
+// The clusters' ids.
+#define RANKOPE_SUBJECT_CLUSTERS 5
+// The logging policy, or its scores.
+#define RANKOPE_SUBJECT_LOGGING 6
+// The scores of the target with the finding's index.
+#define RANKOPE_SUBJECT_TARGET 7
+// The feature with the finding's index, counting those of the context first.
+#define RANKOPE_SUBJECT_FEATURE 8
+
 // RANKOPE_UNAVAILABLE_*: Why an estimator has no result.
 
 // It was not asked for. Add it to the estimators.
@@ -343,6 +364,39 @@
 // The error that the click model's fit adds could not be worked out, so the intervals allow for as
 // much as the logger's whole value. Log more impressions, or name a simpler examination model.
 #define RANKOPE_WARNING_FIT_ERROR_UNKNOWN 15
+// A feature was measured after the list was shown, so a fit leaves it out. Log it as it was when
+// the list was ranked; if it was known then, ask to keep it.
+#define RANKOPE_WARNING_LEAKED_FEATURE 16
+// The target has seen these clicks, so it seems better than it is. Score the log with a ranker that
+// was trained only on earlier or other impressions.
+#define RANKOPE_WARNING_LEAKED_SCORE 17
+// Impressions without a click seem to have been filtered out, which favours the logger. Export
+// every impression, and join the clicks to them with a left join.
+#define RANKOPE_WARNING_CLICKED_ONLY 18
+// Lists seem to have been cut by their last click, which inflates the click rate of every lower
+// position. Export each list as far as it was served.
+#define RANKOPE_WARNING_CUT_LISTS 19
+// One reward for the whole list seems to have been copied to each of its rows. Join the clicks on
+// the item as well as on the impression.
+#define RANKOPE_WARNING_LIST_REWARD 20
+// A part of the log seems to count positions from 0, and the rest from 1. Count them alike; or if
+// an advert took the top of some lists, set gaps to foreign.
+#define RANKOPE_WARNING_MIXED_POSITIONS 21
+// A column of scores seems to hold ranks, so the best candidate is taken for the worst. Negate it,
+// or name a target's column target_rank.
+#define RANKOPE_WARNING_RANKS_AS_SCORES 22
+// Scores seem to have been filled in where a join found no match, so those candidates are ranked by
+// accident. Check that the join used the right ids, and score every candidate.
+#define RANKOPE_WARNING_TIED_SCORES 23
+// One cluster is much of the log, so the intervals mean little. Remove it if it is a robot; if it
+// stands for all who are not signed in, leave their cluster empty or use their visits.
+#define RANKOPE_WARNING_DOMINANT_CLUSTER 24
+// Ids seem to have gone through a float, which merges different ones. Export them as text, or as
+// integers that may be null.
+#define RANKOPE_WARNING_ROUNDED_IDS 25
+// The target's probabilities of the shown items do not fit the logger's, which fit the log. Check
+// that each is that of one item at one position, and that the target was not trained on this log.
+#define RANKOPE_WARNING_TARGET_MISFIT 26
 
 // RANKOPE_WEIGHTS_*: The weight that ED-DR and LE-IIPS give a shown item a at position k. A
 // policy's exposure is X(k, a) = π(a|x,k) · ē_k(x, a).
@@ -450,6 +504,9 @@
 // The length of a fit's `held_out_log_likelihood`: room for every examination model.
 #define RANKOPE_MAX_EXAMINATIONS 16
 
+// A log has at most this many findings, and one for each of its features.
+#define RANKOPE_MAX_OTHER_FINDINGS 32
+
 // A shop's context features: mobile.
 #define RANKOPE_SHOP_CONTEXT_WIDTH 1
 
@@ -512,6 +569,9 @@
 
 // RANKOPE_STORED_SCORES_*
 #define RANKOPE_ENUM_STORED_SCORES 19
+
+// RANKOPE_SUBJECT_*
+#define RANKOPE_ENUM_SUBJECT 20
 
 // Every code of every enumeration is below this. To list one, ask rankope_name() for each.
 #define RANKOPE_CODE_LIMIT 64
@@ -633,6 +693,7 @@ typedef struct {
     // Per slot: the probability of its item at its position.
     rankope_span_f64 propensities;
     // Per slot, optional: the probability of its item together with those recorded above it.
+    // A logger of which nothing else is known gives it with RANKOPE_POLICY_AS_SHOWN.
     rankope_span_f64 prefix;
     // The chance that a pair is swapped, from 0 to 1.
     double chance;
@@ -796,6 +857,12 @@ typedef struct {
     uint32_t vector_unit;
     // How many positions fill a row of the page; 0 or 1 for a list.
     uint64_t grid;
+    // Flag: do not run the checks of the log. Otherwise rankope_evaluate() and rankope_fit() run
+    // them first: their findings become warnings, and a leaked feature is left out of the fit.
+    uint64_t unchecked;
+    // Optional: the features that stay in the fit whatever the checks say, counting those of the
+    // context first.
+    rankope_span_u32 kept_features;
 } rankope_options;
 
 // A value per impression, with its uncertainty. It will never grow.
@@ -917,6 +984,8 @@ typedef struct {
     rankope_estimate relative_lift;
     // Flag: `relative_lift` is known. It is not where the logger earned nothing.
     uint32_t has_relative_lift;
+    // Flag: some warning means that the numbers and the verdict cannot be trusted.
+    uint32_t untrusted;
 } rankope_report;
 
 // What the shown order says of the logger.
@@ -931,6 +1000,20 @@ typedef struct {
     // What speaks against chance, as UTF-8 that ends in a NUL. It is empty where `explained` is set.
     char misfit[128];
 } rankope_found_logger;
+
+// A fault of a log.
+typedef struct {
+    // RANKOPE_WARNING_*: the kind of fault. Its message has the remedy.
+    uint32_t warning;
+    // RANKOPE_SUBJECT_*: the column at fault.
+    uint32_t subject;
+    // Which target or feature, from 0, counting the features of the context first.
+    uint32_t index;
+    // Flag: an estimate from this log cannot be trusted.
+    uint32_t grave;
+    // What was seen, in figures, as UTF-8 that ends in a NUL.
+    char evidence[240];
+} rankope_finding;
 
 // What a model holds.
 typedef struct {
@@ -1389,6 +1472,28 @@ rankope_status rankope_find_logger(const rankope_log *log,
                                    rankope_policy *logging,
                                    rankope_found_logger *found,
                                    rankope_error *error);
+
+// The workspace of rankope_check(). Only the dimensions of the log count.
+rankope_status rankope_check_workspace_size(const rankope_dimensions *dimensions,
+                                            size_t *bytes,
+                                            rankope_error *error);
+
+// Looks for what a broken join or export leaves in a log. rankope_evaluate() does so too, but
+// gives only the warnings; this also says which column, and what was seen.
+//
+// `logging` may be null, and there may be no targets. For a logger of which only the scores are
+// known, pass RANKOPE_POLICY_AS_SHOWN with them. `count` becomes the number of findings. If that
+// is above `capacity`, the call fails with RANKOPE_ERROR_BUFFER.
+rankope_status rankope_check(const rankope_log *log,
+                             const rankope_policy *logging,
+                             const rankope_policy *targets,
+                             size_t target_count,
+                             void *workspace,
+                             size_t workspace_bytes,
+                             rankope_finding *findings,
+                             size_t capacity,
+                             size_t *count,
+                             rankope_error *error);
 
 // The most bytes that a model fitted to a log of these sizes can take.
 rankope_status rankope_model_size(const rankope_dimensions *dimensions,

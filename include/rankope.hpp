@@ -384,6 +384,24 @@ inline Result<FoundLogger> find_logger(const Log &log, Span<const double> scores
     return found;
 }
 
+// Looks for what a broken join or export leaves in a log. evaluate() does so too, but gives only the
+// warnings; this calls `visit` with each rankope_finding, which also says which column, and what was
+// seen. There may be no targets.
+template <class Visit>
+Result<> check(const Log &log, const Policy &logging, Targets targets, Visit &&visit) {
+    Dimensions sizes;
+    Workspace scratch, room;
+    RANKOPE_TRY(call(rankope_dimensions_of, &log, nullptr, nullptr, std::size_t{0}, &sizes));
+    std::size_t count = RANKOPE_MAX_OTHER_FINDINGS + sizes.context_width + sizes.feature_width;
+    RANKOPE_TRY(scratch.reserve_for(rankope_check_workspace_size, &sizes));
+    RANKOPE_TRY(room.reserve(count * sizeof(rankope_finding)));
+    auto *found = static_cast<rankope_finding *>(static_cast<void *>(room.data()));
+    RANKOPE_TRY(call(rankope_check, &log, &logging, targets.data(), targets.size(), scratch.data(),
+                     scratch.size(), found, count, &count));
+    for (std::size_t at = 0; at < count; at++) visit(std::as_const(found[at]));
+    return {};
+}
+
 // A fitted click model. To use it, set `options.model = model.bytes()`.
 class Model {
   public:

@@ -6,8 +6,8 @@ GO = CGO_ENABLED=1 CGO_LDFLAGS=-L$(abspath $(DEBUG)) GOFLAGS=-tags=rankope_check
 GO_STRICT = $$(go version | grep -qE 'go1\.(19|20)[. ]' && echo GODEBUG=cgocheck=2 || \
 	echo GOEXPERIMENT=cgocheck2)
 
-.PHONY: go-toolchain test-go test-go-installed lint-go
-test-all: test-go test-go-installed
+.PHONY: go-toolchain test-go test-go-vendored test-go-installed lint-go
+test-all: test-go test-go-vendored test-go-installed
 lint: lint-go
 
 go-toolchain:
@@ -17,6 +17,13 @@ go-toolchain:
 test-go: go-toolchain debug-library
 	set -e; for module in $(GO_MODULES); do \
 		(cd $$module && env $(GO_STRICT) $(GO) test -race -count=1 -timeout=3m ./...); done
+
+# A copy of the example, built from its vendor folder with no header of the checkout's in reach.
+test-go-vendored: go-toolchain debug-library | $(BUILD)
+	rm -rf $(BUILD)/go-vendored && cp -r ffi-examples/go $(BUILD)/go-vendored
+	cd $(BUILD)/go-vendored && module=$$(sed -n 's/^module //p' $(CURDIR)/bindings/go/go.mod) && \
+		go mod edit -replace $$module=$(CURDIR)/bindings/go && go mod vendor && \
+		$(GO) build -mod=vendor -o program . && ! ldd program | grep librankope
 
 test-go-installed: go-toolchain dist
 	$(NEED) pkg-config

@@ -85,6 +85,7 @@ extern crate alloc;
 extern crate std;
 
 mod build;
+mod check;
 mod error;
 mod estimator;
 mod evaluate;
@@ -95,7 +96,12 @@ mod named;
 mod policy;
 mod runtime;
 mod simulate;
+mod warning;
 
+#[cfg(feature = "alloc")]
+pub use check::check;
+pub use check::finding::{Finding, Subject};
+pub use check::{check_in, check_workspace_size};
 pub use error::{Error, ErrorKind, Place, Result};
 pub use estimator::availability::Unavailable;
 pub use estimator::slots::{SlotSums, Slots};
@@ -106,7 +112,7 @@ pub use evaluate::one_call::{Evaluation, evaluate_in, evaluate_workspace_size};
 pub use evaluate::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Verdict};
 #[cfg(feature = "alloc")]
 pub use evaluate::{fitting::fit, one_call::evaluate};
-pub use evaluate::{options::Options, report::Uncertainty, warning::Note, warning::Warning};
+pub use evaluate::{options::Options, report::Uncertainty};
 pub use log::Log;
 pub use log::columns::{Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
 pub use math::unit::VectorUnit;
@@ -123,3 +129,4 @@ pub use simulate::shop::settings::{Shop, ShopLogger, ShopTarget, Shopper, Stored
 pub use simulate::world::{Behaviour, Sample, Truth, World};
 #[cfg(feature = "alloc")]
 pub use simulate::{owned::Simulation, shop::owned::ShopSimulation};
+pub use warning::{Note, Warning};

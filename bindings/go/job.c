@@ -60,6 +60,19 @@ static int find(call *c) {
     return 0;
 }
 
+static int check(call *c) {
+    go_job *j = &c->job;
+    size_t count = RANKOPE_MAX_OTHER_FINDINGS + j->log.context_width + j->log.feature_width;
+    c->result->len = count * sizeof(rankope_finding);
+    if (rankope_check_workspace_size(&j->dimensions, &c->bytes, c->error) || no_workspace(c) ||
+        no_output(c) ||
+        rankope_check(&j->log, j->policies, j->policies + 1, j->targets, c->workspace, c->bytes,
+                      (rankope_finding *)c->result->bytes, count, &count, c->error))
+        return 1;
+    c->result->len = count * sizeof(rankope_finding);
+    return 0;
+}
+
 static int run(go_verb verb, call *c) {
     go_job *j = &c->job;
     go_result *out = c->result;
@@ -67,10 +80,10 @@ static int run(go_verb verb, call *c) {
     rankope_dimensions *sizes = &j->dimensions;
     const rankope_options *options = &j->options;
     const rankope_policy *first = j->policies;
-    // A fit may do without rankers, and a search for the logger without targets.
-    int bare = (verb == GO_FIT || verb == GO_FIND) && !j->targets;
+    // A fit may do without rankers, and a look at the log without targets.
+    int looks = verb == GO_FIND || verb == GO_CHECK, bare = (verb == GO_FIT || looks) && !j->targets;
     const rankope_policy *logging = bare ? NULL : first, *targets = bare ? NULL : first + 1;
-    if ((verb == GO_EVALUATE || verb == GO_FIT || verb == GO_OBSERVE || verb == GO_FIND) &&
+    if ((verb == GO_EVALUATE || verb == GO_FIT || verb == GO_OBSERVE || looks) &&
         rankope_dimensions_of(&j->log, logging, targets, j->targets, sizes, error))
         return 1;
     if ((verb == GO_DRAW || verb == GO_REACH) &&
@@ -104,6 +117,8 @@ static int run(go_verb verb, call *c) {
                                            c->bytes, error);
     case GO_FIND:
         return find(c);
+    case GO_CHECK:
+        return check(c);
     case GO_DRAW:
         return rankope_policy_draw(first, j->candidates, j->positions, options->seed, j->key,
                                    c->workspace, c->bytes, j->ranking.data, j->numbers.data, error);

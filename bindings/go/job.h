@@ -7,7 +7,7 @@
 
 #include <rankope.h>
 
-// Enough for a log's 11 arrays, the options' 4, 3 for each of 8 targets and 16 loggers, 2 for the
+// Enough for a log's 11 arrays, the options' 5, 3 for each of 8 targets and 16 loggers, 2 for the
 // policy that holds those loggers, and an accumulator.
 #define GO_LOANS 96
 #define GO_LOAN_PARAMETERS \
@@ -25,7 +25,7 @@
     char *p88, char *p89, char *p90, char *p91, char *p92, char *p93, char *p94, char *p95
 
 typedef enum {
-    GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_FIND, GO_DRAW, GO_REACH, GO_SUM_SLOTS
+    GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_FIND, GO_CHECK, GO_DRAW, GO_REACH, GO_SUM_SLOTS
 } go_verb;
 
 typedef struct {
@@ -34,7 +34,7 @@ typedef struct {
     // The logger that was found, without its scores.
     rankope_policy logger;
     rankope_found_logger found;
-    // The accumulator or the model that was made. The caller frees it, after a failure too.
+    // The accumulator, the model or the findings that were made. The caller frees it, after a failure too.
     uint8_t *bytes;
     size_t len;
 } go_result;

@@ -2,6 +2,7 @@
 
 package rankope
 
-// #cgo CFLAGS: -I${SRCDIR}/../../include
-// #cgo LDFLAGS: -L${SRCDIR}/../../target/release -l:librankope.a -lpthread -ldl -lm
+// #cgo !darwin LDFLAGS: -L${SRCDIR}/../../target/release -Wl,-Bstatic -lrankope -Wl,-Bdynamic
+// #cgo darwin LDFLAGS: ${SRCDIR}/../../target/release/librankope.a
+// #cgo LDFLAGS: -lpthread -ldl -lm
 import "C"

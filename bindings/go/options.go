@@ -45,6 +45,11 @@ type Options struct {
 	VectorUnit string
 	// How many positions fill a row of the page, if it is a grid.
 	Grid int
+	// Skips the checks of the log. Otherwise their findings become warnings, and a leaked feature
+	// is left out of the fit.
+	Unchecked bool
+	// The features that stay in the fit whatever the checks say, counting those of the context first.
+	KeptFeatures []uint32
 }
 
 func (j *job) setOptions(o *Options, threads int) {
@@ -79,6 +84,9 @@ func (j *job) setOptions(o *Options, threads int) {
 	override(&c.passes, C.uint32_t(j.count("Passes", o.Passes)))
 	override(&c.folds, C.uint32_t(j.count("Folds", o.Folds)))
 	c.grid = C.uint64_t(j.count("Grid", o.Grid))
+	if o.Unchecked {
+		c.unchecked = 1
+	}
 	if o.Window != nil {
 		c.window = C.uint32_t(j.count("Window", *o.Window))
 	}
@@ -90,6 +98,7 @@ func (j *job) setOptions(o *Options, threads int) {
 	j.c.memory = C.size_t(o.MaxMemory)
 	lend(j, &c.metric_weights.data, &c.metric_weights.len, o.Worth)
 	lend(j, &c.curve.data, &c.curve.len, o.Curve)
+	lend(j, &c.kept_features.data, &c.kept_features.len, o.KeptFeatures)
 	lend(j, &c.label.data, &c.label.len, o.Label)
 	if o.Model != nil {
 		if len(o.Model.data) == 0 {
@@ -112,7 +121,7 @@ func (o *Options) own() *Options {
 	}
 	own := *o
 	own.Estimators, own.Label = clone(o.Estimators), clone(o.Label)
-	own.Worth, own.Curve = clone(o.Worth), clone(o.Curve)
+	own.Worth, own.Curve, own.KeptFeatures = clone(o.Worth), clone(o.Curve), clone(o.KeptFeatures)
 	if o.Window != nil {
 		window := *o.Window
 		own.Window = &window

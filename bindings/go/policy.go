@@ -85,6 +85,13 @@ func (p Policy) WithScores(scores []float64) Policy {
 	return p
 }
 
+// WithPrefix gives [AsShown] the logger's probability of the list down to each slot, where that is
+// all that is known. It serves the estimators that weight whole lists.
+func (p Policy) WithPrefix(prefix []float64) Policy {
+	p.prefix = prefix
+	return p
+}
+
 // Rankers are the policy that made a log, and up to eight to judge on it.
 type Rankers struct {
 	Logging Policy

@@ -76,6 +76,8 @@ type Report struct {
 	ABEquivalent float64
 	// The impressions that would tell a lift of this size, or 0 where more traffic would not.
 	ImpressionsNeeded float64
+	// Whether some warning means that the numbers and the verdict cannot be trusted.
+	Untrusted bool
 }
 
 func newRemark(enumeration, code C.uint32_t) Remark {
@@ -146,6 +148,7 @@ func newReport(c *C.rankope_report) *Report {
 		},
 		ABEquivalent:      float64(c.ab_equivalent),
 		ImpressionsNeeded: float64(c.impressions_needed),
+		Untrusted: c.untrusted != 0,
 	}
 	if share := newEstimate(&c.relative_lift); c.has_relative_lift != 0 {
 		r.RelativeLift = &share

@@ -33,6 +33,8 @@ pub mod evaluate;
 
 pub mod find;
 
+pub mod check;
+
 pub mod model;
 
 pub mod accumulator;

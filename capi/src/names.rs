@@ -8,7 +8,7 @@ use rankope::{
     Behaviour, Caveat, Estimator, Examination, Gaps, Note, Unavailable, VectorUnit, Verdict,
     Warning, Weights,
 };
-use rankope::{ShopLogger, ShopTarget, Shopper, StoredScores};
+use rankope::{ShopLogger, ShopTarget, Shopper, StoredScores, Subject};
 
 /// RANKOPE_OK and RANKOPE_ERROR_*. They have messages.
 pub const RANKOPE_ENUM_STATUS: u32 = 1;
@@ -48,6 +48,8 @@ pub const RANKOPE_ENUM_SHOP_LOGGER: u32 = 17;
 pub const RANKOPE_ENUM_SHOP_TARGET: u32 = 18;
 /// RANKOPE_STORED_SCORES_*
 pub const RANKOPE_ENUM_STORED_SCORES: u32 = 19;
+/// RANKOPE_SUBJECT_*
+pub const RANKOPE_ENUM_SUBJECT: u32 = 20;
 /// Every code of every enumeration is below this. To list one, ask rankope_name() for each.
 pub const RANKOPE_CODE_LIMIT: u32 = 64;
 
@@ -106,6 +108,7 @@ fn name_of(enumeration: u32, code: u32) -> Option<&'static CStr> {
         (RANKOPE_ENUM_SHOP_LOGGER, _) => ShopLogger::from_code(code)?.c_name(),
         (RANKOPE_ENUM_SHOP_TARGET, _) => ShopTarget::from_code(code)?.c_name(),
         (RANKOPE_ENUM_STORED_SCORES, _) => StoredScores::from_code(code)?.c_name(),
+        (RANKOPE_ENUM_SUBJECT, _) => Subject::from_code(code)?.c_name(),
         (RANKOPE_ENUM_VERDICT, _) => Verdict::from_code(code)?.c_name(),
         (RANKOPE_ENUM_WARNING, _) => Warning::from_code(code)?.c_name(),
         (RANKOPE_ENUM_UNAVAILABLE, _) => Unavailable::from_code(code)?.c_name(),

@@ -110,6 +110,12 @@ pub struct rankope_options {
     pub vector_unit: u32,
     /// How many positions fill a row of the page; 0 or 1 for a list.
     pub grid: u64,
+    /// Flag: do not run the checks of the log. Otherwise rankope_evaluate() and rankope_fit() run
+    /// them first: their findings become warnings, and a leaked feature is left out of the fit.
+    pub unchecked: u64,
+    /// Optional: the features that stay in the fit whatever the checks say, counting those of the
+    /// context first.
+    pub kept_features: rankope_span<u32>,
 }
 
 growable!(rankope_options {
@@ -141,7 +147,9 @@ growable!(rankope_options {
         progress,
         progress_user,
         vector_unit,
-        grid
+        grid,
+        unchecked,
+        kept_features
     ]
 });
 
@@ -218,6 +226,7 @@ impl rankope_options {
         // SAFETY: the contract covers what the options point to.
         let (worth, model) = with_spans(|spans| unsafe {
             (o.curve, o.label) = (spans.get(&self.curve, "curve"), spans.get(&self.label, "label"));
+            o.kept_features = spans.get(&self.kept_features, "kept_features");
             (spans.get(&self.metric_weights, "metric_weights"), spans.get(&self.model, "model"))
         })?;
         if !self.predictions.is_null() {
@@ -249,6 +258,7 @@ impl rankope_options {
         // The core refuses whatever is this large.
         o.grid = self.grid.try_into().unwrap_or(u32::MAX);
         (o.published, o.resumable) = (self.published != 0, self.resumable != 0);
+        o.checks = self.unchecked == 0;
         o.runtime.vector_unit = read_unit(self.vector_unit)?;
         Ok(o)
     }

@@ -78,6 +78,7 @@ pub struct rankope_policy {
     /// Per slot: the probability of its item at its position.
     pub propensities: rankope_span<f64>,
     /// Per slot, optional: the probability of its item together with those recorded above it.
+    /// A logger of which nothing else is known gives it with RANKOPE_POLICY_AS_SHOWN.
     pub prefix: rankope_span<f64>,
     /// The chance that a pair is swapped, from 0 to 1.
     pub chance: f64,

@@ -3,8 +3,11 @@
 use crate::error::{Fault, Result};
 use crate::growable::{input, stated_size};
 use crate::pointers::with_spans;
-use crate::policy::{rankope_policy, read_policy};
+use crate::policy::{RANKOPE_POLICY_AS_SHOWN, rankope_policy, read_policy};
 use rankope::{MAX_LOGGERS, MAX_TARGETS, Policy, Rankers};
+
+const TARGET_COUNT: Fault =
+    Fault::argument("target_count", "it must be from 1 to RANKOPE_MAX_TARGETS");
 
 /// Fills `out` from an array of as many structs.
 pub(crate) unsafe fn read_policies(
@@ -34,17 +37,32 @@ pub(crate) unsafe fn with_rankers(
     count: usize,
     call: &dyn Fn(&Rankers<'_>) -> Result<()>,
 ) -> Result<()> {
-    let mut room = [Policy::AsShown; MAX_TARGETS];
-    let all = room
-        .get_mut(..count)
-        .filter(|all| !all.is_empty())
-        .ok_or(Fault::argument("target_count", "it must be from 1 to RANKOPE_MAX_TARGETS"))?;
+    TARGET_COUNT.unless(count > 0)?;
     // SAFETY: the contract covers the policies.
     unsafe {
-        let logger = read_policy(logging, "logging")?;
+        stated_size(logging, "logging")?;
+        with_any_rankers(logging, targets, count, call)
+    }
+}
+
+/// The same, but there may be no targets, and a null logger is one that is as shown.
+pub(crate) unsafe fn with_any_rankers(
+    logging: *const rankope_policy,
+    targets: *const rankope_policy,
+    count: usize,
+    call: &dyn Fn(&Rankers<'_>) -> Result<()>,
+) -> Result<()> {
+    let mut room = [Policy::AsShown; MAX_TARGETS];
+    let all = room.get_mut(..count).ok_or(TARGET_COUNT)?;
+    // SAFETY: the contract covers the policies.
+    unsafe {
+        let logger =
+            if logging.is_null() { Policy::AsShown } else { read_policy(logging, "logging")? };
         read_policies(targets, "target", all)?;
         let mut rankers = Rankers::new(logger, all);
-        rankers.logging_scores = scores_of(logging)?;
+        if !logging.is_null() {
+            [rankers.logging_scores, rankers.logging_prefix] = extras_of(logging)?;
+        }
         match logger {
             Policy::Several { served, .. } => with_several(logging, served, &rankers, call),
             _ => call(&rankers),
@@ -66,13 +84,20 @@ pub(crate) unsafe fn with_optional_rankers(
     unsafe { with_rankers(logging, targets, count, &|rankers| call(Some(rankers))) }
 }
 
-/// Not inlined, so that its copy of the struct leaves the stack before the work begins.
+/// Its scores, and its prefix probabilities if it is as shown. Not inlined, so that its copy of the
+/// struct leaves the stack before the work begins.
 #[inline(never)]
-unsafe fn scores_of<'a>(logging: *const rankope_policy) -> Result<&'a [f64]> {
+unsafe fn extras_of<'a>(logging: *const rankope_policy) -> Result<[&'a [f64]; 2]> {
     // SAFETY: the contract covers the policy and its arrays.
     unsafe {
-        let scores = input(logging, "logging")?.scores;
-        with_spans(|spans| spans.get(&scores, "scores"))
+        let own = input(logging, "logging")?;
+        with_spans(|spans| {
+            let is_shown = own.kind == RANKOPE_POLICY_AS_SHOWN;
+            [
+                spans.get(&own.scores, "scores"),
+                if is_shown { spans.get(&own.prefix, "prefix") } else { &[] },
+            ]
+        })
     }
 }
 

@@ -163,6 +163,8 @@ pub struct rankope_report {
     pub relative_lift: rankope_estimate,
     /// Flag: `relative_lift` is known. It is not where the logger earned nothing.
     pub has_relative_lift: u32,
+    /// Flag: some warning means that the numbers and the verdict cannot be trusted.
+    pub untrusted: u32,
 }
 
 growable!(rankope_report {
@@ -183,7 +185,8 @@ growable!(rankope_report {
         ab_equivalent,
         impressions_needed,
         relative_lift,
-        has_relative_lift
+        has_relative_lift,
+        untrusted
     ]
 });
 
@@ -198,6 +201,7 @@ impl rankope_report {
         (self.clip, self.weights) = (report.clip, report.weights as u32);
         self.warnings = report.warnings().fold(0, |bits, warning| bits | 1 << warning as u32);
         self.estimators = report.estimates().fold(0, |bits, (one, _)| bits | 1 << one as u32);
+        self.untrusted = report.untrusted.into();
         self.notes = report.notes().fold(0, |bits, note| bits | 1 << note as u32);
         let Uncertainty { sampling, fit, model, .. } = report.uncertainty;
         self.uncertainty = rankope_uncertainty { sampling, fit, model };

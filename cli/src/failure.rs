@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use rankope::ErrorKind;
 
-use crate::{input, output};
+use crate::output;
 
 /// The outcome of a command, or of a step of one.
 pub type Result<T> = std::result::Result<T, Failure>;
@@ -37,11 +37,11 @@ impl Failure {
     }
 }
 
-impl From<input::Error> for Failure {
-    fn from(error: input::Error) -> Self {
+impl From<rankope_table::Error> for Failure {
+    fn from(error: rankope_table::Error) -> Self {
         match error.kind() {
-            input::ErrorKind::Data => Self::Data(error.to_string()),
-            input::ErrorKind::Usage => Self::Usage(error.to_string()),
+            rankope_table::ErrorKind::Data => Self::Data(error.to_string()),
+            rankope_table::ErrorKind::Usage => Self::Usage(error.to_string()),
         }
     }
 }

@@ -2,7 +2,6 @@
 
 pub mod command;
 pub mod failure;
-pub mod input;
 pub mod output;
 mod report;
 pub mod study;

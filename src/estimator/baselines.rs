@@ -38,9 +38,17 @@ impl<'w> Lists<'w> {
         }
     }
 
-    pub(super) fn read_logger(&mut self, logger: &mut Ranker<'_>, impression: &Impression<'_>) {
+    /// `given` are the log's prefix probabilities, where the logger's policy does not hold them.
+    pub(super) fn read_logger(
+        &mut self,
+        logger: &mut Ranker<'_>,
+        given: &[f64],
+        impression: &Impression<'_>,
+    ) {
         if !self.logged.is_empty() {
             logger.joint(impression, self.joint, self.logged);
+            let given = given.get(impression.slots.clone()).unwrap_or_default();
+            self.logged[..given.len()].copy_from_slice(given);
         }
     }
 

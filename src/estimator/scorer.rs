@@ -140,7 +140,7 @@ impl<'a> Scorer<'a> {
             }
         }
         if channels.estimators.baselines().is_some() {
-            self.lists.read_logger(&mut self.logger, impression);
+            self.lists.read_logger(&mut self.logger, rule.rankers.logging_prefix, impression);
         }
         Ok(())
     }

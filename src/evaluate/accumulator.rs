@@ -4,7 +4,7 @@ use super::header::{FORMAT, Flag, Header, body_start, words_for};
 use super::plan::{Extent, Plan, Source, given_needs};
 use super::report::{Estimate, PositionReport, Report};
 use super::scoring::{BLOCK, Scoring, Shape};
-use super::{options::Options, order::Order, reader::Reader};
+use super::{options::Options, order::Order, reader::Reader, screen::Faults};
 use crate::error::{Error, ErrorKind, Result, in_place, mismatch};
 use crate::estimator::channels::Channels;
 use crate::log::{Dimensions, Log};
@@ -228,10 +228,12 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let (own, (header, words)) =
             (Header::read(self.bytes.as_ref())?.0, Header::read(other.bytes.as_ref())?);
         CLOSED.unless(!own.has(Flag::Closed) && !header.has(Flag::Closed))?;
-        let settings = |header: &Header| (header.fingerprint, header.channels, header.flags);
+        let settings =
+            |header: &Header| (header.fingerprint, header.channels, header.flags & !Faults::BITS);
         UNLIKE.unless(settings(&own) == settings(&header))?;
         let (all, start) = (self.words_mut(&own)?, body_start(&own.channels));
         own.channels.merge(&mut all[start..], &words[start..]);
+        own.add_faults(all, header.faults());
         words::unseal(all);
         Ok(())
     }

@@ -1,11 +1,12 @@
 //! When each warning and each note is given.
 
 use super::slack::TOLERATED_UNSUPPORTED;
-use super::{header::Flag, reader::Target, report::Diagnostics, warning::Note, warning::Warning};
+use super::{header::Flag, reader::Target, report::Diagnostics, screen::Faults};
 use crate::error::Result;
 use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally, TargetTally};
 use crate::estimator::{Estimator, availability::Unavailable};
 use crate::model::summary::FitSummary;
+use crate::warning::{Note, Warning};
 
 /// Past this share of unsupported exposure, the estimate is mostly the model's word.
 const EXTRAPOLATED_AT_MOST: f64 = 0.5;
@@ -13,17 +14,24 @@ const EXTRAPOLATED_AT_MOST: f64 = 0.5;
 const SURPRISING: f64 = 4.5;
 
 impl Target<'_> {
-    fn propensities_misfit(&self) -> Result<bool> {
+    /// Whether the logger's probabilities are wrong, and whether the target's are.
+    fn propensities_misfit(&self) -> Result<[bool; 2]> {
         let totals = &self.reader.totals;
         let calibration = totals.sum(CALIBRATION).abs() / totals.tally(Tally::Propensity);
         let (excess, score) = self.excess()?;
         // Unbounded weights are skewed, so far too large a mean shows only a small score.
         let inflated = self.knows_shown_only() && excess > 1.0 && score > 2.5;
-        let off = (totals.standard_score(CALIBRATION)?.abs() > SURPRISING && calibration > 0.02)
-            || (score.abs() > SURPRISING && excess.abs() > 0.1);
-        Ok((off || inflated)
-            && !self.reader.header.has(Flag::Empirical)
-            && !self.reader.all_certain())
+        let faults = self.reader.header.faults();
+        let logger_off =
+            totals.standard_score(CALIBRATION)?.abs() > SURPRISING && calibration > 0.02;
+        // A target that has seen the log puts the mean weight off, under any logger.
+        let weights_off = (inflated || score.abs() > SURPRISING && excess.abs() > 0.1)
+            && !faults.has(Warning::LeakedScore, self.index);
+        let is_targets = self.knows_shown_only() && faults.0 & Faults::LOGGER_TESTED != 0;
+        let testable = !self.reader.header.has(Flag::Empirical) && !self.reader.all_certain();
+        let logger = faults.has(Warning::PropensityMisfit, self.index)
+            || testable && (logger_off || weights_off && !is_targets);
+        Ok([logger, testable && weights_off && !logger])
     }
 
     fn model_misfit(&self) -> Result<bool> {
@@ -64,7 +72,8 @@ impl Target<'_> {
     pub(super) fn warnings(&self, diagnostics: &Diagnostics) -> Result<u64> {
         let (header, totals) = (self.reader.header, &self.reader.totals);
         let (slots, clicks) = (totals.tally(Tally::Slots), totals.tally(Tally::Clicks));
-        let (propensity_misfit, model_misfit) = (self.propensities_misfit()?, self.model_misfit()?);
+        let ([propensity_misfit, target_misfit], model_misfit) =
+            (self.propensities_misfit()?, self.model_misfit()?);
         let effective = diagnostics.effective_sample_size;
         let fit = header.fit.filter(|_| self.headline != Estimator::Iips);
         let noted = self.has_model_variance(self.headline);
@@ -99,6 +108,9 @@ impl Target<'_> {
                     && listed
                     && !matches!(lack, Some(Unavailable::NotRequested | Unavailable::TooSmall))
             }
+            Warning::TargetMisfit => target_misfit,
+            Warning::LeakedFeature if header.fit.is_some_and(|fit| fit.left_out_leaks) => true,
+            checked => header.faults().has(checked, self.index),
         };
         let fired = Warning::ALL.iter().filter(|&&warning| fires(warning));
         Ok(fired.fold(0, |bits, &warning| bits | 1 << warning as u32))

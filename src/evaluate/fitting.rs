@@ -1,6 +1,6 @@
 //! Fitting a model to keep, and using it on a log.
 
-use super::{options::Options, plan::check_dimensions};
+use super::{options::Options, plan::check_dimensions, screen::Screen};
 use crate::error::{Error, ErrorKind, Result, buffer};
 use crate::log::{Dimensions, Log};
 use crate::math::unit::{Unit, VectorUnit};
@@ -30,7 +30,9 @@ pub fn model_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usiz
 pub fn fit_workspace_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
     options.check(dimensions.max_position)?;
     check_dimensions(dimensions)?;
-    Arena::size(total(options.fit().sizes(dimensions, options.runtime.threads())))
+    let [screened, screening] = Screen::sizes(dimensions, options);
+    let fitting = total(options.fit().sizes(dimensions, options.runtime.threads()));
+    Arena::size(total([screened, screening.max(fitting)]))
 }
 
 /// Fits a click model to the whole log, into `out`, which [`model_size`] sizes.
@@ -49,7 +51,10 @@ pub fn fit_in<'m>(
     NOTHING_SHOWN.unless(d.slots > 0)?;
     let mut arena = Arena::new(workspace, fit_workspace_size(&d, options)?)?;
     let mut arena = arena.scope();
-    let fitted = options.fit().run(&mut arena, log, rankers, &host)?;
+    let mut screen = Screen::carve(&mut arena, &d, options);
+    arena.check()?;
+    screen.run(&mut arena, log, rankers, options)?;
+    let fitted = options.fit().leaving_out(screen.left_out).run(&mut arena, log, rankers, &host)?;
     host.advance(1.0)?;
     let len = stored::write(&fitted, options.fit().settings.folds, options.label, out)?;
     Model::reopen(&out[..len])

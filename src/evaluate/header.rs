@@ -1,5 +1,6 @@
 //! The head of an accumulator's bytes. `docs/formats.md` gives the layout.
 
+use super::screen::Faults;
 use crate::error::{Result, mismatch};
 use crate::estimator::availability::Availability;
 use crate::estimator::channels::{Channels, Doubt, REPORTED_POSITIONS};
@@ -35,6 +36,7 @@ pub(super) struct Header {
     /// A hash of the settings, the model and the kinds of policy.
     pub(super) fingerprint: u64,
     pub(super) channels: Channels,
+    /// A bit for each [`Flag`], and above those the [`Faults`].
     pub(super) flags: u64,
     pub(super) weights: Weights,
     pub(super) confidence: f64,
@@ -61,6 +63,15 @@ pub(super) fn availability(words: &[Word], target: usize) -> Availability {
 impl Header {
     pub(super) fn has(&self, flag: Flag) -> bool {
         self.flags >> flag as u64 & 1 == 1
+    }
+
+    pub(super) fn faults(&self) -> Faults {
+        Faults(self.flags & Faults::BITS)
+    }
+
+    /// Adds faults to the accumulator that has this header.
+    pub(super) fn add_faults(&self, words: &mut [Word], faults: Faults) {
+        words[PREFIX + 4] = (self.flags | faults.0).to_le_bytes();
     }
 
     pub(super) fn set(&mut self, flag: Flag, on: bool) {

@@ -8,6 +8,7 @@ use crate::error::{Result, argument};
 use crate::estimator::channels::{Doubt, LOGGED, REPORTED_POSITIONS, Tally, TargetTally};
 use crate::estimator::{Estimator, availability::Unavailable};
 use crate::math::divide_zero_as_zero;
+use crate::warning::Warning;
 
 /// An estimate, and all that its interval is made of.
 #[derive(Clone, Copy, Default)]
@@ -208,7 +209,11 @@ impl Target<'_> {
         let [sampling, fit, model_error] = [parts.sampling, parts.fit, model].map(libm::sqrt);
         let positive = |n: f64| Some(n).filter(|n| n.is_finite() && *n > 0.0);
         let (ab, tolerable) = (2.0 * logged.std_error / width, lift.value / reader.quantile);
+        let warnings = self.warnings(&diagnostics)?;
+        let is_grave =
+            |warning: &Warning| warning.is_grave() && warnings >> *warning as u32 & 1 == 1;
         Ok(Report {
+            untrusted: Warning::ALL.iter().any(is_grave) || header.faults().keeps_leak(),
             recommended: self.headline,
             value: reader.value(self.parts(self.headline)?)?,
             logged,
@@ -234,7 +239,7 @@ impl Target<'_> {
             fit: header.fit,
             diagnostics,
             estimates,
-            warnings: self.warnings(&diagnostics)?,
+            warnings,
             notes: self.notes(&diagnostics),
         })
     }

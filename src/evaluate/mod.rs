@@ -16,6 +16,6 @@ mod plan;
 mod reader;
 pub(crate) mod report;
 mod scoring;
+mod screen;
 mod sensitivity;
 mod slack;
-pub(crate) mod warning;

@@ -4,6 +4,7 @@ use super::accumulator::Accumulator;
 use super::header::{body_start, words_for};
 use super::plan::{Extent, Plan, Source, given_needs};
 use super::scoring::{Scoring, Shape};
+use super::screen::Screen;
 use super::{
     fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, sensitivity::Traced,
 };
@@ -116,7 +117,9 @@ impl<'a> Steps<'a> {
         let sandwich = layout.filter(|_| self.sandwich).map_or(0, sandwich);
         let scratch =
             ordering.max(fitting).max(self.shape(layout.as_ref())?.bytes(threads)).max(sandwich);
-        Arena::size(total([Arena::measure(|arena| self.carve(arena)), order, fitted, scratch]))
+        let [screened, screening] = Screen::sizes(self.d, self.options);
+        let working = total([order, fitted, scratch]).max(screening);
+        Arena::size(total([Arena::measure(|arena| self.carve(arena)), screened, working]))
     }
 
     /// Where ê and r̂ come from. A model of the whole log is written to `model`.
@@ -198,6 +201,9 @@ pub fn evaluate_in<'w>(
     let Kept { accumulator, model, mut counts, traces } = steps.carve(&mut arena);
     arena.check()?;
     let mut arena = arena.scope();
+    let mut screen = Screen::carve(&mut arena, &d, options);
+    arena.check()?;
+    screen.run(&mut arena, log, Some(rankers), options)?;
     let order = Order::by_cluster(&mut arena, log)?;
     if Extra::new(d.empirical).get() == Some(true) {
         counts.count(log);
@@ -206,7 +212,9 @@ pub fn evaluate_in<'w>(
     host.begin(0.8);
     let has_table = rankers.targets.iter().any(Policy::has_table);
     let fit = steps.fit.filter(|_| has_table && order.clusters >= FEWEST_CLUSTERS && d.slots > 0);
-    let fitted = fit.map(|fit| fit.run(&mut arena, log, Some(rankers), &host)).transpose()?;
+    let fitted = fit
+        .map(|fit| fit.leaving_out(screen.left_out).run(&mut arena, log, Some(rankers), &host))
+        .transpose()?;
 
     let source = steps.source(fitted.as_ref(), stored.as_ref(), model)?;
     let extent =
@@ -219,6 +227,7 @@ pub fn evaluate_in<'w>(
     let shape = Shape { channels: &plan.header.channels, ..shape };
     let (scoring, body) = (Scoring { order, rule, shape, first: 0 }, body_start(&steps.channels));
     steps.score(&mut arena, scoring, fitted.as_ref(), &host, traces, &mut all[body..])?;
+    plan.header.add_faults(all, screen.faults);
     host.begin(1.0);
     host.advance(1.0)?;
     words::seal(all);

@@ -55,6 +55,11 @@ pub struct Options<'a> {
     pub predictions: Option<Predictions<'a>>,
     /// Threads, progress and the vector unit.
     pub runtime: Runtime<'a>,
+    /// Whether the one call and a fit run the [checks of the log](crate::check_in) first. Their
+    /// findings become warnings, and a leaked feature is left out of the fit.
+    pub checks: bool,
+    /// The features that stay in the fit whatever the checks say, counting those of the context first.
+    pub kept_features: &'a [u32],
 }
 
 impl Default for Options<'_> {
@@ -79,6 +84,8 @@ impl Default for Options<'_> {
             model: None,
             predictions: None,
             runtime: Runtime::default(),
+            checks: true,
+            kept_features: &[],
         }
     }
 }
@@ -136,8 +143,17 @@ impl<'a> Options<'a> {
         // The default model also reports its held-out likelihood, which takes the folds.
         let folds = if examination == Examination::Auto { self.folds as usize } else { 0 };
         let (whole, regression) = (true, false);
-        let settings =
-            Settings { examination, passes, curve, grid, seed, folds, whole, regression };
+        let settings = Settings {
+            examination,
+            passes,
+            curve,
+            grid,
+            seed,
+            folds,
+            whole,
+            regression,
+            left_out: &[],
+        };
         // The methods are not in `Preset`, so that firmware that only streams links neither.
         let methods: [&dyn Method; 2] = [&Recommended, &Published];
         Fit { method: methods[self.preset().number as usize], settings }

@@ -1,7 +1,7 @@
 //! What a call will compute, settled from its options and its kinds of policy.
 
 use super::header::{Flag, Header};
-use super::options::Options;
+use super::{options::Options, screen::Faults};
 use crate::build::Extra;
 use crate::error::{Result, argument, limit};
 use crate::estimator::availability::{Availability, Capabilities, MODELLED, Unavailable};
@@ -201,6 +201,9 @@ impl<'a> Plan<'a> {
         self.header.set(Flag::Modelled, self.model.is_some());
         self.header.set(Flag::Deterministic, rankers.logging.is_deterministic());
         self.header.set(Flag::Empirical, matches!(rankers.logging, Policy::Empirical));
+        if rankers.logging.has_table() && !rankers.targets.iter().all(Policy::has_table) {
+            self.header.flags |= Faults::LOGGER_TESTED;
+        }
         for (target, policy) in rankers.targets.iter().enumerate() {
             let shown_only = !rankers.logging.has_table() || !policy.has_table();
             self.available[target] = self.availability(rankers, target).set();

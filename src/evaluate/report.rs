@@ -1,10 +1,10 @@
 //! What an evaluation says.
 
-use super::warning::{Note, Warning};
 use crate::estimator::availability::Unavailable;
 use crate::estimator::{Estimator, Weights};
 use crate::model::summary::FitSummary;
 use crate::named::named_enum;
+use crate::warning::{Note, Warning};
 
 named_enum! {
     /// What an interval leaves out.
@@ -117,6 +117,8 @@ pub struct Report {
     pub impressions_needed: Option<f64>,
     /// What the lift says.
     pub verdict: Verdict,
+    /// Whether some warning means that the numbers and the verdict cannot be trusted.
+    pub untrusted: bool,
     /// The level of the intervals.
     pub confidence: f64,
     /// The impressions observed.

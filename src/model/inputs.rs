@@ -9,7 +9,7 @@ use crate::error::{Result, mismatch};
 use crate::log::{Dimensions, Impression};
 use crate::math::sketch::{Sketch, normal_score};
 use crate::math::{lanes::Lanes, product, words::Real};
-use crate::policy::{Policy, Rankers};
+use crate::policy::{Policy, Rankers, finite};
 use crate::runtime::arena::Arena;
 
 /// Standardised values are cut off here, so that one outlier cannot saturate a prediction.
@@ -179,7 +179,7 @@ impl<'w> RankerFeatures<'w> {
         let (Some(rankers), Self { inputs, width, .. }) = (rankers, &*self) else { return };
         let (inputs, width, count) = (*inputs, *width, impression.candidates.len());
         let copy = |scores: &[f64], rows: &mut [f64]| {
-            rows.chunks_mut(width).zip(scores).for_each(|(row, &x)| row[0] = x)
+            rows.chunks_mut(width).zip(finite(scores)).for_each(|(row, x)| row[0] = x)
         };
         if inputs.logging {
             let scores = rankers.impression_scores(impression);

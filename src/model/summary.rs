@@ -33,6 +33,8 @@ pub struct FitSummary {
     pub(crate) first_format: bool,
     /// Whether relevance knows the logger's scores.
     pub(crate) scored: bool,
+    /// Whether the checks of its log left features out.
+    pub(crate) left_out_leaks: bool,
     /// By the model's number. Zero where it was not tried.
     pub(crate) held_out: [f64; Self::MODELS],
 }
@@ -53,6 +55,7 @@ impl FitSummary {
             disorder: 0.0,
             first_format: false,
             scored: false,
+            left_out_leaks: false,
             held_out: [0.0; Self::MODELS],
         }
     }
@@ -73,7 +76,8 @@ impl FitSummary {
             | usize::from(self.converged) << 1
             | usize::from(self.identified) << 2
             | usize::from(!self.first_format) << 3
-            | usize::from(self.scored) << 4;
+            | usize::from(self.scored) << 4
+            | usize::from(self.left_out_leaks) << 5;
         core::array::from_fn(|index| match index {
             0 => from_size(self.examination as usize),
             1 => from_size(flags),
@@ -97,6 +101,7 @@ impl FitSummary {
             identified: flag(2),
             first_format: !flag(3),
             scored: flag(4),
+            left_out_leaks: flag(5),
             disorder: real(words[15]),
             passes: code(words[2]),
             impressions: integer(words[3]),

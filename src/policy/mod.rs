@@ -38,7 +38,8 @@ pub enum Policy<'a> {
     },
     /// The list sorted by score with probability 1 − ε, and otherwise a uniform one.
     EpsilonGreedy {
-        /// Per candidate. They may be left empty where ε is 1.
+        /// Per candidate. They may be left empty where ε is 1. A target whose ε is 0 never shows a
+        /// candidate whose score is −∞.
         scores: &'a [f64],
         /// From 0, a deterministic ranker, to 1, a uniform one.
         epsilon: f64,
@@ -156,6 +157,11 @@ impl<'a> Policy<'a> {
         }
     }
 
+    /// Whether every ranking is equally likely, whatever the scores.
+    pub(crate) fn is_uniform(&self) -> bool {
+        matches!(self, Self::EpsilonGreedy { epsilon: 1.0, .. })
+    }
+
     /// Whether it gives the probability of every candidate at every position.
     pub(crate) fn has_table(&self) -> bool {
         !self.members().iter().any(|policy| matches!(policy, Self::Logged { .. }))
@@ -216,6 +222,14 @@ impl<'a> Policy<'a> {
     }
 }
 
+/// One impression's scores, with any of −∞ just below the others.
+pub(crate) fn finite(scores: &[f64]) -> impl ExactSizeIterator<Item = f64> {
+    let least = || scores.iter().copied().filter(|score| score.is_finite()).reduce(f64::min);
+    let floor =
+        if scores.contains(&f64::NEG_INFINITY) { least().unwrap_or(0.0) - 1.0 } else { f64::MIN };
+    scores.iter().map(move |score| score.max(floor))
+}
+
 /// The ranker that made a log, and those to be judged on it.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -227,12 +241,15 @@ pub struct Rankers<'a> {
     /// Per candidate, optional: the logger's scores, where its policy holds none. They serve only to
     /// predict relevance.
     pub logging_scores: &'a [f64],
+    /// Per slot, optional, beside [`Policy::AsShown`]: the logger's probability of the list down to
+    /// the slot, where that is all that is known. It serves the estimators that weight whole lists.
+    pub logging_prefix: &'a [f64],
 }
 
 impl<'a> Rankers<'a> {
     /// Pairs a logger with its targets.
     pub const fn new(logging: Policy<'a>, targets: &'a [Policy<'a>]) -> Self {
-        Self { logging, targets, logging_scores: &[] }
+        Self { logging, targets, logging_scores: &[], logging_prefix: &[] }
     }
 
     /// The logger's score of every candidate, or none unless every logger has scores. Where there

@@ -56,7 +56,12 @@ impl<'a> Ranker<'a> {
     pub(super) fn start(&mut self, policy: Policy<'a>, candidates: usize, depth: usize) {
         (self.policy, self.candidates, self.depth) = (policy, candidates, depth);
         if let sorted @ 1.. = self.sorted_depth() {
-            descending(policy.scores(), sorted, self.order);
+            let scores = policy.scores();
+            descending(scores, sorted, self.order);
+            let unranked = self.order[..sorted].iter_mut().rev();
+            unranked
+                .take_while(|a| scores[**a as usize] == f64::NEG_INFINITY)
+                .for_each(|a| *a = NO_CANDIDATE);
         }
     }
 

@@ -21,7 +21,11 @@ impl Policy<'_> {
         let bad = |cause| Error::new(ErrorKind::Policy, name, cause);
         let check_scores = |scores: &[f64]| {
             bad("it needs one score for each candidate").unless(scores.len() == candidates)?;
-            bad("a score is NaN or infinite").unless_all(scores, f64::is_finite, Place::Candidate)
+            let may_leave_out =
+                name == "target" && matches!(self, Self::EpsilonGreedy { epsilon: 0.0, .. });
+            let valid =
+                |score: f64| score.is_finite() || may_leave_out && score == f64::NEG_INFINITY;
+            bad("a score is NaN or infinite").unless_all(scores, valid, Place::Candidate)
         };
         let improbable = bad("a probability is NaN or outside 0 to 1");
         match *self {
@@ -139,7 +143,7 @@ impl Policy<'_> {
         }
     }
 
-    pub(super) fn check(&self, name: &'static str, log: &Log<'_>) -> Result<()> {
+    pub(crate) fn check(&self, name: &'static str, log: &Log<'_>) -> Result<()> {
         let d = log.dimensions();
         self.check_arrays(name, [d.impressions, d.candidates, d.slots])?;
         log.impressions().try_for_each(|impression| {
@@ -164,6 +168,10 @@ impl Rankers<'_> {
     pub(crate) fn check_kinds(&self) -> Result<()> {
         argument("targets", "there must be from 1 to 8")
             .unless((1..=MAX_TARGETS).contains(&self.targets.len()))?;
+        self.check_roles()
+    }
+
+    fn check_roles(&self) -> Result<()> {
         argument("logging", "the lean build has no empirical logger")
             .unless(Extra::new(()).get().is_some() || !matches!(self.logging, Policy::Empirical))?;
         if let Policy::Several { policies, .. } = self.logging {
@@ -182,10 +190,29 @@ impl Rankers<'_> {
     pub(crate) fn check(&self, log: &Log<'_>) -> Result<()> {
         self.check_kinds()?;
         self.logging.check("logging", log)?;
+        self.check_others(log)
+    }
+
+    /// The same where there may be no targets, and a logger that is as shown stands for any.
+    pub(crate) fn check_any(&self, log: &Log<'_>) -> Result<()> {
+        argument("targets", "there must be at most 8").unless(self.targets.len() <= MAX_TARGETS)?;
+        self.check_roles()?;
+        if !matches!(self.logging, Policy::AsShown) {
+            self.logging.check("logging", log)?;
+        }
+        self.check_others(log)
+    }
+
+    fn check_others(&self, log: &Log<'_>) -> Result<()> {
         if let scores @ [_, ..] = self.logging_scores {
             let d = log.dimensions();
             Policy::greedy(scores)
                 .check_arrays("logging", [d.impressions, d.candidates, d.slots])?;
+        }
+        if let prefix @ [_, ..] = self.logging_prefix {
+            argument("logging", "prefix probabilities alone need a logger that is as shown")
+                .unless(matches!(self.logging, Policy::AsShown))?;
+            Policy::Logged { propensities: prefix, prefix }.check("logging", log)?;
         }
         self.targets.iter().try_for_each(|target| target.check("target", log))
     }

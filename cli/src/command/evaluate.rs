@@ -10,14 +10,14 @@ use rankope::{
 use super::flags::{self, MODEL, Shared, one_of};
 use super::kind::Kind;
 use super::logger::Logger;
-use super::model_file::{self, digest};
+use super::model_file;
 use super::progress::Bar;
-use super::session::Session;
+use super::session::{Purpose, Session};
 use crate::failure::{Failure, Result};
-use crate::input::{self, Batch, Note, Summary};
 use crate::output;
 use crate::report::findings::{Findings, Label, Setting};
 use crate::report::{page, table};
+use rankope_table::{Batch, Note, Summary, digest};
 
 const ESTIMATE: &str = "Estimate";
 
@@ -179,24 +179,25 @@ impl Args {
         options
     }
 
-    fn session(&self, first: &Batch, is_whole: bool) -> Result<Session<'_>> {
+    fn check_extent(&self, is_whole: bool) -> Result<()> {
         if !is_whole && self.shared.rankers.logging == [(None, Kind::Empirical)] {
             let cause = "--logging empirical counts over the whole log, which is larger than --memory; raise that";
             return Err(Failure::Usage(cause.into()));
         }
-        Session::new(&self.shared, first, true)
+        Ok(())
     }
 
     /// Cross-fits on the log or on its sample. The model of the whole sample scores the rest.
     fn with_fit(&self, options: Options<'_>, bar: Bar) -> Result<Findings> {
         let mut log = self.shared.reader(&self.shared.logs, &bar)?.read()?;
-        let session = self.session(&log.batch, log.rest.is_none())?;
+        self.check_extent(log.rest.is_none())?;
+        let session = Session::screening(&self.shared, &mut log, Purpose::Rankers)?;
         let (progress, mut model) = (bar.follow("fitting"), None);
         let mut fitting = options;
         fitting.resumable = log.rest.is_some();
         fitting.runtime.progress = Some(&progress);
         session.make_room(&mut log, &fitting, rankope::evaluate_workspace_size)?;
-        let input::Log { batch, summary, rest, .. } = log;
+        let rankope_table::Log { batch, summary, rest, .. } = log;
         let mut tally = Tally::start(session, &batch, |log, rankers| {
             let evaluation = rankope::evaluate(log, rankers, &fitting)?;
             model = evaluation.model;
@@ -220,7 +221,9 @@ impl Args {
         let first = stream.next().transpose()?.unwrap_or_default();
         let second = stream.next().transpose()?;
         let progress = bar.follow("scoring");
-        let session = self.session(&first, second.is_none())?;
+        self.check_extent(second.is_none())?;
+        let session =
+            Session::for_model(&self.shared, &first, stream.summary(), &provenance.encoding)?;
         let mut tally = Tally::start(session, &first, |log, rankers| {
             if second.is_none() {
                 let mut options = options;
@@ -267,9 +270,9 @@ impl Args {
                 .shared
                 .logs
                 .iter()
-                .map(|path| input::escape(&path.to_string_lossy(), 200))
+                .map(|path| rankope_table::escape(&path.to_string_lossy(), 200))
                 .collect(),
         };
-        Findings::new(&accumulator, labels, setting, session.account(summary))
+        Findings::new(&accumulator, labels, setting, session.account(summary), &session.faults)
     }
 }

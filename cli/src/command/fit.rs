@@ -5,14 +5,13 @@ use std::path::PathBuf;
 use rankope::{Model, Threads, Warning};
 
 use super::flags::{self, Shared};
-use super::model_file::{Provenance, digest};
 use super::progress::Bar;
-use super::session::Session;
+use super::session::{Purpose, Session};
 use crate::failure::{Failure, Result};
-use crate::input::{self, Encoding, Note};
 use crate::output;
 use crate::report::findings::{FitFindings, LogFacts, ModelFacts, Remark};
 use crate::report::table;
+use rankope_table::{Encoding, Note, Provenance, digest};
 
 /// The flags of `rankope fit`.
 #[derive(clap::Args, Debug)]
@@ -53,16 +52,18 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 impl Args {
-    fn asks_rankers(&self) -> bool {
-        !self.shared.rankers.targets.is_empty()
+    fn purpose(&self) -> Purpose {
+        if self.shared.rankers.targets.is_empty() { Purpose::Clicks } else { Purpose::Rankers }
     }
 
     fn fit(&self, bar: Bar) -> Result<(Model<Vec<u8>>, FitFindings)> {
         let mut log = self.shared.reader(&self.shared.logs, &bar)?.read()?;
-        let mut session = Session::new(&self.shared, &log.batch, self.asks_rankers())?;
+        let mut session = Session::screening(&self.shared, &mut log, self.purpose())?;
         session.make_room(&mut log, &self.shared.options(), rankope::fit_workspace_size)?;
-        let input::Log { batch, encoding, summary, .. } = log;
-        if !self.asks_rankers() && batch.targets.iter().any(|target| !target.scores.is_empty()) {
+        let rankope_table::Log { batch, encoding, summary, .. } = log;
+        if self.purpose() == Purpose::Clicks
+            && batch.targets.iter().any(|target| !target.scores.is_empty())
+        {
             let message = "the model does not learn from the rankers' scores, so it serves any target; to guard \
                            against what the rankers saw and the log omits, pass --target as for `evaluate`";
             session.notes.push(Note::remark("rankers-unused", message));
@@ -89,6 +90,7 @@ impl Args {
             .then(|| self.test(&model, &provenance.encoding, &bar, &mut summary.notes))
             .transpose()?;
         let (log, mut warnings) = LogFacts::new(summary);
+        warnings.extend(session.faults.into_iter().map(|fault| fault.remark));
         warnings.extend(doubts.iter().filter(|doubt| doubt.1).map(|doubt| Remark::from(doubt.0)));
         let findings = FitFindings {
             examination: fit.examination.name(),
@@ -118,7 +120,7 @@ impl Args {
             }
             let session = match &mut session {
                 Some(session) => session,
-                none => none.insert(Session::new(&self.shared, &batch, self.asks_rankers())?),
+                none => none.insert(Session::unchecked(&self.shared, &batch, self.purpose())?),
             };
             let mean = session
                 .call(&batch, |log, rankers| model.predict(log, rankers, &mut [], &mut []))?;

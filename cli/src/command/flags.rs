@@ -1,4 +1,4 @@
-//! The flags that `evaluate` and `fit` share.
+//! The flags that the commands on a log share.
 
 use std::path::{Path, PathBuf};
 
@@ -8,8 +8,8 @@ use rankope::{Dimensions, Examination, Gaps, Options};
 use super::progress::Bar;
 use super::rankers::RankerArgs;
 use crate::failure::{Failure, Result};
-use crate::input::{ReadArgs, Reader};
 use crate::output::WholeFile;
+use rankope_table::{ReadArgs, Reader};
 
 /// Parses one of the core's named variants. Any other text gets the list of them.
 pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
@@ -30,7 +30,7 @@ enum Preset {
 #[derive(clap::Args, Debug)]
 #[command(about = None, long_about = None)]
 pub(super) struct Shared {
-    /// CSV, JSON Lines or Parquet, perhaps gzipped. Several files are one log; `-` is standard input
+    /// CSV, JSON Lines or Parquet: files, folders or globs, which make one log. `-` is standard input
     #[arg(required = true, value_name = "LOG")]
     pub logs: Vec<PathBuf>,
 
@@ -78,6 +78,10 @@ pub(super) struct Shared {
     #[command(flatten)]
     pub read: ReadArgs,
 
+    /// Features to keep in the fit even if they look leaked
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',', help_heading = "Reading the log")]
+    pub keep: Vec<String>,
+
     /// What a skipped position held: a choice of the ranker's, or something foreign such as an advert
     /// [default: unrecorded, unless the candidates are too few for that]
     #[arg(long, value_name = "MEANING", help_heading = "Reading the log",
@@ -94,6 +98,8 @@ impl Shared {
             Some(Preset::Paper) => Options::paper(),
             None => Options::default(),
         };
+        // The session runs them, since it can name the columns.
+        options.checks = false;
         options.seed = self.seed;
         options.curve = &self.curve;
         options.examination = self.examination.unwrap_or(options.examination);

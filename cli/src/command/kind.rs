@@ -5,7 +5,7 @@ use std::fmt;
 use rankope::Policy;
 
 use crate::failure::Failure;
-use crate::input::Ranker;
+use rankope_table::Ranker;
 
 /// Those that a target may have, for a message.
 pub(super) const KINDS: &str = "greedy, egreedy:EPS (EPS from 0 to 1), softmax:TAU (TAU above 0), \

@@ -3,7 +3,7 @@
 use rankope::Gaps;
 
 use crate::failure::{Failure, Result};
-use crate::input::{Batch, Candidates, Note};
+use rankope_table::{Batch, Candidates, Note};
 
 /// What has been seen of the lists so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,7 +34,7 @@ impl Shape {
             self.has_lists |= slots.len() > 1;
             self.has_choice |= candidates > 1;
             self.has_unshown |= candidates > slots.len();
-            self.lacks_items |= candidates != batch.distinct_items;
+            self.lacks_items |= candidates != batch.distinct_items && candidates > 0;
         }
     }
 

@@ -6,7 +6,7 @@ use rankope::{FoundLogger, MAX_LOGGERS, Policy};
 
 use super::kind::{KINDS, Kind};
 use crate::failure::{Failure, Result};
-use crate::input::{self, Batch, Note, escape, quote, quote_all};
+use rankope_table::{Batch, Note, escape, quote, quote_all};
 
 /// One `--logging [NAME=]POLICY`.
 pub(super) type Flag = (Option<String>, Kind);
@@ -57,6 +57,9 @@ pub(super) enum Logger {
     Stated(Kind),
     /// From the scores and the shown order of the first batch.
     Inferred(Kind),
+    /// By the probability of each slot given those above. Those tell nothing of an item at a position,
+    /// so all but the estimators that weight whole lists take it as deterministic.
+    Conditional,
     /// By the values of the logger column.
     Several(Vec<(String, Kind)>),
 }
@@ -65,6 +68,16 @@ impl Logger {
     /// None where only the scores are known, so that it has to be inferred.
     pub fn stated(flags: &[Flag], batch: &Batch, notes: &mut Vec<Note>) -> Result<Option<Self>> {
         let (columns, named) = (&batch.logging, named(flags)?);
+        let has_prefix_only = columns.propensities.is_empty()
+            && columns.scores.is_empty()
+            && !columns.prefix.is_empty();
+        if has_prefix_only && matches!(flags, [] | [(None, Kind::Given)]) {
+            let message = "only the probability of each slot given those above is known. rips and sips use \
+                           it; the other estimators need that of an item at its position, so they rest on \
+                           the click model, as for a deterministic logger. Log the logger's scores to sharpen them";
+            notes.push(Note::remark("conditional-propensities", message));
+            return Ok(Some(Self::Conditional));
+        }
         if let Some((_, kind)) = flags.iter().find(|(_, kind)| !kind.fits(columns)) {
             return Err(kind.missing("logging", ["logging_score", "propensity"]));
         }
@@ -125,6 +138,7 @@ impl Logger {
     pub fn kinds(&self) -> Vec<Kind> {
         match self {
             Self::Inferred(kind) if *kind == Kind::GREEDY => vec![Kind::Deterministic],
+            Self::Conditional => vec![Kind::Deterministic],
             Self::Stated(kind) | Self::Inferred(kind) => vec![*kind],
             Self::Several(named) => named.iter().map(|&(_, kind)| kind).collect(),
         }
@@ -170,7 +184,7 @@ impl Logger {
 
 /// Per impression: which of the named loggers served it.
 fn served(named: &[(String, Kind)], batch: &Batch) -> Result<Vec<u8>> {
-    let keys: Vec<_> = named.iter().map(|(name, _)| input::key(name)).collect();
+    let keys: Vec<_> = named.iter().map(|(name, _)| rankope_table::key(name)).collect();
     let index = |(impression, logger)| {
         keys.iter().position(|key| key == logger).map(|at| at as u8).ok_or_else(|| {
             let place = batch.locate_impression(impression).map(|line| format!("{line}: "));
@@ -189,6 +203,7 @@ impl fmt::Display for Logger {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Stated(kind) | Self::Inferred(kind) => kind.fmt(f),
+            Self::Conditional => Kind::Given.fmt(f),
             Self::Several(named) => {
                 let each = named.iter().map(|(name, kind)| format!("{}={kind}", escape(name, 48)));
                 f.write_str(&each.collect::<Vec<_>>().join(", "))

@@ -1,6 +1,8 @@
 //! The subcommands. Each has its `Args` and its `run`.
 
+pub mod check;
 pub mod evaluate;
+mod faults;
 pub mod fit;
 pub mod simulate;
 

@@ -2,7 +2,7 @@
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::input::Progress;
+use rankope_table::Progress;
 
 const STEPS: u64 = 1000;
 

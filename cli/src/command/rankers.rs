@@ -6,8 +6,8 @@ use super::kind::KINDS;
 pub(super) use super::kind::Kind;
 use super::logger::{self, Logger};
 use crate::failure::{Failure, Result};
-use crate::input::{Batch, Note, Ranker, quote, quote_all};
 use crate::report::findings::Label;
+use rankope_table::{Batch, Note, Ranker, quote, quote_all};
 
 #[derive(clap::Args, Debug)]
 #[command(next_help_heading = "Rankers", about = None, long_about = None)]
@@ -42,14 +42,17 @@ struct Target {
 /// The policies of a run, settled once for all its batches.
 pub(super) struct Lineup {
     pub logging: Logger,
+    /// Whether the logger has yet to be inferred. Until then it is what the log shows.
+    pub is_open: bool,
     targets: Vec<Target>,
 }
 
 const NO_TARGET: &str = "\
 the log does not describe a ranker to evaluate. The choices:
   a target_score column        the target's score for every candidate
+  a target_rank column         its place for each candidate that it would show
   a target_propensity column   its probability of each shown item at its position
-  --column ROLE=NAME           either of those under another name, as in --column target_score=new
+  --column ROLE=NAME           any of those under another name, as in --column target_score=new
   --target uniform             a ranker that shuffles at random";
 
 impl RankerArgs {
@@ -58,12 +61,21 @@ impl RankerArgs {
         Ok(!logger::named(&self.logging)?.is_empty())
     }
 
-    /// Also gives whether the logger has yet to be inferred. Until then it is what the log shows.
-    pub fn lineup(&self, batch: &Batch, notes: &mut Vec<Note>) -> Result<(Lineup, bool)> {
-        let stated = Logger::stated(&self.logging, batch, notes)?;
-        let is_open = stated.is_none();
-        let logging = stated.unwrap_or(Logger::Inferred(Kind::Deterministic));
-        Ok((Lineup { logging, targets: self.chosen(batch, notes)? }, is_open))
+    /// If it `may_lack` them, a log need not describe its logger or any target.
+    pub fn lineup(&self, batch: &Batch, may_lack: bool, notes: &mut Vec<Note>) -> Result<Lineup> {
+        let stated = match Logger::stated(&self.logging, batch, notes) {
+            Err(_) if may_lack && self.logging.is_empty() => None,
+            stated => stated?,
+        };
+        let (is_open, targets) = (stated.is_none(), self.chosen(batch, notes)?);
+        if targets.is_empty() && !may_lack {
+            return Err(Failure::Data(NO_TARGET.into()));
+        }
+        Ok(Lineup {
+            logging: stated.unwrap_or(Logger::Inferred(Kind::Deterministic)),
+            is_open,
+            targets,
+        })
     }
 
     fn chosen(&self, batch: &Batch, notes: &mut Vec<Note>) -> Result<Vec<Target>> {
@@ -88,8 +100,7 @@ impl RankerArgs {
             }
         }
         match targets.len() {
-            0 => Err(Failure::Data(NO_TARGET.into())),
-            1..=MAX_TARGETS => Ok(targets),
+            0..=MAX_TARGETS => Ok(targets),
             count => Err(Failure::Usage(format!(
                 "that makes {count} targets, and the limit is {MAX_TARGETS}; pick some with --target NAME=POLICY"
             ))),
@@ -130,6 +141,9 @@ impl Lineup {
         self.logging.with_policy(batch, |logging| {
             let mut rankers = Rankers::new(logging, &targets);
             rankers.logging_scores = &batch.logging.scores;
+            if self.logging == Logger::Conditional {
+                rankers.logging_prefix = &batch.logging.prefix;
+            }
             call(&rankers)
         })
     }
@@ -155,17 +169,35 @@ impl Lineup {
         self.targets.iter().map(label).collect()
     }
 
+    /// For each target: the role that its scores have, or would have.
+    pub fn score_roles(&self, batch: &Batch) -> Vec<String> {
+        let role = |target: &Target| {
+            let ranker = target.columns.map(|at| &batch.targets[at]);
+            let role = if ranker.is_some_and(|own| own.is_ranked) {
+                "target_rank"
+            } else {
+                "target_score"
+            };
+            ranker
+                .filter(|own| own.name != "target")
+                .map_or(role.into(), |own| format!("{role}_{}", own.name))
+        };
+        self.targets.iter().map(role).collect()
+    }
+
     /// The roles, as `--column` names them, of the columns that these policies read.
     pub fn roles(&self, batch: &Batch) -> Vec<String> {
         let mut roles = vec!["logging_score".to_owned()];
-        if self.logging.kinds().contains(&Kind::Given) {
-            roles.extend(["propensity", "prefix_propensity"].map(String::from));
+        if self.logging.kinds().contains(&Kind::Given) || self.logging == Logger::Conditional {
+            roles.extend(
+                ["propensity", "prefix_propensity", "conditional_propensity"].map(String::from),
+            );
         }
         for target in &self.targets {
             let Some(name) = target.columns.map(|at| &batch.targets[at].name) else { continue };
             let own: &[&str] = match target.kind {
                 Kind::Given => &["target_propensity", "target_prefix_propensity"],
-                _ => &["target_score"],
+                _ => &["target_score", "target_rank"],
             };
             roles.extend(own.iter().map(|role| format!("{role}_{name}")));
             roles.extend(own.iter().filter(|_| name == "target").map(|&role| role.into()));

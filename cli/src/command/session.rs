@@ -1,13 +1,17 @@
 //! Lends the reader's batches to the core, and turns the core's indices back into lines.
 
-use rankope::{Columns, Dimensions, ErrorKind, Gaps, Log, Options, Place, Rankers, Threads};
+use rankope::{
+    Dimensions, ErrorKind, Finding, Gaps, Log, Options, Place, Policy, Rankers, Threads, Warning,
+};
 
+use super::faults::Naming;
 use super::flags::Shared;
 use super::lists::Shape;
 use super::logger::Logger;
 use super::rankers::Lineup;
 use crate::failure::{Failure, Result};
-use crate::input::{self, Batch, Note, Summary, UsedColumn};
+use crate::report::findings::Fault;
+use rankope_table::{Batch, Encoding, Note, Summary, UsedColumn};
 
 /// A sample is not cut below this many impressions to make room for its fit.
 const FEWEST_SAMPLED: usize = 2000;
@@ -22,37 +26,130 @@ pub(super) struct Session<'a> {
     pub shape: Shape,
     pub gaps: Gaps,
     pub notes: Vec<Note>,
+    pub faults: Vec<Fault>,
     /// The roles of the rankers' columns that are read.
     roles: Vec<String>,
 }
 
+/// What a log is read for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    /// An estimate, or a fit that learns from the rankers.
+    Rankers,
+    /// A fit that does not.
+    Clicks,
+    /// The checks, which take whatever rankers there are.
+    Check,
+}
+
 impl<'a> Session<'a> {
-    pub fn new(flags: &'a Shared, first: &Batch, with_rankers: bool) -> Result<Self> {
+    fn start(flags: &'a Shared, first: &Batch, purpose: Purpose) -> Result<Self> {
         let (mut shape, mut notes) = (Shape::default(), Vec::new());
         shape.add(first);
-        let lineup = with_rankers.then(|| flags.rankers.lineup(first, &mut notes)).transpose()?;
-        let (lineup, is_open) = lineup.unzip();
+        let lineup = (purpose != Purpose::Clicks)
+            .then(|| flags.rankers.lineup(first, purpose == Purpose::Check, &mut notes));
+        let lineup = lineup.transpose()?;
         let roles = lineup.as_ref().map(|lineup| lineup.roles(first)).unwrap_or_default();
         let gaps = flags.gaps.unwrap_or(shape.likely_gaps());
-        let mut session = Self { flags, lineup, shape, gaps, notes, roles };
-        if session.ranks_candidates() {
+        let session = Self { flags, lineup, shape, gaps, notes, faults: Vec::new(), roles };
+        if session.ranks_candidates() && purpose == Purpose::Rankers {
             shape.check_choice()?;
-        }
-        if is_open == Some(true) {
-            session.infer_logger(first)?;
         }
         Ok(session)
     }
 
-    fn infer_logger(&mut self, first: &Batch) -> Result<()> {
+    /// For a log that a model is only measured on.
+    pub fn unchecked(flags: &'a Shared, first: &Batch, purpose: Purpose) -> Result<Self> {
+        Self::start(flags, first, purpose)?.with_logger(first)
+    }
+
+    /// Checks the log, and takes its leaked features out of it.
+    pub fn screening(
+        flags: &'a Shared,
+        log: &mut rankope_table::Log,
+        purpose: Purpose,
+    ) -> Result<Self> {
+        let mut session = Self::start(flags, &log.batch, purpose)?;
+        let leaked = session.check(&log.batch, &log.summary, &log.encoding, true)?;
+        log.leave_out(&leaked.iter().map(String::as_str).collect::<Vec<_>>());
+        if purpose == Purpose::Check { Ok(session) } else { session.with_logger(&log.batch) }
+    }
+
+    /// Checks a log whose features a saved model has chosen.
+    pub fn for_model(
+        flags: &'a Shared,
+        first: &Batch,
+        summary: &Summary,
+        encoding: &Encoding,
+    ) -> Result<Self> {
+        let mut session = Self::start(flags, first, Purpose::Rankers)?;
+        session.check(first, summary, encoding, false)?;
+        session.with_logger(first)
+    }
+
+    fn findings(&self, batch: &Batch, is_from_zero: bool) -> Result<Vec<Finding>> {
+        let mut nobody = Rankers::new(Policy::AsShown, &[]);
+        nobody.logging_scores = &batch.logging.scores;
+        let mut found =
+            self.call(batch, |log, rankers| rankope::check(log, rankers.unwrap_or(&nobody)))?;
+        let is_mixed = |finding: &Finding| finding.warning == Warning::MixedPositions;
+        match (self.flags.gaps, is_from_zero) {
+            (Some(_), false) => found.retain(|finding| !is_mixed(finding)),
+            // Lists that are one too low may be all that made the gaps look foreign.
+            (None, true) if self.gaps == Gaps::Foreign => {
+                let again = rankope::check(&Log::new(batch.columns(Gaps::Unrecorded))?, &nobody)?;
+                found.extend(again.into_iter().filter(is_mixed));
+            }
+            _ => {}
+        }
+        Ok(found)
+    }
+
+    /// Notes the faults of a batch, and gives the normalised names of its leaked features.
+    fn check(
+        &mut self,
+        batch: &Batch,
+        summary: &Summary,
+        encoding: &Encoding,
+        may_leave_out: bool,
+    ) -> Result<Vec<String>> {
+        let targets =
+            self.lineup.as_ref().map(|lineup| lineup.score_roles(batch)).unwrap_or_default();
+        let (naming, mut leaked) = (Naming { summary, encoding, targets }, Vec::new());
+        let kept = summary.features_named(&self.flags.keep)?;
+        for finding in self.findings(batch, summary.first_position == Some(0))? {
+            let is_told = summary.notes.iter().any(|note| note.code == finding.warning.name());
+            match naming.feature(&finding) {
+                Some(feature)
+                    if kept.contains(&feature) || leaked.iter().any(|own| own == feature) =>
+                {
+                    continue;
+                }
+                Some(feature) => leaked.push(feature.to_owned()),
+                None if is_told || naming.is_about_ranks(&finding) => continue,
+                None => {}
+            }
+            self.faults.push(naming.fault(&finding, may_leave_out));
+        }
+        Ok(leaked)
+    }
+
+    /// Infers the logger, if only its scores are known. A target that has seen the log has no say.
+    fn with_logger(mut self, first: &Batch) -> Result<Self> {
+        if !self.lineup.as_ref().is_some_and(|lineup| lineup.is_open) {
+            return Ok(self);
+        }
         let found = self.call(first, |log, rankers| {
-            let targets = rankers.map(|rankers| rankers.targets).unwrap_or_default();
-            rankope::find_logger(log, &first.logging.scores, targets)
+            let targets = rankers.iter().flat_map(|rankers| rankers.targets).enumerate();
+            let honest = targets
+                .filter(|&(index, _)| !self.faults.iter().any(|fault| fault.is_leak_of(index)));
+            let honest: Vec<_> = honest.map(|(_, &target)| target).collect();
+            rankope::find_logger(log, &first.logging.scores, &honest)
         })?;
         if let Some(lineup) = &mut self.lineup {
             lineup.logging = Logger::inferred(&found, &mut self.notes)?;
         }
-        Ok(())
+        Ok(self)
     }
 
     pub fn ranks_candidates(&self) -> bool {
@@ -66,7 +163,7 @@ impl<'a> Session<'a> {
         call: impl FnOnce(&Log<'_>, Option<&Rankers<'_>>) -> rankope::Result<T>,
     ) -> Result<T> {
         let run = |rankers: Option<&Rankers<'_>>| {
-            Log::new(self.columns(batch))
+            Log::new(batch.columns(self.gaps))
                 .and_then(|log| call(&log, rankers))
                 .map_err(|error| self.locate(error, batch))
         };
@@ -80,7 +177,7 @@ impl<'a> Session<'a> {
     /// matters where few items recur, since each has parameters of its own.
     pub fn make_room(
         &self,
-        log: &mut input::Log,
+        log: &mut rankope_table::Log,
         options: &Options<'_>,
         workspace_size: fn(&Dimensions, &Options<'_>) -> rankope::Result<usize>,
     ) -> Result<()> {
@@ -99,22 +196,6 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    fn columns<'b>(&self, batch: &'b Batch) -> Columns<'b> {
-        let mut columns = Columns::new(
-            &batch.candidate_offsets,
-            &batch.slot_offsets,
-            &batch.shown,
-            &batch.positions,
-            &batch.clicks,
-        );
-        (columns.items, columns.distinct_items) = (&batch.items, batch.distinct_items);
-        (columns.context, columns.context_width) = (&batch.context, batch.context_width);
-        (columns.features, columns.feature_width) = (&batch.features, batch.feature_width);
-        (columns.queries, columns.clusters) = (&batch.queries, &batch.clusters);
-        (columns.keys, columns.gaps) = (&batch.keys, self.gaps);
-        columns
-    }
-
     fn locate(&self, error: rankope::Error, batch: &Batch) -> Failure {
         let location = match error.place() {
             Some(Place::Impression(index)) => batch.locate_impression(index),
@@ -127,7 +208,14 @@ impl<'a> Session<'a> {
             (_, column) => format!("{column}: {}", error.cause()),
         };
         match (location, error.kind()) {
-            (Some(location), _) => Failure::Data(format!("{location}: {message}")),
+            (Some(location), _) => {
+                let grave =
+                    self.faults.iter().map(|fault| &fault.remark).filter(|remark| remark.is_grave);
+                let causes = grave.map(|remark| {
+                    format!("\nperhaps because of [{}]: {}", remark.code, remark.message)
+                });
+                Failure::Data(format!("{location}: {message}{}", causes.collect::<String>()))
+            }
             (None, ErrorKind::Buffer) => {
                 Failure::Data(format!("{error}; to use less, lower --memory or --threads"))
             }
@@ -140,7 +228,8 @@ impl<'a> Session<'a> {
         let is_read = |column: &UsedColumn| {
             let role = &column.role;
             let is_rankers = role.starts_with("target_")
-                || ["logging_score", "propensity", "prefix_propensity"].contains(&&**role);
+                || ["logging_score", "propensity", "prefix_propensity", "conditional_propensity"]
+                    .contains(&&**role);
             !is_rankers || self.roles.contains(role)
         };
         let unread: Vec<_> = summary.used.extract_if(.., |column| !is_read(column)).collect();

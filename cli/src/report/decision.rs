@@ -3,7 +3,7 @@
 use indicatif::HumanCount;
 use rankope::Verdict;
 
-use super::findings::{Findings, Interval, Target, Uncertainty};
+use super::findings::{Findings, Interval, Remark, Target, Uncertainty};
 use super::wording::Digits;
 
 /// The decimals of a percentage: a second one where the interval is under a point on each side.
@@ -24,9 +24,29 @@ fn rounded(value: f64) -> String {
     }
 }
 
+/// The sentence that comes first, if some warnings are grave.
+pub fn distrust(warnings: &[Remark], what: &str) -> Option<String> {
+    let mut codes: Vec<_> =
+        warnings.iter().filter(|own| own.is_grave).map(|own| own.code).collect();
+    codes.dedup();
+    (!codes.is_empty()).then(|| {
+        format!("This {what} cannot be trusted: it fails the check {}.", codes.join(", and "))
+    })
+}
+
 impl Findings {
-    /// The verdict in a sentence.
+    /// The verdict, after any reason not to trust it.
     pub fn verdict(&self, target: &Target) -> String {
+        match distrust(&target.warnings, "result") {
+            Some(first) => format!(
+                "{first} Taken as it stands, the log says this. {}",
+                self.plain_verdict(target)
+            ),
+            None => self.plain_verdict(target),
+        }
+    }
+
+    fn plain_verdict(&self, target: &Target) -> String {
         let name = match &*target.label.name {
             "target" => "the target".into(),
             name => format!("the target “{name}”"),

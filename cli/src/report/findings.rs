@@ -5,7 +5,7 @@ use rankope::{Accumulator, Caveat, Estimate, Examination, FitSummary, Verdict, W
 use serde::{Serialize, Serializer};
 
 use crate::failure::{Failure, Result};
-use crate::input::{Note, Summary, UsedColumn, quote};
+use rankope_table::{Note, Summary, UsedColumn, quote};
 
 /// What `evaluate` found.
 #[derive(Serialize)]
@@ -41,6 +41,15 @@ pub struct FitFindings {
     pub log: LogFacts,
 }
 
+/// What `check` found.
+#[derive(Serialize)]
+pub struct CheckFindings {
+    pub trusted: bool,
+    pub warnings: Vec<Remark>,
+    #[serde(flatten)]
+    pub log: LogFacts,
+}
+
 /// What the command was asked, where the core's report does not say.
 #[derive(Serialize)]
 pub struct Setting {
@@ -61,6 +70,8 @@ pub struct Label {
 pub struct Target {
     #[serde(flatten)]
     pub label: Label,
+    /// Whether no warning is grave.
+    pub trusted: bool,
     #[serde(serialize_with = "verdict")]
     pub verdict: Verdict,
     pub recommended: &'static str,
@@ -134,6 +145,22 @@ pub struct Difference {
 pub struct Remark {
     pub code: &'static str,
     pub message: String,
+    /// Whether it means that the numbers cannot be trusted.
+    #[serde(skip)]
+    pub is_grave: bool,
+}
+
+/// A finding of the checks of the log.
+pub struct Fault {
+    pub remark: Remark,
+    /// The one target that it concerns, if it spares the others.
+    pub target: Option<usize>,
+}
+
+impl Fault {
+    pub fn is_leak_of(&self, target: usize) -> bool {
+        self.target == Some(target) && self.remark.code == Warning::LeakedScore.name()
+    }
 }
 
 #[derive(Serialize)]
@@ -174,13 +201,17 @@ impl From<Estimate> for Interval {
 
 impl From<Warning> for Remark {
     fn from(warning: Warning) -> Self {
-        Self { code: warning.name(), message: warning.message().into() }
+        Self {
+            code: warning.name(),
+            message: warning.message().into(),
+            is_grave: warning.is_grave(),
+        }
     }
 }
 
 impl From<rankope::Note> for Remark {
     fn from(note: rankope::Note) -> Self {
-        Self { code: note.name(), message: note.message().into() }
+        Self { code: note.name(), message: note.message().into(), is_grave: false }
     }
 }
 
@@ -211,7 +242,11 @@ impl LogFacts {
         let remarks = |warning: bool| {
             let notes = summary.notes.iter().filter(|note| note.warning == warning);
             notes
-                .map(|Note { code, message, .. }| Remark { code, message: message.clone() })
+                .map(|Note { code, message, .. }| Remark {
+                    code,
+                    message: message.clone(),
+                    is_grave: false,
+                })
                 .collect()
         };
         let facts = Self {
@@ -226,12 +261,34 @@ impl LogFacts {
     }
 }
 
+/// Those of the checks, of the reader, and of one target's report.
+fn warnings(
+    report: &rankope::Report,
+    target: usize,
+    shared: &[Remark],
+    faults: &[Fault],
+) -> Vec<Remark> {
+    let own = faults.iter().filter(|fault| fault.target.is_none_or(|index| index == target));
+    let mut all: Vec<_> = own.map(|fault| &fault.remark).chain(shared).cloned().collect();
+    // A target that has seen the log puts the mean weight off, under any logger.
+    let is_leaked = faults.iter().any(|fault| fault.is_leak_of(target));
+    for warning in
+        report.warnings().filter(|&warning| !(is_leaked && warning == Warning::PropensityMisfit))
+    {
+        if all.iter().all(|known| known.code != warning.name()) {
+            all.push(warning.into());
+        }
+    }
+    all
+}
+
 impl Target {
     fn new(
         sums: &Accumulator<Vec<u8>>,
         index: usize,
         label: Label,
         shared: &[Remark],
+        faults: &[Fault],
     ) -> Result<Self> {
         let report = sums.report(index).map_err(|error| {
             Failure::Data(format!("target {}: {}", quote(&label.name), error.cause()))
@@ -259,8 +316,10 @@ impl Target {
         }
         let weights = report.diagnostics;
         let rankope::Uncertainty { sampling, fit, model, .. } = report.uncertainty;
+        let warnings = warnings(&report, index, shared, faults);
         Ok(Self {
             label,
+            trusted: !warnings.iter().any(|warning| warning.is_grave),
             verdict: report.verdict,
             recommended: report.recommended.name(),
             value: report.value.into(),
@@ -271,7 +330,7 @@ impl Target {
             impressions_needed: report.impressions_needed,
             estimates,
             unavailable,
-            warnings: shared.iter().cloned().chain(report.warnings().map(Remark::from)).collect(),
+            warnings,
             notes: report.notes().map(Remark::from).collect(),
             diagnostics: Diagnostics {
                 effective_sample_size: weights.effective_sample_size,
@@ -293,12 +352,13 @@ impl Findings {
         labels: Vec<Label>,
         setting: Setting,
         summary: Summary,
+        faults: &[Fault],
     ) -> Result<Self> {
         let (mut log, warnings) = LogFacts::new(summary);
         let targets = labels
             .into_iter()
             .enumerate()
-            .map(|(index, label)| Target::new(sums, index, label, &warnings));
+            .map(|(index, label)| Target::new(sums, index, label, &warnings, faults));
         let targets = targets.collect::<Result<Vec<_>>>()?;
         log.notes.extend(gather(&targets, |target| &target.notes));
         let mut differences = Vec::new();

@@ -50,7 +50,7 @@ pub fn render(findings: &Findings) -> String {
 fn verdict(findings: &Findings, target: &Target, is_first: bool) -> Markup {
     let sentence = findings.verdict(target);
     html! {
-        header class=(target.verdict.name()) {
+        header class=(if target.trusted { target.verdict.name() } else { "untrusted" }) {
             @if is_first { h1 { (sentence) } } @else { h2 { (sentence) } }
             p.lift { (findings.lift(target)) }
             dl { @for (heading, text) in findings.evidence(target) { dt { (heading) } dd { (text) } } }

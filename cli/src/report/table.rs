@@ -5,7 +5,8 @@ use indicatif::HumanCount;
 use rankope::Caveat;
 use textwrap::{Options, WordSplitter};
 
-use super::findings::{Findings, FitFindings, Interval, Remark, Target};
+use super::decision::distrust;
+use super::findings::{CheckFindings, Findings, FitFindings, Interval, Remark, Target};
 use super::wording::{Digits, counted};
 use crate::output;
 
@@ -142,10 +143,25 @@ pub fn fit(findings: &FitFindings) -> String {
     ])
 }
 
+pub fn check(findings: &CheckFindings) -> String {
+    let codes: Vec<_> = findings.warnings.iter().map(|warning| warning.code).collect();
+    let outcome = match (distrust(&findings.warnings, "log"), &*codes) {
+        (Some(sentence), _) => sentence,
+        (None, []) => "The log passes every check.".into(),
+        (None, _) => format!(
+            "The log can be used. Mind {}: {}.",
+            counted(codes.len() as u64, "warning"),
+            codes.join(", ")
+        ),
+    };
+    let log = [("Log", findings.log.size())].into_iter().chain(findings.log.reading());
+    join([hanging("", &outcome), facts(log)])
+}
+
 /// Prints to standard error, one a line, so that they can be searched for.
 pub fn tell_remarks(notes: &[Remark], warnings: &[Remark]) {
     for (kind, remarks) in [("note", notes), ("warning", warnings)] {
-        for Remark { code, message } in remarks {
+        for Remark { code, message, .. } in remarks {
             output::tell(format_args!("{kind} [{code}]: {message}"));
         }
     }

@@ -117,7 +117,7 @@ fn every_setting_of_a_world_reaches_the_simulator() {
     assert_eq!(number(&truth["true_value"]), world.truth(5, 500).unwrap().value);
     assert_eq!(header(&log), "impression,item,position,click,logging_score,target_score,x_0,x_1");
     // So many impressions take more than one chunk.
-    let batch = rankope_cli::input::read_bytes(log.as_bytes(), &Default::default()).unwrap().batch;
+    let batch = rankope_table::read_bytes(log.as_bytes(), &Default::default()).unwrap().batch;
     let own = world.simulate(5, 0, 7000).unwrap();
     assert!(batch.shown == own.columns().shown && batch.clicks == own.columns().clicks);
     assert!(batch.context == own.columns().context);
@@ -134,7 +134,7 @@ fn neither_threads_nor_the_order_of_rows_change_a_bit() {
     assert_eq!(folder.ok(&format!("{line} --threads 5")), expected);
     let log = folder.read("log.csv");
     let mut rows = rows(&log);
-    rows.sort_by_cached_key(|row| rankope_cli::input::key(&row.concat()));
+    rows.sort_by_cached_key(|row| rankope_table::key(&row.concat()));
     folder.write("log.csv", csv(header(&log), rows));
     assert_eq!(folder.ok(line), expected);
 }

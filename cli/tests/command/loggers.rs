@@ -43,7 +43,7 @@ fn served_by(impressions: usize, loggers: &[Logger]) -> Folder {
 /// The library's lift on `log.csv`. Several loggers take turns, and none stands for what was shown.
 fn lift_by_library(folder: &Folder, loggers: &[Logger], target: Logger) -> f64 {
     let log = folder.read("log.csv");
-    let b = rankope_cli::input::read_bytes(log.as_bytes(), &Default::default()).unwrap().batch;
+    let b = rankope_table::read_bytes(log.as_bytes(), &Default::default()).unwrap().batch;
     let mut c = rankope::Columns::new(
         &b.candidate_offsets,
         &b.slot_offsets,

@@ -187,6 +187,7 @@ impl<'w> Design<'w> {
         &mut self,
         log: &Log<'_>,
         rankers: Option<&Rankers<'_>>,
+        left_out: &[u8],
         survey: &mut Survey<'_>,
     ) -> Result<()> {
         let mut sizes = self.layout.sizes;
@@ -194,6 +195,12 @@ impl<'w> Design<'w> {
         self.ids.number_groups(log, &mut survey.counter, &mut sizes);
         self.layout = Layout::new(sizes);
         self.sketch(log, rankers, survey);
+        // A flat sketch and a scale of 0 make a feature constant, in the stored model too.
+        let curved = sizes.inputs.curved_features(log.dimensions().feature_width);
+        let sketched = self.sketches[..curved].iter_mut().rev().zip(left_out.iter().rev());
+        sketched
+            .filter(|(_, out)| **out == 1)
+            .for_each(|(sketch, _)| *sketch = [[0.0; sketch::KNOTS]; 2]);
         self.compare_rankers(log, rankers, survey);
         if sizes.inputs.encoding == Encoding::Hidden {
             let (sketches, agreement) = (&*self.sketches, &*self.agreement);
@@ -202,6 +209,11 @@ impl<'w> Design<'w> {
                 survey.order.fit(log, rankers, &mut survey.features, &encoder, self.order)?;
         }
         self.scale(log, rankers, survey);
+        self.scaling
+            .iter_mut()
+            .zip(left_out)
+            .filter(|(_, out)| **out == 1)
+            .for_each(|(own, _)| *own = [0.0; 2]);
         Ok(())
     }
 }

@@ -57,7 +57,11 @@ pub(crate) struct Fit<'a> {
     pub(crate) settings: Settings<'a>,
 }
 
-impl Fit<'_> {
+impl<'a> Fit<'a> {
+    pub(crate) fn leaving_out(self, left_out: &'a [u8]) -> Self {
+        Self { settings: Settings { left_out, ..self.settings }, ..self }
+    }
+
     fn carve_preparation<'w>(
         &self,
         arena: &mut Arena<'w>,
@@ -148,7 +152,7 @@ impl Fit<'_> {
         let (mut survey, mut cells, locality) =
             self.carve_preparation(&mut scratch, &d, &layout, !log.columns().queries.is_empty());
         scratch.check()?;
-        design.survey(log, rankers, &mut survey)?;
+        design.survey(log, rankers, settings.left_out, &mut survey)?;
         let starts = folds.deal(log, locality.order(log), host, &mut |impression| {
             design.encode(&mut survey.features, rankers, impression);
             table.push(&design, impression, &survey.features);
@@ -165,6 +169,7 @@ impl Fit<'_> {
         let mut fitter = FoldFitter { solver, objective, settings, starts: &starts };
         let mut summary = FitSummary::new(self.examination(&d, rankers), log.len());
         (summary.disorder, summary.scored) = (design.disorder, layout.sizes.inputs.logging);
+        summary.left_out_leaks = settings.left_out.contains(&1);
         let moving = harvest::items_move(&table, &design.layout, fitter.solver.scratch()[0]);
         summary.identified = moving || !settings.curve.is_empty();
         method.fit(&mut fitter, &mut sets, &mut summary)?;

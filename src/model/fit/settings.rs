@@ -21,6 +21,8 @@ pub(crate) struct Settings<'a> {
     pub(crate) whole: bool,
     /// Whether to fit a plain regression of the click to each fold too.
     pub(crate) regression: bool,
+    /// Empty, or per feature, those of the context first: 1 to give it no say.
+    pub(crate) left_out: &'a [u8],
 }
 
 impl Settings<'_> {

@@ -8,14 +8,14 @@ use super::likelihood::Sample;
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{mix, scale};
 use crate::math::{dot, quantile, total};
-use crate::policy::{MAX_TARGETS, Policy};
+use crate::policy::{MAX_TARGETS, Policy, finite};
 use crate::runtime::arena::{Arena, Plain};
 use core::fmt;
 
 /// The chance of a false alarm among all the two-sided tests, and in the one for Gaussian noise.
 const FALSE_ALARM: f64 = 0.001;
 const FALSE_NOISE_ALARM: f64 = 0.004;
-/// The same for temperature 1, which is the default and stands until it is plainly wrong.
+/// The same for a logger that was stated, or is the default.
 const FALSE_DEFAULT_ALARM: f64 = 1e-6;
 /// A misfit is too small to matter below this z² for each choice that the sort's pick should lose.
 const LEAST_EFFECT: f64 = 3e-4;
@@ -165,10 +165,12 @@ impl<'w> Tests<'w> {
         }
     }
 
-    /// What speaks against `logger`, if anything does. A column is named before the shape.
+    /// What speaks against `logger`, if anything does. A column is named before the shape. One that
+    /// `stands` does so until it is plainly wrong.
     pub(super) fn misfit(
         mut self,
         logger: &Policy<'w>,
+        stands: bool,
         sample: Sample<'_, 'w>,
         targets: &[Policy<'_>],
         chooser: &mut Chooser<'w>,
@@ -195,13 +197,13 @@ impl<'w> Tests<'w> {
                 .for_each(|(sums, own)| sums.add(own, shape.gap));
             for (sums, target) in totals.targets.iter_mut().zip(targets) {
                 sums.add(
-                    self.residual_of(target.restrict(&impression).scores().iter().copied()),
+                    self.residual_of(finite(target.restrict(&impression).scores())),
                     shape.gap,
                 );
             }
             self.add_features_and_items(&impression, turn, shape.gap);
         }
-        self.judge(logger, &totals)
+        self.judge(logger, stands, &totals)
     }
 
     fn add_features_and_items(&mut self, impression: &Impression<'_>, turn: usize, gap: f64) {
@@ -233,11 +235,9 @@ impl<'w> Tests<'w> {
         if spread.is_normal() { dot(column, &self.residuals[..count]) / spread } else { 0.0 }
     }
 
-    fn judge(&self, logger: &Policy<'_>, totals: &Totals) -> Option<Misfit> {
+    fn judge(&self, logger: &Policy<'_>, stands: bool, totals: &Totals) -> Option<Misfit> {
         let (alarm, noise_alarm) = match *logger {
-            Policy::PlackettLuce { temperature: 1.0, .. } => {
-                (FALSE_DEFAULT_ALARM, Some(FALSE_DEFAULT_ALARM))
-            }
+            _ if stands => (FALSE_DEFAULT_ALARM, Some(FALSE_DEFAULT_ALARM)),
             Policy::PlackettLuce { .. } => (FALSE_ALARM, Some(FALSE_NOISE_ALARM)),
             _ => (FALSE_ALARM, None),
         };

@@ -84,7 +84,8 @@ pub fn find_logger_in<'a>(
         }
         _ => sample,
     };
-    let mut misfit = tests.misfit(&closest, by_chance, targets, &mut chooser);
+    let is_default = matches!(closest, Policy::PlackettLuce { temperature: 1.0, .. });
+    let mut misfit = tests.misfit(&closest, is_default, by_chance, targets, &mut chooser);
     if misfit.is_some() && survey.unsorted_lists == 0 && survey.scores_differ {
         // Only the ties were not left to chance, and a sort may put those in any order.
         (closest, misfit) = (sort, None);
@@ -109,6 +110,26 @@ pub fn find_logger<'a>(
     crate::runtime::arena::on_heap(bytes, |workspace| {
         find_logger_in(log, scores, targets, workspace)
     })
+}
+
+pub(crate) fn contradiction_bytes(d: &Dimensions) -> usize {
+    Arena::measure(|arena| carve(arena, d, Unit::SCALAR))
+}
+
+/// What the scores or the items say against a stated Plackett–Luce `logger`. The features and the
+/// targets have no say, since they may be at fault themselves.
+pub(crate) fn contradiction(
+    arena: &mut Arena<'_>,
+    log: &Log<'_>,
+    logger: &Policy<'_>,
+) -> Result<Option<Misfit>> {
+    let (d, mut arena, scores) =
+        (Dimensions { feature_width: 0, ..log.dimensions() }, arena.scope(), logger.scores());
+    let (mut survey, mut chooser, tests) = carve(&mut arena, &d, VectorUnit::Auto.resolve()?);
+    arena.check()?;
+    survey.read(log, scores);
+    let sample = Sample { log, indices: survey.all.sample(log), scores };
+    Ok(tests.misfit(logger, true, sample, &[], &mut chooser))
 }
 
 /// Of the loggers that give every shown item a chance, the one of highest penalised likelihood.

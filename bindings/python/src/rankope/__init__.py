@@ -2,7 +2,7 @@
 
 from ._accumulator import Accumulator
 from ._errors import Error, InputError
-from ._evaluate import evaluate, evaluate_many, find_logger, fit
+from ._evaluate import check, evaluate, evaluate_many, find_logger, fit
 from ._kernels import Draw, SlotSums, draw, reach, sum_slots
 from ._log import Log
 from ._logger import FoundLogger
@@ -19,13 +19,14 @@ from ._policy import (
     Shuffle,
     Swap,
 )
-from ._report import Diagnostics, Estimate, Evaluation, Fit, Position, Remark, Report, Uncertainty
+from ._report import Checks, Diagnostics, Estimate, Evaluation, Fit, Position, Remark, Report, Uncertainty
 from ._settings import Settings
 from ._shop import ShopSimulation, simulate_shop
 from ._simulate import Simulation, simulate
 
 __all__ = [
     "Accumulator",
+    "Checks",
     "Diagnostics",
     "Draw",
     "EpsilonGreedy",
@@ -54,6 +55,7 @@ __all__ = [
     "Swap",
     "Uncertainty",
     "__version__",
+    "check",
     "draw",
     "evaluate",
     "evaluate_many",

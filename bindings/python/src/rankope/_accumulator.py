@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import _logger, _settings
 from ._batch import Data, Loggers, Remarks, Targets
 from ._errors import InputError, bad_argument
-from ._job import Job, conclude, doubt_model, only, read, settle
+from ._job import Job, conclude, doubt_model, only, read, screen, settle
 from ._model import Model
 from ._native import call, ffi
 from ._report import Evaluation, Report, read_info
@@ -68,13 +68,14 @@ class Accumulator:
         So no impression is scored by a model that saw it.
         """
         new = cls(**settings)
-        batch = settle(read(log, logging, target, settings, None, scores=logging_scores))
+        batch = read(log, logging, target, settings, None, scores=logging_scores)
+        settle(screen(batch, settings))
         new._sums, new._model = Job(batch, settings, None, fitting=True).evaluate(resumable=True)
         new._positions = read_info(new._sums).positions
         new._targets, new._remarks = list(batch.targets), batch.remarks
         new._settled, new._inferred = {"gaps": batch.gaps}, batch.inferred
-        if batch.first_position is not None:
-            new._settled["first_position"] = batch.first_position
+        if batch.reading and batch.reading.first_position is not None:
+            new._settled["first_position"] = batch.reading.first_position
         return new
 
     @property

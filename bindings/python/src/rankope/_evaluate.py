@@ -6,11 +6,12 @@ from numpy.typing import ArrayLike
 
 from ._batch import Batch, Data, Loggers, Targets
 from ._errors import bad_argument
-from ._job import Job, check_one, conclude, doubt_model, read, settle
+from ._job import Job, check_one, conclude, doubt_model, misfit_of_logger, read, screen, settle
+from ._lineup import OFFERED
 from ._logger import FoundLogger
 from ._model import Model
 from ._policy import Policy
-from ._report import Evaluation, Report
+from ._report import Checks, Evaluation, Report
 from ._settings import Settings
 
 
@@ -27,8 +28,8 @@ def evaluate(
 
     The log is one of these:
 
-    - A pandas or Arrow table, or a dict of its columns, with a row per candidate. It is read as
-      the command reads a file, and policies are named as there: `target="egreedy:0.2"`. Several
+    - A path of a file, a folder or a glob, or a list of those; a pandas, polars, DuckDB or Arrow
+      table; or a dict of columns. The command's reader reads it, and policies are named as there: `target="egreedy:0.2"`. Several
       loggers go by the values of its logger column: `logging={"old": "greedy", "test": "swap:0.3"}`.
     - A `Log` of arrays. Policies bring their own: `target=EpsilonGreedy(scores, 0.2)`. Pass
       `logging_scores`, per candidate, where the logger's policy holds none.
@@ -64,7 +65,7 @@ def evaluate_many(
 
 def _run(batch: Batch, settings: Settings, model: Model | None) -> Evaluation:
     doubt_model(batch, model)
-    sums, _ = Job(settle(batch), settings, model).evaluate()
+    sums, _ = Job(settle(screen(batch, settings, fits=model is None)), settings, model).evaluate()
     return conclude(sums, list(batch.targets), batch.remarks, settings)
 
 
@@ -84,7 +85,35 @@ def fit(
     batch = read(
         log, logging, target, settings, None, scores=logging_scores, rankers=target is not None
     )
-    return Job(settle(batch), settings, None, fitting=True).fit()
+    model = Job(settle(screen(batch, settings)), settings, None, fitting=True).fit()
+    model.warnings = (*(fault.remark for fault in batch.remarks.faults), *batch.remarks.warnings)
+    model.notes = tuple(batch.remarks.notes)
+    return model
+
+
+def check(
+    log: Data,
+    *,
+    target: Targets = None,
+    logging: Loggers = None,
+    logging_scores: ArrayLike | None = None,
+    **settings: Unpack[Settings],
+) -> Checks:
+    """Looks for what a broken join or export leaves in a log, as `evaluate` does first.
+
+    The arguments are those of `evaluate_many`, but the log need describe no logger and no target.
+    """
+    targets = OFFERED if target is None else target
+    batch = screen(read(log, logging, targets, settings, None, scores=logging_scores), settings)
+    faults = batch.remarks.faults
+    warnings = {fault.remark: fault.is_grave for fault in faults}
+    if not batch.is_open and "propensity-misfit" not in dict(warnings.keys()):
+        warnings |= dict.fromkeys(misfit_of_logger(batch), True)
+    return Checks(
+        trusted=not any(warnings.values()),
+        warnings=(*warnings, *batch.remarks.warnings),
+        notes=tuple(batch.remarks.notes),
+    )
 
 
 def find_logger(

@@ -2,25 +2,29 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from xxhash import xxh3_64
 
-from . import _log, _logger, _obp, _policy, _settings, _table
+from . import _checks, _log, _logger, _obp, _policy, _settings, _tables
 from ._arrays import rows
 from ._batch import Batch, Data, Loggers, Remarks, Targets
+from ._checks import Finding
 from ._errors import InputError, bad_argument
+from ._lineup import OFFERED
 from ._log import Log
 from ._logger import FoundLogger
 from ._model import Model, provenance
-from ._native import call, call_long, ffi, lend, new, pointer, size, workspace
-from ._report import Evaluation, Remark, Report, read_report
+from ._native import call, call_long, ffi, lend, lib, names, new, pointer, size, text, workspace
+from ._report import Evaluation, Remark, Report, read_report, remark
 from ._settings import Settings, TableSettings
 
 # With fewer candidates than this, observing is over too soon to need threads or interrupting.
 _SHORT = 1000
+_NO_FEATURES = {"context": [], "features": [], "rules": "by-value"}
 
 
 def read(
@@ -44,10 +48,8 @@ def read(
     if not isinstance(data, Log) and not _obp.is_feedback(data):
         if scores is not None:
             raise bad_argument("logging_scores", "a table has them in its logging_score column")
-        encoding: dict[str, Any] | None = None
-        if model or not whole:
-            encoding = (model and provenance(model).get("encoding")) or _table.NO_FEATURES
-        return _table.read(data, (logging, targets) if rankers else None, settings, encoding, whole)
+        label = model._label if model else None
+        return _tables.read(data, (logging, targets) if rankers else None, settings, label, whole)
     for name in sorted(TableSettings.__optional_keys__ & settings.keys()):
         raise bad_argument(name, "it says how to read a table, and this log is not one")
     log, own = (data, None) if isinstance(data, Log) else _obp.read(data)
@@ -63,6 +65,8 @@ def read(
             batch.logging_scores = rows("logging_scores", scores, np.float64, log.candidate_offsets)
             if batch.logging is None:
                 batch.logging, batch.is_open = "deterministic", True
+        if targets is OFFERED:
+            batch.logging, targets = batch.logging or "deterministic", {}
         if batch.logging is None or targets is None:
             name = "target" if targets is None else "logging"
             raise bad_argument(name, "pass a policy, such as rankope.PlackettLuce(scores)")
@@ -73,10 +77,26 @@ def read(
     return batch
 
 
+def screen(batch: Batch, settings: Settings, *, fits: bool = True) -> Batch:
+    """Runs the checks of the log. If a model is to be fitted, leaked features leave the batch."""
+    findings = Job(batch, {}, None).check()
+    is_from_zero = batch.reading is not None and batch.reading.first_position == 0
+    if "gaps" in settings and not is_from_zero:
+        findings = [one for one in findings if one.warning.code != "mixed-positions"]
+    elif "gaps" not in settings and is_from_zero and batch.gaps == "foreign":
+        # Lists that are one too low may be all that made the gaps look foreign.
+        again = Job(Batch(batch.log, None, {}, "unrecorded"), {}, None).check()
+        findings += [one for one in again if one.warning.code == "mixed-positions"]
+    _checks.note(batch, findings, settings, fits)
+    return batch
+
+
 def settle(batch: Batch) -> Batch:
-    """Infers the logger from the batch, if that is open."""
+    """Infers the logger from the batch, if that is open. A target that saw the log has no say."""
     if batch.is_open:
-        found = Job(batch, {}, None).find_logger()
+        leaked = [own.target for own in batch.remarks.faults if own.remark.code == "leaked-score"]
+        honest = {name: own for name, own in batch.targets.items() if name not in leaked}
+        found = Job(replace(batch, targets=honest), {}, None).find_logger()
         batch.remarks.notes += _logger.tell(found)
         _logger.adopt(batch, found.name)
     return batch
@@ -99,7 +119,7 @@ class Job:
         self.batch, self.progress, log = batch, settings.get("progress"), batch.log
         label = b""
         if fitting:
-            encoding = batch.encoding or _table.NO_FEATURES
+            encoding = batch.reading.encoding if batch.reading else _NO_FEATURES
             label = json.dumps({"encoding": encoding, "log": digest(log)}).encode()
         self.options, self.arrays = _settings.describe(settings, bytes(model or b""), label)
         self.log, arrays = _log.describe(log, batch.gaps, batch.distinct_items)
@@ -112,9 +132,12 @@ class Job:
             self.policies = held[0]
             if batch.logging_scores is not None and not self.policies[0].scores.len:
                 lend(self.policies[0], scores=batch.logging_scores)
+            if batch.logging_prefix is not None:
+                lend(self.policies[0], prefix=batch.logging_prefix)
             self.rankers = (self.policies, self.policies + 1, len(batch.targets))
         self.dimensions = new("dimensions")
-        self._call("dimensions_of", self.log, *self.rankers, self.dimensions, long=False)
+        sized = self.rankers if batch.targets else (ffi.NULL, ffi.NULL, 0)
+        self._call("dimensions_of", self.log, *sized, self.dimensions, long=False)
 
     def _call(self, function: str, *arguments: object, long: bool = True) -> None:
         try:
@@ -130,15 +153,11 @@ class Job:
 
     def _in_rows(self, error: InputError) -> InputError:
         """Points at the table's row, since the caller never saw the sorted arrays."""
-        origins, log, index = self.batch.origins, self.batch.log, error.index
-        if origins is None or index is None or error.place == "element":
-            return error
-        if error.place == "slot":
-            impression = np.searchsorted(log.slot_offsets, index, side="right") - 1
-            index = log.candidate_offsets[impression] + log.shown[index]
-        elif error.place == "impression":
-            index = log.candidate_offsets[index]
-        return InputError(error.code, error.column, error.cause, "row", int(origins[index]))
+        row = None if error.index is None else self.batch.row_of(error.place, error.index)
+        grave = [fault.remark for fault in self.batch.remarks.faults if fault.is_grave]
+        cause = error.cause + "".join(f"; perhaps because of {code}: {why}" for code, why in grave)
+        place = (error.place, error.index) if row is None else ("row", row)
+        return InputError(error.code, error.column, cause, *place)
 
     def _buffer(self, kind: str) -> Any:
         return ffi.new("uint8_t[]", size(kind, self.dimensions, self.options))
@@ -164,6 +183,27 @@ class Job:
             *(policy, found),
         )
         return _logger.read_found(policy, found, scores if self.batch.origins is None else None)
+
+    def check(self) -> list[Finding]:
+        rankers, d = self.rankers, self.dimensions
+        if self.batch.logging is None and self.batch.logging_scores is not None:
+            bare = new("policy")
+            bare.kind = lib.RANKOPE_POLICY_AS_SHOWN
+            lend(bare, scores=self.batch.logging_scores)
+            rankers = (bare, ffi.NULL, 0)
+        room = lib.RANKOPE_MAX_OTHER_FINDINGS + d.context_width + d.feature_width
+        out, count = ffi.new("rankope_finding[]", room), ffi.new("size_t *")
+        self._call("check", self.log, *rankers, *workspace("check", d), out, room, count)
+        return [
+            Finding(
+                remark("warning", own.warning),
+                names("subject")[own.subject],
+                own.index,
+                bool(own.grave),
+                text(own.evidence),
+            )
+            for own in out[0 : count[0]]
+        ]
 
     def fit(self) -> Model:
         model = self._fit("fit", keep=True)
@@ -216,7 +256,16 @@ def conclude(sums: bytes, targets: list[str], remarks: Remarks, settings: Settin
         if "candidates" not in settings:
             misfit = remarks.logged and any(_misfits(sums, at) for at in range(len(targets)))
             warnings += remarks.shape.doubt_candidates(misfit)
-    return Evaluation(sums, targets, warnings, remarks.notes)
+    return Evaluation(sums, targets, warnings, remarks.notes, faults=remarks.faults)
+
+
+def misfit_of_logger(batch: Batch) -> list[Remark]:
+    """Whether stated probabilities are right on average shows in the cheapest estimator's sums."""
+    if batch.logging == "deterministic" or isinstance(batch.logging, _policy.Logged):
+        return []
+    job = Job(replace(batch, targets={"uniform": "uniform"}), {"estimators": ["iips"]}, None)
+    warnings = read_report(job.evaluate()[0], 0).warnings
+    return [warning for warning in warnings if warning.code == "propensity-misfit"]
 
 
 def _misfits(sums: bytes, target: int) -> bool:

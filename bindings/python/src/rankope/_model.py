@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._native import Array, call, new, pointer
-from ._report import Fit, read_fit
+from ._report import Fit, Remark, read_fit
 
 
 class Model:
@@ -15,6 +15,9 @@ class Model:
     fit: Fit
     curve: Array
     """The mean examination at each position, relative to the first."""
+    warnings: tuple[Remark, ...] = ()
+    """What `fit` found wrong with its log, such as a feature that it left out. They are not saved."""
+    notes: tuple[Remark, ...] = ()
 
     def __init__(self, data: bytes | bytearray | memoryview) -> None:
         """Checks saved bytes in full, and refuses any that are damaged."""

@@ -1,5 +1,6 @@
 """The shared library, and how to call it. cffi releases the GIL during every call."""
 
+import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
@@ -7,16 +8,26 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+from cffi import FFI
 from numpy.typing import NDArray
 
+from . import _library
 from ._errors import Error, InputError, bad_argument
-from ._ffi import ffi as _ffi
 
 Array: TypeAlias = NDArray[Any]
 CData: TypeAlias = Any
 
-ffi: Any = _ffi
-lib: Any = ffi.dlopen(str(next(Path(__file__).parent.glob("librankope.*"))))
+
+def _declarations() -> str:
+    """The header without what cffi cannot read: all of the preprocessor but plain numbers."""
+    header = Path(__file__).with_name("rankope.h").read_text(encoding="utf-8")
+    header = re.sub(r"(?ms)^#ifdef __cplusplus.*?^#endif.*?$", "", header)
+    return re.sub(r"(?m)^#(?!define \w+ \d+$).*$", "", header)
+
+
+ffi: Any = FFI()
+ffi.cdef(_declarations())
+lib: Any = ffi.dlopen(_library.__file__)
 
 
 def text(pointer: CData) -> str:

@@ -14,6 +14,25 @@ class Remark(NamedTuple):
     message: str
 
 
+class Fault(NamedTuple):
+    """A finding of the checks of the log."""
+
+    remark: Remark
+    is_grave: bool
+    target: str | None
+    """The one that it concerns, if it spares the others."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checks:
+    """What the checks of a log found."""
+
+    trusted: bool
+    """False if some warning means that no estimate from the log can be trusted."""
+    warnings: tuple[Remark, ...]
+    notes: tuple[Remark, ...]
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A value per impression, with its interval. `caveat` says what that leaves out."""
@@ -111,6 +130,8 @@ class Report:
     """The impressions of an even A/B test that would be as sharp."""
     impressions_needed: float | None = field(default=None, kw_only=True)
     """To tell a lift of this size. None where more traffic would not."""
+    trusted: bool = field(default=True, kw_only=True)
+    """False if some warning means that the numbers and the verdict cannot be trusted."""
 
     def __str__(self) -> str:
         lift, facts = str(self.lift), {}
@@ -120,7 +141,8 @@ class Report:
             lift = f"{value} ({100 * self.confidence:g}% interval: {low} to {high})"
             facts = self._evidence(self.uncertainty, decimals)
         rows = {**facts, "lift": self.lift, "logged": self.logged, **self.estimates}
-        lines = [f"{self.verdict}: lift {lift} by {self.recommended}"]
+        lines = [] if self.trusted else ["This result cannot be trusted: read the warnings below."]
+        lines += [f"{self.verdict}: lift {lift} by {self.recommended}"]
         lines += [f"  {name:<15}{row}" for name, row in {**rows, **self.unavailable}.items()]
         lines += [f"note {code}: {text}" for code, text in self.notes]
         return "\n".join(lines + [f"warning {code}: {text}" for code, text in self.warnings])
@@ -157,19 +179,25 @@ class Report:
 class Evaluation(Mapping[str, Report]):
     """The report on each target, by name."""
 
+    _faults: Sequence[Fault] = ()
+
     def __init__(
         self,
         accumulator: bytes,
         targets: Sequence[str],
         warnings: Sequence[Remark],
         notes: Sequence[Remark],
+        *,
+        faults: Sequence[Fault] = (),
     ) -> None:
+        self._faults = faults
         self._accumulator, self._warnings, self._notes = accumulator, warnings, notes
         self._index = {name: index for index, name in enumerate(targets)}
 
     def __getitem__(self, target: str) -> Report:
         """Raises `InputError` if the target has nothing in common with the log."""
-        return read_report(self._accumulator, self._index[target], self._warnings, self._notes)
+        faults = [fault for fault in self._faults if fault.target in (None, target)]
+        return read_report(self._accumulator, self._index[target], self._warnings, self._notes, faults)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._index)
@@ -242,13 +270,17 @@ def _positions(accumulator: bytes, target: int) -> Iterator[Position]:
 
 
 def read_report(
-    accumulator: bytes, target: int, warnings: Sequence[Remark] = (), notes: Sequence[Remark] = ()
+    accumulator: bytes, target: int, warnings: Sequence[Remark] = (), notes: Sequence[Remark] = (), faults: Sequence[Fault] = ()
 ) -> Report:
     out = new("report")
     call("accumulator_report", accumulator, len(accumulator), target, out)
     estimators = names("estimator")
     asked = {name: out.estimates[at] for at, name in estimators.items() if out.estimators >> at & 1}
     doubts = [remark("warning", code) for code in names("warning") if out.warnings >> code & 1]
+    known = [fault.remark for fault in faults] + list(warnings)
+    told = {code for code, _ in known}
+    # A target that has seen the log puts the mean weight off, under any logger.
+    told |= {"propensity-misfit"} if "leaked-score" in told else set()
     assumed = [remark("note", code) for code in names("note") if out.notes >> code & 1]
     return Report(
         verdict=names("verdict")[out.verdict],
@@ -256,7 +288,8 @@ def read_report(
         value=_estimate(out.value),
         logged=_estimate(out.logged),
         lift=_estimate(out.lift),
-        warnings=(*warnings, *doubts),
+        warnings=(*known, *(doubt for doubt in doubts if doubt.code not in told)),
+        trusted=not (out.untrusted or any(fault.is_grave for fault in faults)),
         notes=(*notes, *assumed),
         estimates={name: _estimate(e) for name, e in asked.items() if not e.unavailable},
         unavailable={

@@ -1,7 +1,7 @@
 """The keyword arguments that the calls share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,12 @@ class TableSettings(TypedDict, total=False):
     candidates: Literal["all", "listed"]
     first_position: Literal[0, 1]
     not_shown: int
+    cap_clicks: bool
+    propensity_scale: Literal["probability", "percent", "log"]
+    encoding: str
+    """Of a text file, such as "shift_jis"."""
+    delimiter: str
+    decimal: Literal["point", "comma"]
 
 
 class Settings(TableSettings, total=False):
@@ -42,6 +48,8 @@ class Settings(TableSettings, total=False):
     window: int
     preset: Literal["paper"]
     gaps: Literal["unrecorded", "foreign"]
+    keep: Sequence[str] | Sequence[int]
+    """Features to keep in the fit even if they look leaked: a table's by name, a `Log`'s by number."""
     seed: int
     threads: int
     vector_unit: str
@@ -57,7 +65,13 @@ def check(settings: Settings) -> None:
             raise TypeError(f"there is no setting {name!r}; choose from {known}")
         if value is None:
             raise TypeError(f"{name}: leave it out for the default, rather than pass None")
-    choices = {"preset": ["paper"], "candidates": ["all", "listed"], "first_position": [0, 1]}
+    choices = {
+        "preset": ["paper"],
+        "candidates": ["all", "listed"],
+        "first_position": [0, 1],
+        "propensity_scale": ["probability", "percent", "log"],
+        "decimal": ["point", "comma"],
+    }
     for name, allowed in choices.items():
         if name in settings and settings.get(name) not in allowed:  # type: ignore[operator]
             raise bad_argument(name, f"choose from {allowed}")
@@ -65,7 +79,7 @@ def check(settings: Settings) -> None:
         raise TypeError("not_shown: an integer is required")
 
 
-def listed(values: Sequence[str]) -> Sequence[str]:
+def listed(values: Sequence[Any]) -> Sequence[Any]:
     """Takes one name as a list of one, and not as its letters."""
     return [values] if isinstance(values, str) else values
 
@@ -97,6 +111,8 @@ def describe(settings: Settings, model: bytes, label: bytes) -> tuple[CData, lis
         options.metric = lib.RANKOPE_METRIC_CUSTOM
         arrays["metric_weights"] = vector("metric", metric, np.float64)
     lend(options, **arrays)
+    # `_job.screen` runs the checks, since it can name the columns.
+    options.unchecked = True
     options.parallel_for = lib.rankope_spawn_threads
     assign(options, threads=settings.get("threads") or lib.rankope_available_threads())
     return options, list(arrays.values())

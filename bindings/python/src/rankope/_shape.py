@@ -37,7 +37,7 @@ class Shape(Flag):
             cls.LISTS: slots > 1,
             cls.CHOICE: candidates > 1,
             cls.UNSHOWN: candidates > slots,
-            cls.FEWER_ITEMS: candidates != distinct_items,
+            cls.FEWER_ITEMS: (candidates != distinct_items) & (candidates > 0),
         }
         return cls(sum(flag.value for flag, holds in tests.items() if holds.any()))
 

@@ -11,20 +11,22 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as sql
 
+from . import _reading
 from ._accumulator import Accumulator
 from ._batch import Loggers, Targets
 from ._errors import Error, bad_argument, bad_log
-from ._model import Model, provenance
+from ._frames import hand_over
+from ._library import MISSING_MARKS
+from ._lineup import Columns, is_open, named_loggers
+from ._model import Model
 from ._settings import Settings
-from ._table import NO_FEATURES
-from ._table.cells import MISSING_MARKS
-from ._table.columns import Columns
-from ._table.rankers import is_open, named_loggers
 
 __all__ = ["accumulate"]
 
 _ID, _DRAW = "_rankope_id", "_rankope_draw"
 _DRAWS = 2**40
+# The rows that show which lists hold the candidates.
+_HEAD = 100
 
 
 def accumulate(
@@ -48,14 +50,15 @@ def accumulate(
     if not isinstance(log, DataFrame):
         log = SparkSession.builder.getOrCreate().read.parquet(os.fspath(log))
     total = Accumulator(model, **settings)
-    encoding = (provenance(model).get("encoding") or NO_FEATURES) if model else None
-    columns = Columns(log.columns, settings, encoding, bool(named_loggers(logging)))
+    head, label = hand_over(log.limit(_HEAD).toArrow()), model._label if model else None
+    used = _reading.columns(head, settings, label, bool(named_loggers(logging)))
+    columns, roots = Columns(used), dict.fromkeys(column.root for column in used if column.root)
     if "impression" not in columns.roles:
         raise bad_log("impression", 'Spark needs it; name it with columns={"impression": NAME}')
-    rows = log.select(*map(_column, columns.used), _text(columns.roles["impression"]).alias(_ID))
+    rows = log.select(*map(_column, roots), _text(columns.roles["impression"]).alias(_ID))
     if model is None:
         sample, rest = _sample(rows, columns, sample_rows, settings.get("seed", 0))
-        with _reading(sample) as table:
+        with _lending(sample) as table:
             total = Accumulator.cross_fit(table, target=target, logging=logging, **settings)
         if rest is None:
             return total
@@ -63,7 +66,7 @@ def accumulate(
     elif is_open(logging, columns):
         sample, _ = _sample(rows, columns, sample_rows, settings.get("seed", 0))
         if len(sample):
-            with _reading(sample) as table:
+            with _lending(sample) as table:
                 total._infer_logger(table, target)
     for part in _observe(rows, total.empty(), target, logging):
         total.merge(part)
@@ -86,7 +89,7 @@ def _sample(
 
 
 @contextmanager
-def _reading(rows: Any) -> Iterator[Any]:
+def _lending(rows: Any) -> Iterator[Any]:
     """Lends the user's columns. An error names the impression, since its row is Spark's choice."""
     try:
         yield rows.drop_columns(_ID)
@@ -100,10 +103,13 @@ def _column(name: str) -> Column:
     return sql.col("`" + name.replace("`", "``") + "`")
 
 
-def _text(name: str) -> Column:
+def _text(used: _reading.Used) -> Column:
     """An id, trimmed as the reader trims it, so that the two agree on what one impression is."""
     space = r"[\s\ufeff\u200b\x1c-\x1f]+"
-    return sql.regexp_replace(_column(name).cast("string"), f"(?U)^{space}|{space}$", "")
+    column = _column(used.root)
+    for field in used.name.removeprefix(used.root).split(".")[1:]:
+        column = column.getField(field)
+    return sql.regexp_replace(column.cast("string"), f"(?U)^{space}|{space}$", "")
 
 
 def _draw(columns: Columns, seed: int) -> Column:
@@ -142,7 +148,7 @@ def _observe(
         outcome: Accumulator | Exception = own
         try:
             for whole in _whole_impressions(batches):
-                with _reading(whole) as table:
+                with _lending(whole) as table:
                     own.observe(table, target=target, logging=logging)
         except Error as error:
             # Spark would retry the task, and then bury the error in one of its own.

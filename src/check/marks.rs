@@ -1,0 +1,310 @@
+//! The marks that a column bears if it was measured after the list was shown. They need no logger,
+//! and no honest column bears them however well it predicts clicks.
+
+use super::finding::Evidence;
+use super::majority::Majority;
+use super::page::{POSITIONS, Page, Tested, bin, columns};
+use crate::log::{Dimensions, Impression, Log};
+use crate::math::random::{combine, mix, scale};
+use crate::runtime::arena::{Arena, Plain};
+
+/// Fewer rows than this prove nothing.
+const ENOUGH: f64 = 30.0;
+/// The log of the odds against chance that a mark needs.
+const SURPRISE: f64 = 25.0;
+/// Rows at a column's least value must be due so many clicks, by those just above them.
+const DUE_AT_LEAST: f64 = 80.0;
+/// The items whose last slot is remembered.
+const MOST_ITEMS: usize = 1 << 16;
+
+fn one(holds: bool) -> f64 {
+    f64::from(u8::from(holds))
+}
+
+/// What the first pass learns of a column.
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Usual {
+    unclicked: Majority<1>,
+    unshown: Majority<1>,
+    /// Over the shown rows: how many, the first, the least, the next above that, and the greatest.
+    count: f64,
+    first: f64,
+    least: f64,
+    second: f64,
+    most: f64,
+    /// About the first: the sum at each position, and the sum of squares.
+    sums: [f64; POSITIONS],
+    squares: f64,
+}
+
+impl Plain for Usual {}
+
+impl Usual {
+    fn add(&mut self, page: &Page<'_>, list: &Impression<'_>) {
+        for (a, &x) in page.values(list).iter().enumerate() {
+            if page.clicks[a] == 0.0 {
+                self.unclicked.add(x.to_bits());
+            }
+            if page.positions[a] == 0 {
+                self.unshown.add(x.to_bits());
+                continue;
+            }
+            if self.count == 0.0 {
+                (self.first, self.least, self.second, self.most) = (x, x, f64::MAX, x);
+            }
+            if x != self.least {
+                (self.least, self.second) = (self.least.min(x), self.second.min(self.least.max(x)));
+            }
+            (self.count, self.most) = (self.count + 1.0, self.most.max(x));
+            self.sums[bin(page.positions[a])] += x - self.first;
+            self.squares += (x - self.first) * (x - self.first);
+        }
+    }
+
+    fn mean(&self) -> f64 {
+        self.first + self.sums.iter().sum::<f64>() / self.count
+    }
+
+    fn is_binary(&self) -> bool {
+        self.second >= self.most
+    }
+
+    /// The share of the variance that lies between positions.
+    fn explained(&self, slots: &[f64; POSITIONS]) -> f64 {
+        let level = (self.mean() - self.first) * (self.mean() - self.first) * self.count;
+        let between = self.sums.iter().zip(slots).map(|(sum, slots)| sum * sum / slots.max(1.0));
+        (between.sum::<f64>() - level) / (self.squares - level)
+    }
+}
+
+/// Rows of one kind: how many, their clicks, and the clicks that their positions are due.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+struct Rows {
+    count: f64,
+    clicks: f64,
+    due: f64,
+}
+
+impl Rows {
+    fn add(&mut self, click: f64, rate: f64) {
+        *self = Self { count: self.count + 1.0, clicks: self.clicks + click, due: self.due + rate };
+    }
+
+    /// Whether they are all clicked, or at least this `share`, where far fewer were due.
+    fn are_clicked(&self, share: f64) -> bool {
+        self.count >= 10.0
+            && self.clicks >= share * self.count
+            && self.clicks * libm::log(self.clicks / self.due) > SURPRISE
+    }
+}
+
+/// What the second pass counts, against what is usual.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+struct Counts {
+    /// Rows that depart from the usual value of the unclicked: all, and those below the top two slots.
+    set: Rows,
+    set_low: Rows,
+    at_least: Rows,
+    above_least: Rows,
+    /// Of the lists with unshown candidates, departures from the usual value of those: among the
+    /// shown rows, in the last slot, and in any unshown row.
+    set_shown: f64,
+    set_last: f64,
+    set_unshown: f64,
+    /// Since the item's last slot, which had no click. By this click: how many, rose, and fell.
+    changes: [[f64; 3]; 2],
+}
+
+impl Plain for Counts {}
+
+impl Counts {
+    fn add(&mut self, usual: &Usual, page: &Page<'_>, list: &Impression<'_>) {
+        let (values, unclicked, unshown) =
+            (page.values(list), usual.unclicked.leader(), usual.unshown.leader());
+        let near = usual.second.max(0.5 * (usual.least + usual.mean()));
+        let (mut shown, mut beyond) = (0.0, false);
+        for (a, &x) in values.iter().enumerate() {
+            let (click, rate, position) = (page.clicks[a], page.rates[a], page.positions[a]);
+            if x.to_bits() != unclicked {
+                self.set.add(click, rate);
+                if !matches!(position, 1 | 2) {
+                    self.set_low.add(click, rate);
+                }
+            }
+            if position == 0 {
+                beyond |= x.to_bits() != unshown;
+                continue;
+            }
+            shown += one(x.to_bits() != unshown);
+            if x == usual.least {
+                self.at_least.add(click, rate);
+            } else if x <= near {
+                self.above_least.add(click, rate);
+            }
+        }
+        if let Some(&last) = list.shown.last().filter(|_| values.len() > list.shown.len()) {
+            self.set_shown += shown / list.shown.len() as f64;
+            self.set_last += one(values[last as usize].to_bits() != unshown);
+            self.set_unshown += one(beyond);
+        }
+    }
+}
+
+pub(super) struct Marks<'w> {
+    usual: &'w mut [Usual],
+    counts: &'w mut [Counts],
+    /// By an item's hash: one more than the row of its last slot, or 0 if that was clicked.
+    last_rows: &'w mut [u32],
+    /// The slots at each position, and the lists that have unshown candidates.
+    slots: [f64; POSITIONS],
+    with_unshown: f64,
+    /// Whether the lists differ enough for an honest feature not to follow the position.
+    lists_vary: bool,
+}
+
+impl<'w> Marks<'w> {
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
+        Self {
+            usual: arena.take(columns(d)),
+            counts: arena.take(columns(d)),
+            last_rows: arena.take(d.items.saturating_mul(4).min(MOST_ITEMS)),
+            slots: [0.0; POSITIONS],
+            with_unshown: 0.0,
+            lists_vary: false,
+        }
+    }
+
+    pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>) {
+        for list in tested.lists() {
+            page.turn_to(tested, &list);
+            list.positions.iter().for_each(|&position| self.slots[bin(position)] += 1.0);
+            self.with_unshown += one(list.candidates.len() > list.shown.len());
+            for column in tested.columns() {
+                page.read(tested, &list, column);
+                self.usual[column].add(page, &list);
+            }
+        }
+        for list in tested.lists() {
+            page.turn_to(tested, &list);
+            for column in tested.columns() {
+                page.read(tested, &list, column);
+                self.counts[column].add(&self.usual[column], page, &list);
+            }
+            self.compare_with_last_slots(tested, &list);
+        }
+        let top = |list: Impression<'_>| match list.items.get(list.shown[0] as usize) {
+            Some(&item) => item,
+            None if tested.columns().count() == 1 => list.index as u64,
+            None => tested
+                .columns()
+                .map(|column| {
+                    tested.cell(column, list.candidates.start + list.shown[0] as usize).to_bits()
+                })
+                .fold(0, combine),
+        };
+        self.lists_vary = Majority::<1>::mode(|| tested.lists().map(top)).1[0] < 0.9;
+    }
+
+    fn compare_with_last_slots(&mut self, tested: &Tested<'_>, list: &Impression<'_>) {
+        let (items, cells) = (tested.log.columns().items, self.last_rows.len());
+        for (&a, &click) in list.shown.iter().zip(list.clicks).filter(|_| cells > 0) {
+            let row = list.candidates.start + a as usize;
+            let cell = &mut self.last_rows[scale(mix(items[row]), cells)];
+            let last = core::mem::replace(cell, if click == 0 { row as u32 + 1 } else { 0 });
+            let Some(last) =
+                (last as usize).checked_sub(1).filter(|&last| items[last] == items[row])
+            else {
+                continue;
+            };
+            for column in tested.columns() {
+                let (now, then) = (tested.cell(column, row), tested.cell(column, last));
+                let [count, rose, fell] = &mut self.counts[column].changes[usize::from(click)];
+                (*count, *rose, *fell) =
+                    (*count + 1.0, *rose + one(now > then), *fell + one(now < then));
+            }
+        }
+    }
+
+    pub(super) fn is_binary(&self, column: usize) -> bool {
+        self.usual[column].is_binary()
+    }
+
+    /// A dwell time, a booking, or a count that this click has raised.
+    pub(super) fn of_click(&self, column: usize) -> Option<Evidence> {
+        let Counts { set, set_low, changes: [unclicked, clicked], .. } = self.counts[column];
+        // Even a sure hit is missed at times, and often below the top.
+        if set.are_clicked(0.995) && set.due < 0.6 * set.count
+            || set_low.count >= ENOUGH
+                && set_low.are_clicked(0.9)
+                && set_low.due < 0.4 * set_low.count
+        {
+            return Some(Evidence::SetWhereClicked { set: set.count, clicked: set.clicks });
+        }
+        let (rose_if_clicked, [rose, fell]) =
+            (clicked[1] / clicked[0], [1, 2].map(|at| unclicked[at] / unclicked[0]));
+        // An honest column goes down between unclicked slots as often as it goes up.
+        (clicked[0].min(unclicked[0]) >= ENOUGH
+            && rose_if_clicked >= 0.97
+            && rose <= 0.7
+            && rose.min(fell) <= 0.02)
+            .then_some(Evidence::RisesWithClick { clicked: rose_if_clicked, unclicked: rose })
+    }
+
+    /// A count of clicks that includes this one is never 0 where there is a click. A flag such as
+    /// "sold out" honestly has no clicks, so it is spared.
+    pub(super) fn of_count(&self, column: usize) -> Option<Evidence> {
+        let Counts { at_least, above_least, .. } = self.counts[column];
+        let expected = at_least.due * (above_least.clicks / above_least.due).min(1.0);
+        (at_least.clicks == 0.0
+            && above_least.clicks > 0.0
+            && expected >= DUE_AT_LEAST
+            && !self.is_binary(column))
+        .then_some(Evidence::NoClickAtLeast { slots: at_least.count, expected })
+    }
+
+    /// A position, or a time on screen.
+    pub(super) fn of_display(&self, column: usize) -> Option<Evidence> {
+        let (usual, Counts { set_shown, set_last, set_unshown, .. }) =
+            (&self.usual[column], self.counts[column]);
+        // A rule may show every "sponsored" candidate, but those do not fill most of the page.
+        let (shown, least) =
+            (set_shown / self.with_unshown, if usual.is_binary() { 0.6 } else { 0.3 });
+        if shown >= least && set_last >= ENOUGH.max(20.0 * set_unshown) {
+            return Some(Evidence::SetWhereShown {
+                shown,
+                unshown: set_unshown / self.with_unshown,
+            });
+        }
+        let positions = self.slots.iter().filter(|&&slots| slots > 0.0).count() as f64;
+        let explained = usual.explained(&self.slots);
+        (explained >= 0.95
+            && usual.count >= ENOUGH * positions
+            && !usual.is_binary()
+            && self.lists_vary)
+            .then_some(Evidence::FollowsPosition { explained })
+    }
+}
+
+/// A context feature that is set only where the list has a click.
+pub(super) fn of_context(log: &Log<'_>, feature: usize) -> Option<Evidence> {
+    let lists = || log.impressions().filter(|list| !list.shown.is_empty());
+    let cells = || {
+        lists()
+            .map(|list| ((list.context[feature] + 0.0).to_bits().into(), list.clicks.contains(&1)))
+    };
+    let (mut usual, mut all, mut set) = (Majority::<1>::NEW, Rows::default(), Rows::default());
+    for (value, is_clicked) in cells() {
+        all.add(one(is_clicked), 0.0);
+        if !is_clicked {
+            usual.add(value);
+        }
+    }
+    for (_, is_clicked) in cells().filter(|&(value, _)| value != usual.leader()) {
+        set.add(one(is_clicked), all.clicks / all.count);
+    }
+    (set.are_clicked(0.998) && all.count - all.clicks >= ENOUGH)
+        .then_some(Evidence::SetWhereClicked { set: set.count, clicked: set.clicks })
+}

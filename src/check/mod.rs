@@ -1,0 +1,173 @@
+//! Checks of a log for what a broken join or export leaves in it. `docs/checks.md` describes each.
+
+pub(crate) mod finding;
+mod found;
+mod ids;
+mod lists;
+mod majority;
+mod marks;
+mod page;
+mod pairs;
+mod scores;
+mod uniform;
+
+use crate::error::Result;
+use crate::log::{Dimensions, Log};
+use crate::policy::find::{Misfit, contradiction, contradiction_bytes};
+use crate::policy::{Policy, Rankers};
+use crate::runtime::arena::{Arena, Workspace};
+use crate::warning::Warning;
+use finding::{Evidence, Finding, Subject};
+use found::Found;
+use marks::Marks;
+use page::{Page, Tested};
+use pairs::{Effects, Pairs};
+use uniform::Uniform;
+
+/// The smallest effect of a click that counts as a leak, in the column's standard deviations: where
+/// the logger explains the order, and where it may have known more than its scores say.
+const LEAST_EFFECT: [f64; 2] = [0.25, 0.6];
+
+/// The tests of the candidates' columns.
+struct Tests<'w> {
+    page: Page<'w>,
+    marks: Marks<'w>,
+    pairs: Pairs<'w>,
+    uniform: Uniform<'w>,
+}
+
+impl<'w> Tests<'w> {
+    fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
+        Self {
+            page: Page::carve(arena, d),
+            marks: Marks::carve(arena, d),
+            pairs: Pairs::carve(arena, d),
+            uniform: Uniform::carve(arena, d),
+        }
+    }
+
+    /// What shows that a column was measured after the list was shown. `is_explained` is whether
+    /// nothing but the logger's scores and chance made the order.
+    fn leak(&self, tested: &Tested<'_>, column: usize, is_explained: bool) -> Option<Evidence> {
+        let (marks, effects) = (&self.marks, self.pairs.effects(column));
+        let of_click = marks
+            .of_click(column)
+            .or_else(|| effects.as_ref()?.of_click(LEAST_EFFECT[usize::from(!is_explained)]));
+        let of_count =
+            || marks.of_count(column).filter(|_| !effects.as_ref().is_some_and(Effects::is_clear));
+        // A target may honestly be the logger's own ranking.
+        let of_display = || {
+            let jump = || {
+                effects.as_ref()?.of_display().filter(|_| is_explained && !marks.is_binary(column))
+            };
+            marks.of_display(column).or_else(jump).filter(|_| column < tested.features())
+        };
+        of_click.or_else(of_display).or_else(of_count)
+    }
+}
+
+pub(crate) fn bytes(d: &Dimensions) -> usize {
+    contradiction_bytes(d).max(Arena::measure(|arena| Tests::carve(arena, d)))
+}
+
+/// What speaks against a Plackett–Luce logger, and whether there is one that explains the order.
+/// Scores without a policy are tried as they stand.
+fn softmax_misfit(
+    arena: &mut Arena<'_>,
+    log: &Log<'_>,
+    rankers: &Rankers<'_>,
+) -> Result<(Option<Misfit>, bool)> {
+    Ok(match (rankers.logging, rankers.logging_scores) {
+        (stated @ Policy::PlackettLuce { .. }, _) => {
+            let misfit = contradiction(arena, log, &stated)?;
+            (misfit, misfit.is_none())
+        }
+        (Policy::AsShown, scores @ [_, ..])
+            if log.dimensions().feature_width + rankers.targets.len() > 0 =>
+        {
+            let plain = Policy::PlackettLuce { scores, temperature: 1.0 };
+            (
+                None,
+                plain.check("logging", log).is_ok() && contradiction(arena, log, &plain)?.is_none(),
+            )
+        }
+        _ => (None, false),
+    })
+}
+
+/// The log and the rankers must have been checked against each other.
+pub(crate) fn run(
+    arena: &mut Arena<'_>,
+    log: &Log<'_>,
+    rankers: &Rankers<'_>,
+    found: &mut dyn FnMut(Finding),
+) -> Result<()> {
+    let (found, tested, d) = (&mut Found(found), &Tested::new(log, rankers), log.dimensions());
+    let (misfit, fits) = softmax_misfit(&mut arena.scope(), log, rankers)?;
+    let mut arena = arena.scope();
+    let mut tests = Tests::carve(&mut arena, &d);
+    arena.check()?;
+    lists::check(log, found);
+    ids::check(log, found);
+    scores::check(tested, &mut tests.page, found);
+    tests.marks.read(tested, &mut tests.page);
+    tests.pairs.read(tested, &mut tests.page);
+    tests.uniform.read(tested, &mut tests.page);
+
+    let is_marked = |column| tests.leak(tested, column, false).is_some();
+    let misfit = misfit.map(Evidence::Disorder).or_else(|| tests.uniform.misfit(tested, is_marked));
+    if let Some(evidence) = misfit {
+        found.add(Warning::PropensityMisfit, Subject::Logging, 0, evidence);
+    }
+    let is_explained =
+        fits || tests.pairs.sorted >= 0.99 || rankers.logging.is_uniform() && misfit.is_none();
+    for feature in 0..d.context_width {
+        if let Some(evidence) = marks::of_context(log, feature) {
+            found.add(Warning::LeakedFeature, Subject::Feature, feature, evidence);
+        }
+    }
+    for column in tested.columns() {
+        match (tests.leak(tested, column, is_explained), column.checked_sub(d.feature_width)) {
+            (Some(evidence), None) => found.add(
+                Warning::LeakedFeature,
+                Subject::Feature,
+                d.context_width + column,
+                evidence,
+            ),
+            (Some(evidence), Some(target)) => {
+                found.add(Warning::LeakedScore, Subject::Target, target, evidence)
+            }
+            (None, _) => {}
+        }
+    }
+    Ok(())
+}
+
+/// The workspace that [`check_in`] needs, in bytes.
+pub fn check_workspace_size(dimensions: &Dimensions) -> Result<usize> {
+    Arena::size(bytes(dimensions))
+}
+
+/// Looks for what a broken join or export leaves in a log, and gives each finding to `found`.
+///
+/// There may be no targets. For a logger that is not known, pass [`Policy::AsShown`] with any
+/// scores in [`Rankers::logging_scores`]. The same log always gives the same findings.
+pub fn check_in(
+    log: &Log<'_>,
+    rankers: &Rankers<'_>,
+    workspace: Workspace<'_>,
+    found: &mut dyn FnMut(Finding),
+) -> Result<()> {
+    rankers.check_any(log)?;
+    run(&mut Arena::new(workspace, check_workspace_size(&log.dimensions())?)?, log, rankers, found)
+}
+
+/// [`check_in`] with memory from the heap.
+#[cfg(feature = "alloc")]
+pub fn check(log: &Log<'_>, rankers: &Rankers<'_>) -> Result<alloc::vec::Vec<Finding>> {
+    let mut all = alloc::vec::Vec::new();
+    crate::runtime::arena::on_heap(check_workspace_size(&log.dimensions())?, |workspace| {
+        check_in(log, rankers, workspace, &mut |finding| all.push(finding))
+    })?;
+    Ok(all)
+}

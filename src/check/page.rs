@@ -1,0 +1,155 @@
+//! One impression by candidate: where each stood, what it earned, and its columns.
+
+use crate::log::{Dimensions, Impression, Log};
+use crate::math::{divide_zero_as_zero, dot};
+use crate::policy::{MAX_TARGETS, Rankers};
+use crate::runtime::arena::Arena;
+
+/// Deeper positions share the click rate of the last of these.
+pub(super) const POSITIONS: usize = 32;
+/// The most impressions that a test of the columns reads. With more, a flaw too slight to matter
+/// would pass for a leak.
+const MOST_TESTED: usize = 50_000;
+
+/// A log, with what every test of its columns needs.
+pub(super) struct Tested<'t> {
+    pub(super) log: &'t Log<'t>,
+    pub(super) rankers: &'t Rankers<'t>,
+    /// The click rate at each position.
+    rates: [f64; POSITIONS],
+}
+
+pub(super) fn bin(position: u32) -> usize {
+    (position as usize).min(POSITIONS) - 1
+}
+
+/// The columns of the candidates: the features, and then the targets' scores.
+pub(super) fn columns(d: &Dimensions) -> usize {
+    d.feature_width.saturating_add(MAX_TARGETS)
+}
+
+impl<'t> Tested<'t> {
+    pub(super) fn new(log: &'t Log<'t>, rankers: &'t Rankers<'t>) -> Self {
+        let mut sums = [[0.0; 2]; POSITIONS];
+        for (&position, &click) in log.columns().positions.iter().zip(log.columns().clicks) {
+            let [clicks, slots] = sums[bin(position)];
+            sums[bin(position)] = [clicks + f64::from(click), slots + 1.0];
+        }
+        Self { log, rankers, rates: sums.map(|[clicks, slots]| divide_zero_as_zero(clicks, slots)) }
+    }
+
+    pub(super) fn lists(&self) -> impl Iterator<Item = Impression<'t>> {
+        self.log.sample(MOST_TESTED).filter(|list| !list.shown.is_empty())
+    }
+
+    pub(super) fn features(&self) -> usize {
+        self.log.dimensions().feature_width
+    }
+
+    /// The columns that this log has.
+    pub(super) fn columns(&self) -> impl Iterator<Item = usize> {
+        let scored =
+            self.rankers.targets.iter().enumerate().filter(|(_, own)| !own.scores().is_empty());
+        (0..self.features()).chain(scored.map(|(target, _)| self.features() + target))
+    }
+
+    /// One cell, by its row in the log.
+    #[inline]
+    pub(super) fn cell(&self, column: usize, row: usize) -> f64 {
+        match column.checked_sub(self.features()) {
+            None => self.log.columns().features[row * self.features() + column].into(),
+            Some(target) => self.rankers.targets[target].scores()[row],
+        }
+    }
+}
+
+pub(super) struct Page<'w> {
+    /// Per candidate: the click, and the click rate of its position. Both are 0 where it was not shown.
+    pub(super) clicks: &'w mut [f64],
+    pub(super) rates: &'w mut [f64],
+    /// Per candidate: its position, or 0.
+    pub(super) positions: &'w mut [u32],
+    values: &'w mut [f64],
+}
+
+impl<'w> Page<'w> {
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
+        let each = d.max_candidates;
+        Self {
+            clicks: arena.take(each),
+            rates: arena.take(each),
+            positions: arena.take(each),
+            values: arena.take(each),
+        }
+    }
+
+    pub(super) fn turn_to(&mut self, tested: &Tested<'_>, list: &Impression<'_>) {
+        let count = list.candidates.len();
+        self.clicks[..count].fill(0.0);
+        self.rates[..count].fill(0.0);
+        self.positions[..count].fill(0);
+        for ((&a, &position), &click) in list.shown.iter().zip(list.positions).zip(list.clicks) {
+            let a = a as usize;
+            (self.clicks[a], self.rates[a], self.positions[a]) =
+                (click.into(), tested.rates[bin(position)], position);
+        }
+    }
+
+    /// Makes [`Self::values`] those of a column.
+    #[inline]
+    pub(super) fn read(&mut self, tested: &Tested<'_>, list: &Impression<'_>, column: usize) {
+        match column.checked_sub(tested.features()) {
+            None => {
+                let own = list.features[column..].iter().step_by(tested.features());
+                self.values.iter_mut().zip(own).for_each(|(value, &x)| *value = x.into());
+            }
+            Some(target) => {
+                self.take(&tested.rankers.targets[target].scores()[list.candidates.clone()])
+            }
+        }
+    }
+
+    /// The same for scores. One of −∞ becomes just the lowest.
+    pub(super) fn take(&mut self, scores: &[f64]) {
+        self.values.iter_mut().zip(crate::policy::finite(scores)).for_each(|(value, x)| *value = x);
+    }
+
+    pub(super) fn values(&self, list: &Impression<'_>) -> &[f64] {
+        &self.values[..list.candidates.len()]
+    }
+
+    /// Standardises the values within the impression, so that neither their scale nor their tails matter.
+    pub(super) fn standardise(&mut self, list: &Impression<'_>) {
+        let values = &mut self.values[..list.candidates.len()];
+        let (first, count) = (values[0], values.len() as f64);
+        let mean = values.iter().map(|x| x - first).sum::<f64>() / count;
+        values.iter_mut().for_each(|x| *x = *x - first - mean);
+        let spread = libm::sqrt(dot(values, values) / count);
+        match spread.is_normal() {
+            true => values.iter_mut().for_each(|x| *x /= spread),
+            false => values.fill(0.0),
+        }
+    }
+}
+
+/// The sum of a residual over impressions, and of its square.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub(super) struct Score {
+    pub(super) sum: f64,
+    pub(super) squares: f64,
+}
+
+impl crate::runtime::arena::Plain for Score {}
+
+impl Score {
+    pub(super) fn add(&mut self, residual: f64) {
+        self.sum += residual;
+        self.squares += residual * residual;
+    }
+
+    /// In standard errors.
+    pub(super) fn z(&self) -> f64 {
+        divide_zero_as_zero(self.sum, libm::sqrt(self.squares))
+    }
+}

@@ -1,0 +1,285 @@
+//! Whatever was known before the list was shown is independent of the logger's dice.
+//!
+//! Of two candidates that the logger scored alike, chance decides which stands higher, even under a
+//! sort. So between neighbours in the logger's order, regress on the gap in their scores:
+//!
+//! ```text
+//! z = the difference in their positions' click rates, less what the gap explains
+//! γ = Σ z Δx / Σ z²               how far a click that is owed to the position moves the column
+//! β = the slope of Δx on Δclick   how far any click goes with the column
+//! ```
+//!
+//! An honest column has γ = 0, however large β is. One that holds the click has γ near β. One that
+//! the logger or a business rule acted on has γ far above β.
+
+use super::finding::Evidence;
+use super::page::{Page, Score, Tested, columns};
+use crate::log::{Dimensions, Impression};
+use crate::math::random::{combine, scale};
+use crate::math::{divide_zero_as_zero, dot, order::descending, quantile};
+use crate::runtime::arena::{Arena, Plain};
+
+/// The pairs among so many of the logger's best are compared.
+const RANKS: usize = 32;
+/// The widest gap, in standard deviations of a request's scores.
+const WIDEST: f64 = 1.0;
+/// The chance of a false alarm among all the columns.
+const FALSE_ALARM: f64 = 1e-4;
+/// The most words of the filter of pairs that were seen.
+const MOST_WORDS: usize = 1 << 17;
+
+/// Two neighbours in the logger's order: the rank of the first, and the gap.
+#[derive(Clone, Copy, Default)]
+struct Pair {
+    rank: usize,
+    upper: usize,
+    lower: usize,
+    gap: f64,
+}
+
+/// A regression on the gap and its square, through 0: an honest difference vanishes with the gap.
+#[derive(Clone, Copy, Default)]
+struct Trend {
+    powers: [f64; 3],
+    products: [f64; 2],
+}
+
+impl Trend {
+    fn add(&mut self, gap: f64, y: f64) {
+        let square = gap * gap;
+        self.powers = [
+            self.powers[0] + square,
+            self.powers[1] + square * gap,
+            self.powers[2] + square * square,
+        ];
+        self.products = [self.products[0] + gap * y, self.products[1] + square * y];
+    }
+
+    fn slopes(&self) -> [f64; 2] {
+        let ([a, b, c], [p, q]) = (self.powers, self.products);
+        let (a, c) = (a * (1.0 + 1e-9), c * (1.0 + 1e-9));
+        [c * p - b * q, a * q - b * p].map(|x| divide_zero_as_zero(x, a * c - b * b))
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+struct Sums {
+    /// Σ x · score over all candidates, both standardised.
+    with_score: f64,
+    /// Σ z Δx, by impression.
+    with_dice: Score,
+    /// Σ (Δclick − Δrate) Δx.
+    with_click: f64,
+}
+
+impl Plain for Sums {}
+
+pub(super) struct Pairs<'w> {
+    sums: &'w mut [Sums],
+    scores: &'w mut [f64],
+    order: &'w mut [u32],
+    /// A pair that recurs counts once, since its columns recur with it.
+    seen: &'w mut [u64],
+    /// The share of the lists that are sorted by score.
+    pub(super) sorted: f64,
+    /// Whether tied scores fall by chance, and not by an order of the engine's.
+    ties_count: bool,
+    /// Σ (Δclick − Δrate) Δclick, Σ z² and Σ z² |Δrate|.
+    totals: [f64; 3],
+    columns: usize,
+}
+
+/// What the pairs say of one column, in its standard deviations within a request.
+pub(super) struct Effects {
+    /// γ, with its standard error, and β.
+    pub(super) owed: f64,
+    pub(super) std_error: f64,
+    pub(super) any: f64,
+    /// The typical difference between neighbours that the position makes.
+    jump: f64,
+    is_sure: bool,
+}
+
+impl Effects {
+    /// `least` is the smallest effect that counts.
+    pub(super) fn of_click(&self, least: f64) -> Option<Evidence> {
+        let (owed, any) = (self.owed.abs(), self.any * self.owed.signum());
+        (self.is_sure && owed >= least.max(0.3 * any) && owed - 2.0 * self.std_error <= 1.25 * any)
+            .then_some(Evidence::CarriesClick { effect: self.owed, std_error: self.std_error })
+    }
+
+    /// It tells a leak only where nothing but the scores and chance made the order.
+    pub(super) fn of_display(&self) -> Option<Evidence> {
+        (self.owed.abs() > 8.0 * self.std_error && self.jump >= 0.3)
+            .then_some(Evidence::JumpsWithPosition { jump: self.jump })
+    }
+
+    /// Whether the column surely does not hold the click.
+    pub(super) fn is_clear(&self) -> bool {
+        self.owed * self.any.signum() + 3.0 * self.std_error < 0.3 * self.any.abs()
+    }
+}
+
+impl<'w> Pairs<'w> {
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
+        Self {
+            sums: arena.take(columns(d)),
+            scores: arena.take(d.max_candidates),
+            order: arena.take(d.max_candidates),
+            seen: arena.take((d.candidates / 4 + 1).min(MOST_WORDS)),
+            sorted: 0.0,
+            ties_count: true,
+            totals: [0.0; 3],
+            columns: 0,
+        }
+    }
+
+    /// Finds how many lists are sorted, and gives the share of their neighbours that tie.
+    fn survey(&mut self, tested: &Tested<'_>) -> f64 {
+        let [mut lists, mut sorted, mut steps, mut ties] = [0.0; 4];
+        for list in tested.lists() {
+            let scores = tested.rankers.impression_scores(&list);
+            let shown = || list.shown.iter().filter_map(|&a| scores.get(a as usize));
+            let Some(last) = shown().next_back() else { continue };
+            let skipped = scores.iter().filter(|&score| score > last).count()
+                - shown().filter(|&score| score > last).count();
+            lists += 1.0;
+            sorted += f64::from(u8::from(
+                shown().is_sorted_by(|a, b| a >= b) && skipped <= list.depth() - list.shown.len(),
+            ));
+            steps += list.shown.len() as f64;
+            ties += shown().zip(shown().skip(1)).filter(|(a, b)| a == b).count() as f64;
+        }
+        self.sorted = divide_zero_as_zero(sorted, lists);
+        divide_zero_as_zero(ties, steps)
+    }
+
+    /// Writes the impression's pairs that are close and new, and gives them. It leaves the scores standardised.
+    fn pairs<'p>(
+        &mut self,
+        tested: &Tested<'_>,
+        page: &mut Page<'_>,
+        list: &Impression<'_>,
+        out: &'p mut [Pair; RANKS],
+    ) -> &'p [Pair] {
+        let (raw, count) = (tested.rankers.impression_scores(list), list.candidates.len());
+        let (scores, is_uniform) =
+            (&mut self.scores[..count], tested.rankers.logging.served_by(list.index).is_uniform());
+        if raw.is_empty() && !is_uniform {
+            return &[];
+        }
+        page.turn_to(tested, list);
+        scores.fill(0.0);
+        if !raw.is_empty() {
+            page.take(raw);
+            page.standardise(list);
+            scores.copy_from_slice(page.values(list));
+        }
+        let (kept, mut len) = (count.min(RANKS + 1), 0);
+        descending(scores, kept, self.order);
+        for (rank, two) in self.order[..kept].windows(2).enumerate() {
+            let (upper, lower) = (two[0] as usize, two[1] as usize);
+            let gap = scores[upper] - scores[lower];
+            let id =
+                |a: usize| list.items.get(a).copied().or(raw.get(a).map(|score| score.to_bits()));
+            let names = [id(upper), id(lower)].map(|id| id.unwrap_or(list.index as u64));
+            // Under a shuffle the dice are new each time.
+            let repeat = if self.sorted < 0.5 { list.index as u64 } else { (gap * 200.0) as u64 };
+            let bit = scale(
+                combine(combine(names[0], names[1]), repeat << 8 | rank as u64),
+                64 * self.seen.len(),
+            );
+            let is_new = self.seen[bit / 64] >> (bit % 64) & 1 == 0;
+            let is_wanted = page.positions[upper] + page.positions[lower] > 0 || self.sorted < 0.5;
+            if gap <= WIDEST && (gap > 0.0 || self.ties_count) && is_wanted && is_new {
+                self.seen[bit / 64] |= u64::from(self.sorted >= 0.5) << (bit % 64);
+                (out[len], len) = (Pair { rank, upper, lower, gap }, len + 1);
+            }
+        }
+        &out[..len]
+    }
+
+    pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>) {
+        let ties = self.survey(tested);
+        (self.ties_count, self.columns) =
+            (self.sorted < 0.5 || tested.rankers.logging.is_uniform(), tested.columns().count());
+        // Coarse scores have no gaps near 0, and a sort leaves nothing else to chance.
+        if !self.ties_count && ties > 0.1 {
+            return;
+        }
+        let (mut trends, mut room, mut candidates) =
+            ([Trend::default(); RANKS], [Pair::default(); RANKS], 0.0);
+        for list in tested.lists() {
+            let pairs = self.pairs(tested, page, &list, &mut room);
+            pairs
+                .iter()
+                .for_each(|p| trends[p.rank].add(p.gap, page.rates[p.upper] - page.rates[p.lower]));
+            if pairs.is_empty() || list.index % 8 > 0 && candidates > 1e4 {
+                continue;
+            }
+            candidates += list.candidates.len() as f64;
+            for column in tested.columns() {
+                page.read(tested, &list, column);
+                page.standardise(&list);
+                self.sums[column].with_score +=
+                    dot(page.values(&list), &self.scores[..list.candidates.len()]);
+            }
+        }
+        self.seen.fill(0);
+        let slopes = trends.map(|trend| trend.slopes());
+        for list in tested.lists() {
+            let pairs = self.pairs(tested, page, &list, &mut room);
+            if !pairs.is_empty() {
+                self.add(tested, page, &list, pairs, &slopes, candidates);
+            }
+        }
+    }
+
+    fn add(
+        &mut self,
+        tested: &Tested<'_>,
+        page: &mut Page<'_>,
+        list: &Impression<'_>,
+        pairs: &[Pair],
+        slopes: &[[f64; 2]; RANKS],
+        candidates: f64,
+    ) {
+        let (mut dice, mut luck) = ([0.0; RANKS], [0.0; RANKS]);
+        for (at, &Pair { rank, upper, lower, gap }) in pairs.iter().enumerate() {
+            let (rate, click) =
+                (page.rates[upper] - page.rates[lower], page.clicks[upper] - page.clicks[lower]);
+            let z = rate - gap * (slopes[rank][0] + gap * slopes[rank][1]);
+            (dice[at], luck[at]) = (z, click - rate);
+            let terms = [(click - rate) * click, z * z, z * z * rate.abs()];
+            self.totals.iter_mut().zip(terms).for_each(|(total, term)| *total += term);
+        }
+        for column in tested.columns() {
+            page.read(tested, list, column);
+            page.standardise(list);
+            let (values, sums, mut differences) =
+                (page.values(list), &mut self.sums[column], [0.0; RANKS]);
+            // Taking out what the scores predict leaves less for the trend to get wrong.
+            for (difference, pair) in differences.iter_mut().zip(pairs) {
+                *difference = values[pair.upper]
+                    - values[pair.lower]
+                    - sums.with_score / candidates * pair.gap;
+            }
+            sums.with_dice.add(dot(&dice, &differences));
+            sums.with_click += dot(&luck, &differences);
+        }
+    }
+
+    /// None where too little was left to chance.
+    pub(super) fn effects(&self, column: usize) -> Option<Effects> {
+        let ([any_click, squares, weighted], Sums { with_dice, with_click, .. }) =
+            (self.totals, self.sums[column]);
+        (squares > 1e-3 && any_click > 0.0 && with_dice.squares > 0.0).then(|| Effects {
+            owed: with_dice.sum / squares,
+            std_error: libm::sqrt(with_dice.squares) / squares,
+            any: with_click / any_click,
+            jump: (with_dice.sum / squares * weighted / squares).abs(),
+            is_sure: with_dice.z().abs() > -quantile::normal(FALSE_ALARM / self.columns as f64),
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! Columns of scores that hold something else: ranks, or what a failed join filled in.
+
+use super::finding::{Evidence, Subject};
+use super::found::Found;
+use super::majority::Majority;
+use super::page::{Page, Score, Tested};
+use crate::log::Impression;
+use crate::math::order::first_repeat;
+use crate::warning::Warning;
+
+/// Beyond so many standard errors, a difference is no chance.
+const SURE: f64 = 3.0;
+/// A filled value matters from this share of the candidates.
+const FILLED: f64 = 0.08;
+
+/// Whole numbers from near 0 that differ, but for those of the unranked at either end.
+fn holds_ranks(scores: &[f64]) -> bool {
+    if !scores.iter().all(|&score| score >= -1.0 && score == libm::floor(score)) {
+        return false;
+    }
+    let (least, most) =
+        scores.iter().fold((f64::MAX, 0.0f64), |(least, most), &x| (least.min(x), most.max(x)));
+    let is_unranked = |score: f64| score == most || score == least && least <= 0.0;
+    let key = |a: usize| if is_unranked(scores[a]) { !(a as u64) } else { scores[a] as u64 };
+    least <= scores.len() as f64
+        && scores.iter().any(|&score| !is_unranked(score))
+        && first_repeat(scores.len(), key).is_none()
+}
+
+/// What a candidate's place and click say of it. Either may be the only one that knows anything.
+fn merit(page: &Page<'_>, a: usize) -> f64 {
+    page.clicks[a] + page.rates[a]
+}
+
+fn ranks<'t>(
+    tested: &Tested<'t>,
+    page: &mut Page<'_>,
+    of: &dyn Fn(&Impression<'t>) -> &'t [f64],
+) -> Option<Evidence> {
+    let (mut lists, mut ranked, mut direction) = (0.0, 0.0, Score::default());
+    for list in tested.lists().filter(|list| of(list).len() > 2) {
+        lists += 1.0;
+        if holds_ranks(of(&list)) {
+            ranked += 1.0;
+            page.turn_to(tested, &list);
+            page.take(of(&list));
+            page.standardise(&list);
+            direction
+                .add(page.values(&list).iter().enumerate().map(|(a, x)| x * merit(page, a)).sum());
+        }
+    }
+    (ranked >= 0.9 * lists && direction.z() < -SURE)
+        .then(|| Evidence::Ranks { share: ranked / lists })
+}
+
+/// One value that many candidates share, among scores that are otherwise all different. A floor,
+/// such as a text match of 0, is honest: its candidates are worse than the lowest of the others.
+fn filled<'t>(
+    tested: &Tested<'t>,
+    page: &mut Page<'_>,
+    of: &dyn Fn(&Impression<'t>) -> &'t [f64],
+) -> Option<Evidence> {
+    let all =
+        || tested.log.sample(2000).flat_map(|list| of(&list)).map(|score| (score + 0.0).to_bits());
+    let (mode, [share, next]) = Majority::<16>::mode(all);
+    let value = f64::from_bits(mode);
+    if share < FILLED || next > share / 8.0 || !value.is_finite() {
+        return None;
+    }
+    let (mut excess, mut lists, mut blank, mut repeating) = (Score::default(), 0.0, 0.0, 0.0);
+    for list in tested.lists().filter(|list| of(list).len() > 1) {
+        let scores = of(&list);
+        page.turn_to(tested, &list);
+        let tied = (0..scores.len()).filter(|&a| scores[a] == value);
+        let (count, merits) =
+            tied.fold((0.0, 0.0), |(count, sum), a| (count + 1.0, sum + merit(page, a)));
+        lists += 1.0;
+        repeating += f64::from(u8::from(count > 1.0));
+        match (0..scores.len())
+            .filter(|&a| scores[a] != value)
+            .min_by(|&a, &b| scores[a].total_cmp(&scores[b]))
+        {
+            None => blank += 1.0,
+            Some(lowest) if count > 0.0 => excess.add(merits / count - merit(page, lowest)),
+            Some(_) => {}
+        }
+    }
+    // A join may also fail for whole impressions, which then have no other candidate to compare with.
+    let by_impression = blank >= 20.0f64.max(0.5 * share * lists);
+    // One item's constant score is in every impression, but ties with nothing.
+    (repeating >= FILLED * lists && (excess.z() > SURE || by_impression))
+        .then_some(Evidence::Filled { share, value })
+}
+
+pub(super) fn check<'t>(tested: &Tested<'t>, page: &mut Page<'_>, found: &mut Found<'_>) {
+    let mut check = |subject, index, of: &dyn Fn(&Impression<'t>) -> &'t [f64]| {
+        let chosen = || tested.lists().map(|list| of(&list)).filter(|scores| scores.len() > 1);
+        if chosen().all(|scores| scores.iter().all(|&score| score == scores[0])) {
+            // For a logger, equal scores are a uniform shuffle.
+            if subject == Subject::Target && chosen().next().is_some() {
+                found.add(Warning::TiedScores, subject, index, Evidence::AllTied);
+            }
+        } else if let Some(evidence) = ranks(tested, page, of) {
+            found.add(Warning::RanksAsScores, subject, index, evidence);
+        } else if let Some(evidence) = filled(tested, page, of) {
+            found.add(Warning::TiedScores, subject, index, evidence);
+        }
+    };
+    check(Subject::Logging, 0, &|list| tested.rankers.impression_scores(list));
+    for (index, target) in tested.rankers.targets.iter().enumerate() {
+        if !target.is_uniform() {
+            check(Subject::Target, index, &|list| {
+                target.scores().get(list.candidates.clone()).unwrap_or_default()
+            });
+        }
+    }
+}

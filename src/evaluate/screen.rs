@@ -1,0 +1,98 @@
+//! The checks of the log within a call: which features to leave out, and what to warn of.
+
+use super::options::Options;
+use crate::build::Extra;
+use crate::check::{self, finding::Subject};
+use crate::error::Result;
+use crate::log::{Dimensions, Log};
+use crate::math::total;
+use crate::policy::{MAX_TARGETS, Policy, Rankers};
+use crate::runtime::arena::Arena;
+use crate::warning::Warning;
+
+/// Those that may concern one target alone.
+const OF_A_TARGET: [Warning; 3] =
+    [Warning::LeakedScore, Warning::RanksAsScores, Warning::TiedScores];
+
+/// What the checks found, as an accumulator keeps it beside its flags. Merging takes the union.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Faults(pub(super) u64);
+
+impl Faults {
+    /// The bits below these are flags.
+    pub(super) const BITS: u64 = !0xff;
+    /// A leaked feature that the model did not leave out.
+    const LEAK_KEPT: u64 = 1 << 62;
+    /// No fault, but it tells whose a fault is: the logger's probabilities can be tested by themselves.
+    pub(super) const LOGGER_TESTED: u64 = 1 << 63;
+
+    fn bit(warning: Warning, target: Option<usize>) -> u64 {
+        match OF_A_TARGET.iter().position(|&own| own == warning).zip(target) {
+            Some((kind, target)) => 1 << (38 + kind * MAX_TARGETS + target),
+            None => 1 << (8 + warning as usize),
+        }
+    }
+
+    pub(super) fn has(self, warning: Warning, target: usize) -> bool {
+        self.0 & (Self::bit(warning, None) | Self::bit(warning, Some(target))) != 0
+    }
+
+    pub(super) fn keeps_leak(self) -> bool {
+        self.0 & Self::LEAK_KEPT != 0
+    }
+}
+
+const _: () = assert!(8 + Warning::ALL.len() <= 38);
+
+pub(super) struct Screen<'w> {
+    /// Per feature, those of the context first: 1 to leave it out of the fit.
+    pub(super) left_out: &'w mut [u8],
+    pub(super) faults: Faults,
+}
+
+impl Options<'_> {
+    fn screens(&self) -> bool {
+        Extra::new(self.checks).get() == Some(true)
+    }
+}
+
+impl<'w> Screen<'w> {
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, options: &Options<'_>) -> Self {
+        let features =
+            if options.screens() { total([d.context_width, d.feature_width]) } else { 0 };
+        Self { left_out: arena.take(features), faults: Faults::default() }
+    }
+
+    /// The bytes that it keeps, and those that [`Self::run`] needs besides while it runs.
+    pub(super) fn sizes(d: &Dimensions, options: &Options<'_>) -> [usize; 2] {
+        [
+            Arena::measure(|arena| Screen::carve(arena, d, options)),
+            if options.screens() { check::bytes(d) } else { 0 },
+        ]
+    }
+
+    pub(super) fn run(
+        &mut self,
+        arena: &mut Arena<'_>,
+        log: &Log<'_>,
+        rankers: Option<&Rankers<'_>>,
+        options: &Options<'_>,
+    ) -> Result<()> {
+        if !options.screens() {
+            return Ok(());
+        }
+        let is_kept = options.model.is_some_and(|model| !model.summary().left_out_leaks);
+        let nobody = Rankers::new(Policy::AsShown, &[]);
+        check::run(arena, log, rankers.unwrap_or(&nobody), &mut |finding| {
+            if finding.subject == Subject::Feature {
+                if options.kept_features.contains(&(finding.index as u32)) {
+                    return;
+                }
+                self.left_out[finding.index] = 1;
+                self.faults.0 |= if is_kept { Faults::LEAK_KEPT } else { 0 };
+            }
+            let target = (finding.subject == Subject::Target).then_some(finding.index);
+            self.faults.0 |= Faults::bit(finding.warning, target);
+        })
+    }
+}

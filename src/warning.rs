@@ -1,0 +1,66 @@
+//! Reasons to doubt an estimate, and notes on what it assumes.
+
+use crate::named::named_enum;
+
+named_enum! {
+    /// A reason to doubt an estimate.
+    Warning {
+        LowEffectiveSampleSize = 0 "low-effective-sample-size" => "A few slots carry most of the weight, so the estimate and its interval are unstable. Log more impressions, or explore more.",
+        UnsupportedExposure = 1 "unsupported-exposure" => "The target gives much of its exposure to items or positions that the logger never or hardly ever showed. The log cannot vouch for that part, and the intervals are widened for it. Explore more, or test a target nearer to the logger.",
+        CurveUnidentified = 2 "curve-unidentified" => "Items hardly change position by chance, so the log cannot tell examination from relevance. Give an examination curve from an experiment, or shuffle some lists.",
+        NotConverged = 3 "not-converged" => "The click model's fit ran out of passes, or stalled, before it settled. Allow more passes, or name a simpler examination model.",
+        NoClicks = 4 "no-clicks" => "The log has no clicks, so it gives only an upper bound. Check the click column.",
+        FewClicks = 5 "few-clicks" => "The estimate rests on fewer than 30 effective clicks, so its interval may be too narrow. Log more impressions.",
+        PropensityMisfit = 6 "propensity-misfit" => "The logging probabilities do not fit what was shown. Check the logger's scores and temperature, and that each propensity is that of one item at one position: not of the whole list, nor a percentage or a logarithm.",
+        ModelMisfit = 7 "model-misfit" => "The click model's held-out errors follow a pattern that it ignores, which can bias the estimate. Leave the model at auto, add features, or refit a saved model.",
+        TooSmallToFit = 8 "too-small-to-fit" => "The log is too small to cross-fit a click model, so only the estimators that need none are given. Log more impressions, or pass a saved model.",
+        EmpiricalLogger = 9 "empirical-logger" => "The logger's probabilities were estimated by counting within each query. That assumes that its choices within a query had nothing to do with the user or the time; the intervals leave out any such bias. Log propensities to be sure.",
+        DeterministicLogger = 10 "deterministic-logger" => "The logger is deterministic. The estimate assumes that the examination model is right, and that an item's relevance is the same at every position. Randomise some lists to be sure.",
+        UnrecordedPositions = 11 "unrecorded-positions" => "Some lists have unrecorded positions above recorded ones. The attention that their items took is taken to be the same under every ranker. Log whole lists to be sure.",
+        FewClusters = 12 "few-clusters" => "There are fewer than 30 clusters, so the standard errors are rough. Log more users, or cluster by something finer.",
+        CertainPropensities = 13 "certain-propensities" => "Every logging probability is 1, so the log says nothing of what else could have been shown, and the intervals are made very wide. Log the real propensities and all candidates, estimate them by counting, or declare the logger deterministic.",
+        ExaminationIgnored = 14 "examination-ignored" => "The recommended estimate is IIPS, which is biased if items take attention from each other. Give what ED-DR needs.",
+        FitErrorUnknown = 15 "fit-error-unknown" => "The error that the click model's fit adds could not be worked out, so the intervals allow for as much as the logger's whole value. Log more impressions, or name a simpler examination model.",
+        LeakedFeature = 16 "leaked-feature" => "A feature was measured after the list was shown, so a fit leaves it out. Log it as it was when the list was ranked; if it was known then, ask to keep it.",
+        LeakedScore = 17 "leaked-score" => "The target has seen these clicks, so it seems better than it is. Score the log with a ranker that was trained only on earlier or other impressions.",
+        ClickedOnly = 18 "clicked-only" => "Impressions without a click seem to have been filtered out, which favours the logger. Export every impression, and join the clicks to them with a left join.",
+        CutLists = 19 "cut-lists" => "Lists seem to have been cut by their last click, which inflates the click rate of every lower position. Export each list as far as it was served.",
+        ListReward = 20 "list-reward" => "One reward for the whole list seems to have been copied to each of its rows. Join the clicks on the item as well as on the impression.",
+        MixedPositions = 21 "mixed-positions" => "A part of the log seems to count positions from 0, and the rest from 1. Count them alike; or if an advert took the top of some lists, set gaps to foreign.",
+        RanksAsScores = 22 "ranks-as-scores" => "A column of scores seems to hold ranks, so the best candidate is taken for the worst. Negate it, or name a target's column target_rank.",
+        TiedScores = 23 "tied-scores" => "Scores seem to have been filled in where a join found no match, so those candidates are ranked by accident. Check that the join used the right ids, and score every candidate.",
+        DominantCluster = 24 "dominant-cluster" => "One cluster is much of the log, so the intervals mean little. Remove it if it is a robot; if it stands for all who are not signed in, leave their cluster empty or use their visits.",
+        RoundedIds = 25 "rounded-ids" => "Ids seem to have gone through a float, which merges different ones. Export them as text, or as integers that may be null.",
+        TargetMisfit = 26 "target-misfit" => "The target's probabilities of the shown items do not fit the logger's, which fit the log. Check that each is that of one item at one position, and that the target was not trained on this log.",
+    }
+}
+
+impl Warning {
+    /// Whether it means that an estimate cannot be trusted.
+    pub const fn is_grave(self) -> bool {
+        use Warning::*;
+        matches!(
+            self,
+            PropensityMisfit
+                | LeakedScore
+                | ClickedOnly
+                | CutLists
+                | ListReward
+                | MixedPositions
+                | RanksAsScores
+                | TiedScores
+                | DominantCluster
+                | TargetMisfit
+        )
+    }
+}
+
+named_enum! {
+    /// What an estimate assumes, and its interval allows for. It is no reason for alarm.
+    Note {
+        SortedLogger = 0 "sorted-logger" => "The logger hardly explores, so examination is told from relevance by the same scores landing at different positions. That assumes that, given the scores and the features, an item's rank says nothing more of its relevance. Shuffling a few lists would test it.",
+        HiddenScore = 1 "hidden-score" => "The shown order holds more than the stored columns do, so position may stand for relevance that the log cannot see. The interval is wider for that. Log the scores that the lists were sorted by, as they were when served.",
+        Extrapolated = 2 "extrapolated" => "The target gives over 5% of its exposure to candidates that the logger hardly showed for the same request. Their relevance is predicted from their scores and features, and the interval allows for that.",
+        RecurringRequests = 3 "recurring-requests" => "The same lists were shown many times over, so the log saw few pairs of a request and an item. The interval counts the model's error once for each list, and more of the same traffic would not narrow it.",
+    }
+}

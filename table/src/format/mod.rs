@@ -1,0 +1,12 @@
+//! File formats. Each yields Arrow arrays, so that a value means the same in all of them.
+
+mod arrow;
+mod delimited;
+mod json;
+pub(crate) mod open;
+mod parquet;
+mod partitioned;
+mod record;
+pub(crate) mod table;
+mod text;
+mod window;

@@ -1,0 +1,215 @@
+//! What one cell means in its role, and what the user should hear about it.
+
+use std::borrow::Cow;
+
+use crate::args::Decimal;
+use crate::cell::{Cell, Rules};
+use crate::error::{Error, Result, quote};
+use crate::number::{self, Numbers};
+use crate::summary::Notes;
+use crate::text::{self, NO_CLICK, NO_POSITION};
+use crate::time;
+use crate::value::Value;
+
+/// What the cells of a feature have held, besides numbers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Held {
+    pub text: bool,
+    /// Dates or times, written as text.
+    pub times: bool,
+}
+
+/// Reads the cells of one file. An error does not name its column.
+pub(crate) struct Meaning {
+    pub numbers: Numbers,
+    rules: Rules,
+    is_legacy_text: bool,
+    /// The first cell of each doubtful kind, with its column.
+    rounded_id: Option<String>,
+    float_id: Option<String>,
+    dressed_number: Option<String>,
+}
+
+fn cited(text: &[u8], column: &str) -> String {
+    format!("{} in {}", quote(text), quote(column))
+}
+
+/// Whether an id is a float in scientific notation, as spreadsheets and pandas write a large one.
+fn is_scientific(text: &str) -> bool {
+    let [b'1'..=b'9', b'.' | b',', ..] = text.as_bytes() else { return false };
+    let large = |(_, exponent): (&str, &str)| exponent.parse::<u8>().is_ok_and(|power| power >= 15);
+    text.contains("E+") || text.split_once(['e', 'E']).is_some_and(large)
+}
+
+impl Meaning {
+    pub fn new(decimal: Option<Decimal>, rules: Rules) -> Self {
+        let (rounded_id, float_id, dressed_number) = Default::default();
+        let numbers = Numbers::new(decimal);
+        Self { numbers, rules, is_legacy_text: false, rounded_id, float_id, dressed_number }
+    }
+
+    /// The key of an id, unless it is missing.
+    #[inline(always)]
+    pub fn id(&mut self, cell: Cell<'_>, column: &str) -> Option<u64> {
+        match cell {
+            Cell::Integer(number @ 0..) => Some(number as u64),
+            Cell::Text(text) => {
+                text::canonical_decimal(text).or_else(|| self.text_id(text, column))
+            }
+            Cell::Double(number) => self.float_id(cell, number, f64::MANTISSA_DIGITS, column),
+            Cell::Single(number) => {
+                self.float_id(cell, number.into(), f32::MANTISSA_DIGITS, column)
+            }
+            _ => self.text_id(&cell.text(self.rules), column),
+        }
+    }
+
+    /// pandas makes floats of integers that have gaps.
+    fn float_id(&mut self, cell: Cell<'_>, number: f64, bits: u32, column: &str) -> Option<u64> {
+        if number.abs() >= (1u64 << bits) as f64 {
+            self.rounded_id.get_or_insert_with(|| cited(&cell.text(self.rules), column));
+        }
+        match number.fract() == 0.0 && number.abs() < i64::MAX as f64 {
+            true if self.rules != Rules::FirstCommand => {
+                self.id(Cell::Integer(number as i64), column)
+            }
+            _ => self.text_id(&cell.text(self.rules), column),
+        }
+    }
+
+    fn text_id(&mut self, bytes: &[u8], column: &str) -> Option<u64> {
+        let text = self.text(bytes);
+        if is_scientific(&text) {
+            self.rounded_id.get_or_insert_with(|| cited(bytes, column));
+        }
+        if text
+            .strip_suffix(".0")
+            .and_then(|whole| text::canonical_decimal(whole.as_bytes()))
+            .is_some()
+        {
+            self.float_id.get_or_insert_with(|| cited(bytes, column));
+        }
+        (!text::is_missing(&text)).then(|| text::key(&text))
+    }
+
+    fn text<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, str> {
+        let text = text::trimmed(bytes);
+        self.is_legacy_text |= matches!(text, Cow::Owned(_));
+        if self.rules == Rules::ByValue { text::composed(text) } else { text }
+    }
+
+    /// The number in a cell, NaN if the cell is empty, or none if it holds other text.
+    #[inline(always)]
+    fn parse(&mut self, cell: Cell<'_>) -> Result<Option<f64>> {
+        Ok(Some(match cell {
+            Cell::Text(text) => return self.numbers.parse(text),
+            Cell::Null => f64::NAN,
+            Cell::Integer(number) => number as f64,
+            Cell::Double(number) => number,
+            Cell::Single(number) if number.is_finite() => {
+                fast_float2::parse(zmij::Buffer::new().format_finite(number))
+                    .unwrap_or(number.into())
+            }
+            Cell::Time(time) if self.rules == Rules::ByValue => time.seconds(),
+            Cell::Time(time) => time.ticks as f64,
+            _ => return self.numbers.parse(&cell.text(Rules::ByValue)),
+        }))
+    }
+
+    #[inline]
+    pub fn number(&mut self, cell: Cell<'_>) -> Result<Value> {
+        let refusal =
+            || Error::data(format!("{} is not a number", quote(cell.text(Rules::ByValue))));
+        self.parse(cell)?.map(Value::number).ok_or_else(refusal)
+    }
+
+    #[inline]
+    pub fn feature(&mut self, cell: Cell<'_>, column: &str, held: &mut Held) -> Result<Value> {
+        // A model of 0.1.0 may have taken dates as categories.
+        if let (Cell::Time(time), true) = (cell, held.text && self.rules != Rules::ByValue) {
+            let is_padded = self.rules == Rules::FirstPython;
+            return Ok(Value::text(&if is_padded { time.padded_text() } else { time.text() }));
+        }
+        // An infinity is text: it may be a hash such as `12e999`, and among numbers it is refused as text is.
+        match self.parse(cell)?.filter(|number| !number.is_infinite()) {
+            Some(number) => Ok(Value::number(number)),
+            None => Ok(self.spelled_feature(&cell.text(self.rules), column, held)),
+        }
+    }
+
+    fn spelled_feature(&mut self, bytes: &[u8], column: &str, held: &mut Held) -> Value {
+        let text = self.text(bytes);
+        if let Some(truth) = text::truth(&text) {
+            return Value::number(truth.into());
+        }
+        if let Some(seconds) = time::parse(&text).filter(|_| self.rules == Rules::ByValue) {
+            held.times = true;
+            return Value::number(seconds);
+        }
+        held.text = true;
+        if self.dressed_number.is_none() && number::is_dressed(&text) {
+            self.dressed_number = Some(cited(bytes, column));
+        }
+        Value::text(&text)
+    }
+
+    /// Passes on what the cells so far have shown.
+    pub fn report(&self, notes: &mut Notes) {
+        if self.numbers.has_decimal_commas() {
+            notes.remark("decimal-comma", || "numbers are read with a decimal comma".into());
+        }
+        if self.is_legacy_text {
+            notes.remark("legacy-encoding", || {
+                "text that is not UTF-8 is read as Windows-1252; name another encoding with --encoding".into()
+            });
+        }
+        if let Some(id) = &self.float_id {
+            notes.remark("float-ids", || {
+                format!("ids are text, so {id} differs from the same id without `.0`; export ids as integers")
+            });
+        }
+        if let Some(cell) = &self.dressed_number {
+            notes.warning("number-as-text", || {
+                format!("{cell} is read as a category; if it is a number, write it without a unit or brackets")
+            });
+        }
+        if let Some(id) = &self.rounded_id {
+            notes.warning("rounded-ids", || {
+                format!("the id {id} went through a float, which merges different ids; export ids as text")
+            });
+        }
+    }
+}
+
+/// A position as written, from -1 to the limit, or [`NO_POSITION`].
+#[inline]
+pub(crate) fn position(cell: Cell<'_>, not_shown: Option<i32>) -> Result<i32> {
+    match cell {
+        Cell::Null => Ok(NO_POSITION),
+        Cell::Integer(number) => text::numbered_position(number, not_shown),
+        Cell::Double(number) if number.fract() == 0.0 => {
+            text::numbered_position(number as i64, not_shown)
+        }
+        _ => text::position(&cell.text(Rules::ByValue), not_shown),
+    }
+}
+
+/// 0, 1 or [`NO_CLICK`].
+#[inline]
+pub(crate) fn click(cell: Cell<'_>, cap: bool) -> Result<u8> {
+    match cell {
+        Cell::Null => Ok(NO_CLICK),
+        Cell::Integer(0) | Cell::Double(0.0) => Ok(0),
+        Cell::Integer(1) | Cell::Double(1.0) => Ok(1),
+        _ => text::click(&cell.text(Rules::ByValue), cap),
+    }
+}
+
+/// The number of a page. A column of that name may hold anything else, which counts as 0.
+pub(crate) fn page(cell: Cell<'_>) -> u16 {
+    let number = match cell {
+        Cell::Integer(number) => Some(number),
+        _ => text::whole(&text::trimmed(&cell.text(Rules::ByValue))),
+    };
+    number.and_then(|number| number.try_into().ok()).unwrap_or(0)
+}

@@ -1,0 +1,184 @@
+//! Parsed rows in the order of the file.
+
+use std::ops::Range;
+
+use crate::columns::Columns;
+use crate::error::Error;
+use crate::limits;
+use crate::meaning::Held;
+use crate::origin::Origin;
+use crate::value::Value;
+
+pub(crate) fn too_many_candidates() -> Error {
+    Error::data(format!(
+        "the impression has more candidates than the limit of {}",
+        limits::CANDIDATES
+    ))
+}
+
+/// What every row has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    pub item: u64,
+    pub origin: Origin,
+    /// As written.
+    pub position: i32,
+    pub page: u16,
+    pub click: u8,
+}
+
+/// Adjacent rows of one impression. An empty result page has none.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Run {
+    pub key: u64,
+    pub origin: Origin,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Run {
+    pub fn rows(&self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Rows {
+    pub runs: Vec<Run>,
+    /// Per run: what its rows share.
+    pub shared: Vec<Value>,
+    pub entries: Vec<Entry>,
+    /// Per row: the policy columns, then the candidate features.
+    pub values: Vec<Value>,
+    pub shared_width: usize,
+    pub width: usize,
+}
+
+impl Rows {
+    pub fn new(columns: &Columns) -> Self {
+        Self {
+            runs: Vec::new(),
+            shared: Vec::new(),
+            entries: Vec::new(),
+            values: Vec::new(),
+            shared_width: columns.shared().count(),
+            width: columns.policies.len() + columns.features.len(),
+        }
+    }
+
+    #[inline]
+    pub fn shared(&self, run: usize) -> &[Value] {
+        &self.shared[run * self.shared_width..][..self.shared_width]
+    }
+
+    #[inline]
+    pub fn values(&self, row: usize) -> &[Value] {
+        &self.values[row * self.width..][..self.width]
+    }
+
+    /// The first line of a run.
+    pub fn origin(&self, run: usize) -> Origin {
+        self.runs[run].origin
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        let base = self.entries.len() as u32;
+        self.runs.extend(other.runs.iter().map(|run| Run {
+            start: base + run.start,
+            end: base + run.end,
+            ..*run
+        }));
+        self.shared.extend_from_slice(&other.shared);
+        self.entries.extend_from_slice(&other.entries);
+        self.values.extend_from_slice(&other.values);
+    }
+
+    /// Keeps the runs of which `keep` holds, given the run and its shared values.
+    pub fn retain(&mut self, mut keep: impl FnMut(Run, &[Value]) -> bool) {
+        let (mut runs, mut rows) = (0, 0);
+        for index in 0..self.runs.len() {
+            let run = self.runs[index];
+            if !keep(run, self.shared(index)) {
+                continue;
+            }
+            let (from, shared) = (run.rows(), self.shared_width);
+            self.shared.copy_within(index * shared..(index + 1) * shared, runs * shared);
+            self.values
+                .copy_within(from.start * self.width..from.end * self.width, rows * self.width);
+            self.entries.copy_within(from.clone(), rows);
+            self.runs[runs] = Run { start: rows as u32, end: (rows + from.len()) as u32, ..run };
+            (runs, rows) = (runs + 1, rows + from.len());
+        }
+        self.runs.truncate(runs);
+        self.shared.truncate(runs * self.shared_width);
+        self.entries.truncate(rows);
+        self.values.truncate(rows * self.width);
+    }
+
+    /// Takes the fewest first runs that reach `bytes`, if they leave one: the last may be incomplete.
+    pub fn take_front(&mut self, bytes: u64, footprint: &Footprint) -> Option<Self> {
+        let reaches =
+            |count: usize| footprint.of_counts(count, self.runs[count].start as usize) >= bytes;
+        self.runs.len().checked_sub(1).filter(|&last| last > 0 && reaches(last))?;
+        let count = (1..self.runs.len()).find(|&count| reaches(count))?;
+        let rows = self.runs[count].start;
+        let mut rest = Self {
+            runs: self.runs.split_off(count),
+            shared: self.shared.split_off(count * self.shared_width),
+            entries: self.entries.split_off(rows as usize),
+            values: self.values.split_off(rows as usize * self.width),
+            ..*self
+        };
+        rest.runs
+            .iter_mut()
+            .for_each(|run| (run.start, run.end) = (run.start - rows, run.end - rows));
+        Some(std::mem::replace(self, rest))
+    }
+
+    /// Keeps the first runs, up to one past `bytes`.
+    pub fn keep_first(&mut self, bytes: u64, footprint: &Footprint) {
+        let mut runs = 0;
+        self.retain(|run, _| {
+            runs += 1;
+            footprint.of_counts(runs - 1, run.start as usize) <= bytes
+        });
+    }
+}
+
+/// The memory that rows take, together with the batch that is made of them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Footprint {
+    per_run: u64,
+    per_row: u64,
+}
+
+impl Footprint {
+    /// `held` is per context feature and then per candidate feature. `catalogue` is the number of
+    /// candidates that every impression gets, or zero if it gets those in its rows.
+    pub fn new(columns: &Columns, held: &[Held], catalogue: usize) -> Self {
+        let encoded = |held: &[Held]| -> usize {
+            held.iter()
+                .map(|held| size_of::<f32>() * if held.text { limits::CATEGORIES } else { 2 })
+                .sum()
+        };
+        let (context, features) = held.split_at(columns.context.len());
+        let policies = 8 * columns.policies.len();
+        // The constants cover keys, offsets, origins, slots and the scratch space for sorting.
+        let run = size_of::<Run>() + 8 * columns.shared().count() + encoded(context) + 48;
+        let row = size_of::<Entry>() + policies + 8 * features.len() + 12;
+        let candidate = (16 + policies + encoded(features)) as u64;
+        Self { per_run: run as u64 + catalogue as u64 * candidate, per_row: row as u64 + candidate }
+    }
+
+    #[inline]
+    pub fn of(&self, rows: &Rows) -> u64 {
+        self.of_counts(rows.runs.len(), rows.entries.len())
+    }
+
+    #[inline]
+    fn of_counts(&self, runs: usize, rows: usize) -> u64 {
+        self.per_run
+            .saturating_mul(runs as u64)
+            .saturating_add(self.per_row.saturating_mul(rows as u64))
+    }
+}

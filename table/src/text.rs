@@ -1,0 +1,146 @@
+//! The meaning of a cell's text: an id, a position or a click.
+
+use std::borrow::Cow;
+
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::error::{Error, Result, quote};
+use crate::limits;
+
+const TEXT_BIT: u64 = 1 << 63;
+
+/// The key of an id: the number itself for a canonical decimal below 2^63, and otherwise the XXH3-64
+/// hash of its UTF-8 text with the top bit set. Saved models hold these keys, so the rule is fixed.
+///
+/// ```
+/// use rankope_table::key;
+///
+/// assert_eq!(key("7"), 7);
+/// assert!(key("007") >= 1 << 63);
+/// ```
+pub fn key(id: &str) -> u64 {
+    canonical_decimal(id.as_bytes()).unwrap_or_else(|| xxh3_64(id.as_bytes()) | TEXT_BIT)
+}
+
+#[inline]
+pub(crate) fn canonical_decimal(cell: &[u8]) -> Option<u64> {
+    if cell.is_empty() || cell.len() > 19 || cell.len() > 1 && cell[0] == b'0' {
+        return None;
+    }
+    // Nineteen digits cannot overflow.
+    let number = cell.iter().try_fold(0, |sum, byte| {
+        byte.is_ascii_digit().then(|| sum * 10 + u64::from(byte - b'0'))
+    })?;
+    (number < TEXT_BIT).then_some(number)
+}
+
+/// A cell as trimmed text. What is not UTF-8 is taken as Windows-1252, which keeps distinct bytes
+/// distinct, and is the only case that comes back owned.
+pub(crate) fn trimmed(cell: &[u8]) -> Cow<'_, str> {
+    let trim = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
+    match std::str::from_utf8(cell) {
+        Ok(text) => Cow::Borrowed(text.trim_matches(trim)),
+        Err(_) => Cow::Owned(
+            encoding_rs::WINDOWS_1252.decode_without_bom_handling(cell).0.trim_matches(trim).into(),
+        ),
+    }
+}
+
+/// The composed Unicode form (NFC), so that an `é` is the same however it was typed.
+pub(crate) fn composed(text: Cow<'_, str>) -> Cow<'_, str> {
+    if text.is_ascii() || is_nfc(&text) { text } else { Cow::Owned(text.nfc().collect()) }
+}
+
+/// The ways in which tools write "no value", in lower case.
+pub const MISSING_MARKS: [&str; 9] =
+    ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"];
+
+pub(crate) fn is_missing(text: &str) -> bool {
+    text.len() <= 4 && MISSING_MARKS.iter().any(|mark| text.eq_ignore_ascii_case(mark))
+}
+
+/// Like [`is_missing`], with the marks that could be an id but not a number.
+pub(crate) fn is_missing_number(text: &str) -> bool {
+    is_missing(text) || matches!(text, "-" | "–" | "—" | "." | "?")
+}
+
+pub(crate) fn truth(text: &str) -> Option<bool> {
+    let among = |words: [&str; 2]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
+    if among(["true", "yes"]) { Some(true) } else { among(["false", "no"]).then_some(false) }
+}
+
+/// A whole number, also when written as `1.0` or `1,0`. `1,000` is not guessed at.
+pub(crate) fn whole(text: &str) -> Option<i64> {
+    let number: f64 = match text.split_once(',') {
+        None if text.is_ascii() => text.parse().ok()?,
+        Some((_, fraction)) if fraction.len() == 3 => return None,
+        _ => text.replace(',', ".").replace('−', "-").parse().ok()?,
+    };
+    (number.fract() == 0.0).then_some(number as i64)
+}
+
+/// The position of a candidate that was not shown.
+pub(crate) const NO_POSITION: i32 = i32::MIN;
+
+/// A position as written, from -1 to the limit, or [`NO_POSITION`].
+#[inline]
+pub(crate) fn position(cell: &[u8], not_shown: Option<i32>) -> Result<i32> {
+    let number = match canonical_decimal(cell) {
+        Some(number) => number as i64,
+        None if cell.is_empty() => return Ok(NO_POSITION),
+        None => match trimmed(cell) {
+            text if is_missing_number(&text) => return Ok(NO_POSITION),
+            text => whole(&text)
+                .ok_or_else(|| Error::data(format!("{} is not a whole number", quote(cell))))?,
+        },
+    };
+    numbered_position(number, not_shown)
+}
+
+#[inline]
+pub(crate) fn numbered_position(number: i64, not_shown: Option<i32>) -> Result<i32> {
+    if not_shown.map(i64::from) == Some(number) {
+        Ok(NO_POSITION)
+    } else if (-1..=i64::from(limits::POSITION)).contains(&number) {
+        Ok(number as i32)
+    } else {
+        Err(Error::data(format!(
+            "{} is not a position from 1 to the limit of {}; if it means \"not shown\", pass --not-shown {number}",
+            quote(number.to_string()),
+            limits::POSITION
+        )))
+    }
+}
+
+/// The click of a row that gives none.
+pub(crate) const NO_CLICK: u8 = 2;
+
+/// 0, 1 or [`NO_CLICK`].
+#[inline]
+pub(crate) fn click(cell: &[u8], cap: bool) -> Result<u8> {
+    match cell {
+        [] => Ok(NO_CLICK),
+        [digit @ (b'0' | b'1')] => Ok(digit - b'0'),
+        _ => spelled_click(&trimmed(cell), cap),
+    }
+}
+
+fn spelled_click(text: &str, cap: bool) -> Result<u8> {
+    let letter = ["f", "t", "n", "y"].iter().position(|letter| text.eq_ignore_ascii_case(letter));
+    match truth(text)
+        .map(i64::from)
+        .or(letter.map(|index| index as i64 % 2))
+        .or_else(|| whole(text))
+    {
+        Some(count @ 0..=1) => Ok(count as u8),
+        Some(-1) => Ok(NO_CLICK),
+        Some(2..) if cap => Ok(1),
+        Some(2..) => Err(Error::data(format!(
+            "a click is 0 or 1, not {}; to count several clicks on a slot as one, pass --cap-clicks",
+            quote(text)
+        ))),
+        None if is_missing_number(text) => Ok(NO_CLICK),
+        _ => Err(Error::data(format!("a click is 0 or 1 (or false or true), not {}", quote(text)))),
+    }
+}
