@@ -55,6 +55,7 @@ pub(super) enum Evidence {
     AllTied,
     Filled { share: f64, value: f64 },
     SetWhereClicked { set: f64, clicked: f64 },
+    ExtremesClicked { rows: f64, clicked: f64 },
     SetWhereShown { shown: f64, unshown: f64 },
     FollowsPosition { explained: f64 },
     NoClickAtLeast { slots: f64, expected: f64 },
@@ -111,6 +112,10 @@ impl fmt::Display for Finding {
             SetWhereClicked { set, clicked } => write!(
                 f,
                 "it departs from its usual value {set} times, and {clicked} of those have a click"
+            ),
+            ExtremesClicked { rows, clicked } => write!(
+                f,
+                "below the top two slots, {clicked} of the {rows} candidates where it departs furthest from the logger's scores have a click"
             ),
             SetWhereShown { shown, unshown } => write!(
                 f,

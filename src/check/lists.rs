@@ -7,6 +7,8 @@ use crate::warning::Warning;
 
 /// Fewer lists than this prove nothing.
 const ENOUGH: f64 = 20.0;
+/// So many clickless lists must be due at the very least. Far more are, where clicks thin out.
+const DUE_CLICKLESS: f64 = 4.0;
 /// A list may be cut this many slots below its last click, or fewer.
 const MOST_BEYOND: usize = 2;
 
@@ -42,6 +44,7 @@ struct Shapes {
     /// Of the lists with several slots: no click in the upper half, and the first click at the end.
     reach_half: Count,
     reach_end: Count,
+    top_clicked: Count,
     all_clicked: Count,
     ends_at_click: [Count; MOST_BEYOND + 1],
     /// Unbroken lists that start at position 1, and at 2.
@@ -56,6 +59,7 @@ impl Shapes {
         self.clickless.add(list, true, first.is_none());
         self.reach_half.add(list, len > 1, first.is_none_or(|slot| 2 * slot >= len));
         self.reach_end.add(list, len > 1, first == Some(len - 1));
+        self.top_clicked.add(list, len > 1, first == Some(0));
         self.all_clicked.add(list, len > 1 && first.is_some(), list.clicks.iter().all(is_click));
         for (beyond, count) in self.ends_at_click.iter_mut().enumerate() {
             let is_short = (beyond + 2..most_slots).contains(&len);
@@ -73,11 +77,14 @@ impl Shapes {
     }
 
     /// The least number of clickless lists that the others promise. Clicks thin out down a list, so
-    /// as many pass its lower half as pass its upper, and its last slot loses half at most.
+    /// as many pass its lower half as pass its upper, and its last slot is clicked no more than its top.
     fn expected_clickless(&self) -> f64 {
         match self.reach_half.of {
             0.0 => 0.5 * self.clickless.of,
-            _ => (self.reach_half.did * self.reach_half.share()).max(self.reach_end.did),
+            _ => {
+                let odds = 1.0 / self.top_clicked.share().max(0.25) - 1.0;
+                (self.reach_half.did * self.reach_half.share()).max(self.reach_end.did * odds)
+            }
         }
     }
 }
@@ -89,7 +96,7 @@ pub(super) fn check(log: &Log<'_>, found: &mut Found<'_>) {
     }
     let Shapes { clickless, all_clicked, ends_at_click, starts: [first, second], .. } = shapes;
     let expected = shapes.expected_clickless();
-    if expected >= ENOUGH && clickless.did < 0.02 * expected {
+    if expected >= DUE_CLICKLESS && clickless.did < 0.02 * expected {
         let evidence =
             Evidence::AllClicked { lists: clickless.of, clickless: clickless.did, expected };
         found.add(Warning::ClickedOnly, Subject::Clicks, 0, evidence);

@@ -4,14 +4,13 @@
 use super::finding::Evidence;
 use super::majority::Majority;
 use super::page::{POSITIONS, Page, Tested, bin, columns};
+use super::sums::Rows;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{combine, mix, scale};
 use crate::runtime::arena::{Arena, Plain};
 
 /// Fewer rows than this prove nothing.
 const ENOUGH: f64 = 30.0;
-/// The log of the odds against chance that a mark needs.
-const SURPRISE: f64 = 25.0;
 /// Rows at a column's least value must be due so many clicks, by those just above them.
 const DUE_AT_LEAST: f64 = 80.0;
 /// The items whose last slot is remembered.
@@ -75,28 +74,6 @@ impl Usual {
         let level = (self.mean() - self.first) * (self.mean() - self.first) * self.count;
         let between = self.sums.iter().zip(slots).map(|(sum, slots)| sum * sum / slots.max(1.0));
         (between.sum::<f64>() - level) / (self.squares - level)
-    }
-}
-
-/// Rows of one kind: how many, their clicks, and the clicks that their positions are due.
-#[derive(Clone, Copy, Default)]
-#[repr(C)]
-struct Rows {
-    count: f64,
-    clicks: f64,
-    due: f64,
-}
-
-impl Rows {
-    fn add(&mut self, click: f64, rate: f64) {
-        *self = Self { count: self.count + 1.0, clicks: self.clicks + click, due: self.due + rate };
-    }
-
-    /// Whether they are all clicked, or at least this `share`, where far fewer were due.
-    fn are_clicked(&self, share: f64) -> bool {
-        self.count >= 10.0
-            && self.clicks >= share * self.count
-            && self.clicks * libm::log(self.clicks / self.due) > SURPRISE
     }
 }
 

@@ -9,6 +9,8 @@ mod marks;
 mod page;
 mod pairs;
 mod scores;
+mod sums;
+mod surplus;
 mod uniform;
 
 use crate::error::Result;
@@ -22,6 +24,7 @@ use found::Found;
 use marks::Marks;
 use page::{Page, Tested};
 use pairs::{Effects, Pairs};
+use surplus::Surplus;
 use uniform::Uniform;
 
 /// The smallest effect of a click that counts as a leak, in the column's standard deviations: where
@@ -32,6 +35,7 @@ const LEAST_EFFECT: [f64; 2] = [0.25, 0.6];
 struct Tests<'w> {
     page: Page<'w>,
     marks: Marks<'w>,
+    surplus: Surplus<'w>,
     pairs: Pairs<'w>,
     uniform: Uniform<'w>,
 }
@@ -41,6 +45,7 @@ impl<'w> Tests<'w> {
         Self {
             page: Page::carve(arena, d),
             marks: Marks::carve(arena, d),
+            surplus: Surplus::carve(arena, d),
             pairs: Pairs::carve(arena, d),
             uniform: Uniform::carve(arena, d),
         }
@@ -52,6 +57,7 @@ impl<'w> Tests<'w> {
         let (marks, effects) = (&self.marks, self.pairs.effects(column));
         let of_click = marks
             .of_click(column)
+            .or_else(|| self.surplus.of_click(column))
             .or_else(|| effects.as_ref()?.of_click(LEAST_EFFECT[usize::from(!is_explained)]));
         let of_count =
             || marks.of_count(column).filter(|_| !effects.as_ref().is_some_and(Effects::is_clear));
@@ -111,7 +117,8 @@ pub(crate) fn run(
     ids::check(log, found);
     scores::check(tested, &mut tests.page, found);
     tests.marks.read(tested, &mut tests.page);
-    tests.pairs.read(tested, &mut tests.page);
+    tests.surplus.read(tested, &mut tests.page);
+    tests.pairs.read(tested, &mut tests.page, tests.surplus.slopes);
     tests.uniform.read(tested, &mut tests.page);
 
     let is_marked = |column| tests.leak(tested, column, false).is_some();

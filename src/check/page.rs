@@ -69,6 +69,8 @@ pub(super) struct Page<'w> {
     pub(super) rates: &'w mut [f64],
     /// Per candidate: its position, or 0.
     pub(super) positions: &'w mut [u32],
+    /// Per candidate: the logger's score, standardised, or 0 if there is none.
+    pub(super) scores: &'w mut [f64],
     values: &'w mut [f64],
 }
 
@@ -79,6 +81,7 @@ impl<'w> Page<'w> {
             clicks: arena.take(each),
             rates: arena.take(each),
             positions: arena.take(each),
+            scores: arena.take(each),
             values: arena.take(each),
         }
     }
@@ -109,7 +112,24 @@ impl<'w> Page<'w> {
         }
     }
 
-    /// The same for scores. One of −∞ becomes just the lowest.
+    pub(super) fn read_standardised(
+        &mut self,
+        tested: &Tested<'_>,
+        list: &Impression<'_>,
+        column: usize,
+    ) {
+        self.read(tested, list, column);
+        self.standardise(list);
+    }
+
+    pub(super) fn read_scores(&mut self, tested: &Tested<'_>, list: &Impression<'_>) {
+        self.values[..list.candidates.len()].fill(0.0);
+        self.take(tested.rankers.impression_scores(list));
+        self.standardise(list);
+        core::mem::swap(&mut self.values, &mut self.scores);
+    }
+
+    /// Makes [`Self::values`] these scores. One of −∞ becomes just the lowest.
     pub(super) fn take(&mut self, scores: &[f64]) {
         self.values.iter_mut().zip(crate::policy::finite(scores)).for_each(|(value, x)| *value = x);
     }
@@ -129,27 +149,5 @@ impl<'w> Page<'w> {
             true => values.iter_mut().for_each(|x| *x /= spread),
             false => values.fill(0.0),
         }
-    }
-}
-
-/// The sum of a residual over impressions, and of its square.
-#[derive(Clone, Copy, Default)]
-#[repr(C)]
-pub(super) struct Score {
-    pub(super) sum: f64,
-    pub(super) squares: f64,
-}
-
-impl crate::runtime::arena::Plain for Score {}
-
-impl Score {
-    pub(super) fn add(&mut self, residual: f64) {
-        self.sum += residual;
-        self.squares += residual * residual;
-    }
-
-    /// In standard errors.
-    pub(super) fn z(&self) -> f64 {
-        divide_zero_as_zero(self.sum, libm::sqrt(self.squares))
     }
 }

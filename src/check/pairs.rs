@@ -13,7 +13,8 @@
 //! the logger or a business rule acted on has γ far above β.
 
 use super::finding::Evidence;
-use super::page::{Page, Score, Tested, columns};
+use super::page::{Page, Tested, columns};
+use super::sums::Score;
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{combine, scale};
 use crate::math::{divide_zero_as_zero, dot, order::descending, quantile};
@@ -24,7 +25,7 @@ const RANKS: usize = 32;
 /// The widest gap, in standard deviations of a request's scores.
 const WIDEST: f64 = 1.0;
 /// The chance of a false alarm among all the columns.
-const FALSE_ALARM: f64 = 1e-4;
+const FALSE_ALARM: f64 = 1e-3;
 /// The most words of the filter of pairs that were seen.
 const MOST_WORDS: usize = 1 << 17;
 
@@ -65,8 +66,6 @@ impl Trend {
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
 struct Sums {
-    /// Σ x · score over all candidates, both standardised.
-    with_score: f64,
     /// Σ z Δx, by impression.
     with_dice: Score,
     /// Σ (Δclick − Δrate) Δx.
@@ -77,7 +76,6 @@ impl Plain for Sums {}
 
 pub(super) struct Pairs<'w> {
     sums: &'w mut [Sums],
-    scores: &'w mut [f64],
     order: &'w mut [u32],
     /// A pair that recurs counts once, since its columns recur with it.
     seen: &'w mut [u64],
@@ -125,7 +123,6 @@ impl<'w> Pairs<'w> {
     pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
         Self {
             sums: arena.take(columns(d)),
-            scores: arena.take(d.max_candidates),
             order: arena.take(d.max_candidates),
             seen: arena.take((d.candidates / 4 + 1).min(MOST_WORDS)),
             sorted: 0.0,
@@ -155,7 +152,7 @@ impl<'w> Pairs<'w> {
         divide_zero_as_zero(ties, steps)
     }
 
-    /// Writes the impression's pairs that are close and new, and gives them. It leaves the scores standardised.
+    /// Writes the impression's pairs that are close and new, and gives them.
     fn pairs<'p>(
         &mut self,
         tested: &Tested<'_>,
@@ -164,19 +161,12 @@ impl<'w> Pairs<'w> {
         out: &'p mut [Pair; RANKS],
     ) -> &'p [Pair] {
         let (raw, count) = (tested.rankers.impression_scores(list), list.candidates.len());
-        let (scores, is_uniform) =
-            (&mut self.scores[..count], tested.rankers.logging.served_by(list.index).is_uniform());
-        if raw.is_empty() && !is_uniform {
+        if raw.is_empty() && !tested.rankers.logging.served_by(list.index).is_uniform() {
             return &[];
         }
         page.turn_to(tested, list);
-        scores.fill(0.0);
-        if !raw.is_empty() {
-            page.take(raw);
-            page.standardise(list);
-            scores.copy_from_slice(page.values(list));
-        }
-        let (kept, mut len) = (count.min(RANKS + 1), 0);
+        page.read_scores(tested, list);
+        let (scores, kept, mut len) = (&page.scores[..count], count.min(RANKS + 1), 0);
         descending(scores, kept, self.order);
         for (rank, two) in self.order[..kept].windows(2).enumerate() {
             let (upper, lower) = (two[0] as usize, two[1] as usize);
@@ -200,7 +190,8 @@ impl<'w> Pairs<'w> {
         &out[..len]
     }
 
-    pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>) {
+    /// `slopes` are those of each column on the logger's scores.
+    pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>, slopes: &[f64]) {
         let ties = self.survey(tested);
         (self.ties_count, self.columns) =
             (self.sorted < 0.5 || tested.rankers.logging.is_uniform(), tested.columns().count());
@@ -208,30 +199,19 @@ impl<'w> Pairs<'w> {
         if !self.ties_count && ties > 0.1 {
             return;
         }
-        let (mut trends, mut room, mut candidates) =
-            ([Trend::default(); RANKS], [Pair::default(); RANKS], 0.0);
+        let (mut trends, mut room) = ([Trend::default(); RANKS], [Pair::default(); RANKS]);
         for list in tested.lists() {
             let pairs = self.pairs(tested, page, &list, &mut room);
             pairs
                 .iter()
                 .for_each(|p| trends[p.rank].add(p.gap, page.rates[p.upper] - page.rates[p.lower]));
-            if pairs.is_empty() || list.index % 8 > 0 && candidates > 1e4 {
-                continue;
-            }
-            candidates += list.candidates.len() as f64;
-            for column in tested.columns() {
-                page.read(tested, &list, column);
-                page.standardise(&list);
-                self.sums[column].with_score +=
-                    dot(page.values(&list), &self.scores[..list.candidates.len()]);
-            }
         }
         self.seen.fill(0);
-        let slopes = trends.map(|trend| trend.slopes());
+        let trends = trends.map(|trend| trend.slopes());
         for list in tested.lists() {
             let pairs = self.pairs(tested, page, &list, &mut room);
             if !pairs.is_empty() {
-                self.add(tested, page, &list, pairs, &slopes, candidates);
+                self.add(tested, page, &list, pairs, &trends, slopes);
             }
         }
     }
@@ -242,28 +222,25 @@ impl<'w> Pairs<'w> {
         page: &mut Page<'_>,
         list: &Impression<'_>,
         pairs: &[Pair],
-        slopes: &[[f64; 2]; RANKS],
-        candidates: f64,
+        trends: &[[f64; 2]; RANKS],
+        slopes: &[f64],
     ) {
         let (mut dice, mut luck) = ([0.0; RANKS], [0.0; RANKS]);
         for (at, &Pair { rank, upper, lower, gap }) in pairs.iter().enumerate() {
             let (rate, click) =
                 (page.rates[upper] - page.rates[lower], page.clicks[upper] - page.clicks[lower]);
-            let z = rate - gap * (slopes[rank][0] + gap * slopes[rank][1]);
+            let z = rate - gap * (trends[rank][0] + gap * trends[rank][1]);
             (dice[at], luck[at]) = (z, click - rate);
             let terms = [(click - rate) * click, z * z, z * z * rate.abs()];
             self.totals.iter_mut().zip(terms).for_each(|(total, term)| *total += term);
         }
         for column in tested.columns() {
-            page.read(tested, list, column);
-            page.standardise(list);
+            page.read_standardised(tested, list, column);
             let (values, sums, mut differences) =
                 (page.values(list), &mut self.sums[column], [0.0; RANKS]);
             // Taking out what the scores predict leaves less for the trend to get wrong.
             for (difference, pair) in differences.iter_mut().zip(pairs) {
-                *difference = values[pair.upper]
-                    - values[pair.lower]
-                    - sums.with_score / candidates * pair.gap;
+                *difference = values[pair.upper] - values[pair.lower] - slopes[column] * pair.gap;
             }
             sums.with_dice.add(dot(&dice, &differences));
             sums.with_click += dot(&luck, &differences);
@@ -272,7 +249,7 @@ impl<'w> Pairs<'w> {
 
     /// None where too little was left to chance.
     pub(super) fn effects(&self, column: usize) -> Option<Effects> {
-        let ([any_click, squares, weighted], Sums { with_dice, with_click, .. }) =
+        let ([any_click, squares, weighted], Sums { with_dice, with_click }) =
             (self.totals, self.sums[column]);
         (squares > 1e-3 && any_click > 0.0 && with_dice.squares > 0.0).then(|| Effects {
             owed: with_dice.sum / squares,

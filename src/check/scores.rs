@@ -3,13 +3,16 @@
 use super::finding::{Evidence, Subject};
 use super::found::Found;
 use super::majority::Majority;
-use super::page::{Page, Score, Tested};
+use super::page::{Page, Tested};
+use super::sums::Score;
 use crate::log::Impression;
-use crate::math::order::first_repeat;
+use crate::math::{dot, order::first_repeat};
 use crate::warning::Warning;
 
 /// Beyond so many standard errors, a difference is no chance.
 const SURE: f64 = 3.0;
+/// Below this correlation, a column is the logger's order upside down.
+const ALIKE: f64 = -0.45;
 /// A filled value matters from this share of the candidates.
 const FILLED: f64 = 0.08;
 
@@ -37,7 +40,9 @@ fn ranks<'t>(
     page: &mut Page<'_>,
     of: &dyn Fn(&Impression<'t>) -> &'t [f64],
 ) -> Option<Evidence> {
-    let (mut lists, mut ranked, mut direction) = (0.0, 0.0, Score::default());
+    let (mut lists, mut ranked) = (0.0, 0.0);
+    // The column's correlation with the click rates of the positions, and with the clicks beyond those.
+    let (mut with_order, mut with_clicks) = (Score::default(), Score::default());
     for list in tested.lists().filter(|list| of(list).len() > 2) {
         lists += 1.0;
         if holds_ranks(of(&list)) {
@@ -45,11 +50,24 @@ fn ranks<'t>(
             page.turn_to(tested, &list);
             page.take(of(&list));
             page.standardise(&list);
-            direction
-                .add(page.values(&list).iter().enumerate().map(|(a, x)| x * merit(page, a)).sum());
+            let (values, count) = (page.values(&list), list.candidates.len());
+            let (rates, clicks) = (&page.rates[..count], &page.clicks[..count]);
+            let spread = count as f64 * dot(rates, rates)
+                - rates.iter().sum::<f64>() * rates.iter().sum::<f64>();
+            with_order.add(if spread > 0.0 {
+                dot(values, rates) / libm::sqrt(spread)
+            } else {
+                0.0
+            });
+            with_clicks.add(dot(values, clicks) - dot(values, rates));
         }
     }
-    (ranked >= 0.9 * lists && direction.z() < -SURE)
+    // Points for a rank look the same, but there the high ones are good. Either witness may know
+    // nothing, but neither may speak against the other.
+    let (order, clicks) = (with_order.z(), with_clicks.z());
+    let is_reversed =
+        clicks < -SURE || order < -SURE && (clicks < -2.0 || with_order.sum < ALIKE * ranked);
+    (ranked >= 0.9 * lists && is_reversed && order.max(clicks) < SURE)
         .then(|| Evidence::Ranks { share: ranked / lists })
 }
 

@@ -1,7 +1,8 @@
 //! Under a uniform logger, nothing predicts the shown order.
 
 use super::finding::{Evidence, Subject};
-use super::page::{Page, Score, Tested, columns};
+use super::page::{Page, Tested, columns};
+use super::sums::Score;
 use crate::log::{Dimensions, Impression};
 use crate::math::dot;
 use crate::math::random::{mix, scale};
@@ -50,15 +51,11 @@ impl<'w> Uniform<'w> {
         }
         self.lists += 1.0;
         for column in tested.columns() {
-            page.read(tested, list, column);
-            page.standardise(list);
+            page.read_standardised(tested, list, column);
             self.columns[column].add(dot(page.values(list), residuals));
         }
-        if let scores @ [_, ..] = tested.rankers.impression_scores(list) {
-            page.take(scores);
-            page.standardise(list);
-            self.logging.add(dot(page.values(list), residuals));
-        }
+        page.read_scores(tested, list);
+        self.logging.add(dot(&page.scores[..residuals.len()], residuals));
         // The variance is the one that the logger implies, which a rarely shown item cannot measure.
         let (variance, groups) =
             (dot(residuals, residuals) / residuals.len() as f64, self.items.len());

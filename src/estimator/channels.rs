@@ -69,7 +69,7 @@ pub(crate) enum TargetTally {
     /// whose residuals hardly count.
     Moved,
     Uncorrected,
-    /// The share of the impressions whose list had been shown before.
+    /// The chance that two impressions show the same list.
     Recurring,
     /// The lift that the model predicts, before any residual.
     Predicted,

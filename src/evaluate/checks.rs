@@ -10,6 +10,8 @@ use crate::warning::{Note, Warning};
 
 /// Past this share of unsupported exposure, the estimate is mostly the model's word.
 const EXTRAPOLATED_AT_MOST: f64 = 0.5;
+/// Lists recur, if two impressions show the same one this often.
+const RECURRING: f64 = 1e-3;
 /// A check fails beyond this many standard errors, if its effect is large enough to matter too.
 const SURPRISING: f64 = 4.5;
 
@@ -60,7 +62,9 @@ impl Target<'_> {
             Note::SortedLogger => self.is_sorted() && fit.scored && fit.disorder == 0.0,
             Note::HiddenScore => fit.disorder > 0.0,
             Note::Extrapolated => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
-            Note::RecurringRequests => self.is_sorted() && self.tally(TargetTally::Recurring) > 0.5,
+            Note::RecurringRequests => {
+                self.is_sorted() && self.tally(TargetTally::Recurring) > RECURRING
+            }
         };
         Note::ALL
             .iter()

@@ -8,7 +8,7 @@ use crate::math::{compensated, elementary::log as ln, total};
 use crate::model::fit::pass::loss::{LEAST, SUREST};
 use crate::model::forecast::{ClickModel, Forecast};
 use crate::model::stored::{self, Model, Stored};
-use crate::model::{inputs::RankerInputs, layout::Layout, layout::Sizes};
+use crate::model::{inputs::Encoding, inputs::RankerInputs, layout::Layout, layout::Sizes};
 use crate::policy::Rankers;
 use crate::runtime::Host;
 use crate::runtime::arena::{Arena, Workspace};
@@ -22,8 +22,13 @@ fn dimensions(log: &Log<'_>, rankers: Option<&Rankers<'_>>) -> Dimensions {
 /// The most bytes that a model fitted to a log of these sizes can take. `targets` is 0 for a fit
 /// without policies.
 pub fn model_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
-    let layout = Layout::new(Sizes::bound(dimensions, RankerInputs::most(dimensions)));
-    Arena::size(stored::bytes_for(&layout, options.label.len()))
+    let most = RankerInputs::most(dimensions);
+    // Format version 1 has fewer inputs, but pads its narrow rows.
+    let [newest, first] =
+        [most, RankerInputs { encoding: Encoding::Ranks, ..most }].map(|inputs| {
+            stored::bytes_for(&Layout::new(Sizes::bound(dimensions, inputs)), options.label.len())
+        });
+    Arena::size(newest.max(first))
 }
 
 /// The workspace that [`fit_in`] needs, in bytes.

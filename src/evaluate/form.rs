@@ -17,6 +17,9 @@ const MISJUDGED_RELEVANCE: f64 = 0.02;
 /// That share grows with the square of how far the target strays: by this much, once it is as many
 /// clicks as the logger earned.
 const MISJUDGED_AFAR: f64 = 0.15;
+/// The model's error in one request's candidates averages out over many requests, but not over
+/// repeats of the same. This share of the clicks that no residual corrects is in doubt for each.
+const MISJUDGED_REQUEST: f64 = 0.5;
 /// Residuals that move a lift show relevance that the model missed. The attention which that takes is
 /// missed too, and no residual mends it: this share of their correction is in doubt.
 const MISJUDGED_CORRECTION: f64 = 0.35;
@@ -51,6 +54,11 @@ impl Target<'_> {
         MISJUDGED_CORRECTION * MISJUDGED_CORRECTION * (correction * correction - sampling).max(0.0)
     }
 
+    fn repeated_variance(&self, uncorrected: f64) -> f64 {
+        let error = MISJUDGED_REQUEST * uncorrected;
+        error * error * self.tally(TargetTally::Recurring)
+    }
+
     fn correction_of_lift(&self) -> f64 {
         let totals = &self.reader.totals;
         totals.mean(self.channel(self.headline))
@@ -61,7 +69,8 @@ impl Target<'_> {
     pub(super) fn model_variance(&self) -> Result<f64> {
         let missed = Self::correction_variance(self.correction_of_lift(), self.lift_variance()?);
         let form = self.reader.form_variance(self.mean(TargetTally::Moved), self.uncorrected()?);
-        Ok(form + missed + self.tally(TargetTally::ModelVariance))
+        let repeated = self.repeated_variance(self.uncorrected()?);
+        Ok(form + missed + repeated + self.tally(TargetTally::ModelVariance))
     }
 
     /// That of the difference from an `earlier` target.
@@ -75,6 +84,9 @@ impl Target<'_> {
             self.correction_of_lift() - earlier.correction_of_lift(),
             totals.variance(&[(channels.difference(earlier.index, self.index), 1.0)])?,
         );
-        Ok(self.reader.form_variance(moved, uncorrected) + missed + unknown)
+        Ok(self.reader.form_variance(moved, uncorrected)
+            + missed
+            + self.repeated_variance(uncorrected)
+            + unknown)
     }
 }

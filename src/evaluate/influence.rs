@@ -74,11 +74,15 @@ impl<'w> Influence<'w> {
         &mut self.values[target * self.by_list.len()..][..self.by_list.len()]
     }
 
-    /// Gives the share of the impressions whose list had been shown before.
+    /// Gives the chance that two impressions show the same list.
     pub(super) fn number_lists(&mut self, log: &Log<'_>) -> f64 {
         let listed = log.impressions().filter(|one| !one.shown.is_empty());
-        let count = listed.filter_map(|one| self.lists.insert(list_key(&one))).count();
-        (count - self.lists.keys().len()) as f64 / log.len() as f64
+        self.by_list.fill(0.0);
+        for list in listed.filter_map(|one| self.lists.insert(list_key(&one))) {
+            self.by_list[list] += 1.0;
+        }
+        let pairs = |count: &f64| count * (count - 1.0);
+        self.by_list.iter().map(pairs).sum::<f64>() / pairs(&(log.len() as f64)).max(1.0)
     }
 
     pub(super) fn moments(&mut self, traced: &Traced<'_, '_>, contrast: Contrast) -> Moments {

@@ -268,7 +268,7 @@ impl Builder<'_> {
         let (column, cause) = match (positions.shown_at(entry.position), entry.click) {
             _ if entry.position == 0 && positions == Positions::NeverZero => (
                 &columns.position,
-                format!("position 0 is rare in this log, and its meaning is unclear; {ASK}"),
+                format!("the meaning of position 0 is unclear, since too few rows have it; {ASK}"),
             ),
             (Some(_), NO_CLICK) if !self.assembler.null_clicks => (
                 &columns.click,

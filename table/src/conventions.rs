@@ -56,12 +56,14 @@ impl Positions {
             // Each page may start at 0.
             zeros.next().is_some_and(|first| zeros.any(|entry| entry.page == first.page))
         });
-        let has_zero_clicks = rows.entries.iter().any(|entry| entry.click == 0);
+        // Where clicks were left-joined, a row without one may well have been shown.
+        let is_left_joined =
+            rows.entries.iter().any(|entry| entry.position > 0 && entry.click == NO_CLICK);
         let has_other_mark = has_minus_one || any(NO_POSITION);
         let has_lists = rows.entries.len() > impressions.count();
         if !is_clicked
             && (is_shared && !has_other_mark
-                || (has_zero_clicks || is_shared) && zeros().all(|entry| entry.click == NO_CLICK))
+                || (!is_left_joined || is_shared) && zeros().all(|entry| entry.click == NO_CLICK))
         {
             context.notes.remark("not-shown-mark", || "position 0 is read as \"not shown\"".into());
             Ok(Self::FromOne)

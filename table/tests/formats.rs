@@ -142,7 +142,7 @@ fn other_files_get_a_remedy() {
     assert_refused("", "", &["empty"]);
     assert_refused("item,click\n", "", &["no rows"]);
     assert_refused(b"PK\x03\x04....", "", &["spreadsheet"]);
-    assert_refused(b"\x28\xb5\x2f\xfd....", "", &["zstd -dc"]);
+    assert_refused(b"\xfd7zXZ....", "", &["xz -dc"]);
     assert_refused("[{\"click\": 1}]", "", &["jq"]);
     assert_refused("# March\n{\"click\": 1}\n", "", &["line 1", "JSON Lines"]);
 }
@@ -275,8 +275,9 @@ fn parquet_flat_and_with_lists() {
     {
         assert_same(flat_parquet(compression), "", LISTS);
     }
-    assert_same(nested_parquet(), "", LISTS);
-    assert_same(gzip(nested_parquet()), "", LISTS);
+    let with_empty_page = format!("{LISTS}3,,,,0\n");
+    assert_same(nested_parquet(), "", &with_empty_page);
+    assert_same(gzip(nested_parquet()), "", &with_empty_page);
     let bad = parquet("required int32 click;", Compression::SNAPPY, &[&[(&[0.0, 5.0], &[], &[])]]);
     assert_refused(bad, "", &["row 2", "`click`"]);
     let repetitions: Vec<_> = (0..70_000).map(|index| i16::from(index > 0)).collect();
@@ -298,9 +299,9 @@ fn files_of_different_formats_make_one_log() {
     let log = Reader::new([&first, &second], &flags("")).unwrap().read().unwrap();
     assert_eq!(
         content(&log.batch),
-        content(&read(format!("{LISTS}2,8,2,0,2.5\n5,7,1,1,4\n"), "").batch)
+        content(&read(format!("{LISTS}3,,,,0\n2,8,2,0,2.5\n5,7,1,1,4\n"), "").batch)
     );
-    assert!(log.batch.locate_impression(2).unwrap().to_string().ends_with("b.gz, line 3"));
+    assert!(log.batch.locate_impression(3).unwrap().to_string().ends_with("b.gz, line 3"));
 }
 
 #[test]

@@ -197,7 +197,6 @@ fn a_target_that_is_unrelated_to_the_items_is_not_a_result() {
         "",
         &["`target_score`", "finite score"],
     );
-    assert_eq!(warnings(&read(with("target_score", "1,a,1,1,0 1,b,2,0,0"), "")), ["tied-scores"]);
     assert_eq!(warnings(&read(with("target_score", "1,a,1,1,3 2,b,2,0,4"), "")), ["one-candidate"]);
 }
 

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod baselines;
+mod checks;
 mod default_rule;
 mod extremes;
 mod failures;

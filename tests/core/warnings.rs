@@ -88,7 +88,7 @@ fn deserving(warning: Warning) -> Report {
         Warning::CertainPropensities => with_propensities(&rows, &[1.0; 4500]),
         Warning::ExaminationIgnored => Data::new(&rows, SOFTMAX, &[LOGGED]).report(&default),
         Warning::FitErrorUnknown => unsolvable(&rows),
-        _ => panic!("{warning} needs a log that deserves it"),
+        _ => crate::checks::deserving(warning),
     }
 }
 

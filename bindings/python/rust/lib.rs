@@ -4,7 +4,7 @@ use std::any::Any;
 use std::path::PathBuf;
 
 use arrow_array::RecordBatchReader;
-use arrow_array::ffi_stream::ArrowArrayStreamReader;
+use arrow_array::ffi_stream::RecordBatchStreamReader;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
@@ -36,7 +36,7 @@ impl Sources {
         // SAFETY: by the PyCapsule interface, a capsule of this name holds an `ArrowArrayStream`.
         // Moving it out leaves a released one, which the capsule's destructor passes over.
         let reader =
-            unsafe { ArrowArrayStreamReader::from_raw(stream.as_ptr().cast()) }.map_err(failed)?;
+            unsafe { RecordBatchStreamReader::from_raw(stream.as_ptr().cast()) }.map_err(failed)?;
         let schema = reader.schema();
         let batches = py.detach(|| reader.collect::<Result<_, _>>()).map_err(failed)?;
         Ok(Self(vec![Source::Arrow(schema, batches)]))

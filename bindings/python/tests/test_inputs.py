@@ -120,18 +120,17 @@ TABLE = {
     ("name", "row", "cell", "message"),
     [
         ("impression", 3, None, "needs an id"),
-        ("impression", 3, 2.0**53, "rounded id"),
         ("item", 4, "c", "this item already"),
         ("item", 4, "NA", "needs an id"),
-        ("position", 0, 1.5, "not a position"),
+        ("position", 0, 1.5, "not a whole number"),
         ("position", 0, -2, "not a position"),
         ("position", 1, 1, "this position already"),
-        ("position", 0, None, "clicked, but not shown"),
+        ("position", 0, None, "clicked, but .* not shown"),
         ("click", 1, None, "needs a click"),
         ("click", 1, 2, "0 or 1"),
         ("logging_score", 2, np.nan, "finite score"),
         ("logging_score", 2, np.inf, "finite"),
-        ("x_hour", 0, 9, "differs between"),
+        ("x_hour", 1, 9, "differs between"),
     ],
 )
 def test_bad_cells(name, row, cell, message):
@@ -150,14 +149,15 @@ def test_bad_tables():
     for table, kind, message in [
         (TABLE | {"item": ["a"]}, InputError, "rows"),
         (TABLE | {"Click": TABLE["click"]}, InputError, "two columns"),
-        (TABLE | {"item": [["a"]] * 6}, TypeError, "its own row"),
+        (TABLE | {"item": [["a"]] * 6}, InputError, "this item already"),
         (TABLE | {"item": ["a", 1] * 3}, TypeError, "one type"),
         (TABLE | {"target_score_b": range(6)}, InputError, "evaluate_many"),
         (TABLE | {"propensity": [2] * 6}, InputError, "at most 1"),
-        (TABLE | {"propensity": [0.5] * 6, "pscore_cascade": [0.2, 0.4] * 3}, InputError, "grow"),
+        (TABLE | {"propensity": [0.5] * 6, "pscore_cascade": [0.2, 0.4] * 3}, InputError, "position above"),
         ({name: [] for name in TABLE}, InputError, "no rows"),
-        ({"item": [1]}, InputError, "click: there is no such column"),
-        ("log.csv", TypeError, "not str"),
+        ({"item": [1]}, InputError, "click: there is no click column"),
+        ("no-such-log.csv", InputError, "no-such-log.csv"),
+        (7, TypeError, "not int"),
     ]:
         with pytest.raises(kind, match=message):
             rankope.evaluate(table)

@@ -1,6 +1,7 @@
 //! The `rankope` binary, run as a user runs it.
 
 mod browser;
+mod checks;
 mod contract;
 mod decision;
 mod frozen;

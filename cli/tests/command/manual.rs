@@ -33,9 +33,10 @@ fn codes_after(call: &str, folder: &Path) -> Vec<String> {
 
 #[test]
 fn every_warning_has_a_row_with_its_trigger_and_remedy_and_no_other_does() {
-    let sources = |folder| Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(folder);
+    let sources = |folder| Path::new(env!("CARGO_MANIFEST_DIR")).join(folder);
     let all_after = |call| {
-        [codes_after(call, &sources("input")), codes_after(call, &sources("command"))].concat()
+        [codes_after(call, &sources("../table/src")), codes_after(call, &sources("src/command"))]
+            .concat()
     };
     let mut given = all_after("warning(");
     given.extend(Warning::ALL.iter().map(|warning| warning.name().to_owned()));
@@ -48,6 +49,7 @@ fn every_warning_has_a_row_with_its_trigger_and_remedy_and_no_other_does() {
         listed.push(cells[0].trim_matches('`'));
     }
     given.sort();
+    given.dedup();
     listed.sort();
     assert_eq!(listed, given);
 

@@ -34,6 +34,7 @@ fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
         let (passes, grid, whole, regression) = (20, 3, true, false);
         let settings = Settings {
             examination,
+            left_out: &[],
             passes,
             curve: &[],
             seed: 0,

@@ -176,8 +176,9 @@ impl Splitter {
             let end = start + memchr::memchr2(b'\n', b'\r', &unread[start..])?;
             Some(end + 1 + usize::from(unread[end..].starts_with(b"\r\n")))
         };
+        let unclosed = || Error::data("a quote opens here and is not closed");
         let Some(end) = line_after(0).filter(|&end| is_last || end < unread.len()) else {
-            return Ok(None);
+            return if is_last { Err(unclosed()) } else { Ok(None) };
         };
         let mut fits = |bytes: &[u8], quoting| {
             let split = split_quoted(bytes, delimiter, quoting, row);
@@ -207,7 +208,6 @@ impl Splitter {
                 _ => {}
             }
         }
-        let unclosed = || Error::data("a quote opens here and is not closed");
         fits(unread, Quoting::Doubled)?.map(|(length, _)| Some(length)).ok_or_else(unclosed)
     }
 

@@ -3,6 +3,7 @@
 //! A field of a record in a list goes by its own name, as `click` for `results.click`, only if that
 //! list is about the candidates. So a user's `history` of earlier searches takes no role.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::node::{Entry, Node};
@@ -53,7 +54,11 @@ fn anchor(fields: &[Field], names: &Names) -> Option<usize> {
     [Role::Click, Role::Item].iter().find_map(|role| {
         let listed =
             (0..fields.len()).filter(|&at| fields[at].depth > 0 && fills(&fields[at], role));
-        listed.rev().max_by_key(|&at| (roles[&fields[at].owner], fields[at].owner.is_none()))
+        listed.min_by_key(|&at| {
+            let (field, owner) = (&fields[at], &fields[at].owner);
+            let rank = names.rank(alias(field, names).unwrap_or(&field.path), role);
+            (rank, owner.is_some(), Reverse(roles[owner]))
+        })
     })
 }
 
