@@ -156,3 +156,21 @@ func TestAReportHasTheNumbersToDecideOn(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestARewardCopiedToEveryRowIsFound(t *testing.T) {
+	s := serve(greedy)
+	rankers := rankope.Rankers{Logging: greedy(s.scores), Targets: []rankope.Policy{s.target}}
+	if found := must(rankope.Check(&s.log, rankers)); len(found) != 0 {
+		t.Errorf("a sound log gave %v", found)
+	}
+	for slot := range s.log.Clicks {
+		s.log.Clicks[slot] = s.log.Clicks[slot-slot%3]
+	}
+	found := must(rankope.Check(&s.log, rankope.Rankers{Logging: rankope.AsShown()}))
+	if len(found) != 1 || found[0].Warning.Code != "list-reward" || found[0].Subject != "clicks" || !found[0].Grave {
+		t.Fatalf("got %+v", found)
+	}
+	if !strings.Contains(found[0].Evidence, "every row") || !must(s.evaluate(rankers.Logging, onlyIIPS)).Untrusted {
+		t.Errorf("got %+v, or a report that is trusted", found)
+	}
+}

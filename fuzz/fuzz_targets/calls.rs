@@ -14,7 +14,7 @@ fn run(dice: &mut Dice<'_>) -> Option<()> {
         0 => return case.evaluate(dice.size(0)),
         1 => case.evaluate_many().map(|(sums, model)| (Some(sums), model))?,
         2 => (None, case.fit(with_policies)?),
-        4 => return case.find_logger(dice),
+        4 => return case.check().and_then(|()| case.find_logger(dice)),
         _ => (None, vec![]),
     };
     if !model.is_empty() {

@@ -1,11 +1,11 @@
-//! The command's file readers. An input is a file, and may end in `@@` and flags.
+//! The file readers. An input is a file, and may end in `@@` and flags.
 //!
 //! The reader catches the Parquet crate's panics and keeps them from the hook that it finds, which
 //! here is libFuzzer's. So only other panics count.
 #![no_main]
 
 use clap::Parser;
-use rankope_cli::input::{ReadArgs, read_bytes};
+use rankope_table::{ReadArgs, read_bytes};
 
 #[derive(Parser)]
 struct Flags {

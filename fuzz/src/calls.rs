@@ -2,7 +2,8 @@
 
 use crate::{blank, call, dice::Dice, log::Log, options::Options, policy::Policy, policy::sorting};
 use rankope_capi::{
-    accumulator::*, error::*, evaluate::*, find::*, log::*, model::*, policy::*, report::*,
+    accumulator::*, check::*, error::*, evaluate::*, find::*, log::*, model::*, policy::*,
+    report::*,
 };
 use std::ffi::{CStr, c_void};
 use std::mem::MaybeUninit;
@@ -177,6 +178,18 @@ impl Case {
             return None;
         }
         accepted(run).map(|()| check_report(&report))
+    }
+
+    #[rustfmt::skip]
+    pub fn check(&self) -> Option<()> {
+        let (logging, targets, count) = self.rankers();
+        let mut work = Buffer::sized(|bytes| call!(rankope_check_workspace_size(&self.d, bytes)))?;
+        let room = RANKOPE_MAX_OTHER_FINDINGS + self.d.context_width + self.d.feature_width;
+        let (mut findings, mut found) = (Vec::with_capacity(room), 0);
+        call!(rankope_check(
+            &self.log, logging, targets, count, work.data(), work.len, findings.as_mut_ptr(), room,
+            &mut found,
+        ))
     }
 
     /// Finds the logger of scores that are random or sort the log, and evaluates with it.

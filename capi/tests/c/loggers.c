@@ -1,4 +1,4 @@
-// The loggers that shops run, finding the logger, and the numbers to decide on.
+// The loggers that shops run, finding the logger, the numbers to decide on, and the checks of a log.
 #include "support.h"
 
 enum { N = 400, EACH = 5, SHOWN = 3 };
@@ -131,10 +131,29 @@ static void numbers_to_decide_on(void) {
     CHECK(refused(&j, RANKOPE_ERROR_ARGUMENT, "grid"));
 }
 
+static void a_reward_copied_to_every_row_is_found(void) {
+    job j = serve(&GREEDY, 1);
+    rankope_dimensions d = measure(&j);
+    rankope_finding found[RANKOPE_MAX_OTHER_FINDINGS];
+    size_t bytes, count;
+    OK(rankope_check_workspace_size(&d, &bytes, &error));
+    void *w = allocate(bytes).data;
+    OK(rankope_check(&j.log, &j.logging, &j.target, 1, w, bytes, found, LEN(found), &count, &error));
+    CHECK(count == 0 && !evaluate(&j).untrusted);
+
+    for (size_t s = 0; s < LEN(clicks); s++) clicks[s] = clicks[s - s % SHOWN];
+    OK(rankope_check(&j.log, NULL, NULL, 0, w, bytes, found, LEN(found), &count, &error));
+    CHECK(count == 1 && found[0].warning == RANKOPE_WARNING_LIST_REWARD && found[0].grave);
+    CHECK(found[0].subject == RANKOPE_SUBJECT_CLICKS && strstr(found[0].evidence, "every row"));
+    CHECK(rankope_check(&j.log, NULL, NULL, 0, w, bytes, NULL, 0, &count, &error) == RANKOPE_ERROR_BUFFER);
+    CHECK(count == 1 && evaluate(&j).untrusted);
+}
+
 int main(void) {
     exact_probabilities();
     several_loggers();
     finding_the_logger();
     numbers_to_decide_on();
+    a_reward_copied_to_every_row_is_found();
     return finish("loggers");
 }

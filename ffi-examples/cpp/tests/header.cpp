@@ -253,6 +253,15 @@ static void loggers() {
     CHECK(codes == std::vector<uint32_t>{RANKOPE_NOTE_EXTRAPOLATED});
 }
 
+static void checks() {
+    std::vector<uint32_t> codes;
+    auto keep = [&](const rankope_finding &found) { codes.push_back(found.warning); };
+    CHECK(check(LOG.log, LOG.logging, LOG.target, keep) && codes.empty());
+    std::vector<double> tied(LOG.target.scores.len, 1);
+    CHECK(check(LOG.log, LOG.logging, greedy(tied), keep));
+    CHECK(codes == std::vector<uint32_t>{RANKOPE_WARNING_TIED_SCORES});
+}
+
 int main() {
     bool vectors = rankope_vector_unit_available(RANKOPE_VECTOR_UNIT_BASELINE);
     for (uint32_t unit : {RANKOPE_VECTOR_UNIT_AUTO, RANKOPE_VECTOR_UNIT_SCALAR})
@@ -261,6 +270,7 @@ int main() {
     accumulators();
     errors();
     loggers();
+    checks();
 #if __cplusplus >= 202002L
     Policy part = greedy(std::span(abi_scores).subspan(2));
     CHECK(part.scores.data == abi_scores + 2 && part.scores.len == 4);
