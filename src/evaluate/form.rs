@@ -18,8 +18,9 @@ const MISJUDGED_RELEVANCE: f64 = 0.02;
 /// clicks as the logger earned.
 const MISJUDGED_AFAR: f64 = 0.15;
 /// The model's error in one request's candidates averages out over many requests, but not over
-/// repeats of the same. This share of the clicks that no residual corrects is in doubt for each.
-const MISJUDGED_REQUEST: f64 = 0.5;
+/// repeats of the same. There it also bends the curve and the attention, so for each request this many
+/// times the clicks that no residual corrects are in doubt.
+const MISJUDGED_REQUEST: f64 = 2.0;
 /// Residuals that move a lift show relevance that the model missed. The attention which that takes is
 /// missed too, and no residual mends it: this share of their correction is in doubt.
 const MISJUDGED_CORRECTION: f64 = 0.35;

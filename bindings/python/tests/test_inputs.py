@@ -153,7 +153,11 @@ def test_bad_tables():
         (TABLE | {"item": ["a", 1] * 3}, TypeError, "one type"),
         (TABLE | {"target_score_b": range(6)}, InputError, "evaluate_many"),
         (TABLE | {"propensity": [2] * 6}, InputError, "at most 1"),
-        (TABLE | {"propensity": [0.5] * 6, "pscore_cascade": [0.2, 0.4] * 3}, InputError, "position above"),
+        (
+            TABLE | {"propensity": [0.5] * 6, "pscore_cascade": [0.2, 0.4] * 3},
+            InputError,
+            "position above",
+        ),
         ({name: [] for name in TABLE}, InputError, "no rows"),
         ({"item": [1]}, InputError, "click: there is no click column"),
         ("no-such-log.csv", InputError, "no-such-log.csv"),

@@ -32,7 +32,13 @@ def user_behavior_insights(pages):
 
 def metarank(pages):
     def interaction(kind, page, item):
-        return {"event": "interaction", "id": "e", "ranking": page["id"], "type": kind, "item": item}
+        return {
+            "event": "interaction",
+            "id": "e",
+            "ranking": page["id"],
+            "type": kind,
+            "item": item,
+        }
 
     events = [{"event": "item", "id": "i", "item": "1", "fields": [{"name": "a", "value": [1]}]}]
     for page in pages:

@@ -142,7 +142,9 @@ def test_folders_datasets_and_vectors(frame, tmp_path):
     vectors = np.stack([frame["item"] ** 2, frame["item"] / 8], axis=1)
     expected = bits(frame.assign(f_v_0=vectors[:, 0], f_v_1=vectors[:, 1]))
     assert bits(frame.assign(f_v=list(vectors))) == expected
-    assert bits({name: own.to_numpy() for name, own in frame.items()} | {"f_v": vectors}) == expected
+    assert (
+        bits({name: own.to_numpy() for name, own in frame.items()} | {"f_v": vectors}) == expected
+    )
 
 
 def test_a_refusal_names_the_line_and_speaks_python(tmp_path):
@@ -184,7 +186,10 @@ def test_findings_are_those_of_the_command(frame, command, tmp_path):
     for table, trusted in [(leaky, True), (seen, False)]:
         table.to_parquet(tmp_path / "log.parquet")
         flags = [f"--{name}={value}" for name, value in QUICK.items()]
-        found, report = command("evaluate", tmp_path / "log.parquet", *flags), rankope.evaluate(table, **QUICK)
+        found, report = (
+            command("evaluate", tmp_path / "log.parquet", *flags),
+            rankope.evaluate(table, **QUICK),
+        )
         assert (report.trusted, report.lift.value) == (trusted, found["lift"]["value"])
         assert [own.code for own in report.warnings] == [own["code"] for own in found["warnings"]]
         assert "`f_dwell`" in dict(report.warnings)["leaked-feature"]

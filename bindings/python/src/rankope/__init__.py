@@ -19,7 +19,17 @@ from ._policy import (
     Shuffle,
     Swap,
 )
-from ._report import Checks, Diagnostics, Estimate, Evaluation, Fit, Position, Remark, Report, Uncertainty
+from ._report import (
+    Checks,
+    Diagnostics,
+    Estimate,
+    Evaluation,
+    Fit,
+    Position,
+    Remark,
+    Report,
+    Uncertainty,
+)
 from ._settings import Settings
 from ._shop import ShopSimulation, simulate_shop
 from ._simulate import Simulation, simulate

@@ -139,5 +139,7 @@ def _array(name: str, column: Any) -> Any:
     # Arrow has no integer of more than 64 bits. A float here is the NaN of a gap.
     kinds = {type(cell) for cell in cells if not (isinstance(cell, float) and np.isnan(cell))}
     if kinds - {type(None)} in ({int}, {uuid.UUID}):
-        return pa.array([str(cell) if isinstance(cell, int | uuid.UUID) else None for cell in cells])
+        return pa.array(
+            [str(cell) if isinstance(cell, int | uuid.UUID) else None for cell in cells]
+        )
     raise TypeError(f"{name}: it is not a column of one type: {cause}")

@@ -135,7 +135,9 @@ def is_open(given: Loggers, columns: Columns) -> bool:
     return given is None and "logging_score" in columns.roles and "propensity" not in columns.roles
 
 
-def choose_loggers(given: Loggers, columns: Columns, notes: list[Remark], may_lack: bool) -> list[Ranker]:
+def choose_loggers(
+    given: Loggers, columns: Columns, notes: list[Remark], may_lack: bool
+) -> list[Ranker]:
     """One, or each of the `named_loggers`. An open one is "deterministic" for now."""
     if is_open(given, columns):
         return [Ranker("deterministic")]

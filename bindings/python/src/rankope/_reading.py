@@ -16,7 +16,9 @@ from ._native import Array
 from ._report import Remark
 from ._settings import Settings, TableSettings, listed
 
-_FLAG = re.compile(r"--([a-z-]+)(?: (\w+=[\w.]*|-?\d+\b|(?:all|listed|percent|log|comma|point)\b))?")
+_FLAG = re.compile(
+    r"--([a-z-]+)(?: (\w+=[\w.]*|-?\d+\b|(?:all|listed|percent|log|comma|point)\b))?"
+)
 
 
 class Used(NamedTuple):

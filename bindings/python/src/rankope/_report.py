@@ -197,7 +197,9 @@ class Evaluation(Mapping[str, Report]):
     def __getitem__(self, target: str) -> Report:
         """Raises `InputError` if the target has nothing in common with the log."""
         faults = [fault for fault in self._faults if fault.target in (None, target)]
-        return read_report(self._accumulator, self._index[target], self._warnings, self._notes, faults)
+        return read_report(
+            self._accumulator, self._index[target], self._warnings, self._notes, faults
+        )
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._index)
@@ -270,7 +272,11 @@ def _positions(accumulator: bytes, target: int) -> Iterator[Position]:
 
 
 def read_report(
-    accumulator: bytes, target: int, warnings: Sequence[Remark] = (), notes: Sequence[Remark] = (), faults: Sequence[Fault] = ()
+    accumulator: bytes,
+    target: int,
+    warnings: Sequence[Remark] = (),
+    notes: Sequence[Remark] = (),
+    faults: Sequence[Fault] = (),
 ) -> Report:
     out = new("report")
     call("accumulator_report", accumulator, len(accumulator), target, out)

@@ -9,7 +9,15 @@ from ._batch import Batch, Data, Loggers, Remarks, Targets
 from ._errors import InputError, bad_log
 from ._frames import Handed, hand_over
 from ._library import key
-from ._lineup import OFFERED, Columns, choose_loggers, choose_targets, is_open, named_loggers, needed_roles
+from ._lineup import (
+    OFFERED,
+    Columns,
+    choose_loggers,
+    choose_targets,
+    is_open,
+    named_loggers,
+    needed_roles,
+)
 from ._native import Array
 from ._policy import Several
 from ._reading import Reading
@@ -28,20 +36,27 @@ def read(
     """`label` is that of the model, if there is one. `whole` is whether this is all of the log."""
     handed = hand_over(data)
     reading = _read_needed(handed, rankers, settings, label, whole)
-    shape, remarks = Shape.of(reading.log, reading.distinct_items), Remarks(reading.warnings, reading.notes)
+    shape, remarks = (
+        Shape.of(reading.log, reading.distinct_items),
+        Remarks(reading.warnings, reading.notes),
+    )
     gaps = settings.get("gaps", shape.likely_gaps() if whole else "unrecorded")
     if "gaps" not in settings and Shape.GAPS in shape:
         remarks.notes.append(Remark("gaps-assumed", f'skipped positions are taken as "{gaps}"'))
     batch = Batch(reading.log, None, {}, gaps, reading.distinct_items, remarks, reading)
     batch.origins = None if handed.is_files else reading.arrays["lines"]
     columns = Columns(reading.used, reading.arrays)
-    batch.logging_scores = columns.array("logging_score") if "logging_score" in columns.roles else None
+    batch.logging_scores = (
+        columns.array("logging_score") if "logging_score" in columns.roles else None
+    )
     if rankers:
         named = named_loggers(rankers[0])
         loggers = choose_loggers(rankers[0], columns, remarks.notes, rankers[1] is OFFERED)
         targets = choose_targets(rankers[1], columns)
         policies = [logger.policy(columns) for logger in loggers]
-        batch.logging = Several(policies, _served(batch, reading, list(named))) if named else policies[0]
+        batch.logging = (
+            Several(policies, _served(batch, reading, list(named))) if named else policies[0]
+        )
         batch.targets = {name: target.policy(columns) for name, target in targets.items()}
         batch.score_roles = [columns.read_as(target) for target in targets.values()]
         batch.is_open = is_open(rankers[0], columns)
@@ -72,7 +87,9 @@ def _read_needed(
             if not spare:
                 raise
             unused = {columns.roles[role].role: None for role in spare}
-            settings = cast(Settings, settings | {"columns": {**settings.get("columns", {}), **unused}})
+            settings = cast(
+                Settings, settings | {"columns": {**settings.get("columns", {}), **unused}}
+            )
             if "logging_score" in spare and rankers:
                 message = f"relevance is predicted without the logger's scores: {error}"
                 notes.append(Remark("logging-score-unused", message))
@@ -83,7 +100,9 @@ def _read_needed(
 
 def _served(batch: Batch, reading: Reading, names: list[str]) -> Array:
     """Per impression: which of the named loggers served it."""
-    matches = reading.arrays["loggers"][:, None] == np.array([key(name) for name in names], np.uint64)
+    matches = reading.arrays["loggers"][:, None] == np.array(
+        [key(name) for name in names], np.uint64
+    )
     if (strays := np.flatnonzero(~matches.any(axis=1))).size:
         cause = f"it is none of {names}; give logging a policy for each value of the column"
         column = next(column.name for column in reading.used if column.role == "logger")
