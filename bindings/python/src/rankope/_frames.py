@@ -12,7 +12,6 @@ import pyarrow as pa
 from ._errors import InputError, bad_log
 from ._library import Sources
 
-
 _PRINTED = ("interval", "period")
 
 
