@@ -103,6 +103,7 @@ lint-imports:
 	scripts/import-circles cli/src/lib.rs cli/src/study
 	scripts/import-circles src/lib.rs
 	scripts/import-circles table/src/lib.rs
+	scripts/import-circles report/src/lib.rs
 
 .PHONY: $(BUILD)/rankope.h
 $(BUILD)/rankope.h: | $(BUILD)

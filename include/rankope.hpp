@@ -548,6 +548,27 @@ class Accumulator {
                                                      bytes_.size(), target, number);
     }
 
+    // What a target would have earned of one outcome, counted from 0.
+    Result<rankope_outcome_report> outcome(std::size_t target, std::size_t number) const {
+        return detail::read<rankope_outcome_report>(rankope_accumulator_outcome, bytes_.data(),
+                                                    bytes_.size(), target, number);
+    }
+
+    // A target's lift in one segment, counted from 0. An empty one has no impressions.
+    Result<rankope_segment_report> segment(std::size_t target, std::size_t number) const {
+        return detail::read<rankope_segment_report>(rankope_accumulator_segment, bytes_.data(),
+                                                    bytes_.size(), target, number);
+    }
+
+    // Takes this as the control arm of an experiment, and sets a target's lift against the measured
+    // one. The treatment's logger and target may both be as_shown().
+    Result<rankope_backtest> backtest(const Accumulator &treatment, std::size_t target = 0,
+                                      std::size_t outcome = RANKOPE_OUTCOME_CLICKS) const {
+        return detail::read<rankope_backtest>(rankope_accumulator_backtest, bytes_.data(),
+                                              bytes_.size(), target, outcome,
+                                              treatment.bytes_.data(), treatment.bytes_.size());
+    }
+
     // The value of `target` less that of `other`, with a paired interval.
     Result<Estimate> difference(std::size_t target, std::size_t other) const {
         Estimate out{};

@@ -110,11 +110,13 @@ pub use evaluate::accumulator::{Accumulator, accumulator_size};
 pub use evaluate::fitting::{fit_in, fit_workspace_size, model_size};
 pub use evaluate::one_call::{Evaluation, evaluate_in, evaluate_workspace_size};
 pub use evaluate::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Verdict};
+pub use evaluate::report::{OutcomeReport, SegmentReport, Uncertainty};
+pub use evaluate::{backtest::Backtest, options::Options};
 #[cfg(feature = "alloc")]
 pub use evaluate::{fitting::fit, one_call::evaluate};
-pub use evaluate::{options::Options, report::Uncertainty};
 pub use log::Log;
 pub use log::columns::{Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
+pub use log::columns::{MAX_OUTCOMES, MAX_SEGMENTS};
 pub use math::unit::VectorUnit;
 pub use model::{Examination, predictions::Predictions, stored::Model, summary::FitSummary};
 #[cfg(feature = "alloc")]

@@ -32,6 +32,7 @@ named_enum! {
         DominantCluster = 24 "dominant-cluster" => "One cluster is much of the log, so the intervals mean little. Remove it if it is a robot; if it stands for all who are not signed in, leave their cluster empty or use their visits.",
         RoundedIds = 25 "rounded-ids" => "Ids seem to have gone through a float, which merges different ones. Export them as text, or as integers that may be null.",
         TargetMisfit = 26 "target-misfit" => "The target's probabilities of the shown items do not fit the logger's, which fit the log. Check that each is that of one item at one position, and that the target was not trained on this log.",
+        FewEvents = 27 "few-events" => "This outcome rests on fewer than 30 effective events, as where a few sales are most of the revenue. Its interval allows for some more that went unseen, as large as the log's largest, or of 1 if it has none. Log more impressions.",
     }
 }
 
@@ -62,5 +63,7 @@ named_enum! {
         HiddenScore = 1 "hidden-score" => "The shown order holds more than the stored columns do, so position may stand for relevance that the log cannot see. The interval is wider for that. Log the scores that the lists were sorted by, as they were when served.",
         Extrapolated = 2 "extrapolated" => "The target gives over 5% of its exposure to candidates that the logger hardly showed for the same request. Their relevance is predicted from their scores and features, and the interval allows for that.",
         RecurringRequests = 3 "recurring-requests" => "The same lists were shown many times over, so the log saw few pairs of a request and an item. The interval counts the model's error once for each list, and more of the same traffic would not narrow it.",
+        ManySegments = 4 "many-segments" => "Each segment's interval and verdict stand alone, so among many segments some will look better or worse by chance: one in twenty, at 95%. Believe that a segment differs from the rest only where the report says so. That allows for all the segments here, but not for others that you have tried.",
+        SampleWeights = 5 "sample-weights" => "Each impression counts by its sample weight, and as one observation. Counts of impressions, such as the A/B traffic, are those of a log that is sampled as this one is.",
     }
 }

@@ -22,6 +22,10 @@ type Shape struct {
 	Positions int
 	// Whether the logs have Clusters.
 	Clustered bool
+	// Their OutcomeWidth and SegmentCount.
+	Outcomes, Segments int
+	// Whether any has SampleWeights.
+	Weighted bool
 }
 
 // NewAccumulator makes an empty one. Of the rankers, only the kinds and parameters count here, so
@@ -35,6 +39,11 @@ func NewAccumulator(shape Shape, rankers Rankers, options *Options) (*Accumulato
 	if shape.Clustered {
 		j.c.dimensions.clustered = 1
 	}
+	if shape.Weighted {
+		j.c.dimensions.weighted = 1
+	}
+	j.c.dimensions.outcomes = j.count("Outcomes", shape.Outcomes)
+	j.c.dimensions.segments = j.count("Segments", shape.Segments)
 	data, _, err := j.run(C.GO_START)
 	if err != nil {
 		return nil, err
@@ -140,6 +149,18 @@ func (a *Accumulator) Report(target int) (*Report, error) {
 			status = C.rankope_accumulator_position(data, length, C.size_t(target), at, &part, e)
 			if part.slots > 0 {
 				report.Positions = append(report.Positions, newPosition(int(at), &part))
+			}
+		}
+		for at := C.size_t(0); status == C.RANKOPE_OK && at < info.outcomes; at++ {
+			part := C.rankope_outcome_report{size: C.sizeof_rankope_outcome_report}
+			status = C.rankope_accumulator_outcome(data, length, C.size_t(target), at, &part, e)
+			report.Outcomes = append(report.Outcomes, newOutcome(&part))
+		}
+		for at := C.size_t(0); status == C.RANKOPE_OK && at < info.segments; at++ {
+			part := C.rankope_segment_report{size: C.sizeof_rankope_segment_report}
+			status = C.rankope_accumulator_segment(data, length, C.size_t(target), at, &part, e)
+			if part.impressions > 0 {
+				report.Segments = append(report.Segments, newSegment(int(at), &part))
 			}
 		}
 		return status

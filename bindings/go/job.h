@@ -7,7 +7,7 @@
 
 #include <rankope.h>
 
-// Enough for a log's 11 arrays, the options' 5, 3 for each of 8 targets and 16 loggers, 2 for the
+// Enough for a log's 14 arrays, the options' 5, 3 for each of 8 targets and 16 loggers, 2 for the
 // policy that holds those loggers, and an accumulator.
 #define GO_LOANS 96
 #define GO_LOAN_PARAMETERS \

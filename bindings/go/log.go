@@ -37,6 +37,15 @@ type Log struct {
 	Keys []uint64
 	// What a skipped position held: "unrecorded" (the default), or "foreign" such as an advert.
 	Gaps string
+	// Per slot: a row of OutcomeWidth amounts that it earned, such as revenue, clicked or not.
+	Outcomes     []float64
+	OutcomeWidth int
+	// Per impression: how many impressions it stands for.
+	SampleWeights []float64
+	// Per impression: a row of SegmentWidth different segments that it is in, one for each way to
+	// split the log. All are numbered from 0, below SegmentCount.
+	Segments                   []uint8
+	SegmentWidth, SegmentCount int
 }
 
 func (j *job) setLog(log *Log) {
@@ -57,6 +66,12 @@ func (j *job) setLog(log *Log) {
 	lend(j, &c.queries.data, &c.queries.len, log.Queries)
 	lend(j, &c.clusters.data, &c.clusters.len, log.Clusters)
 	lend(j, &c.keys.data, &c.keys.len, log.Keys)
+	lend(j, &c.outcomes.data, &c.outcomes.len, log.Outcomes)
+	lend(j, &c.sample_weights.data, &c.sample_weights.len, log.SampleWeights)
+	lend(j, &c.segments.data, &c.segments.len, log.Segments)
+	c.outcome_width = j.count("OutcomeWidth", log.OutcomeWidth)
+	c.segment_width = j.count("SegmentWidth", log.SegmentWidth)
+	c.segment_count = j.count("SegmentCount", log.SegmentCount)
 	c.distinct_items = j.count("DistinctItems", log.DistinctItems)
 	c.context_width = j.count("ContextWidth", log.ContextWidth)
 	c.feature_width = j.count("FeatureWidth", log.FeatureWidth)

@@ -78,6 +78,9 @@ type Report struct {
 	ImpressionsNeeded float64
 	// Whether some warning means that the numbers and the verdict cannot be trusted.
 	Untrusted bool
+	// One for each of the log's outcomes, and one for each of its segments that has impressions.
+	Outcomes []Outcome `json:",omitempty"`
+	Segments []Segment `json:",omitempty"`
 }
 
 func newRemark(enumeration, code C.uint32_t) Remark {
@@ -91,6 +94,23 @@ func newEstimate(c *C.rankope_estimate) Estimate {
 		e.Caveat = &caveat
 	}
 	return e
+}
+
+func optionalEstimate(c *C.rankope_estimate, isKnown C.uint32_t) *Estimate {
+	if e := newEstimate(c); isKnown != 0 {
+		return &e
+	}
+	return nil
+}
+
+// remarks has one for each bit that is set.
+func remarks(enumeration C.uint32_t, bits C.uint64_t) (all []Remark) {
+	for code := C.uint32_t(0); code < C.RANKOPE_CODE_LIMIT; code++ {
+		if bits>>code&1 != 0 {
+			all = append(all, newRemark(enumeration, code))
+		}
+	}
+	return all
 }
 
 func newFitSummary(c *C.rankope_fit_summary) *FitSummary {
@@ -148,11 +168,10 @@ func newReport(c *C.rankope_report) *Report {
 		},
 		ABEquivalent:      float64(c.ab_equivalent),
 		ImpressionsNeeded: float64(c.impressions_needed),
-		Untrusted: c.untrusted != 0,
+		Untrusted:         c.untrusted != 0,
 	}
-	if share := newEstimate(&c.relative_lift); c.has_relative_lift != 0 {
-		r.RelativeLift = &share
-	}
+	r.RelativeLift = optionalEstimate(&c.relative_lift, c.has_relative_lift)
+	r.Warnings, r.Notes = remarks(C.RANKOPE_ENUM_WARNING, c.warnings), remarks(C.RANKOPE_ENUM_NOTE, c.notes)
 	if clip := float64(c.clip); !math.IsInf(clip, 1) {
 		r.Clip = clip
 	}
@@ -160,12 +179,6 @@ func newReport(c *C.rankope_report) *Report {
 		r.Fit = newFitSummary(&c.fit)
 	}
 	for code := C.uint32_t(0); code < C.RANKOPE_CODE_LIMIT; code++ {
-		if c.warnings>>code&1 != 0 {
-			r.Warnings = append(r.Warnings, newRemark(C.RANKOPE_ENUM_WARNING, code))
-		}
-		if c.notes>>code&1 != 0 {
-			r.Notes = append(r.Notes, newRemark(C.RANKOPE_ENUM_NOTE, code))
-		}
 		if c.estimators>>code&1 == 0 {
 			continue
 		}

@@ -22,9 +22,16 @@ pub struct rankope_accumulator_info {
     pub positions: usize,
     /// How many impressions it holds.
     pub impressions: u64,
+    /// How many outcomes it carries.
+    pub outcomes: usize,
+    /// How many segments it carries.
+    pub segments: usize,
 }
 
-growable!(rankope_accumulator_info { required: [targets, positions], optional: [impressions] });
+growable!(rankope_accumulator_info {
+    required: [targets, positions],
+    optional: [impressions, outcomes, segments]
+});
 
 /// One position's part of the value.
 #[repr(C)]
@@ -48,7 +55,7 @@ growable!(rankope_position_report {
     optional: [examination, has_examination]
 });
 
-unsafe fn open<'a>(data: *const u8, bytes: usize) -> Result<Accumulator<&'a [u8]>> {
+pub(crate) unsafe fn open<'a>(data: *const u8, bytes: usize) -> Result<Accumulator<&'a [u8]>> {
     // SAFETY: the contract covers the accumulator.
     Ok(Accumulator::reopen(unsafe { array(data, bytes, "accumulator") }?)?)
 }
@@ -59,8 +66,8 @@ unsafe fn open_mut<'a>(data: *mut u8, bytes: usize) -> Result<Accumulator<&'a mu
 }
 
 /// The bytes of an accumulator; they do not grow with the impressions. Of the dimensions, only
-/// `targets`, `clustered` and `max_position` count. Positions past `max_position`, or past 128, are
-/// reported with the last one.
+/// `targets`, `clustered`, `max_position`, `outcomes`, `segments` and `weighted` count. Positions past
+/// `max_position`, or past 128, are reported with the last one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rankope_accumulator_size(
     dimensions: *const rankope_dimensions,
@@ -226,6 +233,7 @@ pub unsafe extern "C" fn rankope_accumulator_describe(
             out.write(&|out| {
                 (out.targets, out.positions) = (sums.targets(), sums.positions());
                 out.impressions = sums.impressions();
+                (out.outcomes, out.segments) = (sums.outcomes(), sums.segments());
             });
             Ok(())
         })

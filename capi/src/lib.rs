@@ -39,6 +39,8 @@ pub mod model;
 
 pub mod accumulator;
 
+pub mod portions;
+
 pub mod slots;
 
 pub mod simulate;

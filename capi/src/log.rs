@@ -13,11 +13,17 @@ pub const RANKOPE_MAX_POSITION: u32 = 65535;
 pub const RANKOPE_MAX_CANDIDATES: usize = 1000000;
 /// The most context features, and the most candidate features.
 pub const RANKOPE_MAX_FEATURES: usize = 4096;
+/// The most outcomes beside the clicks.
+pub const RANKOPE_MAX_OUTCOMES: usize = 16;
+/// The most segments, of all the ways to split a log together.
+pub const RANKOPE_MAX_SEGMENTS: usize = 128;
 
 const _: () = assert!(
     RANKOPE_MAX_POSITION == rankope::MAX_POSITION
         && RANKOPE_MAX_CANDIDATES == rankope::MAX_CANDIDATES
         && RANKOPE_MAX_FEATURES == rankope::MAX_FEATURES
+        && RANKOPE_MAX_OUTCOMES == rankope::MAX_OUTCOMES
+        && RANKOPE_MAX_SEGMENTS == rankope::MAX_SEGMENTS
 );
 
 /// A click log as flat columns. Start from zeros, and leave optional columns empty.
@@ -61,6 +67,19 @@ pub struct rankope_log {
     pub keys: rankope_span<u64>,
     /// RANKOPE_GAPS_*: what a skipped position means.
     pub gaps: u32,
+    /// Per slot, optional: a row of `outcome_width` amounts that it earned, clicked or not.
+    pub outcomes: rankope_span<f64>,
+    /// The number of outcomes.
+    pub outcome_width: usize,
+    /// Per impression, optional: how many impressions it stands for. Only their ratios count.
+    pub sample_weights: rankope_span<f64>,
+    /// Per impression, optional: a row of `segment_width` different segments that it is in, one for
+    /// each way to split the log.
+    pub segments: rankope_span<u8>,
+    /// The number of ways to split the log.
+    pub segment_width: usize,
+    /// The number of segments, in all those ways together. They are numbered from 0.
+    pub segment_count: usize,
 }
 
 growable!(rankope_log {
@@ -75,7 +94,13 @@ growable!(rankope_log {
         queries,
         clusters,
         keys,
-        gaps
+        gaps,
+        outcomes,
+        outcome_width,
+        sample_weights,
+        segments,
+        segment_width,
+        segment_count
     ]
 });
 
@@ -99,6 +124,11 @@ pub(crate) unsafe fn read_log<'a>(log: *const rankope_log) -> Result<Log<'a>> {
             c.queries = spans.get(&log.queries, "queries");
             c.clusters = spans.get(&log.clusters, "clusters");
             c.keys = spans.get(&log.keys, "keys");
+            (c.outcomes, c.outcome_width) =
+                (spans.get(&log.outcomes, "outcomes"), log.outcome_width);
+            c.sample_weights = spans.get(&log.sample_weights, "sample_weights");
+            c.segments = spans.get(&log.segments, "segments");
+            (c.segment_width, c.segment_count) = (log.segment_width, log.segment_count);
         })?;
         c.gaps = Gaps::from_code(log.gaps).ok_or(Fault::unknown("gaps"))?;
     }
@@ -140,6 +170,12 @@ pub struct rankope_dimensions {
     pub plackett_luce_target: u32,
     /// Flag: the logging policy is empirical.
     pub empirical: u32,
+    /// Outcomes beside the clicks.
+    pub outcomes: usize,
+    /// Segments.
+    pub segments: usize,
+    /// Flag: the log has sample weights.
+    pub weighted: u32,
 }
 
 growable!(rankope_dimensions {
@@ -155,7 +191,15 @@ growable!(rankope_dimensions {
         feature_width,
         targets
     ],
-    optional: [clustered, plackett_luce_logging, plackett_luce_target, empirical]
+    optional: [
+        clustered,
+        plackett_luce_logging,
+        plackett_luce_target,
+        empirical,
+        outcomes,
+        segments,
+        weighted
+    ]
 });
 
 pub(crate) unsafe fn read_dimensions(dimensions: *const rankope_dimensions) -> Result<Dimensions> {
@@ -168,6 +212,7 @@ pub(crate) unsafe fn read_dimensions(dimensions: *const rankope_dimensions) -> R
     (d.clustered, d.empirical) = (from.clustered != 0, from.empirical != 0);
     d.plackett_luce_logging = from.plackett_luce_logging != 0;
     d.plackett_luce_target = from.plackett_luce_target != 0;
+    (d.outcomes, d.segments, d.weighted) = (from.outcomes, from.segments, from.weighted != 0);
     Ok(d)
 }
 
@@ -206,6 +251,9 @@ pub unsafe extern "C" fn rankope_dimensions_of(
                         plackett_luce_logging: d.plackett_luce_logging.into(),
                         plackett_luce_target: d.plackett_luce_target.into(),
                         empirical: d.empirical.into(),
+                        outcomes: d.outcomes,
+                        segments: d.segments,
+                        weighted: d.weighted.into(),
                     };
                 });
                 Ok(())

@@ -51,6 +51,8 @@ pub struct rankope_shop {
     pub pattern: f64,
     /// Flag: the target serves in the logger's place, as in the other arm of an A/B test.
     pub treatment: u32,
+    /// How far the target favours cheap items: its score loses this times the log of the price.
+    pub thrift: f64,
 }
 
 growable!(rankope_shop {
@@ -65,7 +67,7 @@ growable!(rankope_shop {
         gain,
         churn
     ],
-    optional: [recurring, probabilities, stored_scores, pattern, treatment]
+    optional: [recurring, probabilities, stored_scores, pattern, treatment, thrift]
 });
 
 /// Where a shop's log goes: the arrays of a rankope_log, and of its two rankers. Start from zeros.
@@ -102,6 +104,8 @@ pub struct rankope_shop_sample {
     pub served: rankope_out<u8>,
     /// Per candidate: the true relevance.
     pub relevance: rankope_out<f64>,
+    /// Per slot: what it sold, less any refund.
+    pub revenue: rankope_out<f64>,
 }
 
 growable!(rankope_shop_sample {
@@ -115,7 +119,8 @@ growable!(rankope_shop_sample {
         logging_scores,
         target_scores,
         served,
-        relevance
+        relevance,
+        revenue
     ]
 });
 
@@ -128,9 +133,16 @@ pub struct rankope_shop_truth {
     pub logged: f64,
     /// Of the target's lists, less `logged`.
     pub lift: f64,
+    /// The same two of revenue.
+    pub logged_revenue: f64,
+    /// Of the target's lists, less `logged_revenue`.
+    pub revenue_lift: f64,
 }
 
-growable!(rankope_shop_truth { required: [logged], optional: [lift] });
+growable!(rankope_shop_truth {
+    required: [logged],
+    optional: [lift, logged_revenue, revenue_lift]
+});
 
 unsafe fn read_shop(shop: *const rankope_shop) -> Result<Shop> {
     // SAFETY: the contract covers it.
@@ -142,7 +154,7 @@ unsafe fn read_shop(shop: *const rankope_shop) -> Result<Shop> {
     s.logger_parameter = Some(from.logger_parameter);
     s.stored_scores =
         StoredScores::from_code(from.stored_scores).ok_or(Fault::unknown("stored_scores"))?;
-    (s.gain, s.churn, s.pattern) = (from.gain, from.churn, from.pattern);
+    (s.gain, s.churn, s.pattern, s.thrift) = (from.gain, from.churn, from.pattern, from.thrift);
     (s.probabilities, s.treatment) = (from.probabilities != 0, from.treatment != 0);
     Ok(s)
 }
@@ -165,6 +177,7 @@ fn write_shop(out: Output<rankope_shop>, s: &Shop) {
             stored_scores: s.stored_scores as u32,
             pattern: s.pattern,
             treatment: s.treatment.into(),
+            thrift: s.thrift,
         }
     });
 }
@@ -270,10 +283,14 @@ pub unsafe extern "C" fn rankope_shop_simulate(
                 out.target_scores = spans.get_mut(&to.target_scores, "target_scores");
                 out.served = spans.get_mut(&to.served, "served");
                 out.relevance = spans.get_mut(&to.relevance, "relevance");
+                out.revenue = spans.get_mut(&to.revenue, "revenue");
             })?;
             let workspace = scratch(workspace, workspace_bytes)?;
             let found = shop.simulate_in(seed, first, impressions, &mut out, workspace)?;
-            truth.write(&|out| (out.logged, out.lift) = (found.logged, found.lift));
+            truth.write(&|out| {
+                (out.logged, out.lift) = (found.logged, found.lift);
+                (out.logged_revenue, out.revenue_lift) = (found.logged_revenue, found.revenue_lift);
+            });
             Ok(())
         })
     }

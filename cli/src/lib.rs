@@ -3,5 +3,5 @@
 pub mod command;
 pub mod failure;
 pub mod output;
-mod report;
 pub mod study;
+mod terminal;

@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use rankope_cli::command::{check, evaluate, fit, simulate};
+use rankope_cli::command::{backtest, check, evaluate, fit, simulate};
 use rankope_cli::study;
 
 /// Estimates from a click log how many clicks another ranker would have earned.
@@ -12,6 +12,8 @@ use rankope_cli::study;
 enum Command {
     /// Estimate what a target ranker would have earned on a log
     Evaluate(evaluate::Args),
+    /// Predict past experiments from their control arms, and compare that with what they measured
+    Backtest(backtest::Args),
     /// Check a log for what a broken join leaves in it, and exit with 1 if it cannot be trusted
     Check(check::Args),
     /// Fit a click model to a log, to inspect it or to save it
@@ -25,6 +27,7 @@ enum Command {
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Evaluate(args) => evaluate::run(&args),
+        Command::Backtest(args) => backtest::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Fit(args) => fit::run(&args),
         Command::Simulate(args) => simulate::run(&args),

@@ -91,7 +91,7 @@ impl Shapes {
 
 pub(super) fn check(log: &Log<'_>, found: &mut Found<'_>) {
     let mut shapes = Shapes::default();
-    for list in log.impressions().filter(|list| !list.shown.is_empty()) {
+    for list in log.thinned().filter(|list| !list.shown.is_empty()) {
         shapes.add(&list, log.dimensions().max_slots);
     }
     let Shapes { clickless, all_clicked, ends_at_click, starts: [first, second], .. } = shapes;

@@ -39,7 +39,7 @@ impl<'t> Tested<'t> {
     }
 
     pub(super) fn lists(&self) -> impl Iterator<Item = Impression<'t>> {
-        self.log.sample(MOST_TESTED).filter(|list| !list.shown.is_empty())
+        self.log.thinned_sample(MOST_TESTED).filter(|list| !list.shown.is_empty())
     }
 
     pub(super) fn features(&self) -> usize {

@@ -78,8 +78,13 @@ fn filled<'t>(
     page: &mut Page<'_>,
     of: &dyn Fn(&Impression<'t>) -> &'t [f64],
 ) -> Option<Evidence> {
-    let all =
-        || tested.log.sample(2000).flat_map(|list| of(&list)).map(|score| (score + 0.0).to_bits());
+    let all = || {
+        tested
+            .log
+            .thinned_sample(2000)
+            .flat_map(|list| of(&list))
+            .map(|score| (score + 0.0).to_bits())
+    };
     let (mode, [share, next]) = Majority::<16>::mode(all);
     let value = f64::from_bits(mode);
     if share < FILLED || next > share / 8.0 || !value.is_finite() {

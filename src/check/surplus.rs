@@ -27,7 +27,7 @@ impl<'w> Surplus<'w> {
 
     pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>) {
         let mut candidates = 0.0;
-        for list in tested.log.sample(SAMPLED).filter(|list| !list.shown.is_empty()) {
+        for list in tested.log.thinned_sample(SAMPLED).filter(|list| !list.shown.is_empty()) {
             page.read_scores(tested, &list);
             candidates += list.candidates.len() as f64;
             for column in tested.columns() {

@@ -2,8 +2,9 @@
 //!
 //! A *channel* is summed over each cluster; without a cluster column, each impression is one. For its
 //! standard error, the sums of its square and of its products with two others are kept. A *tally* is a
-//! plain sum.
+//! plain sum. Both count an impression by its sample weight.
 
+use super::portions::{Portion, Portions};
 use super::{Estimator, Estimators};
 use crate::math::add_scaled;
 use core::ops::Range;
@@ -69,13 +70,13 @@ pub(crate) enum TargetTally {
     /// whose residuals hardly count.
     Moved,
     Uncorrected,
-    /// The chance that two impressions show the same list.
+    /// The chance that two impressions show the same list, and would under the target.
     Recurring,
     /// The lift that the model predicts, before any residual.
     Predicted,
 }
 
-/// Where an interval's allowance for the model comes from, which is the format's version too.
+/// Where an interval's allowance for the model comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Doubt {
     /// Slack for unsupported exposure: all that there is without a model of version 2.
@@ -98,6 +99,7 @@ pub(crate) struct Channels {
     pub(crate) positions: usize,
     pub(crate) estimators: Estimators,
     pub(crate) doubt: Doubt,
+    pub(crate) portions: Portions,
     /// Each estimator's first channel among those of a target.
     starts: [u16; Estimator::ALL.len()],
     first_target: usize,
@@ -118,6 +120,7 @@ impl Channels {
         positions: usize,
         estimators: Estimators,
         doubt: Doubt,
+        portions: Portions,
     ) -> Self {
         let positions = positions.clamp(1, REPORTED_POSITIONS);
         let pairs = targets * targets.saturating_sub(1) / 2;
@@ -126,6 +129,7 @@ impl Channels {
             positions,
             estimators,
             doubt,
+            portions,
             starts: [0; Estimator::ALL.len()],
             first_target: PROBE + PROBES + positions + pairs,
             per_target: 1 + positions,
@@ -140,9 +144,9 @@ impl Channels {
             this.per_target += span;
             this.grams_per_target += if span > 1 { span * span } else { 0 };
         }
-        this.width = this.first_target + targets * this.per_target;
-        this.tallies = 4 * this.width + targets * this.grams_per_target;
-        this.sums = this.pair_tally(0, 1) + doubt.tallies().1 * pairs;
+        this.width = this.first_target + targets * (this.per_target + portions.channels());
+        this.tallies = 4 * this.width + targets * (this.grams_per_target + portions.products());
+        this.sums = this.portion_tallies(targets);
         this
     }
 
@@ -191,14 +195,26 @@ impl Channels {
         self.excess(target) + usize::from(self.starts[estimator as usize])
     }
 
-    /// The channels of each self-normalised estimator, and where the sums of all their products start.
+    /// The first of a portion's channels.
+    #[inline]
+    pub(crate) fn portion(&self, target: usize, portion: Portion) -> usize {
+        self.excess(self.targets)
+            + target * self.portions.channels()
+            + self.portions.channel(portion)
+    }
+
+    /// The channels of each self-normalised estimator and of each portion, and where the sums of all
+    /// their products start.
     pub(crate) fn grams(&self) -> impl Iterator<Item = (Range<usize>, usize)> {
         let wanted =
             NORMALISED.into_iter().filter(|&estimator| self.estimators.contains(estimator));
-        let all = (0..self.targets)
-            .flat_map(move |target| wanted.clone().map(move |estimator| (target, estimator)));
-        all.scan(4 * self.width, |next, (target, estimator)| {
-            let (first, span) = (self.of(target, estimator), self.span(estimator));
+        let normalised = (0..self.targets).flat_map(move |target| {
+            wanted.clone().map(move |estimator| (self.of(target, estimator), self.span(estimator)))
+        });
+        let portions = (0..self.targets).flat_map(move |target| {
+            self.portions.iter().map(move |one| (self.portion(target, one), one.channels()))
+        });
+        normalised.chain(portions).scan(4 * self.width, |next, (first, span)| {
             *next += span * span;
             Some((first..first + span, *next - span * span))
         })
@@ -241,8 +257,30 @@ impl Channels {
         self.pair_tally(first, second) + 3
     }
 
+    /// With sample weights: the plain counts of the impressions, the slots and the clicks.
+    pub(crate) fn plain_counts(&self) -> usize {
+        let pairs = self.targets * self.targets.saturating_sub(1) / 2;
+        self.pair_tally(0, 1) + self.doubt.tallies().1 * pairs
+    }
+
+    fn portion_tallies(&self, target: usize) -> usize {
+        self.plain_counts()
+            + 3 * usize::from(self.portions.weighted())
+            + target * self.portions.tallies()
+    }
+
+    /// The first of a portion's tallies.
+    #[inline]
+    pub(crate) fn portion_tally(&self, target: usize, portion: Portion) -> usize {
+        self.portion_tallies(target) + self.portions.tally(portion)
+    }
+
+    fn has_grams(&self) -> bool {
+        self.estimators.baselines().is_some() || self.portions.channels() > 0
+    }
+
     pub(crate) fn with_doubt(&self, doubt: Doubt) -> Self {
-        Self::new(self.targets, self.positions, self.estimators, doubt)
+        Self::new(self.targets, self.positions, self.estimators, doubt, self.portions)
     }
 
     #[inline]
@@ -254,7 +292,7 @@ impl Channels {
     #[inline]
     pub(crate) fn commit(&self, row: &mut [f64], sums: &mut [f64]) {
         let (row, width) = (&mut row[..self.width], self.width);
-        if self.estimators.baselines().is_some() {
+        if self.has_grams() {
             for (channels, start) in self.grams() {
                 let own = &row[channels];
                 for (products, &x) in
@@ -264,8 +302,8 @@ impl Channels {
                 }
             }
         }
-        sums[self.tally(Tally::Clusters)] += 1.0;
         let (count, logged) = (row[COUNT], row[LOGGED]);
+        sums[self.tally(Tally::Clusters)] += f64::from(u8::from(count > 0.0));
         let (plain, rest) = sums.split_at_mut(width);
         let (squares, rest) = rest.split_at_mut(width);
         let (by_count, by_logged) = rest[..2 * width].split_at_mut(width);
@@ -286,7 +324,7 @@ impl Channels {
             COUNT => Some(2 * self.width + high),
             LOGGED => Some(3 * self.width + high),
             _ => {
-                self.estimators.baselines()?;
+                self.has_grams().then_some(())?;
                 let (own, start) =
                     self.grams().find(|(own, _)| own.contains(&a) && own.contains(&b))?;
                 Some(start + (a - own.start) * own.len() + (b - own.start))
@@ -295,8 +333,10 @@ impl Channels {
     }
 }
 
-/// Where one target's numbers for an impression go. They are added to `row` and `sums`.
+/// Where one target's numbers for an impression go. They are added to `row` and `sums`, times its
+/// sample weight.
 pub(super) struct TargetSink<'s> {
+    pub(super) weight: f64,
     pub(super) channels: &'s Channels,
     pub(super) target: usize,
     pub(super) row: &'s mut [f64],
@@ -307,18 +347,28 @@ pub(super) struct TargetSink<'s> {
 impl TargetSink<'_> {
     #[inline]
     pub(super) fn tally(&mut self, tally: TargetTally, amount: f64) {
-        self.sums[self.channels.target_tally(self.target, tally)] += amount;
+        self.tally_at(self.channels.target_tally(self.target, tally), amount);
+    }
+
+    #[inline]
+    pub(super) fn tally_at(&mut self, index: usize, amount: f64) {
+        self.sums[index] += self.weight * amount;
+    }
+
+    #[inline]
+    pub(super) fn add_at(&mut self, channel: usize, score: f64) {
+        self.row[channel] += self.weight * score;
     }
 
     /// Adds to one of an estimator's channels; most have only number 0.
     #[inline]
     pub(super) fn add(&mut self, estimator: Estimator, channel: usize, score: f64) {
-        self.row[self.channels.of(self.target, estimator) + channel] += score;
+        self.add_at(self.channels.of(self.target, estimator) + channel, score);
     }
 
     #[inline]
     pub(super) fn add_excess(&mut self, excess: f64) {
-        self.row[self.channels.excess(self.target)] += excess;
+        self.add_at(self.channels.excess(self.target), excess);
     }
 
     #[inline]

@@ -42,6 +42,34 @@ impl Comparison<'_, '_> {
         self.worth.iter().sum::<f64>() / self.worth.len() as f64
     }
 
+    /// Writes each candidate's Σ α X × `rate`, under the logger and under the target.
+    #[inline]
+    pub(super) fn spread(
+        &self,
+        [logged, own]: [&mut [f64]; 2],
+        rate: impl Fn(usize, usize) -> f64,
+    ) {
+        for (sums, exposure) in [(&mut *logged, self.logging_exposure), (own, self.target_exposure)]
+        {
+            sums.fill(0.0);
+            for (slot, worth) in self.worth.iter().enumerate() {
+                for (a, x) in exposure.row(slot).iter().enumerate().filter(|(_, x)| **x != 0.0) {
+                    sums[a] += worth * x * rate(slot, a);
+                }
+            }
+        }
+        // All that is known of such a logger is the list that it showed.
+        for (slot, a) in self.shown().filter(|_| !self.logger.policy.has_table()) {
+            logged[a] = self.worth[slot] * self.examined[slot] * rate(slot, a);
+        }
+    }
+
+    /// Σ α y of the shown list.
+    #[inline]
+    pub(super) fn logged(&self, earned: impl Fn(usize) -> f64) -> f64 {
+        self.worth.iter().enumerate().map(|(slot, worth)| worth * earned(slot)).sum()
+    }
+
     /// Σ α X and Σ X₀ of one candidate, over the slots.
     #[inline]
     pub(super) fn pooled(&self, a: usize) -> (f64, f64) {

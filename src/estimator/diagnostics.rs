@@ -12,9 +12,9 @@ pub(super) fn tally_weights(c: &Comparison<'_, '_>, weights: &[Weight], sink: &m
     for (slot, weight) in weights.iter().enumerate() {
         let (w, y) = (weight.size(mean_worth), c.click(slot));
         sink.tally(TargetTally::Weight, w);
-        sink.tally(TargetTally::WeightSquared, w * w);
+        sink.tally(TargetTally::WeightSquared, sink.weight * w * w);
         sink.tally(TargetTally::ClickWeight, y * w);
-        sink.tally(TargetTally::ClickWeightSquared, y * w * w);
+        sink.tally(TargetTally::ClickWeightSquared, sink.weight * y * w * w);
         sink.tally(TargetTally::Matches, u8::from(weight.importance > 0.0).into());
         sink.raise_largest_weight(w);
     }

@@ -34,7 +34,7 @@ pub(super) fn probe(
         above = residual;
     }
     for probe in 0..PROBES {
-        sink.row[PROBE + probe] += sums[probe];
-        sink.sums[channels.probe_scale(probe)] += scales[probe];
+        sink.add(PROBE + probe, sums[probe]);
+        sink.tally(channels.probe_scale(probe), scales[probe]);
     }
 }

@@ -55,9 +55,22 @@ impl Tracing {
     }
 }
 
-/// Where an impression's numbers go. They are added to `row` and `sums`.
+/// Where an impression's numbers go. They are added to `row` and `sums`, times its sample weight.
 pub(crate) struct Sink<'s> {
+    pub(crate) weight: f64,
     pub(crate) row: &'s mut [f64],
     pub(crate) sums: &'s mut [f64],
     pub(crate) trace: &'s mut [f32],
+}
+
+impl Sink<'_> {
+    #[inline]
+    pub(super) fn add(&mut self, channel: usize, score: f64) {
+        self.row[channel] += self.weight * score;
+    }
+
+    #[inline]
+    pub(super) fn tally(&mut self, index: usize, amount: f64) {
+        self.sums[index] += self.weight * amount;
+    }
 }

@@ -6,13 +6,16 @@ use super::channels::{
 };
 use super::equations::{Slot, ed_dr, le_iips};
 use super::exposure::{Averages, Averaging, Exposure, Sampling};
+use super::outcomes::Outcomes;
 use super::rule::{LEAST_PROPENSITY, Rule, Sink, Tracing};
 use super::weights::{Weight, Weighting};
-use super::{Estimator, Weights, comparison::Comparison, diagnostics, movement::Movement, probes};
+use super::{
+    Estimator, Weights, comparison::Comparison, diagnostics, movement::Movement, probes, segments,
+};
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::log::{Dimensions, Impression};
+use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{Purpose, Stream};
-use crate::math::{divide_zero_as_zero, dot, unit::Unit};
+use crate::math::{add_scaled, divide_zero_as_zero, dot, unit::Unit};
 use crate::model::Examination;
 use crate::model::forecast::{Forecast, Needs};
 use crate::policy::{MAX_TARGETS, ranker::Ranker};
@@ -37,12 +40,14 @@ pub(crate) struct Scorer<'a> {
     weights: &'a mut [Weight],
     lists: Lists<'a>,
     movement: Movement<'a>,
+    outcomes: Outcomes<'a>,
 }
 
 /// An impression under a rule, with what seeds its draws and the half of the log that it is in.
 #[derive(Clone, Copy)]
 pub(crate) struct Case<'c, 'a> {
     pub(crate) rule: &'c Rule<'a>,
+    pub(crate) log: &'c Log<'c>,
     pub(crate) impression: &'c Impression<'c>,
     pub(crate) key: u64,
     pub(crate) half: usize,
@@ -69,14 +74,23 @@ impl<'a> Scorer<'a> {
             weights: arena.take(d.max_slots),
             lists: Lists::carve(arena, d, channels.estimators),
             movement: Movement::carve(arena, d, channels.doubt == Doubt::Variance),
+            outcomes: Outcomes::carve(arena, d, channels.portions.outcomes()),
         }
     }
 
     pub(crate) fn score(&mut self, case: Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
-        let (Case { rule, impression, .. }, channels) = (case, case.rule.channels);
-        sink.row[COUNT] += 1.0;
-        sink.sums[channels.tally(Tally::Impressions)] += 1.0;
-        if impression.shown.is_empty() {
+        let (Case { rule, log, impression, .. }, channels) = (case, case.rule.channels);
+        sink.add(COUNT, 1.0);
+        sink.tally(channels.tally(Tally::Impressions), 1.0);
+        if channels.portions.weighted() {
+            let clicks = impression.clicks.iter().filter(|&&click| click == 1).count();
+            let counts = [1, impression.shown.len(), clicks].map(|count| count as f64);
+            add_scaled(&mut sink.sums[channels.plain_counts()..], 1.0, &counts);
+        }
+        if channels.portions.segments() > 0 {
+            segments::count(channels, log.segments(impression.index), sink);
+        }
+        if impression.shown.is_empty() || impression.weight == 0.0 {
             return Ok(());
         }
         self.read_logger(case, sink)?;
@@ -89,10 +103,10 @@ impl<'a> Scorer<'a> {
             self.expose(case, true);
             let (row, sums, trace) =
                 (&mut *sink.row, &mut *sink.sums, &mut sink.trace[target * traced..][..traced]);
-            values[target] =
-                self.compare(case, &mut TargetSink { channels, target, row, sums, trace });
+            let own = &mut TargetSink { weight: sink.weight, channels, target, row, sums, trace };
+            values[target] = self.compare(case, own);
             for first in 0..target {
-                sink.row[channels.difference(first, target)] += values[target] - values[first];
+                sink.add(channels.difference(first, target), values[target] - values[first]);
             }
         }
         Ok(())
@@ -109,7 +123,7 @@ impl<'a> Scorer<'a> {
             counts.fill(impression, &mut self.logger);
         }
         let checkable = rule.rankers.logging.has_table() && counts.is_none();
-        sink.sums[channels.tally(Tally::Hidden)] += f64::from(u8::from(impression.has_hidden()));
+        sink.tally(channels.tally(Tally::Hidden), f64::from(u8::from(impression.has_hidden())));
         for (slot, (&position, &click)) in
             impression.positions.iter().zip(impression.clicks).enumerate()
         {
@@ -120,13 +134,13 @@ impl<'a> Scorer<'a> {
                 .unless(p >= LEAST_PROPENSITY)?;
             let (bin, y) = (channels.bin(position), f64::from(click));
             self.worth[slot] = worth;
-            sink.row[LOGGED] += worth * y;
-            sink.row[channels.logged_at(bin)] += worth * y;
-            sink.sums[channels.slots_at(bin)] += 1.0;
+            sink.add(LOGGED, worth * y);
+            sink.add(channels.logged_at(bin), worth * y);
+            sink.tally(channels.slots_at(bin), 1.0);
             if checkable {
                 // Under the right probabilities, π₀ of what is shown averages Σ π₀².
                 let row = self.logger.row(impression.rank(slot));
-                sink.row[CALIBRATION] += p - dot(row, row);
+                sink.add(CALIBRATION, p - dot(row, row));
             }
             let tallies = [
                 Tally::Slots,
@@ -136,7 +150,7 @@ impl<'a> Scorer<'a> {
                 Tally::Propensity,
             ];
             for (tally, amount) in tallies.into_iter().zip([1.0, y, worth, 1.0 - p, p]) {
-                sink.sums[channels.tally(tally)] += amount;
+                sink.tally(channels.tally(tally), amount);
             }
         }
         if channels.estimators.baselines().is_some() {
@@ -154,8 +168,11 @@ impl<'a> Scorer<'a> {
             self.forecast.ranker_features.read(Some(rule.rankers), impression);
             model.forecast(impression, &mut self.forecast)?;
             self.forecast.examine_shown(impression, self.examined);
+            if rule.channels.portions.outcomes() > 0 {
+                model.appraise(impression, &self.forecast, &mut self.outcomes.appraisal);
+            }
             for (&position, e) in impression.positions.iter().zip(&*self.examined) {
-                sink.sums[rule.channels.slots_at(rule.channels.bin(position)) + 1] += e;
+                sink.tally(rule.channels.slots_at(rule.channels.bin(position)) + 1, *e);
             }
             probes::probe(rule.channels, impression, &self.forecast, self.examined, sink);
         } else {
@@ -209,7 +226,7 @@ impl<'a> Scorer<'a> {
     /// Weighs the slots for one target, adds its scores, and returns the recommended one.
     #[inline(never)]
     fn compare(&mut self, case: Case<'_, 'a>, sink: &mut TargetSink<'_>) -> f64 {
-        let Case { rule, impression, half, .. } = case;
+        let Case { rule, log, impression, half, .. } = case;
         let (available, slots) = (rule.available[sink.target], impression.shown.len());
         let listed = available
             .baselines()
@@ -236,10 +253,23 @@ impl<'a> Scorer<'a> {
         }
         sink.tally(TargetTally::Clipped, clipped as f64);
         diagnostics::tally_weights(c, weights, sink);
-        if rule.channels.doubt == Doubt::Variance {
-            self.movement.tally(c, shrunk, sink);
-        }
+        let moves = match rule.channels.doubt {
+            Doubt::Variance => self.movement.tally(c, shrunk, sink),
+            Doubt::Slack => [0.0; 3],
+        };
         let scores = scores(c, weights, weighted_clicks);
+        if rule.channels.portions.outcomes() > 0 {
+            self.outcomes.score(c, log, weights, headline == Estimator::EdDr, shrunk, sink);
+        }
+        if rule.channels.portions.segments() > 0 {
+            segments::add(
+                c,
+                log.segments(impression.index),
+                scores[headline as usize],
+                moves,
+                sink,
+            );
+        }
         for (&estimator, score) in
             Estimator::ALL.iter().zip(scores).filter(|(e, _)| available.contains(**e))
         {
@@ -320,19 +350,18 @@ fn add_by_position(
     direct: bool,
     sink: &mut TargetSink<'_>,
 ) {
-    let at = |slot: usize| {
-        sink.channels.value_at(sink.target, sink.channels.bin(c.impression.positions[slot]))
-    };
+    let (channels, target) = (sink.channels, sink.target);
+    let at = |slot: usize| channels.value_at(target, channels.bin(c.impression.positions[slot]));
     for ((slot, a), weight) in c.shown().zip(weights) {
         let (base, predicted) =
             if direct { (c.target_clicks[slot], c.predicted(slot)) } else { (0.0, 0.0) };
         let residual =
             |weight| Slot { weight, earned: c.click(slot), predicted }.weighted_residual();
-        sink.row[at(slot)] += c.worth[slot] * (base + residual(weight.own));
+        sink.add_at(at(slot), c.worth[slot] * (base + residual(weight.own)));
         // A pooled residual speaks for each position at which the target would show the item.
         let spread = residual(weight.per_exposure);
         for (other, worth) in c.worth.iter().enumerate().filter(|_| weight.pooled > 0.0) {
-            sink.row[at(other)] += spread * worth * c.target_exposure.row(other)[a];
+            sink.add_at(at(other), spread * worth * c.target_exposure.row(other)[a]);
         }
     }
 }

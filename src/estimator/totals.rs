@@ -6,9 +6,9 @@
 
 use super::channels::{COUNT, Channels, Tally};
 use crate::error::{Result, mismatch};
-use crate::math::compensated;
 use crate::math::random::{mix, scale};
 use crate::math::words::{Word, real};
+use crate::math::{compensated, divide_zero_as_zero};
 
 const BUCKETS: usize = 1024;
 
@@ -23,6 +23,13 @@ fn add(sum: &mut Sum, x: f64) {
 #[inline]
 fn value(sum: Sum) -> f64 {
     real(sum[0]) + real(sum[1])
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Counted {
+    pub(crate) impressions: f64,
+    pub(crate) slots: f64,
+    pub(crate) clicks: f64,
 }
 
 impl Channels {
@@ -45,9 +52,16 @@ impl Channels {
         bucket.iter_mut().zip(row).for_each(|(sum, &x)| add(sum, x));
     }
 
-    /// The impressions so far, without a look at the buckets.
-    pub(crate) fn counted(&self, body: &[Word]) -> f64 {
-        value(body.as_chunks().0[self.tally(Tally::Impressions)])
+    /// The impressions, slots and clicks so far, whatever their weights.
+    pub(crate) fn counted(&self, body: &[Word]) -> Counted {
+        let first = if self.portions.weighted() {
+            self.plain_counts()
+        } else {
+            self.tally(Tally::Impressions)
+        };
+        let [impressions, slots, clicks] =
+            [0, 1, 2].map(|at| value(body.as_chunks().0[first + at]));
+        Counted { impressions, slots, clicks }
     }
 
     pub(crate) fn merge(&self, body: &mut [Word], other: &[Word]) {
@@ -73,14 +87,23 @@ pub(crate) struct Totals<'a> {
     pub(crate) channels: &'a Channels,
     sums: &'a [Sum],
     buckets: &'a [Sum],
+    /// Σ ω: the impressions that the log stands for, by which every mean is divided.
     pub(crate) impressions: f64,
     pub(crate) clusters: f64,
+    pub(crate) counted: Counted,
 }
 
 impl<'a> Totals<'a> {
     pub(crate) fn new(channels: &'a Channels, body: &'a [Word]) -> Self {
         let (sums, buckets) = body.as_chunks().0.split_at(channels.len());
-        let mut this = Self { channels, sums, buckets, impressions: 0.0, clusters: 0.0 };
+        let mut this = Self {
+            channels,
+            sums,
+            buckets,
+            impressions: 0.0,
+            clusters: 0.0,
+            counted: channels.counted(body),
+        };
         this.impressions = this.tally(Tally::Impressions);
         this.clusters = this.tally(Tally::Clusters)
             + this.rows().filter(|row| value(row[COUNT]) > 0.0).count() as f64;
@@ -106,6 +129,13 @@ impl<'a> Totals<'a> {
 
     pub(crate) fn mean(&self, channel: usize) -> f64 {
         self.sum(channel) / self.impressions
+    }
+
+    /// (Σx)² / Σx² over the clusters: how many of equal size would say as much.
+    pub(crate) fn effective_clusters(&self, channel: usize) -> f64 {
+        let square = |row: &[Sum]| value(row[channel]) * value(row[channel]);
+        let squares = self.at(self.channels.width + channel) + self.rows().map(square).sum::<f64>();
+        divide_zero_as_zero(self.sum(channel) * self.sum(channel), squares)
     }
 
     /// A channel's mean in standard errors. With no spread, any mean but 0 is infinitely many.
@@ -150,7 +180,13 @@ impl<'a> Totals<'a> {
 #[test]
 fn a_covariance_that_is_not_kept_is_an_error() {
     let (channels, body) = (
-        Channels::new(1, 1, crate::Estimators::DEFAULT, super::channels::Doubt::Slack),
+        Channels::new(
+            1,
+            1,
+            crate::Estimators::DEFAULT,
+            super::channels::Doubt::Slack,
+            super::portions::Portions::NONE,
+        ),
         [[0; 8]; 512],
     );
     let totals = Totals::new(&channels, &body[..channels.words(false)]);

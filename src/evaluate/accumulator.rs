@@ -1,12 +1,13 @@
 //! Sums of fixed size that observe impressions, merge, and serialise.
 
+use super::backtest::Backtest;
 use super::header::{FORMAT, Flag, Header, body_start, words_for};
 use super::plan::{Extent, Plan, Source, given_needs};
-use super::report::{Estimate, PositionReport, Report};
+use super::report::{Estimate, OutcomeReport, PositionReport, Report, SegmentReport};
 use super::scoring::{BLOCK, Scoring, Shape};
 use super::{options::Options, order::Order, reader::Reader, screen::Faults};
 use crate::error::{Error, ErrorKind, Result, in_place, mismatch};
-use crate::estimator::channels::Channels;
+use crate::estimator::channels::{Channels, LOGGED};
 use crate::log::{Dimensions, Log};
 use crate::math::total;
 use crate::math::words::{self, Word, real};
@@ -40,8 +41,8 @@ impl<B: AsRef<[u8]>> core::fmt::Debug for Accumulator<B> {
     }
 }
 
-/// The bytes of an accumulator. Of the sizes, only `targets`, `clustered` and `max_position` count.
-/// Positions past `max_position`, or past 128, are reported with the last one.
+/// The bytes of an accumulator. Of the sizes, only `targets`, `clustered`, `max_position`,
+/// `outcomes`, `segments` and `weighted` count. Positions past `max_position`, or past 128, are reported with the last one.
 pub fn accumulator_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
     let channels = options.channels(&Dimensions { max_slots: 0, ..*dimensions })?;
     Ok(8 * words_for(&channels, dimensions.clustered))
@@ -100,7 +101,7 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
     /// How many impressions it holds.
     pub fn impressions(&self) -> u64 {
         let count = |(header, all): (Header, &[Word])| {
-            header.channels.counted(&all[body_start(&header.channels)..])
+            header.channels.counted(&all[body_start(&header.channels)..]).impressions
         };
         Header::read(self.bytes.as_ref()).map_or(0.0, count) as u64
     }
@@ -113,6 +114,51 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
     /// How many positions [`Self::position`] reports on.
     pub fn positions(&self) -> usize {
         self.channels().map_or(0, |channels| channels.positions)
+    }
+
+    /// How many outcomes it carries.
+    pub fn outcomes(&self) -> usize {
+        self.channels().map_or(0, |channels| channels.portions.outcomes())
+    }
+
+    /// How many segments it carries.
+    pub fn segments(&self) -> usize {
+        self.channels().map_or(0, |channels| channels.portions.segments())
+    }
+
+    /// What a target would have earned of one outcome. Both are counted from 0.
+    pub fn outcome(&self, target: usize, outcome: usize) -> Result<OutcomeReport> {
+        self.read(|reader| reader.target(target)?.outcome(outcome))
+    }
+
+    /// A target's lift in one segment, unless that is empty. Both are counted from 0.
+    pub fn segment(&self, target: usize, segment: usize) -> Result<Option<SegmentReport>> {
+        self.read(|reader| reader.target(target)?.segment(segment))
+    }
+
+    /// Takes this as the control arm of an experiment, and sets a target's lift against the measured
+    /// one: of the clicks, or of an outcome. Of the `treatment` arm only what it earned counts, so its
+    /// logger and target may both be [`Policy::AsShown`](crate::Policy::AsShown). The two need the same
+    /// metric, and no impression in common.
+    pub fn backtest(
+        &self,
+        target: usize,
+        outcome: Option<usize>,
+        treatment: &Accumulator<impl AsRef<[u8]>>,
+    ) -> Result<Backtest> {
+        mismatch("treatment", "it was made with another level of confidence")
+            .unless(self.header()?.confidence == treatment.header()?.confidence)?;
+        let Some(outcome) = outcome else {
+            let Report { value, logged, lift, .. } = self.report(target)?;
+            return Ok(Backtest::new(
+                [value, logged, lift],
+                &treatment.read(|own| own.observed(LOGGED))?,
+            ));
+        };
+        mismatch("treatment", "it carries another number of outcomes")
+            .unless(self.outcomes() == treatment.outcomes())?;
+        let OutcomeReport { value, logged, lift, .. } = self.outcome(target, outcome)?;
+        Ok(Backtest::new([value, logged, lift], &treatment.outcome(0, outcome)?.logged))
     }
 
     /// The report on one target, counted from 0. It fails if there are no impressions, or if the
@@ -156,6 +202,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         rankers.check_kinds()?;
         let d = Dimensions { targets: rankers.targets.len(), max_slots: 0, ..*dimensions };
         let (channels, stored) = (options.channels(&d)?, options.stored()?);
+        stored.as_ref().map_or(Ok(()), |stored| stored.check_outcomes(d.outcomes))?;
         let source = Source::given(options, stored.as_ref());
         let plan = Plan::new(
             rankers,
@@ -193,6 +240,11 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         options.check_inputs(log, rankers, stored.as_ref())?;
         mismatch("clusters", "the accumulator and the log must both have clusters, or neither")
             .unless(d.clustered == header.has(Flag::Bucketed))?;
+        let portions = channels.portions;
+        mismatch("log", "it has other numbers of outcomes or segments than the accumulator")
+            .unless((d.outcomes, d.segments) == (portions.outcomes(), portions.segments()))?;
+        mismatch("sample_weights", "the accumulator was made for a log without them")
+            .unless(portions.weighted() || !d.weighted)?;
         let extent = Extent { clustered: d.clustered, whole: None };
         let plan =
             Plan::new(rankers, options, channels, Source::given(options, stored.as_ref()), extent);
@@ -210,7 +262,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let all = self.words_mut(header)?;
         let body = &mut all[body_start(channels)..];
         backup.copy_from_slice(&body[..backup.len()]);
-        let first = channels.counted(body) as u64;
+        let first = channels.counted(body).impressions as u64;
         let rule = &plan.rule(rankers, options);
         let scoring = Scoring { order: Order::natural(log), rule, shape, first };
         // One block has told its whole share already, and without a backup it is too late to cancel.

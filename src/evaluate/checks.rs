@@ -43,7 +43,7 @@ impl Target<'_> {
                 totals.sum(PROBE + probe).abs() / totals.at(self.channels.probe_scale(probe));
             misfit |= totals.standard_score(PROBE + probe)?.abs() > SURPRISING && effect > 0.05;
         }
-        Ok(misfit && totals.tally(Tally::Clicks) >= 30.0 && self.headline != Estimator::Iips)
+        Ok(misfit && totals.counted.clicks >= 30.0 && self.headline != Estimator::Iips)
     }
 
     fn is_sorted(&self) -> bool {
@@ -54,15 +54,17 @@ impl Target<'_> {
 
     /// A bit for each note, by its number.
     pub(super) fn notes(&self, diagnostics: &Diagnostics) -> u64 {
-        let Some(fit) = self.reader.header.fit.filter(|_| self.has_model_variance(self.headline))
-        else {
-            return 0;
-        };
-        let applies = |note| match note {
-            Note::SortedLogger => self.is_sorted() && fit.scored && fit.disorder == 0.0,
-            Note::HiddenScore => fit.disorder > 0.0,
-            Note::Extrapolated => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
-            Note::RecurringRequests => {
+        let fit = self.reader.header.fit.filter(|_| self.has_model_variance(self.headline));
+        let applies = |note| match (note, fit) {
+            (Note::ManySegments, _) => self.channels.portions.segments() > 0,
+            (Note::SampleWeights, _) => self.channels.portions.weighted(),
+            (_, None) => false,
+            (Note::SortedLogger, Some(fit)) => {
+                self.is_sorted() && fit.scored && fit.disorder == 0.0
+            }
+            (Note::HiddenScore, Some(fit)) => fit.disorder > 0.0,
+            (Note::Extrapolated, _) => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
+            (Note::RecurringRequests, _) => {
                 self.is_sorted() && self.tally(TargetTally::Recurring) > RECURRING
             }
         };
@@ -75,7 +77,7 @@ impl Target<'_> {
     /// A bit for each warning, by its number.
     pub(super) fn warnings(&self, diagnostics: &Diagnostics) -> Result<u64> {
         let (header, totals) = (self.reader.header, &self.reader.totals);
-        let (slots, clicks) = (totals.tally(Tally::Slots), totals.tally(Tally::Clicks));
+        let (slots, clicks) = (totals.counted.slots, totals.tally(Tally::Clicks));
         let ([propensity_misfit, target_misfit], model_misfit) =
             (self.propensities_misfit()?, self.model_misfit()?);
         let effective = diagnostics.effective_sample_size;
@@ -86,7 +88,7 @@ impl Target<'_> {
             self.is_sorted() && !header.has(Flag::CurveGiven) && !(noted && fit.scored)
         };
         let lack = self.availability.lack(Estimator::EdDr);
-        let listed = slots > totals.impressions;
+        let listed = slots > totals.counted.impressions;
         let fires = |warning| match warning {
             Warning::LowEffectiveSampleSize => {
                 effective < 100.0 || effective < (0.02 * slots).min(1000.0)

@@ -109,11 +109,11 @@ impl<'w> Sandwich<'w> {
                 solved &= nudge.solve(&mut solver, direction, influence.of(target))?;
             }
         }
-        let recurring = influence.number_lists(traced.order.log);
+        let n =
+            fitted.weight_scale * traced.order.log.impressions().map(|one| one.weight).sum::<f64>();
         for contrast in Contrast::all(channels.targets) {
-            let Moments { variance, with_value, with_lift, recurrence } =
+            let (Moments { variance, with_value, with_lift }, recurrence) =
                 influence.moments(traced, contrast);
-            let n = traced.order.log.len() as f64;
             let unknown = nudge.shrinkage(directions, contrast) / (n * n) + recurrence;
             solved &= (variance + with_value + with_lift + unknown).is_finite();
             let mut add =
@@ -125,6 +125,8 @@ impl<'w> Sandwich<'w> {
                 continue;
             }
             use TargetTally::*;
+            let recurring = influence
+                .recurrence(traced.order.log, &traced.rule.rankers.targets[contrast.target]);
             let tallies = [FitVariance, FitWithValue, FitWithLift, ModelVariance, Recurring];
             for (tally, amount) in
                 tallies.into_iter().zip([variance, with_value, with_lift, unknown, recurring])

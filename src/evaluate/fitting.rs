@@ -13,7 +13,12 @@ use crate::policy::Rankers;
 use crate::runtime::Host;
 use crate::runtime::arena::{Arena, Workspace};
 
-const NOTHING_SHOWN: Error = Error::new(ErrorKind::Log, "slot_offsets", "the log shows no items");
+fn check_shown(log: &Log<'_>) -> Result<()> {
+    Error::new(ErrorKind::Log, "slot_offsets", "the log shows no items")
+        .unless(log.dimensions().slots > 0)?;
+    Error::new(ErrorKind::Log, "sample_weights", "every impression that shows an item has weight 0")
+        .unless(log.counts_slots())
+}
 
 fn dimensions(log: &Log<'_>, rankers: Option<&Rankers<'_>>) -> Dimensions {
     rankers.map_or(log.dimensions(), |rankers| rankers.dimensions(log))
@@ -53,7 +58,7 @@ pub fn fit_in<'m>(
 ) -> Result<Model<&'m [u8]>> {
     let (d, host) = (dimensions(log, rankers), Host::new(&options.runtime)?);
     rankers.map_or(Ok(()), |rankers| rankers.check(log))?;
-    NOTHING_SHOWN.unless(d.slots > 0)?;
+    check_shown(log)?;
     let mut arena = Arena::new(workspace, fit_workspace_size(&d, options)?)?;
     let mut arena = arena.scope();
     let mut screen = Screen::carve(&mut arena, &d, options);
@@ -115,7 +120,7 @@ impl<B: AsRef<[u8]>> Model<B> {
         let (d, stored) = (log.dimensions(), Stored::open(self.as_bytes())?);
         rankers.map_or(Ok(()), |rankers| rankers.check(log))?;
         stored.check(log, rankers)?;
-        NOTHING_SHOWN.unless(d.slots > 0)?;
+        check_shown(log)?;
         buffer("relevance", "it needs one value for each candidate, or none")
             .unless(relevance.is_empty() || relevance.len() == d.candidates)?;
         buffer("examination", "it needs one value for each slot, or none")
@@ -123,7 +128,7 @@ impl<B: AsRef<[u8]>> Model<B> {
         let mut arena = Arena::new(workspace, self.workspace_size(&d)?)?;
         let (mut forecast, examined) = carve(&mut arena, &d, &stored, VectorUnit::Auto.resolve()?);
         arena.check()?;
-        let mut sum = [0.0; 2];
+        let (mut sum, mut slots) = ([0.0; 2], 0.0);
         for impression in log.impressions().filter(|impression| !impression.candidates.is_empty()) {
             forecast.ranker_features.read(rankers, &impression);
             stored.forecast(&impression, &mut forecast)?;
@@ -131,7 +136,8 @@ impl<B: AsRef<[u8]>> Model<B> {
             for (q, &click) in forecast.click_chances(&impression, examined).zip(impression.clicks)
             {
                 let chance = if click == 1 { q.clamp(LEAST, 1.0) } else { 1.0 - q.min(SUREST) };
-                sum = compensated(sum, ln(chance));
+                (sum, slots) =
+                    (compensated(sum, impression.weight * ln(chance)), slots + impression.weight);
             }
             let copy = |to: Option<&mut [f64]>, from: &[f64]| {
                 to.into_iter().flatten().zip(from).for_each(|(to, from)| *to = *from)
@@ -140,7 +146,7 @@ impl<B: AsRef<[u8]>> Model<B> {
             copy(relevance.get_mut(impression.candidates), forecast.relevance);
             copy(examination.get_mut(impression.slots), examined);
         }
-        Ok((sum[0] + sum[1]) / d.slots as f64)
+        Ok((sum[0] + sum[1]) / slots)
     }
 
     /// [`Self::predict_in`] with memory from the heap.

@@ -1,7 +1,7 @@
 //! The doubt about a click model's form: how many clicks the target moves between candidates, and how
 //! far the model could misjudge them. It shrinks with exploration, and not with traffic.
 
-use super::reader::{Reader, Target};
+use super::reader::Target;
 use crate::error::Result;
 use crate::estimator::Weights;
 use crate::estimator::channels::{LOGGED, Tally, TargetTally};
@@ -25,17 +25,16 @@ const MISJUDGED_REQUEST: f64 = 2.0;
 /// missed too, and no residual mends it: this share of their correction is in doubt.
 const MISJUDGED_CORRECTION: f64 = 0.35;
 
-impl Reader<'_> {
-    /// The variance from moving this many clicks an impression, of which some are `uncorrected`.
-    fn form_variance(&self, moved: f64, uncorrected: f64) -> f64 {
-        let exploration = self.totals.tally(Tally::Exploration) / self.totals.tally(Tally::Slots);
-        let disorder = self.header.fit.map_or(0.0, |fit| fit.disorder);
-        let examination = MISJUDGED_EXAMINATION * (1.0 - 0.5 * exploration) * moved;
-        let far = divide_zero_as_zero(uncorrected, self.totals.mean(LOGGED).max(0.5 * uncorrected));
-        let relevance = (MISJUDGED_RELEVANCE + MISJUDGED_AFAR * far * far) * uncorrected;
-        let order = MISJUDGED_ORDER * moved;
-        examination * examination + disorder * order * order + relevance * relevance
-    }
+/// What a target does to the clicks, or to a portion, per impression.
+#[derive(Clone, Copy)]
+pub(super) struct Moves {
+    /// What the logger earned, whatever the signs.
+    pub(super) gross: f64,
+    pub(super) moved: f64,
+    pub(super) uncorrected: f64,
+    /// What the residuals added to the model's lift, and the variance of that from sampling.
+    pub(super) correction: f64,
+    pub(super) sampling: f64,
 }
 
 impl Target<'_> {
@@ -43,51 +42,59 @@ impl Target<'_> {
         self.tally(tally) / self.reader.totals.impressions
     }
 
-    fn uncorrected(&self) -> Result<f64> {
+    /// From the mean of its tally, which only shrunk weights keep.
+    pub(super) fn uncorrected(&self, tallied: f64, gross: f64) -> Result<f64> {
         Ok(match self.reader.header.weights {
-            Weights::Shrunk => self.mean(TargetTally::Uncorrected),
-            _ => self.share(TargetTally::Unsupported)? * self.reader.totals.mean(LOGGED),
+            Weights::Shrunk => tallied,
+            _ => self.share(TargetTally::Unsupported)? * gross,
         })
     }
 
-    /// The variance from the part of the residuals' correction that `sampling` does not explain.
-    fn correction_variance(correction: f64, sampling: f64) -> f64 {
-        MISJUDGED_CORRECTION * MISJUDGED_CORRECTION * (correction * correction - sampling).max(0.0)
+    pub(super) fn moves(&self) -> Result<Moves> {
+        let (totals, gross) = (&self.reader.totals, self.reader.totals.mean(LOGGED));
+        Ok(Moves {
+            gross,
+            moved: self.mean(TargetTally::Moved),
+            uncorrected: self.uncorrected(self.mean(TargetTally::Uncorrected), gross)?,
+            correction: totals.mean(self.channel(self.headline))
+                - gross
+                - self.mean(TargetTally::Predicted),
+            sampling: self.lift_variance()?,
+        })
     }
 
-    fn repeated_variance(&self, uncorrected: f64) -> f64 {
-        let error = MISJUDGED_REQUEST * uncorrected;
-        error * error * self.tally(TargetTally::Recurring)
-    }
-
-    fn correction_of_lift(&self) -> f64 {
-        let totals = &self.reader.totals;
-        totals.mean(self.channel(self.headline))
-            - totals.mean(LOGGED)
-            - self.mean(TargetTally::Predicted)
+    pub(super) fn form_variance(&self, moves: Moves) -> f64 {
+        let (Moves { gross, moved, uncorrected, correction, sampling }, totals) =
+            (moves, &self.reader.totals);
+        let exploration = totals.tally(Tally::Exploration) / totals.tally(Tally::Slots);
+        let disorder = self.reader.header.fit.map_or(0.0, |fit| fit.disorder);
+        let far = divide_zero_as_zero(uncorrected, gross.max(0.5 * uncorrected));
+        let square = |x: f64| x * x;
+        square(MISJUDGED_EXAMINATION * (1.0 - 0.5 * exploration) * moved)
+            + disorder * square(MISJUDGED_ORDER * moved)
+            + square((MISJUDGED_RELEVANCE + MISJUDGED_AFAR * far * far) * uncorrected)
+            + square(MISJUDGED_CORRECTION) * (square(correction) - sampling).max(0.0)
+            + self.tally(TargetTally::Recurring) * square(MISJUDGED_REQUEST * uncorrected)
     }
 
     pub(super) fn model_variance(&self) -> Result<f64> {
-        let missed = Self::correction_variance(self.correction_of_lift(), self.lift_variance()?);
-        let form = self.reader.form_variance(self.mean(TargetTally::Moved), self.uncorrected()?);
-        let repeated = self.repeated_variance(self.uncorrected()?);
-        Ok(form + missed + repeated + self.tally(TargetTally::ModelVariance))
+        Ok(self.form_variance(self.moves()?) + self.tally(TargetTally::ModelVariance))
     }
 
     /// That of the difference from an `earlier` target.
     pub(super) fn model_variance_from(&self, earlier: &Target<'_>) -> Result<f64> {
-        let (totals, channels) = (&self.reader.totals, self.channels);
+        let (totals, channels, own, other) =
+            (&self.reader.totals, self.channels, self.moves()?, earlier.moves()?);
         let moved =
             totals.at(channels.moved_between(earlier.index, self.index)) / totals.impressions;
-        let uncorrected = (self.uncorrected()? + earlier.uncorrected()?).min(2.0 * moved);
-        let unknown = totals.at(channels.model_variance_between(earlier.index, self.index));
-        let missed = Self::correction_variance(
-            self.correction_of_lift() - earlier.correction_of_lift(),
-            totals.variance(&[(channels.difference(earlier.index, self.index), 1.0)])?,
-        );
-        Ok(self.reader.form_variance(moved, uncorrected)
-            + missed
-            + self.repeated_variance(uncorrected)
-            + unknown)
+        let moves = Moves {
+            gross: own.gross,
+            moved,
+            uncorrected: (own.uncorrected + other.uncorrected).min(2.0 * moved),
+            correction: own.correction - other.correction,
+            sampling: totals.variance(&[(channels.difference(earlier.index, self.index), 1.0)])?,
+        };
+        Ok(self.form_variance(moves)
+            + totals.at(channels.model_variance_between(earlier.index, self.index)))
     }
 }

@@ -4,13 +4,18 @@ use super::screen::Faults;
 use crate::error::{Result, mismatch};
 use crate::estimator::availability::Availability;
 use crate::estimator::channels::{Channels, Doubt, REPORTED_POSITIONS};
+use crate::estimator::portions::Portions;
 use crate::estimator::{Estimator, Estimators, Weights};
+use crate::log::{Dimensions, validate};
 use crate::math::words::{Format, PREFIX, Word, code, from_size, integer, real, size};
 use crate::model::summary::FitSummary;
 use crate::policy::MAX_TARGETS;
 
 const SUMMARY: usize = PREFIX + 9;
 const AVAILABILITY_WORDS: usize = Availability::ESTIMATORS / 8;
+/// Version 2 has these words after the targets' availability: the kind of doubt, the outcomes, the
+/// segments, and whether impressions have weights.
+const CARRIED_WORDS: usize = 4;
 pub(super) const FORMAT: Format = Format {
     name: "accumulator",
     magic: *b"RANKOPEA",
@@ -51,8 +56,27 @@ pub(super) fn words_for(channels: &Channels, bucketed: bool) -> usize {
     body_start(channels) + channels.words(bucketed)
 }
 
+fn version(channels: &Channels) -> u64 {
+    if channels.doubt == Doubt::Slack && channels.portions == Portions::NONE { 1 } else { 2 }
+}
+
+fn carried_start(targets: usize) -> usize {
+    FORMAT.header + targets * AVAILABILITY_WORDS
+}
+
 pub(super) fn body_start(channels: &Channels) -> usize {
-    FORMAT.header + channels.targets * AVAILABILITY_WORDS
+    carried_start(channels.targets) + if version(channels) > 1 { CARRIED_WORDS } else { 0 }
+}
+
+fn read_carried(words: &[Word], targets: usize) -> Result<(Doubt, Portions)> {
+    let own = words.get(carried_start(targets)..).and_then(<[Word]>::first_chunk::<CARRIED_WORDS>);
+    let [doubt, outcomes, segments, weighted] = own.ok_or(FORMAT.damaged())?.map(size);
+    let d = Dimensions { outcomes, segments, weighted: weighted > 0, ..Dimensions::default() };
+    validate::counts(&d)?;
+    Ok((
+        if doubt == Doubt::Slack as usize { Doubt::Slack } else { Doubt::Variance },
+        Portions::of(&d),
+    ))
 }
 
 pub(super) fn availability(words: &[Word], target: usize) -> Availability {
@@ -85,7 +109,7 @@ impl Header {
         availability: impl Fn(usize) -> Availability,
     ) -> Result<&'b mut [Word]> {
         let words = FORMAT.start(
-            self.channels.doubt as u64,
+            version(&self.channels),
             words_for(&self.channels, self.has(Flag::Bucketed)),
             bytes,
         )?;
@@ -103,6 +127,11 @@ impl Header {
         if let Some(fit) = self.fit {
             words[SUMMARY..FORMAT.header].copy_from_slice(&fit.to_words());
         }
+        let Channels { targets, doubt, portions, .. } = self.channels;
+        let carried =
+            [doubt as usize, portions.outcomes(), portions.segments(), portions.weighted().into()];
+        let room = &mut words[carried_start(targets)..body_start(&self.channels)];
+        room.iter_mut().zip(carried).for_each(|(word, size)| *word = from_size(size));
         let targets = words[FORMAT.header..].as_flattened_mut().as_chunks_mut().0;
         (0..self.channels.targets).for_each(|target| targets[target] = availability(target).0);
         Ok(words)
@@ -111,7 +140,6 @@ impl Header {
     /// The header of the accumulator at the start of `bytes`, and all of its words.
     pub(super) fn read(bytes: &[u8]) -> Result<(Self, &[Word])> {
         let (version, words) = FORMAT.open(bytes)?;
-        let doubt = if version == 1 { Doubt::Slack } else { Doubt::Variance };
         let [fingerprint, targets, positions, estimators, flags, weights, confidence, clip] =
             core::array::from_fn(|index| words[PREFIX + index]);
         let estimators =
@@ -124,9 +152,13 @@ impl Header {
         mismatch("accumulator", "the lean build has only the default five estimators")
             .unless(estimators.is_none_or(Estimators::are_built))?;
         let estimators = estimators.ok_or(FORMAT.damaged())?;
+        let (doubt, portions) = match version {
+            1 => (Doubt::Slack, Portions::NONE),
+            _ => read_carried(words, size(targets))?,
+        };
         let header = Self {
             fingerprint: integer(fingerprint),
-            channels: Channels::new(size(targets), size(positions), estimators, doubt),
+            channels: Channels::new(size(targets), size(positions), estimators, doubt, portions),
             flags: integer(flags),
             weights: Weights::from_code(code(weights)).ok_or(FORMAT.damaged())?,
             confidence: real(confidence),

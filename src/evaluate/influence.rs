@@ -2,7 +2,8 @@
 
 use super::sensitivity::Traced;
 use crate::log::{Dimensions, Impression, Log};
-use crate::math::{add_scaled, index::Index, product, random::combine};
+use crate::math::{add_scaled, divide_zero_as_zero, index::Index, product, random::combine};
+use crate::policy::Policy;
 use crate::runtime::arena::Arena;
 
 /// The fit has seen a recurring list in other folds, so its residuals show only a part of its error.
@@ -34,8 +35,37 @@ pub(super) struct Moments {
     pub(super) variance: f64,
     pub(super) with_value: f64,
     pub(super) with_lift: f64,
-    /// What lists that recur add. Each repeats the model's error, and so counts as one observation.
-    pub(super) recurrence: f64,
+}
+
+/// Sums of the impressions, their influence, their value and their lift.
+#[derive(Default)]
+pub(super) struct Clustered {
+    cluster: [f64; 4],
+    sums: [f64; 4],
+    /// Each times its cluster's influence.
+    products: [f64; 4],
+}
+
+impl Clustered {
+    /// `ends` is whether it is the last of its cluster.
+    pub(super) fn add(&mut self, weight: f64, [influence, value, lift]: [f64; 3], ends: bool) {
+        add_scaled(&mut self.cluster, weight, &[1.0, influence, value, lift]);
+        if ends {
+            let cluster = core::mem::take(&mut self.cluster);
+            add_scaled(&mut self.sums, 1.0, &cluster);
+            add_scaled(&mut self.products, cluster[1], &cluster);
+        }
+    }
+
+    pub(super) fn moments(&self) -> Moments {
+        let (Self { sums, products, .. }, n) = (self, self.sums[0]);
+        let covariance = |index: usize| 2.0 * (products[index] - sums[index] / n * products[0]) / n;
+        Moments {
+            variance: products[1] / (n * n),
+            with_value: covariance(2),
+            with_lift: covariance(3),
+        }
+    }
 }
 
 pub(super) struct Influence<'w> {
@@ -74,22 +104,36 @@ impl<'w> Influence<'w> {
         &mut self.values[target * self.by_list.len()..][..self.by_list.len()]
     }
 
-    /// Gives the chance that two impressions show the same list.
-    pub(super) fn number_lists(&mut self, log: &Log<'_>) -> f64 {
-        let listed = log.impressions().filter(|one| !one.shown.is_empty());
+    /// The chance that two impressions show the same list, and that the target would too. Only then
+    /// is the model's error in their lifts the same.
+    pub(super) fn recurrence(&mut self, log: &Log<'_>, target: &Policy<'_>) -> f64 {
+        let (mut seen, mut pairs, mut equal) = (0.0, 0.0, 0.0);
+        self.lists.clear();
         self.by_list.fill(0.0);
-        for list in listed.filter_map(|one| self.lists.insert(list_key(&one))) {
-            self.by_list[list] += 1.0;
+        for one in log.impressions() {
+            (seen, pairs) = (seen + one.weight, pairs + seen * one.weight);
+            let scores = target.restrict(&one).scores();
+            let rank =
+                |own: &f64| scores.iter().filter(|other| *other > own).count().min(one.shown.len());
+            let ranks = one.shown.iter().filter_map(|&a| scores.get(a as usize)).map(rank);
+            let key = ranks.fold(list_key(&one), |key, rank| combine(key, rank as u64));
+            if let Some(list) = self.lists.insert(key).filter(|_| !one.shown.is_empty()) {
+                equal += self.by_list[list] * one.weight;
+                self.by_list[list] += one.weight;
+            }
         }
-        let pairs = |count: &f64| count * (count - 1.0);
-        self.by_list.iter().map(pairs).sum::<f64>() / pairs(&(log.len() as f64)).max(1.0)
+        divide_zero_as_zero(equal, pairs)
     }
 
-    pub(super) fn moments(&mut self, traced: &Traced<'_, '_>, contrast: Contrast) -> Moments {
+    /// Also what lists that recur add. Each repeats the model's error, and so counts as one observation.
+    pub(super) fn moments(
+        &mut self,
+        traced: &Traced<'_, '_>,
+        contrast: Contrast,
+    ) -> (Moments, f64) {
         let (Traced { rule, order, trace }, n) = (*traced, self.by_list.len());
-        // By cluster, and then over the log: impressions, influence, value and lift.
-        let (mut cluster, mut sums, mut products, mut squares) =
-            ([0.0; 4], [0.0; 4], [0.0; 4], 0.0);
+        let (mut clustered, mut squares) = (Clustered::default(), 0.0);
+        self.lists.clear();
         self.by_list.fill(0.0);
         for (turn, (impression, all)) in order.traces(rule, trace).enumerate() {
             let traced = |entry: usize| {
@@ -99,27 +143,23 @@ impl<'w> Influence<'w> {
             let clicks = impression.positions.iter().zip(impression.clicks);
             let logged: f64 =
                 clicks.map(|(&k, &click)| rule.metric.worth(k) * f64::from(click)).sum();
-            add_scaled(&mut cluster, 1.0, &[1.0, influence, traced(0), traced(0) - logged]);
-            if order.breaks_at(turn + 1) {
-                add_scaled(&mut sums, 1.0, &cluster);
-                add_scaled(&mut products, cluster[1], &cluster);
-                cluster = [0.0; 4];
-            }
-            if let Some(list) = self.lists.get(list_key(&impression)) {
-                let error = traced(1) + influence;
+            clustered.add(
+                impression.weight,
+                [influence, traced(0), traced(0) - logged],
+                order.breaks_at(turn + 1),
+            );
+            if let Some(list) =
+                self.lists.insert(list_key(&impression)).filter(|_| !impression.shown.is_empty())
+            {
+                let error = impression.weight * (traced(1) + influence);
                 self.by_list[list] += error;
                 squares += error * error;
             }
         }
-        let (n, by_list) = (n as f64, self.by_list.iter().map(|sum| sum * sum).sum::<f64>());
-        let covariance = |index: usize| 2.0 * (products[index] - sums[index] / n * products[0]) / n;
+        let (n, by_list) =
+            (clustered.sums[0], self.by_list.iter().map(|sum| sum * sum).sum::<f64>());
         let recurrence =
             if by_list < squares { 0.0 } else { RECURRENCE * (by_list - squares) / (n * n) };
-        Moments {
-            variance: products[1] / (n * n),
-            with_value: covariance(2),
-            with_lift: covariance(3),
-            recurrence,
-        }
+        (clustered.moments(), recurrence)
     }
 }

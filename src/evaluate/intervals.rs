@@ -7,31 +7,35 @@ use super::slack::DOUBTED_CORRECTION;
 use crate::error::{Result, argument};
 use crate::estimator::channels::{Doubt, LOGGED, REPORTED_POSITIONS, Tally, TargetTally};
 use crate::estimator::{Estimator, availability::Unavailable};
-use crate::math::divide_zero_as_zero;
+use crate::math::{divide_zero_as_zero, quantile::student};
 use crate::warning::Warning;
 
 /// An estimate, and all that its interval is made of.
 #[derive(Clone, Copy, Default)]
-struct Parts {
-    value: f64,
+pub(super) struct Parts {
+    pub(super) value: f64,
     /// The variances from sampling, the fit, and the model's form.
-    sampling: f64,
-    fit: f64,
-    model: f64,
-    slack: [f64; 2],
+    pub(super) sampling: f64,
+    pub(super) fit: f64,
+    pub(super) model: f64,
+    pub(super) slack: [f64; 2],
     /// What the model added to IIPS.
-    correction: f64,
-    caveat: Option<Caveat>,
+    pub(super) correction: f64,
+    pub(super) caveat: Option<Caveat>,
+    /// The degrees of freedom, where they are fewer than the whole log's.
+    pub(super) freedom: Option<f64>,
 }
 
 impl Reader<'_> {
-    fn interval(&self, parts: Parts) -> Result<Estimate> {
-        let Parts { value, sampling, fit, model, slack, correction, caveat } = parts;
+    pub(super) fn interval(&self, parts: Parts) -> Result<Estimate> {
+        let Parts { value, sampling, fit, model, slack, correction, caveat, freedom } = parts;
+        let freedom = freedom.filter(|&freedom| freedom < self.totals.clusters - 1.0);
         let mut std_error = libm::sqrt(sampling + fit + model);
-        let mut reach = std_error * self.quantile;
+        let mut reach = std_error
+            * freedom.map_or(self.quantile, |own| student(0.5 + 0.5 * self.header.confidence, own));
         let slack = slack.map(|slack| slack.max(DOUBTED_CORRECTION * correction.abs() - reach));
         // One cluster says nothing of the spread, so every value up to all slots clicked stays possible.
-        if self.totals.clusters < 2.0 {
+        if self.totals.clusters < 2.0 || freedom == Some(0.0) {
             std_error = self.totals.tally(Tally::Ceiling) / self.totals.impressions;
             reach = std_error + value.abs();
         }
@@ -41,18 +45,18 @@ impl Reader<'_> {
     }
 
     /// The interval of a value, which stops at 0.
-    fn value(&self, parts: Parts) -> Result<Estimate> {
+    pub(super) fn value(&self, parts: Parts) -> Result<Estimate> {
         let estimate = self.interval(parts)?;
         Ok(Estimate { low: estimate.low.max(estimate.value.min(0.0)), ..estimate })
     }
 
-    fn mean(&self, channel: usize) -> Result<Parts> {
+    pub(super) fn mean(&self, channel: usize) -> Result<Parts> {
         let (value, sampling) =
             (self.totals.mean(channel), self.totals.variance(&[(channel, 1.0)])?);
         Ok(Parts { value, sampling, ..Parts::default() })
     }
 
-    fn observed(&self, channel: usize) -> Result<Estimate> {
+    pub(super) fn observed(&self, channel: usize) -> Result<Estimate> {
         let mean = self.mean(channel)?;
         self.value(Parts {
             slack: [0.0, if mean.value == 0.0 { self.unseen(1.0) } else { 0.0 }],
@@ -60,9 +64,33 @@ impl Reader<'_> {
         })
     }
 
+    /// The lift over the logger's value, by the delta method. `terms` are the channels of the lift
+    /// less the share times the logger's value, given that share.
+    pub(super) fn relative<const N: usize>(
+        &self,
+        lift: Parts,
+        logged: f64,
+        terms: impl Fn(f64) -> [(usize, f64); N],
+    ) -> Result<Option<Estimate>> {
+        if logged <= 0.0 {
+            return Ok(None);
+        }
+        let sampling = self.totals.variance(&terms(lift.value / logged))?;
+        let Estimate { value, std_error, low, high, caveat } =
+            self.interval(Parts { sampling, ..lift })?;
+        let [value, std_error, low, high] = [value, std_error, low, high].map(|x| x / logged);
+        Ok(Some(Estimate { value, std_error, low, high, caveat }))
+    }
+
+    /// The impressions of an even A/B test that would be as sharp as this lift.
+    pub(super) fn ab_equivalent(&self, lift: &Estimate, logged: &Estimate) -> Option<f64> {
+        let ratio = 2.0 * logged.std_error / ((lift.high - lift.low) / (2.0 * self.quantile));
+        positive(self.totals.counted.impressions * ratio * ratio)
+    }
+
     /// The variance that the fit adds, from its two tallies. It never narrows an interval. Where it
     /// could not be worked out, it is taken as the square of the logger's value.
-    fn fit_variance(&self, own: usize, with: usize, sampling: f64) -> f64 {
+    pub(super) fn fit_variance(&self, own: usize, with: usize, sampling: f64) -> f64 {
         if self.totals.tally(Tally::FitMeasured) < 0.0 {
             return self.totals.mean(LOGGED) * self.totals.mean(LOGGED);
         }
@@ -72,10 +100,14 @@ impl Reader<'_> {
             .filter(|fit| !fit.first_format && self.totals.tally(Tally::FitMeasured) == 0.0);
         if let Some(fit) = saved {
             // A saved model is taken to err as much as sampling would on the log that it was fitted to.
-            return sampling * self.totals.impressions / (fit.impressions as f64).max(1.0);
+            return sampling * self.totals.counted.impressions / (fit.impressions as f64).max(1.0);
         }
         (self.totals.at(own) + self.totals.at(with) / self.totals.impressions).max(0.0)
     }
+}
+
+fn positive(count: f64) -> Option<f64> {
+    Some(count).filter(|count| count.is_finite() && *count > 0.0)
 }
 
 impl Target<'_> {
@@ -126,7 +158,7 @@ impl Target<'_> {
         Ok(Parts { value, sampling: totals.variance_of(2 * groups, &term)?, ..Parts::default() })
     }
 
-    fn parts(&self, estimator: Estimator) -> Result<Parts> {
+    pub(super) fn parts(&self, estimator: Estimator) -> Result<Parts> {
         let mean = match (estimator, self.channels.estimators.baselines()) {
             (Estimator::SnIips | Estimator::SnSips | Estimator::SnRips, Some(_)) => {
                 self.self_normalised(estimator)?
@@ -147,7 +179,7 @@ impl Target<'_> {
         self.reader.totals.variance(&[(self.channel(self.headline), 1.0), (LOGGED, -1.0)])
     }
 
-    fn lift(&self) -> Result<Parts> {
+    pub(super) fn lift(&self) -> Result<Parts> {
         let (totals, value) = (&self.reader.totals, self.parts(self.headline)?);
         Ok(Parts {
             value: value.value - totals.mean(LOGGED),
@@ -155,19 +187,6 @@ impl Target<'_> {
             fit: self.fit_variance(self.headline, TargetTally::FitWithLift, self.lift_variance()?),
             ..value
         })
-    }
-
-    /// The lift over the logger's value, by the delta method.
-    fn relative_lift(&self, lift: Parts) -> Result<Option<Estimate>> {
-        let (totals, logged) = (&self.reader.totals, self.reader.totals.mean(LOGGED));
-        if logged <= 0.0 {
-            return Ok(None);
-        }
-        let terms = [(self.channel(self.headline), 1.0), (LOGGED, -1.0 - lift.value / logged)];
-        let Estimate { value, std_error, low, high, caveat } =
-            self.reader.interval(Parts { sampling: totals.variance(&terms)?, ..lift })?;
-        let [value, std_error, low, high] = [value, std_error, low, high].map(|x| x / logged);
-        Ok(Some(Estimate { value, std_error, low, high, caveat }))
     }
 
     fn diagnostics(&self) -> Result<Diagnostics> {
@@ -207,8 +226,7 @@ impl Target<'_> {
             (parts.sampling + parts.fit, (lift.high - lift.low) / (2.0 * reader.quantile));
         let model = if width * width > noise * (1.0 + 1e-9) { width * width - noise } else { 0.0 };
         let [sampling, fit, model_error] = [parts.sampling, parts.fit, model].map(libm::sqrt);
-        let positive = |n: f64| Some(n).filter(|n| n.is_finite() && *n > 0.0);
-        let (ab, tolerable) = (2.0 * logged.std_error / width, lift.value / reader.quantile);
+        let (tolerable, counted) = (lift.value / reader.quantile, totals.counted);
         let warnings = self.warnings(&diagnostics)?;
         let is_grave =
             |warning: &Warning| warning.is_grave() && warnings >> *warning as u32 & 1 == 1;
@@ -218,22 +236,20 @@ impl Target<'_> {
             value: reader.value(self.parts(self.headline)?)?,
             logged,
             lift,
-            relative_lift: self.relative_lift(parts)?,
+            relative_lift: reader.relative(parts, logged.value, |share| {
+                [(self.channel(self.headline), 1.0), (LOGGED, -1.0 - share)]
+            })?,
             uncertainty: Uncertainty { sampling, fit, model: model_error },
-            ab_equivalent: positive(totals.impressions * ab * ab),
+            ab_equivalent: reader.ab_equivalent(&lift, &logged),
             impressions_needed: positive(
-                totals.impressions * noise / (tolerable * tolerable - model),
+                counted.impressions * noise / (tolerable * tolerable - model),
             )
             .map(libm::ceil),
-            verdict: match 1e-9 * logged.value {
-                rounding if lift.low > rounding => Verdict::Better,
-                rounding if lift.high < -rounding => Verdict::Worse,
-                _ => Verdict::CannotTell,
-            },
+            verdict: Verdict::of(&lift, logged.value),
             confidence: header.confidence,
-            impressions: totals.impressions as u64,
-            slots: totals.tally(Tally::Slots) as u64,
-            clicks: totals.tally(Tally::Clicks) as u64,
+            impressions: counted.impressions as u64,
+            slots: counted.slots as u64,
+            clicks: counted.clicks as u64,
             weights: header.weights,
             clip: header.clip,
             fit: header.fit,
@@ -266,7 +282,9 @@ impl Target<'_> {
             })?,
             logged: reader.observed(channels.logged_at(bin))?,
             examination: examined(bin).zip(top).map(|(own, top)| own / top),
-            slots: slots(bin) as u64,
+            slots: libm::ceil(
+                slots(bin) * (totals.counted.slots / totals.tally(Tally::Slots)) * (1.0 - 1e-12),
+            ) as u64,
         })
     }
 
@@ -291,6 +309,7 @@ impl Target<'_> {
             slack: [own.slack[0] + others.slack[1], own.slack[1] + others.slack[0]],
             correction: own.correction - others.correction,
             caveat: own.caveat.or(others.caveat),
+            freedom: None,
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The one call, and the pieces that it is made of: fitting, accumulating and reporting.
 
 pub(crate) mod accumulator;
+pub(crate) mod backtest;
 mod checks;
 mod fit_error;
 pub(crate) mod fitting;
@@ -13,9 +14,11 @@ pub(crate) mod options;
 mod order;
 mod pilot;
 mod plan;
+mod portions;
 mod reader;
 pub(crate) mod report;
 mod scoring;
 mod screen;
 mod sensitivity;
 mod slack;
+mod worth_error;

@@ -5,6 +5,7 @@ use super::header::{body_start, words_for};
 use super::plan::{Extent, Plan, Source, given_needs};
 use super::scoring::{Scoring, Shape};
 use super::screen::Screen;
+use super::worth_error;
 use super::{
     fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, sensitivity::Traced,
 };
@@ -164,15 +165,11 @@ impl<'a> Steps<'a> {
         let rule = &Rule { controls, trees: &trees, tracing, ..*scoring.rule };
         Scoring { rule, ..scoring }.run(arena, host, trace, Some(body))?;
         let (Some((fitted, fit)), mut arena) = (measured, arena.scope()) else { return Ok(()) };
+        let traced = &Traced { rule, order: scoring.order, trace };
+        worth_error::measure(fitted, traced, body);
         let sandwich = Sandwich::carve(&mut arena, self.d, &fitted.design.layout, host.threads);
         arena.check()?;
-        sandwich.measure(
-            fitted,
-            &fit.settings,
-            &Traced { rule, order: scoring.order, trace },
-            host,
-            body,
-        )
+        sandwich.measure(fitted, &fit.settings, traced, host, body)
     }
 }
 
@@ -211,7 +208,8 @@ pub fn evaluate_in<'w>(
 
     host.begin(0.8);
     let has_table = rankers.targets.iter().any(Policy::has_table);
-    let fit = steps.fit.filter(|_| has_table && order.clusters >= FEWEST_CLUSTERS && d.slots > 0);
+    let fit =
+        steps.fit.filter(|_| has_table && order.clusters >= FEWEST_CLUSTERS && log.counts_slots());
     let fitted = fit
         .map(|fit| fit.leaving_out(screen.left_out).run(&mut arena, log, Some(rankers), &host))
         .transpose()?;
@@ -225,7 +223,8 @@ pub fn evaluate_in<'w>(
     let rule = &Rule { counts, ..plan.rule(rankers, options) };
     let shape = steps.shape(fitted.as_ref().map(|fitted| &fitted.design.layout))?;
     let shape = Shape { channels: &plan.header.channels, ..shape };
-    let (scoring, body) = (Scoring { order, rule, shape, first: 0 }, body_start(&steps.channels));
+    let (scoring, body) =
+        (Scoring { order, rule, shape, first: 0 }, body_start(&plan.header.channels));
     steps.score(&mut arena, scoring, fitted.as_ref(), &host, traces, &mut all[body..])?;
     plan.header.add_faults(all, screen.faults);
     host.begin(1.0);

@@ -6,9 +6,10 @@ use crate::build::Extra;
 use crate::error::{Result, argument, limit};
 use crate::estimator::availability::{Availability, Capabilities, MODELLED, Unavailable};
 use crate::estimator::channels::{Channels, Doubt};
+use crate::estimator::portions::Portions;
 use crate::estimator::rule::{LEAST_PROPENSITY, Rule, Tracing};
 use crate::estimator::{Estimator, Estimators, Weights};
-use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION};
+use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION, validate};
 use crate::math::random::combine;
 use crate::model::forecast::{ClickModel, Needs};
 use crate::model::{stored::Stored, summary::FitSummary};
@@ -32,7 +33,13 @@ impl Options<'_> {
         argument("targets", "there must be from 1 to 8")
             .unless((1..=MAX_TARGETS).contains(&d.targets))?;
         check_dimensions(d)?;
-        Ok(Channels::new(d.targets, d.max_position, self.computed(), self.most_doubt()))
+        Ok(Channels::new(
+            d.targets,
+            d.max_position,
+            self.computed(),
+            self.most_doubt(),
+            Portions::of(d),
+        ))
     }
 
     /// That of a call which fits a model, unless the options bring one.
@@ -55,11 +62,13 @@ impl Options<'_> {
     ) -> Result<()> {
         rankers.check(log)?;
         stored.map_or(Ok(()), |stored| stored.check(log, Some(rankers)))?;
+        stored.map_or(Ok(()), |stored| stored.check_outcomes(log.dimensions().outcomes))?;
         self.predictions.map_or(Ok(()), |given| given.check(log, rankers.targets.len()))
     }
 }
 
 pub(super) fn check_dimensions(d: &Dimensions) -> Result<()> {
+    validate::counts(d)?;
     for (name, width) in [("context_width", d.context_width), ("feature_width", d.feature_width)] {
         limit(name, "there are more than 4,096 features").unless(width <= MAX_FEATURES)?;
     }

@@ -29,8 +29,12 @@ pub(super) struct Target<'a> {
 impl<'a> Reader<'a> {
     pub(super) fn new(header: &'a Header, all: &'a [Word]) -> Result<Self> {
         let totals = Totals::new(&header.channels, &all[body_start(&header.channels)..]);
-        Error::new(ErrorKind::Log, "accumulator", "it holds no impression that shows an item")
-            .unless(totals.tally(Tally::Slots) > 0.0)?;
+        Error::new(
+            ErrorKind::Log,
+            "accumulator",
+            "it holds no impression that shows an item, with a weight above 0",
+        )
+        .unless(totals.tally(Tally::Slots) > 0.0)?;
         let quantile = student(0.5 + 0.5 * header.confidence, totals.clusters - 1.0);
         Ok(Self { header, totals, all, quantile })
     }
@@ -74,7 +78,8 @@ impl Target<'_> {
     }
 
     fn overlaps(&self, tally: TargetTally) -> bool {
-        self.tally(tally) > 0.0 || self.reader.totals.impressions < IMPRESSIONS_TO_EXPECT_OVERLAP
+        self.tally(tally) > 0.0
+            || self.reader.totals.counted.impressions < IMPRESSIONS_TO_EXPECT_OVERLAP
     }
 
     /// Whether only the shown items' probabilities are known, of the logger or of this target.

@@ -26,6 +26,17 @@ named_enum! {
     }
 }
 
+impl Verdict {
+    /// A lift that is only rounding, beside values of this `size`, is none.
+    pub(super) fn of(lift: &Estimate, size: f64) -> Self {
+        match 1e-9 * size {
+            rounding if lift.low > rounding => Self::Better,
+            rounding if lift.high < -rounding => Self::Worse,
+            _ => Self::CannotTell,
+        }
+    }
+}
+
 /// A value per impression, with its uncertainty.
 ///
 /// The interval is the value ± Student's quantile × the standard error. It is wider where the log
@@ -89,8 +100,57 @@ pub struct PositionReport {
     /// The click model's mean examination, relative to the top position that the log has. `None`
     /// without a model, or without slots.
     pub examination: Option<f64>,
-    /// The slots that the log has there.
+    /// The slots that the log has there. With sample weights, its weighted share of the log's slots.
     pub slots: u64,
+}
+
+/// What a target would have earned of one outcome. The warnings of its [`Report`] apply too.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct OutcomeReport {
+    /// The target's amount per impression, by the recommended estimator.
+    pub value: Estimate,
+    /// The logger's.
+    pub logged: Estimate,
+    /// `value` less `logged`, with a paired interval.
+    pub lift: Estimate,
+    /// The lift as a share of `logged`. `None` unless that is above 0.
+    pub relative_lift: Option<Estimate>,
+    /// What the lift says.
+    pub verdict: Verdict,
+    /// As [`Report::ab_equivalent`].
+    pub ab_equivalent: Option<f64>,
+    /// The slots that have an amount.
+    pub events: u64,
+    pub(super) few_events: bool,
+}
+
+impl OutcomeReport {
+    /// Reasons to doubt this outcome alone.
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> + use<> {
+        self.few_events.then_some(Warning::FewEvents).into_iter()
+    }
+}
+
+/// The clicks of one segment, per impression of that segment.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SegmentReport {
+    /// What the logger earned.
+    pub logged: Estimate,
+    /// What the target would have earned beyond that.
+    pub lift: Estimate,
+    /// The lift as a share of `logged`. `None` where the logger earned nothing.
+    pub relative_lift: Option<Estimate>,
+    /// What the lift says, were this the only segment.
+    pub verdict: Verdict,
+    /// Whether its relative lift differs from that of the other impressions by more than chance
+    /// allows among all the segments.
+    pub differs: bool,
+    /// Its impressions.
+    pub impressions: u64,
+    /// Its share of all impressions, by weight. The lifts of one split, times these, sum to the whole.
+    pub share: f64,
 }
 
 /// The findings on one target.

@@ -91,12 +91,16 @@ impl Scoring<'_> {
             let key = own_key.unwrap_or(self.first.wrapping_add(impression.index as u64));
             let traced = shape.channels.targets * rule.tracing.len(1, impression.shown.len());
             let mut sink = Sink {
+                weight: impression.weight,
                 row: rows.next().unwrap_or(row),
                 sums,
                 trace: trace.split_off_mut(..traced).unwrap_or_default(),
             };
             let half = order.half(impression.index);
-            scorer.score(Case { rule, impression: &impression, key, half }, &mut sink)?;
+            scorer.score(
+                Case { rule, log: order.log, impression: &impression, key, half },
+                &mut sink,
+            )?;
             if !shape.bucketed && order.breaks_at(turn + 1) {
                 shape.channels.commit(row, sums);
             }

@@ -134,11 +134,13 @@ impl<'w> Sensitivity<'w> {
             if sequential {
                 self.forecast.add_effect_below(
                     impression.shown,
-                    &self.lists.distance[shown],
+                    &self.lists.distance[shown.clone()],
                     weights,
                 );
-                self.forecast.add_effect_below(list, &self.lists.distance[drawn], worth);
+                self.forecast.add_effect_below(list, &self.lists.distance[drawn.clone()], worth);
             }
+            let own = &mut self.coefficients[shown.start..drawn.end];
+            own.iter_mut().for_each(|c| *c *= (fitted.weight_scale * impression.weight) as f32);
             if self.lists.lists == LISTS {
                 self.flush(model, gradient);
             }

@@ -16,7 +16,8 @@ impl Reader<'_> {
     /// What clicks too rare to have been seen could be worth, at this weight: the rule of three.
     pub(super) fn unseen(&self, weight: f64) -> f64 {
         let worth = self.totals.tally(Tally::Ceiling) / self.totals.tally(Tally::Slots);
-        -libm::log(1.0 - self.header.confidence) * worth * weight.max(1.0) / self.totals.impressions
+        -libm::log(1.0 - self.header.confidence) * worth * weight.max(1.0)
+            / self.totals.counted.impressions
     }
 }
 

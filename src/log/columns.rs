@@ -9,6 +9,10 @@ pub const MAX_POSITION: u32 = 65_535;
 pub const MAX_CANDIDATES: usize = 1_000_000;
 /// The most context features, and the most candidate features.
 pub const MAX_FEATURES: usize = 4096;
+/// The most outcomes beside the clicks.
+pub const MAX_OUTCOMES: usize = 16;
+/// The most segments, of all the ways to split a log together.
+pub const MAX_SEGMENTS: usize = 128;
 
 named_enum! {
     /// What a position that an impression skips means.
@@ -62,6 +66,19 @@ pub struct Columns<'a> {
     pub keys: &'a [u64],
     /// What a skipped position means.
     pub gaps: Gaps,
+    /// Per slot, optional: a row of `outcome_width` amounts that it earned, clicked or not.
+    pub outcomes: &'a [f64],
+    /// The number of outcomes.
+    pub outcome_width: usize,
+    /// Per impression, optional: how many impressions it stands for. Only their ratios count.
+    pub sample_weights: &'a [f64],
+    /// Per impression, optional: a row of `segment_width` different segments that it is in, one for
+    /// each way to split the log.
+    pub segments: &'a [u8],
+    /// The number of ways to split the log.
+    pub segment_width: usize,
+    /// The number of segments, in all those ways together. They are numbered from 0.
+    pub segment_count: usize,
 }
 
 impl<'a> Columns<'a> {
@@ -110,6 +127,12 @@ pub struct Dimensions {
     pub plackett_luce_target: bool,
     /// Whether the logging policy is empirical.
     pub empirical: bool,
+    /// Outcomes beside the clicks.
+    pub outcomes: usize,
+    /// Segments.
+    pub segments: usize,
+    /// Whether the log has sample weights.
+    pub weighted: bool,
 }
 
 impl Dimensions {

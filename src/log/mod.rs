@@ -2,10 +2,11 @@
 
 pub(crate) mod columns;
 pub(crate) mod validate;
+pub(crate) mod weights;
 
 use crate::math::random::{combine, scale};
 pub(crate) use columns::{
-    Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION, span,
+    Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_OUTCOMES, MAX_POSITION, span,
 };
 use core::ops::Range;
 
@@ -54,9 +55,23 @@ impl<'a> Log<'a> {
             positions: &c.positions[slots.clone()],
             clicks: &c.clicks[slots.clone()],
             gaps: c.gaps,
+            weight: c.sample_weights.get(index).copied().unwrap_or(1.0),
             candidates,
             slots,
         }
+    }
+
+    /// What a slot of the log earned of one outcome.
+    #[inline]
+    pub(crate) fn amount(&self, slot: usize, outcome: usize) -> f64 {
+        self.columns.outcomes[slot * self.columns.outcome_width + outcome]
+    }
+
+    /// The segments that an impression is in.
+    #[inline]
+    pub(crate) fn segments(&self, index: usize) -> &'a [u8] {
+        let Columns { segments, segment_width, .. } = self.columns;
+        &segments[index * segment_width..][..segment_width]
     }
 
     /// At most `most` impressions: one at random from each stretch of the log.
@@ -87,6 +102,8 @@ pub(crate) struct Impression<'a> {
     pub(crate) positions: &'a [u32],
     pub(crate) clicks: &'a [u8],
     pub(crate) gaps: Gaps,
+    /// ω: how many impressions it stands for.
+    pub(crate) weight: f64,
 }
 
 impl Impression<'_> {

@@ -1,8 +1,14 @@
 //! The checks that make [`Columns`] a log.
 
 use super::columns::{Columns, Dimensions, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION, span};
+use super::columns::{MAX_OUTCOMES, MAX_SEGMENTS};
+use crate::build::Extra;
 use crate::error::{Error, ErrorKind, Place, Result, limit};
 use crate::math::order::first_repeat;
+
+/// Within these, the fourth power of a weighted amount stays finite.
+pub(crate) const LARGEST_AMOUNT: f64 = 1e18;
+const SAMPLE_WEIGHTS: core::ops::RangeInclusive<f64> = 1e-12..=1e12;
 
 const fn bad(column: &'static str, cause: &'static str) -> Error {
     Error::new(ErrorKind::Log, column, cause)
@@ -56,12 +62,58 @@ fn lengths(c: &Columns<'_>) -> Result<Dimensions> {
         context_width: c.context_width,
         feature_width: c.feature_width,
         clustered: !c.clusters.is_empty(),
+        outcomes: c.outcome_width,
+        segments: c.segment_count,
+        weighted: !c.sample_weights.is_empty(),
         ..Dimensions::default()
     })
 }
 
+/// Checks how many outcomes and segments there are, and that this build has them.
+pub(crate) fn counts(d: &Dimensions) -> Result<()> {
+    limit("outcomes", "there are more than 16").unless(d.outcomes <= MAX_OUTCOMES)?;
+    limit("segments", "there are more than 128").unless(d.segments <= MAX_SEGMENTS)?;
+    limit("log", "the lean build has no outcomes, segments or sample weights")
+        .unless(Extra::new(()).get().is_some() || d.outcomes + d.segments == 0 && !d.weighted)
+}
+
+fn outcomes(c: &Columns<'_>, d: &Dimensions) -> Result<()> {
+    bad("outcomes", "its length is not the number of slots times its width")
+        .unless(d.slots.checked_mul(c.outcome_width) == Some(c.outcomes.len()))?;
+    let place = |i| Place::Slot(i / c.outcome_width);
+    let error = bad("outcomes", "an amount is NaN, infinite or beyond 1e18");
+    error.unless_all(c.outcomes, |y| y.abs() <= LARGEST_AMOUNT, place)
+}
+
+fn sample_weights(c: &Columns<'_>, d: &Dimensions) -> Result<()> {
+    bad("sample_weights", "its length is not the number of impressions")
+        .unless(!d.weighted || c.sample_weights.len() == d.impressions)?;
+    let valid = |weight| weight == 0.0 || SAMPLE_WEIGHTS.contains(&weight);
+    let error = bad("sample_weights", "a weight must be 0, or from 1e-12 to 1e12");
+    error.unless_all(c.sample_weights, valid, Place::Impression)
+}
+
+fn segments(c: &Columns<'_>, d: &Dimensions) -> Result<()> {
+    bad("segments", "its length is not the number of impressions times its width")
+        .unless(d.impressions.checked_mul(c.segment_width) == Some(c.segments.len()))?;
+    bad("segments", "give segment_width and segment_count together")
+        .unless((c.segment_width == 0) == (c.segment_count == 0))?;
+    for (i, row) in c.segments.chunks(c.segment_width.max(1)).enumerate() {
+        let bad = |cause| bad("segments", cause).at(Place::Impression(i));
+        bad("a segment's number is not below segment_count")
+            .unless(row.iter().all(|&segment| usize::from(segment) < c.segment_count))?;
+        bad("it names one segment twice")
+            .unless(first_repeat(row.len(), |k| row[k].into()).is_none())?;
+    }
+    Ok(())
+}
+
 pub(super) fn check(c: &Columns<'_>) -> Result<Dimensions> {
     let mut d = lengths(c)?;
+    counts(&d)?;
+    if let Some(checks) = Extra::new([outcomes, sample_weights, segments]).get() {
+        checks.iter().try_for_each(|check| check(c, &d))?;
+    }
     features("context", c.context, d.impressions, c.context_width, Place::Impression)?;
     features("features", c.features, d.candidates, c.feature_width, Place::Candidate)?;
     bad("clicks", "a click must be 0 or 1").unless_all(c.clicks, |y| y <= 1, Place::Slot)?;

@@ -29,6 +29,11 @@ impl<'w> Index<'w> {
         Self { live: cells.len().min(256), cells, keys: arena.take(most), len: 0 }
     }
 
+    pub(crate) fn clear(&mut self) {
+        self.cells[..self.live].fill(0);
+        self.len = 0;
+    }
+
     pub(crate) fn keys(&self) -> &[u64] {
         &self.keys[..self.len]
     }

@@ -35,6 +35,7 @@ pub(crate) enum Purpose {
     Truth = 7,
     Curvature = 20,
     Posterior = 21,
+    Sales = 22,
 }
 
 pub(crate) struct Stream(Xoshiro256PlusPlus);

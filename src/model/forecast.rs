@@ -2,7 +2,7 @@
 
 use super::competition::{Competition, appeal};
 use super::inputs::{RankerFeatures, RankerInputs};
-use super::{Examination, layout::DISTANCES};
+use super::{Examination, layout::DISTANCES, worth::Appraisal};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression};
 use crate::math::{dot, elementary::exp, lanes::padded, product, unit::Unit};
@@ -12,6 +12,13 @@ use crate::runtime::arena::Arena;
 pub(crate) trait ClickModel: Sync {
     /// The impression has at least one candidate, and `out` has read its ranker features.
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()>;
+    /// What the candidates of the impression that was just forecast are worth, in each of its outcomes.
+    fn appraise(
+        &self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        out: &mut Appraisal<'_>,
+    );
 }
 
 /// The parts of a forecast that only some models fill, and that the others need no room for.
@@ -102,6 +109,12 @@ impl<'w> Forecast<'w> {
     pub(crate) fn appeal(&self, slot: usize, a: usize) -> f64 {
         let (r, t) = (self.relevance.get(a).copied().unwrap_or(0.0), self.trust(slot));
         if t == 0.0 { r } else { appeal(r, t) / (1.0 - t) }
+    }
+
+    /// The same for a look that ends without a click.
+    #[inline]
+    pub(crate) fn indifference(&self, slot: usize, a: usize) -> f64 {
+        (1.0 / (1.0 - self.trust(slot)) - self.appeal(slot, a)).max(0.0)
     }
 
     /// Turns a list's ê into q̂ / r̂, for a caller who knows nothing of trust.

@@ -176,6 +176,8 @@ pub(crate) struct Sizes {
     pub(crate) groups: usize,
     /// How many positions fill a row of the page; 0 for a list.
     pub(crate) grid: usize,
+    /// Those whose [`worth`](super::worth) it predicts, by numbers that lie apart from the parameters.
+    pub(crate) outcomes: usize,
 }
 
 impl Sizes {
@@ -193,6 +195,7 @@ impl Sizes {
             queries: 0,
             groups: if grouped { d.slots / SLOTS_OF_A_GROUP + 1 } else { 0 },
             grid: 0,
+            outcomes: d.outcomes,
         }
     }
 }

@@ -12,6 +12,7 @@ mod ranks;
 mod sequence;
 pub(crate) mod stored;
 pub(crate) mod summary;
+pub(crate) mod worth;
 
 use crate::named::named_enum;
 

@@ -2,8 +2,9 @@
 
 use super::Examination;
 use super::forecast::{ClickModel, Forecast};
+use super::worth::Appraisal;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::log::{Impression, Log};
+use crate::log::{Impression, Log, validate::LARGEST_AMOUNT};
 use crate::math::product;
 
 /// Examination and relevance from the caller's own models. Arrays run over the whole log, and
@@ -28,6 +29,8 @@ pub struct Predictions<'a> {
     pub control: &'a [f64],
     /// The length of those rows.
     pub depth: usize,
+    /// Per candidate, for a log with outcomes: a row of what a click on it is worth in each.
+    pub worth: &'a [f64],
 }
 
 impl<'a> Predictions<'a> {
@@ -54,6 +57,11 @@ impl<'a> Predictions<'a> {
         outside("carry").unless_all(self.carry, |g| g > 0.0 && g <= 1.0, Place::Candidate)?;
         bad("carry", "give it or target_examination, not both")
             .unless(self.carry.is_empty() || self.target_examination.is_empty())?;
+        bad("worth", "it needs a value for each candidate and outcome")
+            .unless(self.worth.len() == product([d.candidates, d.outcomes]))?;
+        let (too_large, row) =
+            (bad("worth", "a value is NaN or too large"), |i| Place::Candidate(i / d.outcomes));
+        too_large.unless_all(self.worth, |v| v.abs() <= LARGEST_AMOUNT, row)?;
         let tables = [("target_examination", self.target_examination), ("control", self.control)];
         for (column, table) in tables.into_iter().filter(|(_, table)| !table.is_empty()) {
             bad(column, "it serves one target only").unless(targets == 1)?;
@@ -82,6 +90,11 @@ impl<'a> Predictions<'a> {
 }
 
 impl ClickModel for Predictions<'_> {
+    fn appraise(&self, impression: &Impression<'_>, _: &Forecast<'_>, out: &mut Appraisal<'_>) {
+        let (outcomes, own) = (self.worth.len() / self.relevance.len(), &impression.candidates);
+        out.set(&self.worth[own.start * outcomes..own.end * outcomes]);
+    }
+
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         let (count, slots) = (impression.candidates.len(), impression.slots.len());
         out.relevance[..count].copy_from_slice(&self.relevance[impression.candidates.clone()]);

@@ -4,38 +4,40 @@ use super::forecast::{ClickModel, Forecast, Needs};
 use super::inputs::{Encoder, Encoding, RankerInputs};
 use super::layout::{Layout, MODELLED_POSITIONS, Sizes};
 use super::predictor::{Directory, Predictor};
-use super::{fit::Fitted, summary::FitSummary};
+use super::{fit::Fitted, summary::FitSummary, worth, worth::Appraisal};
+use crate::build::Extra;
 use crate::error::{Result, mismatch};
-use crate::log::{Impression, Log, MAX_FEATURES, MAX_POSITION};
+use crate::log::{Impression, Log, MAX_FEATURES, MAX_OUTCOMES, MAX_POSITION};
 use crate::math::index::{capacity, probes};
 use crate::math::words::{self, Format, PREFIX, Word, from_size, integer, real, size, write_reals};
 use crate::math::{product, sketch::KNOTS, total};
 use crate::policy::Rankers;
 
 /// Context width, feature width, ranker inputs, positions, items, rows, and the label's bytes.
-/// Version 2 goes on with the queries, the groups and the grid.
+/// Version 2 goes on with the queries, the groups, the grid and the outcomes.
 const SIZES: usize = PREFIX + FitSummary::WORDS;
 const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 2, header: SIZES + 7 };
 /// Among the ranker inputs: the logger's score is hidden.
 const HIDDEN: usize = 1 << 9;
 
 fn version(sizes: &Sizes) -> u64 {
-    if sizes.inputs.encoding == Encoding::Ranks { 1 } else { 2 }
+    if sizes.inputs.encoding == Encoding::Ranks && sizes.outcomes == 0 { 1 } else { 2 }
 }
 
 /// The lengths of the header, the scaling, the curve, the parameters, the sketches, the agreements, the order's
-/// coefficients, the items' cells, the groups' cells and the label.
-fn sections(layout: &Layout, label: usize) -> [usize; 10] {
+/// coefficients, the worth, the items' cells, the groups' cells and the label.
+fn sections(layout: &Layout, label: usize) -> [usize; 11] {
     let Sizes { context_width, log_features, inputs, positions, items, groups, .. } = layout.sizes;
     let sketches = inputs.sketches(log_features);
     [
-        FORMAT.header + if version(&layout.sizes) == 1 { 0 } else { 3 },
+        FORMAT.header + if version(&layout.sizes) == 1 { 0 } else { 4 },
         product([2, total([context_width, layout.feature_width])]),
         positions,
         layout.len,
         sketches * 2 * KNOTS,
         inputs.sketched_rankers(),
         if inputs.encoding == Encoding::Hidden { sketches } else { 0 },
+        worth::len(layout),
         product([2, capacity(items - 1)]),
         if groups > 1 { product([2, capacity(groups - 1)]) } else { 0 },
         label.div_ceil(8),
@@ -73,14 +75,25 @@ pub(crate) fn write(
         (layout.sizes, &layout.sizes, bytes_for(layout, label.len()));
     let all = FORMAT.start(version(s), len / 8, bytes)?;
     let mut rest = &mut all[..];
-    let [header, scaling, curve, parameters, sketches, agreement, order, items, groups, text] =
-        sections(layout, label.len()).map(|len| rest.split_off_mut(..len).unwrap_or_default());
+    let [
+        header,
+        scaling,
+        curve,
+        parameters,
+        sketches,
+        agreement,
+        order,
+        worth,
+        items,
+        groups,
+        text,
+    ] = sections(layout, label.len()).map(|len| rest.split_off_mut(..len).unwrap_or_default());
     header[PREFIX..SIZES].copy_from_slice(&fitted.summary.to_words());
     let hidden = if inputs.encoding == Encoding::Hidden { HIDDEN } else { 0 };
     let inputs = hidden | usize::from(inputs.targets) << 1 | usize::from(inputs.logging);
     let first =
         [s.context_width, s.log_features, inputs, s.positions, s.items, s.rows, label.len()];
-    let sizes = first.into_iter().chain([s.queries, s.groups, s.grid]);
+    let sizes = first.into_iter().chain([s.queries, s.groups, s.grid, s.outcomes]);
     header[SIZES..].iter_mut().zip(sizes).for_each(|(word, size)| *word = from_size(size));
     write_reals(scaling, design.encoder().scaling.as_flattened());
     write_reals(curve, fitted.sets.curve(set));
@@ -88,6 +101,7 @@ pub(crate) fn write(
     write_reals(sketches, design.encoder().sketches.as_flattened().as_flattened());
     write_reals(agreement, design.encoder().agreement);
     write_reals(order, design.encoder().order);
+    write_reals(worth, fitted.worth.numbers(set));
     for &key in design.ids.items() {
         let (item, row) = design.ids.item(key);
         insert(items.as_chunks_mut().0, key, (row as u64) << 32 | item as u64);
@@ -101,23 +115,35 @@ pub(crate) fn write(
 }
 
 /// The sizes in a model's header, if they are possible, and the length of its label.
-fn read_sizes(version: u64, all: &[Word]) -> Option<(Sizes, usize)> {
+fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, usize)> {
     let word = |index: usize| {
         all.get(SIZES + index).filter(|_| index < 7 || version > 1).map_or(0, |&word| size(word))
     };
-    let [context_width, log_features, inputs, positions, items, rows, label, queries, groups, grid] =
-        core::array::from_fn(word);
-    let encoding = match (version, inputs / HIDDEN) {
-        (1, 0) => Encoding::Ranks,
-        (2, 0) => Encoding::Scores,
-        (2, 1) => Encoding::Hidden,
+    let [
+        context_width,
+        log_features,
+        inputs,
+        positions,
+        items,
+        rows,
+        label,
+        queries,
+        groups,
+        grid,
+        outcomes,
+    ] = core::array::from_fn(word);
+    let encoding = match (first_format, inputs / HIDDEN) {
+        (true, 0) => Encoding::Ranks,
+        (false, 0) => Encoding::Scores,
+        (false, 1) => Encoding::Hidden,
         _ => return None,
     };
     let inputs = RankerInputs { targets: (inputs >> 1) as u8, logging: inputs & 1 == 1, encoding };
     let possible = context_width.max(log_features) <= MAX_FEATURES
         && (1..=MODELLED_POSITIONS).contains(&positions)
         && (1..=items).contains(&rows)
-        && (version == 1 || queries < groups)
+        && (if first_format { queries == 0 && groups == 0 } else { queries < groups })
+        && outcomes <= MAX_OUTCOMES
         && grid <= MAX_POSITION as usize;
     let sizes = Sizes {
         context_width,
@@ -129,6 +155,7 @@ fn read_sizes(version: u64, all: &[Word]) -> Option<(Sizes, usize)> {
         queries,
         groups,
         grid,
+        outcomes,
     };
     possible.then_some((sizes, label))
 }
@@ -139,8 +166,9 @@ pub(crate) struct Stored<'a> {
     pub(crate) checksum: u64,
     layout: Layout,
     all: &'a [Word],
-    /// The scaling, the curve, the parameters, the sketches, the agreements and the order's coefficients.
-    numbers: [&'a [Word]; 6],
+    /// The scaling, the curve, the parameters, the sketches, the agreements, the order's coefficients
+    /// and the worth.
+    numbers: [&'a [Word]; 7],
     /// An item's entry is its row above its number.
     items: &'a Cells,
     groups: &'a Cells,
@@ -151,10 +179,11 @@ impl<'a> Stored<'a> {
     pub(crate) fn open(bytes: &'a [u8]) -> Result<Self> {
         let (version, all) = FORMAT.open(bytes)?;
         let summary = FitSummary::from_words(&all[PREFIX..]).ok_or(FORMAT.damaged())?;
-        let (sizes, label) = read_sizes(version, all).ok_or(FORMAT.damaged())?;
+        let (sizes, label) =
+            read_sizes(version, summary.first_format, all).ok_or(FORMAT.damaged())?;
         let (layout, mut rest) = (Layout::new(sizes), all);
         FORMAT.damaged().unless(
-            bytes_for(&layout, label) == size_of_val(all) && summary.first_format == (version == 1),
+            bytes_for(&layout, label) == size_of_val(all) && self::version(&sizes) == version,
         )?;
         let [_, numbers @ .., items, groups, text] =
             sections(&layout, label).map(|len| rest.split_off(..len).unwrap_or_default());
@@ -198,6 +227,18 @@ impl<'a> Stored<'a> {
             .unless(sizes.items == 1 || !c.items.is_empty() || c.shown.is_empty())?;
         sizes.inputs.check(rankers)
     }
+
+    /// Checks that it knows the worth of so many outcomes, unless there are none.
+    pub(crate) fn check_outcomes(&self, outcomes: usize) -> Result<()> {
+        mismatch("outcomes", "the model was fitted with another number of them; fit one on these")
+            .unless(outcomes == 0 || outcomes == self.layout.sizes.outcomes)
+    }
+
+    fn encoder(&self) -> Encoder<'a, Word> {
+        let [scaling, _, _, sketches, agreement, order, _] = self.numbers;
+        let (sketches, scaling) = (sketches.as_chunks().0.as_chunks().0, scaling.as_chunks().0);
+        Encoder { sketches, agreement, order, scaling }
+    }
 }
 
 impl Directory for Stored<'_> {
@@ -217,14 +258,21 @@ impl Directory for Stored<'_> {
 
 impl ClickModel for Stored<'_> {
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (
-            Self { layout, summary, .. },
-            [scaling, curve, parameters, sketches, agreement, order],
-        ) = (self, self.numbers);
-        let (sketches, scaling) = (sketches.as_chunks().0.as_chunks().0, scaling.as_chunks().0);
-        let encoder = Encoder { sketches, agreement, order, scaling };
-        Predictor { layout, summary, encoder, parameters, curve, directory: self }
+        let (Self { layout, summary, .. }, [_, curve, parameters, ..]) = (self, self.numbers);
+        Predictor { layout, summary, encoder: self.encoder(), parameters, curve, directory: self }
             .forecast(impression, out)
+    }
+
+    fn appraise(
+        &self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        out: &mut Appraisal<'_>,
+    ) {
+        if let Some(numbers) = Extra::new(self.numbers[6]).get() {
+            let model = (&self.layout, &self.encoder(), numbers);
+            out.predict(model, impression, forecast.context, &forecast.ranker_features);
+        }
     }
 }
 
@@ -271,6 +319,11 @@ impl<B: AsRef<[u8]>> Model<B> {
     /// How it was fitted.
     pub fn summary(&self) -> FitSummary {
         self.summary
+    }
+
+    /// How many outcomes it knows the worth of.
+    pub fn outcomes(&self) -> usize {
+        Stored::open(self.as_bytes()).map_or(0, |stored| stored.layout.sizes.outcomes)
     }
 
     /// What [`Options::label`](crate::Options::label) was at the fit.

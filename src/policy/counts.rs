@@ -2,15 +2,15 @@
 
 use super::ranker::Ranker;
 use crate::log::{Impression, Log};
-use crate::math::{index::Index, random::combine};
+use crate::math::{divide_zero_as_zero, index::Index, random::combine};
 use crate::runtime::arena::Arena;
 
 pub(crate) struct Counts<'w> {
     /// Numbers each (query, item, position) that was shown.
     index: Index<'w>,
-    shown: &'w mut [u32],
+    shown: &'w mut [f64],
     /// The impressions of the query that had the item as a candidate and logged the position.
-    eligible: &'w mut [u32],
+    eligible: &'w mut [f64],
 }
 
 fn key(impression: &Impression<'_>, candidate: usize, slot: usize) -> u64 {
@@ -31,7 +31,7 @@ impl<'w> Counts<'w> {
         for impression in log.impressions() {
             for (slot, &a) in impression.shown.iter().enumerate() {
                 if let Some(number) = self.index.insert(key(&impression, a as usize, slot)) {
-                    self.shown[number] += 1;
+                    self.shown[number] += impression.weight;
                 }
             }
         }
@@ -39,7 +39,7 @@ impl<'w> Counts<'w> {
             for slot in 0..impression.shown.len() {
                 let keys = (0..impression.candidates.len()).map(|a| key(&impression, a, slot));
                 keys.filter_map(|key| self.index.get(key))
-                    .for_each(|number| self.eligible[number] += 1);
+                    .for_each(|number| self.eligible[number] += impression.weight);
             }
         }
     }
@@ -51,7 +51,7 @@ impl<'w> Counts<'w> {
             for (a, p) in
                 ranker.table[impression.rank(slot) * count..][..count].iter_mut().enumerate()
             {
-                let share = |n: usize| f64::from(self.shown[n]) / f64::from(self.eligible[n]);
+                let share = |n: usize| divide_zero_as_zero(self.shown[n], self.eligible[n]);
                 *p = self.index.get(key(impression, a, slot)).map_or(0.0, share);
             }
         }

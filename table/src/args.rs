@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use crate::segments::Segment;
+
 /// Flags that say how to read a log. The default is what no flags give.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -59,9 +61,39 @@ pub struct ReadArgs {
     /// Whether a column named `logger` has that role. No flag sets it but named `--logging` flags.
     #[cfg_attr(feature = "clap", arg(skip))]
     pub several_loggers: bool,
+
+    /// The columns whose values are segments.
+    #[cfg_attr(feature = "clap", arg(skip))]
+    pub by: Vec<String>,
+
+    /// The segments that earlier parts of the log have numbered.
+    #[cfg_attr(feature = "clap", arg(skip))]
+    pub segments: Vec<Segment>,
+
+    /// Whether any other value is pooled, so that parts which are read apart agree.
+    #[cfg_attr(feature = "clap", arg(skip))]
+    pub segments_closed: bool,
+
+    /// Whether only what the impressions earned is wanted, as of an experiment's treatment arm. Such a
+    /// log needs no positions.
+    #[cfg_attr(feature = "clap", arg(skip))]
+    pub earnings_only: bool,
 }
 
 impl ReadArgs {
+    /// The same for a treatment arm.
+    #[must_use]
+    pub fn for_earnings(self) -> Self {
+        Self {
+            earnings_only: true,
+            context: vec![],
+            features: vec![],
+            candidates: None,
+            by: vec![],
+            ..self
+        }
+    }
+
     /// The budget in bytes. The cap keeps row counts within `u32`, and sizes within `usize`.
     pub fn budget(&self) -> u64 {
         self.memory.unwrap_or(200_000_000).min(32 << 30).min(usize::MAX as u64 / 4)

@@ -1,5 +1,7 @@
 //! Gathers rows into impressions, and refuses an impression that contradicts itself.
 
+use std::ops::Range;
+
 use crate::batch::{Batch, Ranker, count_distinct};
 use crate::catalogue::Catalogue;
 use crate::columns::{CLUSTER, CONTEXT, Column, QUERY};
@@ -13,7 +15,7 @@ use crate::rows::{Entry, Rows, too_many_candidates};
 use crate::sample::own_cluster;
 use crate::text::{self, NO_CLICK};
 use crate::value::Value;
-use crate::{audit, learn, limits};
+use crate::{audit, learn, limits, outcomes};
 
 /// How much of a log some rows are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +33,8 @@ pub(crate) struct Assembler {
     pub encoding: Encoding,
     positions: Positions,
     null_clicks: bool,
+    /// The outcomes, by their index among the `y_` columns.
+    outcomes: Vec<usize>,
 }
 
 impl Assembler {
@@ -47,14 +51,19 @@ impl Assembler {
             (!is_part).then(|| order.impressions().map(|impression| impression.rows(&rows)));
         let positions = Positions::detect(&rows, impressions, context)?;
         context.first_position = positions.first();
-        let null_clicks = has_null_clicks(&rows, positions, is_part, context);
+        let null_clicks =
+            context.lacks_positions() || has_null_clicks(&rows, positions, is_part, context);
         if extent == Extent::Whole && context.columns.impression.is_none() {
-            order = Order::by_content(&rows, positions);
+            order = Order::by_content(&rows, positions, &context.columns);
         }
-        let encoding =
+        let mut encoding =
             given.cloned().map_or_else(|| learn::encoding(&rows, &order, context), Ok)?;
         encoding.check_width().map_err(|error| error.at(context.files.first_name()))?;
-        let this = Self { encoding, positions, null_clicks };
+        let outcomes =
+            outcomes::choose(&rows, &order, positions, encoding.outcomes.as_deref(), context);
+        context.settle_outcomes(&outcomes);
+        encoding.outcomes.get_or_insert_with(|| context.outcomes.clone());
+        let this = Self { encoding, positions, null_clicks, outcomes };
         let batch = this.build(rows, &order, context)?;
         if !is_part {
             audit::audit(&batch, extent == Extent::Whole, context)?;
@@ -83,6 +92,8 @@ impl Assembler {
             slot_offsets: vec![0],
             context_width: self.encoding.context_width(),
             feature_width: self.encoding.feature_width(),
+            outcome_width: self.outcomes.len(),
+            segment_width: context.columns.splits.len(),
             logging: Ranker { name: "logging".into(), ..Ranker::default() },
             targets: context
                 .columns
@@ -112,6 +123,7 @@ impl Assembler {
                 "positions start again on each page, so an impression's pages are read as one list".into()
             });
         }
+        batch.segments = number_segments(&rows, order, context);
         // Freed first, so that the set of items takes its place.
         drop(rows);
         batch.distinct_items = match &context.catalogue {
@@ -142,10 +154,36 @@ fn merge_runs(rows: &mut Rows, order: &Order, context: &Context) -> Result<()> {
     Ok(())
 }
 
+/// Per impression: its segment in each split.
+fn number_segments(rows: &Rows, order: &Order, context: &mut Context) -> Vec<u8> {
+    let Context { columns, segments, notes, .. } = context;
+    let mut all = vec![0; order.impressions().count() * columns.splits.len()];
+    for (split, column) in columns.splits.iter().enumerate() {
+        let key = |impression: Impression| {
+            rows.shared(impression.first_run())[columns.first_split() + split].0
+        };
+        let numbers =
+            segments.number(split, &column.name, &order.impressions().map(key).collect::<Vec<_>>());
+        all.iter_mut()
+            .skip(split)
+            .step_by(columns.splits.len())
+            .zip(numbers)
+            .for_each(|(to, number)| *to = number);
+    }
+    if segments.known.iter().any(|segment| segment.key.is_none()) {
+        notes.remark("segments-pooled", || {
+            format!("the rarest values of a --by column are one segment, (other); at most {} are their own", limits::SEGMENTS)
+        });
+    }
+    all
+}
+
 struct Slot {
     page: u16,
     position: u32,
     row: u32,
+    /// Its rows among the impression's sorted ones: several under `--cap-clicks`, whose amounts add up.
+    rows: Range<usize>,
     candidate: u32,
     click: u8,
 }
@@ -171,7 +209,9 @@ impl Builder<'_> {
         let catalogue = self.context.catalogue.as_ref();
         let mut others = catalogue.iter().flat_map(|catalogue| &catalogue.items).peekable();
         self.slots.clear();
+        let mut end = 0;
         for same in sorted.chunk_by(|a, b| a.0 == b.0) {
+            end += same.len();
             let (entry, row) = (self.merge_repeats(same)?, same[0].1);
             if let Some(catalogue) = catalogue {
                 while let Some((&item, values)) = others.next_if(|(item, _)| **item <= entry.item) {
@@ -180,12 +220,17 @@ impl Builder<'_> {
                     }
                 }
             }
-            if let Some(position) = self.position(entry)? {
+            let position = self.position(entry)?;
+            for &index in self.assembler.outcomes.iter().filter(|_| position.is_none()) {
+                self.amount(row, index, false)?;
+            }
+            if let Some(position) = position {
                 let candidate = (self.batch.origins.len() - start) as u32;
                 self.slots.push(Slot {
                     page: entry.page,
                     position,
                     row,
+                    rows: end - same.len()..end,
                     candidate,
                     click: entry.click & 1,
                 });
@@ -202,7 +247,7 @@ impl Builder<'_> {
                          --column impression=NAME";
             return Err(self.fault(origin, &columns.position, cause));
         }
-        self.add_slots()?;
+        self.add_slots(sorted)?;
         // The cap on the memory budget keeps these within `u32`.
         self.batch.candidate_offsets.push(self.batch.origins.len() as u32);
         self.batch.slot_offsets.push(self.batch.shown.len() as u32);
@@ -223,6 +268,14 @@ impl Builder<'_> {
         if columns.logger.is_some() {
             self.batch.loggers.push(or(shared[CONTEXT + columns.context.len()], text::key("")));
         }
+        if columns.weight.is_some() {
+            let cause =
+                "the impression has no sample weight; write 1 for one that stands for itself";
+            let weight = shared[columns.first_split() - 1].as_number();
+            self.batch
+                .sample_weights
+                .push(weight.ok_or_else(|| self.context.fault(origin, &columns.weight, cause))?);
+        }
         for ((feature, &value), column) in
             self.assembler.encoding.context.iter().zip(&shared[CONTEXT..]).zip(&columns.context)
         {
@@ -236,13 +289,14 @@ impl Builder<'_> {
     /// The one entry of an item. Under `--cap-clicks` a slot may have a row for each click.
     #[inline]
     fn merge_repeats(&self, same: &[(u64, u32)]) -> Result<Entry> {
-        let first = same[0].1 as usize;
+        let (first, width) =
+            (same[0].1 as usize, self.rows.width - self.context.columns.outcomes.len());
         let mut entry = self.rows.entries[first];
         for &(_, row) in &same[1..] {
             let other = self.rows.entries[row as usize];
             let is_same_slot = (other.page, other.position) == (entry.page, entry.position)
                 && entry.click.max(other.click) != NO_CLICK
-                && self.rows.values(row as usize) == self.rows.values(first);
+                && self.rows.values(row as usize)[..width] == self.rows.values(first)[..width];
             if !(is_same_slot && self.context.args.cap_clicks) {
                 let remedy = match is_same_slot {
                     true => "to count the rows of one slot as one, pass --cap-clicks",
@@ -259,6 +313,15 @@ impl Builder<'_> {
             entry.click |= other.click;
         }
         Ok(entry)
+    }
+
+    /// The amount of one of a row's `y_` columns.
+    fn amount(&self, row: u32, index: usize, is_shown: bool) -> Result<f64> {
+        let (all, origin) =
+            (&self.context.columns.outcomes, self.rows.entries[row as usize].origin);
+        let value = self.rows.values(row as usize)[self.rows.width - all.len() + index];
+        outcomes::amount(value, is_shown)
+            .map_err(|cause| self.context.files.fault(origin, &all[index].1.name, cause))
     }
 
     /// The position from 1 if the row was shown, which its click must agree with.
@@ -349,7 +412,13 @@ impl Builder<'_> {
         self.has_pages = true;
     }
 
-    fn add_slots(&mut self) -> Result<()> {
+    fn add_slots(&mut self, sorted: &[(u64, u32)]) -> Result<()> {
+        if self.context.lacks_positions() {
+            self.slots
+                .iter_mut()
+                .zip(1..)
+                .for_each(|(slot, position)| (slot.page, slot.position) = (0, position));
+        }
         if self.slots.iter().any(|slot| slot.page != self.slots[0].page) {
             self.join_pages();
         }
@@ -376,6 +445,12 @@ impl Builder<'_> {
             self.batch.shown.push(slot.candidate);
             self.batch.positions.push(slot.position);
             self.batch.clicks.push(slot.click);
+            for &index in &self.assembler.outcomes {
+                let amounts =
+                    sorted[slot.rows.clone()].iter().map(|own| self.amount(own.1, index, true));
+                let amount = amounts.sum::<Result<f64>>()?;
+                self.batch.outcomes.push(amount);
+            }
             for (policy, &value) in columns.policies.iter().zip(self.rows.values(slot.row as usize))
             {
                 (policy.push_slot(

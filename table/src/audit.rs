@@ -8,7 +8,7 @@ use crate::names::Quantity;
 
 /// `whole` is whether the batch is all of the log.
 pub(crate) fn audit(batch: &Batch, whole: bool, context: &mut Context) -> Result<()> {
-    let Context { columns, notes, files, .. } = context;
+    let Context { args, columns, notes, files, .. } = context;
     let file = files.first_name();
     let refuse = |column: &str, cause: &str| {
         Err(Error::data(cause).about(column).at(format_args!("{file}, column {}", quote(column))))
@@ -26,7 +26,7 @@ pub(crate) fn audit(batch: &Batch, whole: bool, context: &mut Context) -> Result
             format!("{empty} impressions have no candidates, and count as worth 0 under any ranker")
         });
     }
-    if columns.position.is_none() {
+    if columns.position.is_none() && !args.earnings_only {
         notes.remark("no-positions", || {
             "there is no position column, so every item is at position 1".into()
         });

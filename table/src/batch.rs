@@ -56,6 +56,16 @@ pub struct Batch {
     pub clusters: Vec<u64>,
     /// Per impression: the key of the logger that served it. Empty without a logger column.
     pub loggers: Vec<u64>,
+    /// Per slot: `outcome_width` finite amounts.
+    pub outcomes: Vec<f64>,
+    /// Outcomes per slot.
+    pub outcome_width: usize,
+    /// Per impression: how many it stands for. Empty without a weight column.
+    pub sample_weights: Vec<f64>,
+    /// Per impression: the [`Segment`](crate::Segment) that it is in, for each `--by` column.
+    pub segments: Vec<u8>,
+    /// The `--by` columns.
+    pub segment_width: usize,
     /// The ranker that made the log.
     pub logging: Ranker,
     /// The rankers to evaluate: the unnamed one first, then by name.
@@ -100,7 +110,23 @@ impl Batch {
         (columns.features, columns.feature_width) = (&self.features, self.feature_width);
         (columns.queries, columns.clusters) = (&self.queries, &self.clusters);
         (columns.keys, columns.gaps) = (&self.keys, gaps);
+        (columns.outcomes, columns.outcome_width) = (&self.outcomes, self.outcome_width);
+        (columns.segments, columns.segment_width) = (&self.segments, self.segment_width);
+        (columns.segment_count, columns.sample_weights) =
+            (self.segment_count(), &self.sample_weights);
         columns
+    }
+
+    /// The numbers that segments may have. It is the same for every batch of a log.
+    pub fn segment_count(&self) -> usize {
+        self.segment_width * crate::segments::NUMBERS
+    }
+
+    /// The slots, each counted by its impression's sample weight.
+    pub fn weighted_slots(&self) -> f64 {
+        (0..self.len())
+            .map(|at| self.sample_weights.get(at).unwrap_or(&1.0) * self.slots(at).len() as f64)
+            .sum()
     }
 
     /// The line of each candidate row.
@@ -150,6 +176,9 @@ impl Batch {
             impressions.apply(column, 1);
         }
         impressions.apply(&mut self.context, self.context_width);
+        impressions.apply(&mut self.sample_weights, 1);
+        impressions.apply(&mut self.segments, self.segment_width);
+        slots.apply(&mut self.outcomes, self.outcome_width);
         candidates.apply(&mut self.items, 1);
         candidates.apply(&mut self.origins, 1);
         candidates.apply(&mut self.features, self.feature_width);

@@ -13,7 +13,7 @@ use crate::nested::members::Member;
 use crate::summary::{Notes, UsedColumn};
 
 /// Indices among the values that an impression's rows share. The context features follow them, and
-/// then any logger.
+/// then any logger, any weight, and the splits.
 pub(crate) const QUERY: usize = 0;
 pub(crate) const CLUSTER: usize = 1;
 pub(crate) const CONTEXT: usize = 2;
@@ -42,6 +42,17 @@ pub(crate) struct Column {
     pub normal: String,
 }
 
+/// What a value that an impression's rows share is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shared {
+    Id,
+    /// The context feature of this number.
+    Context(usize),
+    Logger,
+    Weight,
+    Split,
+}
+
 /// A column of scores or propensities.
 #[derive(Clone, Debug)]
 pub(crate) struct PolicyColumn {
@@ -63,6 +74,11 @@ pub(crate) struct Columns {
     pub logger: Option<Column>,
     pub page: Option<Column>,
     pub mask: Option<Column>,
+    pub weight: Option<Column>,
+    /// Those of `--by`.
+    pub splits: Vec<Column>,
+    /// The `y_` columns, each with its NAME. Not all may turn out to be outcomes.
+    pub outcomes: Vec<(String, Column)>,
     /// Whether a candidate's place in its list stands in for a position.
     pub is_position_implied: bool,
     pub policies: Vec<PolicyColumn>,
@@ -89,7 +105,10 @@ impl Columns {
     ) -> Result<Self> {
         let mut chooser =
             Chooser { header, columns: Self::default(), taken: vec![None; header.headings.len()] };
-        for (role, index) in chooser.roles(names)? {
+        let mut roles = chooser.roles(names, args)?;
+        let splits = roles.split_off(&Role::Split(0));
+        chooser.limit_outcomes(&mut roles, notes);
+        for (role, index) in roles {
             let column = chooser.take(index, role.to_string())?;
             chooser.columns.is_position_implied |= header.headings[index].field.is_none();
             chooser.columns.assign(role, column);
@@ -107,6 +126,10 @@ impl Columns {
         }
         chooser.columns.context = chooser.take_features(context, "context")?;
         chooser.columns.features = chooser.take_features(features, "feature")?;
+        for (role, index) in splits {
+            let column = chooser.take(index, role.to_string())?;
+            chooser.columns.assign(role, column);
+        }
         chooser.note_users(names, notes);
         chooser.columns.ignored =
             chooser.unused().map(|heading| escape(&heading.spelled, 48)).collect();
@@ -115,22 +138,46 @@ impl Columns {
 
     /// The columns that the rows of an impression share, in the order of a run's shared values.
     pub fn shared(&self) -> impl Iterator<Item = Option<&Column>> {
-        [self.query.as_ref(), self.cluster.as_ref()]
-            .into_iter()
-            .chain(self.context.iter().chain(&self.logger).map(Some))
+        [self.query.as_ref(), self.cluster.as_ref()].into_iter().chain(
+            self.context
+                .iter()
+                .chain(&self.logger)
+                .chain(&self.weight)
+                .chain(&self.splits)
+                .map(Some),
+        )
     }
 
-    /// Which context feature the shared value at `index` is, unless it is an id.
-    pub fn context_index(&self, index: usize) -> Option<usize> {
-        index.checked_sub(CONTEXT).filter(|&feature| feature < self.context.len())
+    /// Where the splits start among the shared values. Any weight is just before.
+    pub fn first_split(&self) -> usize {
+        CONTEXT
+            + self.context.len()
+            + usize::from(self.logger.is_some())
+            + usize::from(self.weight.is_some())
+    }
+
+    /// What the shared value at `index` is.
+    #[inline]
+    pub fn kind(&self, index: usize) -> Shared {
+        match index {
+            ..CONTEXT => Shared::Id,
+            _ if index < CONTEXT + self.context.len() => Shared::Context(index - CONTEXT),
+            _ if index >= self.first_split() => Shared::Split,
+            _ if index + 1 == self.first_split() && self.weight.is_some() => Shared::Weight,
+            _ => Shared::Logger,
+        }
     }
 
     /// Why two rows of an impression cannot differ in the shared value at `index`.
     pub fn disagreement(&self, index: usize) -> String {
-        let remedy = match index {
-            ..CONTEXT => "; are impression ids used again?",
-            _ if self.context_index(index).is_none() => ", but one logger serves a whole list",
-            _ => "; if it describes the candidate, name it with --features",
+        let remedy = match self.kind(index) {
+            Shared::Id => "; are impression ids used again?",
+            Shared::Context(_) => "; if it describes the candidate, name it with --features",
+            Shared::Logger => ", but one logger serves a whole list",
+            Shared::Weight => {
+                ", but a sample keeps or drops whole impressions; give all its rows one weight"
+            }
+            Shared::Split => ", and --by needs a column that describes the whole impression",
         };
         format!("the value differs between rows of one impression{remedy}")
     }
@@ -169,6 +216,9 @@ impl Columns {
             Role::Logger => self.logger = Some(column),
             Role::Page => self.page = Some(column),
             Role::Mask => self.mask = Some(column),
+            Role::Weight => self.weight = Some(column),
+            Role::Outcome(name) => self.outcomes.push((name, column)),
+            Role::Split(_) => self.splits.push(column),
             Role::Logging(quantity) => {
                 self.policies.push(PolicyColumn { column, target: None, quantity })
             }
@@ -208,7 +258,7 @@ impl<'h> Chooser<'h> {
     }
 
     /// The heading of each role that has one.
-    fn roles(&self, names: &Names) -> Result<BTreeMap<Role, usize>> {
+    fn roles(&self, names: &Names, args: &ReadArgs) -> Result<BTreeMap<Role, usize>> {
         let (mut best, headings) = (BTreeMap::new(), &self.header.headings);
         for (index, heading) in headings.iter().enumerate() {
             let by_path = heading.aliases.iter().take(1).flat_map(|path| names.roles(path));
@@ -221,11 +271,19 @@ impl<'h> Chooser<'h> {
                 *entry = (rank, index).min(*entry);
             }
         }
-        if let Some((role, name)) =
-            names.mapped.iter().find(|(role, name)| !name.is_empty() && !best.contains_key(role))
-        {
-            let cause =
-                format!("--column {role}: there is no column {} among {}", quote(name), self.all());
+        // A treatment arm may lack what the flags name for its control.
+        let is_needed =
+            |role: &Role| !args.earnings_only || matches!(role, Role::Click | Role::Impression);
+        let is_absent = |(role, name): &&(Role, String)| {
+            !name.is_empty() && !best.contains_key(role) && is_needed(role)
+        };
+        if let Some((role, name)) = names.mapped.iter().find(is_absent) {
+            let flag = if matches!(role, Role::Split(_)) {
+                "--by".into()
+            } else {
+                format!("--column {role}")
+            };
+            let cause = format!("{flag}: there is no column {} among {}", quote(name), self.all());
             return Err(Error::usage(cause).about(name));
         }
         let mut roles: BTreeMap<_, _> =
@@ -236,6 +294,27 @@ impl<'h> Chooser<'h> {
             }
         }
         Ok(roles)
+    }
+
+    /// Drops the `y_` columns that have no value for each row, and those past the limit.
+    fn limit_outcomes(&self, roles: &mut BTreeMap<Role, usize>, notes: &mut Notes) {
+        let mut count = 0;
+        roles.retain(|role, &mut index| {
+            let (Role::Outcome(_), heading) = (role, &self.header.headings[index]) else { return true };
+            if heading.member != Member::Whole || heading.is_nested || heading.levels != self.header.depth {
+                let told = format!("{}, since it has no single value for each candidate", quote(&heading.spelled));
+                notes.list("outcomes-skipped", "not an outcome", &told);
+                return false;
+            }
+            count += 1;
+            if count > limits::OUTCOMES {
+                notes.warning("too-many-outcomes", || {
+                    let (name, limit) = (quote(&heading.spelled), limits::OUTCOMES);
+                    format!("only {limit} y_ columns are read, so not {name} and those after it; leave some out with --column y_NAME=")
+                });
+            }
+            count <= limits::OUTCOMES
+        });
     }
 
     /// Drops a role that a log of 0.1.0 may have had by chance, unless `--column` gave it.
@@ -328,7 +407,7 @@ impl<'h> Chooser<'h> {
             };
             return Err(Error::data(cause).about("click"));
         }
-        if columns.position.is_none() && columns.impression.is_some() {
+        if columns.position.is_none() && columns.impression.is_some() && !args.earnings_only {
             return Err(Error::data(absent("position")).about("position"));
         }
         if columns.item.is_none() && args.candidates == Some(Candidates::All) {

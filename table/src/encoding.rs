@@ -24,11 +24,18 @@ pub struct Encoding {
     pub(crate) features: Vec<Feature>,
     #[serde(default = "first_rules")]
     pub(crate) rules: Rules,
+    /// The outcomes that the model knows. None leaves them to the log.
+    #[serde(default = "no_outcomes")]
+    pub(crate) outcomes: Option<Vec<String>>,
+}
+
+fn no_outcomes() -> Option<Vec<String>> {
+    Some(Vec::new())
 }
 
 impl Default for Encoding {
     fn default() -> Self {
-        Self { context: Vec::new(), features: Vec::new(), rules: Rules::ByValue }
+        Self { context: Vec::new(), features: Vec::new(), rules: Rules::ByValue, outcomes: None }
     }
 }
 
@@ -66,6 +73,11 @@ enum Code {
 }
 
 impl Encoding {
+    /// No features, and these outcomes: all of them, or none if a log lacks one.
+    pub fn of_outcomes(names: &[String]) -> Self {
+        Self { outcomes: Some(names.into()), ..Self::default() }
+    }
+
     /// Encoded features per impression.
     pub fn context_width(&self) -> usize {
         self.context.iter().map(Feature::width).sum()

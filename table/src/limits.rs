@@ -18,6 +18,12 @@ pub const CANDIDATES: usize = 65_535;
 pub const POSITION: u32 = 65_535;
 /// Target rankers in one log.
 pub const TARGETS: usize = 8;
+/// Outcomes that are read. Further `y_` columns are skipped with a warning.
+pub const OUTCOMES: usize = rankope::MAX_OUTCOMES;
+/// Columns that `--by` may name.
+pub const SPLITS: usize = 5;
+/// Values of such a column that are segments of their own. The rarer ones are pooled.
+pub const SEGMENTS: usize = 24;
 /// Context features, and likewise candidate features, once text has become categories.
 pub const FEATURES: usize = 4_096;
 /// Categories kept of a text feature. Rarer ones share the all-zero code.

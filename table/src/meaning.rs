@@ -6,6 +6,7 @@ use crate::args::Decimal;
 use crate::cell::{Cell, Rules};
 use crate::error::{Error, Result, quote};
 use crate::number::{self, Numbers};
+use crate::segments::Segments;
 use crate::summary::Notes;
 use crate::text::{self, NO_CLICK, NO_POSITION};
 use crate::time;
@@ -121,6 +122,46 @@ impl Meaning {
         let refusal =
             || Error::data(format!("{} is not a number", quote(cell.text(Rules::ByValue))));
         self.parse(cell)?.map(Value::number).ok_or_else(refusal)
+    }
+
+    /// A cell of a `y_` column. Whether text may be there is known only of the whole column.
+    #[inline]
+    pub fn amount(&mut self, cell: Cell<'_>) -> Value {
+        if let Ok(Some(number)) = self.parse(cell)
+            && !matches!(cell, Cell::Time(_))
+        {
+            return Value::number(number);
+        }
+        let bytes = cell.text(Rules::ByValue);
+        let text = text::trimmed(&bytes);
+        text::truth(&text).map_or_else(|| Value::text(&text), |truth| Value::number(truth.into()))
+    }
+
+    pub fn weight(&mut self, cell: Cell<'_>) -> Result<Value> {
+        let value = self.number(cell)?;
+        match value.as_number() {
+            None | Some(0.0 | 1e-12..=1e12) => Ok(value),
+            Some(weight) => Err(Error::data(format!(
+                "a sample weight is how many impressions one stands for: 0, or from 1e-12 to 1e12, and not {weight}"
+            ))),
+        }
+    }
+
+    /// The key of a `--by` column's value, which is the same in every format.
+    pub fn segment(&mut self, cell: Cell<'_>, segments: &mut Segments) -> Value {
+        let bytes = match cell {
+            Cell::Integer(number @ 0..) => return Value(number as u64),
+            _ => cell.text(Rules::ByValue),
+        };
+        let text = text::composed(text::trimmed(&bytes));
+        let is_whole = |own: &&str| own.parse::<i64>().is_ok();
+        let text = text.strip_suffix(".0").filter(is_whole).unwrap_or(&text);
+        if text::is_missing(text) || matches!(cell, Cell::Double(number) if number.is_nan()) {
+            return Value::MISSING;
+        }
+        let key = text::key(text);
+        segments.remember(key, || text.into());
+        Value(key)
     }
 
     #[inline]

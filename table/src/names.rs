@@ -6,6 +6,7 @@ use wildmatch::WildMatch;
 
 use crate::args::ReadArgs;
 use crate::error::{Error, Result, escape, quote};
+use crate::limits;
 use crate::text::composed;
 
 /// What a column says of a ranker.
@@ -38,13 +39,17 @@ pub(crate) enum Role {
     Logger,
     Page,
     Mask,
+    Weight,
     Logging(Quantity),
     /// The name is empty for the unnamed target.
     Target(String, Quantity),
+    Outcome(String),
+    /// The column of a `--by`, counted from 0. It keeps any other role.
+    Split(usize),
 }
 
 /// Each role's own name, then its aliases. Where a file has several, the earliest wins.
-const NAMES: [(Role, &[&str]); 17] = [
+const NAMES: [(Role, &[&str]); 18] = [
     (Role::Impression, &["impression", "slate_id", "impression_id"]),
     (Role::Item, &["item", "item_id", "doc_id", "action", "items"]),
     (Role::Position, &["position", "positions"]),
@@ -54,6 +59,7 @@ const NAMES: [(Role, &[&str]); 17] = [
     (Role::Logger, &["logger"]),
     (Role::Page, &["page", "page_number", "page_num", "page_index"]),
     (Role::Mask, &["mask"]),
+    (Role::Weight, &["sample_weight"]),
     (Role::Logging(Quantity::Score), &["logging_score", "logging_scores"]),
     (
         Role::Logging(Quantity::Propensity),
@@ -78,7 +84,13 @@ const NAMES: [(Role, &[&str]); 17] = [
 
 impl Role {
     pub fn is_per_candidate(&self) -> bool {
-        !matches!(self, Self::Impression | Self::Query | Self::Cluster | Self::Logger | Self::Page)
+        use Role::*;
+        !matches!(self, Impression | Query | Cluster | Logger | Page | Weight | Split(_))
+    }
+
+    /// Whether it says nothing of what the impressions earned.
+    fn describes_ranking(&self) -> bool {
+        matches!(self, Self::Query | Self::Logger | Self::Logging(_) | Self::Target(..))
     }
 
     /// The role of a normalised name, and the rank of that name among the role's names.
@@ -86,7 +98,8 @@ impl Role {
         let listed = NAMES
             .into_iter()
             .find_map(|(role, names)| Some((role, names.iter().position(|&n| n == name)?)));
-        listed.or_else(|| {
+        let outcome = name.strip_prefix("y_").filter(|rest| !rest.is_empty());
+        listed.or(outcome.map(|name| (Self::Outcome(name.into()), 0))).or_else(|| {
             NAMES.into_iter().find_map(|(role, names)| {
                 let Self::Target(_, quantity) = role else { return None };
                 let target = name.strip_prefix(names[0])?.strip_prefix('_')?;
@@ -102,6 +115,8 @@ impl fmt::Display for Role {
             Self::Target(name, quantity) if !name.is_empty() => {
                 write!(f, "{}_{}", Self::Target(String::new(), *quantity), escape(name, 48))
             }
+            Self::Outcome(name) => write!(f, "y_{}", escape(name, 48)),
+            Self::Split(_) => f.write_str("by"),
             _ => f.write_str(
                 NAMES.iter().find(|(role, _)| role == self).map_or("", |(_, names)| names[0]),
             ),
@@ -133,6 +148,7 @@ pub(crate) struct Names {
     patterns: [Vec<WildMatch>; 2],
     /// The features of a saved model, which leave no choice.
     pub fixed: Option<FeatureNames>,
+    earnings_only: bool,
 }
 
 impl Names {
@@ -142,7 +158,7 @@ impl Names {
             let Some((role, _)) = Role::named(&normalise(role)) else {
                 let roles = NAMES.map(|(_, names)| names[0]).join(", ");
                 return Err(Error::usage(format!(
-                    "--column: {} is not a role; the roles are {roles}",
+                    "--column: {} is not a role; the roles are {roles}, y_NAME",
                     quote(role)
                 )));
             };
@@ -155,9 +171,19 @@ impl Names {
             mapped.retain(|(role, _)| *role != Role::Logger);
             mapped.push((Role::Logger, String::new()));
         }
+        if args.by.len() > limits::SPLITS {
+            return Err(Error::usage(format!("--by: the limit is {} columns", limits::SPLITS)));
+        }
+        for (split, name) in args.by.iter().map(|name| normalise(name)).enumerate() {
+            if name.is_empty() || args.by[..split].iter().any(|other| normalise(other) == name) {
+                return Err(Error::usage("--by: name each column once"));
+            }
+            mapped.push((Role::Split(split), name));
+        }
+        mapped.retain(|(role, _)| !(args.earnings_only && role.describes_ranking()));
         let patterns = [&args.context, &args.features]
             .map(|given| given.iter().map(|text| WildMatch::new(&normalise(text))).collect());
-        Ok(Self { mapped, patterns, fixed })
+        Ok(Self { mapped, patterns, fixed, earnings_only: args.earnings_only })
     }
 
     pub fn is_mapped(&self, role: &Role) -> bool {
@@ -215,7 +241,13 @@ impl Names {
         let given = self.mapped.iter().filter(|(_, given)| !name.is_empty() && given == name);
         let mut roles: Vec<_> = given.map(|(role, _)| (role.clone(), 0)).collect();
         // A ranker's column keeps its own role too, so that a logger can be its own target.
-        let keeps = |role: &Role| roles.is_empty() || matches!(role, Role::Logging(_));
+        let is_free = roles.iter().all(|(role, _)| matches!(role, Role::Split(_)));
+        let keeps = |role: &Role| match role {
+            _ if self.earnings_only && role.describes_ranking() => false,
+            Role::Logging(_) => true,
+            Role::Outcome(_) => is_free && !self.is_context(name) && !self.is_feature(name, 1),
+            _ => is_free,
+        };
         let standard = Role::named(name)
             .filter(|(role, _)| keeps(role) && self.mapped.iter().all(|(r, _)| r != role));
         roles.extend(standard);

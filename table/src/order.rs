@@ -39,19 +39,29 @@ impl Order {
 
     /// Numbers impressions that have no ids in an order that their content decides. Equal impressions are
     /// scattered like any others: side by side they would be dealt evenly to the folds, and tie them together.
-    pub fn by_content(rows: &Rows, positions: Positions) -> Self {
+    pub fn by_content(rows: &Rows, positions: Positions, columns: &Columns) -> Self {
+        // Outcomes and splits only settle ties, so that asking for them changes no other result.
+        let (width, shared) = (rows.width - columns.outcomes.len(), columns.first_split());
         let row_hash = |row: usize| {
             let entry = rows.entries[row];
             let slot = positions
                 .shown_at(entry.position)
                 .map_or(0, |at| u64::from(at) << 8 | u64::from(entry.click));
-            hash(mix(entry.item, slot), rows.values(row))
+            hash(mix(entry.item, slot), &rows.values(row)[..width])
         };
         let content = |run: usize| {
-            hash(rows.runs[run].rows().map(row_hash).fold(0, u64::wrapping_add), rows.shared(run))
+            hash(
+                rows.runs[run].rows().map(row_hash).fold(0, u64::wrapping_add),
+                &rows.shared(run)[..shared],
+            )
         };
         let mut pairs: Vec<_> = (0..rows.runs.len()).map(content).zip(0..).collect();
-        pairs.sort_unstable();
+        let rest = |run: usize| {
+            let amounts =
+                rows.runs[run].rows().map(|row| hash(row_hash(row), &rows.values(row)[width..]));
+            hash(amounts.fold(0, u64::wrapping_add), &rows.shared(run)[shared..])
+        };
+        pairs.sort_by_cached_key(|&(hash, run)| (hash, rest(run as usize)));
         scatter(&mut pairs, 0);
         for (pair, number) in pairs.iter_mut().zip(0..) {
             pair.0 = number;
@@ -80,6 +90,7 @@ pub(crate) fn candidates(
     }
     sorted.extend(impression.rows(rows).map(|row| {
         let (policies, features) = rows.values(row).split_at(columns.policies.len());
+        let features = &features[..columns.features.len()];
         let scores = policies
             .iter()
             .zip(&columns.policies)

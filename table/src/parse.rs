@@ -2,13 +2,14 @@
 
 use crate::args::{Decimal, ReadArgs};
 use crate::cell::{Cell, Rules};
-use crate::columns::{Column, Columns};
+use crate::columns::{Column, Columns, Shared};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::meaning::{self, Held, Meaning};
 use crate::nested::explode::Row;
 use crate::origin::{Files, Origin};
 use crate::rows::{Entry, Rows, Run, too_many_candidates};
+use crate::segments::Segments;
 use crate::summary::Notes;
 use crate::text::{NO_CLICK, NO_POSITION};
 use crate::value::Value;
@@ -30,6 +31,7 @@ pub(crate) struct Sink<'s, 'c> {
     pub earlier_runs: u64,
     /// Per context feature and then per candidate feature.
     pub held: &'s mut [Held],
+    pub segments: &'s mut Segments,
     /// Per shared column: the last cell that was read, and its value. Most rows repeat them.
     pub last: Vec<(Cell<'c>, Value)>,
 }
@@ -62,6 +64,10 @@ impl Parser {
         }
         for (column, held) in columns.features.iter().zip(&mut sink.held[columns.context.len()..]) {
             let value = meaning.feature(row.cells[column.index], &column.name, held);
+            sink.rows.values.push(checked(value, column, meaning, origin, doubt)?);
+        }
+        for (_, column) in &columns.outcomes {
+            let value = Ok(meaning.amount(row.cells[column.index]));
             sink.rows.values.push(checked(value, column, meaning, origin, doubt)?);
         }
         sink.rows.entries.push(entry);
@@ -113,9 +119,15 @@ impl Parser {
             let Some(column) = column else { continue };
             let cell = cells[column.index];
             if cell != last.0 {
-                let value = match columns.context_index(index) {
-                    None => Ok(meaning.id(cell, &column.name).map_or(Value::MISSING, Value)),
-                    Some(feature) => meaning.feature(cell, &column.name, &mut sink.held[feature]),
+                let value = match columns.kind(index) {
+                    Shared::Id | Shared::Logger => {
+                        Ok(meaning.id(cell, &column.name).map_or(Value::MISSING, Value))
+                    }
+                    Shared::Context(feature) => {
+                        meaning.feature(cell, &column.name, &mut sink.held[feature])
+                    }
+                    Shared::Weight => meaning.weight(cell),
+                    Shared::Split => Ok(meaning.segment(cell, sink.segments)),
                 };
                 *last = (cell, checked(value, column, meaning, origin, doubt)?);
             }

@@ -20,7 +20,7 @@ impl Provenance {
     /// A model that the library fitted has a label of its own or none, and so names no features.
     pub fn of_label(label: &[u8]) -> Self {
         let unlabelled = Self {
-            encoding: Encoding { rules: Rules::FirstCommand, ..Encoding::default() },
+            encoding: Encoding { rules: Rules::FirstCommand, ..Encoding::of_outcomes(&[]) },
             log: None,
         };
         let mut found = serde_json::from_slice(label).unwrap_or(unlabelled);

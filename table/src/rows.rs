@@ -48,7 +48,7 @@ pub(crate) struct Rows {
     /// Per run: what its rows share.
     pub shared: Vec<Value>,
     pub entries: Vec<Entry>,
-    /// Per row: the policy columns, then the candidate features.
+    /// Per row: the policy columns, the candidate features, and the `y_` columns.
     pub values: Vec<Value>,
     pub shared_width: usize,
     pub width: usize,
@@ -62,7 +62,7 @@ impl Rows {
             entries: Vec::new(),
             values: Vec::new(),
             shared_width: columns.shared().count(),
-            width: columns.policies.len() + columns.features.len(),
+            width: columns.policies.len() + columns.features.len() + columns.outcomes.len(),
         }
     }
 
@@ -165,7 +165,8 @@ impl Footprint {
         let policies = 8 * columns.policies.len();
         // The constants cover keys, offsets, origins, slots and the scratch space for sorting.
         let run = size_of::<Run>() + 8 * columns.shared().count() + encoded(context) + 48;
-        let row = size_of::<Entry>() + policies + 8 * features.len() + 12;
+        let row =
+            size_of::<Entry>() + policies + 8 * features.len() + 12 + 12 * columns.outcomes.len();
         let candidate = (16 + policies + encoded(features)) as u64;
         Self { per_run: run as u64 + catalogue as u64 * candidate, per_row: row as u64 + candidate }
     }

@@ -16,6 +16,7 @@ use crate::nested::{
 use crate::origin::{Files, Origin};
 use crate::parse::{Parser, Sink};
 use crate::rows::Rows;
+use crate::segments::Segments;
 use crate::source::input::{Input, Progress};
 use crate::summary::{Notes, Summary};
 use crate::value::Value;
@@ -68,6 +69,8 @@ impl Scanner {
         let mut this = Self {
             names: Names::new(&args, encoding.map(Encoding::names))?,
             context: Context {
+                segments: Segments::new(args.segments.clone(), args.segments_closed),
+                outcomes: Vec::new(),
                 args,
                 columns: Columns::default(),
                 catalogue,
@@ -94,6 +97,7 @@ impl Scanner {
         let features = columns.context.len() + columns.features.len();
         this.context.held =
             encoding.map_or_else(|| vec![Default::default(); features], Encoding::held);
+        this.context.outcomes = columns.outcomes.iter().map(|own| own.0.clone()).collect();
         (this.rows, this.context.columns) = (Rows::new(&columns), columns);
         Ok(this)
     }
@@ -120,14 +124,17 @@ impl Scanner {
 
     /// It counts runs as impressions.
     pub fn summary(&self) -> Summary {
+        let (used, ignored) = self.context.usage();
         Summary {
-            used: self.context.columns.used.clone(),
-            ignored: self.context.columns.ignored.clone(),
+            used,
+            ignored,
             notes: self.context.notes.0.clone(),
             rows: self.counts.0,
             impressions: self.counts.1,
             sampled: None,
             first_position: self.context.first_position,
+            outcomes: self.context.outcomes.clone(),
+            segments: self.context.segments.known.clone(),
         }
     }
 
@@ -188,6 +195,7 @@ impl Scanner {
             rows: &mut self.rows,
             earlier_runs: self.counts.1,
             held: &mut self.context.held,
+            segments: &mut self.context.segments,
             last,
         };
         let mut walk = exploder.walk(&nodes);

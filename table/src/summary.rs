@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::error::{Error, Result, quote};
 use crate::names::{is_within, normalise};
+use crate::segments::Segment;
 
 /// How a log was understood. All text in it is escaped for a terminal, but not for HTML.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -22,9 +23,18 @@ pub struct Summary {
     pub sampled: Option<u64>,
     /// The number of the top position, if a flag or the log has shown it.
     pub first_position: Option<u8>,
+    /// The NAME of each `y_NAME` that is an outcome, normalised.
+    pub outcomes: Vec<String>,
+    /// The segments that have impressions, in order of number.
+    pub segments: Vec<Segment>,
 }
 
 impl Summary {
+    /// The column that has a role.
+    pub fn column(&self, role: &str) -> Option<&UsedColumn> {
+        self.used.iter().find(|column| column.role == role)
+    }
+
     /// The normalised names of the features that these names stand for. That of a vector or a map
     /// stands for all its members.
     pub fn features_named(&self, names: &[String]) -> Result<Vec<&str>> {

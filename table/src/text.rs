@@ -115,6 +115,7 @@ pub(crate) fn numbered_position(number: i64, not_shown: Option<i32>) -> Result<i
 
 /// The click of a row that gives none.
 pub(crate) const NO_CLICK: u8 = 2;
+const AMOUNTS: &str = "An amount, such as revenue, goes in a column named y_NAME beside the clicks";
 
 /// 0, 1 or [`NO_CLICK`].
 #[inline]
@@ -137,10 +138,13 @@ fn spelled_click(text: &str, cap: bool) -> Result<u8> {
         Some(-1) => Ok(NO_CLICK),
         Some(2..) if cap => Ok(1),
         Some(2..) => Err(Error::data(format!(
-            "a click is 0 or 1, not {}; to count several clicks on a slot as one, pass --cap-clicks",
+            "a click is 0 or 1, not {}; to count several clicks on a slot as one, pass --cap-clicks. {AMOUNTS}",
             quote(text)
         ))),
         None if is_missing_number(text) => Ok(NO_CLICK),
-        _ => Err(Error::data(format!("a click is 0 or 1 (or false or true), not {}", quote(text)))),
+        _ => Err(Error::data(format!(
+            "a click is 0 or 1 (or false or true), not {}. {AMOUNTS}",
+            quote(text)
+        ))),
     }
 }

@@ -1,5 +1,7 @@
 //! The Python package's one library. It holds the reader, and the C interface, which cffi calls.
 
+mod page;
+
 use std::any::Any;
 use std::path::PathBuf;
 
@@ -9,7 +11,8 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
 use rankope_table::{
-    Batch, Encoding, Error, ErrorKind, Extent, Provenance, ReadArgs, Reader, Source, Summary,
+    Arms, Batch, Encoding, Error, ErrorKind, Extent, Log, Provenance, ReadArgs, Reader, Source,
+    Summary,
 };
 use serde_json::json;
 
@@ -50,6 +53,31 @@ impl Sources {
         Ok(describe(&summary.map_err(refusal)?).to_string())
     }
 
+    /// Reads a treatment arm, as [`Self::read`] does. It refuses one that shares impressions with the
+    /// `control` arm.
+    fn read_treatment<'py>(
+        &self,
+        py: Python<'py>,
+        args: &str,
+        outcomes: Vec<String>,
+        control: &Self,
+    ) -> PyResult<(String, Bound<'py, PyDict>)> {
+        let args = parse(args)?.for_earnings();
+        let read = |sources: &Self| {
+            Reader::new(sources.0.clone(), &args)?
+                .read_all(Some(&Encoding::of_outcomes(&outcomes)), Extent::Whole)
+        };
+        let log = py.detach(|| {
+            let (control, mut treatment, mut arms) = (read(control)?, read(self)?, Arms::default());
+            arms.add_control(&control.batch);
+            arms.add_treatment(&treatment.batch);
+            let remarks = arms.check(&control.summary, &treatment.summary)?;
+            treatment.summary.notes.extend(remarks);
+            Ok(treatment)
+        });
+        hand_back(py, log.map_err(refusal)?, &[])
+    }
+
     /// What the reader found, as JSON, and the arrays by name. `keep` names features.
     fn read<'py>(
         &self,
@@ -64,15 +92,23 @@ impl Sources {
         let encoding = encoding.or_else(|| (!is_whole).then(Encoding::default));
         let log =
             py.detach(|| Reader::new(self.0.clone(), &args)?.read_all(encoding.as_ref(), extent));
-        let log = log.map_err(refusal)?;
-        let mut facts = describe(&log.summary);
-        facts["kept"] = json!(log.summary.features_named(&keep).map_err(refusal)?);
-        facts["encoded"] = json!(log.encoding.columns().collect::<Vec<_>>());
-        facts["encoding"] = json!(log.encoding);
-        facts["widths"] = json!([log.batch.context_width, log.batch.feature_width]);
-        facts["distinct_items"] = json!(log.batch.distinct_items);
-        Ok((facts.to_string(), arrays(py, log.batch)?))
+        hand_back(py, log.map_err(refusal)?, &keep)
     }
+}
+
+fn hand_back<'py>(
+    py: Python<'py>,
+    log: Log,
+    keep: &[String],
+) -> PyResult<(String, Bound<'py, PyDict>)> {
+    let mut facts = describe(&log.summary);
+    facts["kept"] = json!(log.summary.features_named(keep).map_err(refusal)?);
+    facts["encoded"] = json!(log.encoding.columns().collect::<Vec<_>>());
+    facts["encoding"] = json!(log.encoding);
+    facts["widths"] = json!([log.batch.context_width, log.batch.feature_width]);
+    facts["segment_count"] = json!(log.batch.segment_count());
+    facts["distinct_items"] = json!(log.batch.distinct_items);
+    Ok((facts.to_string(), arrays(py, log.batch)?))
 }
 
 fn parse(args: &str) -> PyResult<ReadArgs> {
@@ -98,7 +134,7 @@ fn refusal(error: Error) -> PyErr {
 fn describe(summary: &Summary) -> serde_json::Value {
     let used: Vec<_> =
         summary.used.iter().map(|own| [&own.role, &own.name, &own.normal, &own.root]).collect();
-    json!({ "used": used, "notes": summary.notes, "first_position": summary.first_position })
+    json!({ "used": used, "notes": summary.notes, "first_position": summary.first_position, "outcomes": summary.outcomes, "segments": summary.segments })
 }
 
 /// A vector that NumPy uses in place.
@@ -145,7 +181,8 @@ fn arrays(py: Python<'_>, batch: Batch) -> PyResult<Bound<'_, PyDict>> {
             $(all.set_item(stringify!($field), Buffer::new(batch.$field, $letter))?;)+
         };
     }
-    add!('u': keys, candidate_offsets, slot_offsets, items, shown, positions, clicks, queries, clusters, loggers);
+    add!('f': outcomes, sample_weights);
+    add!('u': segments, keys, candidate_offsets, slot_offsets, items, shown, positions, clicks, queries, clusters, loggers);
     add!('f': context, features);
     all.set_item("lines", Buffer::new(lines, 'u'))?;
     let targets = batch.targets.into_iter().map(|target| (target.name.clone(), target));
@@ -171,5 +208,6 @@ fn key(id: &str) -> u64 {
 fn _library(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Sources>()?;
     module.add("MISSING_MARKS", rankope_table::MISSING_MARKS)?;
+    module.add_function(wrap_pyfunction!(page::page, module)?)?;
     module.add_function(wrap_pyfunction!(key, module)?)
 }

@@ -1,4 +1,4 @@
-// The loggers that shops run, finding the logger, the numbers to decide on, and the checks of a log.
+// A shop's log: its loggers, finding the logger, the numbers to decide on, and the checks.
 #include "support.h"
 
 enum { N = 400, EACH = 5, SHOWN = 3 };
@@ -149,11 +149,59 @@ static void a_reward_copied_to_every_row_is_found(void) {
     CHECK(count == 1 && evaluate(&j).untrusted);
 }
 
+static buffer sums_of(const job *j) {
+    size_t bytes, len;
+    rankope_dimensions d = measure(j);
+    OK(rankope_evaluate_many_workspace_size(&d, &j->options, &bytes, &error));
+    OK(rankope_accumulator_size(&d, &j->options, &len, &error));
+    buffer sums = allocate(len);
+    OK(rankope_evaluate_many(&j->log, &j->logging, &j->target, 1, &j->options, allocate(bytes).data, bytes,
+                             sums.data, sums.len, NULL, 0, NULL, &error));
+    return sums;
+}
+
+static void outcomes_weights_segments_and_a_backtest(void) {
+    static double revenue[N * SHOWN], weights[N];
+    static uint8_t segments[N];
+    job j = serve(&POLICY(.kind = RANKOPE_POLICY_EPSILON_GREEDY, .epsilon = 1), 1);
+    double clicked = 0;
+    for (size_t i = 0; i < N; i++) segments[i] = i % 2, weights[i] = 1 + i % 2;
+    for (size_t s = 0; s < LEN(clicks); s++) revenue[s] = 3 * clicks[s], clicked += clicks[s] * weights[s / SHOWN];
+    j.log.outcomes = (rankope_span_f64)SPAN(revenue), j.log.outcome_width = 1;
+    j.log.sample_weights = (rankope_span_f64)SPAN(weights);
+    j.log.segments = (rankope_span_u8)SPAN(segments), j.log.segment_width = 1, j.log.segment_count = 3;
+    rankope_report whole = evaluate(&j);
+    buffer sums = sums_of(&j);
+    rankope_outcome_report outcome = {.size = sizeof outcome};
+    OK(rankope_accumulator_outcome(sums.data, sums.len, 0, 0, &outcome, &error));
+    CHECK(near(whole.logged.value, clicked / (1.5 * N)) && near(outcome.lift.value, 3 * whole.lift.value));
+    CHECK(rankope_accumulator_outcome(sums.data, sums.len, 0, 1, &outcome, &error) == RANKOPE_ERROR_ARGUMENT);
+    double mean = 0;
+    for (size_t number = 0; number < 3; number++) {
+        rankope_segment_report segment = {.size = sizeof segment};
+        OK(rankope_accumulator_segment(sums.data, sums.len, 0, number, &segment, &error));
+        CHECK(segment.impressions == (number < 2 ? N / 2 : 0));
+        mean += segment.share * segment.lift.value;
+    }
+    CHECK(near(mean, whole.lift.value));
+
+    memset(clicks, 0, sizeof clicks);
+    j.logging = j.target = (rankope_policy){.size = sizeof(rankope_policy), .kind = RANKOPE_POLICY_AS_SHOWN};
+    buffer treatment = sums_of(&j);
+    rankope_backtest found = {.size = sizeof found};
+    OK(rankope_accumulator_backtest(sums.data, sums.len, 0, RANKOPE_OUTCOME_CLICKS, treatment.data, treatment.len,
+                                    &found, &error));
+    CHECK(!found.agrees && near(found.measured.value, -whole.logged.value));
+    weights[7] = -1;
+    CHECK(refused(&j, RANKOPE_ERROR_LOG, "impression 7"));
+}
+
 int main(void) {
     exact_probabilities();
     several_loggers();
     finding_the_logger();
     numbers_to_decide_on();
     a_reward_copied_to_every_row_is_found();
+    outcomes_weights_segments_and_a_backtest();
     return finish("loggers");
 }

@@ -7,8 +7,8 @@ use super::progress::Bar;
 use super::session::{Purpose, Session};
 use crate::failure::{Failure, Result};
 use crate::output;
-use crate::report::findings::{CheckFindings, LogFacts};
-use crate::report::table;
+use crate::terminal;
+use rankope_report::findings::{CheckFindings, LogFacts};
 
 /// The flags of `rankope check`.
 #[derive(clap::Args, Debug)]
@@ -22,10 +22,10 @@ pub fn run(args: &Args) -> Result<()> {
     let findings = args.check(Bar::new())?;
     let text = match args.shared.json {
         true => serde_json::to_string_pretty(&findings)?,
-        false => table::check(&findings),
+        false => terminal::check(&findings),
     };
     let printed = output::print(text);
-    table::tell_remarks(&findings.log.notes, &findings.warnings);
+    terminal::tell_remarks(&findings.log.notes, &findings.warnings);
     match findings.trusted {
         true => Ok(printed?),
         false => Err(Failure::Data("the log cannot be trusted".into())),

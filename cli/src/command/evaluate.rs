@@ -15,9 +15,10 @@ use super::progress::Bar;
 use super::session::{Purpose, Session};
 use crate::failure::{Failure, Result};
 use crate::output;
-use crate::report::findings::{Findings, Label, Setting};
-use crate::report::{page, table};
-use rankope_table::{Batch, Note, Summary, digest};
+use crate::terminal;
+use rankope_report::findings::{Findings, Label, Setting};
+use rankope_report::page;
+use rankope_table::{Batch, Note, ReadArgs, Reader, Summary, digest};
 
 const ESTIMATE: &str = "Estimate";
 
@@ -25,12 +26,12 @@ const ESTIMATE: &str = "Estimate";
 #[derive(clap::Args, Debug)]
 pub struct Args {
     #[command(flatten)]
-    shared: Shared,
+    pub(super) shared: Shared,
 
     /// Use a model from `rankope fit --save` in place of a fit
     #[arg(long, value_name = "FILE", help_heading = MODEL,
           conflicts_with_all = ["examination", "folds", "passes"])]
-    model: Option<PathBuf>,
+    pub(super) model: Option<PathBuf>,
 
     /// What to estimate [default: ed-dr,le-iips,iips,dr-iips,dm]
     #[arg(long = "estimator", value_name = "NAME,…", value_delimiter = ',', help_heading = ESTIMATE,
@@ -63,9 +64,13 @@ pub struct Args {
     #[arg(long, value_name = "N", help_heading = ESTIMATE)]
     window: Option<u32>,
 
+    /// Also report the lift for each value of this column of the impression. It may be repeated
+    #[arg(long, value_name = "COLUMN", help_heading = ESTIMATE)]
+    pub(super) by: Vec<String>,
+
     /// Also write the findings as one web page
     #[arg(long, value_name = "FILE.html", help_heading = None)]
-    report: Option<PathBuf>,
+    pub(super) report: Option<PathBuf>,
 }
 
 fn estimators() -> impl TypedValueParser<Value = Estimators> {
@@ -114,20 +119,31 @@ pub fn run(args: &Args) -> Result<()> {
     flags::check(&options)?;
     let report = args.report.as_deref().map(|path| args.shared.output(path, args.model.as_slice()));
     let report = report.transpose()?;
-    let findings = match &args.model {
-        Some(path) => args.with_model(path, options, Bar::new())?,
-        None => args.with_fit(options, Bar::new())?,
-    };
+    let findings = args.evaluate(&args.shared.logs, options, &mut |_| {})?.findings;
     if let Some(file) = report {
         file.finish_with(page::render(&findings).as_bytes())?;
     }
     let text = match args.shared.json {
         true => serde_json::to_string_pretty(&findings)?,
-        false => table::evaluation(&findings),
+        false => terminal::evaluation(&findings),
     };
     let printed = output::print(text);
-    table::tell_remarks(&findings.log.notes, &findings.warnings());
+    terminal::tell_remarks(&findings.log.notes, &findings.warnings());
     Ok(printed?)
+}
+
+/// A finished evaluation.
+pub(super) struct Evaluated {
+    pub findings: Findings,
+    pub accumulator: Accumulator<Vec<u8>>,
+    pub summary: Summary,
+}
+
+/// A log to evaluate, and who else wants to see its batches.
+struct Input<'a> {
+    paths: &'a [PathBuf],
+    bar: Bar,
+    watch: &'a mut dyn FnMut(&Batch),
 }
 
 /// An evaluation under way.
@@ -150,7 +166,13 @@ impl<'a> Tally<'a> {
         Ok(Self { session, labels, accumulator })
     }
 
-    fn observe(&mut self, batch: Batch, options: &Options<'_>) -> Result<()> {
+    fn observe(
+        &mut self,
+        batch: Batch,
+        input: &mut Input<'_>,
+        options: &Options<'_>,
+    ) -> Result<()> {
+        (input.watch)(&batch);
         self.session.shape.add(&batch);
         self.session.call(&batch, |log, rankers| {
             self.accumulator.observe(log, rankers.unwrap_or(&NOBODY), options)
@@ -162,7 +184,7 @@ impl<'a> Tally<'a> {
 const NOBODY: Rankers<'static> = Rankers::new(rankope::Policy::UNIFORM, &[]);
 
 impl Args {
-    fn options(&self) -> Options<'_> {
+    pub(super) fn options(&self) -> Options<'_> {
         let mut options = self.shared.options();
         let bits = self.estimators.iter().map(|set| set.bits()).reduce(|all, bits| all | bits);
         options.estimators = bits.and_then(Estimators::from_bits).unwrap_or(options.estimators);
@@ -179,6 +201,25 @@ impl Args {
         options
     }
 
+    /// It shows `watch` each batch.
+    pub(super) fn evaluate(
+        &self,
+        paths: &[PathBuf],
+        options: Options<'_>,
+        watch: &mut dyn FnMut(&Batch),
+    ) -> Result<Evaluated> {
+        let input = &mut Input { paths, bar: Bar::new(), watch };
+        match &self.model {
+            Some(path) => self.with_model(path, input, options),
+            None => self.with_fit(input, options),
+        }
+    }
+
+    fn reader(&self, input: &Input<'_>) -> Result<Reader> {
+        let read = ReadArgs { by: self.by.clone(), ..self.shared.read.clone() };
+        self.shared.reader_with(input.paths, read, &input.bar)
+    }
+
     fn check_extent(&self, is_whole: bool) -> Result<()> {
         if !is_whole && self.shared.rankers.logging == [(None, Kind::Empirical)] {
             let cause = "--logging empirical counts over the whole log, which is larger than --memory; raise that";
@@ -188,8 +229,8 @@ impl Args {
     }
 
     /// Cross-fits on the log or on its sample. The model of the whole sample scores the rest.
-    fn with_fit(&self, options: Options<'_>, bar: Bar) -> Result<Findings> {
-        let mut log = self.shared.reader(&self.shared.logs, &bar)?.read()?;
+    fn with_fit(&self, input: &mut Input<'_>, options: Options<'_>) -> Result<Evaluated> {
+        let (mut log, bar) = (self.reader(input)?.read()?, input.bar.clone());
         self.check_extent(log.rest.is_none())?;
         let session = Session::screening(&self.shared, &mut log, Purpose::Rankers)?;
         let (progress, mut model) = (bar.follow("fitting"), None);
@@ -203,21 +244,27 @@ impl Args {
             model = evaluation.model;
             Ok(evaluation.accumulator)
         })?;
+        (input.watch)(&batch);
         drop(batch);
-        let Some(mut rest) = rest else { return self.conclude(tally, summary) };
+        let Some(mut rest) = rest else { return self.conclude(tally, summary, input) };
         let mut streaming = options;
         streaming.model = model.as_ref().map(rankope::Model::view);
-        rest.try_for_each(|batch| tally.observe(batch?, &streaming))?;
-        self.conclude(tally, rest.summary().clone())
+        rest.try_for_each(|batch| tally.observe(batch?, input, &streaming))?;
+        self.conclude(tally, rest.summary().clone(), input)
     }
 
     /// One pass. A log that comes as one batch gets the one call, which can do more.
-    fn with_model(&self, path: &Path, options: Options<'_>, bar: Bar) -> Result<Findings> {
+    fn with_model(
+        &self,
+        path: &Path,
+        input: &mut Input<'_>,
+        options: Options<'_>,
+    ) -> Result<Evaluated> {
         let (model, provenance) = model_file::load(path)?;
         let mut options = options;
         options.model = Some(model.view());
-        let mut stream =
-            self.shared.reader(&self.shared.logs, &bar)?.stream(&provenance.encoding)?;
+        let (mut stream, bar) =
+            (self.reader(input)?.stream(&provenance.encoding)?, input.bar.clone());
         let first = stream.next().transpose()?.unwrap_or_default();
         let second = stream.next().transpose()?;
         let progress = bar.follow("scoring");
@@ -239,13 +286,14 @@ impl Args {
                            and the interval may be too narrow; leave out --model, which cross-fits";
             tally.session.notes.push(Note::warning("model-saw-log", message));
         }
+        (input.watch)(&first);
         drop(first);
         let mut rest = second.map(Ok).into_iter().chain(&mut stream);
-        rest.try_for_each(|batch| tally.observe(batch?, &options))?;
-        self.conclude(tally, stream.summary().clone())
+        rest.try_for_each(|batch| tally.observe(batch?, input, &options))?;
+        self.conclude(tally, stream.summary().clone(), input)
     }
 
-    fn conclude(&self, tally: Tally<'_>, summary: Summary) -> Result<Findings> {
+    fn conclude(&self, tally: Tally<'_>, summary: Summary, input: &Input<'_>) -> Result<Evaluated> {
         let Tally { mut session, labels, accumulator } = tally;
         let logging = session.lineup.as_ref().map(|lineup| lineup.logging.clone());
         if session.ranks_candidates() {
@@ -266,13 +314,17 @@ impl Args {
             },
             gaps: session.gaps.name(),
             deepest_position: session.shape.deepest,
-            files: self
-                .shared
-                .logs
+            files: input
+                .paths
                 .iter()
                 .map(|path| rankope_table::escape(&path.to_string_lossy(), 200))
                 .collect(),
         };
-        Findings::new(&accumulator, labels, setting, session.account(summary), &session.faults)
+        let (labels, summary): (Vec<_>, _) =
+            (labels.into_iter().enumerate().collect(), session.account(summary));
+        let findings =
+            Findings::new(&accumulator, &labels, setting, summary.clone(), &session.faults)
+                .map_err(Failure::Data)?;
+        Ok(Evaluated { findings, accumulator, summary })
     }
 }

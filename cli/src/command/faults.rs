@@ -3,7 +3,7 @@
 use rankope::{Finding, Subject, Warning};
 use rankope_table::{Encoding, Summary, quote};
 
-use crate::report::findings::{Fault, Remark};
+use rankope_report::{findings::Fault, values::Remark};
 
 /// How the log's columns are called.
 pub(super) struct Naming<'a> {
@@ -63,7 +63,7 @@ impl Naming<'_> {
         let is_grave = warning.is_grave() || feature.is_some() && !is_left_out;
         Fault {
             remark: Remark {
-                code: warning.name(),
+                code: warning.name().into(),
                 message: format!("{name}: {finding}. {remedy}"),
                 is_grave,
             },

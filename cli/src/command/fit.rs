@@ -9,8 +9,9 @@ use super::progress::Bar;
 use super::session::{Purpose, Session};
 use crate::failure::{Failure, Result};
 use crate::output;
-use crate::report::findings::{FitFindings, LogFacts, ModelFacts, Remark};
-use crate::report::table;
+use crate::terminal;
+use rankope_report::findings::{FitFindings, LogFacts, ModelFacts};
+use rankope_report::values::Remark;
 use rankope_table::{Encoding, Note, Provenance, digest};
 
 /// The flags of `rankope fit`.
@@ -44,10 +45,10 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let text = match args.shared.json {
         true => serde_json::to_string_pretty(&findings)?,
-        false => table::fit(&findings),
+        false => terminal::fit(&findings),
     };
     let printed = output::print(text);
-    table::tell_remarks(&findings.log.notes, &findings.warnings);
+    terminal::tell_remarks(&findings.log.notes, &findings.warnings);
     Ok(printed?)
 }
 
@@ -115,7 +116,7 @@ impl Args {
         let (mut session, mut sum, mut slots) = (None, 0.0, 0.0);
         for batch in &mut stream {
             let batch = batch?;
-            if batch.shown.is_empty() {
+            if batch.weighted_slots() == 0.0 {
                 continue;
             }
             let session = match &mut session {
@@ -124,8 +125,8 @@ impl Args {
             };
             let mean = session
                 .call(&batch, |log, rankers| model.predict(log, rankers, &mut [], &mut []))?;
-            sum += mean * batch.shown.len() as f64;
-            slots += batch.shown.len() as f64;
+            sum += mean * batch.weighted_slots();
+            slots += batch.weighted_slots();
         }
         let inferred = session.iter().flat_map(|session| &session.notes);
         let inferred = inferred.filter(|note| note.code == "logging-inferred");

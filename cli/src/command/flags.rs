@@ -110,8 +110,12 @@ impl Shared {
     }
 
     pub fn reader(&self, paths: &[PathBuf], bar: &Bar) -> Result<Reader> {
+        self.reader_with(paths, self.read.clone(), bar)
+    }
+
+    pub fn reader_with(&self, paths: &[PathBuf], read: ReadArgs, bar: &Bar) -> Result<Reader> {
         let bar = bar.clone();
-        let read = ReadArgs { several_loggers: self.rankers.names_loggers()?, ..self.read.clone() };
+        let read = ReadArgs { several_loggers: self.rankers.names_loggers()?, ..read };
         let reader = Reader::new(paths, &read)?.seed(self.seed);
         Ok(reader.on_progress(move |progress| bar.reading(progress)))
     }

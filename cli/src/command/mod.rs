@@ -1,5 +1,6 @@
 //! The subcommands. Each has its `Args` and its `run`.
 
+pub mod backtest;
 pub mod check;
 pub mod evaluate;
 mod faults;

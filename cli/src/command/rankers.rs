@@ -6,7 +6,7 @@ use super::kind::KINDS;
 pub(super) use super::kind::Kind;
 use super::logger::{self, Logger};
 use crate::failure::{Failure, Result};
-use crate::report::findings::Label;
+use rankope_report::findings::Label;
 use rankope_table::{Batch, Note, Ranker, quote, quote_all};
 
 #[derive(clap::Args, Debug)]

@@ -10,7 +10,7 @@ use super::lists::Shape;
 use super::logger::Logger;
 use super::rankers::Lineup;
 use crate::failure::{Failure, Result};
-use crate::report::findings::Fault;
+use rankope_report::findings::Fault;
 use rankope_table::{Batch, Encoding, Note, Summary, UsedColumn};
 
 /// A sample is not cut below this many impressions to make room for its fit.

@@ -206,7 +206,7 @@ impl Args {
         shop.workspace_size()?;
         let impressions = self.impressions.unwrap_or(50_000);
         self.deliver(|out| {
-            let truth = shop::write(&shop, self.seed, impressions, out)?;
+            let truth = shop::write(&shop, &self.shop.values, self.seed, impressions, out)?;
             truth.describe(&shop::command(&shop, &self.quoted_path()), self.json)
         })
     }

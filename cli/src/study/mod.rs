@@ -6,6 +6,7 @@
 
 mod bound;
 mod chart;
+mod decisions;
 mod figure;
 mod findings;
 mod paper;
@@ -30,7 +31,7 @@ pub struct Args {
     /// The study to run
     #[arg(value_enum)]
     name: Name,
-    /// Simulated logs for each setting [default: 44 to 400, by study]
+    /// Simulated logs for each setting [default: 22 to 400, by study]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=10_000))]
     seeds: Option<u32>,
     /// The first seed
@@ -72,12 +73,18 @@ enum Name {
     All,
     /// The default estimate of the lift on logs like a shop's
     Shop,
+    /// Revenue on a shop's log, for a target that wins clicks and loses money
+    Revenue,
+    /// A shop's log that keeps a fifth of its clickless impressions, whole and by segment
+    SampleWeights,
+    /// Backtests of honest experiments, and of those whose treatment lost clicks
+    Backtest,
 }
 
 type Study = fn(&mut Runner) -> Result<Findings>;
 
 impl Name {
-    /// The study and its default seeds. `All` is no study itself, and `Shop` has rows of its own.
+    /// The study and its default seeds. `All` is no study itself, and those of a shop have rows of their own.
     fn study(self) -> Option<(Study, u32)> {
         Some(match self {
             Self::SampleSize => (paper::sample_size, 200),
@@ -90,14 +97,23 @@ impl Name {
             Self::Accuracy => (recommended::accuracy, 400),
             Self::Robustness => (recommended::robustness, 50),
             Self::Null => (recommended::null, 200),
-            Self::All | Self::Shop => return None,
+            Self::All | Self::Shop | Self::Revenue | Self::SampleWeights | Self::Backtest => {
+                return None;
+            }
         })
     }
 }
 
 /// Runs the studies that `args` names, writes their files, and prints their tables.
 pub fn run(args: &Args) -> Result<()> {
-    if let Some(flag) = args.shop.first_flag().filter(|_| args.name != Name::Shop) {
+    let decision: Option<(&str, decisions::Study)> = match args.name {
+        Name::Revenue => Some(("revenue", decisions::revenue)),
+        Name::SampleWeights => Some(("sample-weights", decisions::sample_weights)),
+        Name::Backtest => Some(("backtest", decisions::backtest)),
+        _ => None,
+    };
+    let serves = |flag| args.name == Name::Shop || flag == "impressions" && decision.is_some();
+    if let Some(flag) = args.shop.first_flag().filter(|&flag| !serves(flag)) {
         return Err(Failure::Usage(format!("--{flag} serves only rankope study shop")));
     }
     // Before the work, so that a wrong path does not cost minutes.
@@ -112,6 +128,18 @@ pub fn run(args: &Args) -> Result<()> {
         let note = "Each point is the logs of one setting, ± one standard error.";
         args.save("shop", &found.csv, &found.figure, note)?;
         return args.print("shop", seeds, &found.markdown);
+    }
+    if let Some((name, study)) = decision {
+        let seeds = args.seeds.unwrap_or(decisions::SEEDS);
+        runner.begin(name, seeds);
+        let lines = study(&decisions::Plan {
+            runner: &runner,
+            first_seed: args.seed,
+            seeds,
+            impressions: args.shop.impressions,
+        })?;
+        output::write_whole(args.output.join(name).with_extension("csv"), decisions::csv(&lines)?)?;
+        return args.print(name, seeds, &decisions::table(&lines));
     }
     let wanted = |name: &&Name| args.name == **name || args.name == Name::All;
     for name in Name::value_variants().iter().filter(wanted) {

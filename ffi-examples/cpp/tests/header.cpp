@@ -262,6 +262,20 @@ static void checks() {
     CHECK(codes == std::vector<uint32_t>{RANKOPE_WARNING_TIED_SCORES});
 }
 
+static void portions() {
+    Log log = LOG.log;
+    std::vector<double> revenue(log.clicks.data, log.clicks.data + log.clicks.len);
+    std::vector<uint8_t> segments(log.slot_offsets.len - 1, 1);
+    log.outcomes = Span<const double>(revenue), log.outcome_width = 1;
+    log.segments = Span<const uint8_t>(segments), log.segment_width = 1, log.segment_count = 2;
+    Accumulator sums = Accumulator::evaluate(log, LOG.logging, LOG.target).value();
+    double lift = sums.report().value().lift.value;
+    CHECK(near(sums.outcome(0, 0).value().lift.value, lift));
+    CHECK(near(sums.segment(0, 1).value().lift.value, lift) && !sums.segment(0, 0).value().impressions);
+    CHECK(near(sums.backtest(sums).value().difference.value, lift));
+    CHECK(refused(sums.backtest(sums, 0, 1), RANKOPE_ERROR_ARGUMENT, "outcome"));
+}
+
 int main() {
     bool vectors = rankope_vector_unit_available(RANKOPE_VECTOR_UNIT_BASELINE);
     for (uint32_t unit : {RANKOPE_VECTOR_UNIT_AUTO, RANKOPE_VECTOR_UNIT_SCALAR})
@@ -271,6 +285,7 @@ int main() {
     errors();
     loggers();
     checks();
+    portions();
 #if __cplusplus >= 202002L
     Policy part = greedy(std::span(abi_scores).subspan(2));
     CHECK(part.scores.data == abi_scores + 2 && part.scores.len == 4);

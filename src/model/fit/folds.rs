@@ -30,7 +30,7 @@ impl Folds<'_> {
         (turn + scale(combine(self.salt.unwrap_or(0), deal), self.count)) % self.count
     }
 
-    /// Visits the impressions that show something, fold by fold, and gives where each fold starts.
+    /// Visits the impressions that count, fold by fold, and gives where each fold starts.
     /// An empty `order` is the log's own.
     pub(super) fn deal(
         &self,
@@ -44,7 +44,10 @@ impl Folds<'_> {
             host.advance(0.0)?;
             let all = (0..log.len()).map(|turn| order.get(turn).map_or(turn, |&i| i as usize));
             let own = all.filter(|&i| self.of(i) == fold).map(|i| log.impression(i));
-            let visited = own.filter(|one| !one.shown.is_empty()).map(|one| visit(&one)).count();
+            let visited = own
+                .filter(|one| !one.shown.is_empty() && one.weight > 0.0)
+                .map(|one| visit(&one))
+                .count();
             starts[fold + 1] = starts[fold] + visited;
         }
         Ok(starts)

@@ -18,11 +18,13 @@ pub(crate) mod settings;
 pub(crate) mod table;
 #[cfg(all(test, feature = "alloc"))]
 mod tests;
+pub(crate) mod worth;
 
 use super::forecast::{ClickModel, Forecast};
 use super::inputs::{Encoding, RankerInputs};
 use super::layout::{Layout, Sizes};
-use super::{Examination, predictor::Predictor, summary::FitSummary};
+use super::{Examination, predictor::Predictor, summary::FitSummary, worth::Appraisal};
+use crate::build::Extra;
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::{index::Index, lbfgs::Lbfgs};
@@ -33,7 +35,7 @@ use fitter::{FoldFitter, Method};
 use folds::{Folds, Locality};
 use objective::{Likelihood, Memory};
 use settings::{Sets, Settings};
-use {prior::Prior, table::Table};
+use {prior::Prior, table::Table, worth::WorthFit};
 
 /// The most kinds of equal slot that are merged.
 const MOST_CELLS: usize = 1 << 16;
@@ -47,6 +49,9 @@ pub(crate) struct Fitted<'w> {
     /// Its lists are in order of fold.
     pub(crate) table: Table<'w>,
     pub(crate) sets: Sets<'w>,
+    pub(crate) worth: WorthFit<'w>,
+    /// What the table's weights are, over the sample weights.
+    pub(crate) weight_scale: f64,
     folds: Folds<'w>,
 }
 
@@ -69,7 +74,7 @@ impl<'a> Fit<'a> {
         layout: &Layout,
         queries: bool,
     ) -> (Survey<'w>, Index<'w>, Locality<'w>) {
-        let cells = if self.settings.merges(layout) { d.slots.min(MOST_CELLS) } else { 0 };
+        let cells = if self.settings.merges(d, layout) { d.slots.min(MOST_CELLS) } else { 0 };
         (
             Survey::carve(arena, d, layout, queries),
             Index::carve(arena, cells),
@@ -106,7 +111,8 @@ impl<'a> Fit<'a> {
         let (layout, bare) = (self.bound(d), self.layout(d, RankerInputs::offered(None)));
         let kept = Arena::measure(|arena| {
             Design::carve(arena, d, layout);
-            Table::carve(arena, d, &layout, self.settings.merges(&bare));
+            Table::carve(arena, d, &layout, d.weighted || self.settings.merges(d, &bare));
+            WorthFit::carve(arena, d, &layout, self.settings.folds);
             Sets::carve(arena, &layout, &self.settings);
         });
         let preparing =
@@ -144,7 +150,9 @@ impl<'a> Fit<'a> {
         }
         let layout = self.layout(&d, offered);
         let mut design = Design::carve(arena, &d, layout);
-        let mut table = Table::carve(arena, &d, &layout, settings.merges(&layout));
+        let mut table =
+            Table::carve(arena, &d, &layout, d.weighted || settings.merges(&d, &layout));
+        let mut worth = WorthFit::carve(arena, &d, &layout, settings.folds);
         arena.check()?;
         let (count, clusters) = (settings.folds.max(1), log.columns().clusters);
         let folds = Folds { count, clusters, salt: method.salt(settings.seed) };
@@ -153,11 +161,15 @@ impl<'a> Fit<'a> {
             self.carve_preparation(&mut scratch, &d, &layout, !log.columns().queries.is_empty());
         scratch.check()?;
         design.survey(log, rankers, settings.left_out, &mut survey)?;
+        let weight_scale = log.weight_scale();
         let starts = folds.deal(log, locality.order(log), host, &mut |impression| {
             design.encode(&mut survey.features, rankers, impression);
-            table.push(&design, impression, &survey.features);
+            let slots = table.push(&design, impression, &survey.features);
+            if d.weighted {
+                table.count[slots].fill(weight_scale * impression.weight);
+            }
         })?;
-        if settings.merges(&layout) {
+        if settings.merges(&d, &layout) {
             table.merge_equal(&mut cells);
         }
         let mut sets = Sets::carve(arena, &design.layout, settings);
@@ -177,15 +189,37 @@ impl<'a> Fit<'a> {
             fitter.hold_out(set);
             fitter.trace_curve(sets.set_mut(set));
         }
+        if Extra::new(d.outcomes > 0).get() == Some(true) {
+            worth.fit(&mut fitter, &sets, log)?;
+        }
         let prior = fitter.objective.prior;
-        Ok(Fitted { design, summary, prior, table, sets, folds })
+        Ok(Fitted { design, summary, prior, table, sets, worth, weight_scale, folds })
+    }
+}
+
+impl Fitted<'_> {
+    /// The set of parameters that never saw the impression.
+    pub(crate) fn fold(&self, impression: &Impression<'_>) -> usize {
+        self.folds.of(impression.index)
     }
 }
 
 /// Each impression is forecast by the model that never saw it.
 impl ClickModel for Fitted<'_> {
+    fn appraise(
+        &self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        out: &mut Appraisal<'_>,
+    ) {
+        if let Some(numbers) = Extra::new(self.worth.numbers(self.fold(impression))).get() {
+            let model = (&self.design.layout, &self.design.encoder(), numbers);
+            out.predict(model, impression, forecast.context, &forecast.ranker_features);
+        }
+    }
+
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (Self { design, summary, sets, .. }, fold) = (self, self.folds.of(impression.index));
+        let (Self { design, summary, sets, .. }, fold) = (self, self.fold(impression));
         let (layout, encoder, curve) = (&design.layout, design.encoder(), sets.curve(fold));
         let predictor = |parameters| Predictor {
             layout,

@@ -57,7 +57,7 @@ impl Objective for Orders<'_> {
         gradient.iter_mut().zip(point).for_each(|(g, b)| *g = PRECISION * b);
         let (mut loss, mut squares, mut rest) =
             (0.5 * PRECISION * dot(point, point), 0.0, self.inputs);
-        for one in self.log.sample(self.impressions).filter(|one| !one.shown.is_empty()) {
+        for one in self.log.thinned_sample(self.impressions).filter(|one| !one.shown.is_empty()) {
             let count = one.candidates.len();
             let Some(rows) = rest.split_off(..count * point.len()) else { break };
             let (rows, predicted) = (rows.chunks_exact(point.len()), &mut self.predicted[..count]);
@@ -103,7 +103,7 @@ impl<'w> OrderFit<'w> {
         }
         let (impressions, mut len) =
             ((SAMPLED / log.dimensions().candidates.div_ceil(log.len())).max(1), 0);
-        for one in log.sample(impressions).filter(|one| !one.shown.is_empty()) {
+        for one in log.thinned_sample(impressions).filter(|one| !one.shown.is_empty()) {
             let Some(rows) = inputs.get_mut(len..len + one.candidates.len() * width) else { break };
             features.read(rankers, &one);
             features.encode(encoder, &one);

@@ -122,7 +122,7 @@ impl FoldFitter<'_> {
         let relevance = self.relevance(parameters);
         (parameters[TYPICAL], parameters[TYPICAL_LOGIT]) = (relevance.mean, logit(relevance.mean));
         // Slots that were merged have no one draw.
-        self.objective.noisy = self.objective.table.count.is_empty();
+        self.objective.noisy = !self.objective.table.merged;
         guess = Prior::guess(layout, model, relevance);
         for term in
             Terms::ALL.into_iter().filter(|&term| !Terms::of(Examination::Position).has(term))
@@ -190,7 +190,8 @@ impl Method for Recommended {
             fitter.objective.host.advance(0.5 / settings.folds as f64)?;
         }
         fitter.objective.absorb_noise(typical, whole);
-        summary.held_out[model as usize] = held_out / table.slots(&(0..table.lists)).len() as f64;
+        summary.held_out[model as usize] =
+            held_out / table.slots(&(0..table.lists)).map(|slot| table.weight(slot)).sum::<f64>();
         summary.item_prior = fitter.objective.prior.spread[Term::Bias as usize];
         fitter.objective.prior = fitter.objective.prior.doubted(&guess);
         Ok(())

@@ -1,5 +1,6 @@
 //! What a call asks of a fit, and where the fitted parameters go.
 
+use crate::log::Dimensions;
 use crate::math::product;
 use crate::model::{Examination, layout::Layout};
 use crate::runtime::arena::Arena;
@@ -31,8 +32,10 @@ impl Settings<'_> {
         0..self.folds + usize::from(self.whole)
     }
 
-    pub(super) fn merges(&self, layout: &Layout) -> bool {
+    pub(super) fn merges(&self, d: &Dimensions, layout: &Layout) -> bool {
         self.folds == 0
+            && d.outcomes == 0
+            && !d.weighted
             && self.examination == Examination::Position
             && layout.sizes.context_width + layout.feature_width == 0
     }

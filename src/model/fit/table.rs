@@ -36,8 +36,9 @@ pub(crate) struct Table<'w> {
     /// How far up the last click was.
     pub(crate) distance: &'w mut [u8],
     pub(crate) click: &'w mut [u8],
-    /// How many equal slots each stands for; empty for one each.
-    pub(super) count: &'w mut [u32],
+    /// How many slots each stands for, by its sample weight or as equal ones merged; empty for one each.
+    pub(super) count: &'w mut [f64],
+    pub(super) merged: bool,
 }
 
 impl<'w> Table<'w> {
@@ -50,6 +51,7 @@ impl<'w> Table<'w> {
         let slots = total([d.slots, PAD]);
         Self {
             lists: 0,
+            merged: false,
             offsets: arena.take(total([d.impressions, 1])),
             origin: arena.take(d.impressions),
             context: arena.take(total([product([d.impressions, layout.sizes.context_width]), PAD])),
@@ -88,7 +90,16 @@ impl<'w> Table<'w> {
 
     #[inline]
     pub(super) fn weight(&self, slot: usize) -> f64 {
-        self.count.get(slot).map_or(1.0, |&count| count.into())
+        self.count.get(slot).copied().unwrap_or(1.0)
+    }
+
+    /// A slot's standardised value in a column of the context or, after those, of the features.
+    #[inline]
+    pub(super) fn input(&self, context_width: usize, slot: usize, column: usize) -> f64 {
+        f64::from(match column.checked_sub(context_width) {
+            Some(feature) => self.features[feature * self.click.len() + slot],
+            None => self.context[self.owner[slot] as usize * context_width + column],
+        })
     }
 
     /// Appends the impression's list, and returns the rows that it took. `ranker_features`
@@ -159,6 +170,7 @@ impl<'w> Table<'w> {
     /// features; but popular items then cost one row for thousands of slots.
     pub(super) fn merge_equal(&mut self, index: &mut Index<'_>) {
         let mut rows = 0;
+        self.merged = true;
         for slot in self.slots(&(0..self.lists)) {
             let (item, place, click) = (self.item[slot], self.place[slot], self.click[slot]);
             let key = u64::from(item) << 32 | u64::from(place) << 1 | u64::from(click);
@@ -171,7 +183,7 @@ impl<'w> Table<'w> {
                 .filter(|all| !all.is_empty())
                 .for_each(|all| all[row] = all[slot]);
             (self.item[row], self.place[row], self.click[row]) = (item, place, click);
-            self.count[row] += 1;
+            self.count[row] += 1.0;
             rows = rows.max(row + 1);
         }
         self.lists = self.offsets[..=self.lists].partition_point(|&start| (start as usize) < rows);

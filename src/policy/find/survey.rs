@@ -1,6 +1,6 @@
 //! One pass over the whole log: which sorting loggers can have made it, and a sample for the fits.
 
-use crate::log::{Dimensions, Impression, Log};
+use crate::log::{Dimensions, Impression, Log, weights::Thinning};
 use crate::math::random::{mix, scale};
 use crate::policy::{swap, ties::Sorted};
 use crate::runtime::arena::Arena;
@@ -106,22 +106,24 @@ impl<'w> Survey<'w> {
     pub(super) fn read(&mut self, log: &Log<'_>, scores: &[f64]) {
         let order = core::mem::take(&mut self.order);
         let chose = |list: &Impression<'_>| !list.shown.is_empty() && list.candidates.len() > 1;
+        let thinning = Thinning::of(log);
         for impression in log.impressions().filter(chose) {
-            self.add(Sorted::new(&impression, scores, order));
+            self.add(Sorted::new(&impression, scores, order), thinning.keeps(&impression));
         }
     }
 
-    fn add(&mut self, list: Sorted<'_>) {
+    /// Any list can rule a logger out. Only those that are `counted` tell how often it explores.
+    fn add(&mut self, list: Sorted<'_>, counted: bool) {
         let Sorted { impression, scores, order } = list;
-        let (index, sampled) = (impression.index, impression.rank(0) <= DEEPEST_START);
-        self.lists += 1;
+        let (index, sampled) = (impression.index, counted && impression.rank(0) <= DEEPEST_START);
+        self.lists += usize::from(counted);
         self.scores_differ = self.scores_differ || scores.iter().any(|&score| score != scores[0]);
         if sampled {
             self.all.offer(index);
         }
         for slot in 0..impression.shown.len() {
             let rank = impression.rank(slot);
-            if rank + 1 < order.len() && list.score_at(rank) > list.score_at(rank + 1) {
+            if counted && rank + 1 < order.len() && list.score_at(rank) > list.score_at(rank + 1) {
                 self.steps += 1;
                 self.steps_down += usize::from(list.shown_score(slot) < list.score_at(rank));
             }
@@ -129,7 +131,8 @@ impl<'w> Survey<'w> {
         if list.is_shown() {
             return;
         }
-        self.unsorted_lists += 1;
+        // One list out of order is no sort, however light.
+        self.unsorted_lists += usize::from(counted || self.unsorted_lists == 0);
         self.unsorted.offer(index);
         self.swappable = self.swappable
             && swap::STARTS

@@ -4,6 +4,7 @@ mod logger;
 #[cfg(feature = "alloc")]
 pub(crate) mod owned;
 mod request;
+mod sales;
 pub(crate) mod sample;
 pub(crate) mod settings;
 mod traits;
@@ -11,8 +12,8 @@ mod users;
 
 use super::output::{check_lengths, copy, frame, row};
 use crate::error::{Result, argument, buffer};
-use crate::math::product;
 use crate::math::random::{Purpose, Stream};
+use crate::math::{add_scaled, product};
 use crate::policy::Policy;
 use crate::runtime::arena::{Arena, Workspace};
 use logger::Logger;
@@ -44,6 +45,8 @@ impl Shop {
         buffer("logging_scores", "this shop stores none, so it must be empty")
             .unless(self.stored_scores != StoredScores::Missing || out.logging_scores.is_empty())?;
         let (candidates, slots) = (n * self.candidates, n * self.positions);
+        buffer("revenue", "it needs the clicks too")
+            .unless(out.revenue.is_empty() || !out.clicks.is_empty())?;
         check_lengths(&[
             ("candidate_offsets", out.candidate_offsets.len(), n + 1),
             ("slot_offsets", out.slot_offsets.len(), n + 1),
@@ -59,6 +62,7 @@ impl Shop {
             ("target_scores", out.target_scores.len(), candidates),
             ("served", out.served.len(), n),
             ("relevance", out.relevance.len(), candidates),
+            ("revenue", out.revenue.len(), slots),
         ])
     }
 
@@ -79,7 +83,7 @@ impl Shop {
         self.check_sample(impressions, out)?;
         let offsets = [&mut *out.candidate_offsets, &mut *out.slot_offsets];
         frame(offsets, out.positions, self.candidates, self.positions);
-        let (mut logged, mut lift) = (0.0, 0.0);
+        let mut sums = [0.0; 4];
         for i in 0..impressions {
             let number = first.wrapping_add(i as u64);
             request.arrive(self, seed, number);
@@ -89,12 +93,25 @@ impl Shop {
             visit.show(self.users, &request.user, request.appeal, logger.order);
             let clicks = row(out.clicks, i, self.positions);
             visit.draw_clicks(&mut Stream::new(seed, Purpose::Simulation, number), clicks);
-            let expected = visit.expected_clicks();
+            let (mut stream, sale) =
+                (Stream::new(seed, Purpose::Sales, number), |a: u32| request.sales[a as usize]);
+            for ((out, &click), &a) in
+                row(out.revenue, i, self.positions).iter_mut().zip(&*clicks).zip(&*logger.order)
+            {
+                *out = if click == 1 { sale(a).draw(&mut stream) } else { 0.0 };
+            }
+            let (expected, revenue) =
+                (visit.expected_clicks(), visit.expected(|k| sale(logger.order[k]).worth()));
             visit.show(self.users, &request.user, request.appeal, request.target_order);
-            logged += expected;
-            lift += visit.expected_clicks() - expected;
+            let gained = visit.expected(|k| sale(request.target_order[k]).worth()) - revenue;
+            add_scaled(
+                &mut sums,
+                1.0,
+                &[expected, visit.expected_clicks() - expected, revenue, gained],
+            );
         }
-        Ok(ShopTruth { logged: logged / impressions as f64, lift: lift / impressions as f64 })
+        let [logged, lift, logged_revenue, revenue_lift] = sums.map(|sum| sum / impressions as f64);
+        Ok(ShopTruth { logged, lift, logged_revenue, revenue_lift })
     }
 
     /// Writes all but the clicks as row `i` of each output.

@@ -27,6 +27,7 @@ pub struct ShopSimulation {
     logging_scores: Vec<f64>,
     target_scores: Vec<f64>,
     served: Vec<u8>,
+    revenue: Vec<f64>,
 }
 
 impl Shop {
@@ -38,7 +39,7 @@ impl Shop {
         let stored = if self.stored_scores == StoredScores::Missing { 0 } else { candidates };
         let mut log = ShopSimulation {
             shop: *self,
-            truth: ShopTruth { logged: 0.0, lift: 0.0 },
+            truth: ShopTruth::default(),
             candidate_offsets: zeros(impressions + 1)?,
             slot_offsets: zeros(impressions + 1)?,
             shown: zeros(slots)?,
@@ -52,6 +53,7 @@ impl Shop {
             logging_scores: zeros(stored)?,
             target_scores: zeros(candidates)?,
             served: zeros(impressions)?,
+            revenue: zeros(slots)?,
         };
         let mut out = ShopSample {
             candidate_offsets: &mut log.candidate_offsets,
@@ -68,6 +70,7 @@ impl Shop {
             target_scores: &mut log.target_scores,
             served: &mut log.served,
             relevance: &mut [],
+            revenue: &mut log.revenue,
         };
         log.truth = on_heap(bytes, |workspace| {
             self.simulate_in(seed, first, impressions, &mut out, workspace)
@@ -121,6 +124,11 @@ impl ShopSimulation {
     /// Per impression: 1 where the logger showed a uniform list, else 0.
     pub fn served(&self) -> &[u8] {
         &self.served
+    }
+
+    /// Per slot: what it sold, less any refund. [`Self::columns`] leaves it out.
+    pub fn revenue(&self) -> &[f64] {
+        &self.revenue
     }
 
     /// The logger's value and the target's lift on these requests.

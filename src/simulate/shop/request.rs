@@ -1,8 +1,8 @@
 //! One request to a shop: its user, its candidates, and the two rankers' scores.
 
 use super::settings::{Shop, ShopLogger, StoredScores};
-use super::traits::{Item, Subject, Traits, User};
-use super::users::Appeal;
+use super::traits::{Item, LOG_PRICE_SPREAD, Subject, Traits, User};
+use super::{sales::Sale, users::Appeal};
 use crate::math::elementary::{exp, sigmoid};
 use crate::math::{order::descending, random::combine};
 use crate::runtime::arena::Arena;
@@ -49,6 +49,7 @@ pub(super) struct Request<'w> {
     pub(super) logging_scores: &'w mut [f64],
     pub(super) stored_scores: &'w mut [f64],
     pub(super) tie_breaks: &'w mut [f64],
+    pub(super) sales: &'w mut [Sale],
     pub(super) target_scores: &'w mut [f64],
     /// It starts with the target's list.
     pub(super) target_order: &'w mut [u32],
@@ -69,6 +70,7 @@ impl<'w> Request<'w> {
             logging_scores: arena.take(m),
             stored_scores: arena.take(m),
             tie_breaks: arena.take(m),
+            sales: arena.take(m),
             target_scores: arena.take(m),
             target_order: arena.take(m),
             pattern: arena.take(m),
@@ -143,7 +145,9 @@ impl<'w> Request<'w> {
         let [shared, fresh] = item.errors.map(|lasting| 0.6 * lasting + 0.8 * own.bell());
         let score = |error: f64| 0.5 * (merit + known.eagerness + error);
         self.logging_scores[a] = score(shared);
-        self.target_scores[a] = score((1.0 - shop.gain) * shared + shop.churn * fresh);
+        self.target_scores[a] = score((1.0 - shop.gain) * shared + shop.churn * fresh)
+            - shop.thrift * LOG_PRICE_SPREAD * item.dearness;
+        self.sales[a] = Sale::new(&item, self.appeal[a].relevance);
         // Until `report_scores`, this holds only the stored score's error.
         self.stored_scores[a] = match shop.stored_scores {
             StoredScores::Recomputed => RECOMPUTING_NOISE * own.bell(),

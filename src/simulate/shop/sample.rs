@@ -33,14 +33,20 @@ pub struct ShopSample<'a> {
     pub served: &'a mut [u8],
     /// Per candidate: the true r.
     pub relevance: &'a mut [f64],
+    /// Per slot: what it sold, less any refund.
+    pub revenue: &'a mut [f64],
 }
 
 /// The expected clicks per impression on the requests of one log. They are exact.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ShopTruth {
     /// Of the lists that were shown.
     pub logged: f64,
     /// Of the target's lists, less `logged`.
     pub lift: f64,
+    /// The same two of revenue.
+    pub logged_revenue: f64,
+    /// Of the target's lists, less `logged_revenue`.
+    pub revenue_lift: f64,
 }

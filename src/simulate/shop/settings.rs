@@ -173,6 +173,8 @@ pub struct Shop {
     pub pattern: f64,
     /// Whether the target serves in the logger's place: the other arm of an A/B test.
     pub treatment: bool,
+    /// How far the target favours cheap items: its score loses this times the log of the price.
+    pub thrift: f64,
 }
 
 impl Default for Shop {
@@ -193,6 +195,7 @@ impl Default for Shop {
             stored_scores: StoredScores::default(),
             pattern: 0.0,
             treatment: false,
+            thrift: 0.0,
         }
     }
 }
@@ -231,6 +234,8 @@ impl Shop {
         for (name, value) in [("churn", self.churn), ("pattern", self.pattern)] {
             argument(name, "it must be from 0 to 10").unless((0.0..=10.0).contains(&value))?;
         }
+        argument("thrift", "it must be from -10 to 10")
+            .unless((-10.0..=10.0).contains(&self.thrift))?;
         argument("treatment", "the target sorts by score, so the logger must be deterministic")
             .unless(!self.treatment || self.logger == ShopLogger::Deterministic)?;
         self.logger.check(self.parameter())

@@ -5,6 +5,8 @@ use crate::math::elementary::exp;
 use crate::math::random::{combine, mix, scale};
 
 const BRANDS: usize = 6;
+/// The standard deviation of the log of a price.
+pub(super) const LOG_PRICE_SPREAD: f64 = 0.9;
 
 /// What a run of traits belongs to.
 #[derive(Clone, Copy)]
@@ -85,7 +87,7 @@ impl Item {
     }
 
     pub(super) fn price(&self) -> f64 {
-        libm::round(3500.0 * exp(0.9 * self.dearness)) / 100.0
+        libm::round(3500.0 * exp(LOG_PRICE_SPREAD * self.dearness)) / 100.0
     }
 }
 

@@ -127,9 +127,14 @@ impl<'w> Visit<'w> {
     }
 
     pub(super) fn expected_clicks(&self) -> f64 {
+        self.expected(|_| 1.0)
+    }
+
+    /// The same where a click on each slot has this `worth`.
+    pub(super) fn expected(&self, worth: impl Fn(usize) -> f64) -> f64 {
         let (mut clicks, mut present) = (0.0, 1.0);
-        for step in &*self.steps {
-            clicks += present * step.click;
+        for (k, step) in self.steps.iter().enumerate() {
+            clicks += present * step.click * worth(k);
             present *=
                 step.click * step.stay_after_click + (1.0 - step.click) * step.stay_after_skip;
         }

@@ -1,6 +1,7 @@
 """From a click log, how many clicks would another ranker have earned? Start with `evaluate`."""
 
 from ._accumulator import Accumulator
+from ._backtest import Backtest, Comparison, backtest
 from ._errors import Error, InputError
 from ._evaluate import check, evaluate, evaluate_many, find_logger, fit
 from ._kernels import Draw, SlotSums, draw, reach, sum_slots
@@ -25,9 +26,11 @@ from ._report import (
     Estimate,
     Evaluation,
     Fit,
+    Outcome,
     Position,
     Remark,
     Report,
+    Segment,
     Uncertainty,
 )
 from ._settings import Settings
@@ -36,7 +39,9 @@ from ._simulate import Simulation, simulate
 
 __all__ = [
     "Accumulator",
+    "Backtest",
     "Checks",
+    "Comparison",
     "Diagnostics",
     "Draw",
     "EpsilonGreedy",
@@ -50,12 +55,14 @@ __all__ = [
     "Logged",
     "Marginals",
     "Model",
+    "Outcome",
     "PlackettLuce",
     "Policy",
     "Position",
     "Rankings",
     "Remark",
     "Report",
+    "Segment",
     "Settings",
     "Several",
     "ShopSimulation",
@@ -65,6 +72,7 @@ __all__ = [
     "Swap",
     "Uncertainty",
     "__version__",
+    "backtest",
     "check",
     "draw",
     "evaluate",

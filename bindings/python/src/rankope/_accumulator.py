@@ -1,5 +1,6 @@
 """Evaluation in pieces, for servers and clusters."""
 
+from dataclasses import replace
 from threading import Lock
 from typing import Any, Self, Unpack, cast
 
@@ -11,6 +12,7 @@ from ._errors import InputError, bad_argument
 from ._job import Job, conclude, doubt_model, only, read, screen, settle
 from ._model import Model
 from ._native import call, ffi
+from ._portions import Names
 from ._report import Evaluation, Report, read_info
 from ._settings import Settings
 
@@ -26,6 +28,10 @@ class Accumulator:
     otherwise, and position 0 needs `first_position` or `not_shown`. Nor can it show the logger:
     pass `logging`, or start with `cross_fit`, which infers it. Otherwise scores mean "softmax:1",
     and a note says so.
+
+    The first batch settles the outcomes, and whether there are sample weights. Values of the `by`
+    columns become segments as they appear, so make those that are to be merged with `empty()` from
+    one that has seen them all.
     """
 
     # The name of the logger, where a sample of the log has shown it.
@@ -90,6 +96,13 @@ class Accumulator:
         """One with no impressions, which can be merged with this."""
         new = type(self)(self._model, positions=self._positions, **self._settings)
         new._settled, new._inferred = self._settled, self._inferred
+        new._remarks = Remarks(names=self._remarks.names)
+        return new
+
+    def _closed(self) -> Self:
+        """An empty one that pools every value that is no segment yet, as all its copies then do."""
+        new = self.empty()
+        new._remarks.names = replace(new._remarks.names, is_closed=True)
         return new
 
     def observe(
@@ -103,7 +116,13 @@ class Accumulator:
         """Adds whole impressions, given as for `evaluate_many`, by the same kinds of policy."""
         settings = cast(Settings, self._settled | self._settings)
         batch = read(
-            log, logging, target, settings, self._model, scores=logging_scores, whole=False
+            log,
+            logging,
+            target,
+            settings,
+            self._model,
+            scores=logging_scores,
+            part=self._remarks.names,
         )
         if not len(batch.log):
             return
@@ -113,14 +132,15 @@ class Accumulator:
         job = Job(batch, settings, self._model)
         with self._lock:
             self._check_targets(list(batch.targets))
+            remarks = self._remarks | batch.remarks
             self._sums = job.observe(self._sums or job.start(self._positions))
-            self._targets, self._remarks = list(batch.targets), self._remarks | batch.remarks
+            self._targets, self._remarks = list(batch.targets), remarks
 
-    def _infer_logger(self, sample: Data, target: Targets) -> None:
-        """Settles the logger of the batches to come on a sample, which it does not observe."""
-        batch = settle(read(sample, None, target, self._settings, self._model, whole=False))
+    def _settle(self, sample: Data, target: Targets, logging: Loggers) -> None:
+        """Settles the logger and the segments of the batches to come, and observes nothing."""
+        batch = settle(read(sample, logging, target, self._settings, self._model, part=Names()))
         self._inferred = batch.inferred
-        self._remarks |= Remarks(notes=batch.remarks.notes)
+        self._remarks |= Remarks(notes=batch.remarks.notes, names=batch.remarks.names)
 
     def merge(self, other: "Accumulator") -> None:
         """Adds the impressions of one that was made in the same way."""
@@ -134,13 +154,14 @@ class Accumulator:
             raise InputError("mismatch", "accumulator", "the two differ in model or gaps")
         with self._lock:
             self._check_targets(targets)
+            remarks = self._remarks | remarks
             if self._sums:
                 own = bytearray(self._sums)
                 call("accumulator_merge", ffi.from_buffer(own), len(own), sums, len(sums))
                 sums = bytes(own)
             elif _choices(self) != _choices(other):
                 raise InputError("mismatch", "accumulator", "the two differ in their settings")
-            self._sums, self._targets, self._remarks = sums, targets, self._remarks | remarks
+            self._sums, self._targets, self._remarks = sums, targets, remarks
             self._inferred = self._inferred or other._inferred
 
     def _check_targets(self, targets: list[str]) -> None:

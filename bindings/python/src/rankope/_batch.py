@@ -9,6 +9,7 @@ import numpy as np
 from ._log import Log
 from ._native import Array
 from ._policy import Policy
+from ._portions import Names
 from ._reading import Reading
 from ._report import Fault, Remark
 from ._shape import Shape
@@ -33,6 +34,7 @@ class Remarks:
     logged: bool = False
     """Whether the logger is known by its propensities."""
     faults: tuple[Fault, ...] = ()
+    names: Names = Names()
 
     def __or__(self, other: "Remarks") -> "Remarks":
         shapes = [shape for shape in (self.shape, other.shape) if shape is not None]
@@ -42,6 +44,7 @@ class Remarks:
             shapes[0] | shapes[-1] if shapes else None,
             self.logged or other.logged,
             tuple(dict.fromkeys(self.faults + other.faults)),
+            self.names | other.names,
         )
 
 

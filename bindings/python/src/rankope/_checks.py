@@ -7,7 +7,6 @@ import numpy as np
 
 from ._batch import Batch
 from ._errors import bad_argument
-from ._log import Log
 from ._report import Fault, Remark
 from ._settings import Settings
 
@@ -99,13 +98,13 @@ def _name(batch: Batch, role: str, otherwise: str) -> str:
 
 
 def _leave_out(batch: Batch, stays: Any, leaked: Sequence[str | int]) -> None:
-    arrays, width = dict(vars(batch.log)), batch.log.context.shape[1]
+    arrays, width = {}, batch.log.context.shape[1]
     for name, own in [("context", stays[:width]), ("features", stays[width:])]:
         if batch.reading:
-            arrays[name], encoded = arrays[name][:, own], batch.reading.encoding[name]
+            encoded = batch.reading.encoding[name]
             encoded[:] = [feature for feature in encoded if feature["column"] not in leaked]
+            arrays[name] = np.ascontiguousarray(getattr(batch.log, name)[:, own])
         else:
             # A model of arrays must take the same arrays again, so the features stay, as zeros.
-            arrays[name] = arrays[name] * own
-    needed = ("shown", "positions", "clicks")
-    batch.log = Log(**{name: own for name, own in arrays.items() if own.size or name in needed})
+            arrays[name] = getattr(batch.log, name) * own
+    batch.log = batch.log._with(**arrays)

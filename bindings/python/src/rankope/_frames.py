@@ -23,6 +23,8 @@ class Handed(NamedTuple):
 
 
 def hand_over(data: Any) -> Handed:
+    if isinstance(data, Handed):
+        return data
     paths = [data] if isinstance(data, str | os.PathLike) else data
     if isinstance(paths, list | tuple) and all(isinstance(p, str | os.PathLike) for p in paths):
         return Handed(Sources.of_paths(paths), is_files=True)

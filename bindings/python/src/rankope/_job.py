@@ -19,7 +19,8 @@ from ._log import Log
 from ._logger import FoundLogger
 from ._model import Model, provenance
 from ._native import call, call_long, ffi, lend, lib, names, new, pointer, size, text, workspace
-from ._report import Evaluation, Remark, Report, read_report, remark
+from ._portions import Names
+from ._report import About, Evaluation, Remark, Report, read_report, remark
 from ._settings import Settings, TableSettings
 
 # With fewer candidates than this, observing is over too soon to need threads or interrupting.
@@ -35,10 +36,11 @@ def read(
     model: Model | None,
     *,
     scores: ArrayLike | None = None,
-    whole: bool = True,
+    part: Names | None = None,
     rankers: bool = True,
 ) -> Batch:
-    """`scores` are the logger's. `whole` is whether the data may decide what is left open.
+    """`scores` are the logger's. `part` is None if the data may decide what is left open, and else
+    has what earlier parts of the log have named.
 
     The logger of the result may be open still.
     """
@@ -49,11 +51,14 @@ def read(
         if scores is not None:
             raise bad_argument("logging_scores", "a table has them in its logging_score column")
         label = model._label if model else None
-        return _tables.read(data, (logging, targets) if rankers else None, settings, label, whole)
+        batch = _tables.read(data, (logging, targets) if rankers else None, settings, label, part)
+        batch.remarks.names = batch.log._names
+        return batch
     for name in sorted(TableSettings.__optional_keys__ & settings.keys()):
         raise bad_argument(name, "it says how to read a table, and this log is not one")
     log, own = (data, None) if isinstance(data, Log) else _obp.read(data)
     batch = Batch(log, None, {}, settings.get("gaps", "unrecorded"))
+    batch.remarks.names = log._names
     # Only sparse ids make the count worth its sort.
     if log.items.size and np.ptp(log.items) > log.shown.size:
         batch.distinct_items = len(np.unique(log.items))
@@ -256,7 +261,9 @@ def conclude(sums: bytes, targets: list[str], remarks: Remarks, settings: Settin
         if "candidates" not in settings:
             misfit = remarks.logged and any(_misfits(sums, at) for at in range(len(targets)))
             warnings += remarks.shape.doubt_candidates(misfit)
-    return Evaluation(sums, targets, warnings, remarks.notes, faults=remarks.faults)
+    metric = settings.get("metric", "clicks")
+    about = About(remarks.names, metric if isinstance(metric, str) else "custom")
+    return Evaluation(sums, targets, warnings, remarks.notes, faults=remarks.faults, about=about)
 
 
 def misfit_of_logger(batch: Batch) -> list[Remark]:

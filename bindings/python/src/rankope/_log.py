@@ -1,13 +1,16 @@
 """A click log as arrays."""
 
-from typing import Self
+from collections.abc import Mapping
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import convert, rows, vector
 from ._errors import bad_argument
-from ._native import Array, CData, code_of, lend, new
+from ._native import Array, CData, code_of, lend, lib, new
+from ._portions import Names, SegmentName
 
 
 class Log:
@@ -17,7 +20,14 @@ class Log:
     and its slots likewise. Per slot, `shown` is an index among those candidates, and `positions`
     count from 1. `items` and `features` have a row per candidate; `context`, `queries`, `clusters`
     and `keys` have one per impression. Arrays may be borrowed: do not change them during a call.
+
+    `outcomes` gives, by name, what each slot earned. `sample_weights` has one per impression, and
+    so has each array of `segments`, whose values are the segments of that name.
     """
+
+    # For a log that 0.1.0 pickled.
+    outcomes, segments = np.empty((0, 0)), np.empty((0, 0), np.uint8)
+    sample_weights, _names, _segment_count = np.empty(0), Names(), 0
 
     def __init__(
         self,
@@ -33,6 +43,9 @@ class Log:
         queries: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
         keys: ArrayLike | None = None,
+        outcomes: Mapping[str, ArrayLike] | None = None,
+        sample_weights: ArrayLike | None = None,
+        segments: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.candidate_offsets = vector("candidate_offsets", candidate_offsets, np.uint32)
         self.slot_offsets = vector("slot_offsets", slot_offsets, np.uint32)
@@ -49,6 +62,34 @@ class Log:
         self.queries = rows("queries", queries, np.uint64, each)
         self.clusters = rows("clusters", clusters, np.uint64, each)
         self.keys = rows("keys", keys, np.uint64, each)
+        self.sample_weights = rows("sample_weights", sample_weights, np.float64, each)
+        if outcomes:
+            amounts = [
+                rows(name, own, np.float64, self.slot_offsets) for name, own in outcomes.items()
+            ]
+            self.outcomes = np.stack(amounts, axis=1)
+        named: list[SegmentName] = []
+        if segments:
+            numbers = [self._number(column, values, named) for column, values in segments.items()]
+            self.segments, self._segment_count = np.stack(numbers, axis=1), len(named)
+        self._names = Names(tuple(outcomes or ()), tuple(named))
+
+    def _number(self, column: str, values: ArrayLike, named: list[SegmentName]) -> Array:
+        """Adds the distinct values to `named`, and gives each impression's number there."""
+        if np.shape(values) != (len(self),):
+            raise bad_argument(column, "a segment needs one value for each impression")
+        distinct, numbers = np.unique(np.asarray(values), return_inverse=True)
+        if (first := len(named)) + len(distinct) > lib.RANKOPE_MAX_SEGMENTS:
+            cause = f"there are over {lib.RANKOPE_MAX_SEGMENTS} segments; pool the rarest values"
+            raise bad_argument(column, cause)
+        named += [SegmentName(first + at, column, str(own)) for at, own in enumerate(distinct)]
+        return np.asarray(first + numbers, np.uint8)
+
+    def _with(self, **changes: Any) -> Self:
+        """A copy with other arrays, which are taken as they are."""
+        copied = copy(self)
+        vars(copied).update(changes)
+        return copied
 
     @classmethod
     def from_lists(
@@ -90,8 +131,10 @@ class Log:
 
 def describe(log: Log, gaps: str, distinct_items: int) -> tuple[CData, list[Array]]:
     """The `rankope_log`, and the arrays that it points to."""
-    struct, arrays = new("log"), vars(log).copy()
+    struct, arrays = new("log"), {name: own for name, own in vars(log).items() if name[0] != "_"}
     lend(struct, **arrays)
     struct.context_width, struct.feature_width = log.context.shape[1], log.features.shape[1]
+    struct.outcome_width, struct.segment_width = log.outcomes.shape[1], log.segments.shape[1]
+    struct.segment_count = log._segment_count
     struct.gaps, struct.distinct_items = code_of("gaps", gaps), distinct_items
     return struct, list(arrays.values())

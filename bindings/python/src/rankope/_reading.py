@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from ._errors import InputError, bad_argument
 from ._frames import Handed
 from ._log import Log
 from ._native import Array
+from ._portions import Names, SegmentName
 from ._report import Remark
 from ._settings import Settings, TableSettings, listed
 
@@ -75,12 +76,12 @@ def _refusals(handed: Handed) -> Iterator[None]:
         raise InputError(code, column, told, place, line if place else None) from None
 
 
-def _arguments(settings: Settings, several_loggers: bool) -> str:
+def _arguments(settings: Settings, several_loggers: bool, known: Names) -> str:
     given: Mapping[str, Any] = settings
     args = {name: given[name] for name in TableSettings.__optional_keys__ & given.keys()}
     roles = settings.get("columns", {}).items()
     args["columns"] = [(role, "" if name is None else str(name)) for role, name in roles]
-    for name in ("context", "features"):
+    for name in ("context", "features", "by"):
         args[name] = [str(pattern) for pattern in listed(given.get(name, []))]
     for name in args.keys() & {"first_position", "not_shown"}:
         args[name] = int(args[name])
@@ -88,6 +89,7 @@ def _arguments(settings: Settings, several_loggers: bool) -> str:
         if len(delimiter.encode()) != 1 or delimiter.isalnum() or delimiter in '"\r\n':
             raise bad_argument("delimiter", "give one punctuation character, a tab or a space")
         args["delimiter"] = ord(delimiter)
+    args |= {"segments": known.as_json()["segments"], "segments_closed": known.is_closed}
     return json.dumps(args | {"several_loggers": several_loggers})
 
 
@@ -95,23 +97,40 @@ def columns(
     handed: Handed, settings: Settings, label: bytes | None, several_loggers: bool
 ) -> list[Used]:
     """Those that would be used. `label` is that of the model, if there is one."""
-    args = _arguments(settings, several_loggers)
+    args = _arguments(settings, several_loggers, Names())
     with _refusals(handed):
         facts = handed.sources.columns(args, label)
     return [Used(*column) for column in json.loads(facts)["used"]]
 
 
 def read(
-    handed: Handed, settings: Settings, label: bytes | None, several_loggers: bool, whole: bool
+    handed: Handed,
+    settings: Settings,
+    label: bytes | None,
+    several_loggers: bool,
+    part: Names | None,
 ) -> Reading:
-    """`whole` is whether this is all of the log."""
+    """`part` is None for all of a log, and else has what its earlier parts have named."""
     for column in columns(handed, settings, label, several_loggers) if handed.faults else []:
         if column.root in handed.faults:
             raise handed.faults[column.root]
-    args = _arguments(settings, several_loggers)
+    args, whole = _arguments(settings, several_loggers, part or Names()), part is None
     keep = [str(name) for name in listed(settings.get("keep", []))]
     with _refusals(handed):
         text, buffers = handed.sources.read(args, label, whole, keep if whole else [])
+    return _unpack(text, buffers, whole)
+
+
+def read_treatment(
+    handed: Handed, control: Handed, settings: Settings, outcomes: Sequence[str]
+) -> Reading:
+    """What an experiment's treatment arm earned."""
+    args = _arguments(settings, False, Names())
+    with _refusals(handed):
+        return _unpack(*handed.sources.read_treatment(args, outcomes, control.sources), True)
+
+
+def _unpack(text: str, buffers: Mapping[str, Any], whole: bool) -> Reading:
     facts, arrays = json.loads(text), {name: np.asarray(own) for name, own in buffers.items()}
     used = [Used(*column) for column in facts["used"]]
 
@@ -130,17 +149,24 @@ def read(
         facts["encoded"],
         facts["kept"],
         facts["distinct_items"],
-        _log(arrays, facts["widths"], has_keys),
+        _log(arrays, facts, has_keys),
         arrays,
     )
 
 
-def _log(arrays: Mapping[str, Array], widths: list[int], has_keys: bool) -> Log:
+def _log(arrays: Mapping[str, Array], facts: Mapping[str, Any], has_keys: bool) -> Log:
     needed = ("candidate_offsets", "slot_offsets", "shown", "positions", "clicks")
-    optional = ("items", "queries", "clusters", "keys")[: 3 + has_keys]
+    optional = ("items", "queries", "clusters", "sample_weights", "keys")[: 4 + has_keys]
     given = {name: arrays[name] for name in needed}
     given |= {name: arrays[name] for name in optional if arrays[name].size}
-    for name, width in zip(("context", "features"), widths, strict=True):
+    for name, width in zip(("context", "features"), facts["widths"], strict=True):
         if arrays[name].size:
             given[name] = arrays[name].reshape(-1, width)
-    return Log(**given)
+    named = Names(tuple(facts["outcomes"]), tuple(SegmentName(**own) for own in facts["segments"]))
+    log, splits = Log(**given), sum(role == "by" for role, *_ in facts["used"])  # type: ignore[arg-type]
+    return log._with(
+        outcomes=arrays["outcomes"].reshape(len(log.shown), len(named.outcomes)),
+        segments=arrays["segments"].reshape(len(log), splits),
+        _segment_count=facts["segment_count"],
+        _names=named,
+    )

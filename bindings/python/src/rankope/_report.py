@@ -1,10 +1,13 @@
 """What an evaluation finds."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from typing import NamedTuple
 
+from ._library import page
 from ._native import CData, call, ffi, message, names, new
+from ._portions import Names
 
 
 class Remark(NamedTuple):
@@ -95,6 +98,51 @@ class Position:
     examination: float | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What a target would have earned of an amount. The report's `warnings` apply too."""
+
+    verdict: str
+    value: Estimate
+    logged: Estimate
+    lift: Estimate
+    relative_lift: Estimate | None
+    """None unless `logged` is above 0."""
+    ab_equivalent: float | None
+    events: int
+    """The slots that have an amount."""
+    warnings: tuple[Remark, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segment:
+    """The clicks of the impressions with one value in a column, per impression of those."""
+
+    column: str
+    value: str
+    impressions: int
+    share: float
+    """Of all impressions, by weight."""
+    verdict: str
+    """What the lift says, were this the only segment."""
+    logged: Estimate
+    lift: Estimate
+    relative_lift: Estimate | None
+    differs: bool
+    """Whether it differs from the rest by more than chance allows among all the segments."""
+
+
+class About(NamedTuple):
+    """What an accumulator does not know of itself."""
+
+    names: Names = Names()
+    metric: str = "clicks"
+
+
+def _in_percent(lift: Estimate, share: Estimate | None) -> str:
+    return f"{share.value:+.1%} [{share.low:+.1%}, {share.high:+.1%}]" if share else str(lift)
+
+
 @dataclass(frozen=True)
 class Report:
     """The findings on one target. Read the `warnings` before the numbers."""
@@ -132,6 +180,20 @@ class Report:
     """To tell a lift of this size. None where more traffic would not."""
     trusted: bool = field(default=True, kw_only=True)
     """False if some warning means that the numbers and the verdict cannot be trusted."""
+    outcomes: Mapping[str, Outcome] = field(default_factory=dict, kw_only=True)
+    """By the NAME of each `y_NAME` column."""
+    segments: tuple[Segment, ...] = field(default=(), kw_only=True)
+
+    def __setstate__(self, state: Mapping[str, object]) -> None:
+        vars(self).update({"outcomes": {}, **state})
+
+    def _repr_html_(self) -> str | None:
+        """The page of `rankope evaluate --report`, in a frame that keeps its style to itself."""
+        if "_page" not in vars(self):
+            return None
+        text = page(*vars(self)["_page"]).replace("&", "&amp;").replace('"', "&quot;")
+        style = "width: 100%; height: 48rem; border: 0"
+        return f'<iframe sandbox title="rankope report" style="{style}" srcdoc="{text}"></iframe>'
 
     def __str__(self) -> str:
         lift, facts = str(self.lift), {}
@@ -142,8 +204,17 @@ class Report:
             facts = self._evidence(self.uncertainty, decimals)
         rows = {**facts, "lift": self.lift, "logged": self.logged, **self.estimates}
         lines = [] if self.trusted else ["This result cannot be trusted: read the warnings below."]
+        if any(own.verdict != self.verdict for own in self.outcomes.values()):
+            verdicts = ", ".join(f"{name} {own.verdict}" for name, own in self.outcomes.items())
+            lines += [f"The verdicts differ: clicks {self.verdict}, {verdicts}."]
         lines += [f"{self.verdict}: lift {lift} by {self.recommended}"]
+        for name, own in self.outcomes.items():
+            lines += [f"{own.verdict} in {name}: lift {_in_percent(own.lift, own.relative_lift)}"]
+            lines += [f"  warning {code}: {text}" for code, text in own.warnings]
         lines += [f"  {name:<15}{row}" for name, row in {**rows, **self.unavailable}.items()]
+        for one in self.segments:
+            told = _in_percent(one.lift, one.relative_lift) + " differs" * one.differs
+            lines += [f"  {one.column} = {one.value}: {told}"]
         lines += [f"note {code}: {text}" for code, text in self.notes]
         return "\n".join(lines + [f"warning {code}: {text}" for code, text in self.warnings])
 
@@ -180,6 +251,7 @@ class Evaluation(Mapping[str, Report]):
     """The report on each target, by name."""
 
     _faults: Sequence[Fault] = ()
+    _about = About()
 
     def __init__(
         self,
@@ -189,17 +261,27 @@ class Evaluation(Mapping[str, Report]):
         notes: Sequence[Remark],
         *,
         faults: Sequence[Fault] = (),
+        about: About = _about,
     ) -> None:
-        self._faults = faults
+        self._faults, self._about = faults, about
         self._accumulator, self._warnings, self._notes = accumulator, warnings, notes
         self._index = {name: index for index, name in enumerate(targets)}
 
     def __getitem__(self, target: str) -> Report:
         """Raises `InputError` if the target has nothing in common with the log."""
         faults = [fault for fault in self._faults if fault.target in (None, target)]
-        return read_report(
-            self._accumulator, self._index[target], self._warnings, self._notes, faults
+        sums, index, (named, metric) = self._accumulator, self._index[target], self._about
+        report = replace(
+            read_report(sums, index, self._warnings, self._notes, faults),
+            outcomes={name: _outcome(sums, index, at) for at, name in enumerate(named.outcomes)},
+            segments=tuple(_segments(sums, index, named)),
         )
+        warnings = [(*own.remark, own.is_grave) for own in faults]
+        facts = named.as_json() | {"target": index, "name": target, "metric": metric}
+        facts |= {"warnings": warnings + [(*own, False) for own in self._warnings]}
+        # No field, so that the report's repr and its comparisons stay those of its findings.
+        vars(report)["_page"] = (sums, json.dumps(facts | {"notes": self._notes}))
+        return report
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._index)
@@ -216,14 +298,14 @@ class Evaluation(Mapping[str, Report]):
         call(
             "accumulator_difference", data, len(data), self._index[target], self._index[other], out
         )
-        return _estimate(out)
+        return read_estimate(out)
 
 
 def remark(enumeration: str, code: int) -> Remark:
     return Remark(names(enumeration)[code], message(enumeration, code))
 
 
-def _estimate(struct: CData) -> Estimate:
+def read_estimate(struct: CData) -> Estimate:
     caveat = remark("caveat", struct.caveat) if struct.caveat else None
     return Estimate(struct.value, struct.std_error, struct.low, struct.high, caveat)
 
@@ -267,8 +349,45 @@ def _positions(accumulator: bytes, target: int) -> Iterator[Position]:
         call("accumulator_position", accumulator, len(accumulator), target, position, out)
         if out.slots:
             examination = out.examination if out.has_examination else None
-            value, logged = _estimate(out.value), _estimate(out.logged)
+            value, logged = read_estimate(out.value), read_estimate(out.logged)
             yield Position(position, value, logged, out.slots, examination)
+
+
+def _share(struct: CData) -> Estimate | None:
+    return read_estimate(struct.relative_lift) if struct.has_relative_lift else None
+
+
+def _outcome(accumulator: bytes, target: int, number: int) -> Outcome:
+    out = new("outcome_report")
+    call("accumulator_outcome", accumulator, len(accumulator), target, number, out)
+    return Outcome(
+        verdict=names("verdict")[out.verdict],
+        value=read_estimate(out.value),
+        logged=read_estimate(out.logged),
+        lift=read_estimate(out.lift),
+        relative_lift=_share(out),
+        ab_equivalent=out.ab_equivalent or None,
+        events=out.events,
+        warnings=tuple(remark("warning", at) for at in names("warning") if out.warnings >> at & 1),
+    )
+
+
+def _segments(accumulator: bytes, target: int, named: Names) -> Iterator[Segment]:
+    out = new("segment_report")
+    for number, column, value, _ in named.segments:
+        call("accumulator_segment", accumulator, len(accumulator), target, number, out)
+        if out.impressions:
+            yield Segment(
+                column=column,
+                value=value,
+                impressions=out.impressions,
+                share=out.share,
+                verdict=names("verdict")[out.verdict],
+                logged=read_estimate(out.logged),
+                lift=read_estimate(out.lift),
+                relative_lift=_share(out),
+                differs=bool(out.differs),
+            )
 
 
 def read_report(
@@ -291,13 +410,13 @@ def read_report(
     return Report(
         verdict=names("verdict")[out.verdict],
         recommended=estimators[out.recommended],
-        value=_estimate(out.value),
-        logged=_estimate(out.logged),
-        lift=_estimate(out.lift),
+        value=read_estimate(out.value),
+        logged=read_estimate(out.logged),
+        lift=read_estimate(out.lift),
         warnings=(*known, *(doubt for doubt in doubts if doubt.code not in told)),
         trusted=not (out.untrusted or any(fault.is_grave for fault in faults)),
         notes=(*notes, *assumed),
-        estimates={name: _estimate(e) for name, e in asked.items() if not e.unavailable},
+        estimates={name: read_estimate(e) for name, e in asked.items() if not e.unavailable},
         unavailable={
             name: message("unavailable", e.unavailable)
             for name, e in asked.items()
@@ -312,7 +431,7 @@ def read_report(
         impressions=out.impressions,
         slots=out.slots,
         clicks=out.clicks,
-        relative_lift=_estimate(out.relative_lift) if out.has_relative_lift else None,
+        relative_lift=_share(out),
         uncertainty=Uncertainty(
             out.uncertainty.sampling, out.uncertainty.fit, out.uncertainty.model
         ),

@@ -27,6 +27,8 @@ class TableSettings(TypedDict, total=False):
     """Of a text file, such as "shift_jis"."""
     delimiter: str
     decimal: Literal["point", "comma"]
+    by: Sequence[str]
+    """Columns of the impression, for each of whose values the lift is reported too."""
 
 
 class Settings(TableSettings, total=False):

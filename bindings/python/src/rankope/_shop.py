@@ -34,6 +34,7 @@ class Shop(TypedDict, total=False):
     stored_scores: str
     pattern: float
     treatment: bool
+    thrift: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,9 @@ class ShopSimulation:
     """The expected clicks per impression of the lists that were shown. It is exact."""
     true_lift: float
     """Those of the target's lists on the same requests, less `logged_value`."""
+    logged_revenue: float
+    true_revenue_lift: float
+    """The same two of revenue."""
 
     @property
     def true_value(self) -> float:
@@ -68,7 +72,7 @@ class ShopSimulation:
         position[shown], click[shown] = log.positions, log.clicks
         loggers = pa.array(["main", "random"])
         columns = {
-            "impression": impression,
+            "impression": log.keys[impression].astype(np.int64),
             "cluster": log.clusters[impression].astype(np.int64),
             "query": log.queries[impression].astype(np.int64),
             "logger": None if self.served is None else loggers.take(self.served[impression]),
@@ -80,6 +84,10 @@ class ShopSimulation:
             "target_score": self.target.scores,
             **{f"f_{name}": f for name, f in zip(_FEATURES, log.features.T, strict=True)},
         }
+        if log.outcomes.size:
+            revenue = np.zeros(len(impression))
+            revenue[shown] = log.outcomes[:, 0]
+            columns["y_revenue"] = pa.array(revenue, mask=position == 0)
         return pa.table({name: column for name, column in columns.items() if column is not None})
 
 
@@ -116,9 +124,17 @@ def _logging(struct: CData) -> str:
 
 
 def simulate_shop(
-    impressions: int = 50_000, *, seed: int = 0, **shop: Unpack[Shop]
+    impressions: int = 50_000,
+    *,
+    seed: int = 0,
+    first: int = 0,
+    revenue: bool = False,
+    **shop: Unpack[Shop],
 ) -> ShopSimulation:
-    """Makes a log with a long tail of items, returning users, and two similar rankers."""
+    """Makes a log with a long tail of items, returning users, and two similar rankers.
+
+    Its impressions are numbered from `first`. With `revenue`, it has that outcome.
+    """
     struct = _describe(shop)
     scratch = workspace("shop", struct)
     candidates, positions = struct.candidates, struct.positions
@@ -139,22 +155,25 @@ def simulate_shop(
             ("logging_scores", candidates * has_scores, "f8"),
             ("target_scores", candidates, "f8"),
             ("served", 1, "u1"),
+            ("revenue", positions, "f8"),
         ]
     }
-    sample, truth, logged, lift = new("shop_sample"), new("shop_truth"), 0.0, 0.0
-    for first in range(0, impressions, _STEP):
-        count = min(_STEP, impressions - first)
-        lend(sample, **{name: array[first : first + count] for name, array in arrays.items()})
-        call("shop_simulate", struct, seed, first, count, *scratch, sample, truth)
-        logged += truth.logged * count / impressions
-        lift += truth.lift * count / impressions
+    sample, truth, means = new("shop_sample"), new("shop_truth"), np.zeros(4)
+    for start in range(0, impressions, _STEP):
+        count = min(_STEP, impressions - start)
+        lend(sample, **{name: array[start : start + count] for name, array in arrays.items()})
+        call("shop_simulate", struct, seed, first + start, count, *scratch, sample, truth)
+        own = [truth.logged, truth.lift, truth.logged_revenue, truth.revenue_lift]
+        means += np.multiply(own, count) / impressions
+    logged, lift, logged_revenue, revenue_lift = means.tolist()
     flat = {name: array.ravel() for name, array in arrays.items()}
     log = Log(
         candidate_offsets=np.arange(impressions + 1) * candidates,
         slot_offsets=np.arange(impressions + 1) * positions,
         context=arrays["context"],
         features=arrays["features"].reshape(-1, len(_FEATURES)),
-        keys=np.arange(impressions),
+        keys=first + np.arange(impressions),
+        outcomes={"revenue": flat["revenue"]} if revenue else None,
         **{n: flat[n] for n in ("shown", "positions", "clicks", "items", "queries", "clusters")},
     )
     return ShopSimulation(
@@ -165,4 +184,6 @@ def simulate_shop(
         target=EpsilonGreedy(flat["target_scores"]),
         logged_value=logged,
         true_lift=lift,
+        logged_revenue=logged_revenue,
+        true_revenue_lift=revenue_lift,
     )

@@ -19,6 +19,7 @@ from ._lineup import (
     needed_roles,
 )
 from ._native import Array
+from ._portions import Names
 from ._policy import Several
 from ._reading import Reading
 from ._report import Remark
@@ -31,11 +32,11 @@ def read(
     rankers: tuple[Loggers, Targets] | None,
     settings: Settings,
     label: bytes | None,
-    whole: bool,
+    part: Names | None,
 ) -> Batch:
-    """`label` is that of the model, if there is one. `whole` is whether this is all of the log."""
-    handed = hand_over(data)
-    reading = _read_needed(handed, rankers, settings, label, whole)
+    """`label` is that of the model, if there is one. `part` is as for `_reading.read`."""
+    handed, whole = hand_over(data), part is None
+    reading = _read_needed(handed, rankers, settings, label, part)
     shape, remarks = (
         Shape.of(reading.log, reading.distinct_items),
         Remarks(reading.warnings, reading.notes),
@@ -74,13 +75,13 @@ def _read_needed(
     rankers: tuple[Loggers, Targets] | None,
     settings: Settings,
     label: bytes | None,
-    whole: bool,
+    part: Names | None,
 ) -> Reading:
     """Reads again without a ranker's column that is at fault, if no ranker needs it."""
     several, notes = bool(rankers and named_loggers(rankers[0])), []
     while True:
         try:
-            reading = _reading.read(handed, settings, label, several, whole)
+            reading = _reading.read(handed, settings, label, several, part)
         except InputError as error:
             columns = Columns(_reading.columns(handed, settings, label, several))
             spare = columns.of_rankers(error.column) - needed_roles(rankers, columns)

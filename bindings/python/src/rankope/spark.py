@@ -44,6 +44,7 @@ def accumulate(
     be partitioned in any way. Without a `model`, the driver cross-fits one on a seeded sample of
     whole clusters with about `sample_rows` rows, and the model of that sample scores the rest.
     A logger that is left to be inferred is inferred from such a sample, with a `model` too.
+    That sample also settles which values of the `by` columns are segments.
     """
     if logging == "empirical":
         raise bad_argument("logging", "empirical counts over the whole log, in one process")
@@ -63,12 +64,12 @@ def accumulate(
         if rest is None:
             return total
         rows = rest
-    elif is_open(logging, columns):
+    elif is_open(logging, columns) or settings.get("by"):
         sample, _ = _sample(rows, columns, sample_rows, settings.get("seed", 0))
         if len(sample):
             with _lending(sample) as table:
-                total._infer_logger(table, target)
-    for part in _observe(rows, total.empty(), target, logging):
+                total._settle(table, target, logging)
+    for part in _observe(rows, total._closed(), target, logging):
         total.merge(part)
     return total
 

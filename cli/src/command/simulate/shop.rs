@@ -68,6 +68,18 @@ pub(super) struct ShopArgs {
     /// Let the target serve, as in the other arm of an A/B test
     #[arg(long)]
     treatment: bool,
+
+    /// How far the target favours cheap items: its score loses this times the log of the price
+    #[arg(long, value_name = "WEIGHT", default_value_t = Shop::default().thrift, allow_negative_numbers = true)]
+    thrift: f64,
+
+    /// Add the column y_revenue
+    #[arg(long)]
+    pub revenue: bool,
+
+    /// The id of the first impression. Two arms of an experiment need different ones
+    #[arg(long, value_name = "ID", default_value_t = 0, value_parser = clap::value_parser!(u64).range(..1 << 53))]
+    pub first: u64,
 }
 
 fn logger(text: &str) -> std::result::Result<(ShopLogger, Option<f64>), String> {
@@ -87,7 +99,7 @@ impl ShopArgs {
             (self.gain.unwrap_or(shop.gain), self.churn.unwrap_or(shop.churn));
         (shop.recurring, shop.probabilities) = (self.recurring, self.probabilities);
         (shop.stored_scores, shop.pattern) = (self.stored_scores, self.pattern);
-        shop.treatment = self.treatment;
+        (shop.treatment, shop.thrift) = (self.treatment, self.thrift);
         shop
     }
 }
@@ -115,12 +127,20 @@ pub(super) struct Truth {
     impressions: u64,
     logged: f64,
     lift: f64,
+    /// The same two of revenue, if the log has it.
+    revenue: Option<[f64; 2]>,
 }
 
 impl Truth {
     pub fn describe(&self, command: &str, json: bool) -> Result<String> {
-        let Self { impressions, logged, lift } = *self;
+        let Self { impressions, logged, lift, revenue } = *self;
         let (value, relative) = (logged + lift, lift / logged);
+        let revenue_line = revenue.map_or(String::new(), |[logged, lift]| {
+            format!(
+                "True lift in revenue: {:+.2}% ({lift:+.5} per impression)\n",
+                100.0 * lift / logged
+            )
+        });
         Ok(match json {
             true => serde_json::to_string_pretty(&serde_json::json!({
                 "true_value": value,
@@ -129,6 +149,8 @@ impl Truth {
                 "logged_std_error": 0.0,
                 "true_lift": lift,
                 "true_relative_lift": relative,
+                "logged_revenue": revenue.map(|own| own[0]),
+                "true_revenue_lift": revenue.map(|own| own[1]),
                 "impressions": impressions,
                 "command": command,
             }))?,
@@ -136,7 +158,7 @@ impl Truth {
                 "True value of the target: {value:.5} clicks per impression, on these requests\n\
                  True value of the logger: {logged:.5} clicks per impression\n\
                  True lift: {:+.2}% ({lift:+.5} clicks per impression)\n\
-                 Estimate it from the log: {command}",
+                 {revenue_line}Estimate it from the log: {command}",
                 100.0 * relative
             ),
         })
@@ -146,35 +168,44 @@ impl Truth {
 /// Streams the log as CSV.
 pub(super) fn write(
     shop: &Shop,
+    args: &ShopArgs,
     seed: u64,
     impressions: u64,
     mut out: impl FnMut(&[u8]) -> io::Result<()>,
 ) -> Result<Truth> {
-    out(header(shop).as_bytes())?;
+    out(header(shop, args.revenue).as_bytes())?;
     let (bar, mut text) = (Bar::new(), String::new());
-    let mut truth = Truth { impressions, logged: 0.0, lift: 0.0 };
+    let mut truth =
+        Truth { impressions, logged: 0.0, lift: 0.0, revenue: args.revenue.then_some([0.0; 2]) };
     let chunk = CHUNK_ROWS.div_ceil(shop.candidates);
     for first in (0..impressions).step_by(chunk) {
         let count = (impressions - first).min(chunk as u64) as usize;
-        let log = shop.simulate(seed, first, count)?;
+        let log = shop.simulate(seed, args.first + first, count)?;
         let share = count as f64 / impressions as f64;
         truth.logged += share * log.truth().logged;
         truth.lift += share * log.truth().lift;
+        if let Some([logged, lift]) = &mut truth.revenue {
+            (*logged, *lift) = (
+                *logged + share * log.truth().logged_revenue,
+                *lift + share * log.truth().revenue_lift,
+            );
+        }
         text.clear();
-        write_rows(shop, &log, first, &mut text);
+        write_rows(shop, &log, args.first + first, args.revenue, &mut text);
         out(text.as_bytes())?;
         bar.show("simulating", first as f64 / impressions as f64);
     }
     Ok(truth)
 }
 
-fn header(shop: &Shop) -> String {
+fn header(shop: &Shop, revenue: bool) -> String {
+    let revenue = if revenue { ",y_revenue" } else { "" };
     let logger = if shop.logger == ShopLogger::Several { ",logger" } else { "" };
     let score = if shop.stored_scores == StoredScores::Missing { "" } else { ",logging_score" };
     let context: String = Shop::CONTEXT.iter().map(|name| format!(",x_{name}")).collect();
     let features: String = Shop::FEATURES.iter().map(|name| format!(",f_{name}")).collect();
     format!(
-        "impression,cluster,query{logger}{context},item,position,click{score},target_score{features}\n"
+        "impression,cluster,query{logger}{context},item,position,click{score},target_score{features}{revenue}\n"
     )
 }
 
@@ -187,7 +218,7 @@ fn push_integer(text: &mut String, value: impl itoa::Integer) {
     text.extend([",", itoa::Buffer::new().format(value)]);
 }
 
-fn write_rows(shop: &Shop, log: &ShopSimulation, first: u64, text: &mut String) {
+fn write_rows(shop: &Shop, log: &ShopSimulation, first: u64, revenue: bool, text: &mut String) {
     let (columns, mut slot_of) = (log.columns(), vec![None; shop.candidates]);
     for (index, shown) in columns.shown.chunks(shop.positions).enumerate() {
         slot_of.fill(None);
@@ -220,6 +251,11 @@ fn write_rows(shop: &Shop, log: &ShopSimulation, first: u64, text: &mut String) 
             for &value in &columns.features[row * columns.feature_width..][..columns.feature_width]
             {
                 push_real(text, value);
+            }
+            match slot.filter(|_| revenue) {
+                Some(slot) => push_real(text, log.revenue()[slot]),
+                None if revenue => text.push(','),
+                None => {}
             }
             text.push('\n');
         }

@@ -3,7 +3,7 @@
 
 use maud::{Markup, html};
 
-use super::findings::Interval;
+use crate::values::Interval;
 
 /// A horizontal scale with round ends.
 pub struct Axis {
@@ -11,6 +11,8 @@ pub struct Axis {
     first: i32,
     last: i32,
     step: f64,
+    /// Whether values are shares, which ticks give in percent.
+    percent: bool,
 }
 
 impl Axis {
@@ -24,19 +26,39 @@ impl Axis {
         let step =
             [1.0, 2.0, 5.0].into_iter().find(|m| m * decade * 5.0 >= span).unwrap_or(10.0) * decade;
         let first = (low / step).floor() as i32;
-        Self { first, last: ((high / step).ceil() as i32).max(first + 1), step }
+        Self { first, last: ((high / step).ceil() as i32).max(first + 1), step, percent: false }
+    }
+
+    /// An axis for these intervals, and the value that they are compared with.
+    pub fn around<'a>(intervals: impl IntoIterator<Item = &'a Interval>, reference: f64) -> Self {
+        Self::holding(intervals.into_iter().flat_map(|own| [own.low, own.high]).chain([reference]))
+    }
+
+    pub fn in_percent(self) -> Self {
+        Self { percent: true, ..self }
+    }
+
+    /// How far along a value lies, from 0 to 1.
+    pub fn share(&self, value: f64) -> f64 {
+        ((value / self.step - f64::from(self.first)) / f64::from(self.last - self.first))
+            .clamp(0.0, 1.0)
     }
 
     fn at(&self, value: f64) -> String {
-        let share = (value / self.step - f64::from(self.first)) / f64::from(self.last - self.first);
-        format!("{:.2}%", 100.0 * share.clamp(0.0, 1.0))
+        format!("{:.2}%", 100.0 * self.share(value))
     }
 
-    fn ticks(&self) -> impl Iterator<Item = f64> {
+    pub fn label(&self, tick: f64) -> String {
+        let (scale, sign) = if self.percent { (100.0, "%") } else { (1.0, "") };
+        let decimals = (-((scale * self.step).log10() + 1e-9).floor()).max(0.0) as usize;
+        format!("{:.decimals$}{sign}", scale * tick)
+    }
+
+    pub fn ticks(&self) -> impl Iterator<Item = f64> {
         (self.first..=self.last).map(|tick| f64::from(tick) * self.step)
     }
 
-    fn upright(&self, value: f64, class: &str) -> Markup {
+    pub fn upright(&self, value: f64, class: &str) -> Markup {
         html! { line class=(class) x1=(self.at(value)) x2=(self.at(value)) y1="0" y2="100%" {} }
     }
 
@@ -53,11 +75,10 @@ impl Axis {
 
     /// The line that ends a chart.
     pub fn labels(&self) -> Markup {
-        let decimals = (-self.step.log10().floor()).max(0.0) as usize;
         html! {
             .row.axis {
                 svg aria-hidden="true" {
-                    @for tick in self.ticks() { text x=(self.at(tick)) y="15" { (format!("{tick:.decimals$}")) } }
+                    @for tick in self.ticks() { text x=(self.at(tick)) y="15" { (self.label(tick)) } }
                 }
             }
         }

@@ -1,11 +1,15 @@
 //! What a command found. The fields are the keys of its JSON, which `docs/cli.md` lists.
 
 use indexmap::IndexMap;
-use rankope::{Accumulator, Caveat, Estimate, Examination, FitSummary, Verdict, Warning};
-use serde::{Serialize, Serializer};
-
-use crate::failure::{Failure, Result};
+use rankope::{Accumulator, Examination, FitSummary, Verdict, Warning};
 use rankope_table::{Note, Summary, UsedColumn, quote};
+use serde::Serialize;
+
+use crate::portions::{Outcome, Segment};
+use crate::values::{Interval, Remark, verdict};
+
+/// The error is a message for the user.
+type Result<T> = std::result::Result<T, String>;
 
 /// What `evaluate` found.
 #[derive(Serialize)]
@@ -84,6 +88,8 @@ pub struct Target {
     pub ab_equivalent: Option<f64>,
     /// None where more traffic would not tell a lift of this size.
     pub impressions_needed: Option<f64>,
+    pub outcomes: IndexMap<String, Outcome>,
+    pub segments: Vec<Segment>,
     pub estimates: IndexMap<&'static str, Interval>,
     pub unavailable: IndexMap<&'static str, &'static str>,
     /// Those about the log, then those about this target.
@@ -93,16 +99,6 @@ pub struct Target {
     notes: Vec<Remark>,
     pub diagnostics: Diagnostics,
     pub positions: Vec<Position>,
-}
-
-#[derive(Clone, Copy, Serialize)]
-pub struct Interval {
-    pub value: f64,
-    pub std_error: f64,
-    pub low: f64,
-    pub high: f64,
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "caveat")]
-    pub caveat: Option<Caveat>,
 }
 
 /// The parts of the lift's uncertainty, as standard errors.
@@ -141,15 +137,6 @@ pub struct Difference {
     pub interval: Interval,
 }
 
-#[derive(Clone, PartialEq, Serialize)]
-pub struct Remark {
-    pub code: &'static str,
-    pub message: String,
-    /// Whether it means that the numbers cannot be trusted.
-    #[serde(skip)]
-    pub is_grave: bool,
-}
-
 /// A finding of the checks of the log.
 pub struct Fault {
     pub remark: Remark,
@@ -185,36 +172,6 @@ pub struct LogFacts {
     pub notes: Vec<Remark>,
 }
 
-fn verdict<S: Serializer>(verdict: &Verdict, out: S) -> std::result::Result<S::Ok, S::Error> {
-    verdict.name().serialize(out)
-}
-
-fn caveat<S: Serializer>(caveat: &Option<Caveat>, out: S) -> std::result::Result<S::Ok, S::Error> {
-    caveat.map(Caveat::name).serialize(out)
-}
-
-impl From<Estimate> for Interval {
-    fn from(Estimate { value, std_error, low, high, caveat, .. }: Estimate) -> Self {
-        Self { value, std_error, low, high, caveat }
-    }
-}
-
-impl From<Warning> for Remark {
-    fn from(warning: Warning) -> Self {
-        Self {
-            code: warning.name(),
-            message: warning.message().into(),
-            is_grave: warning.is_grave(),
-        }
-    }
-}
-
-impl From<rankope::Note> for Remark {
-    fn from(note: rankope::Note) -> Self {
-        Self { code: note.name(), message: note.message().into(), is_grave: false }
-    }
-}
-
 impl From<FitSummary> for ModelFacts {
     fn from(fit: FitSummary) -> Self {
         let FitSummary {
@@ -243,7 +200,7 @@ impl LogFacts {
             let notes = summary.notes.iter().filter(|note| note.warning == warning);
             notes
                 .map(|Note { code, message, .. }| Remark {
-                    code,
+                    code: (*code).into(),
                     message: message.clone(),
                     is_grave: false,
                 })
@@ -285,14 +242,12 @@ fn warnings(
 impl Target {
     fn new(
         sums: &Accumulator<Vec<u8>>,
-        index: usize,
-        label: Label,
+        (index, label): (usize, &Label),
+        summary: &Summary,
         shared: &[Remark],
         faults: &[Fault],
-    ) -> Result<Self> {
-        let report = sums.report(index).map_err(|error| {
-            Failure::Data(format!("target {}: {}", quote(&label.name), error.cause()))
-        })?;
+    ) -> rankope::Result<Self> {
+        let report = sums.report(index)?;
         let (mut estimates, mut unavailable) = (IndexMap::new(), IndexMap::new());
         for (estimator, result) in report.estimates() {
             match result {
@@ -318,7 +273,7 @@ impl Target {
         let rankope::Uncertainty { sampling, fit, model, .. } = report.uncertainty;
         let warnings = warnings(&report, index, shared, faults);
         Ok(Self {
-            label,
+            label: label.clone(),
             trusted: !warnings.iter().any(|warning| warning.is_grave),
             verdict: report.verdict,
             recommended: report.recommended.name(),
@@ -328,6 +283,8 @@ impl Target {
             uncertainty: Uncertainty { sampling, fit, model },
             ab_equivalent: report.ab_equivalent,
             impressions_needed: report.impressions_needed,
+            outcomes: Outcome::all(sums, index, summary)?,
+            segments: Segment::all(sums, index, summary)?,
             estimates,
             unavailable,
             warnings,
@@ -346,19 +303,19 @@ impl Target {
 }
 
 impl Findings {
-    /// `labels` has one for each target of `sums`.
+    /// `labels` has the targets of `sums` that are wanted, by their numbers. There is at least one.
     pub fn new(
         sums: &Accumulator<Vec<u8>>,
-        labels: Vec<Label>,
+        labels: &[(usize, Label)],
         setting: Setting,
         summary: Summary,
         faults: &[Fault],
     ) -> Result<Self> {
-        let (mut log, warnings) = LogFacts::new(summary);
-        let targets = labels
-            .into_iter()
-            .enumerate()
-            .map(|(index, label)| Target::new(sums, index, label, &warnings, faults));
+        let (mut log, warnings) = LogFacts::new(summary.clone());
+        let targets = labels.iter().map(|(index, label)| {
+            Target::new(sums, (*index, label), &summary, &warnings, faults)
+                .map_err(|error| format!("target {}: {}", quote(&label.name), error.cause()))
+        });
         let targets = targets.collect::<Result<Vec<_>>>()?;
         log.notes.extend(gather(&targets, |target| &target.notes));
         let mut differences = Vec::new();
@@ -367,11 +324,14 @@ impl Findings {
                 differences.push(Difference {
                     target: target.label.name.clone(),
                     other: other.label.name.clone(),
-                    interval: sums.difference(later, earlier)?.into(),
+                    interval: sums
+                        .difference(labels[later].0, labels[earlier].0)
+                        .map_err(|error| error.to_string())?
+                        .into(),
                 });
             }
         }
-        let report = sums.report(0)?;
+        let report = sums.report(labels[0].0).map_err(|error| error.to_string())?;
         Ok(Self {
             first: targets[0].clone(),
             logged: report.logged.into(),
@@ -391,7 +351,15 @@ impl Findings {
 
     /// Each warning once.
     pub fn warnings(&self) -> Vec<Remark> {
-        gather(&self.targets, |target| &target.warnings)
+        let mut all = gather(&self.targets, |target| &target.warnings);
+        for (name, outcome) in &self.first.outcomes {
+            let named = |own: &Remark| Remark {
+                message: format!("{}: {}", quote(name), own.message),
+                ..own.clone()
+            };
+            all.extend(outcome.warnings.iter().map(named));
+        }
+        all
     }
 }
 

@@ -1,83 +1,23 @@
-//! Findings as one web page that needs no other file and runs no script. `maud` escapes all text.
+//! The sections of the page that stand behind the decision.
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{Markup, html};
 use rankope::Caveat;
 
-use super::chart::Axis;
-use super::findings::{Findings, Interval, Remark, Target};
-use super::wording::{Digits, counted};
+use crate::chart::Axis;
+use crate::findings::{Findings, Target};
+use crate::values::Interval;
+use crate::wording::Digits;
 
-pub fn render(findings: &Findings) -> String {
-    let warnings = findings.warnings();
-    let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
-                title { (findings.verdict(&findings.first)) }
-                style { (PreEscaped(include_str!("page.css"))) }
-            }
-            body {
-                main {
-                    @for (index, target) in findings.targets.iter().enumerate() { (verdict(findings, target, index == 0)) }
-                    p.aside {
-                        "The " b { "logger" } " is the ranker that was live when the log was made. A " b { "target" }
-                        " is a ranker that was not; what it would have earned is estimated from the same log."
-                    }
-                    (lifts(findings))
-                    @for target in &findings.targets { (estimates(findings, target)) }
-                    (examination(findings))
-                    @for target in &findings.targets { (positions(findings, target)) }
-                    @for target in &findings.targets { (weights(findings, target)) }
-                    section #warnings {
-                        h2 { "Warnings" }
-                        @if warnings.is_empty() { p { "None of the checks found a reason to doubt the estimate." } }
-                        (remarks(&warnings, "warning"))
-                    }
-                    @if !findings.log.notes.is_empty() {
-                        section #notes { h2 { "What was assumed" } (remarks(&findings.log.notes, "note")) }
-                    }
-                    (method(findings))
-                }
-            }
-        }
-    };
-    page.into_string()
-}
-
-fn verdict(findings: &Findings, target: &Target, is_first: bool) -> Markup {
-    let sentence = findings.verdict(target);
-    html! {
-        header class=(if target.trusted { target.verdict.name() } else { "untrusted" }) {
-            @if is_first { h1 { (sentence) } } @else { h2 { (sentence) } }
-            p.lift { (findings.lift(target)) }
-            dl { @for (heading, text) in findings.evidence(target) { dt { (heading) } dd { (text) } } }
-            @if !target.warnings.is_empty() {
-                p { a href="#warnings" { "Read the " (counted(target.warnings.len() as u64, "warning")) " before you act on this." } }
-            }
-        }
-    }
-}
-
-fn heading(findings: &Findings, target: &Target, text: &str) -> Markup {
+pub(crate) fn heading(findings: &Findings, target: &Target, text: &str) -> Markup {
     html! { h2 { (text) @if findings.targets.len() > 1 { small { " " (target.label.name) } } } }
 }
 
-/// An axis for these intervals, and the value that they are compared with.
-fn ends<'a>(intervals: impl IntoIterator<Item = &'a Interval>, reference: f64) -> Axis {
-    Axis::holding(
-        intervals.into_iter().flat_map(|interval| [interval.low, interval.high]).chain([reference]),
-    )
-}
-
-fn lifts(findings: &Findings) -> Markup {
+pub(crate) fn lifts(findings: &Findings) -> Markup {
     let lifts = findings.targets.iter().map(|target| (&*target.label.name, "logger", &target.lift));
     let pairs =
         findings.differences.iter().map(|pair| (&*pair.target, &*pair.other, &pair.interval));
     let rows: Vec<_> = lifts.chain(pairs).collect();
-    let (axis, digits) = (ends(rows.iter().map(|row| row.2), 0.0), Digits::of(findings));
+    let (axis, digits) = (Axis::around(rows.iter().map(|row| row.2), 0.0), Digits::of(findings));
     html! {
         section #lift {
             h2 { "The difference" }
@@ -97,9 +37,9 @@ fn lifts(findings: &Findings) -> Markup {
     }
 }
 
-fn estimates(findings: &Findings, target: &Target) -> Markup {
+pub(crate) fn estimates(findings: &Findings, target: &Target) -> Markup {
     let (axis, digits) = (
-        ends(target.estimates.values().chain([&findings.logged]), findings.logged.value),
+        Axis::around(target.estimates.values().chain([&findings.logged]), findings.logged.value),
         Digits::of(findings),
     );
     let mark = |caveat: Caveat| "*".repeat(caveat as usize);
@@ -129,7 +69,7 @@ fn estimates(findings: &Findings, target: &Target) -> Markup {
     }
 }
 
-fn examination(findings: &Findings) -> Markup {
+pub(crate) fn examination(findings: &Findings) -> Markup {
     let target = &findings.first;
     let curve: Vec<_> =
         target.positions.iter().filter_map(|row| Some((row, row.examination?))).collect();
@@ -153,8 +93,9 @@ fn examination(findings: &Findings) -> Markup {
     }
 }
 
-fn positions(findings: &Findings, target: &Target) -> Markup {
-    let axis = ends(target.positions.iter().flat_map(|row| [&row.target, &row.logged]), 0.0);
+pub(crate) fn positions(findings: &Findings, target: &Target) -> Markup {
+    let axis =
+        Axis::around(target.positions.iter().flat_map(|row| [&row.target, &row.logged]), 0.0);
     let digits = Digits::of(findings);
     html! {
         section.positions {
@@ -172,7 +113,7 @@ fn positions(findings: &Findings, target: &Target) -> Markup {
     }
 }
 
-fn weights(findings: &Findings, target: &Target) -> Markup {
+pub(crate) fn weights(findings: &Findings, target: &Target) -> Markup {
     html! {
         section.weights {
             (heading(findings, target, "Weights"))
@@ -182,23 +123,6 @@ fn weights(findings: &Findings, target: &Target) -> Markup {
             }
             .cards {
                 @for [name, value, meaning] in findings.diagnostics(target) { div { (name) b { (value) } small { (meaning) } } }
-            }
-        }
-    }
-}
-
-fn remarks(remarks: &[Remark], class: &str) -> Markup {
-    html! { @for remark in remarks { p class=(class) { code { (remark.code) } " " (remark.message) } } }
-}
-
-fn method(findings: &Findings) -> Markup {
-    html! {
-        section #method {
-            h2 { "How this was made" }
-            dl {
-                dt { "Files" } dd { (findings.setting.files.join(", ")) }
-                @for (heading, text) in findings.method() { dt { (heading) } dd { (text) } }
-                dt { "Program" } dd { "rankope " (env!("CARGO_PKG_VERSION")) }
             }
         }
     }

@@ -3,7 +3,8 @@
 use indicatif::HumanCount;
 use rankope::Caveat;
 
-use super::findings::{Findings, Interval, LogFacts, ModelFacts, Position, Target};
+use crate::findings::{Findings, LogFacts, ModelFacts, Position, Target};
+use crate::values::Interval;
 
 /// Prints the values of one report with the same decimals, so that they line up.
 #[derive(Clone, Copy)]
@@ -12,7 +13,10 @@ pub struct Digits(usize);
 impl Digits {
     /// Four significant digits of the larger of the logger's value and the first target's upper end.
     pub fn of(findings: &Findings) -> Self {
-        let scale = findings.logged.value.max(findings.first.value.high.abs());
+        Self::for_size(findings.logged.value.max(findings.first.value.high.abs()))
+    }
+
+    pub fn for_size(scale: f64) -> Self {
         Self(if scale > 0.0 { (3.0 - scale.log10().floor()).clamp(0.0, 20.0) as usize } else { 4 })
     }
 
@@ -33,6 +37,30 @@ impl Digits {
     }
 }
 
+/// A share and its interval in percent, with a second decimal where that is under a point on each side.
+pub fn percents(share: &Interval) -> [String; 3] {
+    [share.value, share.low, share.high]
+        .map(|x| format!("{:+.*}%", percent_decimals(share), 100.0 * x))
+}
+
+pub(crate) fn percent_decimals(share: &Interval) -> usize {
+    if share.high - share.low < 0.02 { 2 } else { 1 }
+}
+
+/// A lift and its range: in percent, or as it is where the logger earned nothing to set it against.
+pub fn lift_and_range(lift: &Interval, relative: Option<&Interval>) -> [String; 2] {
+    let digits = Digits::for_size(lift.high.abs().max(lift.low.abs()));
+    match relative.map(percents) {
+        Some([value, low, high]) => [value, format!("{low} to {high}")],
+        None => [digits.signed(lift.value), digits.signed_range(lift)],
+    }
+}
+
+/// As in "95% interval".
+pub fn level(confidence: f64) -> String {
+    format!("{}% interval", (confidence * 1e6).round() / 1e4)
+}
+
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
 }
@@ -46,9 +74,8 @@ impl Findings {
         }
     }
 
-    /// As in "95% interval".
     pub fn level(&self) -> String {
-        format!("{}% interval", (self.confidence * 1e6).round() / 1e4)
+        level(self.confidence)
     }
 
     /// The last position of a report also counts any that lie deeper.
@@ -121,6 +148,7 @@ impl Findings {
             ]);
         }
         facts.extend(self.log.reading());
+        facts.retain(|(_, text)| !text.is_empty());
         facts
     }
 }
@@ -138,7 +166,12 @@ impl ModelFacts {
 
 impl LogFacts {
     pub fn size(&self) -> String {
-        format!("{}, {}", counted(self.rows, "row"), counted(self.impressions, "impression"))
+        let impressions = counted(self.impressions, "impression");
+        if self.rows == 0 {
+            impressions
+        } else {
+            format!("{}, {impressions}", counted(self.rows, "row"))
+        }
     }
 
     /// The sample and the columns, each with a heading.

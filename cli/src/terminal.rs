@@ -5,10 +5,11 @@ use indicatif::HumanCount;
 use rankope::Caveat;
 use textwrap::{Options, WordSplitter};
 
-use super::decision::distrust;
-use super::findings::{CheckFindings, Findings, FitFindings, Interval, Remark, Target};
-use super::wording::{Digits, counted};
 use crate::output;
+use rankope_report::findings::{CheckFindings, Findings, FitFindings, Target};
+use rankope_report::values::{Interval, Remark};
+use rankope_report::wording::{Digits, counted, lift_and_range};
+use rankope_report::{backtest::Backtests, decision::distrust};
 
 const WIDTH: usize = 100;
 
@@ -56,6 +57,8 @@ pub fn evaluation(findings: &Findings) -> String {
         }
         let diagnostics = findings.diagnostics(target).map(|[name, value, _]| (name, value));
         blocks.extend([
+            outcomes(findings, target),
+            segments(findings, target),
             estimates(findings, target),
             reasons(target),
             positions(findings, target),
@@ -68,8 +71,11 @@ pub fn evaluation(findings: &Findings) -> String {
 
 /// It names the warnings, so that a saved table keeps a trace of them.
 fn verdict(findings: &Findings, target: &Target) -> String {
-    let mut lines = vec![findings.verdict(target), findings.lift(target)];
-    let codes: Vec<_> = target.warnings.iter().map(|warning| warning.code).collect();
+    let mut lines = [vec![findings.verdict(target)], findings.lifts(target)].concat();
+    let warnings =
+        target.warnings.iter().chain(target.outcomes.values().flat_map(|own| &own.warnings));
+    let mut codes: Vec<_> = warnings.map(|warning| &*warning.code).collect();
+    codes.dedup();
     if !codes.is_empty() {
         lines.push(format!(
             "Mind {}: {}.",
@@ -78,6 +84,56 @@ fn verdict(findings: &Findings, target: &Target) -> String {
         ));
     }
     join([hanging("", &lines.join("\n")), facts(findings.evidence(target))])
+}
+
+fn outcomes(findings: &Findings, target: &Target) -> String {
+    let rows = target.outcomes.iter().map(|(name, own)| {
+        let digits = Digits::for_size(own.logged.high.abs().max(own.logged.low.abs()));
+        [
+            name.clone(),
+            digits.plain(own.logged.value),
+            digits.signed(own.lift.value),
+            digits.signed_range(&own.lift),
+            HumanCount(own.events).to_string(),
+            own.verdict.name().into(),
+        ]
+    });
+    grid(["Per impression", "Logger", "Lift", &findings.level(), "Events", ""], rows)
+}
+
+fn segments(findings: &Findings, target: &Target) -> String {
+    let rows = target.segments.iter().map(|own| {
+        let [lift, range] = lift_and_range(&own.lift, own.relative_lift.as_ref());
+        let remark =
+            format!("{}{}", own.verdict.name(), if own.differs { ", differs" } else { "" });
+        [own.name(), HumanCount(own.impressions).to_string(), lift, range, remark]
+    });
+    let table = grid(["Segment", "Impressions", "Lift", &findings.level(), ""], rows);
+    join([table, hanging("", &findings.differing(target).unwrap_or_default())])
+}
+
+pub fn backtests(found: &Backtests) -> String {
+    let rows = found.experiments.iter().zip(1..).flat_map(|(experiment, number)| {
+        experiment.comparisons().map(move |(name, own)| {
+            let [predicted, measured, difference] = own.cells();
+            [
+                format!("{number} {name}"),
+                predicted,
+                measured,
+                difference,
+                if own.agrees { "agrees" } else { "disagrees" }.into(),
+            ]
+        })
+    });
+    let files = found.experiments.iter().zip(1..).map(|(own, number)| {
+        (format!("Experiment {number}"), format!("{} and {}", own.control, own.treatment))
+    });
+    join([
+        hanging("", &found.verdict()),
+        grid(["Experiment", "Predicted", "Measured", "Difference", ""], rows),
+        hanging("", &found.legend()),
+        facts(files),
+    ])
 }
 
 fn estimates(findings: &Findings, target: &Target) -> String {
@@ -144,7 +200,7 @@ pub fn fit(findings: &FitFindings) -> String {
 }
 
 pub fn check(findings: &CheckFindings) -> String {
-    let codes: Vec<_> = findings.warnings.iter().map(|warning| warning.code).collect();
+    let codes: Vec<_> = findings.warnings.iter().map(|warning| &*warning.code).collect();
     let outcome = match (distrust(&findings.warnings, "log"), &*codes) {
         (Some(sentence), _) => sentence,
         (None, []) => "The log passes every check.".into(),

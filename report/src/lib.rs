@@ -1,0 +1,13 @@
+//! What an evaluation found: as JSON, in words, and as a web page. The command and Python share it.
+#![allow(missing_docs, reason = "the fields are the keys of the JSON, which docs/cli.md explains")]
+
+pub mod backtest;
+mod chart;
+pub mod decision;
+mod details;
+pub mod findings;
+mod frame;
+pub mod page;
+pub mod portions;
+pub mod values;
+pub mod wording;

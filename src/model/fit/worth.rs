@@ -1,0 +1,340 @@
+//! Fits what a click, and a look without one, is worth: a Poisson regression of each part's amounts,
+//! which is right about their mean whatever their distribution.
+
+use super::{fitter::FoldFitter, settings::Sets, table::Table};
+use crate::error::Result;
+use crate::log::{Dimensions, Log};
+use crate::math::lanes::PAD;
+use crate::math::lbfgs::NOT_FINITE;
+use crate::math::{add_scaled, cholesky, dot, product, random::mix, unit::Unit};
+use crate::model::layout::Layout;
+use crate::model::worth::{self, Input, MOST_INPUTS, PARTS, Part};
+use crate::runtime::arena::Arena;
+use core::ops::Range;
+
+/// The prior's standard deviation of a coefficient: of the constant, an input, and a square.
+const SPREADS: [f64; 3] = [2.0, 0.4, 0.1];
+const MOST_STEPS: usize = 30;
+/// Newton's method stops once a step is under this share of a standard error, squared.
+const SETTLED: f64 = 0.01;
+/// Of the slots with no click and no amount, about this many are read, and stand for all.
+const MOST_IDLE: usize = 30_000;
+const FACTOR: usize = cholesky::row(MOST_INPUTS) + PAD;
+
+type Row = [f64; MOST_INPUTS + PAD];
+
+pub(crate) struct WorthFit<'w> {
+    /// For each fold and then the whole log: the numbers of [`worth::len`].
+    sets: &'w mut [f64],
+    len: usize,
+    width: usize,
+    context_width: usize,
+    /// By outcome and part: the Cholesky factor of the whole log's curvature, and after it the
+    /// dispersion, which is the amounts' variance over their mean.
+    curvatures: &'w mut [[f64; FACTOR + 1]],
+    /// Per slot of the table: the chance of a look without a click, by a model that never saw it.
+    looks: &'w mut [f32],
+    /// Per impression: where its slots start in the table.
+    starts: &'w mut [u32],
+}
+
+/// One part of one outcome, on the slots of the table.
+pub(crate) struct Regression<'a> {
+    table: &'a Table<'a>,
+    log: &'a Log<'a>,
+    looks: &'a [f32],
+    context_width: usize,
+    codes: &'a [f64],
+    outcome: usize,
+    part: Part,
+}
+
+/// A slot as a [`Regression`] sees it.
+struct Observation {
+    slot: usize,
+    /// With the sign taken off.
+    amount: f64,
+    /// 1 for a click, or the chance of a look without one.
+    events: f64,
+    weight: f64,
+}
+
+fn spread(codes: &[f64], at: usize) -> f64 {
+    SPREADS[if at == 0 { 0 } else { 1 + usize::from(Input::of_code(codes[at]).squared) }]
+}
+
+impl Regression<'_> {
+    fn observe(&self, slot: usize) -> Option<Observation> {
+        let Self { table, log, part, .. } = *self;
+        let clicked = table.click[slot] == 1;
+        if part.clicked && !clicked {
+            return None;
+        }
+        let list = table.owner[slot] as usize;
+        let first = log.columns().slot_offsets[table.origin[list] as usize] as usize;
+        let amount =
+            part.sign * log.amount(first + slot - table.offsets[list] as usize, self.outcome);
+        let amount = if clicked == part.clicked { amount.max(0.0) } else { 0.0 };
+        let events = if part.clicked { 1.0 } else { self.looks[slot].into() };
+        Some(Observation { slot, amount, events, weight: table.weight(slot) })
+    }
+
+    fn observations(&self, lists: &[Range<usize>; 2]) -> impl Iterator<Item = Observation> {
+        let stride =
+            if self.part.clicked { 1 } else { self.looks.len().div_ceil(MOST_IDLE) as u64 };
+        let all = lists.iter().flat_map(|lists| self.table.slots(lists));
+        all.filter_map(|slot| self.observe(slot)).filter_map(move |own| match own.amount {
+            0.0 if !mix(own.slot as u64).is_multiple_of(stride) => None,
+            0.0 => Some(Observation { weight: own.weight * stride as f64, ..own }),
+            _ => Some(own),
+        })
+    }
+
+    fn inputs(&self, slot: usize, row: &mut Row) {
+        row[0] = 1.0;
+        for (x, input) in
+            row.iter_mut().zip(self.codes.iter().map(|&code| Input::of_code(code))).skip(1)
+        {
+            *x = input.of(self.table.input(self.context_width, slot, input.column));
+        }
+    }
+
+    /// The mean amount of an event, and the dispersion about it. Zeros where there is no amount.
+    fn level(&self, lists: &[Range<usize>; 2]) -> [f64; 2] {
+        let mut sums = [0.0; 3];
+        for Observation { amount, events, weight, .. } in self.observations(lists) {
+            add_scaled(&mut sums, weight, &[events, amount, amount * amount]);
+        }
+        let [events, amounts, squares] = sums;
+        if amounts > 0.0 { [amounts / events.max(1e-30), squares / amounts] } else { [0.0; 2] }
+    }
+
+    /// Minimises Σ ω (μ − y log μ) and the prior, from the coefficients in `function`. It leaves the
+    /// factor of the curvature in `factor`, and gives the dispersion.
+    fn fit(
+        &self,
+        unit: Unit,
+        lists: &[Range<usize>; 2],
+        function: &mut [f64],
+        factor: &mut [f64],
+    ) -> Result<f64> {
+        let ([level, dispersion], width) = (self.level(lists), self.codes.len());
+        function[0] = level;
+        let (mut row, mut scratch): (Row, Row) = ([0.0; _], [0.0; _]);
+        for _ in (0..MOST_STEPS).filter(|_| level > 0.0) {
+            let mut slope: Row = [0.0; _];
+            factor.fill(0.0);
+            for Observation { slot, amount, events, weight } in self.observations(lists) {
+                self.inputs(slot, &mut row);
+                let mean = events * worth::predict(function, &row);
+                add_scaled(&mut slope[..width], weight * (amount - mean), &row);
+                let root = libm::sqrt(weight * mean);
+                row[..width].iter_mut().for_each(|x| *x *= root);
+                cholesky::add_outer(unit, factor, &row, &mut scratch, width);
+            }
+            for (at, beta) in function[1..].iter().enumerate() {
+                let precision = dispersion / (spread(self.codes, at) * spread(self.codes, at));
+                slope[at] -= precision * beta;
+                factor[cholesky::entry(at, at)] += precision;
+            }
+            NOT_FINITE.unless(cholesky::factor(factor, width))?;
+            let mut step = slope;
+            cholesky::solve(factor, &mut step[..width]);
+            // The quadratic holds only while the exponent moves by about 1.
+            let length = libm::sqrt(dot(&step, &step));
+            add_scaled(&mut function[1..], 1.0 / length.max(1.0), &step);
+            if dot(&step, &slope) < SETTLED * dispersion {
+                break;
+            }
+        }
+        function[0] *= self.part.sign;
+        Ok(dispersion)
+    }
+}
+
+impl<'w> WorthFit<'w> {
+    pub(super) fn carve(
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        layout: &Layout,
+        folds: usize,
+    ) -> Self {
+        let (len, wanted) = (worth::len(layout), usize::from(d.outcomes > 0));
+        Self {
+            sets: arena.take(product([folds + 1, len])),
+            len,
+            width: if d.outcomes > 0 { worth::width(layout) } else { 0 },
+            context_width: d.context_width,
+            curvatures: arena.take(product([d.outcomes, PARTS])),
+            looks: arena.take(d.slots * wanted),
+            starts: arena.take(d.impressions * wanted),
+        }
+    }
+
+    pub(crate) fn numbers(&self, set: usize) -> &[f64] {
+        &self.sets[set * self.len..][..self.len]
+    }
+
+    /// Where a function lies among the numbers of a set.
+    fn function(&self, index: usize) -> Range<usize> {
+        self.width + index * (1 + self.width)..self.width + (index + 1) * (1 + self.width)
+    }
+
+    fn regression<'a>(
+        &'a self,
+        table: &'a Table<'a>,
+        log: &'a Log<'a>,
+        codes: &'a [f64],
+        index: usize,
+    ) -> Regression<'a> {
+        let (outcome, part) = (index / PARTS, Part::ALL[index % PARTS]);
+        Regression {
+            table,
+            log,
+            looks: self.looks,
+            context_width: self.context_width,
+            codes,
+            outcome,
+            part,
+        }
+    }
+
+    fn predict_looks(&mut self, fitter: &mut FoldFitter<'_>, sets: &Sets<'_>) {
+        let (folds, all) = (fitter.settings.folds, fitter.objective.table.lists);
+        for set in 0..folds.max(1) {
+            let held = fitter.hold_out(set);
+            fitter.objective.lists = [if folds > 0 { held } else { 0..all }, 0..0];
+            fitter.objective.predict(sets.parameters(set), &mut |slot, own| {
+                self.looks[slot] = (own.examination - own.click).max(1e-9) as f32;
+            });
+        }
+    }
+
+    /// How much an input says of any amount, as a squared standard score.
+    fn evidence(&self, table: &Table<'_>, log: &Log<'_>, levels: &[[f64; 2]], input: Input) -> f64 {
+        let all = [0..table.lists, 0..0];
+        let of = |(index, &[level, dispersion]): (usize, &[f64; 2])| {
+            let mut sums = [0.0, dispersion];
+            for own in self.regression(table, log, &[], index).observations(&all) {
+                let (x, mean) = (
+                    input.of(table.input(self.context_width, own.slot, input.column)),
+                    own.events * level,
+                );
+                add_scaled(&mut sums, own.weight * x, &[own.amount - mean, x * mean]);
+            }
+            sums[0] * sums[0] / (sums[1] * dispersion)
+        };
+        levels.iter().enumerate().filter(|(_, level)| level[0] > 0.0).map(of).sum()
+    }
+
+    /// The codes of the inputs. The rankers' always stay, since the two rankers differ by those alone.
+    fn choose_inputs(&self, table: &Table<'_>, log: &Log<'_>, layout: &Layout) -> Row {
+        let (mut codes, mut merits): (Row, Row) = ([0.0; _], [-1.0; _]);
+        let is_crowded = Input::offered(layout).nth(MOST_INPUTS - 1).is_some();
+        let mut levels = [[0.0; 2]; crate::log::MAX_OUTCOMES * PARTS];
+        for (index, level) in
+            levels[..self.curvatures.len()].iter_mut().enumerate().filter(|_| is_crowded)
+        {
+            *level = self.regression(table, log, &[], index).level(&[0..table.lists, 0..0]);
+        }
+        for input in Input::offered(layout) {
+            let stays =
+                !input.squared && input.column >= self.context_width + layout.sizes.log_features;
+            let merit = if stays || !is_crowded {
+                f64::MAX
+            } else {
+                self.evidence(table, log, &levels, input)
+            };
+            let least = (1..self.width)
+                .fold(1, |least, at| if merits[at] < merits[least] { at } else { least });
+            if merit > merits[least] {
+                (codes[least], merits[least]) = (input.code(), merit);
+            }
+        }
+        codes
+    }
+
+    /// Fits the whole log, and then each fold from there.
+    pub(super) fn fit(
+        &mut self,
+        fitter: &mut FoldFitter<'_>,
+        sets: &Sets<'_>,
+        log: &Log<'_>,
+    ) -> Result<()> {
+        self.predict_looks(fitter, sets);
+        let (table, host, folds) =
+            (fitter.objective.table, fitter.objective.host, fitter.settings.folds);
+        for (&impression, &start) in table.origin.iter().zip(&table.offsets[..table.lists]) {
+            self.starts[impression as usize] = start;
+        }
+        let codes = &self.choose_inputs(table, log, fitter.objective.layout)[..self.width];
+        let (numbers, curvatures) =
+            (core::mem::take(&mut self.sets), core::mem::take(&mut self.curvatures));
+        numbers.chunks_exact_mut(self.len).for_each(|set| set[..self.width].copy_from_slice(codes));
+        for (index, curvature) in curvatures.iter_mut().enumerate() {
+            let (regression, own) =
+                (self.regression(table, log, codes, index), self.function(index));
+            let (others, whole) = numbers.split_at_mut(folds * self.len);
+            let (whole, all) = (&mut whole[own.clone()], [0..table.lists, 0..0]);
+            curvature[FACTOR] = regression.fit(host.unit, &all, whole, &mut curvature[..FACTOR])?;
+            for (fold, set) in
+                others.chunks_exact_mut(self.len).enumerate().filter(|_| whole[0] != 0.0)
+            {
+                host.advance(0.0)?;
+                fitter.hold_out(fold);
+                set[own.clone()].copy_from_slice(whole);
+                regression.fit(
+                    host.unit,
+                    &fitter.objective.lists,
+                    &mut set[own.clone()],
+                    &mut [0.0; FACTOR],
+                )?;
+            }
+        }
+        (self.sets, self.curvatures) = (numbers, curvatures);
+        Ok(())
+    }
+
+    /// Turns the gradient of a sum by one outcome's coefficients into v = H⁻¹ G, part by part. It gives
+    /// the expected square of the bias that the prior leaves in the sum.
+    pub(crate) fn solve(&self, outcome: usize, gradient: &mut [[f64; MOST_INPUTS]; PARTS]) -> f64 {
+        let mut bias = 0.0;
+        for (curvature, v) in self.curvatures[outcome * PARTS..].iter().zip(gradient) {
+            let (dispersion, v) = (curvature[FACTOR], &mut v[..self.width]);
+            if dispersion > 0.0 {
+                cholesky::solve(curvature, v);
+                let shifts =
+                    v.iter().enumerate().map(|(at, v)| v * dispersion / spread(self.sets, at));
+                bias += shifts.map(|shift| shift * shift).sum::<f64>();
+            }
+        }
+        bias
+    }
+
+    /// For one slot of an impression that the fit saw, under a `set` that did not: how it moved the sum
+    /// whose directions are `v`, and its amount less the prediction. Neither is weighted.
+    pub(crate) fn influence(
+        &self,
+        (table, log): (&Table<'_>, &Log<'_>),
+        (set, outcome): (usize, usize),
+        (impression, slot): (usize, usize),
+        v: &[[f64; MOST_INPUTS]; PARTS],
+    ) -> [f64; 2] {
+        let (numbers, slot, mut sums) =
+            (self.numbers(set), self.starts[impression] as usize + slot, [0.0; 2]);
+        for (index, v) in
+            (outcome * PARTS..).zip(v).filter(|(index, _)| self.curvatures[*index][FACTOR] > 0.0)
+        {
+            let regression = self.regression(table, log, &numbers[..self.width], index);
+            let Some(Observation { amount, events, .. }) = regression.observe(slot) else {
+                continue;
+            };
+            let mut row: Row = [0.0; _];
+            regression.inputs(slot, &mut row);
+            let residual =
+                amount - events * worth::predict(&numbers[self.function(index)], &row).abs();
+            add_scaled(&mut sums, residual, &[dot(v, &row[..MOST_INPUTS]), regression.part.sign]);
+        }
+        sums
+    }
+}
