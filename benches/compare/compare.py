@@ -79,6 +79,21 @@ def against_reference(path: Path, command: Path, folder: Path, impressions: int)
         yield faster(f"{work}, {impressions:,} impressions", own, "`paper_ed_dr`", theirs)
 
 
+def with_portions(command: Path, folder: Path) -> Iterator[Row]:
+    log = folder / "shop.csv"
+    simulate = ["simulate", log, "--world", "shop", "--revenue"]
+    subprocess.run([command, *simulate], check=True, capture_output=True)
+
+    def whole(*flags: str) -> float:
+        run = [command, "evaluate", log, "--threads", "1", *flags]
+        return peers.least(3, lambda: subprocess.run(run, check=True, capture_output=True))
+
+    # The clicks are read once more, as a second outcome.
+    both = ["--column", "click=click", "--column", "y_clicks=click", "--by", "x_mobile"]
+    work = "Two outcomes and one `--by`, whole command, a shop's 50,000 impressions"
+    yield longer(work, whole(*both), "neither", whole("--column", "y_revenue="))
+
+
 def kernels() -> Iterator[Row]:
     race = ours("plackett-luce")
     yield faster(
@@ -164,6 +179,7 @@ def main() -> None:
         for rows in [
             against_reference(settings.reference, settings.command, folder, 4000),
             against_reference(settings.reference, settings.command, folder, 40_000),
+            with_portions(settings.command, folder),
             kernels(),
             position_fit(settings.data, folder),
             scaling(settings.items),

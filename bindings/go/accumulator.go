@@ -22,10 +22,6 @@ type Shape struct {
 	Positions int
 	// Whether the logs have Clusters.
 	Clustered bool
-	// Their OutcomeWidth and SegmentCount.
-	Outcomes, Segments int
-	// Whether any has SampleWeights.
-	Weighted bool
 }
 
 // NewAccumulator makes an empty one. Of the rankers, only the kinds and parameters count here, so
@@ -39,11 +35,11 @@ func NewAccumulator(shape Shape, rankers Rankers, options *Options) (*Accumulato
 	if shape.Clustered {
 		j.c.dimensions.clustered = 1
 	}
-	if shape.Weighted {
+	if options.Weighted {
 		j.c.dimensions.weighted = 1
 	}
-	j.c.dimensions.outcomes = j.count("Outcomes", shape.Outcomes)
-	j.c.dimensions.segments = j.count("Segments", shape.Segments)
+	j.c.dimensions.outcomes = j.count("Outcomes", options.Outcomes)
+	j.c.dimensions.segments = j.count("Segments", options.Segments)
 	data, _, err := j.run(C.GO_START)
 	if err != nil {
 		return nil, err

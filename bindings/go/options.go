@@ -50,6 +50,10 @@ type Options struct {
 	Unchecked bool
 	// The features that stay in the fit whatever the checks say, counting those of the context first.
 	KeptFeatures []uint32
+	// For [NewAccumulator]: the OutcomeWidth and the SegmentCount of the logs to come, and whether any
+	// has SampleWeights.
+	Outcomes, Segments int
+	Weighted           bool
 }
 
 func (j *job) setOptions(o *Options, threads int) {

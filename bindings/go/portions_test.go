@@ -41,7 +41,8 @@ func TestABacktestSeesATreatmentThatLostItsSales(t *testing.T) {
 	s := selling()
 	control := must(rankope.EvaluateMany(background, &s.log, rankope.Rankers{Logging: cool(s.scores), Targets: []rankope.Policy{cool(s.scores)}}, onlyIIPS))
 	shown := rankope.Rankers{Logging: rankope.AsShown(), Targets: []rankope.Policy{rankope.AsShown()}}
-	treatment := must(rankope.NewAccumulator(rankope.Shape{Positions: 3, Outcomes: 1, Segments: 3, Weighted: true}, shown, onlyIIPS))
+	options := &rankope.Options{Estimators: []string{"iips"}, Outcomes: 1, Segments: 3, Weighted: true}
+	treatment := must(rankope.NewAccumulator(rankope.Shape{Positions: 3}, shown, options))
 	s.log.Outcomes = make([]float64, len(s.log.Outcomes))
 	must(0, treatment.Observe(background, &s.log, shown))
 	clicks, sales := must(control.Backtest(0, rankope.Clicks, treatment)), must(control.Backtest(0, 0, treatment))

@@ -175,7 +175,7 @@ pub struct rankope_dimensions {
     /// Segments.
     pub segments: usize,
     /// Flag: the log has sample weights.
-    pub weighted: u32,
+    pub weighted: usize,
 }
 
 growable!(rankope_dimensions {

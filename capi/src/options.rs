@@ -39,13 +39,13 @@ pub struct rankope_predictions {
     pub control: rankope_span<f64>,
     /// The length of those rows.
     pub depth: usize,
-    /// Per candidate, for a log with outcomes: a row of what a click on it is worth in each.
-    pub worth: rankope_span<f64>,
+    /// Per candidate, for a log with outcomes: a row of what a click on it brings of each.
+    pub payoffs: rankope_span<f64>,
 }
 
 growable!(rankope_predictions {
     required: [relevance, examination],
-    optional: [carry, target_examination, control, depth, worth]
+    optional: [carry, target_examination, control, depth, payoffs]
 });
 
 /// The settings of a call. Start from rankope_options_init().
@@ -216,7 +216,7 @@ unsafe fn read_predictions<'a>(given: *const rankope_predictions) -> Result<Pred
             to.carry = spans.get(&from.carry, "carry");
             to.target_examination = spans.get(&from.target_examination, "target_examination");
             (to.control, to.depth) = (spans.get(&from.control, "control"), from.depth);
-            to.worth = spans.get(&from.worth, "worth");
+            to.payoffs = spans.get(&from.payoffs, "payoffs");
             to
         })
     }

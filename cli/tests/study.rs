@@ -184,3 +184,24 @@ fn a_shop_line_is_what_the_library_gives_on_its_seeds() -> rankope::Result<()> {
     assert!(line.contains(&format!("| {held} of 3 ")), "{line}");
     Ok(())
 }
+
+#[test]
+fn the_studies_of_decisions_give_a_row_for_each_log() {
+    let folder = tempdir().unwrap();
+    for (name, lines, logs) in [("sample-weights", 3, 4), ("backtest", 3, 4)] {
+        let table = study(&format!("{name} --seeds 2 --impressions 1000"), folder.path());
+        assert_eq!(table.matches(&format!(" of {logs} (")).count(), lines, "{table}");
+        let found = rows(folder.path(), name);
+        assert!(
+            found.len() == lines * logs
+                && found.iter().all(|row| number(row, "low") < number(row, "high"))
+        );
+    }
+    study("revenue --seeds 2 --impressions 500", folder.path());
+    let found = rows(folder.path(), "revenue");
+    let revenue: Vec<_> =
+        found.iter().filter(|row| row["setting"].starts_with("revenue")).collect();
+    let holds =
+        |row: &&&Row| (number(row, "low")..number(row, "high")).contains(&number(row, "truth"));
+    assert!(revenue.len() == 24 && revenue.iter().filter(holds).count() >= 20);
+}

@@ -3,7 +3,7 @@
 use crate::{blank, call, dice::Dice, log::Log, options::Options, policy::Policy, policy::sorting};
 use rankope_capi::{
     accumulator::*, check::*, error::*, evaluate::*, find::*, log::*, model::*, policy::*,
-    report::*,
+    portions::*, report::*,
 };
 use std::ffi::{CStr, c_void};
 use std::mem::MaybeUninit;
@@ -93,6 +93,26 @@ pub fn read_all(sums: &[u8], sound: bool) -> Option<()> {
             {
                 check_estimate("position", &at.value);
                 assert_finite("examination", &[at.examination]);
+            }
+        }
+        let (mut outcome, mut segment) =
+            (blank!(rankope_outcome_report), blank!(rankope_segment_report));
+        for k in 0..=info.outcomes {
+            if call!(rankope_accumulator_outcome(data, len, target, k, &mut outcome)).is_some()
+                && sound
+            {
+                [&outcome.value, &outcome.lift, &outcome.relative_lift]
+                    .into_iter()
+                    .for_each(|own| check_estimate("outcome", own));
+            }
+        }
+        for k in 0..=info.segments {
+            if call!(rankope_accumulator_segment(data, len, target, k, &mut segment)).is_some()
+                && sound
+            {
+                [&segment.logged, &segment.lift, &segment.relative_lift]
+                    .into_iter()
+                    .for_each(|own| check_estimate("segment", own));
             }
         }
         let gap = &mut report.lift;

@@ -24,6 +24,11 @@ pub struct Log {
     /// Queries, clusters and keys.
     ids: [Vec<u64>; 3],
     gaps: u32,
+    outcomes: Vec<f64>,
+    outcome_width: usize,
+    sample_weights: Vec<f64>,
+    segments: Vec<u8>,
+    segment_count: usize,
 }
 
 impl Log {
@@ -47,7 +52,27 @@ impl Log {
         dice.spoil_indices(&mut log.positions);
         dice.spoil(&mut log.clicks, |dice| dice.below(3) as u8);
         dice.spoil(&mut log.items, |dice| dice.pick(&[0, 1, u64::MAX]));
+        log.add_portions(dice);
         log
+    }
+
+    fn add_portions(&mut self, dice: &mut Dice<'_>) {
+        let (impressions, rate) = (self.orders.len(), dice.pick(&[0.1, 1.0, 0.0]));
+        self.outcome_width = dice.pick(&[0, 0, 1, 3]);
+        self.outcomes = dice.reals(self.slots * self.outcome_width);
+        self.outcomes
+            .iter_mut()
+            .filter(|_| dice.bulk.f64() > rate)
+            .for_each(|amount| *amount = 0.0);
+        if let Some(weights) =
+            dice.pick(&[None, None, Some([1.0, 5.0]), Some([0.0, 1e-12]), Some([1e-12, 1e12])])
+        {
+            self.sample_weights = (0..impressions).map(|_| weights[dice.bulk.usize(..2)]).collect();
+        }
+        self.segment_count = dice.pick(&[0, 0, 1, 3]);
+        let segments = (0..impressions).filter(|_| self.segment_count > 0);
+        self.segments = segments.map(|_| dice.bulk.u8(..self.segment_count as u8)).collect();
+        dice.spoil(&mut self.segments, |dice| dice.pick(&[0, 3, 255]));
     }
 
     fn fill(&mut self, dice: &mut Dice<'_>) {
@@ -102,6 +127,12 @@ impl Log {
             clusters: span(&self.ids[1]),
             keys: span(&self.ids[2]),
             gaps: self.gaps,
+            outcomes: span(&self.outcomes),
+            outcome_width: self.outcome_width,
+            sample_weights: span(&self.sample_weights),
+            segments: span(&self.segments),
+            segment_width: self.segment_count.min(1),
+            segment_count: self.segment_count,
             ..blank!(rankope_log)
         }
     }

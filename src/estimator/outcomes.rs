@@ -1,7 +1,7 @@
 //! ED-DR for what slots earn beside clicks. The weights are those of the clicks.
 //!
-//! A slot's predicted amount is q̂ v̂ + (ê − q̂) û, where v̂ is what a click on its candidate is worth,
-//! and û what a look without a click is.
+//! A slot's predicted amount is q̂ v̂ + (ê − q̂) û, where v̂ is the payoff of a click on its candidate,
+//! and û that of a look without a click.
 
 use super::channels::TargetSink;
 use super::equations::{Slot, ed_dr};
@@ -10,7 +10,7 @@ use super::weights::{Weight, Weighting};
 use super::{comparison::Comparison, movement::moves};
 use crate::log::{Dimensions, Log};
 use crate::math::add_scaled;
-use crate::model::worth::{Appraisal, MOST_INPUTS, PARTS, Part};
+use crate::model::payoff::{Appraisal, MOST_INPUTS, PARTS, Part};
 use crate::runtime::arena::Arena;
 
 /// A value for each candidate: of its clicks, and of its looks without one.
@@ -72,16 +72,16 @@ impl<'w> Outcomes<'w> {
         }
         for outcome in 0..sink.channels.portions.outcomes() {
             let amount = |slot| log.amount(c.impression.slots.start + slot, outcome);
-            let worth = |a, [clicks, looks]: [f64; 2]| match self.appraisal.worth(outcome, a) {
+            let payoff = |a, [clicks, looks]: [f64; 2]| match self.appraisal.payoff(outcome, a) {
                 [v, u] if modelled => clicks * v + looks * u,
                 _ => 0.0,
             };
-            let earned = |events: &Events<'_>, a: usize| worth(a, [events[0][a], events[1][a]]);
+            let earned = |events: &Events<'_>, a: usize| payoff(a, [events[0][a], events[1][a]]);
             let direct = (0..c.impression.candidates.len()).map(|a| earned(&self.own, a)).sum();
             let slots = c.shown().map(|(slot, a)| Slot {
                 weight: weights[slot].at(c.worth[slot]),
                 earned: amount(slot),
-                predicted: c.examined[slot] * worth(a, rates(c, slot, a)),
+                predicted: c.examined[slot] * payoff(a, rates(c, slot, a)),
             });
             let (value, logged) = (ed_dr(direct, slots), c.logged(amount));
 

@@ -4,7 +4,7 @@
 
 use crate::build::Extra;
 use crate::log::Dimensions;
-use crate::model::worth::{MOST_INPUTS, PARTS};
+use crate::model::payoff::{MOST_INPUTS, PARTS};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Portion {
@@ -36,7 +36,7 @@ pub(crate) enum PortionTally {
 pub(crate) enum OutcomeTally {
     /// Σ |y|.
     Gross = 4,
-    /// What the fit of the worth adds, as a target's tallies have it for the click model.
+    /// What the fit of the payoff adds, as a target's tallies have it for the click model.
     FitVariance,
     FitWithValue,
     FitWithLift,
@@ -45,7 +45,7 @@ pub(crate) enum OutcomeTally {
     LoggedPowers,
     /// ... and of its lift.
     LiftPowers = 12,
-    /// By part and input: how the summed scores move with the worth's coefficients.
+    /// By part and input: how the summed scores move with the payoff's coefficients.
     Gradient = 15,
 }
 

@@ -2,10 +2,10 @@
 
 use super::accumulator::Accumulator;
 use super::header::{body_start, words_for};
+use super::payoff_error;
 use super::plan::{Extent, Plan, Source, given_needs};
 use super::scoring::{Scoring, Shape};
 use super::screen::Screen;
-use super::worth_error;
 use super::{
     fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, sensitivity::Traced,
 };
@@ -166,7 +166,7 @@ impl<'a> Steps<'a> {
         Scoring { rule, ..scoring }.run(arena, host, trace, Some(body))?;
         let (Some((fitted, fit)), mut arena) = (measured, arena.scope()) else { return Ok(()) };
         let traced = &Traced { rule, order: scoring.order, trace };
-        worth_error::measure(fitted, traced, body);
+        payoff_error::measure(fitted, traced, body);
         let sandwich = Sandwich::carve(&mut arena, self.d, &fitted.design.layout, host.threads);
         arena.check()?;
         sandwich.measure(fitted, &fit.settings, traced, host, body)

@@ -18,8 +18,10 @@ use crate::math::{divide_zero_as_zero, quantile::student};
 const UNSEEN_EVENTS: f64 = 2.3;
 /// Fewer effective events are warned of, and fewer effective clusters with a click are not compared.
 const FEW: f64 = 30.0;
-/// A worth that is extrapolated adds this share of the amount that no residual corrects, as a standard error.
-const MISJUDGED_WORTH: f64 = 0.02;
+/// Standard errors, as shares: of the amount that no residual corrects, through payoffs that are
+/// extrapolated; and of the lift beyond the clicks', which rests on how payoffs differ.
+const MISJUDGED_PAYOFF: f64 = 0.02;
+const MISJUDGED_SHIFT: f64 = 0.05;
 
 /// The sums of the squares, cubes and fourth powers of what each impression adds to a mean.
 #[derive(Clone, Copy)]
@@ -133,8 +135,14 @@ impl Target<'_> {
         let earned = reader.mean(logged)?;
         let earned = amounts.widen(Parts { fit: unseen, ..earned }, reader.quantile);
         let parts = sums.lift(n, gross, totals.variance(&[(lift, 1.0)])?)?;
-        let doubt = MISJUDGED_WORTH * sums.at(PortionTally::Uncorrected as usize) / n;
-        let model = parts.model + doubt * doubt + sums.at(OutcomeTally::ModelVariance as usize);
+        let doubt = MISJUDGED_PAYOFF * sums.at(PortionTally::Uncorrected as usize) / n;
+        let of_clicks =
+            self.lift()?.value / totals.mean(LOGGED).max(1.0 / totals.counted.impressions);
+        let shift = MISJUDGED_SHIFT * (parts.value - of_clicks * earned.value);
+        let model = parts.model
+            + doubt * doubt
+            + shift * shift
+            + sums.at(OutcomeTally::ModelVariance as usize);
         let fit = |with: OutcomeTally| {
             let [own, with] =
                 [OutcomeTally::FitVariance, with].map(|tally| sums.tally + tally as usize);

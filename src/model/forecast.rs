@@ -2,7 +2,7 @@
 
 use super::competition::{Competition, appeal};
 use super::inputs::{RankerFeatures, RankerInputs};
-use super::{Examination, layout::DISTANCES, worth::Appraisal};
+use super::{Examination, layout::DISTANCES, payoff::Appraisal};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression};
 use crate::math::{dot, elementary::exp, lanes::padded, product, unit::Unit};
@@ -12,7 +12,7 @@ use crate::runtime::arena::Arena;
 pub(crate) trait ClickModel: Sync {
     /// The impression has at least one candidate, and `out` has read its ranker features.
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()>;
-    /// What the candidates of the impression that was just forecast are worth, in each of its outcomes.
+    /// What the candidates of the impression that was just forecast bring, in each of its outcomes.
     fn appraise(
         &self,
         impression: &Impression<'_>,

@@ -176,7 +176,7 @@ pub(crate) struct Sizes {
     pub(crate) groups: usize,
     /// How many positions fill a row of the page; 0 for a list.
     pub(crate) grid: usize,
-    /// Those whose [`worth`](super::worth) it predicts, by numbers that lie apart from the parameters.
+    /// Those whose [`payoff`](super::payoff) it predicts, by numbers that lie apart from the parameters.
     pub(crate) outcomes: usize,
 }
 

@@ -6,13 +6,13 @@ pub(crate) mod forecast;
 pub(crate) mod hidden;
 pub(crate) mod inputs;
 pub(crate) mod layout;
+pub(crate) mod payoff;
 pub(crate) mod predictions;
 pub(crate) mod predictor;
 mod ranks;
 mod sequence;
 pub(crate) mod stored;
 pub(crate) mod summary;
-pub(crate) mod worth;
 
 use crate::named::named_enum;
 

@@ -2,7 +2,7 @@
 
 use super::Examination;
 use super::forecast::{ClickModel, Forecast};
-use super::worth::Appraisal;
+use super::payoff::Appraisal;
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::log::{Impression, Log, validate::LARGEST_AMOUNT};
 use crate::math::product;
@@ -29,8 +29,8 @@ pub struct Predictions<'a> {
     pub control: &'a [f64],
     /// The length of those rows.
     pub depth: usize,
-    /// Per candidate, for a log with outcomes: a row of what a click on it is worth in each.
-    pub worth: &'a [f64],
+    /// Per candidate, for a log with outcomes: a row of what a click on it brings of each.
+    pub payoffs: &'a [f64],
 }
 
 impl<'a> Predictions<'a> {
@@ -57,11 +57,11 @@ impl<'a> Predictions<'a> {
         outside("carry").unless_all(self.carry, |g| g > 0.0 && g <= 1.0, Place::Candidate)?;
         bad("carry", "give it or target_examination, not both")
             .unless(self.carry.is_empty() || self.target_examination.is_empty())?;
-        bad("worth", "it needs a value for each candidate and outcome")
-            .unless(self.worth.len() == product([d.candidates, d.outcomes]))?;
+        bad("payoffs", "it needs a value for each candidate and outcome")
+            .unless(self.payoffs.len() == product([d.candidates, d.outcomes]))?;
         let (too_large, row) =
-            (bad("worth", "a value is NaN or too large"), |i| Place::Candidate(i / d.outcomes));
-        too_large.unless_all(self.worth, |v| v.abs() <= LARGEST_AMOUNT, row)?;
+            (bad("payoffs", "a value is NaN or too large"), |i| Place::Candidate(i / d.outcomes));
+        too_large.unless_all(self.payoffs, |v| v.abs() <= LARGEST_AMOUNT, row)?;
         let tables = [("target_examination", self.target_examination), ("control", self.control)];
         for (column, table) in tables.into_iter().filter(|(_, table)| !table.is_empty()) {
             bad(column, "it serves one target only").unless(targets == 1)?;
@@ -91,8 +91,8 @@ impl<'a> Predictions<'a> {
 
 impl ClickModel for Predictions<'_> {
     fn appraise(&self, impression: &Impression<'_>, _: &Forecast<'_>, out: &mut Appraisal<'_>) {
-        let (outcomes, own) = (self.worth.len() / self.relevance.len(), &impression.candidates);
-        out.set(&self.worth[own.start * outcomes..own.end * outcomes]);
+        let (outcomes, own) = (self.payoffs.len() / self.relevance.len(), &impression.candidates);
+        out.set(&self.payoffs[own.start * outcomes..own.end * outcomes]);
     }
 
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {

@@ -4,7 +4,7 @@ use super::forecast::{ClickModel, Forecast, Needs};
 use super::inputs::{Encoder, Encoding, RankerInputs};
 use super::layout::{Layout, MODELLED_POSITIONS, Sizes};
 use super::predictor::{Directory, Predictor};
-use super::{fit::Fitted, summary::FitSummary, worth, worth::Appraisal};
+use super::{fit::Fitted, payoff, payoff::Appraisal, summary::FitSummary};
 use crate::build::Extra;
 use crate::error::{Result, mismatch};
 use crate::log::{Impression, Log, MAX_FEATURES, MAX_OUTCOMES, MAX_POSITION};
@@ -25,7 +25,7 @@ fn version(sizes: &Sizes) -> u64 {
 }
 
 /// The lengths of the header, the scaling, the curve, the parameters, the sketches, the agreements, the order's
-/// coefficients, the worth, the items' cells, the groups' cells and the label.
+/// coefficients, the payoff, the items' cells, the groups' cells and the label.
 fn sections(layout: &Layout, label: usize) -> [usize; 11] {
     let Sizes { context_width, log_features, inputs, positions, items, groups, .. } = layout.sizes;
     let sketches = inputs.sketches(log_features);
@@ -37,7 +37,7 @@ fn sections(layout: &Layout, label: usize) -> [usize; 11] {
         sketches * 2 * KNOTS,
         inputs.sketched_rankers(),
         if inputs.encoding == Encoding::Hidden { sketches } else { 0 },
-        worth::len(layout),
+        payoff::len(layout),
         product([2, capacity(items - 1)]),
         if groups > 1 { product([2, capacity(groups - 1)]) } else { 0 },
         label.div_ceil(8),
@@ -83,7 +83,7 @@ pub(crate) fn write(
         sketches,
         agreement,
         order,
-        worth,
+        payoff,
         items,
         groups,
         text,
@@ -101,7 +101,7 @@ pub(crate) fn write(
     write_reals(sketches, design.encoder().sketches.as_flattened().as_flattened());
     write_reals(agreement, design.encoder().agreement);
     write_reals(order, design.encoder().order);
-    write_reals(worth, fitted.worth.numbers(set));
+    write_reals(payoff, fitted.payoff.numbers(set));
     for &key in design.ids.items() {
         let (item, row) = design.ids.item(key);
         insert(items.as_chunks_mut().0, key, (row as u64) << 32 | item as u64);
@@ -167,7 +167,7 @@ pub(crate) struct Stored<'a> {
     layout: Layout,
     all: &'a [Word],
     /// The scaling, the curve, the parameters, the sketches, the agreements, the order's coefficients
-    /// and the worth.
+    /// and the payoff.
     numbers: [&'a [Word]; 7],
     /// An item's entry is its row above its number.
     items: &'a Cells,
@@ -228,7 +228,7 @@ impl<'a> Stored<'a> {
         sizes.inputs.check(rankers)
     }
 
-    /// Checks that it knows the worth of so many outcomes, unless there are none.
+    /// Checks that it knows the payoff of so many outcomes, unless there are none.
     pub(crate) fn check_outcomes(&self, outcomes: usize) -> Result<()> {
         mismatch("outcomes", "the model was fitted with another number of them; fit one on these")
             .unless(outcomes == 0 || outcomes == self.layout.sizes.outcomes)
@@ -321,7 +321,7 @@ impl<B: AsRef<[u8]>> Model<B> {
         self.summary
     }
 
-    /// How many outcomes it knows the worth of.
+    /// How many outcomes it knows the payoff of.
     pub fn outcomes(&self) -> usize {
         Stored::open(self.as_bytes()).map_or(0, |stored| stored.layout.sizes.outcomes)
     }

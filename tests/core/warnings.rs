@@ -94,7 +94,8 @@ fn deserving(warning: Warning) -> Report {
 
 #[test]
 fn each_warning_fires() {
-    for &warning in Warning::ALL {
+    // That one is an outcome's, and is provoked with those.
+    for &warning in Warning::ALL.iter().filter(|&&warning| warning != Warning::FewEvents) {
         assert!(deserving(warning).warnings().contains(&warning), "{warning}");
     }
 }

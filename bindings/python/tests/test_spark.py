@@ -106,3 +106,18 @@ def test_the_example(spark, frame, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["evaluate.py", str(tmp_path / "log.parquet")])
     runpy.run_path(str(CHECKOUT / "ffi-examples/spark/evaluate.py"))
     assert capsys.readouterr().out == f"{rankope.evaluate(frame, target='egreedy:0.2')}\n"
+
+
+def test_outcomes_weights_and_segments(spark, messy, tmp_path):
+    visit = messy["impression"].str[6:].astype(int)
+    log = messy.assign(y_twice=2 * messy["click"], sample_weight=1 + visit % 3, day=visit % 30)
+    log.to_parquet(path := tmp_path / "sales.parquet", index=False)
+    spark.conf.set("spark.sql.shuffle.partitions", 3)
+    report = accumulate(path, sample_rows=1000, examination="position", by=["day"]).report()
+    weights = log.groupby("impression")["sample_weight"].first().sum()
+    earned = (log["y_twice"] * log["sample_weight"]).sum() / weights
+    assert report.outcomes["twice"].logged.value == pytest.approx(earned)
+    assert report.outcomes["twice"].lift.value == pytest.approx(2 * report.lift.value)
+    assert [own.value for own in report.segments][24:] == ["(other)"]
+    mean = sum(own.share * own.lift.value for own in report.segments)
+    assert mean == pytest.approx(report.lift.value)

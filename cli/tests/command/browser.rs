@@ -44,9 +44,14 @@ fn the_report_reads_well_wide_and_narrow_and_text_stays_text() {
     // A hundred slots are too few, so there is a warning to show.
     let folder = Folder::simulated("-n 20");
     let log = folder.read("log.csv").replacen("target_score", &format!("target_score_{NAME}"), 1);
-    folder.write("log.csv", log.replacen("x_4", IGNORED, 1));
+    folder.write(
+        "log.csv",
+        edited(&log.replacen("x_4", IGNORED, 1), ",y_sales,kind", |_, row| {
+            row.extend([row[CLICK].clone(), format!("{NAME}{}", row[IMPRESSION].len())]);
+        }),
+    );
     let found = folder.json(
-        "evaluate log.csv --target greedy --target uniform --estimator all --report page.html",
+        "evaluate log.csv --target greedy --target uniform --estimator all --by kind --report page.html",
     );
     let views = measure(&folder);
     assert_eq!(views.len(), 3);
@@ -57,7 +62,10 @@ fn the_report_reads_well_wide_and_narrow_and_text_stays_text() {
         assert!(text.lines().next().unwrap().contains(NAME) && text.contains(IGNORED));
         assert!(!codes(&found, "warnings").is_empty());
         let sections = [
-            "The lift is",
+            "The lift in clicks is",
+            "The lift in sales is",
+            "Segments",
+            "What would sharpen the answer",
             "Uncertainty",
             "A/B traffic",
             "Estimates",

@@ -1,5 +1,6 @@
 //! The `rankope` binary, run as a user runs it.
 
+mod backtest;
 mod browser;
 mod checks;
 mod contract;
@@ -11,6 +12,7 @@ mod manual;
 mod messy;
 #[cfg(target_os = "linux")]
 mod output;
+mod portions;
 mod real;
 mod shop;
 mod support;

@@ -66,7 +66,7 @@ fn every_flag_and_json_key_is_in_the_manual() {
     fn keys(json: &Value, found: &mut Vec<String>) {
         json.as_array().into_iter().flatten().for_each(|inner| keys(inner, found));
         for (key, inner) in json.as_object().into_iter().flatten() {
-            found.push(format!("`{key}`"));
+            found.extend((key != "revenue").then(|| format!("`{key}`")));
             if !["estimates", "unavailable", "held_out_log_likelihood"].contains(&&**key) {
                 keys(inner, found);
             }
@@ -77,6 +77,10 @@ fn every_flag_and_json_key_is_in_the_manual() {
         "simulate log.csv -n 50",
         "fit log.csv",
         "evaluate log.csv --target greedy --target uniform",
+        "simulate shop.csv --world shop -n 50 --revenue",
+        "simulate other.csv --world shop -n 50 --revenue --first 50 --treatment",
+        "evaluate shop.csv --by x_mobile",
+        "backtest --experiment shop.csv,other.csv",
     ] {
         keys(&folder.json(line), &mut words);
         let help = folder.ok(&format!("{line} -h")).0;
@@ -87,7 +91,7 @@ fn every_flag_and_json_key_is_in_the_manual() {
                 .map(String::from),
         );
     }
-    let manual = page("cli.md") + &page("files.md");
+    let manual = page("cli.md") + &page("files.md") + &page("worlds.md");
     words.retain(|word| !manual.contains(word));
     assert_eq!(words, [""; 0]);
 }

@@ -11,6 +11,7 @@ mod noise;
 pub(crate) mod objective;
 mod order;
 pub(crate) mod pass;
+pub(crate) mod payoff;
 pub(crate) mod prior;
 pub(crate) mod published;
 pub(crate) mod recommended;
@@ -18,12 +19,11 @@ pub(crate) mod settings;
 pub(crate) mod table;
 #[cfg(all(test, feature = "alloc"))]
 mod tests;
-pub(crate) mod worth;
 
 use super::forecast::{ClickModel, Forecast};
 use super::inputs::{Encoding, RankerInputs};
 use super::layout::{Layout, Sizes};
-use super::{Examination, predictor::Predictor, summary::FitSummary, worth::Appraisal};
+use super::{Examination, payoff::Appraisal, predictor::Predictor, summary::FitSummary};
 use crate::build::Extra;
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
@@ -35,7 +35,7 @@ use fitter::{FoldFitter, Method};
 use folds::{Folds, Locality};
 use objective::{Likelihood, Memory};
 use settings::{Sets, Settings};
-use {prior::Prior, table::Table, worth::WorthFit};
+use {payoff::PayoffFit, prior::Prior, table::Table};
 
 /// The most kinds of equal slot that are merged.
 const MOST_CELLS: usize = 1 << 16;
@@ -49,7 +49,7 @@ pub(crate) struct Fitted<'w> {
     /// Its lists are in order of fold.
     pub(crate) table: Table<'w>,
     pub(crate) sets: Sets<'w>,
-    pub(crate) worth: WorthFit<'w>,
+    pub(crate) payoff: PayoffFit<'w>,
     /// What the table's weights are, over the sample weights.
     pub(crate) weight_scale: f64,
     folds: Folds<'w>,
@@ -112,7 +112,7 @@ impl<'a> Fit<'a> {
         let kept = Arena::measure(|arena| {
             Design::carve(arena, d, layout);
             Table::carve(arena, d, &layout, d.weighted || self.settings.merges(d, &bare));
-            WorthFit::carve(arena, d, &layout, self.settings.folds);
+            PayoffFit::carve(arena, d, &layout, self.settings.folds);
             Sets::carve(arena, &layout, &self.settings);
         });
         let preparing =
@@ -152,7 +152,7 @@ impl<'a> Fit<'a> {
         let mut design = Design::carve(arena, &d, layout);
         let mut table =
             Table::carve(arena, &d, &layout, d.weighted || settings.merges(&d, &layout));
-        let mut worth = WorthFit::carve(arena, &d, &layout, settings.folds);
+        let mut payoff = PayoffFit::carve(arena, &d, &layout, settings.folds);
         arena.check()?;
         let (count, clusters) = (settings.folds.max(1), log.columns().clusters);
         let folds = Folds { count, clusters, salt: method.salt(settings.seed) };
@@ -190,10 +190,10 @@ impl<'a> Fit<'a> {
             fitter.trace_curve(sets.set_mut(set));
         }
         if Extra::new(d.outcomes > 0).get() == Some(true) {
-            worth.fit(&mut fitter, &sets, log)?;
+            payoff.fit(&mut fitter, &sets, log)?;
         }
         let prior = fitter.objective.prior;
-        Ok(Fitted { design, summary, prior, table, sets, worth, weight_scale, folds })
+        Ok(Fitted { design, summary, prior, table, sets, payoff, weight_scale, folds })
     }
 }
 
@@ -212,7 +212,7 @@ impl ClickModel for Fitted<'_> {
         forecast: &Forecast<'_>,
         out: &mut Appraisal<'_>,
     ) {
-        if let Some(numbers) = Extra::new(self.worth.numbers(self.fold(impression))).get() {
+        if let Some(numbers) = Extra::new(self.payoff.numbers(self.fold(impression))).get() {
             let model = (&self.design.layout, &self.design.encoder(), numbers);
             out.predict(model, impression, forecast.context, &forecast.ranker_features);
         }

@@ -31,6 +31,20 @@ pub fn evaluate(simulation: &rankope::Simulation, options: &Options<'_>) -> Eval
 }
 
 #[track_caller]
+/// The one call on a shop's log, with its columns changed.
+pub fn evaluate_shop<'a>(
+    simulation: &'a rankope::ShopSimulation,
+    options: &Options<'_>,
+    change: impl FnOnce(&mut rankope::Columns<'a>),
+) -> rankope::Result<Evaluation<Vec<u8>>> {
+    let log = rankope::Log::new(with(simulation.columns(), change))?;
+    rankope::evaluate(
+        &log,
+        &rankope::Rankers::new(simulation.logging(), &[simulation.target()]),
+        options,
+    )
+}
+
 pub fn value(report: &Report, estimator: Estimator) -> f64 {
     report.estimate(estimator).unwrap_or_else(|lack| panic!("{estimator}: {lack}")).value
 }

@@ -207,6 +207,17 @@ impl Tiny {
         if row.shown.is_empty() {
             return 0.0;
         }
+        value(&self.evaluate(estimator, belief, row, [&[]; 2]).report().unwrap(), estimator)
+    }
+
+    /// With one outcome, if it has `amounts` for the slots and believed `payoffs` for the candidates.
+    pub fn evaluate(
+        &self,
+        estimator: Estimator,
+        belief: &Belief,
+        row: &Row,
+        [amounts, payoffs]: [&[f64]; 2],
+    ) -> rankope::Evaluation<Vec<u8>> {
         let (candidates, lists) = (0..row.relevance.len() as u32, self.target_lists(row));
         let relevance = row.relevance.iter().map(|&r| (belief.relevance)(r)).collect_vec();
         let examine = if belief.told == Told::Carry { by_position } else { belief.examine };
@@ -223,12 +234,17 @@ impl Tiny {
             Told::Flat => {}
         });
         let options = with(only(&[estimator]), |o| {
-            (o.predictions, o.metric) = (Some(predictions), Metric::Custom(&WORTH));
+            (o.predictions, o.metric) =
+                (Some(with(predictions, |p| p.payoffs = payoffs)), Metric::Custom(&WORTH));
             (o.weights, o.clip) = (belief.weights, Some(f64::INFINITY));
             (o.curve, o.window) = (belief.curve, belief.window);
         });
         let data = Data::new(std::slice::from_ref(row), self.logger, &[self.target]);
-        value(&data.report(&options), estimator)
+        let columns = with(data.columns(), |c| {
+            (c.outcomes, c.outcome_width) = (amounts, amounts.len().min(1))
+        });
+        let log = rankope::Log::new(columns).unwrap();
+        data.call(|_, rankers| rankope::evaluate(&log, rankers, &options)).unwrap()
     }
 
     /// The mean and the variance of the library's estimate from one impression.

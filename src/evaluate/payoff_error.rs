@@ -1,4 +1,4 @@
-//! The error that fitting the worth adds to an outcome's estimate: a sandwich, as for the click model.
+//! The error that fitting the payoffs adds to an outcome's estimate: a sandwich, as for the click model.
 //! Scoring has summed G, and the curvature is small enough to be solved outright.
 
 use super::influence::{Clustered, Moments};
@@ -7,7 +7,7 @@ use crate::estimator::portions::{OutcomeTally, Portion};
 use crate::estimator::totals::{Totals, add_to_tally};
 use crate::math::{add_scaled, words::Word};
 use crate::model::fit::Fitted;
-use crate::model::worth::{MOST_INPUTS, PARTS};
+use crate::model::payoff::{MOST_INPUTS, PARTS};
 
 fn moments(
     fitted: &Fitted<'_>,
@@ -23,7 +23,7 @@ fn moments(
         for (slot, &position) in
             impression.positions.iter().enumerate().filter(|_| impression.weight > 0.0)
         {
-            let [influence, residual] = fitted.worth.influence(
+            let [influence, residual] = fitted.payoff.influence(
                 (&fitted.table, order.log),
                 (fitted.fold(&impression), outcome),
                 (impression.index, slot),
@@ -55,7 +55,7 @@ pub(super) fn measure(fitted: &Fitted<'_>, traced: &Traced<'_, '_>, body: &mut [
             let gradient = first + OutcomeTally::Gradient as usize..;
             v.as_flattened_mut().iter_mut().zip(gradient).for_each(|(g, at)| *g = totals.at(at));
             let bias =
-                fitted.worth.solve(outcome, &mut v) / (totals.impressions * totals.impressions);
+                fitted.payoff.solve(outcome, &mut v) / (totals.impressions * totals.impressions);
             let Moments { variance, with_value, with_lift } =
                 moments(fitted, traced, (target, outcome), &v);
             for (at, amount) in (first + OutcomeTally::FitVariance as usize..)

@@ -1,4 +1,4 @@
-//! What a click on a candidate is worth, and a look without one, in each outcome.
+//! Payoffs: what a click on a candidate brings of each outcome, and what a look without one does.
 //!
 //! Amounts are skewed, so each is the exponential of a linear function of the relevance model's inputs.
 //! Negative amounts have such a function of their own.
@@ -12,7 +12,7 @@ use crate::runtime::arena::Arena;
 /// The most inputs, the constant included. Past that a fit keeps those that say most.
 pub(crate) const MOST_INPUTS: usize = 48;
 pub(crate) const PARTS: usize = 4;
-/// The log of a part's worth stays within this of its level, so that no outlier among the inputs can
+/// The log of a part's payoff stays within this of its level, so that no outlier among the inputs can
 /// make an absurd one.
 pub(crate) const FURTHEST: f64 = 5.0;
 
@@ -99,7 +99,7 @@ pub(crate) fn predict<T: Real>(function: &[T], inputs: &[f64]) -> f64 {
     level * exp(z.clamp(-FURTHEST, FURTHEST))
 }
 
-/// The worth of one impression's candidates.
+/// The payoff of one impression's candidates.
 pub(crate) struct Appraisal<'w> {
     outcomes: usize,
     /// The inputs of the model at hand, and a row of them for each candidate.
@@ -127,14 +127,14 @@ impl<'w> Appraisal<'w> {
 
     /// v̂ and û.
     #[inline]
-    pub(crate) fn worth(&self, outcome: usize, a: usize) -> [f64; 2] {
+    pub(crate) fn payoff(&self, outcome: usize, a: usize) -> [f64; 2] {
         let parts = self.parts[a * self.outcomes + outcome];
         [parts[0] + parts[1], parts[2] + parts[3]]
     }
 
     /// Takes a row of v̂ for each candidate.
-    pub(super) fn set(&mut self, worth: &[f64]) {
-        self.parts.iter_mut().zip(worth).for_each(|(parts, &v)| *parts = [v, 0.0, 0.0, 0.0]);
+    pub(super) fn set(&mut self, payoff: &[f64]) {
+        self.parts.iter_mut().zip(payoff).for_each(|(parts, &v)| *parts = [v, 0.0, 0.0, 0.0]);
     }
 
     /// Works it out from the `numbers` of a fit. The context is standardised, and the ranker features

@@ -1,4 +1,4 @@
-//! Fits what a click, and a look without one, is worth: a Poisson regression of each part's amounts,
+//! Fits the payoffs: a Poisson regression of each part's amounts,
 //! which is right about their mean whatever their distribution.
 
 use super::{fitter::FoldFitter, settings::Sets, table::Table};
@@ -8,7 +8,7 @@ use crate::math::lanes::PAD;
 use crate::math::lbfgs::NOT_FINITE;
 use crate::math::{add_scaled, cholesky, dot, product, random::mix, unit::Unit};
 use crate::model::layout::Layout;
-use crate::model::worth::{self, Input, MOST_INPUTS, PARTS, Part};
+use crate::model::payoff::{self, Input, MOST_INPUTS, PARTS, Part};
 use crate::runtime::arena::Arena;
 use core::ops::Range;
 
@@ -23,8 +23,8 @@ const FACTOR: usize = cholesky::row(MOST_INPUTS) + PAD;
 
 type Row = [f64; MOST_INPUTS + PAD];
 
-pub(crate) struct WorthFit<'w> {
-    /// For each fold and then the whole log: the numbers of [`worth::len`].
+pub(crate) struct PayoffFit<'w> {
+    /// For each fold and then the whole log: the numbers of [`payoff::len`].
     sets: &'w mut [f64],
     len: usize,
     width: usize,
@@ -126,7 +126,7 @@ impl Regression<'_> {
             factor.fill(0.0);
             for Observation { slot, amount, events, weight } in self.observations(lists) {
                 self.inputs(slot, &mut row);
-                let mean = events * worth::predict(function, &row);
+                let mean = events * payoff::predict(function, &row);
                 add_scaled(&mut slope[..width], weight * (amount - mean), &row);
                 let root = libm::sqrt(weight * mean);
                 row[..width].iter_mut().for_each(|x| *x *= root);
@@ -152,18 +152,18 @@ impl Regression<'_> {
     }
 }
 
-impl<'w> WorthFit<'w> {
+impl<'w> PayoffFit<'w> {
     pub(super) fn carve(
         arena: &mut Arena<'w>,
         d: &Dimensions,
         layout: &Layout,
         folds: usize,
     ) -> Self {
-        let (len, wanted) = (worth::len(layout), usize::from(d.outcomes > 0));
+        let (len, wanted) = (payoff::len(layout), usize::from(d.outcomes > 0));
         Self {
             sets: arena.take(product([folds + 1, len])),
             len,
-            width: if d.outcomes > 0 { worth::width(layout) } else { 0 },
+            width: if d.outcomes > 0 { payoff::width(layout) } else { 0 },
             context_width: d.context_width,
             curvatures: arena.take(product([d.outcomes, PARTS])),
             looks: arena.take(d.slots * wanted),
@@ -332,7 +332,7 @@ impl<'w> WorthFit<'w> {
             let mut row: Row = [0.0; _];
             regression.inputs(slot, &mut row);
             let residual =
-                amount - events * worth::predict(&numbers[self.function(index)], &row).abs();
+                amount - events * payoff::predict(&numbers[self.function(index)], &row).abs();
             add_scaled(&mut sums, residual, &[dot(v, &row[..MOST_INPUTS]), regression.part.sign]);
         }
         sums
