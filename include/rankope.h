@@ -170,6 +170,14 @@
 // interval counts the model's error once for each list, and more of the same traffic would not
 // narrow it.
 #define RANKOPE_NOTE_RECURRING_REQUESTS 3
+// Each segment's interval and verdict stand alone, so among many segments some will look better or
+// worse by chance: one in twenty, at 95%. Believe that a segment differs from the rest only where
+// the report says so. That allows for all the segments here, but not for others that you have
+// tried.
+#define RANKOPE_NOTE_MANY_SEGMENTS 4
+// Each impression counts by its sample weight, and as one observation. Counts of impressions, such
+// as the A/B traffic, are those of a log that is sampled as this one is.
+#define RANKOPE_NOTE_SAMPLE_WEIGHTS 5
 
 // RANKOPE_SHOPPER_*: How a shop's users turn a list into clicks. From `Strongest` on, no click
 // model here has their form.
@@ -397,6 +405,10 @@
 // The target's probabilities of the shown items do not fit the logger's, which fit the log. Check
 // that each is that of one item at one position, and that the target was not trained on this log.
 #define RANKOPE_WARNING_TARGET_MISFIT 26
+// This outcome rests on fewer than 30 effective events, as where a few sales are most of the
+// revenue. Its interval allows for some more that went unseen, as large as the log's largest, or of
+// 1 if it has none. Log more impressions.
+#define RANKOPE_WARNING_FEW_EVENTS 27
 
 // RANKOPE_WEIGHTS_*: The weight that ED-DR and LE-IIPS give a shown item a at position k. A
 // policy's exposure is X(k, a) = π(a|x,k) · ē_k(x, a).
@@ -445,6 +457,12 @@
 
 // The most context features, and the most candidate features.
 #define RANKOPE_MAX_FEATURES 4096
+
+// The most outcomes beside the clicks.
+#define RANKOPE_MAX_OUTCOMES 16
+
+// The most segments, of all the ways to split a log together.
+#define RANKOPE_MAX_SEGMENTS 128
 
 // Pads a ranking that is shorter than the others.
 #define RANKOPE_NO_CANDIDATE 4294967295
@@ -506,6 +524,9 @@
 
 // A log has at most this many findings, and one for each of its features.
 #define RANKOPE_MAX_OTHER_FINDINGS 32
+
+// In place of an outcome's number: the clicks.
+#define RANKOPE_OUTCOME_CLICKS 65535
 
 // A shop's context features: mobile.
 #define RANKOPE_SHOP_CONTEXT_WIDTH 1
@@ -611,6 +632,14 @@ typedef struct {
     size_t len;
 } rankope_span_f32;
 
+// An array that the library reads. `len` counts elements; `data` may be NULL where it is 0.
+typedef struct {
+    // The first element.
+    const double *data;
+    // How many there are.
+    size_t len;
+} rankope_span_f64;
+
 // A click log as flat columns. Start from zeros, and leave optional columns empty.
 //
 // Impression i owns the candidate rows from candidate_offsets[i] up to candidate_offsets[i + 1],
@@ -651,15 +680,20 @@ typedef struct {
     rankope_span_u64 keys;
     // RANKOPE_GAPS_*: what a skipped position means.
     uint32_t gaps;
+    // Per slot, optional: a row of `outcome_width` amounts that it earned, clicked or not.
+    rankope_span_f64 outcomes;
+    // The number of outcomes.
+    size_t outcome_width;
+    // Per impression, optional: how many impressions it stands for. Only their ratios count.
+    rankope_span_f64 sample_weights;
+    // Per impression, optional: a row of `segment_width` different segments that it is in, one for
+    // each way to split the log.
+    rankope_span_u8 segments;
+    // The number of ways to split the log.
+    size_t segment_width;
+    // The number of segments, in all those ways together. They are numbered from 0.
+    size_t segment_count;
 } rankope_log;
-
-// An array that the library reads. `len` counts elements; `data` may be NULL where it is 0.
-typedef struct {
-    // The first element.
-    const double *data;
-    // How many there are.
-    size_t len;
-} rankope_span_f64;
 
 // A ranker: the logging policy or a target. Start from zeros, and set the fields that its kind
 // reads. Its arrays run over the whole log.
@@ -742,6 +776,12 @@ typedef struct {
     uint32_t plackett_luce_target;
     // Flag: the logging policy is empirical.
     uint32_t empirical;
+    // Outcomes beside the clicks.
+    size_t outcomes;
+    // Segments.
+    size_t segments;
+    // Flag: the log has sample weights.
+    size_t weighted;
 } rankope_dimensions;
 
 // Why a call failed. It needs no initialising, is written only on failure, and will never grow.
@@ -781,6 +821,8 @@ typedef struct {
     rankope_span_f64 control;
     // The length of those rows.
     size_t depth;
+    // Per candidate, for a log with outcomes: a row of what a click on it brings of each.
+    rankope_span_f64 payoffs;
 } rankope_predictions;
 
 // One piece of a call's work.
@@ -1041,6 +1083,10 @@ typedef struct {
     size_t positions;
     // How many impressions it holds.
     uint64_t impressions;
+    // How many outcomes it carries.
+    size_t outcomes;
+    // How many segments it carries.
+    size_t segments;
 } rankope_accumulator_info;
 
 // One position's part of the value.
@@ -1058,6 +1104,69 @@ typedef struct {
     // Flag: `examination` is known. It is not without a model, or without slots.
     uint32_t has_examination;
 } rankope_position_report;
+
+// What a target would have earned of one outcome. The warnings of its rankope_report apply too.
+typedef struct {
+    // sizeof(rankope_outcome_report), set by the caller.
+    size_t size;
+    // The target's amount per impression, by the recommended estimator.
+    rankope_estimate value;
+    // The logger's.
+    rankope_estimate logged;
+    // `value` less `logged`, with a paired interval.
+    rankope_estimate lift;
+    // Reasons to doubt this outcome alone, as in a rankope_report.
+    uint64_t warnings;
+    // RANKOPE_VERDICT_*: what the lift says.
+    uint32_t verdict;
+    // Flag: `relative_lift` is known. It is not unless `logged` is above 0.
+    uint32_t has_relative_lift;
+    // The lift as a share of `logged`.
+    rankope_estimate relative_lift;
+    // As in a rankope_report.
+    double ab_equivalent;
+    // The slots that have an amount.
+    uint64_t events;
+} rankope_outcome_report;
+
+// The clicks of one segment, per impression of that segment. All zeros for an empty one.
+typedef struct {
+    // sizeof(rankope_segment_report), set by the caller.
+    size_t size;
+    // Its impressions. Look at this first.
+    uint64_t impressions;
+    // What the logger earned.
+    rankope_estimate logged;
+    // What the target would have earned beyond that.
+    rankope_estimate lift;
+    // RANKOPE_VERDICT_*: what the lift says, were this the only segment.
+    uint32_t verdict;
+    // Flag: its relative lift differs from that of the other impressions by more than chance
+    // allows among all the segments.
+    uint32_t differs;
+    // Its share of all impressions, by weight.
+    double share;
+    // The lift as a share of `logged`.
+    rankope_estimate relative_lift;
+    // Flag: `relative_lift` is known. It is not where the logger earned nothing.
+    uint32_t has_relative_lift;
+} rankope_segment_report;
+
+// A lift, as the control arm of an experiment predicts it and as both arms measure it.
+typedef struct {
+    // sizeof(rankope_backtest), set by the caller.
+    size_t size;
+    // From the control arm alone.
+    rankope_estimate predicted;
+    // What the treatment arm earned per impression, less what the control arm did.
+    rankope_estimate measured;
+    // `predicted` less `measured`.
+    rankope_estimate difference;
+    // Flag: the difference's interval holds zero.
+    uint32_t agrees;
+    // What the control arm earned per impression.
+    rankope_estimate logged;
+} rankope_backtest;
 
 // The caller's own numbers for each shown slot, in any order. Start from zeros.
 typedef struct {
@@ -1257,6 +1366,8 @@ typedef struct {
     double pattern;
     // Flag: the target serves in the logger's place, as in the other arm of an A/B test.
     uint32_t treatment;
+    // How far the target favours cheap items: its score loses this times the log of the price.
+    double thrift;
 } rankope_shop;
 
 // Where a shop's log goes: the arrays of a rankope_log, and of its two rankers. Start from zeros.
@@ -1292,6 +1403,8 @@ typedef struct {
     rankope_out_u8 served;
     // Per candidate: the true relevance.
     rankope_out_f64 relevance;
+    // Per slot: what it sold, less any refund.
+    rankope_out_f64 revenue;
 } rankope_shop_sample;
 
 // The expected clicks per impression on the requests of one call. They are exact.
@@ -1302,6 +1415,10 @@ typedef struct {
     double logged;
     // Of the target's lists, less `logged`.
     double lift;
+    // The same two of revenue.
+    double logged_revenue;
+    // Of the target's lists, less `logged_revenue`.
+    double revenue_lift;
 } rankope_shop_truth;
 
 // The call succeeded.
@@ -1567,8 +1684,8 @@ rankope_status rankope_model_predict(const uint8_t *model,
                                      rankope_error *error);
 
 // The bytes of an accumulator; they do not grow with the impressions. Of the dimensions, only
-// `targets`, `clustered` and `max_position` count. Positions past `max_position`, or past 128, are
-// reported with the last one.
+// `targets`, `clustered`, `max_position`, `outcomes`, `segments` and `weighted` count. Positions past
+// `max_position`, or past 128, are reported with the last one.
 rankope_status rankope_accumulator_size(const rankope_dimensions *dimensions,
                                         const rankope_options *options,
                                         size_t *bytes,
@@ -1655,6 +1772,36 @@ rankope_status rankope_accumulator_difference(const uint8_t *accumulator,
                                               size_t other,
                                               rankope_estimate *difference,
                                               rankope_error *error);
+
+// What a target would have earned of one outcome. Both are counted from 0.
+rankope_status rankope_accumulator_outcome(const uint8_t *accumulator,
+                                           size_t accumulator_bytes,
+                                           size_t target,
+                                           size_t outcome,
+                                           rankope_outcome_report *report,
+                                           rankope_error *error);
+
+// A target's lift in one segment. Both are counted from 0.
+rankope_status rankope_accumulator_segment(const uint8_t *accumulator,
+                                           size_t accumulator_bytes,
+                                           size_t target,
+                                           size_t segment,
+                                           rankope_segment_report *report,
+                                           rankope_error *error);
+
+// Sets a target's lift in the `control` arm of an experiment against the measured one, for an
+// outcome or for RANKOPE_OUTCOME_CLICKS.
+//
+// Of the `treatment` arm only what it earned counts, so its logger and its target may both be
+// RANKOPE_POLICY_AS_SHOWN. The two need the same metric, and no impression in common.
+rankope_status rankope_accumulator_backtest(const uint8_t *control,
+                                            size_t control_bytes,
+                                            size_t target,
+                                            size_t outcome,
+                                            const uint8_t *treatment,
+                                            size_t treatment_bytes,
+                                            rankope_backtest *backtest,
+                                            rankope_error *error);
 
 // Sums the slots, with no workspace. It writes each one's w to `weights`, unless `weights_len` is
 // 0.

@@ -82,7 +82,9 @@ pub unsafe extern "C" fn rankope_check(
     unsafe {
         boundary(error, || {
             let log = read_log(log)?;
-            check(findings, capacity, "findings")?;
+            if capacity > 0 {
+                check(findings, capacity, "findings")?;
+            }
             with_any_rankers(logging, targets, target_count, &|rankers| {
                 let (out, mut found) = (output(count, "count")?, 0);
                 check_in(&log, rankers, scratch(workspace, workspace_bytes)?, &mut |finding| {

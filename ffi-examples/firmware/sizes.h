@@ -9,7 +9,7 @@
 #define HALF(x) (((x) + 1) / 2)
 #define PADDED(x) (((x) + 7) / 8 * 8)
 
-#define ACCUMULATOR_BYTES(k, e) (1496 + 160 * (k) + 64 * (e))
+#define ACCUMULATOR_BYTES(k, e) (1528 + 160 * (k) + 64 * (e))
 
 #define WORKSPACE_BYTES(n, k, c, e)                                                      \
     (8 * (88 + 6 * (n) * (k) + 16 * (n) + 28 * (k) + (c) + 5 * (e) + 5 * HALF(n) + HALF(k) + \

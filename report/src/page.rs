@@ -7,6 +7,7 @@ use crate::chart::Axis;
 use crate::details::{estimates, examination, heading, lifts, positions, weights};
 use crate::findings::{Findings, Target};
 use crate::frame::{page, remarks};
+use crate::portions::Segment;
 use crate::wording::{counted, lift_and_range};
 
 pub fn render(findings: &Findings) -> String {
@@ -86,9 +87,11 @@ fn segments(findings: &Findings, target: &Target) -> Markup {
         return html! {};
     };
     // A tiny segment's interval would squeeze all the others, so it may run off the axis.
-    let large = target.segments.iter().filter(|own| own.impressions >= 100);
-    let axis = Axis::around(large.filter_map(|own| own.relative_lift.as_ref()).chain(&whole), 0.0)
-        .in_percent();
+    let axis_of = |column: &[Segment]| {
+        let large = column.iter().filter(|own| own.impressions >= 100);
+        Axis::around(large.filter_map(|own| own.relative_lift.as_ref()).chain(&whole), 0.0)
+            .in_percent()
+    };
     html! {
         section.segments {
             (heading(findings, target, "Segments"))
@@ -98,6 +101,7 @@ fn segments(findings: &Findings, target: &Target) -> Markup {
             }
             @for column in target.segments.chunk_by(|one, other| one.column == other.column) {
                 h3 { (column[0].column) }
+                @let axis = axis_of(column);
                 @for segment in column {
                     @let [value, range] = lift_and_range(&segment.lift, segment.relative_lift.as_ref());
                     (axis.row(

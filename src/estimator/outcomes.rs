@@ -9,7 +9,7 @@ use super::portions::{OutcomeTally, Portion, PortionChannel, PortionTally};
 use super::weights::{Weight, Weighting};
 use super::{comparison::Comparison, movement::moves};
 use crate::log::{Dimensions, Log};
-use crate::math::add_scaled;
+use crate::math::{add_scaled, dot};
 use crate::model::payoff::{Appraisal, MOST_INPUTS, PARTS, Part};
 use crate::runtime::arena::Arena;
 
@@ -48,6 +48,12 @@ impl<'w> Outcomes<'w> {
         for event in 0..2 {
             let (logged, own) = (&mut self.logged[event][..count], &mut self.own[event][..count]);
             c.spread([logged, &mut *own], |slot, a| rates(c, slot, a)[event]);
+            let sum: f64 = own.iter().sum();
+            // Sampled rankings tell a random target's clicks more exactly than its exposure does.
+            if event == 0 && sum > 0.0 {
+                let scale = dot(c.worth, c.target_clicks) / sum;
+                own.iter_mut().for_each(|clicks| *clicks *= scale);
+            }
             self.uncorrected[event][..count].copy_from_slice(own);
             for (slot, a) in c.shown() {
                 self.uncorrected[event][a] -=

@@ -59,8 +59,14 @@ impl Assembler {
         let mut encoding =
             given.cloned().map_or_else(|| learn::encoding(&rows, &order, context), Ok)?;
         encoding.check_width().map_err(|error| error.at(context.files.first_name()))?;
-        let outcomes =
-            outcomes::choose(&rows, &order, positions, encoding.outcomes.as_deref(), context);
+        let outcomes = outcomes::choose(
+            &rows,
+            &order,
+            positions,
+            encoding.outcomes.as_deref(),
+            is_part,
+            context,
+        );
         context.settle_outcomes(&outcomes);
         encoding.outcomes.get_or_insert_with(|| context.outcomes.clone());
         let this = Self { encoding, positions, null_clicks, outcomes };

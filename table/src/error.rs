@@ -129,6 +129,10 @@ pub fn escape(text: &str, characters: usize) -> String {
         match character {
             _ if count == characters => return escaped + "…",
             '"' | '\'' | '\\' => escaped.push(character),
+            // Many scripts write their vowels so.
+            _ if count > 0 && unicode_normalization::char::is_combining_mark(character) => {
+                escaped.push(character)
+            }
             _ => escaped.extend(character.escape_debug()),
         }
     }

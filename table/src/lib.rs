@@ -26,6 +26,7 @@ mod audit;
 mod batch;
 mod catalogue;
 mod cell;
+mod chooser;
 mod columns;
 mod context;
 mod conventions;

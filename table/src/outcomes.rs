@@ -97,13 +97,16 @@ pub(crate) fn choose(
     order: &Order,
     positions: Positions,
     wanted: Option<&[String]>,
+    is_part: bool,
     context: &mut Context,
 ) -> Vec<usize> {
     let all: Vec<(String, Column)> = context.columns.outcomes.clone();
     let (first, mut chosen) = (rows.width - all.len(), Vec::new());
-    for (index, (_, column)) in all.iter().enumerate() {
-        let Some((cause, is_warning)) = objection(rows, order, positions, first + index, context)
-        else {
+    for (index, (name, column)) in all.iter().enumerate() {
+        // A few impressions are no ground to drop what the model's whole log showed to be an outcome.
+        let is_known = is_part && wanted.is_some_and(|wanted| wanted.contains(name));
+        let found = (!is_known).then(|| objection(rows, order, positions, first + index, context));
+        let Some((cause, is_warning)) = found.flatten() else {
             chosen.push(index);
             continue;
         };

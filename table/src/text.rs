@@ -138,7 +138,7 @@ fn spelled_click(text: &str, cap: bool) -> Result<u8> {
         Some(-1) => Ok(NO_CLICK),
         Some(2..) if cap => Ok(1),
         Some(2..) => Err(Error::data(format!(
-            "a click is 0 or 1, not {}; to count several clicks on a slot as one, pass --cap-clicks. {AMOUNTS}",
+            "a click is 0 or 1, not {}. {AMOUNTS}; to count several clicks on a slot as one, pass --cap-clicks",
             quote(text)
         ))),
         None if is_missing_number(text) => Ok(NO_CLICK),

@@ -49,10 +49,15 @@ def test_a_report_shows_itself_as_the_page_even_after_pickling(sales):
 
 def test_arrays_carry_them_too():
     world = rankope.simulate_shop(600, **SHOP)
-    arrays = {name: getattr(world.log, name) for name in ("candidate_offsets", "slot_offsets", "shown", "positions", "clicks")}
+    arrays = {
+        name: getattr(world.log, name)
+        for name in ("candidate_offsets", "slot_offsets", "shown", "positions", "clicks")
+    }
     more = {"outcomes": {"twice": 2.0 * world.log.clicks}, "segments": {"day": np.arange(600) % 3}}
     log = rankope.Log(**arrays, **more, sample_weights=np.arange(600) % 3 + 1)
-    report = rankope.evaluate(log, logging=rankope.EpsilonGreedy(world.logging_scores), target=world.target)
+    report = rankope.evaluate(
+        log, logging=rankope.EpsilonGreedy(world.logging_scores), target=world.target
+    )
     assert report.outcomes["twice"].lift.value == pytest.approx(2 * report.lift.value)
     assert [own.value for own in report.segments] == ["0", "1", "2"]
     assert [own.share for own in report.segments] == pytest.approx([1 / 6, 2 / 6, 3 / 6])

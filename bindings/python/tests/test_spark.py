@@ -97,7 +97,9 @@ def test_a_worker_raises_the_real_error(spark, frame):
     frame.loc[(frame["impression"] == 17) & (frame["position"] == 1), "click"] = 5
     # Without a stated logger, the driver meets the fault first, in its sample.
     for logging in ("softmax:1", None):
-        with pytest.raises(rankope.InputError, match=r"click: a click is 0 or 1 \(impression 17\)"):
+        with pytest.raises(
+            rankope.InputError, match=r"click: a click is 0 or 1, not .* \(impression 17\)"
+        ):
             accumulate(spark.createDataFrame(frame), model=model, logging=logging)
 
 

@@ -104,8 +104,9 @@ fn what_cannot_be_an_outcome_is_skipped_and_changes_nothing() {
 
 #[test]
 fn the_rarest_values_are_pooled_and_names_stay_text() {
-    let name =
-        |at: usize| if at % 2 == 0 { "<script>\u{1b}[2J".into() } else { format!("q{}", at % 100) };
+    let name = |at: usize| {
+        if at % 2 == 0 { "<script>\u{1b}[2J".into() } else { format!("जूते{}", at % 100) }
+    };
     let folder = with_columns("word", |at, _| name(at));
     let (text, remarks) = folder.ok(&format!("{QUICK} --by word --by x_0 --report page.html"));
     assert!(
@@ -114,6 +115,7 @@ fn the_rarest_values_are_pooled_and_names_stay_text() {
             && text.contains("word = (other)"),
         "{text}"
     );
+    assert!(text.contains("word = जूते"), "{text}");
     assert!(
         remarks.contains("[segments-pooled]") && remarks.contains("[many-segments]"),
         "{remarks}"

@@ -115,6 +115,9 @@ impl<'w> Survey<'w> {
     /// Any list can rule a logger out. Only those that are `counted` tell how often it explores.
     fn add(&mut self, list: Sorted<'_>, counted: bool) {
         let Sorted { impression, scores, order } = list;
+        // The first list counts however light, and so does the first that is out of order.
+        let is_sorted = list.is_shown();
+        let counted = counted || self.lists == 0 || !is_sorted && self.unsorted_lists == 0;
         let (index, sampled) = (impression.index, counted && impression.rank(0) <= DEEPEST_START);
         self.lists += usize::from(counted);
         self.scores_differ = self.scores_differ || scores.iter().any(|&score| score != scores[0]);
@@ -128,11 +131,10 @@ impl<'w> Survey<'w> {
                 self.steps_down += usize::from(list.shown_score(slot) < list.score_at(rank));
             }
         }
-        if list.is_shown() {
+        if is_sorted {
             return;
         }
-        // One list out of order is no sort, however light.
-        self.unsorted_lists += usize::from(counted || self.unsorted_lists == 0);
+        self.unsorted_lists += usize::from(counted);
         self.unsorted.offer(index);
         self.swappable = self.swappable
             && swap::STARTS

@@ -56,7 +56,7 @@ def _treatment(
     data: Data, control: Data, outcomes: tuple[str, ...], settings: Settings
 ) -> tuple[Log, Remarks]:
     if isinstance(data, Log):
-        if data._names.outcomes not in ((), outcomes):
+        if data._portions.names.outcomes not in ((), outcomes):
             raise bad_log(
                 "outcomes", f"the treatment needs those of the control, {list(outcomes)}, or none"
             )
@@ -106,7 +106,7 @@ def backtest(
         **_compare(sums, measured, lib.RANKOPE_OUTCOME_CLICKS),
         outcomes={
             name: Comparison(**_compare(sums, measured, at))
-            for at, name in enumerate(log._names.outcomes)
+            for at, name in enumerate(log._portions.names.outcomes)
         },
         trusted=report.trusted,
         warnings=(*report.warnings, *remarks.warnings),

@@ -52,13 +52,13 @@ def read(
             raise bad_argument("logging_scores", "a table has them in its logging_score column")
         label = model._label if model else None
         batch = _tables.read(data, (logging, targets) if rankers else None, settings, label, part)
-        batch.remarks.names = batch.log._names
+        batch.remarks.names = batch.log._portions.names
         return batch
     for name in sorted(TableSettings.__optional_keys__ & settings.keys()):
         raise bad_argument(name, "it says how to read a table, and this log is not one")
     log, own = (data, None) if isinstance(data, Log) else _obp.read(data)
     batch = Batch(log, None, {}, settings.get("gaps", "unrecorded"))
-    batch.remarks.names = log._names
+    batch.remarks.names = log._portions.names
     # Only sparse ids make the count worth its sort.
     if log.items.size and np.ptp(log.items) > log.shown.size:
         batch.distinct_items = len(np.unique(log.items))

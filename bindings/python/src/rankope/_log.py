@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,15 @@ from ._arrays import convert, rows, vector
 from ._errors import bad_argument
 from ._native import Array, CData, code_of, lend, lib, new
 from ._portions import Names, SegmentName
+
+
+class Portions(NamedTuple):
+    """A log's outcomes and segments, as `rankope_log` has them."""
+
+    names: Names = Names()
+    outcomes: Array = np.empty((0, 0))
+    segments: Array = np.empty((0, 0), np.uint8)
+    segment_count: int = 0
 
 
 class Log:
@@ -25,9 +34,10 @@ class Log:
     so has each array of `segments`, whose values are the segments of that name.
     """
 
+    # In a slot, so that `vars(log)` has only arrays that the constructor takes.
+    __slots__ = ("__dict__", "__weakref__", "_held")
     # For a log that 0.1.0 pickled.
-    outcomes, segments = np.empty((0, 0)), np.empty((0, 0), np.uint8)
-    sample_weights, _names, _segment_count = np.empty(0), Names(), 0
+    sample_weights = np.empty(0)
 
     def __init__(
         self,
@@ -63,16 +73,21 @@ class Log:
         self.clusters = rows("clusters", clusters, np.uint64, each)
         self.keys = rows("keys", keys, np.uint64, each)
         self.sample_weights = rows("sample_weights", sample_weights, np.float64, each)
+        named: list[SegmentName] = []
+        held = Portions()
         if outcomes:
             amounts = [
                 rows(name, own, np.float64, self.slot_offsets) for name, own in outcomes.items()
             ]
-            self.outcomes = np.stack(amounts, axis=1)
-        named: list[SegmentName] = []
+            held = held._replace(outcomes=np.stack(amounts, axis=1))
         if segments:
             numbers = [self._number(column, values, named) for column, values in segments.items()]
-            self.segments, self._segment_count = np.stack(numbers, axis=1), len(named)
-        self._names = Names(tuple(outcomes or ()), tuple(named))
+            held = held._replace(segments=np.stack(numbers, axis=1), segment_count=len(named))
+        self._held = held._replace(names=Names(tuple(outcomes or ()), tuple(named)))
+
+    @property
+    def _portions(self) -> Portions:
+        return getattr(self, "_held", Portions())
 
     def _number(self, column: str, values: ArrayLike, named: list[SegmentName]) -> Array:
         """Adds the distinct values to `named`, and gives each impression's number there."""
@@ -131,10 +146,11 @@ class Log:
 
 def describe(log: Log, gaps: str, distinct_items: int) -> tuple[CData, list[Array]]:
     """The `rankope_log`, and the arrays that it points to."""
-    struct, arrays = new("log"), {name: own for name, own in vars(log).items() if name[0] != "_"}
+    struct, (_, outcomes, segments, segment_count) = new("log"), log._portions
+    arrays = vars(log) | {"outcomes": outcomes, "segments": segments}
     lend(struct, **arrays)
     struct.context_width, struct.feature_width = log.context.shape[1], log.features.shape[1]
-    struct.outcome_width, struct.segment_width = log.outcomes.shape[1], log.segments.shape[1]
-    struct.segment_count = log._segment_count
+    struct.outcome_width, struct.segment_width = outcomes.shape[1], segments.shape[1]
+    struct.segment_count = segment_count
     struct.gaps, struct.distinct_items = code_of("gaps", gaps), distinct_items
     return struct, list(arrays.values())

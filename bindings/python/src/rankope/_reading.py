@@ -11,7 +11,7 @@ import numpy as np
 
 from ._errors import InputError, bad_argument
 from ._frames import Handed
-from ._log import Log
+from ._log import Log, Portions
 from ._native import Array
 from ._portions import Names, SegmentName
 from ._report import Remark
@@ -164,9 +164,7 @@ def _log(arrays: Mapping[str, Array], facts: Mapping[str, Any], has_keys: bool) 
             given[name] = arrays[name].reshape(-1, width)
     named = Names(tuple(facts["outcomes"]), tuple(SegmentName(**own) for own in facts["segments"]))
     log, splits = Log(**given), sum(role == "by" for role, *_ in facts["used"])  # type: ignore[arg-type]
-    return log._with(
-        outcomes=arrays["outcomes"].reshape(len(log.shown), len(named.outcomes)),
-        segments=arrays["segments"].reshape(len(log), splits),
-        _segment_count=facts["segment_count"],
-        _names=named,
-    )
+    outcomes = arrays["outcomes"].reshape(len(log.shown), len(named.outcomes))
+    segments = arrays["segments"].reshape(len(log), splits)
+    log._held = Portions(named, outcomes, segments, facts["segment_count"])
+    return log

@@ -84,9 +84,9 @@ class ShopSimulation:
             "target_score": self.target.scores,
             **{f"f_{name}": f for name, f in zip(_FEATURES, log.features.T, strict=True)},
         }
-        if log.outcomes.size:
+        if log._portions.outcomes.size:
             revenue = np.zeros(len(impression))
-            revenue[shown] = log.outcomes[:, 0]
+            revenue[shown] = log._portions.outcomes[:, 0]
             columns["y_revenue"] = pa.array(revenue, mask=position == 0)
         return pa.table({name: column for name, column in columns.items() if column is not None})
 

@@ -19,8 +19,8 @@ from ._lineup import (
     needed_roles,
 )
 from ._native import Array
-from ._portions import Names
 from ._policy import Several
+from ._portions import Names
 from ._reading import Reading
 from ._report import Remark
 from ._settings import Settings
