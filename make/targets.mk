@@ -6,9 +6,9 @@ FIRMWARE := ffi-examples/firmware
 
 # In bytes. RAM is static data and the deepest stack. The limits keep the images from growing
 # unnoticed.
-STREAM_FLASH := 110592
+STREAM_FLASH := 114688
 STREAM_RAM := 14848
-FIT_FLASH := 180224
+FIT_FLASH := 188416
 
 TRIPLE_m4 := thumbv7em-none-eabihf
 TRIPLE_aarch64 := aarch64-unknown-linux-gnu

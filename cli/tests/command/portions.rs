@@ -84,7 +84,7 @@ fn what_cannot_be_an_outcome_is_skipped_and_changes_nothing() {
         format!(
             "0.{},yes please,{},{}",
             row[ITEM].len() + at,
-            if at % 4 == 0 { 30 } else { 0 },
+            if at.is_multiple_of(4) { 30 } else { 0 },
             row[CLICK]
         )
     };
@@ -105,7 +105,11 @@ fn what_cannot_be_an_outcome_is_skipped_and_changes_nothing() {
 #[test]
 fn the_rarest_values_are_pooled_and_names_stay_text() {
     let name = |at: usize| {
-        if at % 2 == 0 { "<script>\u{1b}[2J".into() } else { format!("जूते{}", at % 100) }
+        if at.is_multiple_of(2) {
+            "<script>\u{1b}[2J".into()
+        } else {
+            format!("जूते{}", at % 100)
+        }
     };
     let folder = with_columns("word", |at, _| name(at));
     let (text, remarks) = folder.ok(&format!("{QUICK} --by word --by x_0 --report page.html"));

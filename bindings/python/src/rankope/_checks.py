@@ -33,7 +33,8 @@ class Finding(NamedTuple):
 
 def note(batch: Batch, findings: Sequence[Finding], settings: Settings, fits: bool) -> None:
     """Adds the faults to the batch's remarks. If a model is to be fitted, leaked features leave."""
-    columns, kept, leaked = _feature_columns(batch), _kept(batch, settings), []
+    columns, kept = _feature_columns(batch), _kept(batch, settings)
+    leaked: list[str | int] = []
     told = {warning.code for warning in batch.remarks.warnings}
     for finding in findings:
         (code, remedy), is_grave, target = finding.warning, finding.is_grave, None

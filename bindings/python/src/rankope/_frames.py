@@ -55,7 +55,7 @@ def _plain_polars(frame: Any) -> Any:
             return kind if inner == kind.inner else pl.List(inner)
         if isinstance(kind, pl.Struct):
             return pl.Struct({field.name: plain(field.dtype) for field in kind.fields})
-        return pl.String if str(kind) in ("Int128", "UInt128") else kind
+        return pl.String if str(kind) in ("Int128", "UInt128", "Null") else kind
 
     frame = frame.lazy().drop(pl.selectors.by_dtype(pl.Object))
     kinds = frame.collect_schema().items()

@@ -166,7 +166,7 @@ def simulate_shop(
         own = [truth.logged, truth.lift, truth.logged_revenue, truth.revenue_lift]
         means += np.multiply(own, count) / impressions
     logged, lift, logged_revenue, revenue_lift = means.tolist()
-    flat = {name: array.ravel() for name, array in arrays.items()}
+    flat: dict[str, Any] = {name: array.ravel() for name, array in arrays.items()}
     log = Log(
         candidate_offsets=np.arange(impressions + 1) * candidates,
         slot_offsets=np.arange(impressions + 1) * positions,

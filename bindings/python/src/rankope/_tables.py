@@ -1,7 +1,5 @@
 """A table or files, with the rankers that its columns and the arguments describe."""
 
-from typing import cast
-
 import numpy as np
 
 from . import _reading
@@ -88,9 +86,7 @@ def _read_needed(
             if not spare:
                 raise
             unused = {columns.roles[role].role: None for role in spare}
-            settings = cast(
-                Settings, settings | {"columns": {**settings.get("columns", {}), **unused}}
-            )
+            settings = settings | {"columns": {**settings.get("columns", {}), **unused}}
             if "logging_score" in spare and rankers:
                 message = f"relevance is predicted without the logger's scores: {error}"
                 notes.append(Remark("logging-score-unused", message))
