@@ -88,7 +88,7 @@ lint-rust:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy $(CARGO_FLAGS) --workspace --all-targets -- -D warnings
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc $(CARGO_FLAGS) --workspace --no-deps --lib \
-		--exclude rankope-capi
+		--exclude rankope-capi --exclude rankope-python-capi
 
 lint-features:
 	$(CARGO) clippy $(CARGO_FLAGS) -p rankope --no-default-features -- -D warnings
