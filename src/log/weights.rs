@@ -40,17 +40,18 @@ impl<'a> Log<'a> {
         self.impressions().any(|one| one.weight > 0.0 && !one.shown.is_empty())
     }
 
-    /// What a likelihood multiplies the weights by. Nearly all that a log tells lies in its clicks, so
-    /// this makes them count as their effective number, (Σω)² / Σω², and a prior no more or less than
-    /// it should.
+    /// What a likelihood multiplies the weights by: Σω d² / Σω² d², where d is an impression's clicks
+    /// less their mean. The log then counts for what it tells. If a list of weight 5 counted as five,
+    /// each rare item's bias would give away the clicks beside it, and attention would grow to read them.
     pub(crate) fn weight_scale(&self) -> f64 {
-        let (mut sum, mut squares) = (0.0, 0.0);
-        for one in self.impressions().filter(|_| self.dimensions.weighted) {
-            // The sliver settles a log without clicks.
-            let clicks = one.clicks.iter().map(|&y| f64::from(y)).sum::<f64>() + 1e-30;
-            (sum, squares) =
-                (sum + clicks * one.weight, squares + clicks * one.weight * one.weight);
-        }
-        if squares > 0.0 { sum / squares } else { 1.0 }
+        let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
+            let all = self.impressions().filter(|_| self.dimensions.weighted);
+            all.map(|one| term(one.weight, one.clicks.iter().map(|&y| f64::from(y)).sum())).sum()
+        };
+        let mean = sum(&|weight, clicks| weight * clicks) / sum(&|weight, _| weight);
+        // The sliver settles a log whose lists all have as many clicks.
+        let squared = |clicks: f64| (clicks - mean) * (clicks - mean) + 1e-30;
+        let squares = sum(&|weight, clicks| weight * weight * squared(clicks));
+        if squares > 0.0 { sum(&|weight, clicks| weight * squared(clicks)) / squares } else { 1.0 }
     }
 }
