@@ -12,9 +12,10 @@ use crate::value::Value;
 pub(crate) fn encoding(rows: &Rows, order: &Order, context: &mut Context) -> Result<Encoding> {
     let Context { columns, held, files, notes, .. } = context;
     let (mut encoding, mut held) = (Encoding::default(), held.iter());
-    let mut learn = |column: &Column, len: usize, cell: &dyn Fn(usize) -> (Value, Origin)| {
-        let (values, held) =
-            ((0..len).map(|at| cell(at).0).collect(), held.next().copied().unwrap_or_default());
+    let mut learn = |column: &Column,
+                     values: Vec<Value>,
+                     cell: &dyn Fn(usize) -> (Value, Origin)| {
+        let (len, held) = (values.len(), held.next().copied().unwrap_or_default());
         Feature::learn(&column.normal, &quote(&column.name), values, held, notes).ok_or_else(|| {
             let texts = (0..len).map(cell).filter(|(value, _)| value.is_text());
             files.fault(
@@ -27,12 +28,18 @@ pub(crate) fn encoding(rows: &Rows, order: &Order, context: &mut Context) -> Res
     let runs: Vec<_> = order.impressions().map(|impression| impression.first_run()).collect();
     for (index, column) in columns.context.iter().enumerate() {
         let cell = |at: usize| (rows.shared(runs[at])[CONTEXT + index], rows.origin(runs[at]));
-        encoding.context.push(learn(column, runs.len(), &cell)?);
+        encoding.context.push(learn(
+            column,
+            (0..runs.len()).map(|at| cell(at).0).collect(),
+            &cell,
+        )?);
     }
     for (index, column) in columns.features.iter().enumerate() {
         let cell =
             |at: usize| (rows.values(at)[columns.policies.len() + index], rows.entries[at].origin);
-        encoding.features.push(learn(column, rows.entries.len(), &cell)?);
+        let values =
+            rows.values.chunks_exact(rows.width).map(|row| row[columns.policies.len() + index]);
+        encoding.features.push(learn(column, values.collect(), &cell)?);
     }
     Ok(encoding)
 }

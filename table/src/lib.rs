@@ -50,6 +50,7 @@ mod rows;
 mod sample;
 mod scan;
 mod segments;
+mod single;
 mod source;
 mod summary;
 mod text;

@@ -9,8 +9,8 @@ use crate::number::{self, Numbers};
 use crate::segments::Segments;
 use crate::summary::Notes;
 use crate::text::{self, NO_CLICK, NO_POSITION};
-use crate::time;
 use crate::value::Value;
+use crate::{single, time};
 
 /// What the cells of a feature have held, besides numbers.
 #[derive(Clone, Copy, Debug, Default)]
@@ -107,10 +107,7 @@ impl Meaning {
             Cell::Null => f64::NAN,
             Cell::Integer(number) => number as f64,
             Cell::Double(number) => number,
-            Cell::Single(number) if number.is_finite() => {
-                fast_float2::parse(zmij::Buffer::new().format_finite(number))
-                    .unwrap_or(number.into())
-            }
+            Cell::Single(number) if number.is_finite() => single::as_written(number),
             Cell::Time(time) if self.rules == Rules::ByValue => time.seconds(),
             Cell::Time(time) => time.ticks as f64,
             _ => return self.numbers.parse(&cell.text(Rules::ByValue)),

@@ -1,7 +1,8 @@
 //! Gives each candidate of a record a row.
 
 use super::header::Heading;
-use super::node::{Entry, Node};
+use super::members::Member;
+use super::node::{Entry, Node, Plain};
 use crate::cell::Cell;
 use crate::error::{Error, Result, quote};
 use crate::format::table::Field;
@@ -36,6 +37,8 @@ pub(crate) struct Walk<'e, 'n, 'a> {
     /// Per level and heading.
     entries: Vec<Vec<Entry<'n, 'a>>>,
     cells: Vec<Cell<'a>>,
+    /// Per heading, if every one is a whole column of plain cells, as most logs have them.
+    columns: Vec<Plain<'n, 'a>>,
 }
 
 impl Exploder {
@@ -60,7 +63,14 @@ impl Exploder {
 
     pub fn walk<'n, 'a>(&self, nodes: &'n [Node<'a>]) -> Walk<'_, 'n, 'a> {
         let entries = vec![vec![Entry::NULL; self.headings.len()]; self.levels.len()];
-        Walk { exploder: self, nodes, entries, cells: vec![Cell::Null; self.headings.len()] }
+        let plain = |(heading, source): (&Heading, &Option<usize>)| {
+            nodes[(*source)?]
+                .plain()
+                .filter(|_| self.levels.len() == 1 && heading.member == Member::Whole)
+        };
+        let columns = self.headings.iter().zip(&self.sources).map(plain).collect::<Option<_>>();
+        let (cells, columns) = (vec![Cell::Null; self.headings.len()], columns.unwrap_or_default());
+        Walk { exploder: self, nodes, entries, cells, columns }
     }
 }
 
@@ -71,6 +81,12 @@ impl<'a> Walk<'_, '_, 'a> {
         record: usize,
         visit: &mut impl FnMut(Row<'_, 'a>) -> Result<()>,
     ) -> Result<()> {
+        if !self.columns.is_empty() {
+            for (cell, column) in self.cells.iter_mut().zip(&self.columns) {
+                *cell = column.get(record);
+            }
+            return visit(Row { cells: &self.cells, index: 0, is_empty: false });
+        }
         for (entry, source) in self.entries[0].iter_mut().zip(&self.exploder.sources) {
             *entry = source.map_or(Entry::NULL, |source| self.nodes[source].get(record));
         }

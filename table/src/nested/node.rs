@@ -42,7 +42,28 @@ enum Inner<'a> {
     Indirect(ByIndex<'a, (usize, usize)>, Vec<Node<'a>>),
 }
 
+/// A field that holds one cell at each index.
+pub(crate) struct Plain<'n, 'a> {
+    nulls: Option<&'a NullBuffer>,
+    cell: &'n dyn Fn(usize) -> Cell<'a>,
+}
+
+impl<'a> Plain<'_, 'a> {
+    #[inline]
+    pub fn get(&self, index: usize) -> Cell<'a> {
+        match self.nulls.is_some_and(|nulls| nulls.is_null(index)) {
+            true => Cell::Null,
+            false => (self.cell)(index),
+        }
+    }
+}
+
 impl<'a> Node<'a> {
+    pub fn plain(&self) -> Option<Plain<'_, 'a>> {
+        let Inner::Cells(cell) = &self.inner else { return None };
+        Some(Plain { nulls: self.nulls, cell })
+    }
+
     /// One for each of the `fields` that `records` were read with.
     pub fn of_each<'f>(
         records: &'a Records,
