@@ -47,7 +47,7 @@ test: test-rust test-c
 test-rust:
 	$(CARGO) test $(CARGO_FLAGS)
 
-C_TESTS := $(addprefix $(BUILD)/test-,vectors calls refusals shorter loggers)
+C_TESTS := $(addprefix $(BUILD)/test-,vectors calls refusals shorter loggers shards)
 C_TEST_FLAGS := -std=c99 -g $(WARNINGS) -Iinclude -Itests/vectors
 ifeq ($(shell uname -s),Linux)
 $(BUILD)/test-vectors test-no-std test-release: C_TEST_FLAGS += -DCOUNT_ALLOCATIONS \

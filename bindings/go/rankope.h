@@ -836,6 +836,16 @@ typedef void (*rankope_parallel_for)(void *user, size_t tasks, rankope_task task
 // else to cancel. Any thread of the parallel-for may call it, but never two at once.
 typedef int32_t (*rankope_progress)(void *user, double done);
 
+// Makes one pass of a fit: it adds each impression that is not in the call's log to `sums`, once, by
+// rankope_shard_add() or rankope_shard_merge(). It returns 0 to go on, and anything else to cancel.
+// The calling thread runs it. `pass` may be copied to other machines that have the same version of the
+// library; neither pointer is valid once it has returned.
+typedef int32_t (*rankope_shards)(void *user,
+                                  const uint8_t *pass,
+                                  size_t pass_bytes,
+                                  uint8_t *sums,
+                                  size_t sums_bytes);
+
 // The settings of a call. Start from rankope_options_init().
 typedef struct {
     // sizeof(rankope_options)
@@ -905,6 +915,13 @@ typedef struct {
     // Optional: the features that stay in the fit whatever the checks say, counting those of the
     // context first.
     rankope_span_u32 kept_features;
+    // Optional: the rest of a log that is too large for memory. The call's log is then a uniform
+    // sample of whole clusters, and the fit counts both. rankope_evaluate_many() must be `resumable`:
+    // observe the rest with the model that it gives, which scores each impression by parameters that
+    // never saw it.
+    rankope_shards shards;
+    // Passed to `shards`.
+    void *shards_user;
 } rankope_options;
 
 // A value per impression, with its uncertainty. It will never grow.
@@ -1802,6 +1819,59 @@ rankope_status rankope_accumulator_backtest(const uint8_t *control,
                                             size_t treatment_bytes,
                                             rankope_backtest *backtest,
                                             rankope_error *error);
+
+// The most bytes of the shard of a log of these sizes.
+rankope_status rankope_shard_size(const uint8_t *pass,
+                                  size_t pass_bytes,
+                                  const rankope_dimensions *dimensions,
+                                  size_t *bytes,
+                                  rankope_error *error);
+
+// The workspace of rankope_shard_encode() for a log of these sizes, and of rankope_shard_add() for
+// the shards of such logs. For the second only `max_slots` counts.
+rankope_status rankope_shard_workspace_size(const uint8_t *pass,
+                                            size_t pass_bytes,
+                                            const rankope_dimensions *dimensions,
+                                            size_t *bytes,
+                                            rankope_error *error);
+
+// Writes the shard of some impressions, which rankope_shard_size() sizes. `shard_len` gets the length
+// to keep. It serves every pass of this fit, and shards may be joined end to end.
+//
+// The log needs `keys`. The policies are of the kinds that started the fit, or NULL, NULL and 0.
+rankope_status rankope_shard_encode(const uint8_t *pass,
+                                    size_t pass_bytes,
+                                    const rankope_log *log,
+                                    const rankope_policy *logging,
+                                    const rankope_policy *targets,
+                                    size_t target_count,
+                                    void *workspace,
+                                    size_t workspace_bytes,
+                                    uint8_t *shard,
+                                    size_t shard_bytes,
+                                    size_t *shard_len,
+                                    rankope_error *error);
+
+// Adds a shard to sums of this pass. Sums start as zeros, and have the length of those that the
+// rankope_shards callback was given. A call that fails leaves them as they were.
+rankope_status rankope_shard_add(const uint8_t *pass,
+                                 size_t pass_bytes,
+                                 const uint8_t *shard,
+                                 size_t shard_len,
+                                 void *workspace,
+                                 size_t workspace_bytes,
+                                 uint8_t *sums,
+                                 size_t sums_bytes,
+                                 rankope_error *error);
+
+// Adds `other` sums of this pass, from another thread or machine, to `sums`.
+rankope_status rankope_shard_merge(const uint8_t *pass,
+                                   size_t pass_bytes,
+                                   uint8_t *sums,
+                                   size_t sums_bytes,
+                                   const uint8_t *other,
+                                   size_t other_bytes,
+                                   rankope_error *error);
 
 // Sums the slots, with no workspace. It writes each one's w to `weights`, unless `weights_len` is
 // 0.

@@ -70,6 +70,8 @@ pub unsafe extern "C" fn rankope_evaluate(
         boundary(error_of(options), || {
             with_rankers(logging, target, 1, &|rankers| {
                 let out = Output::new(report, "report")?;
+                Fault::argument("shards", "only rankope_evaluate_many() can go on to observe them")
+                    .unless(with_options(options, |options| Ok(options.shards.is_none()))?)?;
                 let found =
                     run(log, rankers, options, scratch(workspace, workspace_bytes)?)?.report()?;
                 out.write(&|out| out.set(&found));

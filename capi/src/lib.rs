@@ -41,6 +41,8 @@ pub mod accumulator;
 
 pub mod portions;
 
+pub mod shards;
+
 pub mod slots;
 
 pub mod simulate;

@@ -4,7 +4,8 @@ use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
 use crate::growable::{Output, growable, input, known_fields};
 use crate::log::{rankope_dimensions, read_dimensions};
 use crate::pointers::{output, rankope_span, with_spans};
-use crate::runtime::{Foreign, User, rankope_parallel_for, rankope_progress, read_unit};
+use crate::runtime::{Foreign, ForeignShards, User, read_unit};
+use crate::runtime::{rankope_parallel_for, rankope_progress, rankope_shards};
 use core::ffi::c_void;
 use core::mem::offset_of;
 use core::ptr::null_mut;
@@ -118,6 +119,13 @@ pub struct rankope_options {
     /// Optional: the features that stay in the fit whatever the checks say, counting those of the
     /// context first.
     pub kept_features: rankope_span<u32>,
+    /// Optional: the rest of a log that is too large for memory. The call's log is then a uniform
+    /// sample of whole clusters, and the fit counts both. rankope_evaluate_many() must be `resumable`:
+    /// observe the rest with the model that it gives, which scores each impression by parameters that
+    /// never saw it.
+    pub shards: rankope_shards,
+    /// Passed to `shards`.
+    pub shards_user: *mut c_void,
 }
 
 growable!(rankope_options {
@@ -151,7 +159,9 @@ growable!(rankope_options {
         vector_unit,
         grid,
         unchecked,
-        kept_features
+        kept_features,
+        shards,
+        shards_user
     ]
 });
 
@@ -283,11 +293,13 @@ pub(crate) unsafe fn with_options<T>(
     let user = User(from.progress_user);
     // SAFETY: by the contract it is a `rankope_progress`, and this is its own `user`.
     let progress = from.progress.map(|tell| move |done| unsafe { tell(user.get(), done) } == 0);
+    let shards = ForeignShards(from.shards, User(from.shards_user));
     // SAFETY: the contract covers what the options point to.
     let mut options = unsafe { from.read() };
     let options = options.as_mut().map_err(|fault| *fault)?;
     options.runtime.parallel = parallel.as_ref().map(|parallel| parallel as _);
     options.runtime.progress = progress.as_ref().map(|progress| progress as _);
+    options.shards = shards.0.map(|_| &shards as _);
     call(options)
 }
 

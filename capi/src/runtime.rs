@@ -1,9 +1,9 @@
-//! The caller's threads and progress callback, and the vector unit.
+//! The caller's threads and callbacks, and the vector unit.
 
 use crate::error::{Fault, Result, catch};
 use core::ffi::c_void;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use rankope::{Parallel, VectorUnit};
+use rankope::{FitPass, Parallel, Shards, VectorUnit};
 
 /// Is told the share of the work that is done, from 0 to 1. It returns 0 to go on, and anything
 /// else to cancel. Any thread of the parallel-for may call it, but never two at once.
@@ -16,6 +16,20 @@ pub type rankope_task = Option<unsafe extern "C" fn(context: *mut c_void, index:
 /// and returns when all those calls have. `tasks` is at most the options' `threads`.
 pub type rankope_parallel_for = Option<
     unsafe extern "C" fn(user: *mut c_void, tasks: usize, task: rankope_task, context: *mut c_void),
+>;
+
+/// Makes one pass of a fit: it adds each impression that is not in the call's log to `sums`, once, by
+/// rankope_shard_add() or rankope_shard_merge(). It returns 0 to go on, and anything else to cancel.
+/// The calling thread runs it. `pass` may be copied to other machines that have the same version of the
+/// library; neither pointer is valid once it has returned.
+pub type rankope_shards = Option<
+    unsafe extern "C" fn(
+        user: *mut c_void,
+        pass: *const u8,
+        pass_bytes: usize,
+        sums: *mut u8,
+        sums_bytes: usize,
+    ) -> i32,
 >;
 
 pub(crate) fn read_unit(code: u32) -> Result<VectorUnit> {
@@ -41,6 +55,19 @@ pub(crate) struct Foreign {
     pub(crate) run: unsafe extern "C" fn(*mut c_void, usize, rankope_task, *mut c_void),
     pub(crate) user: User,
     pub(crate) threads: usize,
+}
+
+/// The caller's shards, made in the same way.
+pub(crate) struct ForeignShards(pub(crate) rankope_shards, pub(crate) User);
+
+impl Shards for ForeignShards {
+    fn sum(&self, pass: &FitPass<'_>, sums: &mut [u8]) -> bool {
+        let (Self(call, user), pass) = (self, pass.as_bytes());
+        // SAFETY: by the contract it is a `rankope_shards`, and this is its own `user`.
+        call.is_some_and(|call| unsafe {
+            call(user.get(), pass.as_ptr(), pass.len(), sums.as_mut_ptr(), sums.len()) == 0
+        })
+    }
 }
 
 struct Job<'a> {

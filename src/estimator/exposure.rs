@@ -4,7 +4,7 @@ use crate::log::{Dimensions, Impression};
 use crate::math::random::Stream;
 use crate::math::{divide_zero_as_zero, dot, product};
 use crate::model::{Examination, forecast::Forecast};
-use crate::policy::ranker::Ranker;
+use crate::policy::{race::Accuracy, ranker::Ranker};
 use crate::runtime::arena::{Arena, Plain};
 
 /// How a shown item's ē is taken from the target's sampled rankings.
@@ -168,13 +168,15 @@ impl<'w> Exposure<'w> {
         let factorised = !impression.has_hidden() && forecast.examination != Examination::Ranking;
         let factors = if factorised { &forecast.carry[..count] } else { &[] };
         self.count = count;
-        ranker.diffuse_reach(factors, &mut self.table[..impression.depth() * count]);
+        let exact = factorised && forecast.examination == Examination::Attention;
+        let is_full = forecast.examination == Examination::Full;
+        let accuracy = if is_full { Accuracy::Rough } else { Accuracy::Exact };
+        ranker.diffuse_reach(factors, accuracy, &mut self.table[..impression.depth() * count]);
         for (slot, rank) in
             (0..slots).map(|slot| (slot, impression.rank(slot))).filter(|(slot, rank)| rank > slot)
         {
             self.table.copy_within(rank * count..(rank + 1) * count, slot * count);
         }
-        let exact = factorised && forecast.examination == Examination::Attention;
         let draws = if exact {
             0.0
         } else {

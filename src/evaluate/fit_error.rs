@@ -4,6 +4,9 @@
 //! an impression's likelihood score. The fit moves the sum by Σ v·sᵢ, with v = H⁻¹G. One more small
 //! fit finds v: it nudges the parameters along G, against the likelihood that the model itself
 //! expects. The change in each impression's real log-likelihood is then v·sᵢ.
+//!
+//! A log with shards is taken for copies of its sample, each with clicks of its own. That errs on the
+//! wide side, since its real requests are more varied.
 
 use super::influence::{Contrast, Influence, Moments};
 use super::sensitivity::{Sensitivity, Traced};
@@ -96,7 +99,7 @@ impl<'w> Sandwich<'w> {
         let (channels, centre) = (traced.rule.channels, fitted.sets.parameters(settings.folds));
         let mut likelihood = Likelihood::new(&fitted.table, &fitted.design.layout, host, memory);
         likelihood.set_terms(Terms::of(fitted.summary.examination), settings.curve);
-        (likelihood.prior, likelihood.loss) = (fitted.prior, &Expected);
+        (likelihood.prior, likelihood.loss) = (fitted.prior.shared_by(fitted.multiple), &Expected);
         let labels = core::mem::take(&mut likelihood.labels);
         likelihood.predict(centre, &mut |slot, predicted| labels[slot] = predicted.click as f32);
         likelihood.labels = labels;
@@ -114,7 +117,9 @@ impl<'w> Sandwich<'w> {
         for contrast in Contrast::all(channels.targets) {
             let (Moments { variance, with_value, with_lift }, recurrence) =
                 influence.moments(traced, contrast);
-            let unknown = nudge.shrinkage(directions, contrast) / (n * n) + recurrence;
+            let variance = variance / fitted.multiple;
+            let unknown =
+                nudge.shrinkage(directions, contrast) / (n * n * fitted.multiple) + recurrence;
             solved &= (variance + with_value + with_lift + unknown).is_finite();
             let mut add =
                 |index, amount| add_to_tally(body, index, if solved { amount } else { 0.0 });

@@ -31,7 +31,8 @@ pub fn model_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usiz
     // Format version 1 has fewer inputs, but pads its narrow rows.
     let [newest, first] =
         [most, RankerInputs { encoding: Encoding::Ranks, ..most }].map(|inputs| {
-            stored::bytes_for(&Layout::new(Sizes::bound(dimensions, inputs)), options.label.len())
+            let layout = Layout::new(Sizes::bound(dimensions, inputs));
+            stored::bytes_for(&layout, options.kept_folds(), options.label.len())
         });
     Arena::size(newest.max(first))
 }
@@ -66,7 +67,7 @@ pub fn fit_in<'m>(
     screen.run(&mut arena, log, rankers, options)?;
     let fitted = options.fit().leaving_out(screen.left_out).run(&mut arena, log, rankers, &host)?;
     host.advance(1.0)?;
-    let len = stored::write(&fitted, options.fit().settings.folds, options.label, out)?;
+    let len = stored::write(&fitted.contents(options.fit().settings.folds, 0), options.label, out)?;
     Model::reopen(&out[..len])
 }
 

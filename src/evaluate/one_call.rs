@@ -10,7 +10,7 @@ use super::{
     fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, sensitivity::Traced,
 };
 use crate::build::Extra;
-use crate::error::Result;
+use crate::error::{Result, argument};
 use crate::estimator::rule::{Rule, Tracing};
 use crate::estimator::{Estimator, aips::Tree, availability::Unavailable};
 use crate::estimator::{cascade::Control, channels::Channels};
@@ -66,6 +66,8 @@ impl<'a> Steps<'a> {
         let (channels, mut fit) = (options.channels(d)?, options.fit());
         let fits =
             options.needs_model() && options.model.is_none() && options.predictions.is_none();
+        argument("shards", "the call must be resumable, so that it can go on to observe them")
+            .unless(options.shards.is_none() || options.resumable)?;
         let regressed = channels.estimators.any(&[Estimator::Dm, Estimator::DrIips]);
         fit.settings.folds = options.folds as usize;
         fit.settings.whole = options.resumable;
@@ -96,7 +98,9 @@ impl<'a> Steps<'a> {
             |on, tracing: Tracing| if on { tracing.len(d.impressions, d.slots) } else { 0 };
         let traced =
             traced(self.pilot, Tracing::Pilot).max(traced(self.sandwich, Tracing::Weights));
-        let model = |fit: Fit<'_>| stored::bytes_for(&fit.bound(d), self.options.label.len());
+        let model = |fit: Fit<'_>| {
+            stored::bytes_for(&fit.bound(d), self.options.kept_folds(), self.options.label.len())
+        };
         Kept {
             accumulator: arena.take(8 * words_for(&self.channels, d.clustered && resumable)),
             model: arena.take(self.fit.filter(|_| resumable).map_or(0, model)),
@@ -132,7 +136,8 @@ impl<'a> Steps<'a> {
     ) -> Result<Source<'s>> {
         Ok(match (fitted, self.fit) {
             (Some(fitted), Some(fit)) if fit.settings.whole => {
-                stored::write(fitted, fit.settings.folds, self.options.label, model)?;
+                let contents = fitted.contents(fit.settings.folds, self.options.kept_folds());
+                stored::write(&contents, self.options.label, model)?;
                 Source::Model(fitted, fitted.summary, Stored::open(model)?.checksum)
             }
             (Some(fitted), _) => Source::Model(fitted, fitted.summary, 0),

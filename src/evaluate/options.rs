@@ -1,10 +1,11 @@
 //! The settings of a call.
 
+use crate::build::Extra;
 use crate::error::{Place, Result, argument};
 use crate::estimator::{Estimators, Metric, Weights, exposure::Averaging};
 use crate::log::MAX_POSITION;
-use crate::model::fit::settings::{MAX_FOLDS, Settings};
 use crate::model::fit::{Fit, fitter::Method, published::Published, recommended::Recommended};
+use crate::model::fit::{rest::Shards, settings::MAX_FOLDS, settings::Settings};
 use crate::model::{Examination, predictions::Predictions, stored::Model};
 use crate::runtime::Runtime;
 
@@ -60,6 +61,11 @@ pub struct Options<'a> {
     pub checks: bool,
     /// The features that stay in the fit whatever the checks say, counting those of the context first.
     pub kept_features: &'a [u32],
+    /// Optional: the rest of a log of which the call gets only a sample. The fit then counts both.
+    ///
+    /// The one call must be `resumable`. Observe the shards' impressions with the model that it gives,
+    /// which scores each by parameters that never saw it.
+    pub shards: Option<&'a dyn Shards>,
 }
 
 impl Default for Options<'_> {
@@ -86,6 +92,7 @@ impl Default for Options<'_> {
             runtime: Runtime::default(),
             checks: true,
             kept_features: &[],
+            shards: None,
         }
     }
 }
@@ -128,8 +135,15 @@ impl<'a> Options<'a> {
             .unless(self.curve.is_empty() || self.curve.len() >= deepest)?;
         argument("examination", "the published method fits position, contextual or ranking")
             .unless(self.preset().models.contains(&self.examination))?;
+        argument("shards", "the published method and the lean build take none")
+            .unless(self.shards.is_none() || Extra::new(self.published).get() == Some(false))?;
         argument("predictions", "give them or a model, not both")
             .unless(self.model.is_none() || self.predictions.is_none())
+    }
+
+    /// The folds that the model of the one call keeps.
+    pub(super) fn kept_folds(&self) -> usize {
+        if self.shards.is_some() && self.resumable { self.folds as usize } else { 0 }
     }
 
     pub(super) fn preset(&self) -> &'static Preset {
@@ -156,7 +170,7 @@ impl<'a> Options<'a> {
         };
         // The methods are not in `Preset`, so that firmware that only streams links neither.
         let methods: [&dyn Method; 2] = [&Recommended, &Published];
-        Fit { method: methods[self.preset().number as usize], settings }
+        Fit { method: methods[self.preset().number as usize], settings, shards: self.shards }
     }
 }
 

@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::estimator::rule::Rule;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::{index::Index, random::mix};
+use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
 
 /// That of the log, or cluster by cluster.
@@ -54,6 +55,14 @@ impl<'a> Order<'a> {
     #[inline]
     pub(super) fn index(&self, turn: usize) -> usize {
         self.indices.get(turn).map_or(turn, |&index| index as usize)
+    }
+
+    /// Asks the cache for what follows this turn.
+    #[inline]
+    pub(super) fn prefetch(&self, rankers: &Rankers<'_>, turn: usize) {
+        if let Some(&next) = self.indices.get(turn + 2) {
+            Rankers::prefetch(Some(rankers), self.log, next as usize);
+        }
     }
 
     /// Whether the cluster of the impression before this turn is finished.

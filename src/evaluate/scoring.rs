@@ -86,6 +86,7 @@ impl Scoring<'_> {
         let (sums, rows) = block.split_at_mut(shape.channels.len());
         let mut rows = rows.chunks_exact_mut(row.len());
         for turn in turns {
+            order.prefetch(rule.rankers, turn);
             let impression = order.log.impression(order.index(turn));
             let own_key = order.log.columns().keys.get(impression.index).copied();
             let key = own_key.unwrap_or(self.first.wrapping_add(impression.index as u64));

@@ -103,8 +103,9 @@ impl<'w> Sensitivity<'w> {
     ) -> Result<()> {
         let sequential = fitted.summary.examination.follows_clicks();
         let mut stream = Stream::new(rule.seed, Purpose::Sensitivity, turns.start as u64);
-        let own = order.traces(rule, trace).take(turns.end).skip(turns.start);
-        for (impression, all) in own.filter(|(impression, _)| !impression.shown.is_empty()) {
+        let own = order.traces(rule, trace).enumerate().take(turns.end).skip(turns.start);
+        for (turn, (impression, all)) in own.filter(|(_, (own, _))| !own.shown.is_empty()) {
+            order.prefetch(rule.rankers, turn);
             let slots = impression.shown.len();
             self.forecast.ranker_features.read(Some(rule.rankers), &impression);
             if sequential {
@@ -113,7 +114,7 @@ impl<'w> Sensitivity<'w> {
                 self.forecast.ranker_features.encode(&fitted.design.encoder(), &impression);
             }
             let shown =
-                self.lists.push(&fitted.design, &impression, &self.forecast.ranker_features);
+                fitted.design.push(&mut self.lists, &impression, &self.forecast.ranker_features);
             let (weights, worth) = self.coefficients[shown.start..].split_at_mut(slots);
             let traced = &all[target * (2 + slots) + 2..];
             weights.iter_mut().zip(traced).for_each(|(c, weight)| *c = -weight);
@@ -130,7 +131,8 @@ impl<'w> Sensitivity<'w> {
             }
             let imagined =
                 Impression { shown: list, clicks: &self.clicks[..slots], ..impression.clone() };
-            let drawn = self.lists.push(&fitted.design, &imagined, &self.forecast.ranker_features);
+            let drawn =
+                fitted.design.push(&mut self.lists, &imagined, &self.forecast.ranker_features);
             if sequential {
                 self.forecast.add_effect_below(
                     impression.shown,

@@ -47,6 +47,7 @@ impl<'a> Log<'a> {
         Impression {
             index,
             query: c.queries.get(index).copied().unwrap_or(NO_QUERY),
+            cluster: c.clusters.get(index).or(c.keys.get(index)).copied(),
             items: c.items.get(candidates.clone()).unwrap_or_default(),
             context: &c.context[index * c.context_width..][..c.context_width],
             features: &c.features[candidates.start * c.feature_width..]
@@ -93,6 +94,8 @@ impl<'a> Log<'a> {
 pub(crate) struct Impression<'a> {
     pub(crate) index: usize,
     pub(crate) query: u64,
+    /// Its cluster, or else its key.
+    pub(crate) cluster: Option<u64>,
     pub(crate) candidates: Range<usize>,
     pub(crate) slots: Range<usize>,
     pub(crate) items: &'a [u64],
@@ -107,6 +110,12 @@ pub(crate) struct Impression<'a> {
 }
 
 impl Impression<'_> {
+    /// Its fold in a fit over shards, which must not depend on where it lies in the log.
+    #[inline]
+    pub(crate) fn fold(&self, salt: u64, folds: usize) -> Option<usize> {
+        self.cluster.map(|cluster| scale(combine(salt, cluster), folds))
+    }
+
     /// Which of the ranker's choices fills a slot, from 0.
     #[inline]
     pub(crate) fn rank(&self, slot: usize) -> usize {

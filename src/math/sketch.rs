@@ -1,6 +1,6 @@
 //! Normal scores from a few quantiles: any scale, and any tail, becomes about standard normal.
 
-use super::{order::descending, quantile::rough_normal, words::Real};
+use super::{lanes::Lanes, order::descending, quantile::rough_normal, words::Real};
 
 pub(crate) const KNOTS: usize = 21;
 /// The knots lie this far apart, in standard deviations of a normal.
@@ -29,17 +29,12 @@ pub(crate) fn of(sample: &[f64], order: &mut [u32]) -> Sketch<f64> {
 }
 
 /// Linear between the knots, and flat beyond them.
-#[inline]
+#[inline(always)]
 pub(crate) fn normal_score<T: Real>([values, scores]: &Sketch<T>, value: f64) -> f64 {
-    let next = values[1..KNOTS - 1].iter().filter(|knot| knot.get() < value).count() + 1;
+    let next = values[1..KNOTS - 1].partition_point(|knot| knot.get() < value) + 1;
     let (low, high) = (values[next - 1].get(), values[next].get());
-    let along = if value >= high {
-        1.0
-    } else if value <= low {
-        0.0
-    } else {
-        (value - low) / (high - low)
-    };
+    // Between equal knots the quotient is infinite, or else NaN, which `at_most` takes for 1.
+    let along = ((value - low) / (high - low)).at_most(1.0).at_least(0.0);
     scores[next - 1].get() + along * (scores[next].get() - scores[next - 1].get())
 }
 

@@ -136,3 +136,18 @@ impl Unit {
         kernel.run(0.0)
     }
 }
+
+/// Asks for `values` to be brought into the cache, on a processor that can be asked.
+#[inline(always)]
+pub(crate) fn prefetch<T>(values: &[T]) {
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+    for offset in (0..size_of_val(values)).step_by(64) {
+        use core::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        #[allow(unused_unsafe, reason = "later compilers take it for safe")]
+        // SAFETY: it is only a hint, and every x86-64 processor has it.
+        unsafe {
+            _mm_prefetch::<_MM_HINT_T1>(values.as_ptr().cast::<i8>().wrapping_add(offset));
+        }
+    }
+    let _ = values;
+}

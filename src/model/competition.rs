@@ -2,7 +2,7 @@
 //! that an item takes in other ways than from every slot below it alike.
 
 use super::layout::{ETA, SEEN_ABOVE, SEEN_BELOW};
-use crate::math::words::Real;
+use crate::math::{lanes::Lanes, words::Real};
 
 /// The neighbours of a slot: just before and just after it, and on a grid above and below it.
 pub(crate) const SIDES: usize = 4;
@@ -36,21 +36,10 @@ impl Competition {
         Self { above: at(SEEN_ABOVE), below: at(SEEN_BELOW), beside: ETA.map(at), grid }
     }
 
-    /// Each side that a slot has, and the slot there.
+    /// Each side that a page has, and how many slots away a neighbour there is. Even sides lie before.
     #[inline(always)]
-    pub(crate) fn visit_neighbours(
-        &self,
-        slot: usize,
-        sides: u8,
-        mut visit: impl FnMut(usize, usize),
-    ) {
-        let slots =
-            [slot.wrapping_sub(1), slot + 1, slot.wrapping_sub(self.grid), slot + self.grid];
-        for (side, other) in slots.into_iter().enumerate() {
-            if sides >> side & 1 == 1 {
-                visit(side, other);
-            }
-        }
+    pub(crate) fn steps(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        [1, 1, self.grid, self.grid].into_iter().enumerate().filter(|&(_, step)| step > 0)
     }
 
     /// Writes each slot's pull: κ↑ Σ θ d above it + κ↓ Σ θ d below it + Σ η d beside it, where d is
@@ -70,31 +59,34 @@ impl Competition {
             let own = theta[slot] * excess(slot);
             below -= own;
             *pull = self.above * above + self.below * below;
-            self.visit_neighbours(slot, sides[slot], |side, other| {
-                *pull += self.beside[side] * excess(other)
-            });
+            for (side, step) in self.steps().filter(|(side, _)| sides[slot] >> side & 1 == 1) {
+                *pull += self.beside[side]
+                    * excess(if side % 2 == 0 { slot - step } else { slot + step });
+            }
             above += own;
         }
     }
 }
 
 /// How much of the model's trust a place has: 1 / k.
-#[inline]
-pub(crate) fn trust_shape(place: usize) -> f64 {
-    1.0 / (place + 1) as f64
+#[inline(always)]
+pub(crate) fn trust_shape<V: Lanes>(place: V) -> V {
+    place.splat(1.0) / (place + 1.0)
 }
 
 /// The chance of a click once examined, r + t (1 − r): users click some unwanted items because they
 /// are near the top. Below t = 0 it goes on with the same slope, and stays positive.
 #[inline(always)]
-pub(crate) fn appeal(r: f64, t: f64) -> f64 {
-    if t >= 0.0 { r + t * (1.0 - r) } else { r * r / (r - t * (1.0 - r)) }
+pub(crate) fn appeal<V: Lanes>(r: V, t: V) -> V {
+    let trusted = t * (r.splat(1.0) - r);
+    t.if_less(t.splat(0.0), r * r / (r - trusted), r + trusted)
 }
 
 /// The derivatives of the logarithm of [`appeal`] by the logit of r, and by t.
 #[inline(always)]
-pub(crate) fn appeal_slopes(r: f64, t: f64) -> (f64, f64) {
-    let by_t = (1.0 - r) / (r + t.abs() * (1.0 - r)).max(1e-300);
-    let by_logit = by_t * r * (1.0 - t.abs());
-    (if t >= 0.0 { by_logit } else { 2.0 * (1.0 - r) - by_logit }, by_t)
+pub(crate) fn appeal_slopes<V: Lanes>(r: V, t: V) -> (V, V) {
+    let (one, size) = (r.splat(1.0), t.at_least(-t));
+    let by_t = (one - r) / (r + size * (one - r)).at_least(r.splat(1e-300));
+    let by_logit = by_t * r * (one - size);
+    (t.if_less(t.splat(0.0), (one - r) * 2.0 - by_logit, by_logit), by_t)
 }

@@ -18,9 +18,11 @@ const FURTHEST: f64 = 8.0;
 const MOST_CURVED: usize = 24;
 
 /// `scaling` is a column's centre and its reciprocal spread.
-#[inline]
-pub(crate) fn standardise<T: Real>(value: f64, scaling: &[T; 2]) -> f64 {
-    ((value - scaling[0].get()) * scaling[1].get()).clamp(-FURTHEST, FURTHEST)
+#[inline(always)]
+pub(crate) fn standardise<V: Lanes, T: Real>(value: V, scaling: &[T; 2]) -> V {
+    let (x, most) = ((value - scaling[0].get()) * scaling[1].get(), value.splat(FURTHEST));
+    // A NaN stays one.
+    x.if_less(-most, -most, most.if_less(x, most, x))
 }
 
 /// The two bends of a standardised input: a square and a cube, less their linear parts. Past two
@@ -216,12 +218,13 @@ impl<'w> RankerFeatures<'w> {
         let (count, rankers) = (impression.candidates.len(), self.inputs.rankers());
         let (rows, mut means) =
             (&mut self.values[..count * self.width], [0.0; crate::policy::MAX_TARGETS + 1]);
+        let share = 1.0 / count as f64;
         for row in rows.chunks_exact_mut(self.width) {
             for (ranker, sketch) in encoder.sketches[self.given - self.plain..].iter().enumerate() {
                 let followed =
                     if ranker > 0 { encoder.agreement[ranker].get() * row[0] } else { 0.0 };
                 row[ranker] = normal_score(sketch, row[ranker]) - followed;
-                means[ranker] += row[ranker] / count as f64;
+                means[ranker] += row[ranker] * share;
             }
         }
         let squares =
@@ -276,6 +279,7 @@ impl<'w> RankerFeatures<'w> {
         column: usize,
     ) -> impl Fn(usize) -> f64 {
         let sketch = sketches.get(column.wrapping_sub(self.plain));
+        #[inline(always)]
         move |a| match (column.checked_sub(self.given), sketch) {
             (Some(own), _) => self.values[a * self.width + own],
             (None, Some(sketch)) => {

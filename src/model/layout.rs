@@ -19,7 +19,7 @@ pub(crate) const FEW_ITEMS: usize = 64;
 /// ... as long as there are no more slopes than this in all.
 const MOST_SLOPES: usize = 1 << 20;
 /// From format version 2 on, rows of this many context coefficients or fewer are not padded.
-const NARROW: usize = 3;
+pub(crate) const NARROW: usize = 3;
 /// There is one bias of a query, or of a query and an item together, for at most this many slots.
 const SLOTS_OF_A_GROUP: usize = 16;
 /// Items that the log never shows are hashed to this many biases. No click moves those, so the
@@ -145,6 +145,14 @@ impl Terms {
 
     pub(crate) fn with(self, terms: &[Term]) -> Self {
         Self(terms.iter().fold(self.0, |set, &term| set | 1 << term as u32))
+    }
+
+    pub(crate) fn bits(self) -> u32 {
+        self.0
+    }
+
+    pub(crate) fn from_bits(bits: u32) -> Self {
+        Self(bits)
     }
 
     pub(crate) fn without(self, terms: &[Term]) -> Self {

@@ -8,7 +8,7 @@ use super::{forecast::Forecast, summary::FitSummary};
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
-use crate::math::words::Real;
+use crate::math::{lanes::Lanes, lanes::PAD, unit::Kernel, words::Real};
 
 /// Logits and exponents stay within this, which keeps every forecast positive and finite.
 const EXTREME: f64 = 30.0;
@@ -37,6 +37,37 @@ pub(crate) struct Predictor<'a, T, D> {
 fn bounded(x: f64) -> Result<f64> {
     let damaged = Error::new(ErrorKind::Format, "model", "it predicts NaN; the bytes are damaged");
     damaged.unless(!x.is_nan()).map(|()| x.clamp(-EXTREME, EXTREME))
+}
+
+/// Adds one input's part to the logits of `count` candidates.
+struct AddInput<'a, F> {
+    values: F,
+    count: usize,
+    scaling: [f64; 2],
+    linear: f64,
+    bent: Option<[f64; 2]>,
+    logits: &'a mut [f64],
+}
+
+impl<F: Fn(usize) -> f64> Kernel for AddInput<'_, F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        for at in (0..self.count).step_by(V::WIDTH) {
+            let mut raw = [0.0; PAD];
+            for (lane, raw) in raw[..V::WIDTH].iter_mut().enumerate() {
+                *raw = (self.values)((at + lane).min(self.count - 1));
+            }
+            let x = standardise(zero.load(&raw, 0), &self.scaling);
+            let mut z = zero.load(self.logits, at) + x * self.linear;
+            if let Some([by_square, by_cube]) = self.bent {
+                let [square, cube] = bends(x);
+                z = z + (square * by_square + cube * by_cube);
+            }
+            z.store(self.logits, at);
+        }
+    }
 }
 
 impl<T: Real, D: Directory> Predictor<'_, T, D> {
@@ -86,24 +117,21 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         let (layout, (context, scaling)) =
             (self.layout, self.encoder.scaling.split_at(out.context.len()));
         for ((x, &raw), scaling) in out.context.iter_mut().zip(impression.context).zip(context) {
-            *x = standardise(raw.into(), scaling);
+            *x = standardise(f64::from(raw), scaling);
         }
         out.ranker_features.encode(&self.encoder, impression);
         self.look_up(impression, out);
-        let logits = &mut out.relevance[..impression.candidates.len()];
         for (column, scaling) in scaling.iter().enumerate() {
-            let (scaling, linear) = (scaling.map(Real::get), self.at(layout.features + column));
-            let bent = layout.bends_of(column).map(|bends| bends.map(|index| self.at(index)));
-            let values = out.ranker_features.column(self.encoder.sketches, impression, column);
-            for (a, z) in logits.iter_mut().enumerate() {
-                let x = standardise(values(a), &scaling);
-                *z += x * linear;
-                if let Some([by_square, by_cube]) = bent {
-                    let [square, cube] = bends(x);
-                    *z += square * by_square + cube * by_cube;
-                }
-            }
+            out.unit.run(AddInput {
+                values: out.ranker_features.column(self.encoder.sketches, impression, column),
+                count: impression.candidates.len(),
+                scaling: scaling.map(Real::get),
+                linear: self.at(layout.features + column),
+                bent: layout.bends_of(column).map(|bends| bends.map(|index| self.at(index))),
+                logits: out.relevance,
+            });
         }
+        let logits = &mut out.relevance[..impression.candidates.len()];
         for (z, taken) in logits.iter_mut().zip(&mut *out.carry) {
             *z = bounded(*z)?;
             *taken += self.at(GAMMA_LOGIT) * (*z - self.at(TYPICAL_LOGIT));
@@ -165,7 +193,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             for (slot, &position) in impression.positions.iter().enumerate() {
                 out.sides[slot] = sides(impression.positions, slot, grid);
                 out.trust[slot] =
-                    (trust * trust_shape(self.layout.place(position))).min(MOST_TRUST);
+                    (trust * trust_shape(self.layout.place(position) as f64)).min(MOST_TRUST);
             }
         }
         Ok(())

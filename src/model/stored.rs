@@ -1,10 +1,11 @@
 //! A fitted model as bytes. `docs/formats.md` gives the layout.
 
+use super::fit::{design::Design, settings::MAX_FOLDS};
 use super::forecast::{ClickModel, Forecast, Needs};
 use super::inputs::{Encoder, Encoding, RankerInputs};
 use super::layout::{Layout, MODELLED_POSITIONS, Sizes};
 use super::predictor::{Directory, Predictor};
-use super::{fit::Fitted, payoff, payoff::Appraisal, summary::FitSummary};
+use super::{payoff, payoff::Appraisal, summary::FitSummary};
 use crate::build::Extra;
 use crate::error::{Result, mismatch};
 use crate::log::{Impression, Log, MAX_FEATURES, MAX_OUTCOMES, MAX_POSITION};
@@ -14,8 +15,9 @@ use crate::math::{product, sketch::KNOTS, total};
 use crate::policy::Rankers;
 
 /// Context width, feature width, ranker inputs, positions, items, rows, and the label's bytes.
-/// Version 2 goes on with the queries, the groups, the grid and the outcomes.
+/// Version 2 goes on with the queries, the groups, the grid, the outcomes, the folds and their salt.
 const SIZES: usize = PREFIX + FitSummary::WORDS;
+const SALT: usize = SIZES + 12;
 const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 2, header: SIZES + 7 };
 /// Among the ranker inputs: the logger's score is hidden.
 const HIDDEN: usize = 1 << 9;
@@ -25,12 +27,12 @@ fn version(sizes: &Sizes) -> u64 {
 }
 
 /// The lengths of the header, the scaling, the curve, the parameters, the sketches, the agreements, the order's
-/// coefficients, the payoff, the items' cells, the groups' cells and the label.
-fn sections(layout: &Layout, label: usize) -> [usize; 11] {
+/// coefficients, the payoff, the items' cells, the groups' cells, the folds' parameters and the label.
+fn sections(layout: &Layout, folds: usize, label: usize) -> [usize; 12] {
     let Sizes { context_width, log_features, inputs, positions, items, groups, .. } = layout.sizes;
     let sketches = inputs.sketches(log_features);
     [
-        FORMAT.header + if version(&layout.sizes) == 1 { 0 } else { 4 },
+        FORMAT.header + if version(&layout.sizes) == 1 { 0 } else { 6 },
         product([2, total([context_width, layout.feature_width])]),
         positions,
         layout.len,
@@ -40,12 +42,13 @@ fn sections(layout: &Layout, label: usize) -> [usize; 11] {
         payoff::len(layout),
         product([2, capacity(items - 1)]),
         if groups > 1 { product([2, capacity(groups - 1)]) } else { 0 },
+        product([folds, layout.len]),
         label.div_ceil(8),
     ]
 }
 
-pub(crate) fn bytes_for(layout: &Layout, label: usize) -> usize {
-    product([8, total(sections(layout, label))])
+pub(crate) fn bytes_for(layout: &Layout, folds: usize, label: usize) -> usize {
+    product([8, total(sections(layout, folds, label))])
 }
 
 /// A hash table's cells: a key and its entry, which is never 0; or zeros where free.
@@ -63,16 +66,25 @@ fn find(cells: &Cells, key: u64) -> u64 {
     entries.find(|&[own, entry]| own == key || entry == 0).unwrap_or_default()[1]
 }
 
-/// Writes one set of parameters with its curve, and returns the length in bytes.
-pub(crate) fn write(
-    fitted: &Fitted<'_>,
-    set: usize,
-    label: &[u8],
-    bytes: &mut [u8],
-) -> Result<usize> {
-    let (design, layout) = (&fitted.design, &fitted.design.layout);
+/// What a model holds. Numbers that are left empty are written as zeros.
+#[derive(Clone, Copy)]
+pub(crate) struct Contents<'a> {
+    pub(crate) design: &'a Design<'a>,
+    pub(crate) summary: FitSummary,
+    pub(crate) curve: &'a [f64],
+    pub(crate) parameters: &'a [f64],
+    pub(crate) payoff: &'a [f64],
+    /// For a model that scores the shards of its own log: the parameters with each fold held out, and
+    /// the salt that deals the folds.
+    pub(crate) folds: (&'a [f64], u64),
+}
+
+/// Returns the length in bytes.
+pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> Result<usize> {
+    let (design, layout, (sets, salt)) = (contents.design, &contents.design.layout, contents.folds);
+    let count = sets.len() / layout.len;
     let (Sizes { inputs, .. }, s, len) =
-        (layout.sizes, &layout.sizes, bytes_for(layout, label.len()));
+        (layout.sizes, &layout.sizes, bytes_for(layout, count, label.len()));
     let all = FORMAT.start(version(s), len / 8, bytes)?;
     let mut rest = &mut all[..];
     let [
@@ -86,22 +98,26 @@ pub(crate) fn write(
         payoff,
         items,
         groups,
+        folds,
         text,
-    ] = sections(layout, label.len()).map(|len| rest.split_off_mut(..len).unwrap_or_default());
-    header[PREFIX..SIZES].copy_from_slice(&fitted.summary.to_words());
+    ] = sections(layout, count, label.len())
+        .map(|len| rest.split_off_mut(..len).unwrap_or_default());
+    header[PREFIX..SIZES].copy_from_slice(&contents.summary.to_words());
     let hidden = if inputs.encoding == Encoding::Hidden { HIDDEN } else { 0 };
     let inputs = hidden | usize::from(inputs.targets) << 1 | usize::from(inputs.logging);
     let first =
         [s.context_width, s.log_features, inputs, s.positions, s.items, s.rows, label.len()];
-    let sizes = first.into_iter().chain([s.queries, s.groups, s.grid, s.outcomes]);
-    header[SIZES..].iter_mut().zip(sizes).for_each(|(word, size)| *word = from_size(size));
+    let sizes = first.into_iter().chain([s.queries, s.groups, s.grid, s.outcomes, count]);
+    let words = sizes.map(from_size).chain([salt.to_le_bytes()]);
+    header[SIZES..].iter_mut().zip(words).for_each(|(word, own)| *word = own);
     write_reals(scaling, design.encoder().scaling.as_flattened());
-    write_reals(curve, fitted.sets.curve(set));
-    write_reals(parameters, fitted.sets.parameters(set));
+    write_reals(curve, contents.curve);
+    write_reals(parameters, contents.parameters);
     write_reals(sketches, design.encoder().sketches.as_flattened().as_flattened());
     write_reals(agreement, design.encoder().agreement);
     write_reals(order, design.encoder().order);
-    write_reals(payoff, fitted.payoff.numbers(set));
+    write_reals(payoff, contents.payoff);
+    write_reals(folds, sets);
     for &key in design.ids.items() {
         let (item, row) = design.ids.item(key);
         insert(items.as_chunks_mut().0, key, (row as u64) << 32 | item as u64);
@@ -114,8 +130,8 @@ pub(crate) fn write(
     Ok(len)
 }
 
-/// The sizes in a model's header, if they are possible, and the length of its label.
-fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, usize)> {
+/// The sizes in a model's header, if they are possible, its folds, and the length of its label.
+fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, usize, usize)> {
     let word = |index: usize| {
         all.get(SIZES + index).filter(|_| index < 7 || version > 1).map_or(0, |&word| size(word))
     };
@@ -131,6 +147,7 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         groups,
         grid,
         outcomes,
+        folds,
     ] = core::array::from_fn(word);
     let encoding = match (first_format, inputs / HIDDEN) {
         (true, 0) => Encoding::Ranks,
@@ -144,6 +161,7 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         && (1..=items).contains(&rows)
         && (if first_format { queries == 0 && groups == 0 } else { queries < groups })
         && outcomes <= MAX_OUTCOMES
+        && folds <= MAX_FOLDS
         && grid <= MAX_POSITION as usize;
     let sizes = Sizes {
         context_width,
@@ -157,14 +175,14 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         grid,
         outcomes,
     };
-    possible.then_some((sizes, label))
+    possible.then_some((sizes, folds, label))
 }
 
 /// The sections of a model's bytes.
 pub(crate) struct Stored<'a> {
     pub(crate) summary: FitSummary,
     pub(crate) checksum: u64,
-    layout: Layout,
+    pub(crate) layout: Layout,
     all: &'a [Word],
     /// The scaling, the curve, the parameters, the sketches, the agreements, the order's coefficients
     /// and the payoff.
@@ -172,6 +190,7 @@ pub(crate) struct Stored<'a> {
     /// An item's entry is its row above its number.
     items: &'a Cells,
     groups: &'a Cells,
+    folds: &'a [Word],
     label: &'a [u8],
 }
 
@@ -179,14 +198,15 @@ impl<'a> Stored<'a> {
     pub(crate) fn open(bytes: &'a [u8]) -> Result<Self> {
         let (version, all) = FORMAT.open(bytes)?;
         let summary = FitSummary::from_words(&all[PREFIX..]).ok_or(FORMAT.damaged())?;
-        let (sizes, label) =
+        let (sizes, count, label) =
             read_sizes(version, summary.first_format, all).ok_or(FORMAT.damaged())?;
         let (layout, mut rest) = (Layout::new(sizes), all);
         FORMAT.damaged().unless(
-            bytes_for(&layout, label) == size_of_val(all) && self::version(&sizes) == version,
+            bytes_for(&layout, count, label) == size_of_val(all)
+                && self::version(&sizes) == version,
         )?;
-        let [_, numbers @ .., items, groups, text] =
-            sections(&layout, label).map(|len| rest.split_off(..len).unwrap_or_default());
+        let [_, numbers @ .., items, groups, folds, text] =
+            sections(&layout, count, label).map(|len| rest.split_off(..len).unwrap_or_default());
         let (items, groups, label) =
             (items.as_chunks().0, groups.as_chunks().0, &text.as_flattened()[..label]);
         Ok(Self {
@@ -197,14 +217,15 @@ impl<'a> Stored<'a> {
             numbers,
             items,
             groups,
+            folds,
             label,
         })
     }
 
     fn verify(&self) -> Result<()> {
         FORMAT.verify(self.all)?;
-        let finite =
-            self.numbers.iter().all(|words| words.iter().all(|&word| real(word).is_finite()));
+        let mut numbers = self.numbers.iter().chain([&self.folds]);
+        let finite = numbers.all(|words| words.iter().all(|&word| real(word).is_finite()));
         let filled = |cells: &Cells| cells.iter().filter(|cell| integer(cell[1]) != 0).count();
         let Sizes { items, groups, .. } = self.layout.sizes;
         FORMAT
@@ -234,7 +255,15 @@ impl<'a> Stored<'a> {
             .unless(outcomes == 0 || outcomes == self.layout.sizes.outcomes)
     }
 
-    fn encoder(&self) -> Encoder<'a, Word> {
+    /// Those that never saw the impression, if the model has such; or else those of the whole log.
+    fn parameters(&self, impression: &Impression<'_>) -> &'a [Word] {
+        let len = self.layout.len;
+        let fold = (!self.folds.is_empty())
+            .then(|| impression.fold(integer(self.all[SALT]), self.folds.len() / len));
+        fold.flatten().map_or(self.numbers[2], |fold| &self.folds[fold * len..][..len])
+    }
+
+    pub(crate) fn encoder(&self) -> Encoder<'a, Word> {
         let [scaling, _, _, sketches, agreement, order, _] = self.numbers;
         let (sketches, scaling) = (sketches.as_chunks().0.as_chunks().0, scaling.as_chunks().0);
         Encoder { sketches, agreement, order, scaling }
@@ -258,7 +287,8 @@ impl Directory for Stored<'_> {
 
 impl ClickModel for Stored<'_> {
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (Self { layout, summary, .. }, [_, curve, parameters, ..]) = (self, self.numbers);
+        let (Self { layout, summary, .. }, curve) = (self, self.numbers[1]);
+        let parameters = self.parameters(impression);
         Predictor { layout, summary, encoder: self.encoder(), parameters, curve, directory: self }
             .forecast(impression, out)
     }

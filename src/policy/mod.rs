@@ -3,7 +3,7 @@
 pub(crate) mod counts;
 pub(crate) mod find;
 mod prefix;
-mod race;
+pub(crate) mod race;
 pub(crate) mod ranker;
 mod serve;
 mod shuffle;
@@ -14,6 +14,7 @@ mod validate;
 
 use crate::log::{Dimensions, Impression, Log, span};
 use crate::math::random::combine;
+use crate::math::unit::prefetch;
 
 /// Pads a ranking that is shorter than the others.
 pub const NO_CANDIDATE: u32 = u32::MAX;
@@ -265,6 +266,24 @@ impl<'a> Rankers<'a> {
         let own = Some(self.logging.served_by(impression.index).scores());
         let scores = own.filter(|own| !own.is_empty()).unwrap_or(self.logging_scores);
         scores.get(impression.candidates.clone()).unwrap_or_default()
+    }
+
+    /// Asks the cache for an impression that comes soon, in an order other than the log's.
+    #[inline]
+    pub(crate) fn prefetch(rankers: Option<&Self>, log: &Log<'_>, index: usize) {
+        if !crate::build::VECTORS || index >= log.len() {
+            return;
+        }
+        let one = log.impression(index);
+        prefetch(one.items);
+        prefetch(one.features);
+        [one.shown, one.positions].into_iter().for_each(prefetch);
+        prefetch(one.clicks);
+        let Some(rankers) = rankers else { return };
+        prefetch(rankers.impression_scores(&one));
+        for target in rankers.targets {
+            prefetch(target.scores().get(one.candidates.clone()).unwrap_or_default());
+        }
     }
 
     /// The sizes of `log` and of these policies, for the workspace size functions.

@@ -33,6 +33,15 @@ fn step(depth: f64) -> f64 {
     0.8 / libm::sqrt(depth + 6.0)
 }
 
+/// How closely an integral is taken.
+#[derive(Clone, Copy)]
+pub(crate) enum Accuracy {
+    /// To rounding.
+    Exact = 2,
+    /// To within 1e-4, on 0.4 of the nodes: for a result that sampled rankings then blur by far more.
+    Rough = 5,
+}
+
 pub(super) struct Race<'w> {
     order: &'w mut [u32],
     rates: &'w mut [f64],
@@ -62,11 +71,14 @@ impl<'w> Race<'w> {
         unit: Unit,
         (scores, temperature): (&[f64], f64),
         factors: &[f64],
+        accuracy: Accuracy,
         out: &mut [f64],
     ) {
         let depth = out.len() / scores.len();
         descending(scores, depth, self.order);
-        let job = Job { race: self, scores, sharpness: 1.0 / temperature, factors, depth, out };
+        let (sharpness, step) =
+            (1.0 / temperature, step(depth as f64) * f64::from(accuracy as u8) / 2.0);
+        let job = Job { race: self, scores, sharpness, factors, depth, step, out };
         // With the depth known at compile time, the polynomials stay in registers.
         match depth {
             3 if VECTORS => unit.run(Depth::<3>(job)),
@@ -83,6 +95,7 @@ struct Job<'a, 'w> {
     sharpness: f64,
     factors: &'a [f64],
     depth: usize,
+    step: f64,
     out: &'a mut [f64],
 }
 
@@ -161,7 +174,7 @@ impl Job<'_, '_> {
         let slowest = if slowest < -600.0 { slowest } else { log(self.tail(last)) };
         // Where the tail of a gamma distribution of this depth has fallen below 1e-13.
         let end = log(depth + 7.5 * libm::sqrt(depth) + 24.0) - slowest;
-        let (step, left) = (step(depth), if first == 0 { -2.5 } else { -3.3 });
+        let (step, left) = (self.step, if first == 0 { -2.5 } else { -3.3 });
         let nodes = padded(((end - start - left) / step) as usize + 2);
         let lanes = zero.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0);
         let mut base = 0.0;
@@ -233,5 +246,26 @@ fn multiply<V: Lanes>(any: V, polynomial: &mut [f64], clock: &[f64]) {
         let own = any.load(polynomial, k * V::WIDTH);
         (own * later + lower * earlier).store(polynomial, k * V::WIDTH);
         lower = own;
+    }
+}
+
+#[cfg(all(test, feature = "alloc"))]
+#[test]
+fn a_rough_integral_is_within_its_bound() {
+    use crate::math::random::{Purpose, Stream};
+    let (mut stream, mut words) = (Stream::new(0, Purpose::World, 0), alloc::vec![0u64; 1 << 14]);
+    let unit = crate::VectorUnit::Auto.resolve().unwrap();
+    for (depth, temperature) in itertools::iproduct!([2, 5, 10, 20], [0.003, 0.15, 1.0, 100.0]) {
+        let mut race =
+            Race::carve(&mut Arena::new(words[..].as_mut().into(), 0).unwrap(), 30, depth);
+        let scores: [f64; 30] = core::array::from_fn(|_| stream.normal());
+        let factors = scores.map(|_| 0.5 + 0.5 * stream.uniform());
+        let [exact, rough] = [Accuracy::Exact, Accuracy::Rough].map(|accuracy| {
+            let mut out = alloc::vec![0.0; 30 * depth];
+            race.reach(unit, (&scores, temperature), &factors, accuracy, &mut out);
+            out
+        });
+        let error = exact.iter().zip(rough).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs()));
+        assert!(error < 1e-4, "{depth} {temperature}: {error}");
     }
 }

@@ -3,7 +3,7 @@
 //! A distribution over rankings is split into *atoms*, a few explicit rankings, and a *diffuse*
 //! part (Plackett–Luce, uniform, a shuffle or swaps) that has a closed form and can be sampled.
 
-use super::{NO_CANDIDATE, Policy, race::Race, shuffle, swap, ties, uniform};
+use super::{NO_CANDIDATE, Policy, race::Accuracy, race::Race, shuffle, swap, ties, uniform};
 use crate::log::{Dimensions, Impression};
 use crate::math::{elementary::exp, order::descending, product, random::Stream, unit::Unit};
 use crate::runtime::arena::Arena;
@@ -159,12 +159,12 @@ impl<'a> Ranker<'a> {
     }
 
     /// The diffuse part's share of `reach`. Empty `factors` stand for ones.
-    pub(crate) fn diffuse_reach(&mut self, factors: &[f64], out: &mut [f64]) {
+    pub(crate) fn diffuse_reach(&mut self, factors: &[f64], accuracy: Accuracy, out: &mut [f64]) {
         let (weight, count) = (self.diffuse_weight(), self.candidates);
         let order = &self.order[..self.sorted_depth()];
         match self.policy {
             Policy::PlackettLuce { scores, temperature } => {
-                self.race.reach(self.unit, (scores, temperature), factors, out);
+                self.race.reach(self.unit, (scores, temperature), factors, accuracy, out);
             }
             Policy::Shuffle { top, .. } => {
                 shuffle::reach(order, top, count, factors, self.means, self.rates, out);
@@ -179,7 +179,7 @@ impl<'a> Ranker<'a> {
     pub(crate) fn tabulate(&mut self, factors: &[f64]) {
         let table = core::mem::take(&mut self.table);
         let out = &mut table[..self.depth * self.candidates];
-        self.diffuse_reach(factors, out);
+        self.diffuse_reach(factors, Accuracy::Exact, out);
         for (mut weight, ranking) in self.atoms() {
             for (row, &a) in out.chunks_exact_mut(self.candidates).zip(ranking) {
                 if let Some(cell) = row.get_mut(a as usize) {
@@ -239,21 +239,26 @@ impl<'a> Ranker<'a> {
     #[inline]
     fn draw_in_turn(&mut self, stream: &mut Stream) {
         let racing = matches!(self.policy, Policy::PlackettLuce { .. });
-        let mut rescaled = false;
+        // The rate of those left, and what it was when it was last summed afresh.
+        let (mut rescaled, mut total, mut summed) = (false, 0.0, 1.0);
         for k in 0..self.depth {
             let pick = if racing {
-                let total = |ranker: &Self| ranker.rates_from(k).sum::<f64>();
-                let mut left = total(self);
-                if left < 1e-200 {
-                    self.set_rates(k);
-                    (left, rescaled) = (total(self), true);
+                if total < 1e-4 * summed {
+                    total = self.rates_from(k).sum();
+                    if total < 1e-200 {
+                        self.set_rates(k);
+                        (total, rescaled) = (self.rates_from(k).sum(), true);
+                    }
+                    summed = total;
                 }
-                left *= stream.uniform();
-                let passed = self.rates_from(k).filter(|rate| {
+                let mut left = total * stream.uniform();
+                let passed = self.rates_from(k).take_while(|rate| {
                     left -= rate;
                     left > 0.0
                 });
-                passed.count().min(self.candidates - k - 1)
+                let pick = passed.count().min(self.candidates - k - 1);
+                total -= self.rates[self.drawn[k + pick] as usize];
+                pick
             } else {
                 stream.below(self.candidates - k)
             };

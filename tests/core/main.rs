@@ -18,6 +18,7 @@ mod properties;
 mod runtime;
 mod sample_weights;
 mod segments;
+mod shards;
 mod shop;
 mod simulator;
 mod slots;

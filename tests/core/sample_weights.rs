@@ -86,6 +86,26 @@ fn the_fit_and_the_interval_of_a_sample_are_those_of_the_traffic() {
     assert!((1.0..2.0).contains(&mean(&claimed)), "{claimed:?}");
 }
 
+/// Had a list of weight 5 counted as five, rare items' biases would give away the clicks beside them.
+#[test]
+fn a_long_tail_under_weights_that_follow_the_clicks_still_settles() {
+    let log = Shop::default().simulate(0, 0, 12_000).unwrap();
+    let pages = log.columns().clicks.chunks(Shop::default().positions).enumerate();
+    let weight = |(at, page): (usize, &[u8])| match (page.contains(&1), at % 5) {
+        (true, _) => 1.0,
+        (false, 0) => 5.0,
+        _ => 0.0,
+    };
+    let weights = pages.map(weight).collect_vec();
+    let [sampled, whole] = [&weights[..], &[]].map(|weights| {
+        let found = evaluate_shop(&log, &Options::default(), |c| c.sample_weights = weights);
+        found.unwrap().report().unwrap()
+    });
+    assert!(sampled.fit.unwrap().converged);
+    assert!(sampled.lift.std_error < 2.0 * whole.lift.std_error, "{sampled:?}");
+    near(sampled.lift.value, log.truth().lift, 3.0 * sampled.lift.std_error, "the lift");
+}
+
 #[test]
 fn the_checks_and_the_counts_of_an_empirical_logger_go_by_the_weights() {
     let rows = SHOP

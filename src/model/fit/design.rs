@@ -1,7 +1,7 @@
 //! What a fit learns from a log without looking at its clicks: the ids, and the inputs' scales.
 
-use super::ids::{Counter, Ids};
-use super::order::OrderFit;
+use super::ids::{Counter, Ids, WithUnseen};
+use super::{order::OrderFit, table::Table};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{combine, scale};
@@ -11,9 +11,12 @@ use crate::model::inputs::{Encoder, Encoding, RankerFeatures};
 use crate::model::layout::{Layout, Sizes};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
+use core::ops::Range;
 
 /// A sketch is made of this many candidates from each of this many impressions, at most.
 const SKETCHED: [usize; 2] = [16, 1024];
+/// Normal scores are standardised on about this many impressions.
+const SCALED: usize = 8192;
 
 pub(crate) struct Design<'w> {
     pub(crate) layout: Layout,
@@ -116,6 +119,17 @@ impl<'w> Design<'w> {
         features.encode(&self.encoder(), impression);
     }
 
+    /// Appends the impression's list to `table`, and gives its slots. `features` are the impression's.
+    pub(crate) fn push(
+        &self,
+        table: &mut Table<'_>,
+        impression: &Impression<'_>,
+        features: &RankerFeatures<'_>,
+    ) -> Range<usize> {
+        let ids = WithUnseen { ids: &self.ids, items: self.layout.sizes.items };
+        table.push((&self.layout, &self.encoder(), &ids), impression, features)
+    }
+
     /// Sketches each column over all candidates, since a target may show any of them.
     fn sketch(&mut self, log: &Log<'_>, rankers: Option<&Rankers<'_>>, survey: &mut Survey<'_>) {
         for (column, sketch) in self.sketches.iter_mut().enumerate() {
@@ -166,12 +180,20 @@ impl<'w> Design<'w> {
 
     fn scale(&mut self, log: &Log<'_>, rankers: Option<&Rankers<'_>>, survey: &mut Survey<'_>) {
         let (context, inputs) = survey.moments.split_at_mut(self.layout.sizes.context_width);
+        let Sizes { inputs: kinds, log_features, .. } = self.layout.sizes;
+        // Normal scores have no rare values to miss, so a sample gives their scales.
+        let step = if kinds.encoding == Encoding::Ranks { 1 } else { log.len().div_ceil(SCALED) };
+        let plain = log_features - kinds.curved_features(log_features);
         for impression in log.impressions().filter(|impression| !impression.shown.is_empty()) {
             for (moments, &x) in context.iter_mut().zip(impression.context) {
                 note(moments, x.into());
             }
-            self.encode(&mut survey.features, rankers, &impression);
-            for (column, moments) in inputs.iter_mut().enumerate() {
+            let is_sampled = scale(combine(2, impression.index as u64), step) == 0;
+            if is_sampled {
+                self.encode(&mut survey.features, rankers, &impression);
+            }
+            let columns = if is_sampled { inputs.len() } else { plain };
+            for (column, moments) in inputs[..columns].iter_mut().enumerate() {
                 let values = survey.features.column(self.sketches, &impression, column);
                 impression.shown.iter().for_each(|&a| note(moments, values(a as usize)));
             }

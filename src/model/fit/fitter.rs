@@ -2,7 +2,7 @@
 
 use super::harvest::{self, Start};
 use super::objective::{Likelihood, Room};
-use super::settings::{Sets, Settings};
+use super::settings::{MAX_FOLDS, Sets, Settings};
 use crate::error::Result;
 use crate::log::Dimensions;
 use crate::math::lbfgs::{Lbfgs, NOT_FINITE, Stop, Tolerance};
@@ -40,6 +40,9 @@ impl FoldFitter<'_> {
         let (all, starts) = (self.objective.table.lists, self.starts);
         let held = if set < self.settings.folds { starts[set]..starts[set + 1] } else { all..all };
         self.objective.lists = [0..held.start, held.end..all];
+        if let Some(rest) = &mut self.objective.rest {
+            rest.held_out = if set < self.settings.folds { set } else { MAX_FOLDS };
+        }
         held
     }
 

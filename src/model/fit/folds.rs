@@ -4,6 +4,7 @@ use super::settings::MAX_FOLDS;
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{combine, mix, scale};
+use crate::policy::Rankers;
 use crate::runtime::{Host, arena::Arena};
 
 /// The parameters of fewer items stay in the cache in any order.
@@ -34,7 +35,7 @@ impl Folds<'_> {
     /// An empty `order` is the log's own.
     pub(super) fn deal(
         &self,
-        log: &Log<'_>,
+        (log, rankers): (&Log<'_>, Option<&Rankers<'_>>),
         order: &[u32],
         host: &Host<'_>,
         visit: &mut dyn FnMut(&Impression<'_>),
@@ -43,8 +44,11 @@ impl Folds<'_> {
         for fold in 0..self.count {
             host.advance(0.0)?;
             let all = (0..log.len()).map(|turn| order.get(turn).map_or(turn, |&i| i as usize));
-            let own = all.filter(|&i| self.of(i) == fold).map(|i| log.impression(i));
+            let own = all.filter(|&i| self.of(i) == fold);
+            let mut ahead = own.clone().skip(4);
             let visited = own
+                .inspect(|_| ahead.next().map_or((), |next| Rankers::prefetch(rankers, log, next)))
+                .map(|i| log.impression(i))
                 .filter(|one| !one.shown.is_empty() && one.weight > 0.0)
                 .map(|one| visit(&one))
                 .count();

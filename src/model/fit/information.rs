@@ -8,10 +8,9 @@ use crate::math::random::{Purpose, Stream};
 use crate::math::{cholesky, curvature::Curvature, lanes::PAD};
 use crate::model::layout::{Layout, Terms};
 use crate::runtime::arena::Arena;
-use core::ops::Range;
 
-/// The block is made of this many lists for each of its parameters.
-const LISTS_A_PARAMETER: usize = 24;
+/// The block is made of half of the lists, within so many for each of its parameters.
+const LISTS_A_PARAMETER: [usize; 2] = [24, 72];
 
 /// The most parameters of the block. A small log gets a small one, to keep its workspace small.
 pub(crate) fn block_size(d: &Dimensions) -> usize {
@@ -54,24 +53,26 @@ impl<'w> Information<'w> {
         }
     }
 
-    /// Measures the block on a sample of `lists`. The gradient of Σ ±q / √(q (1 − q)) over a list,
-    /// with random signs, has the list's information as its expected outer product.
+    /// Measures the block of a `multiple` of the table, on a sample of its lists. The gradient of
+    /// Σ ±q / √(q (1 − q)) over a list, with random signs, has the list's information as its expected
+    /// outer product.
     pub(super) fn measure_block(
         &mut self,
         model: &Pass<'_>,
         free: Terms,
-        lists: Range<usize>,
+        multiple: f64,
         chunk: &mut Chunk<'_>,
         out: &mut Curvature<'_>,
     ) {
         self.choose(model.layout, free, out);
         self.block.fill(0.0);
+        let (lists, [least, most]) = (model.table.lists, LISTS_A_PARAMETER.map(|n| n * out.size));
         let (samples, mut stream) =
-            (LISTS_A_PARAMETER * out.size, Stream::new(0, Purpose::Curvature, 0));
-        let scale = libm::sqrt(lists.len() as f64 / samples.max(1) as f64);
+            ((lists / 2).clamp(least, most), Stream::new(0, Purpose::Curvature, 0));
+        let scale = libm::sqrt(multiple * lists as f64 / samples.max(1) as f64);
         out.diagonal.fill(0.0);
-        for sample in (0..samples).filter(|_| !lists.is_empty()) {
-            let list = lists.start + (sample as u64 * lists.len() as u64 / samples as u64) as usize;
+        for sample in (0..samples).filter(|_| lists > 0) {
+            let list = (sample as u64 * lists as u64 / samples as u64) as usize;
             for pass in model.chunks(list..list + 1) {
                 let labels = &mut self.labels[..pass.slots.len()];
                 pass.predict(chunk, &mut |slot, predicted| {

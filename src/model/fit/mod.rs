@@ -2,6 +2,7 @@
 
 pub(crate) mod design;
 mod evidence;
+pub(crate) mod fit_pass;
 pub(crate) mod fitter;
 mod folds;
 mod harvest;
@@ -12,10 +13,14 @@ pub(crate) mod objective;
 mod order;
 pub(crate) mod pass;
 pub(crate) mod payoff;
+mod posterior;
 pub(crate) mod prior;
 pub(crate) mod published;
 pub(crate) mod recommended;
+pub(crate) mod rest;
 pub(crate) mod settings;
+mod shard;
+mod sums;
 pub(crate) mod table;
 #[cfg(all(test, feature = "alloc"))]
 mod tests;
@@ -23,6 +28,7 @@ mod tests;
 use super::forecast::{ClickModel, Forecast};
 use super::inputs::{Encoding, RankerInputs};
 use super::layout::{Layout, Sizes};
+use super::stored::Contents;
 use super::{Examination, payoff::Appraisal, predictor::Predictor, summary::FitSummary};
 use crate::build::Extra;
 use crate::error::Result;
@@ -31,9 +37,11 @@ use crate::math::{index::Index, lbfgs::Lbfgs};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::{Host, arena::Arena};
 use design::{Design, Survey};
+use fit_pass::Draft;
 use fitter::{FoldFitter, Method};
 use folds::{Folds, Locality};
 use objective::{Likelihood, Memory};
+use rest::{Rest, Shards};
 use settings::{Sets, Settings};
 use {payoff::PayoffFit, prior::Prior, table::Table};
 
@@ -52,6 +60,8 @@ pub(crate) struct Fitted<'w> {
     pub(crate) payoff: PayoffFit<'w>,
     /// What the table's weights are, over the sample weights.
     pub(crate) weight_scale: f64,
+    /// How many times the table the whole log is: more than 1 with shards.
+    pub(crate) multiple: f64,
     folds: Folds<'w>,
 }
 
@@ -60,6 +70,7 @@ pub(crate) struct Fitted<'w> {
 pub(crate) struct Fit<'a> {
     pub(crate) method: &'a dyn Method,
     pub(crate) settings: Settings<'a>,
+    pub(crate) shards: Option<&'a dyn Shards>,
 }
 
 impl<'a> Fit<'a> {
@@ -117,7 +128,10 @@ impl<'a> Fit<'a> {
         });
         let preparing =
             |layout| Arena::measure(|arena| self.carve_preparation(arena, d, layout, true));
-        let solving = Arena::measure(|arena| self.carve_solver(arena, d, layout.len, threads));
+        let solving = Arena::measure(|arena| {
+            self.carve_solver(arena, d, layout.len, threads);
+            self.shards.map(|_| Rest::carve(arena, &layout));
+        });
         [kept, solving.max(preparing(&layout)).max(preparing(&bare))]
     }
 
@@ -143,7 +157,7 @@ impl<'a> Fit<'a> {
         rankers: Option<&Rankers<'_>>,
         host: &Host<'_>,
     ) -> Result<Fitted<'w>> {
-        let (Self { method, settings }, d, mut offered) =
+        let (Self { method, settings, .. }, d, mut offered) =
             (self, log.dimensions(), RankerInputs::offered(rankers));
         if rankers.is_some_and(|rankers| order::is_hidden(log, rankers)) {
             offered.encoding = Encoding::Hidden;
@@ -162,9 +176,9 @@ impl<'a> Fit<'a> {
         scratch.check()?;
         design.survey(log, rankers, settings.left_out, &mut survey)?;
         let weight_scale = log.weight_scale();
-        let starts = folds.deal(log, locality.order(log), host, &mut |impression| {
+        let starts = folds.deal((log, rankers), locality.order(log), host, &mut |impression| {
             design.encode(&mut survey.features, rankers, impression);
-            let slots = table.push(&design, impression, &survey.features);
+            let slots = design.push(&mut table, impression, &survey.features);
             if d.weighted {
                 table.count[slots].fill(weight_scale * impression.weight);
             }
@@ -176,6 +190,7 @@ impl<'a> Fit<'a> {
         arena.check()?;
         let mut scratch = arena.scope();
         let (solver, memory) = self.carve_solver(&mut scratch, &d, design.layout.len, host.threads);
+        let rest = self.shards.map(|shards| (shards, Rest::carve(&mut scratch, &design.layout)));
         scratch.check()?;
         let objective = Likelihood::new(&table, &design.layout, host, memory);
         let mut fitter = FoldFitter { solver, objective, settings, starts: &starts };
@@ -184,6 +199,13 @@ impl<'a> Fit<'a> {
         summary.left_out_leaks = settings.left_out.contains(&1);
         let moving = harvest::items_move(&table, &design.layout, fitter.solver.scratch()[0]);
         summary.identified = moving || !settings.curve.is_empty();
+        if let Some((shards, [words, sums])) = rest.filter(|_| Extra::new(()).get().is_some()) {
+            let (curve, parameters, payoff) = (&[][..], &[][..], &[][..]);
+            let model =
+                Contents { design: &design, summary, curve, parameters, payoff, folds: (&[], 0) };
+            let draft = Draft::new(words, &model, &folds, d.weighted.then_some(weight_scale))?;
+            fitter.objective.rest = Some(Rest::new(shards, draft, sums));
+        }
         method.fit(&mut fitter, &mut sets, &mut summary)?;
         for set in settings.used() {
             fitter.hold_out(set);
@@ -192,12 +214,25 @@ impl<'a> Fit<'a> {
         if Extra::new(d.outcomes > 0).get() == Some(true) {
             payoff.fit(&mut fitter, &sets, log)?;
         }
-        let prior = fitter.objective.prior;
-        Ok(Fitted { design, summary, prior, table, sets, payoff, weight_scale, folds })
+        let (prior, multiple) = (fitter.objective.prior, fitter.objective.multiple());
+        Ok(Fitted { design, summary, prior, table, sets, payoff, weight_scale, multiple, folds })
     }
 }
 
 impl Fitted<'_> {
+    /// The model that one `set` is, with the parameters of so many `folds` beside it.
+    pub(crate) fn contents(&self, set: usize, folds: usize) -> Contents<'_> {
+        let salt = if folds > 0 { self.folds.salt.unwrap_or(0) } else { 0 };
+        Contents {
+            design: &self.design,
+            summary: self.summary,
+            curve: self.sets.curve(set),
+            parameters: self.sets.parameters(set),
+            payoff: self.payoff.numbers(set),
+            folds: (self.sets.first(folds), salt),
+        }
+    }
+
     /// The set of parameters that never saw the impression.
     pub(crate) fn fold(&self, impression: &Impression<'_>) -> usize {
         self.folds.of(impression.index)

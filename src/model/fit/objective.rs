@@ -1,7 +1,8 @@
 //! The objective of every fit: a loss on each slot, summed over shards, and a prior.
 
 use super::pass::{Chunk, Output, Pass, Prediction, loss::Clicks, loss::Loss};
-use super::{information::Information, prior::Prior, table::Table};
+use super::{fit_pass::Task, information::Information, prior::Prior, rest::Rest, table::Table};
+use crate::build::Extra;
 use crate::error::Result;
 use crate::log::Dimensions;
 use crate::math::{curvature::Curvature, lbfgs::Objective};
@@ -31,6 +32,7 @@ pub(crate) struct Likelihood<'a> {
     pub(super) opening: Option<&'a dyn Loss>,
     /// As it was last measured.
     pub(super) information: Information<'a>,
+    pub(super) rest: Option<Rest<'a>>,
     chunk: Chunk<'a>,
 }
 
@@ -44,8 +46,7 @@ pub(crate) struct Memory<'w> {
 }
 
 /// How much of it there is: the parameters, those of the curvature's block, the labels, the noise,
-/// and the
-/// bytes of a thread's scratch if a chunk's are too few.
+/// and the bytes of a thread's scratch if a chunk's are too few.
 #[derive(Clone, Copy)]
 pub(crate) struct Room {
     pub(crate) len: usize,
@@ -82,7 +83,7 @@ impl<'a> Likelihood<'a> {
         #[rustfmt::skip]
         let this = Self {
             table, layout, host, shards, labels, lists, terms, free: terms, prior, loss: &Clicks,
-            opening: None, noise, noisy: false, information, chunk,
+            opening: None, noise, noisy: false, information, rest: None, chunk,
         };
         this
     }
@@ -141,6 +142,21 @@ impl<'a> Likelihood<'a> {
         self.shards.add(self.host, self.table.shards(self.layout, self.labels), out, &work)
     }
 
+    /// [`Self::sum`], and that of the rest of the log once it counts.
+    fn sum_all(&mut self, parameters: &[f64], output: Output, out: &mut [f64]) -> Result<f64> {
+        let own = self.sum(parameters, output, out)?;
+        let has_rest = |rest: &&mut Rest<'_>| Extra::new(rest.counts).get() == Some(true);
+        let Some(rest) = self.rest.as_mut().filter(has_rest) else { return Ok(own) };
+        let task = Task { parameters, terms: self.terms, output, held_out: rest.held_out };
+        Ok(own + rest.sum(task, out)?)
+    }
+
+    /// How many times the table the whole log is, as far as the passes have shown.
+    pub(super) fn multiple(&self) -> f64 {
+        let totals = self.rest.as_ref().and_then(|rest| rest.totals);
+        totals.map_or(1.0, |rest| 1.0 + rest.weight / self.table.total_weight())
+    }
+
     /// Shows `visit` each slot of the lists.
     pub(crate) fn predict(&mut self, parameters: &[f64], visit: &mut dyn FnMut(usize, Prediction)) {
         let all = self.pass(parameters);
@@ -153,17 +169,17 @@ impl<'a> Likelihood<'a> {
 impl Objective for Likelihood<'_> {
     fn loss(&mut self, point: &[f64], gradient: &mut [f64]) -> Result<f64> {
         gradient.fill(0.0);
-        let value = self.sum(point, Output::Gradient, gradient)?;
+        let value = self.sum_all(point, Output::Gradient, gradient)?;
         self.opening = None;
         Ok(value + self.prior.penalty(self.layout, self.free, point, gradient))
     }
 
     fn curvature(&mut self, point: &[f64], out: &mut Curvature<'_>) -> Result<()> {
         out.diagonal.fill(0.0);
-        self.sum(point, Output::Information, out.diagonal)?;
+        self.sum_all(point, Output::Information, out.diagonal)?;
         self.information.diagonal.copy_from_slice(out.diagonal);
-        let (model, lists) = (self.pass(point), 0..self.table.lists);
-        self.information.measure_block(&model, self.free, lists, &mut self.chunk, out);
+        let (model, multiple) = (self.pass(point), self.multiple());
+        self.information.measure_block(&model, self.free, multiple, &mut self.chunk, out);
         self.information.add_prior(self.layout, self.free, &self.prior, out);
         Ok(())
     }

@@ -108,6 +108,11 @@ impl Prior {
         self
     }
 
+    /// What it is to one part of a log that is a `multiple` of that part.
+    pub(crate) fn shared_by(self, multiple: f64) -> Self {
+        Self { spread: self.spread.map(|spread| spread * libm::sqrt(multiple)), ..self }
+    }
+
     pub(super) fn precision(&self, term: Term) -> f64 {
         1.0 / (self.spread[term as usize] * self.spread[term as usize])
     }

@@ -10,8 +10,8 @@ use super::{
 use crate::error::Result;
 use crate::log::Dimensions;
 use crate::math::lbfgs::{NOT_FINITE, Stop, Tolerance};
+use crate::math::logit;
 use crate::math::random::{Purpose, Stream};
-use crate::math::{elementary::sigmoid, logit};
 use crate::model::layout::{TRUST, TYPICAL, TYPICAL_LOGIT, Term, Terms};
 use crate::model::{Examination, inputs::RankerInputs, predictor::MOST_TRUST, summary::FitSummary};
 use core::ops::Range;
@@ -26,6 +26,8 @@ const ROUGH: f64 = 10.0;
 const FOLD_SHARE: f64 = 0.005;
 /// The turns that the parameters and their prior take, once every term is free.
 const TURNS: u32 = 3;
+/// The most passes of the position model, which is only a start.
+const OPENING: u32 = 25;
 /// The passes between two measurements of the information, which changes most early on.
 const ROUND: u32 = 10;
 /// Below this share of the clicks, relevance has given way to trust, and the model says nothing.
@@ -58,12 +60,6 @@ impl FoldFitter<'_> {
             }
             self.precondition(parameters)?;
             round = round.saturating_add(round / 2);
-        }
-    }
-
-    fn draw_noise(&mut self, parameters: &[f64]) {
-        if self.objective.noisy {
-            self.objective.draw_noise(sigmoid(parameters[TYPICAL_LOGIT]));
         }
     }
 
@@ -118,7 +114,10 @@ impl FoldFitter<'_> {
         self.objective.prior = guess;
         self.objective.set_terms(Terms::of(Examination::Position), curve);
         self.start(&START, parameters);
-        self.explore(&guess, 1, parameters, left)?;
+        let allowed = OPENING.min(*left);
+        let mut unused = allowed;
+        self.explore(&guess, 1, parameters, &mut unused)?;
+        *left -= allowed - unused;
         let relevance = self.relevance(parameters);
         (parameters[TYPICAL], parameters[TYPICAL_LOGIT]) = (relevance.mean, logit(relevance.mean));
         // Slots that were merged have no one draw.
@@ -170,7 +169,10 @@ impl Method for Recommended {
         let (folds, whole) = sets.parameters.split_at_mut(settings.folds * sets.len);
         let mut left = settings.passes;
         let guess = fitter.fit_whole(model, whole, &mut left)?;
-        let typical = sigmoid(whole[TYPICAL_LOGIT]);
+        if let Some(rest) = &mut fitter.objective.rest {
+            (rest.counts, left) = (true, settings.passes);
+            fitter.explore(&guess, TURNS, whole, &mut left)?;
+        }
         fitter.draw_noise(whole);
         summary.converged =
             fitter.settle(whole, settled(whole), 0.0, &mut left)? == Stop::Converged;
@@ -185,13 +187,14 @@ impl Method for Recommended {
                 fitter.settle(parameters, settled(whole), FOLD_SHARE, &mut left)?
                     == Stop::Converged;
             summary.passes = summary.passes.max(settings.passes - left);
-            fitter.objective.absorb_noise(typical, parameters);
+            fitter.absorb_noise(parameters);
             held_out += fitter.held_out(held, parameters)?;
             fitter.objective.host.advance(0.5 / settings.folds as f64)?;
         }
-        fitter.objective.absorb_noise(typical, whole);
-        summary.held_out[model as usize] =
-            held_out / table.slots(&(0..table.lists)).map(|slot| table.weight(slot)).sum::<f64>();
+        fitter.absorb_noise(whole);
+        let rest = fitter.objective.rest.as_ref().and_then(|rest| rest.totals);
+        summary.impressions += rest.map_or(0, |rest| rest.impressions as u64);
+        summary.held_out[model as usize] = held_out / table.total_weight();
         summary.item_prior = fitter.objective.prior.spread[Term::Bias as usize];
         fitter.objective.prior = fitter.objective.prior.doubted(&guess);
         Ok(())

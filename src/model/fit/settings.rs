@@ -70,6 +70,11 @@ impl<'w> Sets<'w> {
         &self.parameters[set * self.len..][..self.len]
     }
 
+    /// Those of the first `count` sets, end to end.
+    pub(super) fn first(&self, count: usize) -> &[f64] {
+        &self.parameters[..count * self.len]
+    }
+
     pub(crate) fn curve(&self, set: usize) -> &[f64] {
         &self.curves[set * self.positions..][..self.positions]
     }

@@ -1,10 +1,8 @@
 //! The shown lists, copied into the form that a pass of the fit reads.
 
-use super::design::Design;
 use crate::log::{Dimensions, Impression};
-use crate::math::random::{combine, mix, scale};
-use crate::math::{index::Index, lanes::PAD, product, total};
-use crate::model::inputs::{RankerFeatures, standardise};
+use crate::math::{index::Index, lanes::PAD, product, random::combine, total, words::Real};
+use crate::model::inputs::{Encoder, RankerFeatures, standardise};
 use crate::model::layout::{Layout, group_key};
 use crate::model::sequence::next_distance;
 use crate::model::{competition::sides, predictor::Directory};
@@ -93,6 +91,11 @@ impl<'w> Table<'w> {
         self.count.get(slot).copied().unwrap_or(1.0)
     }
 
+    pub(super) fn total_weight(&self) -> f64 {
+        let slots = self.slots(&(0..self.lists));
+        self.count.get(slots.clone()).map_or(slots.len() as f64, |own| own.iter().sum())
+    }
+
     /// A slot's standardised value in a column of the context or, after those, of the features.
     #[inline]
     pub(super) fn input(&self, context_width: usize, slot: usize, column: usize) -> f64 {
@@ -104,22 +107,22 @@ impl<'w> Table<'w> {
 
     /// Appends the impression's list, and returns the rows that it took. `ranker_features`
     /// has read the impression.
-    pub(crate) fn push(
+    pub(crate) fn push<T: Real>(
         &mut self,
-        design: &Design<'_>,
+        (layout, encoder, ids): (&Layout, &Encoder<'_, T>, &impl Directory),
         impression: &Impression<'_>,
         ranker_features: &RankerFeatures<'_>,
     ) -> Range<usize> {
-        let (layout, list, encoder) = (&design.layout, impression.shown, design.encoder());
+        let list = impression.shown;
         let (context_scaling, scaling) = encoder.scaling.split_at(layout.sizes.context_width);
         let context = &mut self.context[self.lists * layout.sizes.context_width..];
         for ((x, &raw), scaling) in context.iter_mut().zip(impression.context).zip(context_scaling)
         {
-            *x = standardise(raw.into(), scaling) as f32;
+            *x = standardise(f64::from(raw), scaling) as f32;
         }
         let slots =
             self.offsets[self.lists] as usize..self.offsets[self.lists] as usize + list.len();
-        self.push_ids(design, impression, slots.start);
+        self.push_ids(layout, ids, impression, slots.start);
         let mut distance = 0;
         let places = self.place[slots.clone()].iter_mut().zip(impression.positions);
         let clicks = self.click[slots.clone()].iter_mut().zip(impression.clicks);
@@ -144,18 +147,18 @@ impl<'w> Table<'w> {
         slots
     }
 
-    fn push_ids(&mut self, design: &Design<'_>, impression: &Impression<'_>, first: usize) {
-        let (ids, sizes) = (&design.ids, &design.layout.sizes);
+    fn push_ids(
+        &mut self,
+        Layout { sizes, .. }: &Layout,
+        ids: &impl Directory,
+        impression: &Impression<'_>,
+        first: usize,
+    ) {
         let group = |item| ids.group(group_key(impression.query, item)) as u32;
-        let (query, seen) = (if sizes.groups > 1 { group(None) } else { 0 }, ids.items().len());
+        let query = if sizes.groups > 1 { group(None) } else { 0 };
         for (slot, &a) in impression.shown.iter().enumerate() {
             let key = impression.items.get(a as usize).copied();
-            let (item, row) = match key.map(|key| (ids.item(key), mix(key))) {
-                Some(((0, _), hash)) if sizes.items > seen + 1 => {
-                    (seen + 1 + scale(hash, sizes.items - seen - 1), 0)
-                }
-                found => found.map_or((0, 0), |found| found.0),
-            };
+            let (item, row) = key.map_or((0, 0), |key| ids.item(key));
             (self.item[first + slot], self.row[first + slot]) = (item as u32, row as u32);
             self.sides[first + slot] = sides(impression.positions, slot, sizes.grid);
             if sizes.groups > 1 {

@@ -43,7 +43,8 @@ fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
             whole,
             regression,
         };
-        let (fit, mut memory) = (Fit { method: &Recommended, settings }, vec![0u64; 1 << 18]);
+        let (fit, mut memory) =
+            (Fit { method: &Recommended, settings, shards: None }, vec![0u64; 1 << 18]);
         let mut arena = Arena::new(memory.as_mut_slice().into(), 0).unwrap();
         let fitted = fit.run(&mut arena, &log, Some(&rankers), &host).unwrap();
         let (layout, fitted_point) = (&fitted.design.layout, fitted.sets.parameters(0));
@@ -52,8 +53,8 @@ fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
         (objective.terms, objective.lists, objective.labels) =
             (Terms::of(examination), [0..60, 60..151], &mut labels);
 
-        let mut bytes = vec![0; stored::bytes_for(layout, 0)];
-        stored::write(&fitted, 0, &[], &mut bytes).unwrap();
+        let mut bytes = vec![0; stored::bytes_for(layout, 0, 0)];
+        stored::write(&fitted.contents(0, 0), &[], &mut bytes).unwrap();
         let plain = Model::load(bytes).unwrap().predict(&log, Some(&rankers), &mut [], &mut []);
         let own = -objective.sum(fitted_point, Output::Nothing, &mut []).unwrap() / d.slots as f64;
         assert!((own / plain.unwrap() - 1.0).abs() < 1e-6, "{examination}: {own} for {plain:?}");

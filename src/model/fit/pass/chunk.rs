@@ -16,6 +16,7 @@ pub(crate) struct Chunk<'w> {
     /// Its sigmoid, where attention needs that before the loss does.
     pub(super) relevance: &'w mut [f64],
     /// The chance of a click once examined, and θ with no click above, where attention needs them.
+    /// On the way back the first is scratch.
     pub(super) appeal: &'w mut [f64],
     pub(super) unclicked: &'w mut [f64],
     /// The logit of θ, and then scratch.

@@ -1,127 +1,27 @@
 //! The two logits of each slot, which are linear in the parameters, and their derivatives.
 
 use super::chunk::{Chunk, Pass};
+use super::lookups::detailed;
 use crate::build::VECTORS;
 use crate::math::lanes::{Lanes, PAD, padded, sums};
-use crate::math::unit::Kernel;
+use crate::math::unit::{Kernel, prefetch};
 use crate::model::inputs::bends;
-use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, INTERCEPT, POSITION, Term};
+use crate::model::layout::{INTERCEPT, Term};
 use core::ops::Range;
 
 impl Pass<'_> {
     pub(super) fn logits(&self, chunk: &mut Chunk<'_>) {
-        let (table, p, len) = (self.table, self.parameters, self.slots.len());
-        let (items, places) = (&table.item[self.slots.clone()], &table.place[self.slots.clone()]);
-        look_up(chunk.logit, p[INTERCEPT], &p[self.layout.biases..], items);
-        look_up(chunk.theta, 0.0, &p[POSITION..], places);
-        chunk.logit[len..padded(len)].fill(0.0);
-        chunk.theta[len..padded(len)].fill(0.0);
-        let noise = self.noise.get(self.slots.clone()).unwrap_or_default();
-        chunk.logit.iter_mut().zip(noise).for_each(|(z, &noise)| *z += f64::from(noise));
-        for groups in self.groups() {
-            chunk
-                .logit
-                .iter_mut()
-                .zip(groups)
-                .for_each(|(z, &group)| *z += p[self.layout.groups + group as usize]);
-        }
+        self.look_up(chunk);
         self.unit.run(Forward(self, chunk));
-        for column in self.narrow_columns() {
-            let (shared, by_item, by_place) = (
-                p[self.layout.shared + column],
-                &p[self.layout.slopes..],
-                &p[self.layout.context(0)..],
-            );
-            let logits = chunk.logit.iter_mut().zip(&mut *chunk.theta);
-            for ((z, s), (x, row, place)) in logits.zip(self.context_column(column)) {
-                (*z, *s) = (*z + x * (shared + by_item[row]), *s + x * by_place[place]);
-            }
-        }
-    }
-
-    /// The columns of a context that is too narrow to fill a vector, and those of any other.
-    fn narrow_columns(&self) -> Range<usize> {
-        0..if self.layout.stride < PAD { self.layout.stride } else { 0 }
-    }
-
-    fn wide_columns(&self) -> Range<usize> {
-        self.narrow_columns().end..self.layout.sizes.context_width
-    }
-
-    /// Per slot: the column's value, and where it meets w_item and u.
-    #[inline(always)]
-    fn context_column(&self, column: usize) -> impl Iterator<Item = (f64, usize, usize)> {
-        let (table, slots, width) = (self.table, self.slots.clone(), self.layout.stride);
-        let each = table.owner[slots.clone()].iter().zip(&table.row[slots.clone()]);
-        each.zip(&table.place[slots]).map(move |((&owner, &row), &place)| {
-            let at = |index: usize| index * width + column;
-            (table.context[at(owner as usize)].into(), at(row as usize), at(detailed(place)))
-        })
-    }
-
-    /// Each slot's group, for the kinds of group that the model has.
-    fn groups(&self) -> impl Iterator<Item = &[u32]> {
-        let has = [Term::Query, Term::QueryItem].map(|term| !self.layout.range(term).is_empty());
-        self.table
-            .groups
-            .iter()
-            .zip(has)
-            .filter(|kind| kind.1)
-            .map(|kind| &kind.0[self.slots.clone()])
-    }
-
-    pub(super) fn shift_by_clicks(&self, chunk: &mut Chunk<'_>) {
-        let (table, p, places) =
-            (self.table, self.parameters, &self.table.place[self.slots.clone()]);
-        if self.terms.has(Term::AnyClick) {
-            for ((s, &place), &distance) in
-                chunk.theta.iter_mut().zip(places).zip(&table.distance[self.slots.clone()])
-            {
-                let [any, far, pair] =
-                    self.layout.click_terms(place.into(), usize::from(distance).max(1));
-                *s += (p[any] + p[far] + p[pair]) * f64::from(distance.min(1));
-            }
-        }
     }
 
     pub(super) fn follow_logits(&self, chunk: &Chunk<'_>, out: &mut [f64], inform: bool) {
-        let table = self.table;
-        let (items, places) = (&table.item[self.slots.clone()], &table.place[self.slots.clone()]);
-        scatter(&mut out[self.layout.biases..], chunk.by_relevance, items);
-        scatter(&mut out[POSITION..], chunk.by_theta, places);
-        self.groups()
-            .for_each(|groups| scatter(&mut out[self.layout.groups..], chunk.by_relevance, groups));
+        self.scatter(chunk, out, inform);
         self.unit.run(Backward { pass: self, chunk, out, inform });
-        for column in self.narrow_columns() {
-            let ((dense, by_item), mut shared) = (out.split_at_mut(self.layout.slopes), 0.0);
-            let by_place = &mut dense[self.layout.context(0)..];
-            let slopes = chunk.by_relevance.iter().zip(&*chunk.by_theta);
-            for ((z, s), (x, row, place)) in slopes.zip(self.context_column(column)) {
-                let x = if inform { x * x } else { x };
-                shared += x * z;
-                by_item[row] += x * z;
-                by_place[place] += x * s;
-            }
-            dense[self.layout.shared + column] += shared;
-        }
     }
 
-    pub(super) fn follow_clicks(&self, chunk: &Chunk<'_>, out: &mut [f64]) {
-        let (table, places) = (self.table, &self.table.place[self.slots.clone()]);
-        if self.terms.has(Term::AnyClick) {
-            let mut any = 0.0;
-            for ((s, &place), &distance) in
-                chunk.by_theta.iter().zip(places).zip(&table.distance[self.slots.clone()])
-            {
-                let [_, far, pair] =
-                    self.layout.click_terms(place.into(), usize::from(distance).max(1));
-                let s = s * f64::from(distance.min(1));
-                any += s;
-                out[far] += s;
-                out[pair] += s;
-            }
-            out[ANY_CLICK] += any;
-        }
+    fn wide_columns(&self) -> Range<usize> {
+        self.narrow_width()..self.layout.sizes.context_width
     }
 
     /// Which of w_item and u the model has. Small targets keep one copy of each loop.
@@ -145,26 +45,9 @@ impl Pass<'_> {
     }
 }
 
-#[inline(never)]
-fn look_up<I: Copy + Into<u32>>(out: &mut [f64], base: f64, values: &[f64], indices: &[I]) {
-    out.iter_mut()
-        .zip(indices)
-        .for_each(|(out, &index)| *out = base + values[index.into() as usize]);
-}
-
-#[inline(never)]
-fn scatter<I: Copy + Into<u32>>(out: &mut [f64], amounts: &[f64], indices: &[I]) {
-    amounts.iter().zip(indices).for_each(|(amount, &index)| out[index.into() as usize] += amount);
-}
-
 #[inline(always)]
 fn add<V: Lanes>(to: &mut [f64], at: usize, amount: V) {
     (amount.load(to, at) + amount).store(to, at);
-}
-
-#[inline(always)]
-fn detailed(place: u16) -> usize {
-    usize::from(place).min(DETAILED_POSITIONS - 1)
 }
 
 /// Adds the features' and the context's part of each logit.
@@ -182,8 +65,11 @@ impl Kernel for Forward<'_, '_> {
                 .layout
                 .bends_of(feature)
                 .map(|bends| bends.map(|index| pass.parameters[index]));
-            let logits = self.1.logit.chunks_exact_mut(V::WIDTH);
+            // There are too many columns for the processor to see by itself what comes next.
+            let next = &pass.table.features[feature * pass.table.click.len() + pass.slots.end..];
+            let (logits, mut next) = (self.1.logit.chunks_exact_mut(V::WIDTH), next.chunks(PAD));
             for (z, f) in logits.zip(pass.column(feature).chunks_exact(V::WIDTH)) {
+                prefetch(next.next().map_or(&[], |own| &own[..1]));
                 let x = zero.widen(f, 0);
                 if let Some([by_square, by_cube]) = bent {
                     let [square, cube] = bends(x);

@@ -3,13 +3,14 @@
 mod attention;
 mod chunk;
 mod linear;
+mod lookups;
 pub(crate) mod loss;
 
 pub(crate) use chunk::{Chunk, Pass};
 
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
-use crate::math::lanes::padded;
 use crate::model::layout::Term;
+use attention::{Attend, FollowAttention};
 use loss::Loss;
 
 /// What a pass adds up, besides the loss.
@@ -31,35 +32,24 @@ pub(crate) struct Prediction {
 
 impl Pass<'_> {
     fn forward(&self, chunk: &mut Chunk<'_>) {
-        let len = self.slots.len();
         self.logits(chunk);
-        if self.terms.has(Term::Eta) {
-            chunk.unclicked[..padded(len)].copy_from_slice(&chunk.theta[..padded(len)]);
-            sigmoid_in_place(self.unit, chunk.unclicked, len);
-        }
-        self.shift_by_clicks(chunk);
         if self.attends() {
-            chunk.relevance[..padded(len)].copy_from_slice(&chunk.logit[..padded(len)]);
-            sigmoid_in_place(self.unit, chunk.relevance, len);
-            self.sum_pull(chunk);
+            self.unit.run(Attend(self, chunk));
         } else if self.terms.has(Term::Attraction) {
             self.shift_logits(chunk.theta);
         }
+        self.shift_by_clicks(chunk);
     }
 
     /// The information is only that which the parameters of a slot's own logits and the δ get. The
     /// others always lie in the curvature's block.
     fn backward(&self, chunk: &mut Chunk<'_>, inform: bool, out: &mut [f64]) {
         self.follow_clicks(chunk, out);
-        if self.terms.has(Term::Attraction) {
+        if self.attends() && !inform {
+            self.unit.run(FollowAttention { pass: self, chunk, out });
+        } else if self.terms.has(Term::Attraction) {
             let slopes = if self.attends() { &*chunk.pull } else { &*chunk.by_theta };
             self.follow_attractions(slopes, if inform { 1.0 } else { -1.0 }, out);
-        }
-        if self.terms.has(Term::Trust) && !inform {
-            self.follow_trust(chunk, out);
-        }
-        if self.attends() && !inform {
-            self.follow_pull(chunk, out);
         }
         self.follow_logits(chunk, out, inform);
     }

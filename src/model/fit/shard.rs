@@ -1,0 +1,257 @@
+//! A shard as bytes: blocks of lists, each the columns of a small [`Table`].
+//!
+//! A block says all that is needed to read it, so shards may be joined end to end.
+
+use super::table::Table;
+use crate::error::{Error, ErrorKind, Result, buffer, mismatch};
+use crate::log::{Dimensions, MAX_POSITION};
+use crate::math::words::{Word, from_size, integer, size};
+use crate::math::{product, total};
+use crate::model::layout::{DISTANCES, Layout};
+use crate::runtime::arena::Arena;
+
+/// A block is full at so many lists, or slots.
+const LISTS: usize = 256;
+const SLOTS: usize = 2048;
+const HEADER: usize = 9;
+const MAGIC: Word = *b"RKSHARD1";
+/// Standardised inputs lie within ±8, and are kept in steps of one over this.
+const STEPS: f32 = 4000.0;
+
+const DAMAGED: Error =
+    Error::new(ErrorKind::Format, "shard", "the bytes are damaged, cut short or something else");
+
+/// Fletcher's sums of all but the magic word and the checksum itself, which come first. Every pass
+/// checks every byte, so the stored formats' checksum would be too slow.
+fn checksum(words: &[Word]) -> Word {
+    let add = |(sum, sums): (u64, u64), &word: &Word| {
+        (sum.wrapping_add(integer(word)), sums.wrapping_add(sum))
+    };
+    let (sum, sums) = words[2..].iter().fold((1, 0), add);
+    crate::math::random::combine(sum, sums).to_le_bytes()
+}
+
+pub(super) fn seal(magic: Word, words: &mut [Word]) {
+    (words[0], words[1]) = (magic, checksum(words));
+}
+
+pub(super) fn is_sealed(magic: Word, words: &[Word]) -> bool {
+    words.len() >= 2 && words[0] == magic && words[1] == checksum(words)
+}
+
+/// A cell of a column, in `SIZE` bytes.
+trait Cell<const SIZE: usize>: Copy {
+    fn to_bytes(self) -> [u8; SIZE];
+    fn from_bytes(bytes: [u8; SIZE]) -> Self;
+}
+
+macro_rules! exact {
+    ($($kind:ty),+) => {$(
+        impl Cell<{ size_of::<$kind>() }> for $kind {
+            fn to_bytes(self) -> [u8; size_of::<$kind>()] {
+                self.to_le_bytes()
+            }
+            fn from_bytes(bytes: [u8; size_of::<$kind>()]) -> Self {
+                Self::from_le_bytes(bytes)
+            }
+        }
+    )+};
+}
+exact!(u8, u16, u32, u64, f64);
+
+impl Cell<2> for f32 {
+    fn to_bytes(self) -> [u8; 2] {
+        ((self * STEPS + 0.5f32.copysign(self)) as i16).to_le_bytes()
+    }
+    fn from_bytes(bytes: [u8; 2]) -> Self {
+        f32::from(i16::from_le_bytes(bytes)) * (1.0 / STEPS)
+    }
+}
+
+/// Moves columns to bytes, or back. The bytes must suffice.
+enum Codec<'a> {
+    Write(&'a mut [u8]),
+    Read(&'a [u8]),
+}
+
+impl Codec<'_> {
+    fn column<const SIZE: usize, T: Cell<SIZE>>(&mut self, cells: &mut [T], len: usize) {
+        let Some(cells) = cells.get_mut(..len) else { return };
+        match self {
+            Self::Write(rest) => {
+                let own = rest.split_off_mut(..len * SIZE).unwrap_or_default().as_chunks_mut().0;
+                own.iter_mut().zip(cells).for_each(|(bytes, cell)| *bytes = cell.to_bytes());
+            }
+            Self::Read(rest) => {
+                let own = rest.split_off(..len * SIZE).unwrap_or_default().as_chunks().0;
+                cells.iter_mut().zip(own).for_each(|(cell, &bytes)| *cell = T::from_bytes(bytes));
+            }
+        }
+    }
+}
+
+/// What the shards of one fit have in common.
+#[derive(Clone, Copy)]
+pub(super) struct Shape<'a> {
+    /// Tells the fit from any other.
+    pub(super) id: u64,
+    pub(super) layout: &'a Layout,
+    pub(super) weighted: bool,
+}
+
+impl Shape<'_> {
+    /// The bytes of the columns of so many lists and slots.
+    fn bytes(&self, lists: usize, slots: usize) -> usize {
+        let (sizes, features) = (&self.layout.sizes, self.layout.feature_width);
+        let optional = 8 * (usize::from(sizes.groups > 1) + usize::from(self.weighted));
+        let (a_list, a_slot) = (12 + 2 * sizes.context_width, 13 + optional + 2 * features);
+        total([product([lists, a_list]), product([slots, a_slot])])
+    }
+
+    fn words(&self, lists: usize, slots: usize) -> usize {
+        HEADER + self.bytes(lists, slots).div_ceil(8)
+    }
+
+    /// The most bytes of the shard of a log.
+    pub(super) fn most_bytes(&self, d: &Dimensions, folds: usize) -> usize {
+        let blocks = total([d.impressions / LISTS, d.slots / SLOTS, folds, 1]);
+        total([self.bytes(d.impressions, d.slots), product([blocks, 8 * (HEADER + 1)])])
+    }
+}
+
+/// The bytes of one block.
+pub(super) struct Sealed<'a> {
+    words: &'a [Word],
+    pub(super) fold: usize,
+    /// With those that show nothing, and so have no list.
+    pub(super) impressions: u64,
+    lists: usize,
+    pub(super) slots: usize,
+    pub(super) longest: usize,
+}
+
+/// The blocks of a shard. Only [`Block::read`] checks their content.
+pub(super) fn blocks<'a>(
+    shape: Shape<'a>,
+    shard: &'a [u8],
+) -> impl Iterator<Item = Result<Sealed<'a>>> {
+    let (mut rest, mut ragged) = (shard.as_chunks().0, !shard.len().is_multiple_of(8));
+    let mut next = move |rest: &mut &'a [Word]| {
+        let all = core::mem::take(rest);
+        let [magic, _, len, id, fold, impressions, lists, slots, longest] =
+            *all.first_chunk::<HEADER>().ok_or(DAMAGED)?;
+        DAMAGED.unless(magic == MAGIC && !core::mem::take(&mut ragged))?;
+        mismatch("shard", "it was encoded for another fit").unless(integer(id) == shape.id)?;
+        let [len, fold, lists, slots, longest] = [len, fold, lists, slots, longest].map(size);
+        DAMAGED.unless(lists <= LISTS && longest <= MAX_POSITION as usize)?;
+        DAMAGED.unless(slots < SLOTS + longest && len == shape.words(lists, slots))?;
+        let words;
+        (words, *rest) = all.split_at_checked(len).ok_or(DAMAGED)?;
+        Ok(Sealed { words, fold, impressions: integer(impressions), lists, slots, longest })
+    };
+    let mut is_first = !shard.is_empty();
+    core::iter::from_fn(move || {
+        (core::mem::take(&mut is_first) || !rest.is_empty()).then(|| next(&mut rest))
+    })
+}
+
+/// One block, in the form that a pass reads.
+pub(super) struct Block<'w> {
+    pub(super) table: Table<'w>,
+    /// Per list: its impression's key.
+    pub(super) keys: &'w mut [u64],
+}
+
+impl<'w> Block<'w> {
+    /// The most slots that one holds.
+    pub(super) fn capacity(max_slots: usize) -> usize {
+        total([SLOTS, max_slots])
+    }
+
+    pub(super) fn carve(arena: &mut Arena<'w>, shape: Shape<'_>, max_slots: usize) -> Self {
+        let slots = Self::capacity(max_slots);
+        let d = Dimensions { impressions: LISTS, slots, ..Dimensions::default() };
+        Self {
+            table: Table::carve(arena, &d, shape.layout, shape.weighted),
+            keys: arena.take(LISTS),
+        }
+    }
+
+    fn slots(&self) -> usize {
+        self.table.slots(&(0..self.table.lists)).end
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.table.lists == LISTS || self.slots() >= SLOTS
+    }
+
+    fn lengths(&self) -> impl Iterator<Item = usize> {
+        let offsets = &self.table.offsets[..=self.table.lists];
+        offsets.windows(2).map(|ends| ends[1].saturating_sub(ends[0]) as usize)
+    }
+
+    /// A column that the table lacks is empty, and is passed over.
+    fn columns(&mut self, layout: &Layout, slots: usize, mut codec: Codec<'_>) {
+        let (lists, Self { table, keys }) = (self.table.lists, self);
+        codec.column(&mut table.offsets[1..], lists);
+        codec.column(keys, lists);
+        codec.column(table.context, lists * layout.sizes.context_width);
+        table.features.chunks_exact_mut(table.click.len()).for_each(|own| codec.column(own, slots));
+        let [queries, pairs] = &mut table.groups;
+        for ids in [&mut table.item, &mut table.row, queries, pairs] {
+            codec.column(ids, slots);
+        }
+        codec.column(table.place, slots);
+        for small in [&mut table.sides, &mut table.distance, &mut table.click] {
+            codec.column(small, slots);
+        }
+        codec.column(table.count, slots);
+    }
+
+    /// Moves its lists to the start of `out`, which is left with what remains.
+    pub(super) fn write(
+        &mut self,
+        shape: Shape<'_>,
+        (fold, impressions): (usize, usize),
+        out: &mut &mut [Word],
+    ) -> Result<()> {
+        let (lists, slots, longest) = (self.table.lists, self.slots(), self.lengths().max());
+        let len = shape.words(lists, slots);
+        let short = buffer("shard", "the buffer is shorter than its size function asks");
+        let words = out.split_off_mut(..len).ok_or(short)?;
+        words[len - 1] = [0; 8];
+        let sizes = [len, 0, fold, impressions, lists, slots, longest.unwrap_or(1)];
+        words[2..HEADER].copy_from_slice(&sizes.map(from_size));
+        words[3] = shape.id.to_le_bytes();
+        self.columns(shape.layout, slots, Codec::Write(words[HEADER..].as_flattened_mut()));
+        seal(MAGIC, words);
+        self.table.lists = 0;
+        Ok(())
+    }
+
+    /// It must have been carved for the block's `longest` list.
+    pub(super) fn read(&mut self, layout: &Layout, from: &Sealed<'_>) -> Result<()> {
+        DAMAGED.unless(is_sealed(MAGIC, from.words))?;
+        self.table.lists = from.lists;
+        self.columns(layout, from.slots, Codec::Read(from.words[HEADER..].as_flattened()));
+        let (Self { table, .. }, sizes) = (&*self, &layout.sizes);
+        fn below<T: Copy + Ord + Into<u32>>(column: &[T], slots: usize, bound: usize) -> bool {
+            let most = column.get(..slots).and_then(|own| own.iter().copied().max());
+            most.is_none_or(|most| (most.into() as usize) < bound)
+        }
+        DAMAGED.unless(
+            self.slots() == from.slots
+                && self.lengths().all(|len| (1..=from.longest).contains(&len))
+                && below(table.item, from.slots, sizes.items)
+                && below(table.row, from.slots, sizes.rows)
+                && table.groups.iter().all(|own| below(own, from.slots, sizes.groups))
+                && below(table.place, from.slots, sizes.positions)
+                && below(table.distance, from.slots, DISTANCES + 1),
+        )?;
+        for list in 0..from.lists {
+            let slots = self.table.slots(&(list..list + 1));
+            self.table.owner[slots].fill(list as u32);
+        }
+        Ok(())
+    }
+}
