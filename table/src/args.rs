@@ -54,7 +54,7 @@ pub struct ReadArgs {
     #[cfg_attr(feature = "clap", arg(long, value_enum, value_name = "MARK"))]
     pub decimal: Option<Decimal>,
 
-    /// Memory for the log. A larger log is sampled for the fit, then streamed [default: 200MB]
+    /// Memory for the log. A larger log is streamed, and fitted through a temporary file [default: 250MB]
     #[cfg_attr(feature = "clap", arg(long, value_name = "SIZE", value_parser = flag::memory))]
     pub memory: Option<u64>,
 
@@ -96,7 +96,7 @@ impl ReadArgs {
 
     /// The budget in bytes. The cap keeps row counts within `u32`, and sizes within `usize`.
     pub fn budget(&self) -> u64 {
-        self.memory.unwrap_or(200_000_000).min(32 << 30).min(usize::MAX as u64 / 4)
+        self.memory.unwrap_or(250_000_000).min(32 << 30).min(usize::MAX as u64 / 4)
     }
 }
 

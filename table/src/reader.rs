@@ -248,6 +248,12 @@ impl Stream {
         &self.summary
     }
 
+    /// Starts the `rest` of a log again, once it has ended.
+    pub fn rewind(&mut self) {
+        self.scanner.rewind();
+        self.ended = false;
+    }
+
     fn next_batch(&mut self) -> Result<Option<Batch>> {
         while let Some(mut rows) = self.scanner.next_chunk(self.scanner.batch_bytes())? {
             if let Some(adjacency) = &mut self.adjacency {

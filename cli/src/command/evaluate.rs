@@ -4,15 +4,16 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rankope::{
-    Accumulator, Estimator, Estimators, Log, Metric, Options, Rankers, Threads, Warning, Weights,
+    Accumulator, Estimator, Estimators, Evaluation, Metric, Options, Rankers, Threads, Warning,
+    Weights,
 };
 
-use super::flags::{self, MODEL, Shared, one_of};
+use super::flags::{self, MODEL, Shared, one_of, threads};
 use super::kind::Kind;
 use super::logger::Logger;
-use super::model_file;
 use super::progress::Bar;
 use super::session::{Purpose, Session};
+use super::{ahead, model_file, spill};
 use crate::failure::{Failure, Result};
 use crate::output;
 use crate::terminal;
@@ -154,16 +155,10 @@ struct Tally<'a> {
 }
 
 impl<'a> Tally<'a> {
-    /// `begin` makes the accumulator from the first batch.
-    fn start(
-        session: Session<'a>,
-        first: &Batch,
-        begin: impl FnOnce(&Log<'_>, &Rankers<'_>) -> rankope::Result<Accumulator<Vec<u8>>>,
-    ) -> Result<Self> {
+    /// The accumulator holds the `first` batch.
+    fn start(session: Session<'a>, first: &Batch, accumulator: Accumulator<Vec<u8>>) -> Self {
         let labels = session.lineup.iter().flat_map(|lineup| lineup.labels(first)).collect();
-        let accumulator =
-            session.call(first, |log, rankers| begin(log, rankers.unwrap_or(&NOBODY)))?;
-        Ok(Self { session, labels, accumulator })
+        Self { session, labels, accumulator }
     }
 
     fn observe(
@@ -228,28 +223,31 @@ impl Args {
         Ok(())
     }
 
-    /// Cross-fits on the log or on its sample. The model of the whole sample scores the rest.
+    /// Cross-fits on the whole log. What is not held in memory is then read again, and scored.
     fn with_fit(&self, input: &mut Input<'_>, options: Options<'_>) -> Result<Evaluated> {
         let (mut log, bar) = (self.reader(input)?.read()?, input.bar.clone());
         self.check_extent(log.rest.is_none())?;
         let session = Session::screening(&self.shared, &mut log, Purpose::Rankers)?;
-        let (progress, mut model) = (bar.follow("fitting"), None);
-        let mut fitting = options;
+        let (progress, mut fitting) = (bar.follow("fitting"), options);
         fitting.resumable = log.rest.is_some();
         fitting.runtime.progress = Some(&progress);
         session.make_room(&mut log, &fitting, rankope::evaluate_workspace_size)?;
-        let rankope_table::Log { batch, summary, rest, .. } = log;
-        let mut tally = Tally::start(session, &batch, |log, rankers| {
-            let evaluation = rankope::evaluate(log, rankers, &fitting)?;
-            model = evaluation.model;
-            Ok(evaluation.accumulator)
-        })?;
+        let rankope_table::Log { batch, summary, mut rest, .. } = log;
+        let Evaluation { accumulator, model, .. } =
+            spill::with_rest(&session, (rest.as_mut(), &bar), &fitting, |options| {
+                session.call(&batch, |log, rankers| {
+                    rankope::evaluate(log, rankers.unwrap_or(&NOBODY), options)
+                })
+            })?;
+        let mut tally = Tally::start(session, &batch, accumulator);
         (input.watch)(&batch);
         drop(batch);
         let Some(mut rest) = rest else { return self.conclude(tally, summary, input) };
         let mut streaming = options;
         streaming.model = model.as_ref().map(rankope::Model::view);
-        rest.try_for_each(|batch| tally.observe(batch?, input, &streaming))?;
+        ahead::for_each(&mut rest, threads(&options), |batch| {
+            tally.observe(batch, input, &streaming)
+        })?;
         self.conclude(tally, rest.summary().clone(), input)
     }
 
@@ -271,7 +269,8 @@ impl Args {
         self.check_extent(second.is_none())?;
         let session =
             Session::for_model(&self.shared, &first, stream.summary(), &provenance.encoding)?;
-        let mut tally = Tally::start(session, &first, |log, rankers| {
+        let accumulator = session.call(&first, |log, rankers| {
+            let rankers = rankers.unwrap_or(&NOBODY);
             if second.is_none() {
                 let mut options = options;
                 options.runtime.progress = Some(&progress);
@@ -281,6 +280,7 @@ impl Args {
             accumulator.observe(log, rankers, &options)?;
             Ok(accumulator)
         })?;
+        let mut tally = Tally::start(session, &first, accumulator);
         if provenance.log == Some(digest(&first)) {
             let message = "the model was fitted on this very log, so it has seen the clicks that it is judged by, \
                            and the interval may be too narrow; leave out --model, which cross-fits";
@@ -288,8 +288,9 @@ impl Args {
         }
         (input.watch)(&first);
         drop(first);
-        let mut rest = second.map(Ok).into_iter().chain(&mut stream);
-        rest.try_for_each(|batch| tally.observe(batch?, input, &options))?;
+        let mut observe = |batch| tally.observe(batch, input, &options);
+        second.map_or(Ok(()), &mut observe)?;
+        ahead::for_each(&mut stream, threads(&options), observe)?;
         self.conclude(tally, stream.summary().clone(), input)
     }
 

@@ -7,6 +7,7 @@ use rankope::{Model, Threads, Warning};
 use super::flags::{self, Shared};
 use super::progress::Bar;
 use super::session::{Purpose, Session};
+use super::spill;
 use crate::failure::{Failure, Result};
 use crate::output;
 use crate::terminal;
@@ -61,7 +62,7 @@ impl Args {
         let mut log = self.shared.reader(&self.shared.logs, &bar)?.read()?;
         let mut session = Session::screening(&self.shared, &mut log, self.purpose())?;
         session.make_room(&mut log, &self.shared.options(), rankope::fit_workspace_size)?;
-        let rankope_table::Log { batch, encoding, summary, .. } = log;
+        let rankope_table::Log { batch, encoding, summary, mut rest } = log;
         if self.purpose() == Purpose::Clicks
             && batch.targets.iter().any(|target| !target.scores.is_empty())
         {
@@ -77,7 +78,9 @@ impl Args {
         options.label = &label;
         options.runtime.parallel = Some(&threads);
         options.runtime.progress = Some(&progress);
-        let model = session.call(&batch, |log, rankers| rankope::fit(log, rankers, &options))?;
+        let model = spill::with_rest(&session, (rest.as_mut(), &bar), &options, |options| {
+            session.call(&batch, |log, rankers| rankope::fit(log, rankers, options))
+        })?;
 
         let fit = model.summary();
         let doubts = [

@@ -139,3 +139,7 @@ pub(super) fn check(options: &Options<'_>) -> Result<()> {
     rankope::accumulator_size(&no_log, options)?;
     Ok(())
 }
+
+pub(super) fn threads(options: &Options<'_>) -> usize {
+    options.runtime.parallel.map_or(1, rankope::Parallel::threads)
+}

@@ -1,11 +1,13 @@
 //! The subcommands. Each has its `Args` and its `run`.
 
+mod ahead;
 pub mod backtest;
 pub mod check;
 pub mod evaluate;
 mod faults;
 pub mod fit;
 pub mod simulate;
+mod spill;
 
 mod flags;
 mod kind;

@@ -13,7 +13,9 @@ fn a_sample_and_the_stream_give_what_the_whole_log_gives() {
     let (whole, parts) = (folder.json(line), folder.json(&format!("{line} {SMALL} --threads 1")));
     assert!(whole["sampled_impressions"].is_null());
     assert!((500.0..1500.0).contains(&number(&parts["sampled_impressions"])));
-    assert_eq!(parts["model"]["impressions"], parts["sampled_impressions"]);
+    assert_eq!(parts["model"]["impressions"], whole["impressions"]);
+    let [own, held] = [&parts, &whole].map(|of| number(&of["uncertainty"]["fit"]));
+    assert_close(own, held, 0.3);
     for count in ["rows", "impressions", "slots", "clicks"] {
         assert_eq!(parts[count], whole[count]);
     }
@@ -42,6 +44,25 @@ fn a_sample_and_the_stream_give_what_the_whole_log_gives() {
         folder.json(&format!("evaluate log.csv --target egreedy:0.2 --estimator iips {SMALL}"));
     assert_close(estimate(&plain, "iips"), estimate(&whole, "iips"), 1e-11);
     folder.refuses(&format!("{line} {SMALL} --logging empirical"), 2, &["--memory"]);
+}
+
+#[test]
+fn a_fit_counts_the_whole_log_or_says_that_it_has_no_room() {
+    let folder = Folder::simulated("-n 4000");
+    let [whole, parts] = ["", SMALL].map(|memory| folder.json(&format!("fit log.csv {memory}")));
+    assert_eq!(parts["model"]["impressions"], 4000);
+    for (own, held) in
+        parts["curve"].as_array().unwrap().iter().zip(whole["curve"].as_array().unwrap())
+    {
+        assert_close(number(own), number(held), 0.05);
+    }
+    let published = folder.json(&format!("fit log.csv --preset paper {SMALL}"));
+    assert_eq!(published["model"]["impressions"], published["sampled_impressions"]);
+
+    let mut command = folder.command(&format!("fit log.csv {SMALL} --save model"));
+    let (_, told) = ended(command.env("TMPDIR", folder.path("nowhere")).output().unwrap(), 1);
+    assert!(told.contains("TMPDIR"), "{told}");
+    assert_eq!(folder.names(), ["log.csv"]);
 }
 
 #[test]
@@ -113,7 +134,7 @@ fn a_sample_of_many_items_shrinks_and_every_impression_still_counts_once() {
     let [whole, few, many] = ["many.csv", "few.csv --memory 2MB", "many.csv --memory 2MB"]
         .map(|input| folder.json(&format!("evaluate {input} --examination position --passes 5")));
     assert!(number(&many["sampled_impressions"]) < number(&few["sampled_impressions"]));
-    assert_eq!(many["model"]["impressions"], many["sampled_impressions"]);
+    assert_eq!(many["model"]["impressions"], whole["impressions"]);
     assert_eq!([&many["slots"], &many["clicks"]], [&whole["slots"], &whole["clicks"]]);
     assert_close(estimate(&many, "iips"), estimate(&whole, "iips"), 1e-11);
 }

@@ -1,0 +1,141 @@
+//! The rest of a large log, kept as shards in a temporary file for the passes of its fit.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use rankope::{FitPass, Options, Parallel, Shards, Threads};
+use rankope_table::Stream;
+
+use super::progress::Bar;
+use super::session::Session;
+use super::{ahead, flags};
+use crate::failure::{Failure, Result};
+
+/// Shards are joined until they have this many bytes, and are so many times the size of their sums.
+const LEAST_BYTES: usize = 4 << 20;
+const LEAST_SUMS: usize = 8;
+/// Each thread holds a shard. More than two are used only while those take no more than this.
+const HELD_BYTES: usize = 32 << 20;
+
+fn least_bytes(pass: &FitPass<'_>) -> usize {
+    LEAST_BYTES.max(LEAST_SUMS * pass.sums_size())
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn temporary(error: io::Error) -> Failure {
+    Failure::Data(format!(
+        "cannot use a temporary file ({error}); set TMPDIR to a folder with room"
+    ))
+}
+
+/// The file has no name, so it is gone however the process ends.
+struct Shelf {
+    file: Mutex<File>,
+    /// Where each shard starts, and its length.
+    shards: Vec<(u64, usize)>,
+}
+
+/// One thread's memory, and how its last shard went.
+struct Worker {
+    shard: Vec<u8>,
+    sums: Vec<u8>,
+    outcome: Result<()>,
+}
+
+impl Shelf {
+    fn add(&self, pass: &FitPass<'_>, (start, len): (u64, usize), to: &mut Worker) -> Result<()> {
+        to.shard.resize(len, 0);
+        to.sums.fill(0);
+        let mut file = lock(&self.file);
+        file.seek(SeekFrom::Start(start))
+            .and_then(|_| file.read_exact(&mut to.shard))
+            .map_err(temporary)?;
+        drop(file);
+        Ok(pass.add(&to.shard, &mut to.sums)?)
+    }
+}
+
+struct State<'a> {
+    rest: &'a mut Stream,
+    shelf: Option<Shelf>,
+    workers: Vec<Mutex<Worker>>,
+    failure: Option<Failure>,
+}
+
+struct Spill<'a> {
+    session: &'a Session<'a>,
+    bar: &'a Bar,
+    threads: usize,
+    state: Mutex<State<'a>>,
+}
+
+impl Spill<'_> {
+    fn fill(&self, pass: &FitPass<'_>, rest: &mut Stream) -> Result<Shelf> {
+        let (mut file, mut shards) = (tempfile::tempfile().map_err(temporary)?, vec![(0, 0)]);
+        ahead::for_each(rest, self.threads, |batch| {
+            let shard = self.session.call(&batch, |log, rankers| pass.encode(log, rankers))?;
+            file.write_all(&shard).map_err(temporary)?;
+            let (start, len) = shards.pop().unwrap_or_default();
+            match len < least_bytes(pass) {
+                true => shards.push((start, len + shard.len())),
+                false => shards.extend([(start, len), (start + len as u64, shard.len())]),
+            }
+            Ok(())
+        })?;
+        rest.rewind();
+        Ok(Shelf { file: Mutex::new(file), shards })
+    }
+
+    /// Each shard is summed from zeros, and they merge in order, so threads change no bit.
+    fn add_all(&self, pass: &FitPass<'_>, sums: &mut [u8], state: &mut State<'_>) -> Result<()> {
+        let shelf = match &mut state.shelf {
+            Some(shelf) => shelf,
+            none => none.insert(self.fill(pass, state.rest)?),
+        };
+        let new = || Worker { shard: Vec::new(), sums: vec![0; pass.sums_size()], outcome: Ok(()) };
+        let threads = self.threads.min((HELD_BYTES / least_bytes(pass)).max(2));
+        state.workers.resize_with(threads, || Mutex::new(new()));
+        let (workers, stage) = (&state.workers, format!("fitting, pass {}", pass.number()));
+        for (done, wave) in shelf.shards.chunks(threads).enumerate() {
+            self.bar.show(&stage, (done * threads) as f64 / shelf.shards.len() as f64);
+            Threads::new(threads).for_each(wave.len(), &|index| {
+                let worker = &mut *lock(&workers[index]);
+                worker.outcome = shelf.add(pass, wave[index], worker);
+            });
+            for mut worker in workers[..wave.len()].iter().map(lock) {
+                std::mem::replace(&mut worker.outcome, Ok(()))?;
+                pass.merge(sums, &worker.sums)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Shards for Spill<'_> {
+    fn sum(&self, pass: &FitPass<'_>, sums: &mut [u8]) -> bool {
+        let state = &mut *lock(&self.state);
+        state.failure = self.add_all(pass, sums, state).err();
+        state.failure.is_none()
+    }
+}
+
+/// Lends `fit` options under which the `rest` counts too, and leaves that at its start. The published
+/// method keeps a number for each slot between its passes, so it fits the sample alone.
+pub(super) fn with_rest<T>(
+    session: &Session<'_>,
+    (rest, bar): (Option<&mut Stream>, &Bar),
+    options: &Options<'_>,
+    fit: impl FnOnce(&Options<'_>) -> Result<T>,
+) -> Result<T> {
+    let Some(rest) = rest.filter(|_| !options.published) else { return fit(options) };
+    let threads = flags::threads(options);
+    let state = Mutex::new(State { rest, shelf: None, workers: Vec::new(), failure: None });
+    let (spill, mut options) = (Spill { session, bar, threads, state }, *options);
+    options.shards = Some(&spill);
+    let fitted = fit(&options);
+    lock(&spill.state).failure.take().map_or(fitted, Err)
+}
