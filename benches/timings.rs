@@ -3,8 +3,8 @@
 mod support;
 
 use rankope::{
-    Accumulator, Columns, Estimator, Estimators, Examination, Log, Options, Policy, Rankers,
-    Threads, VectorUnit, World,
+    Accumulator, Columns, Estimator, Estimators, Examination, Log, Options, Policy, Rankers, Shop,
+    VectorUnit, World,
 };
 use std::hint::black_box;
 use std::time::Instant;
@@ -26,19 +26,18 @@ fn call(impressions: usize) {
     println!("default {}", least(runs.min(5), || one_call(&simulation, &Options::default())));
 }
 
-fn threads(impressions: usize) {
-    let simulation = paper_log(impressions);
-    for count in [1, 2] {
-        let (threads, mut options) = (Threads::new(count), Options::default());
-        options.runtime.parallel = Some(&threads);
-        println!("{count} {}", least(2, || one_call(&simulation, &options)));
-    }
+/// What each further pass of the full model costs a slot of a shop's log, with its share of the steps.
+fn pass() {
+    let simulation = Shop::default().simulate(0, 0, 50_000).unwrap();
     let (log, targets) = (Log::new(simulation.columns()).unwrap(), [simulation.target()]);
-    let dimensions = Rankers::new(simulation.logging(), &targets).dimensions(&log);
-    println!(
-        "bytes {}",
-        rankope::evaluate_workspace_size(&dimensions, &Options::default()).unwrap()
-    );
+    let [short, long] = [30, 300].map(|passes| {
+        let (rankers, mut options) =
+            (Rankers::new(simulation.logging(), &targets), Options::default());
+        (options.examination, options.passes, options.checks) = (Examination::Full, passes, false);
+        let fit = || rankope::fit(&log, Some(&rankers), &options).unwrap();
+        (least(3, fit), f64::from(fit().summary().passes))
+    });
+    println!("slot {}", (long.0 - short.0) / (long.1 - short.1) / log.dimensions().slots as f64);
 }
 
 fn plackett_luce() {
@@ -188,14 +187,14 @@ fn main() {
     let size = || arguments[1].parse().unwrap();
     match arguments.first().map(String::as_str) {
         Some("call") => call(size()),
-        Some("threads") => threads(size()),
         Some("plackett-luce") => plackett_luce(),
+        Some("pass") => pass(),
         Some("slots") => slot_kernel(),
         Some("position") => position_fit(&arguments[1..]),
         Some("items") => many_items(size()),
         Some("live") => live(),
-        _ => eprintln!(
-            "Jobs: call N, threads N, plackett-luce, slots, position FIT TEST, items N, live."
-        ),
+        _ => {
+            eprintln!("Jobs: call N, pass, plackett-luce, slots, position FIT TEST, items N, live.")
+        }
     }
 }

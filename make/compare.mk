@@ -11,6 +11,6 @@ compare: release $(PEERS)/installed
 
 $(PEERS)/installed:
 	python3 -m venv $(PEERS)
-	$(PEERS)/bin/pip install --quiet numpy scipy scikit-learn pandas tqdm
+	$(PEERS)/bin/pip install --quiet numpy scipy scikit-learn pandas pyarrow tqdm
 	$(PEERS)/bin/pip install --quiet --no-deps --ignore-requires-python obp==0.5.7
 	touch $@

@@ -2,37 +2,43 @@
 
 import argparse
 import subprocess
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import peers
+import pyarrow.parquet
 
 Row = tuple[str, str, str, str]
+FIRST_RELEASE = "3ac3764"
+# Seconds a slot: docs/performance.md counts the operations.
+PASS_LIMIT = 4e-9
 
 
-def ours(*job: object) -> dict[str, float]:
-    """Runs one job of benches/timings.rs."""
-    command = [
-        "cargo",
-        "bench",
-        "--quiet",
-        "-p",
-        "rankope",
-        "--bench",
-        "timings",
-        "--",
-        *map(str, job),
-    ]
-    lines = subprocess.run(
-        command, check=True, stdout=subprocess.PIPE, text=True
-    ).stdout.splitlines()
-    return {name: float(value) for name, value in map(str.split, lines)}
+def ours(*job: object, bench: str = "rankope/timings", folder: Path = Path()) -> dict[str, float]:
+    """Runs one job of a package's benchmark, in the checkout in `folder`."""
+    package, name = bench.split("/")
+    command = ["cargo", "bench", "--quiet", "-p", package, "--bench", name, "--", *map(str, job)]
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=folder)
+    return {name: float(value) for name, value in map(str.split, done.stdout.splitlines())}
+
+
+def timed(runs: int, *commands: Sequence[object]) -> list[float]:
+    """The least time of each command. They take turns, so that all meet the same load."""
+
+    def once(command: Sequence[object]) -> float:
+        words = [str(word) for word in command]
+        return peers.least(1, lambda: subprocess.run(words, check=True, capture_output=True))
+
+    rounds = [[once(command) for command in commands] for _ in range(runs)]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def span(seconds: float) -> str:
     unit, scale = ("s", 1.0) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    unit, scale = (unit, scale) if seconds >= 1e-6 else ("ns", 1e9)
     return f"{seconds * scale:.3g} {unit}"
 
 
@@ -56,42 +62,51 @@ def against_reference(path: Path, command: Path, folder: Path, impressions: int)
     theirs = peers.least(1 if impressions > 10_000 else 3, lambda: reference.paper_ed_dr(log))
     log.write_csv(csv)
 
-    def whole(*flags: str) -> float:
-        run = [
-            str(command),
-            "evaluate",
-            str(csv),
-            "--target",
-            "egreedy:0.2",
-            "--threads",
-            "1",
-            *flags,
-        ]
-        return peers.least(5, lambda: subprocess.run(run, check=True, capture_output=True))
-
+    run = [command, "evaluate", csv, "--target", "egreedy:0.2", "--threads", 1]
+    paper, default = timed(5, [*run, "--preset", "paper"], run)
     calls = ours("call", impressions)
     for work, own in [
         ("Paper preset, library call", calls["paper"]),
-        ("Paper preset, whole command", whole("--preset", "paper")),
+        ("Paper preset, whole command", paper),
         ("Default job, library call", calls["default"]),
-        ("Default job, whole command", whole()),
+        ("Default job, whole command", default),
     ]:
         yield faster(f"{work}, {impressions:,} impressions", own, "`paper_ed_dr`", theirs)
 
 
+def against_trees(shared: Path, command: Path, folder: Path) -> Iterator[Row]:
+    def market(logger: str, impressions: int) -> Path:
+        log = folder / f"{logger.partition(':')[0]}-{impressions}.parquet"
+        timed(1, [sys.executable, "-B", shared / "market.py", log, "position", logger, impressions])
+        return log
+
+    def evaluate(log: Path, threads: int = 1) -> list[object]:
+        return [command, "evaluate", log, "--threads", threads]
+
+    for logger in ["softmax:0.15", "deterministic"]:
+        log = market(logger, 50_000)
+        own, theirs = timed(4, evaluate(log), [sys.executable, "-B", shared / "boosted.py", log])
+        work = f"Whole command, a shop's 50,000 impressions, `{logger}`"
+        yield faster(work, own, "`boosted.py`", theirs)
+    theirs = peers.least(5, lambda: pyarrow.parquet.read_table(log, use_threads=False))
+    read = ours(log, bench="rankope-cli/read")["read"]
+    yield longer("Reading that Parquet file into the core's columns", read, "pyarrow", theirs)
+    large = market("deterministic", 500_000)
+    for where, flags in [("out of core", []), ("in memory", ["--memory", "4GB"])]:
+        small, one, two = timed(1, evaluate(log), *(evaluate(large, n) + flags for n in (1, 2)))
+        yield longer(f"500,000 impressions, {where}", one, "50,000", min(own, small))
+        yield faster("The same on two threads", two, "one thread", one)
+
+
 def with_portions(command: Path, folder: Path) -> Iterator[Row]:
     log = folder / "shop.csv"
-    simulate = ["simulate", log, "--world", "shop", "--revenue"]
-    subprocess.run([command, *simulate], check=True, capture_output=True)
-
-    def whole(*flags: str) -> float:
-        run = [command, "evaluate", log, "--threads", "1", *flags]
-        return peers.least(3, lambda: subprocess.run(run, check=True, capture_output=True))
-
+    timed(1, [command, "simulate", log, "--world", "shop", "--revenue"])
+    run = [command, "evaluate", log, "--threads", 1, "--memory", "1GB"]
     # The clicks are read once more, as a second outcome.
-    both = ["--column", "click=click", "--column", "y_clicks=click", "--by", "x_mobile"]
+    flags = ["--column", "click=click", "--column", "y_clicks=click", "--by", "x_mobile"]
+    both, neither = timed(3, run + flags, [*run, "--column", "y_revenue="])
     work = "Two outcomes and one `--by`, whole command, a shop's 50,000 impressions"
-    yield longer(work, whole(*both), "neither", whole("--column", "y_revenue="))
+    yield longer(work, both, "neither", neither)
 
 
 def kernels() -> Iterator[Row]:
@@ -106,6 +121,8 @@ def kernels() -> Iterator[Row]:
             "10 candidates",
             race["10x10"],
         )
+    own = ours("pass")["slot"]
+    yield longer("A pass of the fit, for each slot", own, "its arithmetic limit", PASS_LIMIT)
     slots = ours("slots")
     share = f"{slots['read'] / slots['kernel']:.0%} of its bandwidth"
     yield (
@@ -135,40 +152,27 @@ def position_fit(data: Path, folder: Path) -> Iterator[Row]:
     )
 
 
-def scaling(most_items: int) -> Iterator[Row]:
-    def grown(
-        work: str, large: dict[str, float], base: str, small: dict[str, float], key: str
-    ) -> Row:
-        *cells, ratio = longer(work, large[key], base, small[key])
-        return (
-            cells[0],
-            cells[1],
-            cells[2],
-            f"{ratio}, {large['bytes'] / small['bytes']:.1f}× the workspace",
-        )
+def many_items(most: int) -> Iterator[Row]:
+    small, large = ours("items", most // 10), ours("items", most)
+    work, own, base, ratio = longer(
+        f"Default call, {most:,} items", large["call"], f"{most // 10:,}", small["call"]
+    )
+    yield work, own, base, f"{ratio}, {large['bytes'] / small['bytes']:.1f}× the workspace"
 
-    small, large = ours("threads", 40_000), ours("threads", 400_000)
-    yield faster(
-        "Default call, 400,000 impressions, two threads", large["2"], "one thread", large["1"]
-    )
-    *cells, _, ratio = grown("Default call, 400,000 impressions", large, "40,000", small, "1")
-    yield (cells[0], cells[1], "40,000, above", ratio)
-    small, large = ours("items", most_items // 10), ours("items", most_items)
-    yield grown(
-        f"Default call, {most_items:,} items", large, f"{most_items // 10:,}", small, "call"
-    )
-    live = ours("live")
-    yield longer(
-        f"One live impression, median (99th percentile {span(live['p99'])})",
-        live["median"],
-        "its share of a batch",
-        live["batch"],
-    )
+
+def live(folder: Path) -> Iterator[Row]:
+    (first := folder / "first").mkdir()
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], check=True, capture_output=True)
+    subprocess.run(["tar", "-x", "-C", first], check=True, input=archive.stdout)
+    rounds = [(ours("live", folder=first), ours("live")) for _ in range(3)]
+    theirs, own = (min(runs, key=lambda one: one["median"]) for runs in zip(*rounds, strict=True))
+    work = f"One live impression, median (99th percentile {span(own['p99'])})"
+    yield longer(work, own["median"], "0.1.0", theirs["median"])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reference", type=Path, required=True, help="reference.py")
+    parser.add_argument("--reference", type=Path, required=True, help="beside market.py")
     parser.add_argument("--data", type=Path, required=True, help="the folder of yandex-clicks.csv")
     parser.add_argument("--command", type=Path, required=True, help="the rankope command")
     parser.add_argument("--items", type=int, default=10_000_000, help="the most distinct items")
@@ -177,12 +181,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for rows in [
-            against_reference(settings.reference, settings.command, folder, 4000),
-            against_reference(settings.reference, settings.command, folder, 40_000),
+            against_trees(settings.reference.parent, settings.command, folder),
             with_portions(settings.command, folder),
+            against_reference(settings.reference, settings.command, folder, 4000),
             kernels(),
             position_fit(settings.data, folder),
-            scaling(settings.items),
+            live(folder),
+            many_items(settings.items),
         ]:
             for row in rows:
                 print("|", " | ".join(row), "|", flush=True)

@@ -88,7 +88,7 @@ func (a *Accumulator) Observe(ctx context.Context, log *Log, rankers Rankers) er
 		}
 		j.setOptions(a.options, 1)
 		lend(j, &j.c.accumulator.data, &j.c.accumulator.len, data)
-		_, err := j.runLong(ctx, C.GO_OBSERVE, nil)
+		_, _, err := j.runLong(ctx, C.GO_OBSERVE, &Options{})
 		return err
 	})
 }

@@ -19,7 +19,7 @@ const (
 	ErrFormat      Code = C.RANKOPE_ERROR_FORMAT       // Stored bytes are damaged.
 	ErrMismatch    Code = C.RANKOPE_ERROR_MISMATCH     // Two things do not belong together.
 	ErrLimit       Code = C.RANKOPE_ERROR_LIMIT        // A stated limit is exceeded.
-	ErrCancelled   Code = C.RANKOPE_ERROR_CANCELLED    // The context ended, or Progress panicked.
+	ErrCancelled   Code = C.RANKOPE_ERROR_CANCELLED    // The context ended, or Progress or Shards failed.
 	ErrInternal    Code = C.RANKOPE_ERROR_INTERNAL     // A bug in rankope was caught.
 )
 

@@ -7,6 +7,8 @@
 
 // In progress.go.
 int32_t rankopeGoProgress(uintptr_t watcher, double done);
+// In shards.go.
+int32_t rankopeGoShards(uintptr_t watcher, uint8_t *pass, size_t pass_bytes, uint8_t *sums, size_t sums_bytes);
 
 typedef struct {
     go_job job;
@@ -41,6 +43,30 @@ static int no_output(call *c) { return !(c->result->bytes = allocate(c, c->resul
 
 static int32_t progress(void *watcher, double done) {
     return rankopeGoProgress((uintptr_t)watcher, done);
+}
+
+static int32_t shards(void *watcher, const uint8_t *pass, size_t pass_bytes, uint8_t *sums, size_t sums_bytes) {
+    return rankopeGoShards((uintptr_t)watcher, (uint8_t *)pass, pass_bytes, sums, sums_bytes);
+}
+
+// With shards the call is resumable, and so gives a model too.
+static int evaluate(call *c) {
+    go_job *j = &c->job;
+    go_result *out = c->result;
+    size_t model = 0;
+    j->options.resumable = j->sharded;
+    if (rankope_evaluate_many_workspace_size(&j->dimensions, &j->options, &c->bytes, c->error) ||
+        rankope_accumulator_size(&j->dimensions, &j->options, &out->model_at, c->error) ||
+        (j->sharded && rankope_model_size(&j->dimensions, &j->options, &model, c->error)))
+        return 1;
+    out->len = out->model_at + model;
+    if (no_workspace(c) || no_output(c) ||
+        rankope_evaluate_many(&j->log, j->policies, j->policies + 1, j->targets, &j->options, c->workspace,
+                              c->bytes, out->bytes, out->model_at, out->bytes + out->model_at, model, &model,
+                              c->error))
+        return 1;
+    out->len = out->model_at + model;
+    return 0;
 }
 
 // The scores are those of the job's logger.
@@ -81,23 +107,23 @@ static int run(go_verb verb, call *c) {
     const rankope_options *options = &j->options;
     const rankope_policy *first = j->policies;
     // A fit may do without rankers, and a look at the log without targets.
-    int looks = verb == GO_FIND || verb == GO_CHECK, bare = (verb == GO_FIT || looks) && !j->targets;
+    int loose = verb == GO_FIT || verb == GO_ENCODE || verb == GO_FIND || verb == GO_CHECK;
+    int bare = loose && !j->targets;
     const rankope_policy *logging = bare ? NULL : first, *targets = bare ? NULL : first + 1;
-    if ((verb == GO_EVALUATE || verb == GO_FIT || verb == GO_OBSERVE || looks) &&
+    if ((verb == GO_EVALUATE || verb == GO_OBSERVE || loose) &&
         rankope_dimensions_of(&j->log, logging, targets, j->targets, sizes, error))
         return 1;
     if ((verb == GO_DRAW || verb == GO_REACH) &&
         (rankope_policy_workspace_size(first, j->candidates, j->positions, &c->bytes, error) ||
          no_workspace(c)))
         return 1;
+    if ((verb == GO_ENCODE || verb == GO_ADD) &&
+        (rankope_shard_workspace_size(j->pass.data, j->pass.len, sizes, &c->bytes, error) || no_workspace(c)))
+        return 1;
 
     switch (verb) {
     case GO_EVALUATE:
-        return rankope_evaluate_many_workspace_size(sizes, options, &c->bytes, error) ||
-               rankope_accumulator_size(sizes, options, &out->len, error) || no_workspace(c) ||
-               no_output(c) ||
-               rankope_evaluate_many(&j->log, logging, targets, j->targets, options, c->workspace,
-                                     c->bytes, out->bytes, out->len, NULL, 0, NULL, error);
+        return evaluate(c);
     case GO_FIT:
         return rankope_fit_workspace_size(sizes, options, &c->bytes, error) ||
                rankope_model_size(sizes, options, &out->len, error) || no_workspace(c) ||
@@ -115,6 +141,13 @@ static int run(go_verb verb, call *c) {
                rankope_accumulator_observe(j->accumulator.data, j->accumulator.len, &j->log,
                                            logging, targets, j->targets, options, c->workspace,
                                            c->bytes, error);
+    case GO_ENCODE:
+        return rankope_shard_size(j->pass.data, j->pass.len, sizes, &out->len, error) || no_output(c) ||
+               rankope_shard_encode(j->pass.data, j->pass.len, &j->log, logging, targets, j->targets,
+                                    c->workspace, c->bytes, out->bytes, out->len, &out->len, error);
+    case GO_ADD:
+        return rankope_shard_add(j->pass.data, j->pass.len, j->shard.data, j->shard.len, c->workspace,
+                                 c->bytes, j->accumulator.data, j->accumulator.len, error);
     case GO_FIND:
         return find(c);
     case GO_CHECK:
@@ -149,6 +182,10 @@ int rankope_go_run(go_verb verb, const go_job *job, go_result *result, GO_LOAN_P
     if (job->watcher) {
         c.job.options.progress = progress;
         c.job.options.progress_user = (void *)job->watcher;
+    }
+    if (job->sharded) {
+        c.job.options.shards = shards;
+        c.job.options.shards_user = (void *)job->watcher;
     }
     int failed = run(verb, &c);
     free(c.workspace);

@@ -78,25 +78,28 @@ func (j *job) run(verb C.go_verb) ([]byte, *C.go_result, error) {
 	return clone(made), &result, nil
 }
 
-// runLong is run for a call that ctx or a failing progress function can end.
-func (j *job) runLong(ctx context.Context, verb C.go_verb, progress func(float64)) ([]byte, error) {
+// runLong is run for a call that ctx or a failing function of the options can end.
+func (j *job) runLong(ctx context.Context, verb C.go_verb, options *Options) ([]byte, *C.go_result, error) {
 	if ctx == nil {
-		return nil, badArgument("ctx", "it is nil")
+		return nil, nil, badArgument("ctx", "it is nil")
 	}
-	w := &watcher{ctx: ctx, progress: progress, cause: ctx.Err()}
+	w := &watcher{ctx: ctx, progress: options.Progress, shards: options.Shards, cause: ctx.Err()}
 	if w.cause != nil {
-		return nil, cancelled(w.cause)
+		return nil, nil, cancelled(w.cause)
 	}
-	if ctx.Done() != nil || progress != nil {
+	if w.shards != nil {
+		j.c.sharded = 1
+	}
+	if ctx.Done() != nil || w.progress != nil || w.shards != nil {
 		handle := cgo.NewHandle(w)
 		defer handle.Delete()
 		j.c.watcher = C.uintptr_t(handle)
 	}
-	made, _, err := j.run(verb)
+	made, result, err := j.run(verb)
 	if cause := w.stopped(); err != nil && cause != nil {
-		return nil, cancelled(cause)
+		return nil, nil, cancelled(cause)
 	}
-	return made, err
+	return made, result, err
 }
 
 // view passes bytes as the two arguments that C takes.

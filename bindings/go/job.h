@@ -8,7 +8,7 @@
 #include <rankope.h>
 
 // Enough for a log's 14 arrays, the options' 5, 3 for each of 8 targets and 16 loggers, 2 for the
-// policy that holds those loggers, and an accumulator.
+// policy that holds those loggers, and an accumulator or a pass.
 #define GO_LOANS 96
 #define GO_LOAN_PARAMETERS \
     char *p0, char *p1, char *p2, char *p3, char *p4, char *p5, char *p6, char *p7, \
@@ -25,7 +25,8 @@
     char *p88, char *p89, char *p90, char *p91, char *p92, char *p93, char *p94, char *p95
 
 typedef enum {
-    GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_FIND, GO_CHECK, GO_DRAW, GO_REACH, GO_SUM_SLOTS
+    GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_FIND, GO_CHECK, GO_DRAW, GO_REACH, GO_SUM_SLOTS,
+    GO_ENCODE, GO_ADD
 } go_verb;
 
 typedef struct {
@@ -34,9 +35,11 @@ typedef struct {
     // The logger that was found, without its scores.
     rankope_policy logger;
     rankope_found_logger found;
-    // The accumulator, the model or the findings that were made. The caller frees it, after a failure too.
+    // The accumulator, the model, the shard or the findings that were made. The caller frees it, after a failure too.
     uint8_t *bytes;
     size_t len;
+    // Where among those bytes a model follows the accumulator.
+    size_t model_at;
 } go_result;
 
 typedef struct {
@@ -50,6 +53,8 @@ typedef struct {
     rankope_dimensions dimensions;
     rankope_slots slots;
     rankope_span_f64 factors;
+    rankope_span_u8 pass, shard;
+    // Or the sums of a pass.
     rankope_out_u8 accumulator;
     rankope_out_u32 ranking;
     rankope_out_f64 numbers;
@@ -59,6 +64,8 @@ typedef struct {
     size_t memory;
     // A cgo.Handle that follows the progress, or 0.
     uintptr_t watcher;
+    // Whether the watcher has shards.
+    int sharded;
     // Where in this struct each pointer belongs, in bytes.
     size_t loans, places[GO_LOANS];
 } go_job;

@@ -54,6 +54,10 @@ type Options struct {
 	// has SampleWeights.
 	Outcomes, Segments int
 	Weighted           bool
+	// The rest of a log that is too large for memory. The call's log is then a uniform sample of whole
+	// clusters, and the fit counts both. It is called for each pass, and adds every impression that is
+	// not in the sample to sums, once. An error or a panic ends the call with [ErrCancelled].
+	Shards func(pass Pass, sums []byte) error
 }
 
 func (j *job) setOptions(o *Options, threads int) {

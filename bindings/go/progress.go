@@ -14,6 +14,7 @@ import (
 type watcher struct {
 	ctx      context.Context
 	progress func(float64)
+	shards   func(Pass, []byte) error
 	mutex    sync.Mutex
 	cause    error
 }
@@ -24,31 +25,29 @@ func (w *watcher) stopped() error {
 	return w.cause
 }
 
-// tell runs the caller's function on a goroutine of its own, because neither a panic nor
+// isolated runs the caller's function on a goroutine of its own, because neither a panic nor
 // runtime.Goexit may unwind through the library.
-func tell(progress func(float64), done float64) error {
-	outcome := make(chan error)
+func isolated(name string, call func() error) error {
+	outcome := make(chan error, 1)
 	go func() {
 		returned := false
 		defer func() {
 			if value := recover(); !returned {
-				outcome <- fmt.Errorf("Progress did not return: %v", value)
+				outcome <- fmt.Errorf("%s did not return: %v", name, value)
 			}
-			close(outcome)
 		}()
-		progress(done)
+		outcome <- call()
 		returned = true
 	}()
 	return <-outcome
 }
 
-//export rankopeGoProgress
-func rankopeGoProgress(handle C.uintptr_t, done C.double) C.int32_t {
-	w := cgo.Handle(handle).Value().(*watcher)
+// ask runs any call of the caller's, and gives the library 1 if it is to stop.
+func (w *watcher) ask(name string, call func() error) C.int32_t {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
-	if w.cause == nil && w.progress != nil {
-		w.cause = tell(w.progress, float64(done))
+	if w.cause == nil && call != nil {
+		w.cause = isolated(name, call)
 	}
 	if w.cause == nil {
 		w.cause = w.ctx.Err()
@@ -57,4 +56,16 @@ func rankopeGoProgress(handle C.uintptr_t, done C.double) C.int32_t {
 		return 1
 	}
 	return 0
+}
+
+//export rankopeGoProgress
+func rankopeGoProgress(handle C.uintptr_t, done C.double) C.int32_t {
+	w := cgo.Handle(handle).Value().(*watcher)
+	if w.progress == nil {
+		return w.ask("Progress", nil)
+	}
+	return w.ask("Progress", func() error {
+		w.progress(float64(done))
+		return nil
+	})
 }

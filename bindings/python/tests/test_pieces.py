@@ -141,3 +141,21 @@ def test_the_gil_is_released():
     finally:
         sys.setswitchinterval(interval)
     assert results and ("call", "policy_reach") in calls
+
+
+def test_the_rest_of_a_log_counts_in_the_fit_however_it_is_cut(frame, tmp_path):
+    number = frame["impression"]
+    sample, rest = frame[number < 100], frame[number >= 100]
+    rest.to_parquet(path := tmp_path / "rest.parquet", index=False)
+    parts = [part for _, part in rest.groupby(number[rest.index] % 7)]
+    one, many = (
+        rankope.Accumulator.cross_fit(sample, rest=own).report() for own in ([path], parts)
+    )
+    held = rankope.evaluate(frame)
+    assert one.impressions == one.fit.impressions == 400
+    assert one.lift.value == pytest.approx(many.lift.value, rel=1e-7)
+    assert one.lift.value == pytest.approx(held.lift.value, abs=held.lift.std_error)
+    with pytest.raises(rankope.InputError, match="a click is 0 or 1"):
+        rankope.Accumulator.cross_fit(sample, rest=[rest.assign(click=5)])
+    with pytest.raises(TypeError, match="read twice"):
+        rankope.Accumulator.cross_fit(sample, rest=iter(parts))

@@ -7,6 +7,7 @@ from dataclasses import astuple
 
 import pytest
 from conftest import CHECKOUT
+from pyspark import TaskContext
 from pyspark.sql import SparkSession
 
 import rankope
@@ -24,7 +25,7 @@ def spark():
         # No multiple of an impression's six rows, so batches cut through impressions.
         "spark.sql.execution.arrow.maxRecordsPerBatch": 250,
     }
-    with SparkSession.builder.master("local[2]").config(map=settings).getOrCreate() as session:
+    with SparkSession.builder.master("local[2,2]").config(map=settings).getOrCreate() as session:
         yield session
 
 
@@ -54,26 +55,43 @@ def test_a_given_model(spark, messy, path):
         assert numbers(report) == pytest.approx(numbers(expected), rel=1e-10)
 
 
-def test_the_sample_is_cross_fitted_and_the_rest_streams(spark, messy, path, monkeypatch):
-    samples, cross_fit = [], rankope.Accumulator.cross_fit
+def test_the_whole_log_is_fitted_as_in_one_process(spark, messy, path, tmp_path, monkeypatch):
+    samples, prepare, summing = [], rankope.Accumulator._prepare, rankope.spark._summing
 
-    def spy(sample, **settings):
+    def spy(self, sample, *rankers):
         samples.append(set(sample["impression"].to_pylist()))
-        return cross_fit(sample, **settings)
+        return prepare(self, sample, *rankers)
 
-    monkeypatch.setattr(rankope.Accumulator, "cross_fit", spy)
-    reports = []
-    for partitions, log in [(2, path), (3, spark.read.parquet(path).repartition(3))]:
-        spark.conf.set("spark.sql.shuffle.partitions", partitions)
-        reports.append(accumulate(log, sample_rows=1000, examination="attention").report())
+    def flaky(*arguments):
+        run = summing(*arguments)
+
+        def once_in_vain(batches):
+            yield from run(batches)
+            if TaskContext.get().partitionId() == 0 and len(list(tmp_path.glob("lost*"))) < 2:
+                if TaskContext.get().attemptNumber() == 0:
+                    (tmp_path / f"lost{TaskContext.get().taskAttemptId()}").touch()
+                    raise OSError("the executor was lost")
+
+        return once_in_vain
+
+    settings = {"examination": "attention", "folds": 2}
+    with monkeypatch.context() as patch:
+        patch.setattr(rankope.Accumulator, "_prepare", spy)
+        spark.conf.set("spark.sql.shuffle.partitions", 1)
+        reports = [accumulate(path, sample_rows=1000, **settings).report()]
+        patch.setattr(rankope.spark, "_summing", flaky)
+        patch.setattr(rankope.spark, "_MOST_SUMS", 2)
+        spark.conf.set("spark.sql.shuffle.partitions", 3)
+        log = spark.read.parquet(path).repartition(3)
+        reports.append(accumulate(log, sample_rows=1000, **settings).report())
+    assert len(list(tmp_path.glob("lost*"))) == 2
     inside = messy["impression"].isin(samples[0])
     assert samples[0] == samples[1] and 600 < inside.sum() < 1400
     assert not set(messy[inside]["cluster"].dropna()) & set(messy[~inside]["cluster"].dropna())
-    expected = cross_fit(messy[inside], examination="attention")
-    expected.observe(messy[~inside])
-    assert expected.impressions == 400
+    expected = rankope.Accumulator.cross_fit(messy[inside], rest=[messy[~inside]], **settings)
+    assert expected.impressions == expected.model.fit.impressions == 400
     for report in reports:
-        assert numbers(report) == pytest.approx(numbers(expected.report()), rel=1e-10)
+        assert numbers(report) == pytest.approx(numbers(expected.report()), rel=1e-6)
 
 
 def test_the_logger_is_inferred_on_the_sample_or_named(spark, serve):
@@ -82,7 +100,7 @@ def test_the_logger_is_inferred_on_the_sample_or_named(spark, serve):
     expected = rankope.evaluate(frame, model=model, logging="greedy")
     report = accumulate(log, model=model, sample_rows=1200).report()
     assert numbers(report) == pytest.approx(numbers(expected), rel=1e-10)
-    for found in (report, accumulate(log, sample_rows=1200).report()):
+    for found in (report, accumulate(log, sample_rows=1200, passes=2).report()):
         assert "greedy" in dict(found.notes)["logging-inferred"] and found.impressions == 400
         assert "logging-assumed" not in dict(found.notes)
 
@@ -101,6 +119,8 @@ def test_a_worker_raises_the_real_error(spark, frame):
             rankope.InputError, match=r"click: a click is 0 or 1, not .* \(impression 17\)"
         ):
             accumulate(spark.createDataFrame(frame), model=model, logging=logging)
+    with pytest.raises(rankope.InputError, match=r"a click is 0 or 1, not .* \(impression 17\)"):
+        accumulate(spark.createDataFrame(frame), sample_rows=300, logging="softmax:1")
 
 
 def test_the_example(spark, frame, tmp_path, monkeypatch, capsys):
@@ -115,7 +135,8 @@ def test_outcomes_weights_and_segments(spark, messy, tmp_path):
     log = messy.assign(y_twice=2 * messy["click"], sample_weight=1 + visit % 3, day=visit % 30)
     log.to_parquet(path := tmp_path / "sales.parquet", index=False)
     spark.conf.set("spark.sql.shuffle.partitions", 3)
-    report = accumulate(path, sample_rows=1000, examination="position", by=["day"]).report()
+    settings = {"examination": "position", "folds": 2, "passes": 2, "by": ["day"]}
+    report = accumulate(path, sample_rows=1000, **settings).report()
     weights = log.groupby("impression")["sample_weight"].first().sum()
     earned = (log["y_twice"] * log["sample_weight"]).sum() / weights
     assert report.outcomes["twice"].logged.value == pytest.approx(earned)

@@ -1,4 +1,5 @@
-//! The objective against finite differences, and against the forecast's own plain arithmetic.
+//! The objective against finite differences, and against the forecast's own plain arithmetic; and
+//! forged shards.
 
 use super::fitter::FoldFitter;
 use super::pass::loss::{Clicks, Expected, Linear, Loss};
@@ -6,7 +7,10 @@ use super::published::{MStep, Regression};
 use super::{
     Fit, objective::Likelihood, pass::Output, recommended::Recommended, settings::Settings,
 };
+use super::{fit_pass::FitPass, rest::Shards, shard};
+use crate::Options;
 use crate::math::random::{Purpose, Stream};
+use crate::math::words::{integer, size};
 use crate::model::{layout::Term, layout::Terms, stored};
 use crate::runtime::{Host, arena::Arena};
 use crate::{Columns, Examination, Log, Model, Policy, Rankers, Runtime, VectorUnit, World};
@@ -85,4 +89,43 @@ fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
         assert!(fitter.held_out(0..60, fitted_point).unwrap() < 0.0);
         assert!(fitter.held_out(0..60, &vec![f64::NAN; layout.len]).is_err());
     }
+}
+
+/// Changes one word at a time of a pass and of a shard, and seals them again.
+struct Forger<'a>(&'a Log<'a>);
+
+impl Shards for Forger<'_> {
+    fn sum(&self, pass: &FitPass<'_>, _: &mut [u8]) -> bool {
+        let (sound, mut stream) =
+            (pass.encode(self.0, None).unwrap(), Stream::new(0, Purpose::World, 1));
+        let mut forged = |bytes: &[u8], sealed: usize| {
+            let mut words = bytes.as_chunks().0.to_vec();
+            let within = [sealed.min(24), sealed][stream.below(2)];
+            let (at, shift) = (stream.below(within), stream.below(64));
+            words[at] =
+                (integer(words[at]) ^ [1, 7, u64::MAX][stream.below(3)] << shift).to_le_bytes();
+            shard::seal(words[0], &mut words[..sealed]);
+            words.into_flattened()
+        };
+        let (mut refused, first_block) = (0, size(sound.as_chunks().0[2]));
+        for _ in 0..3000 {
+            let sums = &mut vec![0; pass.sums_size()];
+            refused += usize::from(pass.add(&forged(&sound, first_block), sums).is_err());
+            let bytes = forged(pass.as_bytes(), pass.as_bytes().len() / 8);
+            _ = FitPass::load(&bytes).and_then(|own| own.add(&own.encode(self.0, None)?, sums));
+        }
+        assert!((500..3000).contains(&refused), "{refused}");
+        false
+    }
+}
+
+#[test]
+fn bytes_with_a_sound_checksum_and_wrong_contents_cause_no_panic() {
+    let simulation = World::default().simulate(0, 0, 24).unwrap();
+    let keys: Vec<u64> = (0..24).collect();
+    let queries: Vec<u64> = keys.iter().map(|key| key % 2).collect();
+    let log = Log::new(Columns { keys: &keys, queries: &queries, ..simulation.columns() }).unwrap();
+    let forger = Forger(&log);
+    let options = Options { shards: Some(&forger), ..Options::default() };
+    assert_eq!(crate::fit(&log, None, &options).unwrap_err().column(), "shards");
 }

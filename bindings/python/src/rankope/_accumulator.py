@@ -1,12 +1,14 @@
 """Evaluation in pieces, for servers and clusters."""
 
+from collections.abc import Collection, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from threading import Lock
 from typing import Any, Self, Unpack, cast
 
 from numpy.typing import ArrayLike
 
-from . import _logger, _settings
+from . import _logger, _settings, _shards
 from ._batch import Data, Loggers, Remarks, Targets
 from ._errors import InputError, bad_argument
 from ._job import Job, conclude, doubt_model, only, read, screen, settle
@@ -36,6 +38,8 @@ class Accumulator:
 
     # The name of the logger, where a sample of the log has shown it.
     _inferred: str | None = None
+    # That of the model, from before its fit has ended.
+    _label: bytes | None = None
 
     def __init__(
         self,
@@ -67,22 +71,72 @@ class Accumulator:
         target: Targets = None,
         logging: Loggers = None,
         logging_scores: ArrayLike | None = None,
+        rest: Collection[Data] = (),
         **settings: Unpack[Settings],
     ) -> Self:
-        """Starts with an evaluation of `log`. A model of all of it then scores what is observed.
+        """Starts with an evaluation of `log`. No impression is scored by a model that saw it.
 
-        So no impression is scored by a model that saw it.
+        For a log that is too large for memory, pass a uniform sample of its clusters, and all other
+        impressions as `rest`: tables or paths, each of whole impressions with ids. They are read
+        twice, one at a time, and count in the fit and in the result.
         """
+        if isinstance(rest, str) or not isinstance(rest, Collection):
+            raise TypeError("rest: it is read twice, so pass a list of tables or paths")
         new = cls(**settings)
-        batch = read(log, logging, target, settings, None, scores=logging_scores)
-        settle(screen(batch, settings))
-        new._sums, new._model = Job(batch, settings, None, fitting=True).evaluate(resumable=True)
-        new._positions = read_info(new._sums).positions
-        new._targets, new._remarks = list(batch.targets), batch.remarks
-        new._settled, new._inferred = {"gaps": batch.gaps}, batch.inferred
-        if batch.reading and batch.reading.first_position is not None:
-            new._settled["first_position"] = batch.reading.first_position
+        job = new._prepare(log, target, logging, logging_scores)
+
+        def encode(fit_pass: bytes) -> Iterator[bytes]:
+            return (new._encode(fit_pass, part, target, logging) for part in rest)
+
+        with _shards.spilled(encode) if rest else nullcontext() as shards:
+            new._fit(job, shards)
+        for part in rest:
+            new.observe(part, target=target, logging=logging)
         return new
+
+    def _prepare(
+        self, log: Data, target: Targets, logging: Loggers, scores: ArrayLike | None = None
+    ) -> Job:
+        """Settles how later parts are read, and gives the job of the fit."""
+        batch = read(log, logging, target, self._settings, None, scores=scores)
+        job = Job(settle(screen(batch, self._settings)), self._settings, None, fitting=True)
+        self._targets, self._remarks, self._label = list(batch.targets), batch.remarks, job.label
+        self._settled, self._inferred = {"gaps": batch.gaps}, batch.inferred
+        if batch.reading and batch.reading.first_position is not None:
+            self._settled["first_position"] = batch.reading.first_position
+        return job
+
+    def _fit(self, job: Job, shards: _shards.Shards | None) -> None:
+        # The published method keeps a number for each slot between its passes.
+        shards = None if "preset" in self._settings else shards
+        self._sums, self._model = job.evaluate(resumable=True, shards=shards)
+        self._positions = read_info(self._sums).positions
+
+    def _read(
+        self, log: Data, target: Targets, logging: Loggers, scores: ArrayLike | None = None
+    ) -> Job | None:
+        """The job of a later part, unless that is empty."""
+        settings, names = cast(Settings, self._settled | self._settings), self._remarks.names
+        batch = read(
+            log,
+            logging,
+            target,
+            settings,
+            self._model,
+            scores=scores,
+            part=names,
+            label=self._label,
+        )
+        if not len(batch.log):
+            return None
+        if batch.is_open:
+            _logger.adopt(batch, self._inferred)
+        doubt_model(batch, self._model)
+        return Job(batch, settings, self._model)
+
+    def _encode(self, fit_pass: bytes, log: Data, target: Targets, logging: Loggers) -> bytes:
+        job = self._read(log, target, logging)
+        return job.encode(fit_pass) if job else b""
 
     @property
     def model(self) -> Model | None:
@@ -95,7 +149,7 @@ class Accumulator:
     def empty(self) -> Self:
         """One with no impressions, which can be merged with this."""
         new = type(self)(self._model, positions=self._positions, **self._settings)
-        new._settled, new._inferred = self._settled, self._inferred
+        new._settled, new._inferred, new._label = self._settled, self._inferred, self._label
         new._remarks = Remarks(names=self._remarks.names)
         return new
 
@@ -114,22 +168,9 @@ class Accumulator:
         logging_scores: ArrayLike | None = None,
     ) -> None:
         """Adds whole impressions, given as for `evaluate_many`, by the same kinds of policy."""
-        settings = cast(Settings, self._settled | self._settings)
-        batch = read(
-            log,
-            logging,
-            target,
-            settings,
-            self._model,
-            scores=logging_scores,
-            part=self._remarks.names,
-        )
-        if not len(batch.log):
+        if not (job := self._read(log, target, logging, logging_scores)):
             return
-        if batch.is_open:
-            _logger.adopt(batch, self._inferred)
-        doubt_model(batch, self._model)
-        job = Job(batch, settings, self._model)
+        batch = job.batch
         with self._lock:
             self._check_targets(list(batch.targets))
             remarks = self._remarks | batch.remarks

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from xxhash import xxh3_64
 
-from . import _checks, _log, _logger, _obp, _policy, _settings, _tables
+from . import _checks, _log, _logger, _obp, _policy, _settings, _shards, _tables
 from ._arrays import rows
 from ._batch import Batch, Data, Loggers, Remarks, Targets
 from ._checks import Finding
@@ -38,9 +38,10 @@ def read(
     scores: ArrayLike | None = None,
     part: Names | None = None,
     rankers: bool = True,
+    label: bytes | None = None,
 ) -> Batch:
-    """`scores` are the logger's. `part` is None if the data may decide what is left open, and else
-    has what earlier parts of the log have named.
+    """`label` is that of a model whose fit is under way. `scores` are the logger's. `part` is None
+    if the data may decide what is left open, and else has what earlier parts of the log have named.
 
     The logger of the result may be open still.
     """
@@ -50,7 +51,7 @@ def read(
     if not isinstance(data, Log) and not _obp.is_feedback(data):
         if scores is not None:
             raise bad_argument("logging_scores", "a table has them in its logging_score column")
-        label = model._label if model else None
+        label = model._label if model else label
         batch = _tables.read(data, (logging, targets) if rankers else None, settings, label, part)
         batch.remarks.names = batch.log._portions.names
         return batch
@@ -126,6 +127,7 @@ class Job:
         if fitting:
             encoding = batch.reading.encoding if batch.reading else _NO_FEATURES
             label = json.dumps({"encoding": encoding, "log": digest(log)}).encode()
+        self.label = label
         self.options, self.arrays = _settings.describe(settings, bytes(model or b""), label)
         self.log, arrays = _log.describe(log, batch.gaps, batch.distinct_items)
         self.arrays += arrays
@@ -215,11 +217,23 @@ class Job:
         assert model is not None
         return model
 
-    def evaluate(self, *, resumable: bool = False) -> tuple[bytes, Model | None]:
+    def evaluate(
+        self, *, resumable: bool = False, shards: _shards.Shards | None = None
+    ) -> tuple[bytes, Model | None]:
         self.options.resumable = resumable
-        sums = self._buffer("accumulator")
-        model = self._fit("evaluate_many", sums, len(sums), keep=resumable)
+        with _shards.lent(shards, self.options, self.arrays):
+            sums = self._buffer("accumulator")
+            model = self._fit("evaluate_many", sums, len(sums), keep=resumable)
         return bytes(ffi.buffer(sums)), model
+
+    def encode(self, fit_pass: bytes) -> bytes:
+        """The batch as a shard of that pass's fit."""
+        own, length = (fit_pass, len(fit_pass)), ffi.new("size_t *")
+        shard = ffi.new("uint8_t[]", size("shard", *own, self.dimensions))
+        space = workspace("shard", *own, self.dimensions)
+        arguments = (*own, self.log, *self.rankers, *space, shard, len(shard), length)
+        self._call("shard_encode", *arguments, long=False)
+        return bytes(ffi.buffer(shard, length[0]))
 
     def start(self, positions: int) -> bytes:
         """An empty accumulator for batches like this one."""

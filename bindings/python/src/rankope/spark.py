@@ -2,8 +2,8 @@
 
 import os
 import pickle
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from typing import Any, Unpack
 
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as sql
 
-from . import _reading
+from . import _reading, _shards
 from ._accumulator import Accumulator
 from ._batch import Loggers, Targets
 from ._errors import Error, bad_argument, bad_log
@@ -27,6 +27,8 @@ _ID, _DRAW = "_rankope_id", "_rankope_draw"
 _DRAWS = 2**40
 # The rows that show which lists hold the candidates.
 _HEAD = 100
+# The sums of more partitions are first merged into this many, so that the driver gets no more.
+_MOST_SUMS = 32
 
 
 def accumulate(
@@ -41,8 +43,9 @@ def accumulate(
     """Evaluates a DataFrame, or Parquet at a path. Call `report()` or `reports()` on the result.
 
     The columns, policies and settings are those of a table in `rankope.evaluate`, and the rows may
-    be partitioned in any way. Without a `model`, the driver cross-fits one on a seeded sample of
-    whole clusters with about `sample_rows` rows, and the model of that sample scores the rest.
+    be partitioned in any way. Without a `model`, one is cross-fitted on the whole log: the driver
+    starts on a seeded sample of whole clusters with about `sample_rows` rows, and then takes a step
+    for each pass that the executors make over a cached copy of the rest.
     A logger that is left to be inferred is inferred from such a sample, with a `model` too.
     That sample also settles which values of the `by` columns are segments.
     """
@@ -60,9 +63,12 @@ def accumulate(
     if model is None:
         sample, rest = _sample(rows, columns, sample_rows, settings.get("seed", 0))
         with _lending(sample) as table:
-            total = Accumulator.cross_fit(table, target=target, logging=logging, **settings)
-        if rest is None:
-            return total
+            job = total._prepare(table, target, logging)
+            if rest is None:
+                total._fit(job, None)
+                return total
+            with closing(_Shards(rest, total._closed(), target, logging)) as shards:
+                total._fit(job, shards)
         rows = rest
     elif is_open(logging, columns) or settings.get("by"):
         sample, _ = _sample(rows, columns, sample_rows, settings.get("seed", 0))
@@ -136,35 +142,96 @@ def _whole_impressions(batches: Iterable[Any]) -> Iterator[Any]:
     yield from held
 
 
+def _map_impressions(
+    rows: DataFrame, work: Callable[[Iterable[Any]], Iterable[bytes]]
+) -> DataFrame:
+    """What `work` makes of each partition's tables of whole impressions, or its pickled error."""
+
+    def run(batches: Iterable[Any]) -> Iterator[Any]:
+        schema = pa.schema({"made": pa.binary(), "error": pa.binary()})
+        try:
+            for made in work(_whole_impressions(batches)):
+                yield pa.record_batch([[made], [None]], schema=schema)
+        except Error as error:
+            # Spark would retry the task, and then bury the error in one of its own.
+            yield pa.record_batch([[None], [pickle.dumps(error)]], schema=schema)
+
+    grouped = rows.repartition(_ID).sortWithinPartitions(_ID)
+    return grouped.mapInArrow(run, "made binary, error binary")
+
+
+def _summing(
+    combine: Callable[[bytes, Iterable[bytes], bytearray], None], fit_pass: bytes, size: int
+) -> Callable[[Iterable[Any]], Iterator[Any]]:
+    """Makes one row of a partition's shards or sums. It starts from zeros, so it may be retried."""
+
+    def run(batches: Iterable[Any]) -> Iterator[Any]:
+        sums = bytearray(size)
+        combine(fit_pass, (made.as_py() for batch in batches for made in batch["made"]), sums)
+        yield pa.record_batch({"made": [bytes(sums)]})
+
+    return run
+
+
+class _Shards:
+    """The passes of a fit over `rows`, which the first of them encodes and caches."""
+
+    def __init__(
+        self, rows: DataFrame, empty: Accumulator, target: Targets, logging: Loggers
+    ) -> None:
+        self._rows, self._job = rows, (empty, target, logging)
+        self._cached: DataFrame | None = None
+        self._partitions = 0
+
+    def _cache(self, fit_pass: bytes) -> DataFrame:
+        empty, target, logging = self._job
+
+        def encode(tables: Iterable[Any]) -> Iterator[bytes]:
+            for whole in tables:
+                with _lending(whole) as table:
+                    shard = empty._encode(fit_pass, table, target, logging)
+                yield shard
+
+        cached = self._cached = _map_impressions(self._rows, encode).persist()
+        numbered = cached.select("error", sql.spark_partition_id().alias("partition"))
+        error, last = numbered.agg(sql.min("error"), sql.max("partition")).collect()[0]
+        if error is not None:
+            raise pickle.loads(error)
+        self._partitions = (last or 0) + 1
+        return cached
+
+    def __call__(self, fit_pass: bytes, sums: bytearray) -> None:
+        shards = self._cache(fit_pass) if self._cached is None else self._cached
+        parts = shards.mapInArrow(_summing(_shards.add, fit_pass, len(sums)), "made binary")
+        if self._partitions > _MOST_SUMS:
+            merging = _summing(_shards.merge, fit_pass, len(sums))
+            parts = parts.repartition(_MOST_SUMS).mapInArrow(merging, "made binary")
+        _shards.merge(fit_pass, (row.made for row in parts.collect()), sums)
+
+    def close(self) -> None:
+        if self._cached is not None:
+            self._cached.unpersist()
+
+
 def _observe(
     rows: DataFrame, empty: Accumulator, target: Targets, logging: Loggers
 ) -> Iterator[Accumulator]:
     """The accumulator of each partition."""
-    shared = rows.sparkSession.sparkContext.broadcast(empty)
 
-    def work(batches: Iterable[Any]) -> Iterator[Any]:
-        own = shared.value.empty()
+    def observe(tables: Iterable[Any]) -> Iterator[bytes]:
+        own = empty.empty()
         # Spark has a task running on every core already.
         own._settings.setdefault("threads", 1)
-        outcome: Accumulator | Exception = own
-        try:
-            for whole in _whole_impressions(batches):
-                with _lending(whole) as table:
-                    own.observe(table, target=target, logging=logging)
-        except Error as error:
-            # Spark would retry the task, and then bury the error in one of its own.
-            outcome = error
+        for whole in tables:
+            with _lending(whole) as table:
+                own.observe(table, target=target, logging=logging)
         # The driver has the model, which may be large.
         own._model = None
-        yield pa.record_batch({"outcome": [pickle.dumps(outcome)]})
+        yield pickle.dumps(own)
 
-    try:
-        grouped = rows.repartition(_ID).sortWithinPartitions(_ID)
-        outcomes = grouped.mapInArrow(work, "outcome binary").collect()
-    finally:
-        shared.destroy()
-    for (data,) in outcomes:
-        if isinstance(outcome := pickle.loads(data), Exception):
-            raise outcome
-        outcome._model = empty.model
-        yield outcome
+    for made, error in _map_impressions(rows, observe).collect():
+        if error is not None:
+            raise pickle.loads(error)
+        part = pickle.loads(made)
+        part._model = empty.model
+        yield part
