@@ -8,7 +8,7 @@ FIRMWARE := ffi-examples/firmware
 # unnoticed.
 STREAM_FLASH := 114688
 STREAM_RAM := 14848
-FIT_FLASH := 188416
+FIT_FLASH := 196608
 
 TRIPLE_m4 := thumbv7em-none-eabihf
 TRIPLE_aarch64 := aarch64-unknown-linux-gnu

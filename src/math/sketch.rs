@@ -29,7 +29,7 @@ pub(crate) fn of(sample: &[f64], order: &mut [u32]) -> Sketch<f64> {
 }
 
 /// Linear between the knots, and flat beyond them.
-#[inline(always)]
+#[inline]
 pub(crate) fn normal_score<T: Real>([values, scores]: &Sketch<T>, value: f64) -> f64 {
     let next = values[1..KNOTS - 1].partition_point(|knot| knot.get() < value) + 1;
     let (low, high) = (values[next - 1].get(), values[next].get());

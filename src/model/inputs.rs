@@ -206,7 +206,9 @@ impl<'w> RankerFeatures<'w> {
         }
     }
 
-    /// Turns the scores that were read into the ranker features.
+    /// Turns the scores that were read into the ranker features. In a frame of its own, it would deepen
+    /// the stack of firmware.
+    #[inline(always)]
     pub(crate) fn encode<T: Real>(
         &mut self,
         encoder: &Encoder<'_, T>,

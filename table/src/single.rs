@@ -20,7 +20,8 @@ fn by_rounding(single: f32) -> Option<f64> {
     const ROUND: f64 = 1.5 * (1u64 << 52) as f64;
     let exponent = (single.to_bits() >> 23 & 0xff) as i32 - 150;
     // A step of this many places is wider than the gap between two floats, and the next is not.
-    let places = usize::try_from(-exponent * 1233 >> 12).ok()?;
+    // 1233 / 4096 is log₁₀ 2.
+    let places = usize::try_from((-exponent * 1233) >> 12).ok()?;
     let [coarse, fine] = POWERS
         .get(places..)?
         .first_chunk::<2>()?
