@@ -4,7 +4,7 @@ use crate::error::{Fault, Result, boundary, in_place, rankope_error, rankope_sta
 use crate::growable::{Output, growable};
 use crate::log::{rankope_dimensions, rankope_log, read_dimensions, read_log};
 use crate::options::{give_size, rankope_options, verify_model, with_options};
-use crate::pointers::{array, array_mut, optional_output, output, scratch};
+use crate::pointers::{are_apart, array, array_mut, optional_output, output, scratch};
 use crate::policy::rankope_policy;
 use crate::rankers::with_rankers;
 use crate::report::{rankope_estimate, rankope_report};
@@ -168,8 +168,7 @@ pub unsafe extern "C" fn rankope_accumulator_merge(
     error: *mut rankope_error,
 ) -> rankope_status {
     // A loop over all the threads' accumulators easily includes the total itself.
-    let apart = accumulator.addr().saturating_add(accumulator_bytes) <= other.addr()
-        || other.addr().saturating_add(other_bytes) <= accumulator.addr();
+    let apart = are_apart(accumulator, accumulator_bytes, other, other_bytes);
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {

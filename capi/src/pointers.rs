@@ -99,6 +99,17 @@ pub(crate) fn check_extent(
         .unless(bytes.and_then(|bytes| address.checked_add(bytes)).is_some())
 }
 
+/// Whether two blocks share no byte, so that one may be written while the other is read.
+pub(crate) fn are_apart(
+    one: *const u8,
+    bytes: usize,
+    other: *const u8,
+    other_bytes: usize,
+) -> bool {
+    one.addr().saturating_add(bytes) <= other.addr()
+        || other.addr().saturating_add(other_bytes) <= one.addr()
+}
+
 pub(crate) fn check<T>(data: *const T, len: usize, name: &'static str) -> Result<()> {
     check_extent(data.addr(), len, [size_of::<T>(), align_of::<T>()], name)
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
 use crate::log::{rankope_dimensions, rankope_log, read_dimensions, read_log};
-use crate::pointers::{array, array_mut, output, scratch};
+use crate::pointers::{are_apart, array, array_mut, output, scratch};
 use crate::policy::rankope_policy;
 use crate::rankers::with_optional_rankers;
 use core::ffi::c_void;
@@ -125,11 +125,12 @@ pub unsafe extern "C" fn rankope_shard_merge(
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let (own, theirs) = (sums.addr(), other.addr());
-            Fault::argument("other", "it overlaps the sums").unless(
-                own.saturating_add(sums_bytes) <= theirs
-                    || theirs.saturating_add(other_bytes) <= own,
-            )?;
+            Fault::argument("other", "it overlaps the sums").unless(are_apart(
+                sums,
+                sums_bytes,
+                other,
+                other_bytes,
+            ))?;
             let other = array(other, other_bytes, "other")?;
             Ok(load(pass, pass_bytes)?.merge(array_mut(sums, sums_bytes, "sums")?, other)?)
         })

@@ -10,7 +10,7 @@ fn by_text(single: f32) -> f64 {
     fast_float2::parse(zmij::Buffer::new().format_finite(single)).unwrap_or(single.into())
 }
 
-/// The same for ordinary sizes, at a fifth of the cost: it tries each number of decimal places. Both
+/// The same for ordinary sizes, without the text: it tries each number of decimal places. Both
 /// the digits and the power of ten are exact, so their quotient is rounded as a parser would round it.
 #[inline]
 fn by_rounding(single: f32) -> Option<f64> {
