@@ -132,7 +132,7 @@ impl Encoding {
 }
 
 impl Feature {
-    fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         match &self.code {
             Code::Constant | Code::LeftOut => 0,
             Code::Number { indicator, .. } => 1 + usize::from(*indicator),
@@ -140,27 +140,38 @@ impl Feature {
         }
     }
 
-    /// Appends the encoded value. Returns false for text where a number is due.
+    /// Writes each value to the start of its cells. It gives the first that is text where a number is due.
     #[inline]
-    pub fn encode(&self, value: Value, encoded: &mut Vec<f32>) -> bool {
+    pub fn encode<'a>(
+        &self,
+        values: impl IntoIterator<Item = (Value, &'a mut [f32])>,
+    ) -> Option<usize> {
         match self.code {
             Code::Constant | Code::LeftOut => {}
-            Code::Number { .. } if value.is_text() => return false,
             Code::Number { offset, scale, fill, indicator } => {
-                let number = value.as_number().unwrap_or(fill) / scale - offset / scale;
-                // Only a damaged encoding gives NaN.
-                encoded.push(if number.is_nan() {
-                    0.0
-                } else {
-                    number.clamp(-LARGEST, LARGEST) as f32
-                });
-                encoded.extend(indicator.then_some(f32::from(value == Value::MISSING)));
+                for (at, (value, cells)) in values.into_iter().enumerate() {
+                    if value.is_text() {
+                        return Some(at);
+                    }
+                    let number = value.as_number().unwrap_or(fill) / scale - offset / scale;
+                    // Only a damaged encoding gives NaN.
+                    cells[0] =
+                        if number.is_nan() { 0.0 } else { number.clamp(-LARGEST, LARGEST) as f32 };
+                    if indicator {
+                        cells[1] = f32::from(value == Value::MISSING);
+                    }
+                }
             }
-            Code::Categories(ref values) => {
-                encoded.extend(values.iter().map(|&other| f32::from(other == value.0)))
+            Code::Categories(ref known) => {
+                for (value, cells) in values {
+                    cells
+                        .iter_mut()
+                        .zip(known)
+                        .for_each(|(cell, &own)| *cell = f32::from(own == value.0));
+                }
             }
         }
-        true
+        None
     }
 
     /// `column` is normalised, and `name` quoted. None where text stands among numbers.
@@ -230,9 +241,10 @@ fn is_mostly_numbers(counts: &[(Value, usize)]) -> bool {
 fn number_code(mut numbers: Vec<f64>, indicator: bool) -> Code {
     let middle = numbers.len() / 2;
     let fill = *numbers.select_nth_unstable_by(middle, f64::total_cmp).1;
-    let reach = |from: f64| {
-        numbers.iter().map(|number| (number - from).abs()).fold(0.0, f64::max).min(f64::MAX)
-    };
+    let (below, above) = numbers.split_at(middle);
+    let least = below.iter().fold(fill, |least, &x| if x < least { x } else { least });
+    let most = above.iter().fold(fill, |most, &x| if x > most { x } else { most });
+    let reach = |from: f64| (least - from).abs().max((most - from).abs()).min(f64::MAX);
     // Far from zero, `f32` would spend its digits on what all the values have in common.
     let offset = if fill.abs() / 16.0 > reach(fill) { fill } else { 0.0 };
     let reach = reach(offset);

@@ -68,5 +68,6 @@ pub use provenance::{Provenance, digest};
 pub use reader::{Log, Reader, Stream, read_bytes};
 pub use segments::Segment;
 pub use source::input::{Progress, Source};
+pub use source::pipe::temporary;
 pub use summary::{Note, Summary, UsedColumn};
 pub use text::{MISSING_MARKS, key};

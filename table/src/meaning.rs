@@ -114,7 +114,7 @@ impl Meaning {
         }))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, cell: Cell<'_>) -> Result<Value> {
         let refusal =
             || Error::data(format!("{} is not a number", quote(cell.text(Rules::ByValue))));
@@ -161,7 +161,7 @@ impl Meaning {
         Value(key)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn feature(&mut self, cell: Cell<'_>, column: &str, held: &mut Held) -> Result<Value> {
         // A model of 0.1.0 may have taken dates as categories.
         if let (Cell::Time(time), true) = (cell, held.text && self.rules != Rules::ByValue) {
@@ -220,7 +220,7 @@ impl Meaning {
 }
 
 /// A position as written, from -1 to the limit, or [`NO_POSITION`].
-#[inline]
+#[inline(always)]
 pub(crate) fn position(cell: Cell<'_>, not_shown: Option<i32>) -> Result<i32> {
     match cell {
         Cell::Null => Ok(NO_POSITION),
@@ -233,7 +233,7 @@ pub(crate) fn position(cell: Cell<'_>, not_shown: Option<i32>) -> Result<i32> {
 }
 
 /// 0, 1 or [`NO_CLICK`].
-#[inline]
+#[inline(always)]
 pub(crate) fn click(cell: Cell<'_>, cap: bool) -> Result<u8> {
     match cell {
         Cell::Null => Ok(NO_CLICK),

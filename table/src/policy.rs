@@ -32,20 +32,26 @@ impl PolicyColumn {
         }
     }
 
-    /// Adds a candidate's value if this column holds scores.
-    #[inline]
-    pub fn push_candidate(&self, value: Value, batch: &mut Batch) -> Checked<()> {
-        match value.as_number() {
-            _ if !self.quantity.is_per_candidate() => {}
-            rank if self.quantity == Quantity::Rank => {
-                let ranker = self.ranker(batch);
-                ranker.scores.push(score_of_rank(rank)?);
-                ranker.is_ranked = true;
-            }
-            Some(score) if score.is_finite() => self.ranker(batch).scores.push(score),
-            _ => return Err("every candidate needs a finite score; give one that is never shown a very low score".into()),
+    /// Adds the candidates' values if this column holds scores. It gives the first that is refused,
+    /// and why.
+    pub fn push_candidates(
+        &self,
+        values: impl Iterator<Item = Value>,
+        batch: &mut Batch,
+    ) -> Option<(usize, String)> {
+        let ranker = self.quantity.is_per_candidate().then(|| self.ranker(batch))?;
+        let start = ranker.scores.len();
+        ranker.scores.extend(values.map(|value| f64::from_bits(value.0)));
+        let scores = &mut ranker.scores[start..];
+        if self.quantity != Quantity::Rank {
+            let cause = "every candidate needs a finite score; give one that is never shown a very low score";
+            return Some((scores.iter().position(|score| !score.is_finite())?, cause.into()));
         }
-        Ok(())
+        ranker.is_ranked |= !scores.is_empty();
+        scores.iter_mut().enumerate().find_map(|(at, score)| {
+            let rank = Value(score.to_bits()).as_number();
+            score_of_rank(rank).map(|own| *score = own).err().map(|cause| (at, cause))
+        })
     }
 
     /// Adds a slot's value if this column holds probabilities. `is_first` is whether it is the top slot of its list.

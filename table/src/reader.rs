@@ -10,7 +10,7 @@ use crate::encoding::Encoding;
 use crate::error::{Error, Result};
 use crate::rows::Rows;
 use crate::sample::Sample;
-use crate::scan::{ProgressHook, Scanner};
+use crate::scan::{Habits, Scanner};
 use crate::source::files;
 use crate::source::input::{Input, Progress, Source};
 use crate::summary::{Notes, Summary};
@@ -21,7 +21,7 @@ pub struct Reader {
     notes: Notes,
     args: ReadArgs,
     seed: u64,
-    progress: ProgressHook,
+    habits: Habits,
 }
 
 /// A log as [`Reader::read`] gives it.
@@ -90,7 +90,8 @@ impl Reader {
     ) -> Result<Self> {
         let mut notes = Notes::default();
         let inputs = files::inputs(sources.into_iter().map(Into::into).collect(), &mut notes)?;
-        Ok(Self { inputs, notes, args: args.clone(), seed: 0, progress: Box::new(|_| {}) })
+        let habits = Habits { progress: Box::new(|_| {}), decodes_ahead: false };
+        Ok(Self { inputs, notes, args: args.clone(), seed: 0, habits })
     }
 
     /// Seeds the sample of a log that is larger than the memory budget. The default is 0.
@@ -102,13 +103,19 @@ impl Reader {
     /// Calls `hook` every few thousand rows, and at the end of each pass.
     #[must_use]
     pub fn on_progress(self, hook: impl FnMut(Progress) + Send + 'static) -> Self {
-        Self { progress: Box::new(hook), ..self }
+        Self { habits: Habits { progress: Box::new(hook), ..self.habits }, ..self }
+    }
+
+    /// With more than one, a second thread decodes a file while the first parses it.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { habits: Habits { decodes_ahead: threads > 1, ..self.habits }, ..self }
     }
 
     /// Reads the log in order to fit a model on it, and learns how to encode its features.
     pub fn read(self) -> Result<Log> {
         let mut scanner =
-            Scanner::open(self.inputs, self.notes, self.args, None, true, self.progress)?;
+            Scanner::open(self.inputs, self.notes, self.args, None, true, self.habits)?;
         let (mut held, whole) = fill(&mut scanner)?;
         let mut sample = Sample::everything(self.seed);
         if !whole {
@@ -152,7 +159,7 @@ impl Reader {
     /// Reads all of it as one batch, or refuses it for its size. Only a part may have no rows.
     pub fn read_all(self, encoding: Option<&Encoding>, extent: Extent) -> Result<Log> {
         let mut scanner =
-            Scanner::open(self.inputs, self.notes, self.args, encoding, false, self.progress)?;
+            Scanner::open(self.inputs, self.notes, self.args, encoding, false, self.habits)?;
         let (held, true) = fill_or_nothing(&mut scanner)? else {
             return Err(Error::data("the log is too large to hold at once; evaluate it in pieces"));
         };
@@ -166,7 +173,7 @@ impl Reader {
 
     /// Says which columns would be used, and reads no rows.
     pub fn columns(self, encoding: Option<&Encoding>) -> Result<Summary> {
-        Ok(Scanner::open(self.inputs, self.notes, self.args, encoding, false, self.progress)?
+        Ok(Scanner::open(self.inputs, self.notes, self.args, encoding, false, self.habits)?
             .summary())
     }
 
@@ -180,7 +187,7 @@ impl Reader {
             self.args,
             Some(encoding),
             needs_catalogue,
-            self.progress,
+            self.habits,
         )?;
         let (mut held, whole) = fill(&mut scanner)?;
         let mut adjacency =

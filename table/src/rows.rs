@@ -93,6 +93,15 @@ impl Rows {
         self.values.extend_from_slice(&other.values);
     }
 
+    /// Goes back to so many runs and rows.
+    pub fn truncate(&mut self, runs: usize, rows: usize) {
+        self.runs.truncate(runs);
+        self.runs.last_mut().into_iter().for_each(|run| run.end = rows as u32);
+        self.shared.truncate(runs * self.shared_width);
+        self.entries.truncate(rows);
+        self.values.truncate(rows * self.width);
+    }
+
     /// Keeps the runs of which `keep` holds, given the run and its shared values.
     pub fn retain(&mut self, mut keep: impl FnMut(Run, &[Value]) -> bool) {
         let (mut runs, mut rows) = (0, 0);
@@ -109,10 +118,7 @@ impl Rows {
             self.runs[runs] = Run { start: rows as u32, end: (rows + from.len()) as u32, ..run };
             (runs, rows) = (runs + 1, rows + from.len());
         }
-        self.runs.truncate(runs);
-        self.shared.truncate(runs * self.shared_width);
-        self.entries.truncate(rows);
-        self.values.truncate(rows * self.width);
+        self.truncate(runs, rows);
     }
 
     /// Takes the fewest first runs that reach `bytes`, if they leave one: the last may be incomplete.

@@ -7,8 +7,8 @@ use crate::columns::Columns;
 use crate::context::Context;
 use crate::encoding::Encoding;
 use crate::error::{Error, Result};
-use crate::format::open::Opener;
 use crate::format::table::{Batches, Format, Records, Table};
+use crate::format::{ahead, open::Opener};
 use crate::names::Names;
 use crate::nested::{
     explode::Exploder, header::Header, layout::Layout, members::Survey, node::Node,
@@ -21,13 +21,18 @@ use crate::source::input::{Input, Progress};
 use crate::summary::{Notes, Summary};
 use crate::value::Value;
 
-pub(crate) type ProgressHook = Box<dyn FnMut(Progress) + Send>;
+/// How a scan goes about its work. It changes no row.
+pub(crate) struct Habits {
+    pub progress: Box<dyn FnMut(Progress) + Send>,
+    pub decodes_ahead: bool,
+}
 
 /// The file that is being read.
 struct Open {
     batches: Batches,
     exploder: Exploder,
     parser: Parser,
+    is_typed: bool,
     /// The records read, and how many there are if the file's bytes do not tell the progress.
     read: u64,
     records: Option<u64>,
@@ -42,7 +47,7 @@ pub(crate) struct Scanner {
     survey: Survey,
     /// Whether pipes are kept for another pass.
     keep: bool,
-    progress: ProgressHook,
+    habits: Habits,
     pass: u32,
     /// The index of the open file, or of the next to open.
     file: usize,
@@ -63,7 +68,7 @@ impl Scanner {
         args: ReadArgs,
         encoding: Option<&Encoding>,
         keep: bool,
-        progress: ProgressHook,
+        habits: Habits,
     ) -> Result<Self> {
         let catalogue = (args.candidates == Some(Candidates::All)).then(Catalogue::default);
         let mut this = Self {
@@ -83,7 +88,7 @@ impl Scanner {
             rules: encoding.map_or(Rules::ByValue, |encoding| encoding.rules),
             survey: Survey::default(),
             keep,
-            progress,
+            habits,
             pass: 1,
             file: 0,
             open: None,
@@ -188,7 +193,11 @@ impl Scanner {
         Ok(())
     }
 
-    fn parse(&mut self, Open { exploder, parser, .. }: &mut Open, records: &Records) -> Result<()> {
+    fn parse(
+        &mut self,
+        Open { exploder, parser, is_typed, .. }: &mut Open,
+        records: &Records,
+    ) -> Result<()> {
         let nodes = Node::of_each(records, exploder.fields.iter())?;
         let last = vec![(Cell::Null, Value::MISSING); self.rows.shared_width];
         let mut sink = Sink {
@@ -199,6 +208,12 @@ impl Scanner {
             last,
         };
         let mut walk = exploder.walk(&nodes);
+        let origins = records.lines.iter().map(|&line| Origin::new(self.file, line));
+        // In a text file, how a number is read may depend on the cells before it.
+        let columns = walk.columns().filter(|_| *is_typed);
+        if columns.is_some_and(|columns| parser.push_columns(columns, origins, &mut sink)) {
+            return Ok(());
+        }
         for (record, &line) in records.lines.iter().enumerate() {
             let origin = Origin::new(self.file, line);
             walk.record(record, &mut |row| parser.push(row, origin, &mut sink))
@@ -268,13 +283,15 @@ impl Scanner {
         let columns = Columns::resolve(&header, &self.names, args, notes)?;
         let exploder = Exploder::new(table.fields(), columns.chosen.clone(), header.depth);
         let batches = table.read(&exploder.wanted)?;
+        let batches = if self.habits.decodes_ahead { ahead::decoded(batches) } else { batches };
         if !self.keep {
             self.opener.inputs[self.file].forget();
         }
         let decimal =
             if table.format() == Format::Delimited { args.decimal } else { Some(Decimal::Point) };
         let parser = Parser::new(columns.clone(), args, decimal, self.rules);
-        self.open = Some(Open { batches, exploder, parser, read: 0, records: table.records() });
+        let (is_typed, records) = (table.format() == Format::Typed, table.records());
+        self.open = Some(Open { batches, exploder, parser, is_typed, read: 0, records });
         Ok(columns)
     }
 
@@ -287,6 +304,10 @@ impl Scanner {
             by_records.map_or(input.bytes_read(), |bytes| bytes as u64)
         });
         let total = inputs.iter().map(|input| input.size()).sum();
-        (self.progress)(Progress { pass: self.pass, bytes: self.finished_bytes + within, total });
+        (self.habits.progress)(Progress {
+            pass: self.pass,
+            bytes: self.finished_bytes + within,
+            total,
+        });
     }
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rankope::{Dimensions, Examination, Gaps, Options};
+use rankope::{Dimensions, Examination, Gaps, Options, Parallel, Threads};
 
 use super::progress::Bar;
 use super::rankers::RankerArgs;
@@ -117,6 +117,7 @@ impl Shared {
         let bar = bar.clone();
         let read = ReadArgs { several_loggers: self.rankers.names_loggers()?, ..read };
         let reader = Reader::new(paths, &read)?.seed(self.seed);
+        let reader = reader.threads(Threads::new(self.threads.unwrap_or(0).into()).threads());
         Ok(reader.on_progress(move |progress| bar.reading(progress)))
     }
 
@@ -141,5 +142,5 @@ pub(super) fn check(options: &Options<'_>) -> Result<()> {
 }
 
 pub(super) fn threads(options: &Options<'_>) -> usize {
-    options.runtime.parallel.map_or(1, rankope::Parallel::threads)
+    options.runtime.parallel.map_or(1, Parallel::threads)
 }

@@ -27,9 +27,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 fn temporary(error: io::Error) -> Failure {
-    Failure::Data(format!(
-        "cannot use a temporary file ({error}); set TMPDIR to a folder with room"
-    ))
+    Failure::Data(rankope_table::temporary(error).to_string())
 }
 
 /// The file has no name, so it is gone however the process ends.

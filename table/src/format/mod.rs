@@ -1,5 +1,6 @@
 //! File formats. Each yields Arrow arrays, so that a value means the same in all of them.
 
+pub(crate) mod ahead;
 mod arrow;
 mod delimited;
 mod json;

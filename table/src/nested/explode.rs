@@ -74,7 +74,12 @@ impl Exploder {
     }
 }
 
-impl<'a> Walk<'_, '_, 'a> {
+impl<'n, 'a> Walk<'_, 'n, 'a> {
+    /// Per heading, if the table is flat.
+    pub fn columns(&self) -> Option<&[Plain<'n, 'a>]> {
+        Some(&self.columns[..]).filter(|columns| !columns.is_empty())
+    }
+
     #[inline]
     pub fn record(
         &mut self,

@@ -32,6 +32,7 @@ type ByIndex<'a, T> = Box<dyn Fn(usize) -> T + 'a>;
 pub(crate) struct Node<'a> {
     nulls: Option<&'a NullBuffer>,
     inner: Inner<'a>,
+    typed: Typed<'a>,
 }
 
 enum Inner<'a> {
@@ -46,6 +47,31 @@ enum Inner<'a> {
 pub(crate) struct Plain<'n, 'a> {
     nulls: Option<&'a NullBuffer>,
     cell: &'n dyn Fn(usize) -> Cell<'a>,
+    typed: Typed<'a>,
+}
+
+/// The commonest kinds of array, whose cells are worth a loop of their own.
+#[derive(Clone, Copy)]
+enum Typed<'a> {
+    Bytes(&'a [i8]),
+    Integers(&'a [i32]),
+    Longs(&'a [i64]),
+    Singles(&'a [f32]),
+    Doubles(&'a [f64]),
+    Other,
+}
+
+impl<'a> Typed<'a> {
+    fn of(array: &'a dyn Array) -> Self {
+        match array.data_type() {
+            DataType::Int8 => Self::Bytes(array.as_primitive::<Int8Type>().values()),
+            DataType::Int32 => Self::Integers(array.as_primitive::<Int32Type>().values()),
+            DataType::Int64 => Self::Longs(array.as_primitive::<Int64Type>().values()),
+            DataType::Float32 => Self::Singles(array.as_primitive::<Float32Type>().values()),
+            DataType::Float64 => Self::Doubles(array.as_primitive::<Float64Type>().values()),
+            _ => Self::Other,
+        }
+    }
 }
 
 impl<'a> Plain<'_, 'a> {
@@ -56,12 +82,40 @@ impl<'a> Plain<'_, 'a> {
             false => (self.cell)(index),
         }
     }
+
+    /// Shows `visit` each of the `targets` with its cell, until it gives `None`.
+    #[inline(always)]
+    pub fn fill<T>(
+        &self,
+        targets: impl Iterator<Item = T>,
+        mut visit: impl FnMut(T, Cell<'a>) -> Option<()>,
+    ) -> Option<()> {
+        macro_rules! each {
+            ($values:expr, $cell:expr) => {
+                for (index, (target, value)) in targets.zip($values).enumerate() {
+                    match self.nulls.is_some_and(|nulls| nulls.is_null(index)) {
+                        true => visit(target, Cell::Null)?,
+                        false => visit(target, $cell(value))?,
+                    }
+                }
+            };
+        }
+        match self.typed {
+            Typed::Bytes(values) => each!(values, |&x: &i8| Cell::Integer(x.into())),
+            Typed::Integers(values) => each!(values, |&x: &i32| Cell::Integer(x.into())),
+            Typed::Longs(values) => each!(values, |&x| Cell::Integer(x)),
+            Typed::Singles(values) => each!(values, |&x| Cell::Single(x)),
+            Typed::Doubles(values) => each!(values, |&x| Cell::Double(x)),
+            Typed::Other => each!(0.., self.cell),
+        }
+        Some(())
+    }
 }
 
 impl<'a> Node<'a> {
     pub fn plain(&self) -> Option<Plain<'_, 'a>> {
         let Inner::Cells(cell) = &self.inner else { return None };
-        Some(Plain { nulls: self.nulls, cell })
+        Some(Plain { nulls: self.nulls, cell, typed: self.typed })
     }
 
     /// One for each of the `fields` that `records` were read with.
@@ -171,7 +225,7 @@ impl<'a> Node<'a> {
             }
             _ => Inner::Cells(cells(array, bytes)?),
         };
-        Ok(Self { nulls: array.nulls(), inner })
+        Ok(Self { nulls: array.nulls(), inner, typed: Typed::of(array) })
     }
 }
 

@@ -8,7 +8,7 @@ use tempfile::SpooledTempFile;
 pub(crate) type ByteStream = Box<dyn Read + Send>;
 
 /// Says that a failure concerns a temporary file, not the log.
-pub(crate) fn temporary(error: io::Error) -> io::Error {
+pub fn temporary(error: io::Error) -> io::Error {
     io::Error::other(format!(
         "cannot use a temporary file ({error}); set TMPDIR to a folder with room"
     ))

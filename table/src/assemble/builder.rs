@@ -1,187 +1,29 @@
-//! Gathers rows into impressions, and refuses an impression that contradicts itself.
+//! Adds impressions to a batch, and refuses one that contradicts itself.
 
 use std::ops::Range;
 
-use crate::batch::{Batch, Ranker, count_distinct};
+use super::candidates::Candidates;
+use crate::batch::Batch;
 use crate::catalogue::Catalogue;
 use crate::columns::{CLUSTER, CONTEXT, Column, QUERY};
 use crate::context::Context;
-use crate::conventions::{ASK, Positions, has_null_clicks};
+use crate::conventions::{ASK, Positions};
 use crate::encoding::{Encoding, NOT_A_NUMBER};
-use crate::error::{Error, Result, escape};
+use crate::error::{Error, Result};
 use crate::order::{self, Impression, Order};
 use crate::origin::{Location, Origin};
 use crate::rows::{Entry, Rows, too_many_candidates};
 use crate::sample::own_cluster;
 use crate::text::{self, NO_CLICK};
 use crate::value::Value;
-use crate::{audit, learn, limits, outcomes};
+use crate::{limits, outcomes};
 
-/// How much of a log some rows are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Extent {
-    /// All of it.
-    Whole,
-    /// Enough of it to show how it is written.
-    Sample,
-    /// Any of its impressions, perhaps one or none. The meaning of position 0 is not guessed.
-    Part,
-}
-
-/// What the first rows of a log decided, and all its batches follow.
-pub(crate) struct Assembler {
-    pub encoding: Encoding,
-    positions: Positions,
-    null_clicks: bool,
+/// How a log is written.
+pub(super) struct Conventions {
+    pub positions: Positions,
+    pub null_clicks: bool,
     /// The outcomes, by their index among the `y_` columns.
-    outcomes: Vec<usize>,
-}
-
-impl Assembler {
-    /// Makes the first batch. It learns the encoding, unless one is given.
-    pub fn learn(
-        mut rows: Rows,
-        extent: Extent,
-        given: Option<&Encoding>,
-        context: &mut Context,
-    ) -> Result<(Self, Batch)> {
-        let (mut order, is_part) = (Order::by_key(&rows), extent == Extent::Part);
-        merge_runs(&mut rows, &order, context)?;
-        let impressions =
-            (!is_part).then(|| order.impressions().map(|impression| impression.rows(&rows)));
-        let positions = Positions::detect(&rows, impressions, context)?;
-        context.first_position = positions.first();
-        let null_clicks =
-            context.lacks_positions() || has_null_clicks(&rows, positions, is_part, context);
-        if extent == Extent::Whole && context.columns.impression.is_none() {
-            order = Order::by_content(&rows, positions, &context.columns);
-        }
-        let mut encoding =
-            given.cloned().map_or_else(|| learn::encoding(&rows, &order, context), Ok)?;
-        encoding.check_width().map_err(|error| error.at(context.files.first_name()))?;
-        let outcomes = outcomes::choose(
-            &rows,
-            &order,
-            positions,
-            encoding.outcomes.as_deref(),
-            is_part,
-            context,
-        );
-        context.settle_outcomes(&outcomes);
-        encoding.outcomes.get_or_insert_with(|| context.outcomes.clone());
-        let this = Self { encoding, positions, null_clicks, outcomes };
-        let batch = this.build(rows, &order, context)?;
-        if !is_part {
-            audit::audit(&batch, extent == Extent::Whole, context)?;
-        }
-        Ok((this, batch))
-    }
-
-    /// Makes a later batch.
-    pub fn assemble(&self, mut rows: Rows, context: &mut Context) -> Result<Batch> {
-        let order = Order::by_key(&rows);
-        merge_runs(&mut rows, &order, context)?;
-        self.build(rows, &order, context)
-    }
-
-    fn build(&self, rows: Rows, order: &Order, context: &mut Context) -> Result<Batch> {
-        let name = |name: &String| if name.is_empty() { "target".into() } else { escape(name, 48) };
-        let candidates = context
-            .catalogue
-            .as_ref()
-            .map_or(rows.entries.len(), |all| all.len() * order.impressions().count());
-        let batch = Batch {
-            items: Vec::with_capacity(if context.columns.item.is_some() { candidates } else { 0 }),
-            origins: Vec::with_capacity(candidates),
-            features: Vec::with_capacity(candidates * self.encoding.feature_width()),
-            candidate_offsets: vec![0],
-            slot_offsets: vec![0],
-            context_width: self.encoding.context_width(),
-            feature_width: self.encoding.feature_width(),
-            outcome_width: self.outcomes.len(),
-            segment_width: context.columns.splits.len(),
-            logging: Ranker { name: "logging".into(), ..Ranker::default() },
-            targets: context
-                .columns
-                .targets
-                .iter()
-                .map(|n| Ranker { name: name(n), ..Ranker::default() })
-                .collect(),
-            files: context.files.clone(),
-            ..Batch::default()
-        };
-        let mut builder = Builder {
-            assembler: self,
-            context,
-            rows: &rows,
-            batch,
-            slots: Vec::new(),
-            has_pages: false,
-        };
-        let mut sorted = Vec::new();
-        for impression in order.impressions() {
-            order::candidates(impression, &rows, &context.columns, &mut sorted);
-            builder.add_impression(impression, &sorted)?;
-        }
-        let Builder { mut batch, has_pages, .. } = builder;
-        if has_pages {
-            context.notes.remark("pages-joined", || {
-                "positions start again on each page, so an impression's pages are read as one list".into()
-            });
-        }
-        batch.segments = number_segments(&rows, order, context);
-        // Freed first, so that the set of items takes its place.
-        drop(rows);
-        batch.distinct_items = match &context.catalogue {
-            Some(catalogue) => catalogue.len(),
-            None => count_distinct(&batch.items),
-        };
-        Ok(batch)
-    }
-}
-
-/// Gives the first run of each impression the shared values of all its runs.
-fn merge_runs(rows: &mut Rows, order: &Order, context: &Context) -> Result<()> {
-    for impression in order.impressions() {
-        for run in impression.runs().skip(1) {
-            for (index, column) in context.columns.shared().enumerate() {
-                let value = rows.shared(run)[index];
-                if !rows.shared[impression.first_run() * rows.shared_width + index].merge(value) {
-                    let name = column.map_or("", |column| &column.name);
-                    return Err(context.files.fault(
-                        rows.origin(run),
-                        name,
-                        context.columns.disagreement(index),
-                    ));
-                }
-            }
-        }
-    }
-    Ok(())
-}
-
-/// Per impression: its segment in each split.
-fn number_segments(rows: &Rows, order: &Order, context: &mut Context) -> Vec<u8> {
-    let Context { columns, segments, notes, .. } = context;
-    let mut all = vec![0; order.impressions().count() * columns.splits.len()];
-    for (split, column) in columns.splits.iter().enumerate() {
-        let key = |impression: Impression| {
-            rows.shared(impression.first_run())[columns.first_split() + split].0
-        };
-        let numbers =
-            segments.number(split, &column.name, &order.impressions().map(key).collect::<Vec<_>>());
-        all.iter_mut()
-            .skip(split)
-            .step_by(columns.splits.len())
-            .zip(numbers)
-            .for_each(|(to, number)| *to = number);
-    }
-    if segments.known.iter().any(|segment| segment.key.is_none()) {
-        notes.remark("segments-pooled", || {
-            format!("the rarest values of a --by column are one segment, (other); at most {} are their own", limits::SEGMENTS)
-        });
-    }
-    all
+    pub outcomes: Vec<usize>,
 }
 
 struct Slot {
@@ -194,17 +36,45 @@ struct Slot {
     click: u8,
 }
 
-struct Builder<'a> {
-    assembler: &'a Assembler,
+pub(super) struct Builder<'a> {
+    encoding: &'a Encoding,
+    conventions: &'a Conventions,
     context: &'a Context,
     rows: &'a Rows,
     batch: Batch,
+    candidates: Candidates<'a>,
     /// Those of the current impression.
     slots: Vec<Slot>,
     has_pages: bool,
 }
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
+    pub fn new(
+        (encoding, conventions): (&'a Encoding, &'a Conventions),
+        context: &'a Context,
+        rows: &'a Rows,
+        batch: Batch,
+    ) -> Self {
+        let (candidates, slots) = (Candidates::new(encoding, context), Vec::new());
+        Self { encoding, conventions, context, rows, batch, candidates, slots, has_pages: false }
+    }
+
+    /// Also says whether any impression's pages were joined.
+    pub fn build(mut self, order: &Order) -> Result<(Batch, bool)> {
+        let mut sorted = Vec::new();
+        for impression in order.impressions() {
+            order::candidates(impression, self.rows, &self.context.columns, &mut sorted);
+            let added = self.add_impression(impression, &sorted);
+            // A fault among the candidates that wait came first.
+            if added.is_err() || self.candidates.are_many() {
+                self.candidates.write(&mut self.batch)?;
+            }
+            added?;
+        }
+        self.candidates.write(&mut self.batch)?;
+        Ok((self.batch, self.has_pages))
+    }
+
     fn add_impression(&mut self, impression: Impression, sorted: &[(u64, u32)]) -> Result<()> {
         let (columns, origin) = (&self.context.columns, self.rows.origin(impression.first_run()));
         if sorted.len() > limits::CANDIDATES {
@@ -227,7 +97,7 @@ impl Builder<'_> {
                 }
             }
             let position = self.position(entry)?;
-            for &index in self.assembler.outcomes.iter().filter(|_| position.is_none()) {
+            for &index in self.conventions.outcomes.iter().filter(|_| position.is_none()) {
                 self.amount(row, index, false)?;
             }
             if let Some(position) = position {
@@ -241,7 +111,7 @@ impl Builder<'_> {
                     click: entry.click & 1,
                 });
             }
-            self.add_candidate(entry.item, self.rows.values(row as usize), entry.origin)?;
+            self.add_candidate(entry.item, self.rows.values(row as usize), entry.origin);
         }
         if let Some(catalogue) = catalogue {
             others.try_for_each(|(&item, values)| {
@@ -283,9 +153,11 @@ impl Builder<'_> {
                 .push(weight.ok_or_else(|| self.context.fault(origin, &columns.weight, cause))?);
         }
         for ((feature, &value), column) in
-            self.assembler.encoding.context.iter().zip(&shared[CONTEXT..]).zip(&columns.context)
+            self.encoding.context.iter().zip(&shared[CONTEXT..]).zip(&columns.context)
         {
-            if !feature.encode(value, &mut self.batch.context) {
+            let start = self.batch.context.len();
+            self.batch.context.resize(start + feature.width(), 0.0);
+            if feature.encode([(value, &mut self.batch.context[start..])]).is_some() {
                 return Err(self.context.files.fault(origin, &column.name, NOT_A_NUMBER));
             }
         }
@@ -333,13 +205,13 @@ impl Builder<'_> {
     /// The position from 1 if the row was shown, which its click must agree with.
     #[inline]
     fn position(&self, entry: Entry) -> Result<Option<u32>> {
-        let (columns, positions) = (&self.context.columns, self.assembler.positions);
+        let (columns, positions) = (&self.context.columns, self.conventions.positions);
         let (column, cause) = match (positions.shown_at(entry.position), entry.click) {
             _ if entry.position == 0 && positions == Positions::NeverZero => (
                 &columns.position,
                 format!("the meaning of position 0 is unclear, since too few rows have it; {ASK}"),
             ),
-            (Some(_), NO_CLICK) if !self.assembler.null_clicks => (
+            (Some(_), NO_CLICK) if !self.conventions.null_clicks => (
                 &columns.click,
                 "a shown item needs a click of 0 or 1; write 0 for no click".into(),
             ),
@@ -355,33 +227,19 @@ impl Builder<'_> {
     }
 
     #[inline(always)]
-    fn add_candidate(&mut self, item: u64, values: &[Value], origin: Origin) -> Result<()> {
-        let (columns, files) = (&self.context.columns, &self.context.files);
+    fn add_candidate(&mut self, item: u64, values: &'a [Value], origin: Origin) {
         self.batch.origins.push(origin);
-        if columns.item.is_some() {
+        if self.context.columns.item.is_some() {
             self.batch.items.push(item);
         }
-        let (policies, features) = values.split_at(columns.policies.len());
-        for (policy, &value) in columns.policies.iter().zip(policies) {
-            policy
-                .push_candidate(value, &mut self.batch)
-                .map_err(|cause| files.fault(origin, &policy.column.name, cause))?;
-        }
-        for ((feature, &value), column) in
-            self.assembler.encoding.features.iter().zip(features).zip(&columns.features)
-        {
-            if !feature.encode(value, &mut self.batch.features) {
-                return Err(files.fault(origin, &column.name, NOT_A_NUMBER));
-            }
-        }
-        Ok(())
+        self.candidates.push(values);
     }
 
     /// Adds a candidate that has no row in this impression.
     fn add_unlisted(
         &mut self,
         item: u64,
-        values: &[Value],
+        values: &'a [Value],
         origin: Origin,
         catalogue: &Catalogue,
     ) -> Result<()> {
@@ -396,7 +254,8 @@ impl Builder<'_> {
                          between the rows of an item; give every candidate a row, or leave the column out";
             return Err(self.context.files.fault(origin, &column.name, cause));
         }
-        self.add_candidate(item, values, origin)
+        self.add_candidate(item, values, origin);
+        Ok(())
     }
 
     /// Where a later page counts its positions anew, goes on from the page before.
@@ -451,7 +310,7 @@ impl Builder<'_> {
             self.batch.shown.push(slot.candidate);
             self.batch.positions.push(slot.position);
             self.batch.clicks.push(slot.click);
-            for &index in &self.assembler.outcomes {
+            for &index in &self.conventions.outcomes {
                 let amounts =
                     sorted[slot.rows.clone()].iter().map(|own| self.amount(own.1, index, true));
                 let amount = amounts.sum::<Result<f64>>()?;

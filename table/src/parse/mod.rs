@@ -1,5 +1,7 @@
 //! Adds one file's rows of cells to [`Rows`].
 
+mod flat;
+
 use crate::args::{Decimal, ReadArgs};
 use crate::cell::{Cell, Rules};
 use crate::columns::{Column, Columns, Shared};
@@ -119,16 +121,8 @@ impl Parser {
             let Some(column) = column else { continue };
             let cell = cells[column.index];
             if cell != last.0 {
-                let value = match columns.kind(index) {
-                    Shared::Id | Shared::Logger => {
-                        Ok(meaning.id(cell, &column.name).map_or(Value::MISSING, Value))
-                    }
-                    Shared::Context(feature) => {
-                        meaning.feature(cell, &column.name, &mut sink.held[feature])
-                    }
-                    Shared::Weight => meaning.weight(cell),
-                    Shared::Split => Ok(meaning.segment(cell, sink.segments)),
-                };
+                let known = (&mut *sink.held, &mut *sink.segments);
+                let value = shared_value(meaning, (columns.kind(index), column), cell, known);
                 *last = (cell, checked(value, column, meaning, origin, doubt)?);
             }
             if !merged.merge(last.1) {
@@ -189,6 +183,22 @@ impl Parser {
         };
         let cause = "may have a decimal comma or a thousands separator; pass --decimal comma or --decimal point";
         Err(files.fault(origin, &column, format!("{number} {cause}")))
+    }
+}
+
+fn shared_value(
+    meaning: &mut Meaning,
+    (kind, column): (Shared, &Column),
+    cell: Cell<'_>,
+    (held, segments): (&mut [Held], &mut Segments),
+) -> Result<Value> {
+    match kind {
+        Shared::Id | Shared::Logger => {
+            Ok(meaning.id(cell, &column.name).map_or(Value::MISSING, Value))
+        }
+        Shared::Context(feature) => meaning.feature(cell, &column.name, &mut held[feature]),
+        Shared::Weight => meaning.weight(cell),
+        Shared::Split => Ok(meaning.segment(cell, segments)),
     }
 }
 

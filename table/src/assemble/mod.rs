@@ -1,0 +1,166 @@
+//! Gathers rows into batches of impressions, by what the first rows of the log decided.
+
+mod builder;
+mod candidates;
+
+use crate::batch::{Batch, Ranker, count_distinct};
+use crate::context::Context;
+use crate::conventions::{Positions, has_null_clicks};
+use crate::encoding::Encoding;
+use crate::error::{Result, escape};
+use crate::order::{Impression, Order};
+use crate::rows::Rows;
+use crate::{audit, learn, limits, outcomes};
+use builder::{Builder, Conventions};
+
+/// How much of a log some rows are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    /// All of it.
+    Whole,
+    /// Enough of it to show how it is written.
+    Sample,
+    /// Any of its impressions, perhaps one or none. The meaning of position 0 is not guessed.
+    Part,
+}
+
+/// What the first rows of a log decided, and all its batches follow.
+pub(crate) struct Assembler {
+    pub encoding: Encoding,
+    conventions: Conventions,
+}
+
+impl Assembler {
+    /// Makes the first batch. It learns the encoding, unless one is given.
+    pub fn learn(
+        mut rows: Rows,
+        extent: Extent,
+        given: Option<&Encoding>,
+        context: &mut Context,
+    ) -> Result<(Self, Batch)> {
+        let (mut order, is_part) = (Order::by_key(&rows), extent == Extent::Part);
+        merge_runs(&mut rows, &order, context)?;
+        let impressions =
+            (!is_part).then(|| order.impressions().map(|impression| impression.rows(&rows)));
+        let positions = Positions::detect(&rows, impressions, context)?;
+        context.first_position = positions.first();
+        let null_clicks =
+            context.lacks_positions() || has_null_clicks(&rows, positions, is_part, context);
+        if extent == Extent::Whole && context.columns.impression.is_none() {
+            order = Order::by_content(&rows, positions, &context.columns);
+        }
+        let mut encoding =
+            given.cloned().map_or_else(|| learn::encoding(&rows, &order, context), Ok)?;
+        encoding.check_width().map_err(|error| error.at(context.files.first_name()))?;
+        let outcomes = outcomes::choose(
+            &rows,
+            &order,
+            positions,
+            encoding.outcomes.as_deref(),
+            is_part,
+            context,
+        );
+        context.settle_outcomes(&outcomes);
+        encoding.outcomes.get_or_insert_with(|| context.outcomes.clone());
+        let this = Self { encoding, conventions: Conventions { positions, null_clicks, outcomes } };
+        let batch = this.build(rows, &order, context)?;
+        if !is_part {
+            audit::audit(&batch, extent == Extent::Whole, context)?;
+        }
+        Ok((this, batch))
+    }
+
+    /// Makes a later batch.
+    pub fn assemble(&self, mut rows: Rows, context: &mut Context) -> Result<Batch> {
+        let order = Order::by_key(&rows);
+        merge_runs(&mut rows, &order, context)?;
+        self.build(rows, &order, context)
+    }
+
+    fn build(&self, rows: Rows, order: &Order, context: &mut Context) -> Result<Batch> {
+        let name = |name: &String| if name.is_empty() { "target".into() } else { escape(name, 48) };
+        let candidates = context
+            .catalogue
+            .as_ref()
+            .map_or(rows.entries.len(), |all| all.len() * order.impressions().count());
+        let batch = Batch {
+            items: Vec::with_capacity(if context.columns.item.is_some() { candidates } else { 0 }),
+            origins: Vec::with_capacity(candidates),
+            features: Vec::with_capacity(candidates * self.encoding.feature_width()),
+            candidate_offsets: vec![0],
+            slot_offsets: vec![0],
+            context_width: self.encoding.context_width(),
+            feature_width: self.encoding.feature_width(),
+            outcome_width: self.conventions.outcomes.len(),
+            segment_width: context.columns.splits.len(),
+            logging: Ranker { name: "logging".into(), ..Ranker::default() },
+            targets: context
+                .columns
+                .targets
+                .iter()
+                .map(|n| Ranker { name: name(n), ..Ranker::default() })
+                .collect(),
+            files: context.files.clone(),
+            ..Batch::default()
+        };
+        let builder = Builder::new((&self.encoding, &self.conventions), context, &rows, batch);
+        let (mut batch, has_pages) = builder.build(order)?;
+        if has_pages {
+            context.notes.remark("pages-joined", || {
+                "positions start again on each page, so an impression's pages are read as one list".into()
+            });
+        }
+        batch.segments = number_segments(&rows, order, context);
+        // Freed first, so that the set of items takes its place.
+        drop(rows);
+        batch.distinct_items = match &context.catalogue {
+            Some(catalogue) => catalogue.len(),
+            None => count_distinct(&batch.items),
+        };
+        Ok(batch)
+    }
+}
+
+/// Gives the first run of each impression the shared values of all its runs.
+fn merge_runs(rows: &mut Rows, order: &Order, context: &Context) -> Result<()> {
+    for impression in order.impressions() {
+        for run in impression.runs().skip(1) {
+            for (index, column) in context.columns.shared().enumerate() {
+                let value = rows.shared(run)[index];
+                if !rows.shared[impression.first_run() * rows.shared_width + index].merge(value) {
+                    let name = column.map_or("", |column| &column.name);
+                    return Err(context.files.fault(
+                        rows.origin(run),
+                        name,
+                        context.columns.disagreement(index),
+                    ));
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Per impression: its segment in each split.
+fn number_segments(rows: &Rows, order: &Order, context: &mut Context) -> Vec<u8> {
+    let Context { columns, segments, notes, .. } = context;
+    let mut all = vec![0; order.impressions().count() * columns.splits.len()];
+    for (split, column) in columns.splits.iter().enumerate() {
+        let key = |impression: Impression| {
+            rows.shared(impression.first_run())[columns.first_split() + split].0
+        };
+        let numbers =
+            segments.number(split, &column.name, &order.impressions().map(key).collect::<Vec<_>>());
+        all.iter_mut()
+            .skip(split)
+            .step_by(columns.splits.len())
+            .zip(numbers)
+            .for_each(|(to, number)| *to = number);
+    }
+    if segments.known.iter().any(|segment| segment.key.is_none()) {
+        notes.remark("segments-pooled", || {
+            format!("the rarest values of a --by column are one segment, (other); at most {} are their own", limits::SEGMENTS)
+        });
+    }
+    all
+}
