@@ -37,7 +37,9 @@ fn doubles(ids: &[u64]) -> Option<f64> {
 
 pub(super) fn check(log: &Log<'_>, found: &mut Found<'_>) {
     let c = log.columns();
-    let clusters = || log.thinned().filter_map(|one| c.clusters.get(one.index).copied());
+    let clusters = || {
+        log.thinned().take(c.clusters.len()).filter_map(|one| c.clusters.get(one.index).copied())
+    };
     let (_, [share, _]) = Majority::<3>::mode(clusters);
     if share > DOMINANT && clusters().nth(29).is_some() {
         found.add(Warning::DominantCluster, Subject::Clusters, 0, Evidence::OneCluster { share });

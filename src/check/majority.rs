@@ -1,6 +1,7 @@
 //! The frequent values of a column, in one pass and no memory: Misra and Gries.
 
 use crate::runtime::arena::Plain;
+use core::hint::select_unpredictable;
 
 /// After all are added, any value that is over 1 / (N + 1) of them is among the candidates.
 #[derive(Clone, Copy)]
@@ -45,5 +46,16 @@ impl<const N: usize> Majority<N> {
         let best = (0..N).fold(0, |best, at| if counts[at] > counts[best] { at } else { best });
         let next = (0..N).filter(|&at| at != best).fold(0.0, |most, at| counts[at].max(most));
         (found.values[best], [counts[best], next].map(|count| count / all.max(1.0)))
+    }
+}
+
+impl Majority<1> {
+    /// [`Self::add`] if `counts`, with no branch.
+    #[inline]
+    pub(super) fn add_if(&mut self, value: u64, counts: bool) {
+        let Self { values: [leader], leads: [lead] } = self;
+        *leader = select_unpredictable(*lead == 0 && counts, value, *leader);
+        let step = select_unpredictable(*leader == value, 1, -1);
+        *lead = lead.wrapping_add_signed(i64::from(counts) * step);
     }
 }

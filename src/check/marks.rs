@@ -32,6 +32,8 @@ struct Usual {
     least: f64,
     second: f64,
     most: f64,
+    /// Values up to this are near the least.
+    near: f64,
     /// About the first: the sum at each position, and the sum of squares.
     sums: [f64; POSITIONS],
     squares: f64,
@@ -41,22 +43,23 @@ impl Plain for Usual {}
 
 impl Usual {
     fn add(&mut self, page: &Page<'_>, list: &Impression<'_>) {
-        for (a, &x) in page.values(list).iter().enumerate() {
-            if page.clicks[a] == 0.0 {
-                self.unclicked.add(x.to_bits());
-            }
-            if page.positions[a] == 0 {
-                self.unshown.add(x.to_bits());
-                continue;
-            }
+        let (values, [mut unclicked, mut unshown]) =
+            (page.values(list), [self.unclicked, self.unshown]);
+        for ((x, &click), &position) in values.iter().zip(&*page.clicks).zip(&*page.positions) {
+            unclicked.add_if(x.to_bits(), click == 0.0);
+            unshown.add_if(x.to_bits(), position == 0);
+        }
+        (self.unclicked, self.unshown) = (unclicked, unshown);
+        for (&a, &position) in list.shown.iter().zip(list.positions) {
+            let x = values[a as usize];
             if self.count == 0.0 {
                 (self.first, self.least, self.second, self.most) = (x, x, f64::MAX, x);
             }
-            if x != self.least {
-                (self.least, self.second) = (self.least.min(x), self.second.min(self.least.max(x)));
+            if x < self.second && x != self.least {
+                (self.least, self.second) = (self.least.min(x), self.least.max(x));
             }
             (self.count, self.most) = (self.count + 1.0, self.most.max(x));
-            self.sums[bin(page.positions[a])] += x - self.first;
+            self.sums[bin(position)] += x - self.first;
             self.squares += (x - self.first) * (x - self.first);
         }
     }
@@ -101,31 +104,31 @@ impl Counts {
     fn add(&mut self, usual: &Usual, page: &Page<'_>, list: &Impression<'_>) {
         let (values, unclicked, unshown) =
             (page.values(list), usual.unclicked.leader(), usual.unshown.leader());
-        let near = usual.second.max(0.5 * (usual.least + usual.mean()));
-        let (mut shown, mut beyond) = (0.0, false);
-        for (a, &x) in values.iter().enumerate() {
-            let (click, rate, position) = (page.clicks[a], page.rates[a], page.positions[a]);
+        let count = |usual: u64| values.iter().filter(|x| x.to_bits() != usual).count() as f64;
+        let (set, departing, mut shown) = (count(unclicked), count(unshown), 0.0);
+        // An unshown row has no click and is due none, so it only counts.
+        (self.set.count, self.set_low.count) = (self.set.count + set, self.set_low.count + set);
+        for (&a, &position) in list.shown.iter().zip(list.positions) {
+            let (x, click, rate) =
+                (values[a as usize], page.clicks[a as usize], page.rates[a as usize]);
             if x.to_bits() != unclicked {
-                self.set.add(click, rate);
-                if !matches!(position, 1 | 2) {
-                    self.set_low.add(click, rate);
+                self.set.add_share(0.0, click, rate);
+                match position {
+                    1 | 2 => self.set_low.count -= 1.0,
+                    _ => self.set_low.add_share(0.0, click, rate),
                 }
-            }
-            if position == 0 {
-                beyond |= x.to_bits() != unshown;
-                continue;
             }
             shown += one(x.to_bits() != unshown);
             if x == usual.least {
                 self.at_least.add(click, rate);
-            } else if x <= near {
-                self.above_least.add(click, rate);
             }
+            let is_near = one(x != usual.least && x <= usual.near);
+            self.above_least.add_share(is_near, is_near * click, is_near * rate);
         }
         if let Some(&last) = list.shown.last().filter(|_| values.len() > list.shown.len()) {
             self.set_shown += shown / list.shown.len() as f64;
             self.set_last += one(values[last as usize].to_bits() != unshown);
-            self.set_unshown += one(beyond);
+            self.set_unshown += one(departing > shown);
         }
     }
 }
@@ -154,23 +157,28 @@ impl<'w> Marks<'w> {
         }
     }
 
-    pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>) {
-        for list in tested.lists() {
-            page.turn_to(tested, &list);
-            list.positions.iter().for_each(|&position| self.slots[bin(position)] += 1.0);
-            self.with_unshown += one(list.candidates.len() > list.shown.len());
-            for column in tested.columns() {
-                page.read(tested, &list, column);
-                self.usual[column].add(page, &list);
-            }
+    pub(super) fn learn(
+        &mut self,
+        tested: &Tested<'_>,
+        page: &mut Page<'_>,
+        list: &Impression<'_>,
+    ) {
+        list.positions.iter().for_each(|&position| self.slots[bin(position)] += 1.0);
+        self.with_unshown += one(list.candidates.len() > list.shown.len());
+        for column in tested.columns() {
+            page.read(tested, list, column);
+            self.usual[column].add(page, list);
         }
-        for list in tested.lists() {
-            page.turn_to(tested, &list);
-            for column in tested.columns() {
-                page.read(tested, &list, column);
-                self.counts[column].add(&self.usual[column], page, &list);
-            }
-            self.compare_with_last_slots(tested, &list);
+    }
+
+    /// The page holds the column.
+    pub(super) fn count(&mut self, column: usize, page: &Page<'_>, list: &Impression<'_>) {
+        self.counts[column].add(&self.usual[column], page, list);
+    }
+
+    pub(super) fn settle(&mut self, tested: &Tested<'_>) {
+        for usual in &mut *self.usual {
+            usual.near = usual.second.max(0.5 * (usual.least + usual.mean()));
         }
         let top = |list: Impression<'_>| match list.items.get(list.shown[0] as usize) {
             Some(&item) => item,
@@ -185,7 +193,15 @@ impl<'w> Marks<'w> {
         self.lists_vary = Majority::<1>::mode(|| tested.lists().map(top)).1[0] < 0.9;
     }
 
-    fn compare_with_last_slots(&mut self, tested: &Tested<'_>, list: &Impression<'_>) {
+    /// Asks the cache for the rows that [`Self::compare_with_last_slots`] will read.
+    pub(super) fn recall(&self, tested: &Tested<'_>, list: &Impression<'_>) {
+        let items = list.shown.iter().filter_map(|&a| list.items.get(a as usize));
+        let cells =
+            items.filter_map(|&item| self.last_rows.get(scale(mix(item), self.last_rows.len())));
+        cells.filter_map(|cell| cell.checked_sub(1)).for_each(|row| tested.prefetch(row as usize));
+    }
+
+    pub(super) fn compare_with_last_slots(&mut self, tested: &Tested<'_>, list: &Impression<'_>) {
         let (items, cells) = (tested.log.columns().items, self.last_rows.len());
         for (&a, &click) in list.shown.iter().zip(list.clicks).filter(|_| cells > 0) {
             let row = list.candidates.start + a as usize;

@@ -51,6 +51,35 @@ impl<'w> Tests<'w> {
         }
     }
 
+    /// Each test first learns what is usual, and then counts what departs from that. They share the two
+    /// passes, and what those work out of each list.
+    fn read_columns(&mut self, tested: &Tested<'_>) {
+        let Self { page, marks, surplus, pairs, .. } = self;
+        surplus.survey(tested, page);
+        pairs.survey(tested);
+        for list in tested.lists() {
+            page.turn_to(tested, &list);
+            marks.learn(tested, page, &list);
+            pairs.learn(tested, page, &list);
+        }
+        marks.settle(tested);
+        pairs.settle();
+        for list in tested.lists() {
+            page.turn_to(tested, &list);
+            page.read_scores(tested, &list);
+            marks.recall(tested, &list);
+            pairs.turn_to(tested, page, &list);
+            for column in tested.columns() {
+                page.read(tested, &list, column);
+                marks.count(column, page, &list);
+                page.standardise(&list);
+                surplus.count(column, page, &list);
+                pairs.count(column, page, &list, surplus.slopes[column]);
+            }
+            marks.compare_with_last_slots(tested, &list);
+        }
+    }
+
     /// What shows that a column was measured after the list was shown. `is_explained` is whether
     /// nothing but the logger's scores and chance made the order.
     fn leak(&self, tested: &Tested<'_>, column: usize, is_explained: bool) -> Option<Evidence> {
@@ -116,9 +145,9 @@ pub(crate) fn run(
     lists::check(log, found);
     ids::check(log, found);
     scores::check(tested, &mut tests.page, found);
-    tests.marks.read(tested, &mut tests.page);
-    tests.surplus.read(tested, &mut tests.page);
-    tests.pairs.read(tested, &mut tests.page, tests.surplus.slopes);
+    if tested.columns().next().is_some() {
+        tests.read_columns(tested);
+    }
     tests.uniform.read(tested, &mut tests.page);
 
     let is_marked = |column| tests.leak(tested, column, false).is_some();

@@ -1,7 +1,7 @@
 //! One impression by candidate: where each stood, what it earned, and its columns.
 
 use crate::log::{Dimensions, Impression, Log};
-use crate::math::{divide_zero_as_zero, dot};
+use crate::math::{divide_zero_as_zero, dot, sum_pairs, unit::prefetch};
 use crate::policy::{MAX_TARGETS, Rankers};
 use crate::runtime::arena::Arena;
 
@@ -51,6 +51,15 @@ impl<'t> Tested<'t> {
         let scored =
             self.rankers.targets.iter().enumerate().filter(|(_, own)| !own.scores().is_empty());
         (0..self.features()).chain(scored.map(|(target, _)| self.features() + target))
+    }
+
+    pub(super) fn prefetch(&self, row: usize) {
+        let (c, width) = (self.log.columns(), self.features());
+        prefetch(&c.items[row..=row]);
+        prefetch(&c.features[row * width..][..width]);
+        for target in self.rankers.targets {
+            prefetch(target.scores().get(row..=row).unwrap_or_default());
+        }
     }
 
     /// One cell, by its row in the log.
@@ -103,8 +112,11 @@ impl<'w> Page<'w> {
     pub(super) fn read(&mut self, tested: &Tested<'_>, list: &Impression<'_>, column: usize) {
         match column.checked_sub(tested.features()) {
             None => {
-                let own = list.features[column..].iter().step_by(tested.features());
-                self.values.iter_mut().zip(own).for_each(|(value, &x)| *value = x.into());
+                let rows = list.features.chunks_exact(tested.features());
+                self.values
+                    .iter_mut()
+                    .zip(rows)
+                    .for_each(|(value, row)| *value = row[column].into());
             }
             Some(target) => {
                 self.take(&tested.rankers.targets[target].scores()[list.candidates.clone()])
@@ -142,11 +154,11 @@ impl<'w> Page<'w> {
     pub(super) fn standardise(&mut self, list: &Impression<'_>) {
         let values = &mut self.values[..list.candidates.len()];
         let (first, count) = (values[0], values.len() as f64);
-        let mean = values.iter().map(|x| x - first).sum::<f64>() / count;
+        let mean = sum_pairs(values, values, |x, _| x - first) / count;
         values.iter_mut().for_each(|x| *x = *x - first - mean);
-        let spread = libm::sqrt(dot(values, values) / count);
-        match spread.is_normal() {
-            true => values.iter_mut().for_each(|x| *x /= spread),
+        let scale = 1.0 / libm::sqrt(dot(values, values) / count);
+        match scale.is_normal() {
+            true => values.iter_mut().for_each(|x| *x *= scale),
             false => values.fill(0.0),
         }
     }

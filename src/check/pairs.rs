@@ -17,7 +17,7 @@ use super::page::{Page, Tested, columns};
 use super::sums::Score;
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{combine, scale};
-use crate::math::{divide_zero_as_zero, dot, order::descending, quantile};
+use crate::math::{divide_zero_as_zero, order::descending, quantile};
 use crate::runtime::arena::{Arena, Plain};
 
 /// The pairs among so many of the logger's best are compared.
@@ -86,6 +86,15 @@ pub(super) struct Pairs<'w> {
     /// Σ (Δclick − Δrate) Δclick, Σ z² and Σ z² |Δrate|.
     totals: [f64; 3],
     columns: usize,
+    /// Whether the scores leave anything to chance.
+    is_testable: bool,
+    trends: [Trend; RANKS],
+    slopes: [[f64; 2]; RANKS],
+    /// Those of the list at hand, with each one's z and its Δclick − Δrate.
+    pairs: [Pair; RANKS],
+    len: usize,
+    dice: [f64; RANKS],
+    luck: [f64; RANKS],
 }
 
 /// What the pairs say of one column, in its standard deviations within a request.
@@ -129,11 +138,18 @@ impl<'w> Pairs<'w> {
             ties_count: true,
             totals: [0.0; 3],
             columns: 0,
+            is_testable: false,
+            trends: Default::default(),
+            slopes: Default::default(),
+            pairs: Default::default(),
+            len: 0,
+            dice: [0.0; RANKS],
+            luck: [0.0; RANKS],
         }
     }
 
-    /// Finds how many lists are sorted, and gives the share of their neighbours that tie.
-    fn survey(&mut self, tested: &Tested<'_>) -> f64 {
+    /// Finds how many lists are sorted, and how many of their neighbours tie.
+    pub(super) fn survey(&mut self, tested: &Tested<'_>) {
         let [mut lists, mut sorted, mut steps, mut ties] = [0.0; 4];
         for list in tested.lists() {
             let scores = tested.rankers.impression_scores(&list);
@@ -149,102 +165,95 @@ impl<'w> Pairs<'w> {
             ties += shown().zip(shown().skip(1)).filter(|(a, b)| a == b).count() as f64;
         }
         self.sorted = divide_zero_as_zero(sorted, lists);
-        divide_zero_as_zero(ties, steps)
+        (self.ties_count, self.columns) =
+            (self.sorted < 0.5 || tested.rankers.logging.is_uniform(), tested.columns().count());
+        // Coarse scores have no gaps near 0, and a sort leaves nothing else to chance.
+        self.is_testable = self.ties_count || ties <= 0.1 * steps;
     }
 
-    /// Writes the impression's pairs that are close and new, and gives them.
-    fn pairs<'p>(
-        &mut self,
-        tested: &Tested<'_>,
-        page: &mut Page<'_>,
-        list: &Impression<'_>,
-        out: &'p mut [Pair; RANKS],
-    ) -> &'p [Pair] {
+    /// Finds the impression's pairs that are close and new. The page holds its scores.
+    fn find(&mut self, tested: &Tested<'_>, page: &Page<'_>, list: &Impression<'_>) {
         let (raw, count) = (tested.rankers.impression_scores(list), list.candidates.len());
-        if raw.is_empty() && !tested.rankers.logging.served_by(list.index).is_uniform() {
-            return &[];
+        self.len = 0;
+        let is_uniform = || tested.rankers.logging.served_by(list.index).is_uniform();
+        if !self.is_testable || raw.is_empty() && !is_uniform() {
+            return;
         }
-        page.turn_to(tested, list);
-        page.read_scores(tested, list);
-        let (scores, kept, mut len) = (&page.scores[..count], count.min(RANKS + 1), 0);
+        let (scores, kept) = (&page.scores[..count], count.min(RANKS + 1));
         descending(scores, kept, self.order);
         for (rank, two) in self.order[..kept].windows(2).enumerate() {
             let (upper, lower) = (two[0] as usize, two[1] as usize);
             let gap = scores[upper] - scores[lower];
-            let id =
-                |a: usize| list.items.get(a).copied().or(raw.get(a).map(|score| score.to_bits()));
-            let names = [id(upper), id(lower)].map(|id| id.unwrap_or(list.index as u64));
-            // Under a shuffle the dice are new each time.
-            let repeat = if self.sorted < 0.5 { list.index as u64 } else { (gap * 200.0) as u64 };
-            let bit = scale(
-                combine(combine(names[0], names[1]), repeat << 8 | rank as u64),
-                64 * self.seen.len(),
-            );
-            let is_new = self.seen[bit / 64] >> (bit % 64) & 1 == 0;
             let is_wanted = page.positions[upper] + page.positions[lower] > 0 || self.sorted < 0.5;
-            if gap <= WIDEST && (gap > 0.0 || self.ties_count) && is_wanted && is_new {
-                self.seen[bit / 64] |= u64::from(self.sorted >= 0.5) << (bit % 64);
-                (out[len], len) = (Pair { rank, upper, lower, gap }, len + 1);
+            if !(gap <= WIDEST && (gap > 0.0 || self.ties_count) && is_wanted) {
+                continue;
             }
-        }
-        &out[..len]
-    }
-
-    /// `slopes` are those of each column on the logger's scores.
-    pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>, slopes: &[f64]) {
-        let ties = self.survey(tested);
-        (self.ties_count, self.columns) =
-            (self.sorted < 0.5 || tested.rankers.logging.is_uniform(), tested.columns().count());
-        // Coarse scores have no gaps near 0, and a sort leaves nothing else to chance.
-        if !self.ties_count && ties > 0.1 {
-            return;
-        }
-        let (mut trends, mut room) = ([Trend::default(); RANKS], [Pair::default(); RANKS]);
-        for list in tested.lists() {
-            let pairs = self.pairs(tested, page, &list, &mut room);
-            pairs
-                .iter()
-                .for_each(|p| trends[p.rank].add(p.gap, page.rates[p.upper] - page.rates[p.lower]));
-        }
-        self.seen.fill(0);
-        let trends = trends.map(|trend| trend.slopes());
-        for list in tested.lists() {
-            let pairs = self.pairs(tested, page, &list, &mut room);
-            if !pairs.is_empty() {
-                self.add(tested, page, &list, pairs, &trends, slopes);
+            // Under a shuffle the dice are new each time.
+            if self.sorted >= 0.5 {
+                let id = |a: usize| {
+                    list.items.get(a).copied().or(raw.get(a).map(|score| score.to_bits()))
+                };
+                let names = [id(upper), id(lower)].map(|id| id.unwrap_or(list.index as u64));
+                let key =
+                    combine(combine(names[0], names[1]), ((gap * 200.0) as u64) << 8 | rank as u64);
+                let bit = scale(key, 64 * self.seen.len());
+                let word = &mut self.seen[bit / 64];
+                if core::mem::replace(word, *word | 1 << (bit % 64)) >> (bit % 64) & 1 == 1 {
+                    continue;
+                }
             }
+            (self.pairs[self.len], self.len) = (Pair { rank, upper, lower, gap }, self.len + 1);
         }
     }
 
-    fn add(
+    pub(super) fn learn(
         &mut self,
         tested: &Tested<'_>,
         page: &mut Page<'_>,
         list: &Impression<'_>,
-        pairs: &[Pair],
-        trends: &[[f64; 2]; RANKS],
-        slopes: &[f64],
     ) {
-        let (mut dice, mut luck) = ([0.0; RANKS], [0.0; RANKS]);
-        for (at, &Pair { rank, upper, lower, gap }) in pairs.iter().enumerate() {
+        page.read_scores(tested, list);
+        self.find(tested, page, list);
+        for pair in &self.pairs[..self.len] {
+            self.trends[pair.rank].add(pair.gap, page.rates[pair.upper] - page.rates[pair.lower]);
+        }
+    }
+
+    pub(super) fn settle(&mut self) {
+        self.seen.fill(0);
+        self.slopes = self.trends.map(|trend| trend.slopes());
+    }
+
+    /// The page holds the list's scores.
+    pub(super) fn turn_to(&mut self, tested: &Tested<'_>, page: &Page<'_>, list: &Impression<'_>) {
+        self.find(tested, page, list);
+        for (at, &Pair { rank, upper, lower, gap }) in self.pairs[..self.len].iter().enumerate() {
             let (rate, click) =
                 (page.rates[upper] - page.rates[lower], page.clicks[upper] - page.clicks[lower]);
-            let z = rate - gap * (trends[rank][0] + gap * trends[rank][1]);
-            (dice[at], luck[at]) = (z, click - rate);
+            let z = rate - gap * (self.slopes[rank][0] + gap * self.slopes[rank][1]);
+            (self.dice[at], self.luck[at]) = (z, click - rate);
             let terms = [(click - rate) * click, z * z, z * z * rate.abs()];
             self.totals.iter_mut().zip(terms).for_each(|(total, term)| *total += term);
         }
-        for column in tested.columns() {
-            page.read_standardised(tested, list, column);
-            let (values, sums, mut differences) =
-                (page.values(list), &mut self.sums[column], [0.0; RANKS]);
+    }
+
+    /// The page holds the column, standardised, whose `slope` on the logger's scores is given.
+    pub(super) fn count(
+        &mut self,
+        column: usize,
+        page: &Page<'_>,
+        list: &Impression<'_>,
+        slope: f64,
+    ) {
+        let (values, mut with_dice, mut with_click) = (page.values(list), 0.0, 0.0);
+        for ((pair, dice), luck) in self.pairs[..self.len].iter().zip(self.dice).zip(self.luck) {
             // Taking out what the scores predict leaves less for the trend to get wrong.
-            for (difference, pair) in differences.iter_mut().zip(pairs) {
-                *difference = values[pair.upper] - values[pair.lower] - slopes[column] * pair.gap;
-            }
-            sums.with_dice.add(dot(&dice, &differences));
-            sums.with_click += dot(&luck, &differences);
+            let difference = values[pair.upper] - values[pair.lower] - slope * pair.gap;
+            (with_dice, with_click) =
+                (with_dice + dice * difference, with_click + luck * difference);
         }
+        self.sums[column].with_dice.add(with_dice);
+        self.sums[column].with_click += with_click;
     }
 
     /// None where too little was left to chance.

@@ -129,7 +129,10 @@ pub(super) fn check<'t>(tested: &Tested<'t>, page: &mut Page<'_>, found: &mut Fo
             found.add(Warning::TiedScores, subject, index, evidence);
         }
     };
-    check(Subject::Logging, 0, &|list| tested.rankers.impression_scores(list));
+    let (loggers, kept) = (tested.rankers.logging.members(), tested.rankers.logging_scores);
+    if !kept.is_empty() || loggers.iter().any(|logger| !logger.scores().is_empty()) {
+        check(Subject::Logging, 0, &|list| tested.rankers.impression_scores(list));
+    }
     for (index, target) in tested.rankers.targets.iter().enumerate() {
         if !target.is_uniform() {
             check(Subject::Target, index, &|list| {

@@ -17,7 +17,12 @@ pub(super) struct Rows {
 
 impl Rows {
     pub(super) fn add(&mut self, click: f64, rate: f64) {
-        *self = Self { count: self.count + 1.0, clicks: self.clicks + click, due: self.due + rate };
+        self.add_share(1.0, click, rate);
+    }
+
+    pub(super) fn add_share(&mut self, count: f64, clicks: f64, due: f64) {
+        *self =
+            Self { count: self.count + count, clicks: self.clicks + clicks, due: self.due + due };
     }
 
     /// Whether they are all clicked, or at least this `share`, where far fewer were due.

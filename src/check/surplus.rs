@@ -4,7 +4,7 @@
 use super::finding::Evidence;
 use super::page::{Page, Tested, columns};
 use super::sums::Rows;
-use crate::log::Dimensions;
+use crate::log::{Dimensions, Impression};
 use crate::math::{divide_zero_as_zero, dot};
 use crate::runtime::arena::Arena;
 
@@ -25,7 +25,7 @@ impl<'w> Surplus<'w> {
         Self { slopes: arena.take(columns(d)), tails: arena.take(columns(d)) }
     }
 
-    pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>) {
+    pub(super) fn survey(&mut self, tested: &Tested<'_>, page: &mut Page<'_>) {
         let mut candidates = 0.0;
         for list in tested.log.thinned_sample(SAMPLED).filter(|list| !list.shown.is_empty()) {
             page.read_scores(tested, &list);
@@ -37,20 +37,16 @@ impl<'w> Surplus<'w> {
             }
         }
         self.slopes.iter_mut().for_each(|slope| *slope = divide_zero_as_zero(*slope, candidates));
-        for list in tested.lists() {
-            page.turn_to(tested, &list);
-            page.read_scores(tested, &list);
-            for column in tested.columns() {
-                page.read_standardised(tested, &list, column);
-                let slope = self.slopes[column];
-                let extreme = EXTREME * EXTREME * (1.0 - slope * slope).max(1e-6);
-                for (a, x) in page.values(&list).iter().enumerate() {
-                    let surplus = x - slope * page.scores[a];
-                    if surplus * surplus > extreme && !matches!(page.positions[a], 1 | 2) {
-                        self.tails[column][usize::from(surplus > 0.0)]
-                            .add(page.clicks[a], page.rates[a]);
-                    }
-                }
+    }
+
+    /// The page holds the column, standardised.
+    pub(super) fn count(&mut self, column: usize, page: &Page<'_>, list: &Impression<'_>) {
+        let slope = self.slopes[column];
+        let extreme = EXTREME * EXTREME * (1.0 - slope * slope).max(1e-6);
+        for (a, (x, score)) in page.values(list).iter().zip(&*page.scores).enumerate() {
+            let surplus = x - slope * score;
+            if surplus * surplus > extreme && !matches!(page.positions[a], 1 | 2) {
+                self.tails[column][usize::from(surplus > 0.0)].add(page.clicks[a], page.rates[a]);
             }
         }
     }

@@ -6,6 +6,7 @@ use super::sums::Score;
 use crate::log::{Dimensions, Impression};
 use crate::math::dot;
 use crate::math::random::{mix, scale};
+use crate::policy::Policy;
 use crate::runtime::arena::Arena;
 
 /// In standard errors.
@@ -34,6 +35,9 @@ impl<'w> Uniform<'w> {
     }
 
     pub(super) fn read(&mut self, tested: &Tested<'_>, page: &mut Page<'_>) {
+        if !tested.rankers.logging.members().iter().any(Policy::is_uniform) {
+            return;
+        }
         for list in
             tested.lists().filter(|list| tested.rankers.logging.served_by(list.index).is_uniform())
         {

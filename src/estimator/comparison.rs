@@ -73,9 +73,6 @@ impl Comparison<'_, '_> {
     /// Σ α X and Σ X₀ of one candidate, over the slots.
     #[inline]
     pub(super) fn pooled(&self, a: usize) -> (f64, f64) {
-        self.worth.iter().enumerate().fold((0.0, 0.0), |(target, logging), (slot, worth)| {
-            let (x, x0) = (self.target_exposure.row(slot)[a], self.logging_exposure.row(slot)[a]);
-            (target + worth * x, logging + x0)
-        })
+        (self.target_exposure.pooled[a], self.logging_exposure.pooled[a])
     }
 }

@@ -3,6 +3,7 @@
 use super::channels::{TargetSink, TargetTally};
 use super::comparison::Comparison;
 use super::weights::{Weight, Weighting};
+use crate::math::sum_pairs;
 
 /// The check of the propensities leaves out weights above this, which are too rare to average.
 const CHECKED_WEIGHT: f64 = 20.0;
@@ -39,19 +40,17 @@ pub(super) fn tally_support(
         return;
     }
     for (slot, (&worth, weight)) in c.worth.iter().zip(weights).enumerate() {
-        let (mut all, mut beyond, mut never) = (0.0, 0.0, 0.0);
-        for (&x, &x0) in c.target_exposure.row(slot).iter().zip(c.logging_exposure.row(slot)) {
-            all += x;
-            beyond += if x > clip * x0 { x - clip * x0 } else { 0.0 };
-            never += if x0 > 0.0 { 0.0 } else { x };
-        }
+        let (x, x0) = (c.target_exposure.row(slot), c.logging_exposure.row(slot));
+        let all = sum_pairs(x, x0, |x, _| x);
+        let beyond = sum_pairs(x, x0, |x, x0| if x > clip * x0 { x - clip * x0 } else { 0.0 });
+        let never = sum_pairs(x, x0, |x, x0| if x0 > 0.0 { 0.0 } else { x });
         sink.tally(TargetTally::Exposure, worth * all);
         sink.tally(TargetTally::Unsupported, (1.0 - pooling) * worth * beyond);
         sink.tally(TargetTally::Uncovered, worth * never);
         let (rank, a) = (c.impression.rank(slot), c.impression.shown[slot] as usize);
         let (target, logger) = (c.target.row(rank), c.logger.row(rank));
         let checked = |p: f64, p0: f64, amount| if p <= CHECKED_WEIGHT * p0 { amount } else { 0.0 };
-        let expected: f64 = target.iter().zip(logger).map(|(&p, &p0)| checked(p, p0, p)).sum();
+        let expected = sum_pairs(target, logger, |p, p0| checked(p, p0, p));
         sink.add_excess(checked(target[a], logger[a], weight.importance) - expected);
     }
     let reach = clip * c.mean_worth();

@@ -2,7 +2,7 @@
 
 use crate::log::{Dimensions, Impression};
 use crate::math::random::Stream;
-use crate::math::{divide_zero_as_zero, dot, product};
+use crate::math::{add_scaled, divide_zero_as_zero, dot, product};
 use crate::model::{Examination, forecast::Forecast};
 use crate::policy::{race::Accuracy, ranker::Ranker};
 use crate::runtime::arena::{Arena, Plain};
@@ -31,6 +31,8 @@ impl Plain for Sampled {}
 pub(super) struct Exposure<'w> {
     /// Per slot and candidate.
     pub(super) table: &'w mut [f64],
+    /// Per candidate: its sum over the slots.
+    pub(super) pooled: &'w mut [f64],
     count: usize,
 }
 
@@ -96,7 +98,17 @@ pub(super) struct Sampling<'a> {
 
 impl<'w> Exposure<'w> {
     pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
-        Self { table: arena.take(product([d.max_candidates, d.depth()])), count: 0 }
+        let table = arena.take(product([d.max_candidates, d.depth()]));
+        Self { table, pooled: arena.take(d.max_candidates), count: 0 }
+    }
+
+    /// Sums the table over the slots, each by its weight.
+    pub(super) fn pool(&mut self, weights: impl Iterator<Item = f64>) {
+        let pooled = &mut self.pooled[..self.count];
+        pooled.fill(0.0);
+        for (row, weight) in self.table.chunks_exact(self.count).zip(weights) {
+            add_scaled(pooled, weight, row);
+        }
     }
 
     #[inline]

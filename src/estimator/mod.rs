@@ -16,6 +16,7 @@ mod probes;
 pub(crate) mod rule;
 pub(crate) mod scorer;
 mod segments;
+pub(crate) mod sensitivity;
 pub(crate) mod slots;
 pub(crate) mod totals;
 mod weights;

@@ -96,11 +96,13 @@ impl<'a> Scorer<'a> {
         self.read_logger(case, sink)?;
         self.forecast(case, sink)?;
         self.expose(case, false);
+        self.logging_exposure.pool(impression.shown.iter().map(|_| 1.0));
         let (mut values, traced) =
             ([0.0; MAX_TARGETS], rule.tracing.len(1, impression.shown.len()));
         for (target, policy) in rule.rankers.targets.iter().enumerate() {
             self.target.load(policy, impression);
             self.expose(case, true);
+            self.target_exposure.pool(self.worth[..impression.shown.len()].iter().copied());
             let (row, sums, trace) =
                 (&mut *sink.row, &mut *sink.sums, &mut sink.trace[target * traced..][..traced]);
             let own = &mut TargetSink { weight: sink.weight, channels, target, row, sums, trace };
@@ -165,7 +167,7 @@ impl<'a> Scorer<'a> {
         let Case { rule, impression, .. } = case;
         let slots = impression.shown.len();
         if let Some(model) = rule.model {
-            self.forecast.ranker_features.read(Some(rule.rankers), impression);
+            self.forecast.inputs.read(Some(rule.rankers), impression);
             model.forecast(impression, &mut self.forecast)?;
             self.forecast.examine_shown(impression, self.examined);
             if rule.channels.portions.outcomes() > 0 {

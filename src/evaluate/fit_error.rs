@@ -9,7 +9,7 @@
 //! wide side, since its real requests are more varied.
 
 use super::influence::{Contrast, Influence, Moments};
-use super::sensitivity::{Sensitivity, Traced};
+use super::traced::{Retracer, Traced};
 use crate::error::Result;
 use crate::estimator::channels::{Tally, TargetTally};
 use crate::estimator::{Estimator, totals::add_to_tally};
@@ -72,7 +72,7 @@ impl<'w> Sandwich<'w> {
         layout: &Layout,
         threads: usize,
     ) -> Self {
-        let scratch = Arena::measure(|arena| Sensitivity::carve(arena, d, layout, Unit::SCALAR));
+        let scratch = Arena::measure(|arena| Retracer::carve(arena, d, layout, Unit::SCALAR));
         let room =
             Room { len: layout.len, block: block_size(d), labels: d.slots, noise: 0, scratch };
         Self {
@@ -151,15 +151,14 @@ impl Nudge<'_> {
         traced: &Traced<'_, '_>,
         target: usize,
     ) -> Result<()> {
-        let (d, model) = (traced.order.log.dimensions(), self.likelihood.pass(self.centre));
+        let (d, unit) = (traced.order.log.dimensions(), self.likelihood.host.unit);
         let size = d.impressions.div_ceil(d.slots.div_ceil(SHARD).clamp(1, MOST_SHARDS));
         let work = |arena: &mut Arena<'_>, first: usize, gradient: &mut [f64]| {
             let mut arena = arena.scope();
-            let mut sensitivity = Sensitivity::carve(&mut arena, &d, model.layout, model.unit);
+            let mut retracer = Retracer::carve(&mut arena, &d, &fitted.design.layout, unit);
             arena.check()?;
-            sensitivity
-                .add_gradient(fitted, &model, traced, target, first..first + size, gradient)
-                .map(|()| 0.0)
+            let turns = first..d.impressions.min(first + size);
+            retracer.add_gradient(fitted, traced, target, turns, gradient).map(|()| 0.0)
         };
         self.gradient.fill(0.0);
         let Likelihood { shards, host, .. } = &mut self.likelihood;

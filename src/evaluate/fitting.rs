@@ -131,7 +131,7 @@ impl<B: AsRef<[u8]>> Model<B> {
         arena.check()?;
         let (mut sum, mut slots) = ([0.0; 2], 0.0);
         for impression in log.impressions().filter(|impression| !impression.candidates.is_empty()) {
-            forecast.ranker_features.read(rankers, &impression);
+            forecast.inputs.read(rankers, &impression);
             stored.forecast(&impression, &mut forecast)?;
             forecast.examine_shown(&impression, examined);
             for (q, &click) in forecast.click_chances(&impression, examined).zip(impression.clicks)

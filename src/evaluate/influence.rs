@@ -1,6 +1,6 @@
 //! From each impression's influence on an estimate, through the fit, to the variance that it adds.
 
-use super::sensitivity::Traced;
+use super::traced::Traced;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::{add_scaled, divide_zero_as_zero, index::Index, product, random::combine};
 use crate::policy::Policy;
@@ -135,7 +135,7 @@ impl<'w> Influence<'w> {
         let (mut clustered, mut squares) = (Clustered::default(), 0.0);
         self.lists.clear();
         self.by_list.fill(0.0);
-        for (turn, (impression, all)) in order.traces(rule, trace).enumerate() {
+        for (turn, (impression, all)) in order.traces(rule, trace, 0..order.log.len()).enumerate() {
             let traced = |entry: usize| {
                 contrast.of(|target| all[target * (2 + impression.shown.len()) + entry].into())
             };

@@ -20,5 +20,5 @@ mod reader;
 pub(crate) mod report;
 mod scoring;
 mod screen;
-mod sensitivity;
 mod slack;
+mod traced;

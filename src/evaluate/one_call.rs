@@ -7,7 +7,7 @@ use super::plan::{Extent, Plan, Source, given_needs};
 use super::scoring::{Scoring, Shape};
 use super::screen::Screen;
 use super::{
-    fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, sensitivity::Traced,
+    fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, traced::Traced,
 };
 use crate::build::Extra;
 use crate::error::{Result, argument};

@@ -2,10 +2,11 @@
 
 use crate::error::Result;
 use crate::estimator::rule::Rule;
-use crate::log::{Dimensions, Impression, Log};
+use crate::log::{Dimensions, Impression, Log, span};
 use crate::math::{index::Index, random::mix};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
+use core::ops::Range;
 
 /// That of the log, or cluster by cluster.
 #[derive(Clone, Copy)]
@@ -60,6 +61,9 @@ impl<'a> Order<'a> {
     /// Asks the cache for what follows this turn.
     #[inline]
     pub(super) fn prefetch(&self, rankers: &Rankers<'_>, turn: usize) {
+        if let Some(&later) = self.indices.get(turn + 6) {
+            self.log.prefetch_offsets(later as usize);
+        }
         if let Some(&next) = self.indices.get(turn + 2) {
             Rankers::prefetch(Some(rankers), self.log, next as usize);
         }
@@ -72,6 +76,13 @@ impl<'a> Order<'a> {
         self.indices.is_empty() || turn == self.indices.len() || cluster(turn) != cluster(turn - 1)
     }
 
+    /// How many numbers are traced of these turns.
+    pub(super) fn traced(&self, rule: &Rule<'_>, turns: Range<usize>) -> usize {
+        let offsets = self.log.columns().slot_offsets;
+        let slots = turns.clone().map(|turn| span(offsets, self.index(turn)).len());
+        rule.channels.targets * rule.tracing.len(turns.len(), slots.sum())
+    }
+
     /// Which half of the log an impression is in. A cluster stays whole.
     #[inline]
     pub(super) fn half(&self, index: usize) -> usize {
@@ -79,14 +90,16 @@ impl<'a> Order<'a> {
             as usize
     }
 
-    /// Each impression with what was traced of it, target after target.
+    /// The impression of each of these turns, with what was traced of it, target after target.
     pub(super) fn traces<'t>(
         &self,
         rule: &Rule<'_>,
-        mut trace: &'t [f32],
+        trace: &'t [f32],
+        turns: Range<usize>,
     ) -> impl Iterator<Item = (Impression<'a>, &'t [f32])> + use<'a, 't> {
         let (order, tracing, targets) = (*self, rule.tracing, rule.channels.targets);
-        (0..self.log.len()).map(move |turn| {
+        let mut trace = trace.get(self.traced(rule, 0..turns.start)..).unwrap_or_default();
+        turns.map(move |turn| {
             let impression = order.log.impression(order.index(turn));
             let own = trace.split_off(..targets * tracing.len(1, impression.shown.len()));
             (impression, own.unwrap_or_default())

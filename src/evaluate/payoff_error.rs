@@ -2,7 +2,7 @@
 //! Scoring has summed G, and the curvature is small enough to be solved outright.
 
 use super::influence::{Clustered, Moments};
-use super::sensitivity::Traced;
+use super::traced::Traced;
 use crate::estimator::portions::{OutcomeTally, Portion};
 use crate::estimator::totals::{Totals, add_to_tally};
 use crate::math::{add_scaled, words::Word};
@@ -16,7 +16,7 @@ fn moments(
     v: &[[f64; MOST_INPUTS]; PARTS],
 ) -> Moments {
     let mut clustered = Clustered::default();
-    for (turn, (impression, all)) in order.traces(rule, trace).enumerate() {
+    for (turn, (impression, all)) in order.traces(rule, trace, 0..order.log.len()).enumerate() {
         let weights = &all[target * (2 + impression.shown.len()) + 2..];
         // Only the amounts' residuals in the value and the lift vary with the influence.
         let mut sums = [0.0; 3];

@@ -21,7 +21,9 @@ pub(super) fn learn(
     for (index, (control, tree)) in controls.iter_mut().zip(trees).enumerate() {
         let (target, half) = (index / 2, index % 2);
         let visit = |call: &mut dyn FnMut(&[f32], &[f32])| {
-            let others = order.traces(rule, trace).filter(|(one, _)| order.half(one.index) != half);
+            let others = order
+                .traces(rule, trace, 0..order.log.len())
+                .filter(|(one, _)| order.half(one.index) != half);
             for (impression, all) in others {
                 let len = all.len() / rule.channels.targets;
                 call(impression.context, &all[target * len..][..len]);

@@ -5,7 +5,7 @@ use crate::error::{Result, limit};
 use crate::estimator::rule::{Rule, Sink};
 use crate::estimator::scorer::{Case, Scorer};
 use crate::estimator::{channels::Channels, exposure::Averaging};
-use crate::log::{Dimensions, span};
+use crate::log::Dimensions;
 use crate::math::{product, total, unit::Unit, words::Word};
 use crate::model::forecast::Needs;
 use crate::runtime::{Host, arena::Arena};
@@ -110,12 +110,6 @@ impl Scoring<'_> {
             .unless(block.iter().fold(true, |all, sum| all & (sum.abs() < 1e280)))
     }
 
-    fn traced(&self, turns: Range<usize>) -> usize {
-        let offsets = self.order.log.columns().slot_offsets;
-        let slots = turns.clone().map(|turn| span(offsets, self.order.index(turn)).len());
-        self.shape.channels.targets * self.rule.tracing.len(turns.len(), slots.sum())
-    }
-
     /// Adds a block that starts at this turn to an accumulator's `body`.
     fn absorb(&self, body: &mut [Word], start: usize, block: &[f64]) {
         let (channels, order) = (self.shape.channels, &self.order);
@@ -145,7 +139,7 @@ impl Scoring<'_> {
                 let turns = (next < impressions).then(|| next..self.block_end(next))?;
                 (next, filled) = (turns.end, filled + 1);
                 Some(Block {
-                    trace: trace.split_off_mut(..self.traced(turns.clone()))?,
+                    trace: trace.split_off_mut(..self.order.traced(self.rule, turns.clone()))?,
                     turns,
                     sums,
                 })

@@ -144,5 +144,6 @@ impl Dimensions {
 
 #[inline]
 pub(crate) fn span(offsets: &[u32], index: usize) -> Range<usize> {
-    offsets[index] as usize..offsets[index + 1] as usize
+    let ends = offsets.get(index..).and_then(<[u32]>::first_chunk);
+    ends.map_or(0..0, |&[start, end]| start as usize..end as usize)
 }

@@ -5,6 +5,7 @@ pub(crate) mod validate;
 pub(crate) mod weights;
 
 use crate::math::random::{combine, scale};
+use crate::math::unit::prefetch;
 pub(crate) use columns::{
     Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_OUTCOMES, MAX_POSITION, span,
 };
@@ -40,25 +41,40 @@ impl<'a> Log<'a> {
         self.dimensions.impressions
     }
 
-    #[inline]
+    /// It cannot panic, so a caller that it is inlined into pays only for the fields that it reads.
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub(crate) fn impression(&self, index: usize) -> Impression<'a> {
+        fn rows<'a, T>(column: &'a [T], rows: &Range<usize>, width: usize) -> &'a [T] {
+            column.get(rows.start * width..rows.end * width).unwrap_or_default()
+        }
         let c = &self.columns;
         let (candidates, slots) = (span(c.candidate_offsets, index), span(c.slot_offsets, index));
         Impression {
             index,
             query: c.queries.get(index).copied().unwrap_or(NO_QUERY),
             cluster: c.clusters.get(index).or(c.keys.get(index)).copied(),
-            items: c.items.get(candidates.clone()).unwrap_or_default(),
-            context: &c.context[index * c.context_width..][..c.context_width],
-            features: &c.features[candidates.start * c.feature_width..]
-                [..candidates.len() * c.feature_width],
-            shown: &c.shown[slots.clone()],
-            positions: &c.positions[slots.clone()],
-            clicks: &c.clicks[slots.clone()],
+            items: rows(c.items, &candidates, 1),
+            context: rows(c.context, &(index..index + 1), c.context_width),
+            features: rows(c.features, &candidates, c.feature_width),
+            shown: rows(c.shown, &slots, 1),
+            positions: rows(c.positions, &slots, 1),
+            clicks: rows(c.clicks, &slots, 1),
             gaps: c.gaps,
             weight: c.sample_weights.get(index).copied().unwrap_or(1.0),
             candidates,
             slots,
+        }
+    }
+
+    /// Asks the cache for what says where an impression's rows are, and for its own cells.
+    #[inline]
+    pub(crate) fn prefetch_offsets(&self, index: usize) {
+        let (c, own) = (&self.columns, || index..index + 1);
+        for offsets in [c.candidate_offsets, c.slot_offsets] {
+            prefetch(offsets.get(own()).unwrap_or_default());
+        }
+        for ids in [c.queries, c.clusters, c.keys] {
+            prefetch(ids.get(own()).unwrap_or_default());
         }
     }
 
@@ -78,8 +94,9 @@ impl<'a> Log<'a> {
     /// At most `most` impressions: one at random from each stretch of the log.
     pub(crate) fn sample(&self, most: usize) -> impl Iterator<Item = Impression<'a>> {
         let step = self.len().div_ceil(most).max(1);
-        let pick = move |start: usize| {
-            start + scale(combine(1, start as u64), step.min(self.len() - start))
+        let pick = move |start: usize| match step {
+            1 => start,
+            _ => start + scale(combine(1, start as u64), step.min(self.len() - start)),
         };
         (0..self.len()).step_by(step).map(move |start| self.impression(pick(start)))
     }
@@ -87,6 +104,12 @@ impl<'a> Log<'a> {
     pub(crate) fn impressions(&self) -> impl Iterator<Item = Impression<'a>> {
         (0..self.len()).map(|index| self.impression(index))
     }
+}
+
+/// The fold that a cluster is dealt to.
+#[inline]
+pub(crate) fn fold_of(cluster: u64, salt: u64, folds: usize) -> usize {
+    scale(combine(salt, cluster), folds)
 }
 
 /// One request: its candidates, and the list that was shown.
@@ -113,7 +136,7 @@ impl Impression<'_> {
     /// Its fold in a fit over shards, which must not depend on where it lies in the log.
     #[inline]
     pub(crate) fn fold(&self, salt: u64, folds: usize) -> Option<usize> {
-        self.cluster.map(|cluster| scale(combine(salt, cluster), folds))
+        self.cluster.map(|cluster| fold_of(cluster, salt, folds))
     }
 
     /// Which of the ranker's choices fills a slot, from 0.

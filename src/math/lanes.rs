@@ -12,6 +12,11 @@ pub(crate) fn padded(len: usize) -> usize {
     len.div_ceil(PAD).saturating_mul(PAD)
 }
 
+/// `len` in whole vectors, which is no more than `len` on a target that has none.
+pub(crate) fn filled(len: usize) -> usize {
+    if crate::build::VECTORS { padded(len) } else { len }
+}
+
 /// Doubles side by side. Constructors take `self` as proof that the CPU has the unit.
 pub(crate) trait Lanes:
     Copy

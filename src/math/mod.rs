@@ -24,16 +24,21 @@ pub(crate) fn total<const N: usize>(sizes: [usize; N]) -> usize {
     sizes.into_iter().fold(0, usize::saturating_add)
 }
 
-/// An inner product in a fixed order, with four chains so that the additions overlap.
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum_pairs(a, b, |a, b| a * b)
+}
+
+/// Σ term(aᵢ, bᵢ) in a fixed order, with four chains so that the additions overlap.
+#[inline]
+pub(crate) fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     let ((a4, a_rest), (b4, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (a, b) in a4.iter().zip(b4) {
         for lane in 0..4 {
-            sums[lane] += a[lane] * b[lane];
+            sums[lane] += term(a[lane], b[lane]);
         }
     }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).sum();
     (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
 }
 

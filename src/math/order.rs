@@ -1,17 +1,46 @@
 //! Sorting without an allocator.
 
+use super::lanes::Lanes;
+use super::unit::{Kernel, Unit};
+use crate::build::VECTORS;
+
+const COUNTED: usize = 64;
+
+/// Ranks each value by counting the larger ones. That has no branch to mispredict, and beats a sort on
+/// short lists.
+struct Count<'a>(&'a [f64], &'a mut [u32]);
+
+impl Kernel for Count<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        let (Self(values, order), mut ranks, mut ties) = (self, [0.0; COUNTED], [0u8; COUNTED]);
+        ranks.iter_mut().zip(values).for_each(|(own, value)| *own = *value);
+        for lanes in ranks.chunks_exact_mut(V::WIDTH).take(values.len().div_ceil(V::WIDTH)) {
+            let (own, mut larger) = (zero.load(lanes, 0), zero);
+            for &other in values {
+                larger = larger + own.if_less(zero.splat(other), zero.splat(1.0), zero);
+            }
+            larger.store(lanes, 0);
+        }
+        for (index, rank) in (0..values.len() as u32).zip(ranks) {
+            let earlier = &mut ties[rank as usize % COUNTED];
+            if let Some(place) = order.get_mut(rank as usize + usize::from(*earlier)) {
+                *place = index;
+            }
+            *earlier += 1;
+        }
+    }
+}
+
 /// Writes the indices of the `keep` largest `values` to the start of `order`, largest first. Ties
 /// go to the earlier index. `order` must be as long as `values`, which hold no NaN.
 pub(crate) fn descending(values: &[f64], keep: usize, order: &mut [u32]) {
     let order = &mut order[..values.len()];
-    if values.len() <= 48 {
-        // Counting has no branch to mispredict, which beats a sort on short lists.
-        for (i, &value) in values.iter().enumerate() {
-            let earlier = values[..i].iter().filter(|&&other| other >= value).count();
-            let later = values[i + 1..].iter().filter(|&&other| other > value).count();
-            order[earlier + later] = i as u32;
-        }
-        return;
+    if VECTORS && values.len() <= COUNTED {
+        // Every unit gives the same order, so the caller's choice of one does not matter.
+        return Unit::widest().run(Count(values, order));
     }
     // A heap with the worst kept index on top: small code, and O(n log keep) on any input.
     let keep = keep.min(values.len());

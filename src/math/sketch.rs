@@ -1,5 +1,6 @@
 //! Normal scores from a few quantiles: any scale, and any tail, becomes about standard normal.
 
+use super::unit::{Kernel, Unit};
 use super::{lanes::Lanes, order::descending, quantile::rough_normal, words::Real};
 
 pub(crate) const KNOTS: usize = 21;
@@ -36,6 +37,61 @@ pub(crate) fn normal_score<T: Real>([values, scores]: &Sketch<T>, value: f64) ->
     // Between equal knots the quotient is infinite, or else NaN, which `at_most` takes for 1.
     let along = ((value - low) / (high - low)).at_most(1.0).at_least(0.0);
     scores[next - 1].get() + along * (scores[next].get() - scores[next - 1].get())
+}
+
+/// [`normal_score`] of a vector, to the bit. Each knot is tried in turn, since lanes cannot branch.
+#[inline(always)]
+fn of_lanes<V: Lanes, T: Real>([values, scores]: &Sketch<T>, x: V) -> V {
+    let (zero, one) = (x.splat(0.0), x.splat(1.0));
+    let (mut low, mut high) = (x.splat(values[0].get()), x.splat(values[1].get()));
+    let (mut from, mut to) = (x.splat(scores[0].get()), x.splat(scores[1].get()));
+    for knot in 1..KNOTS - 1 {
+        let value = x.splat(values[knot].get());
+        low = value.if_less(x, value, low);
+        high = value.if_less(x, x.splat(values[knot + 1].get()), high);
+        from = value.if_less(x, x.splat(scores[knot].get()), from);
+        to = value.if_less(x, x.splat(scores[knot + 1].get()), to);
+    }
+    let along = (x - low) / (high - low);
+    from + along.if_less(one, along, one).at_least(zero) * (to - from)
+}
+
+/// Replaces a column of this `len`, in whole vectors, for each sketch.
+pub(crate) fn normal_scores<T: Real>(
+    unit: Unit,
+    sketches: &[Sketch<T>],
+    columns: &mut [f64],
+    len: usize,
+) {
+    struct Columns<'a, T>(&'a [Sketch<T>], &'a mut [f64], usize);
+    impl<T: Real> Kernel for Columns<'_, T> {
+        type Output = ();
+        #[inline(always)]
+        fn run<V: Lanes>(self, zero: V) {
+            for (sketch, column) in self.0.iter().zip(self.1.chunks_exact_mut(self.2)) {
+                for lanes in column.chunks_exact_mut(V::WIDTH) {
+                    match lanes {
+                        [x] => *x = normal_score(sketch, *x),
+                        _ => of_lanes(sketch, zero.load(lanes, 0)).store(lanes, 0),
+                    }
+                }
+            }
+        }
+    }
+    unit.run(Columns(sketches, columns, len));
+}
+
+#[cfg(test)]
+#[test]
+fn every_unit_gives_the_scalar_normal_scores() {
+    let sample: [f64; 64] = core::array::from_fn(|i| (i * i / 97) as f64);
+    let sketch = of(&sample, &mut [0; 64]);
+    let values: [f64; 96] = core::array::from_fn(|i| 0.5 * i as f64 - 3.0);
+    for unit in crate::VectorUnit::ALL.iter().filter_map(|unit| unit.resolve().ok()) {
+        let mut scores = values;
+        normal_scores(unit, &[sketch], &mut scores, 96);
+        assert_eq!(scores, values.map(|x| normal_score(&sketch, x)));
+    }
 }
 
 #[cfg(test)]

@@ -97,6 +97,10 @@ impl Unit {
     /// For measuring a workspace, whose size does not depend on the unit.
     pub(crate) const SCALAR: Self = Self(VectorUnit::Scalar);
 
+    pub(crate) fn widest() -> Self {
+        Self(VectorUnit::detect())
+    }
+
     pub(crate) fn run<K: Kernel>(self, kernel: K) -> K::Output {
         #[allow(dead_code, reason = "targets without a vector unit never call it")]
         fn wide<S: fearless_simd::Simd, K: Kernel>(simd: S, kernel: K) -> K::Output {

@@ -1,7 +1,7 @@
 //! What a click model says of one impression, for any ranking of its candidates.
 
 use super::competition::{Competition, appeal};
-use super::inputs::{RankerFeatures, RankerInputs};
+use super::inputs::{Inputs, RankerInputs};
 use super::{Examination, layout::DISTANCES, payoff::Appraisal};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression};
@@ -35,7 +35,7 @@ impl Needs {
         Self { ranker_inputs, examination: Some(examination), regression: false }
     }
 
-    fn may(&self, test: fn(Examination) -> bool) -> bool {
+    pub(super) fn may(&self, test: fn(Examination) -> bool) -> bool {
         self.examination.is_some_and(|model| model == Examination::Auto || test(model))
     }
 }
@@ -68,7 +68,7 @@ pub(crate) struct Forecast<'w> {
     pub(crate) regression: &'w mut [f64],
     /// The standardised context.
     pub(crate) context: &'w mut [f64],
-    pub(crate) ranker_features: RankerFeatures<'w>,
+    pub(crate) inputs: Inputs<'w>,
 }
 
 impl<'w> Forecast<'w> {
@@ -94,12 +94,12 @@ impl<'w> Forecast<'w> {
             regression: take(needs.regression, [d.max_slots, d.max_candidates]),
             curve: arena.take(d.max_slots),
             context: arena.take(d.context_width),
-            ranker_features: RankerFeatures::carve(arena, d, needs.ranker_inputs),
+            inputs: Inputs::carve(arena, d, needs.ranker_inputs, unit),
         }
     }
 
     #[inline]
-    fn trust(&self, slot: usize) -> f64 {
+    pub(super) fn trust(&self, slot: usize) -> f64 {
         self.trust.get(slot).copied().unwrap_or(0.0)
     }
 

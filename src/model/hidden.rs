@@ -11,41 +11,40 @@ fn set_rates(predicted: &mut [f64]) {
     predicted.iter_mut().for_each(|m| *m = exp((*m - best).max(-200.0)));
 }
 
-/// Writes, to rows of this `width`, the total rate of the candidates that were left when each was
+/// Writes the total rate of the candidates that were left when each was
 /// chosen; and 0 for those that never were. It sums from the bottom, so that nothing cancels.
-fn rates_left(rates: &[f64], shown: &[u32], rows: &mut [f64], width: usize) {
-    (0..rates.len()).for_each(|a| rows[a * width] = rates[a]);
-    shown.iter().for_each(|&a| rows[a as usize * width] = 0.0);
-    let mut left: f64 = (0..rates.len()).map(|a| core::mem::take(&mut rows[a * width])).sum();
+fn rates_left(rates: &[f64], shown: &[u32], out: &mut [f64]) {
+    (0..rates.len()).for_each(|a| out[a] = rates[a]);
+    shown.iter().for_each(|&a| out[a as usize] = 0.0);
+    let mut left: f64 = (0..rates.len()).map(|a| core::mem::take(&mut out[a])).sum();
     for &a in shown.iter().rev() {
         left += rates[a as usize];
-        rows[a as usize * width] = left;
+        out[a as usize] = left;
     }
 }
 
-/// Writes each candidate's expected noise, given the order, to rows of this `width`.
-pub(super) fn surprise(predicted: &mut [f64], shown: &[u32], rows: &mut [f64], width: usize) {
+/// Writes each candidate's expected noise, given the order.
+pub(super) fn surprise(predicted: &mut [f64], shown: &[u32], out: &mut [f64]) {
     set_rates(predicted);
-    rates_left(predicted, shown, rows, width);
+    rates_left(predicted, shown, out);
     // The noise is −log(rate × time). Its mean follows from those of the time and its square.
     let noise =
         |rate: f64, mean: f64, variance: f64| 0.5 * variance / (mean * mean) - log(rate * mean);
     let (mut mean, mut variance) = (0.0, 0.0);
     for &a in shown {
-        let wait = 1.0 / rows[a as usize * width];
+        let wait = 1.0 / out[a as usize];
         (mean, variance) = (mean + wait, variance + wait * wait);
-        rows[a as usize * width] =
-            noise(core::mem::take(&mut predicted[a as usize]), mean, variance);
+        out[a as usize] = noise(core::mem::take(&mut predicted[a as usize]), mean, variance);
     }
     for (a, &rate) in predicted.iter().enumerate().filter(|(_, rate)| **rate > 0.0) {
-        rows[a * width] = noise(rate, mean + 1.0 / rate, variance + 1.0 / (rate * rate));
+        out[a] = noise(rate, mean + 1.0 / rate, variance + 1.0 / (rate * rate));
     }
 }
 
 /// The negative log-likelihood of the order. It writes the derivative by each prediction.
 pub(super) fn order_loss(predicted: &mut [f64], shown: &[u32], slopes: &mut [f64]) -> f64 {
     set_rates(predicted);
-    rates_left(predicted, shown, slopes, 1);
+    rates_left(predicted, shown, slopes);
     let (mut loss, mut time) = (0.0, 0.0);
     for &a in shown {
         let (rate, left) = (core::mem::take(&mut predicted[a as usize]), slopes[a as usize]);

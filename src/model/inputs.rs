@@ -7,8 +7,9 @@
 use super::{hidden, ranks, ranks::Ranks};
 use crate::error::{Result, mismatch};
 use crate::log::{Dimensions, Impression};
-use crate::math::sketch::{Sketch, normal_score};
-use crate::math::{lanes::Lanes, product, words::Real};
+use crate::math::lanes::{Lanes, PAD, filled};
+use crate::math::sketch::{Sketch, normal_scores};
+use crate::math::{add_scaled, product, total, unit::Unit, words::Real};
 use crate::policy::{Policy, Rankers, finite};
 use crate::runtime::arena::Arena;
 
@@ -143,152 +144,183 @@ pub(crate) struct Encoder<'a, T> {
     pub(crate) scaling: &'a [[T; 2]],
 }
 
-/// The ranker features of one impression's candidates.
-pub(crate) struct RankerFeatures<'w> {
-    inputs: RankerInputs,
-    /// The log's own features, those of them that have no sketch, and the ranker features.
+/// The inputs of one impression's candidates, but for the log's features that are used as they are.
+pub(crate) struct Inputs<'w> {
+    kinds: RankerInputs,
+    unit: Unit,
+    /// The log's own features, and those of them that have no sketch.
     given: usize,
     plain: usize,
-    width: usize,
-    /// A row for each candidate.
+    /// The candidates, and the length of a column.
+    count: usize,
+    stride: usize,
+    /// The other features, and then the ranker features, column after column.
     values: &'w mut [f64],
     /// A value for each candidate.
     scratch: &'w mut [f64],
     ranks: Ranks<'w>,
 }
 
-impl<'w> RankerFeatures<'w> {
-    pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, inputs: RankerInputs) -> Self {
-        let (given, width) = (d.feature_width, inputs.width());
+impl<'w> Inputs<'w> {
+    pub(crate) fn carve(
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        kinds: RankerInputs,
+        unit: Unit,
+    ) -> Self {
+        let (given, curved) = (d.feature_width, kinds.curved_features(d.feature_width));
         let each = |wanted: bool| if wanted { d.max_candidates } else { 0 };
+        let columns = total([curved, kinds.width()]);
         Self {
-            inputs,
+            kinds,
+            unit,
             given,
-            plain: given - inputs.curved_features(given),
-            width,
-            values: arena.take(product([d.max_candidates, width])),
-            scratch: arena.take(each(inputs.targets > 0 || inputs.encoding == Encoding::Hidden)),
+            plain: given - curved,
+            count: 0,
+            stride: 0,
+            values: arena.take(product([filled(d.max_candidates), columns])),
+            scratch: arena.take(each(kinds.targets > 0 || kinds.encoding == Encoding::Hidden)),
             ranks: Ranks::carve(
                 arena,
-                each(inputs.targets > 0 && inputs.encoding == Encoding::Ranks),
+                each(kinds.targets > 0 && kinds.encoding == Encoding::Ranks),
             ),
         }
     }
 
-    /// Takes the rankers' scores. Under [`Encoding::Ranks`] that is all; otherwise they wait in the
-    /// first columns, the logger's first, for [`Self::encode`].
+    /// Takes the features and the rankers' scores. Under [`Encoding::Ranks`] that is all; otherwise
+    /// they wait in the first columns, the logger's score before the targets', for [`Self::encode`].
     pub(crate) fn read(&mut self, rankers: Option<&Rankers<'_>>, impression: &Impression<'_>) {
-        let (Some(rankers), Self { inputs, width, .. }) = (rankers, &*self) else { return };
-        let (inputs, width, count) = (*inputs, *width, impression.candidates.len());
-        let copy = |scores: &[f64], rows: &mut [f64]| {
-            rows.chunks_mut(width).zip(finite(scores)).for_each(|(row, x)| row[0] = x)
-        };
-        if inputs.logging {
-            let scores = rankers.impression_scores(impression);
-            match inputs.encoding {
-                Encoding::Ranks => {
-                    ranks::write_centred(scores, &mut self.values[width - 1..], width)
-                }
-                _ => copy(scores, self.values),
-            }
+        let (kinds, count) = (self.kinds, impression.candidates.len());
+        (self.count, self.stride) = (count, filled(count));
+        let mut columns = self.values.chunks_exact_mut(self.stride.max(1));
+        for (feature, column) in (self.plain..self.given).zip(&mut columns) {
+            let rows = impression.features.chunks_exact(self.given);
+            column.iter_mut().zip(rows).for_each(|(x, row)| *x = row[feature].into());
         }
-        let asked =
-            rankers.targets.iter().enumerate().filter(|(t, _)| inputs.targets >> t & 1 == 1);
-        for (number, target) in asked.map(|(_, target)| target.restrict(impression)).enumerate() {
+        let Some(rankers) = rankers else { return };
+        let copy = |scores: &[f64], column: Option<&mut [f64]>| {
+            column.into_iter().flatten().zip(finite(scores)).for_each(|(x, score)| *x = score)
+        };
+        let is_ranked = kinds.encoding == Encoding::Ranks;
+        if kinds.logging && !is_ranked {
+            copy(rankers.impression_scores(impression), columns.next());
+        }
+        let asked = rankers.targets.iter().enumerate().filter(|(t, _)| kinds.targets >> t & 1 == 1);
+        for target in asked.map(|(_, target)| target.restrict(impression)) {
             let scores = match target.scores() {
                 [] => place(&target, &mut self.scratch[..count]),
                 scores => scores,
             };
-            match inputs.encoding {
-                Encoding::Ranks => self.ranks.write(scores, &mut self.values[2 * number..], width),
-                _ => copy(scores, &mut self.values[usize::from(inputs.logging) + number..]),
+            match is_ranked {
+                true => {
+                    self.ranks.write(scores, [(); 2].map(|()| columns.next().unwrap_or_default()))
+                }
+                false => copy(scores, columns.next()),
             }
+        }
+        if kinds.logging && is_ranked {
+            let scores = rankers.impression_scores(impression);
+            ranks::write_centred(scores, columns.next().unwrap_or_default());
         }
     }
 
-    /// Turns the scores that were read into the ranker features. In a frame of its own, it would deepen
-    /// the stack of firmware.
+    /// Turns what was read into the inputs. In a frame of its own, it would deepen the stack of firmware.
     #[inline(always)]
     pub(crate) fn encode<T: Real>(
         &mut self,
         encoder: &Encoder<'_, T>,
         impression: &Impression<'_>,
     ) {
-        if self.inputs.encoding == Encoding::Ranks || self.width == 0 {
+        let Self { count, stride, .. } = *self;
+        if encoder.sketches.is_empty() && self.kinds.encoding != Encoding::Hidden || count == 0 {
             return;
         }
-        let (count, rankers) = (impression.candidates.len(), self.inputs.rankers());
-        let (rows, mut means) =
-            (&mut self.values[..count * self.width], [0.0; crate::policy::MAX_TARGETS + 1]);
-        let share = 1.0 / count as f64;
-        for row in rows.chunks_exact_mut(self.width) {
-            for (ranker, sketch) in encoder.sketches[self.given - self.plain..].iter().enumerate() {
-                let followed =
-                    if ranker > 0 { encoder.agreement[ranker].get() * row[0] } else { 0.0 };
-                row[ranker] = normal_score(sketch, row[ranker]) - followed;
-                means[ranker] += row[ranker] * share;
+        normal_scores(self.unit, encoder.sketches, self.values, stride);
+        let (curved, rankers) = (self.given - self.plain, self.kinds.rankers());
+        let (sketched, rest) = self.values.split_at_mut((curved + rankers) * stride);
+        let mut derived = rest.chunks_exact_mut(stride).map(|column| &mut column[..count]);
+        if let Some((first, others)) = sketched[curved * stride..].split_at_mut_checked(stride) {
+            for (other, agreement) in others.chunks_exact_mut(stride).zip(&encoder.agreement[1..]) {
+                add_scaled(other, -agreement.get(), &first[..count]);
             }
+            describe_request(&first[..count], others.chunks_exact(stride), &mut derived);
         }
-        let squares =
-            rows.iter().step_by(self.width).map(|first| (first - means[0]) * (first - means[0]));
-        let spread = libm::sqrt(squares.sum::<f64>() / count as f64);
-        for row in rows.chunks_exact_mut(self.width).filter(|_| rankers > 0) {
-            let (scores, rest) = row.split_at_mut(rankers);
-            let (request, products) = rest.split_at_mut(rankers + 1);
-            request[0] = spread;
-            request[1..].copy_from_slice(&means[..rankers]);
-            (products[0], products[1]) =
-                (scores[0] * means[0], (scores[0] - means[0]) * (spread - 1.0));
-            (1..rankers).for_each(|ranker| products[ranker + 1] = scores[0] * scores[ranker]);
-        }
-        if self.inputs.encoding == Encoding::Hidden {
-            let predicted = core::mem::take(&mut self.scratch);
+        if let Some(surprise) = derived.next().filter(|_| self.kinds.encoding == Encoding::Hidden) {
+            let predicted = &mut self.scratch[..count];
             predicted.fill(0.0);
-            for (sketch, coefficient) in encoder.order.iter().enumerate() {
-                let values = self.sketched(encoder.sketches, impression, sketch);
-                predicted[..count]
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(a, m)| *m += coefficient.get() * values(a));
+            for (column, coefficient) in sketched.chunks_exact(stride).zip(encoder.order) {
+                add_scaled(predicted, coefficient.get(), column);
             }
-            self.scratch = predicted;
-            hidden::surprise(
-                &mut self.scratch[..count],
-                impression.shown,
-                &mut self.values[self.width - 1..],
-                self.width,
-            );
+            hidden::surprise(predicted, impression.shown, surprise);
         }
     }
 
-    /// The column that has this sketch. Without `sketches`, and before the scores are encoded, it is
-    /// as it was read.
-    pub(crate) fn sketched<T: Real>(
-        &self,
-        sketches: &[Sketch<T>],
-        impression: &Impression<'_>,
-        sketch: usize,
-    ) -> impl Fn(usize) -> f64 {
-        self.column(sketches, impression, self.plain + sketch)
+    /// The column that has this sketch: as it was read, until it is encoded.
+    pub(crate) fn sketched(&self, sketch: usize) -> &[f64] {
+        &self.values[sketch * self.stride..][..self.count]
     }
 
     /// One input, by candidate. The log's features come first, and then the ranker features.
     #[inline(always)]
-    pub(crate) fn column<T: Real>(
-        &self,
-        sketches: &[Sketch<T>],
-        impression: &Impression<'_>,
-        column: usize,
-    ) -> impl Fn(usize) -> f64 {
-        let sketch = sketches.get(column.wrapping_sub(self.plain));
-        #[inline(always)]
-        move |a| match (column.checked_sub(self.given), sketch) {
-            (Some(own), _) => self.values[a * self.width + own],
-            (None, Some(sketch)) => {
-                normal_score(sketch, impression.features[a * self.given + column].into())
+    pub(crate) fn column<'c>(&'c self, impression: &Impression<'c>, column: usize) -> Column<'c> {
+        match column.checked_sub(self.plain) {
+            Some(own) => Column::Encoded(&self.values[own * self.stride..][..self.stride]),
+            None => {
+                Column::Plain(impression.features.get(column..).unwrap_or_default(), self.given)
             }
-            (None, None) => impression.features[a * self.given + column].into(),
         }
+    }
+}
+
+/// One input of an impression's candidates.
+#[derive(Clone, Copy)]
+pub(crate) enum Column<'c> {
+    /// It fills whole vectors, with numbers that mean nothing past the last candidate.
+    Encoded(&'c [f64]),
+    /// The log's features from the first candidate's cell on, and the length of their rows.
+    Plain(&'c [f32], usize),
+}
+
+impl Column<'_> {
+    #[inline(always)]
+    pub(crate) fn get(self, a: usize) -> f64 {
+        match self {
+            Self::Encoded(values) => values.get(a).copied(),
+            Self::Plain(rows, width) => rows.get(a * width).map(|&x| x.into()),
+        }
+        .unwrap_or(0.0)
+    }
+
+    /// A vector of candidates, from `first` on.
+    #[inline(always)]
+    pub(crate) fn load<V: Lanes>(self, zero: V, first: usize) -> V {
+        match self {
+            Self::Encoded(values) => zero.load(values, first),
+            Self::Plain(..) if V::WIDTH == 1 => zero.splat(self.get(first)),
+            Self::Plain(..) => {
+                zero.load(&core::array::from_fn::<_, PAD, _>(|i| self.get(first + i)), 0)
+            }
+        }
+    }
+}
+
+/// Writes the request's spread and means, and the products, from the rankers' normal scores.
+#[inline(always)]
+fn describe_request<'a, 'b>(
+    first: &[f64],
+    others: impl Iterator<Item = &'a [f64]> + Clone,
+    columns: &mut impl Iterator<Item = &'b mut [f64]>,
+) {
+    let share = 1.0 / first.len() as f64;
+    let mean_of = |scores: &[f64]| scores.iter().take(first.len()).map(|x| x * share).sum::<f64>();
+    let mean = mean_of(first);
+    let spread = libm::sqrt(first.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() * share);
+    let mut next = || columns.next().unwrap_or_default();
+    [spread, mean].into_iter().chain(others.clone().map(mean_of)).for_each(|x| next().fill(x));
+    next().iter_mut().zip(first).for_each(|(to, x)| *to = x * mean);
+    next().iter_mut().zip(first).for_each(|(to, x)| *to = (x - mean) * (spread - 1.0));
+    for other in others {
+        next().iter_mut().zip(first.iter().zip(other)).for_each(|(to, (x, y))| *to = x * y);
     }
 }
 

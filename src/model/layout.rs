@@ -3,7 +3,8 @@
 use super::Examination;
 use super::inputs::{Encoding, RankerInputs};
 use crate::log::Dimensions;
-use crate::math::{lanes::padded, product, random::combine, total};
+use crate::math::random::{combine, mix, scale};
+use crate::math::{lanes::padded, product, total};
 use core::ops::Range;
 
 /// Deeper positions share the last one's t.
@@ -264,6 +265,13 @@ impl Layout {
     #[inline]
     pub(crate) fn place(&self, position: u32) -> usize {
         (position as usize).min(self.sizes.positions) - 1
+    }
+
+    /// The bias that stands for an item that the fit never saw, or 0 if it has none to spare.
+    #[inline]
+    pub(crate) fn spare_item(&self, key: u64) -> usize {
+        let first = self.sizes.items.checked_sub(UNSEEN).filter(|&first| first > 0);
+        first.map_or(0, |first| first + scale(mix(key), UNSEEN))
     }
 
     /// Where the coefficients of an input's two bends lie, if it has any.

@@ -11,6 +11,7 @@ pub(crate) mod predictions;
 pub(crate) mod predictor;
 mod ranks;
 mod sequence;
+pub(crate) mod slopes;
 pub(crate) mod stored;
 pub(crate) mod summary;
 

@@ -3,7 +3,7 @@
 //! Amounts are skewed, so each is the exponential of a linear function of the relevance model's inputs.
 //! Negative amounts have such a function of their own.
 
-use super::inputs::{Encoder, RankerFeatures, bends, standardise};
+use super::inputs::{Encoder, Inputs, bends, standardise};
 use super::layout::Layout;
 use crate::log::Impression;
 use crate::math::{elementary::exp, product, words::Real};
@@ -144,7 +144,7 @@ impl<'w> Appraisal<'w> {
         (layout, encoder, numbers): (&Layout, &Encoder<'_, T>, &[T]),
         impression: &Impression<'_>,
         context: &[f64],
-        features: &RankerFeatures<'_>,
+        features: &Inputs<'_>,
     ) {
         let (width, count) = (width(layout), impression.candidates.len());
         let ((codes, functions), rows) =
@@ -156,11 +156,10 @@ impl<'w> Appraisal<'w> {
             if let Some(&x) = context.get(input.column) {
                 cells.for_each(|cell| *cell = x);
             } else if let Some(scaling) = encoder.scaling.get(input.column) {
-                let values =
-                    features.column(encoder.sketches, impression, input.column - context.len());
+                let values = features.column(impression, input.column - context.len());
                 cells
                     .enumerate()
-                    .for_each(|(a, cell)| *cell = input.of(standardise(values(a), scaling)));
+                    .for_each(|(a, cell)| *cell = input.of(standardise(values.get(a), scaling)));
             }
         }
         for (row, parts) in rows.chunks_exact(width).zip(self.parts.chunks_exact_mut(self.outcomes))

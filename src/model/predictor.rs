@@ -1,14 +1,14 @@
 //! From a model's parameters to its forecast.
 
 use super::competition::{Competition, sides, trust_shape};
-use super::inputs::{Encoder, bends, standardise};
+use super::inputs::{Encoder, Inputs, bends, standardise};
 use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TRUST};
 use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT, group_key};
 use super::{forecast::Forecast, summary::FitSummary};
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
-use crate::math::{lanes::Lanes, lanes::PAD, unit::Kernel, words::Real};
+use crate::math::{lanes::Lanes, unit::Kernel, words::Real};
 
 /// Logits and exponents stay within this, which keeps every forecast positive and finite.
 const EXTREME: f64 = 30.0;
@@ -39,41 +39,46 @@ fn bounded(x: f64) -> Result<f64> {
     damaged.unless(!x.is_nan()).map(|()| x.clamp(-EXTREME, EXTREME))
 }
 
-/// Adds one input's part to the logits of `count` candidates.
-struct AddInput<'a, F> {
-    values: F,
-    count: usize,
-    scaling: [f64; 2],
-    linear: f64,
-    bent: Option<[f64; 2]>,
+/// Adds the inputs' part to the logits of an impression's candidates.
+struct AddInputs<'a, 'w, T, D> {
+    model: &'a Predictor<'a, T, D>,
+    impression: &'a Impression<'a>,
+    inputs: &'a Inputs<'w>,
     logits: &'a mut [f64],
 }
 
-impl<F: Fn(usize) -> f64> Kernel for AddInput<'_, F> {
+impl<T: Real, D: Directory> Kernel for AddInputs<'_, '_, T, D> {
     type Output = ();
 
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) {
-        for at in (0..self.count).step_by(V::WIDTH) {
-            let mut raw = [0.0; PAD];
-            for (lane, raw) in raw[..V::WIDTH].iter_mut().enumerate() {
-                *raw = (self.values)((at + lane).min(self.count - 1));
+        let Self { model, impression, inputs, logits } = self;
+        for (column, scaling) in model.input_scaling().iter().enumerate() {
+            let (values, linear) =
+                (inputs.column(impression, column), model.at(model.layout.features + column));
+            let bent = model.layout.bends_of(column).map(|bends| bends.map(|at| model.at(at)));
+            for at in (0..impression.candidates.len()).step_by(V::WIDTH) {
+                let x = standardise(values.load(zero, at), scaling);
+                let mut z = zero.load(logits, at) + x * linear;
+                if let Some([by_square, by_cube]) = bent {
+                    let [square, cube] = bends(x);
+                    z = z + (square * by_square + cube * by_cube);
+                }
+                z.store(logits, at);
             }
-            let x = standardise(zero.load(&raw, 0), &self.scaling);
-            let mut z = zero.load(self.logits, at) + x * self.linear;
-            if let Some([by_square, by_cube]) = self.bent {
-                let [square, cube] = bends(x);
-                z = z + (square * by_square + cube * by_cube);
-            }
-            z.store(self.logits, at);
         }
     }
 }
 
 impl<T: Real, D: Directory> Predictor<'_, T, D> {
     #[inline]
-    fn at(&self, index: usize) -> f64 {
+    pub(super) fn at(&self, index: usize) -> f64 {
         self.parameters[index].get()
+    }
+
+    #[inline]
+    pub(super) fn input_scaling(&self) -> &[[T; 2]] {
+        self.encoder.scaling.get(self.layout.sizes.context_width..).unwrap_or_default()
     }
 
     #[inline]
@@ -114,23 +119,14 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
 
     /// Writes the logits of relevance, and to `carry` the attention that each item takes besides γ r.
     fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (layout, (context, scaling)) =
-            (self.layout, self.encoder.scaling.split_at(out.context.len()));
-        for ((x, &raw), scaling) in out.context.iter_mut().zip(impression.context).zip(context) {
+        let context = out.context.iter_mut().zip(impression.context);
+        for ((x, &raw), scaling) in context.zip(self.encoder.scaling) {
             *x = standardise(f64::from(raw), scaling);
         }
-        out.ranker_features.encode(&self.encoder, impression);
+        out.inputs.encode(&self.encoder, impression);
         self.look_up(impression, out);
-        for (column, scaling) in scaling.iter().enumerate() {
-            out.unit.run(AddInput {
-                values: out.ranker_features.column(self.encoder.sketches, impression, column),
-                count: impression.candidates.len(),
-                scaling: scaling.map(Real::get),
-                linear: self.at(layout.features + column),
-                bent: layout.bends_of(column).map(|bends| bends.map(|index| self.at(index))),
-                logits: out.relevance,
-            });
-        }
+        let (inputs, logits) = (&out.inputs, &mut *out.relevance);
+        out.unit.run(AddInputs { model: self, impression, inputs, logits });
         let logits = &mut out.relevance[..impression.candidates.len()];
         for (z, taken) in logits.iter_mut().zip(&mut *out.carry) {
             *z = bounded(*z)?;

@@ -15,8 +15,8 @@ impl<'w> Ranks<'w> {
         Self { order: arena.take(candidates), normal: arena.take(candidates), scored: 0 }
     }
 
-    /// Writes the normal score of each candidate's rank, and its square, to rows of this `width`.
-    pub(super) fn write(&mut self, scores: &[f64], rows: &mut [f64], width: usize) {
+    /// Writes the normal score of each candidate's rank, and its square.
+    pub(super) fn write(&mut self, scores: &[f64], [normal, squares]: [&mut [f64]; 2]) {
         let count = scores.len();
         if self.scored != count {
             self.scored = count;
@@ -30,17 +30,17 @@ impl<'w> Ranks<'w> {
         {
             let score = self.normal[rank..][..tied.len()].iter().sum::<f64>() / tied.len() as f64;
             for &a in tied {
-                rows[a as usize * width..][..2].copy_from_slice(&[score, score * score]);
+                (normal[a as usize], squares[a as usize]) = (score, score * score);
             }
             rank += tied.len();
         }
     }
 }
 
-/// Writes each score, less their mean, to rows of this `width`.
-pub(super) fn write_centred(scores: &[f64], rows: &mut [f64], width: usize) {
+/// Writes each score, less their mean.
+pub(super) fn write_centred(scores: &[f64], out: &mut [f64]) {
     // The bound keeps squares finite.
     let bounded = || scores.iter().map(|score| score.clamp(-1e100, 1e100));
     let mean = bounded().sum::<f64>() / scores.len() as f64;
-    rows.chunks_mut(width).zip(bounded()).for_each(|(row, score)| row[0] = score - mean);
+    out.iter_mut().zip(bounded()).for_each(|(x, score)| *x = score - mean);
 }

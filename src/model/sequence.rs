@@ -3,7 +3,6 @@
 use super::forecast::Forecast;
 use super::layout::DISTANCES;
 use crate::log::Impression;
-use crate::math::random::Stream;
 
 /// How far up the last click is from the next slot; 0 where there is none.
 #[inline]
@@ -13,7 +12,7 @@ pub(crate) fn next_distance(distance: usize, click: u8) -> usize {
 
 impl Forecast<'_> {
     #[inline]
-    fn theta_after(&self, slot: usize, distance: usize) -> f64 {
+    pub(super) fn theta_after(&self, slot: usize, distance: usize) -> f64 {
         if distance == 0 {
             self.theta[slot]
         } else {
@@ -77,33 +76,5 @@ impl Forecast<'_> {
             .enumerate()
             .for_each(|(slot, &a)| followed[slot] *= self.appeal(slot, a as usize));
         self.followed = followed;
-    }
-
-    /// Draws clicks on a list from a sequential model.
-    pub(crate) fn draw_clicks(&mut self, list: &[u32], stream: &mut Stream, clicks: &mut [u8]) {
-        self.follow(list);
-        let mut distance = 0;
-        for (slot, click) in clicks[..list.len()].iter_mut().enumerate() {
-            *click =
-                u8::from(stream.uniform() < self.theta_after(slot, distance) * self.followed[slot]);
-            distance = next_distance(distance, *click);
-        }
-    }
-
-    /// Given what a click on each slot is `worth`, adds what it changes in the slots below, after
-    /// the clicks that `distances` record above it.
-    pub(crate) fn add_effect_below(&mut self, list: &[u32], distances: &[u8], worth: &mut [f32]) {
-        self.follow(list);
-        // The expected worth of the slots below, by the distance of the last click.
-        let mut below = [0.0; DISTANCES + 1];
-        for slot in (0..list.len()).rev() {
-            let (own, next) = (f64::from(worth[slot]), below);
-            let gain = |distance| own + next[1] - next[next_distance(distance, 0)];
-            worth[slot] = gain(distances[slot].into()) as f32;
-            for (distance, value) in below.iter_mut().enumerate().take(slot + 1) {
-                let chance = (self.theta_after(slot, distance) * self.followed[slot]).min(1.0);
-                *value = next[next_distance(distance, 0)] + chance * gain(distance);
-            }
-        }
     }
 }

@@ -301,7 +301,7 @@ impl ClickModel for Stored<'_> {
     ) {
         if let Some(numbers) = Extra::new(self.numbers[6]).get() {
             let model = (&self.layout, &self.encoder(), numbers);
-            out.predict(model, impression, forecast.context, &forecast.ranker_features);
+            out.predict(model, impression, forecast.context, &forecast.inputs);
         }
     }
 }

@@ -120,7 +120,7 @@ impl<'a> Policy<'a> {
     }
 
     /// Each of several loggers, or else itself.
-    fn members(&self) -> &[Self] {
+    pub(crate) fn members(&self) -> &[Self] {
         match self {
             Self::Several { policies, .. } => policies,
             policy => core::slice::from_ref(policy),
@@ -271,12 +271,12 @@ impl<'a> Rankers<'a> {
     /// Asks the cache for an impression that comes soon, in an order other than the log's.
     #[inline]
     pub(crate) fn prefetch(rankers: Option<&Self>, log: &Log<'_>, index: usize) {
-        if !crate::build::VECTORS || index >= log.len() {
+        if !cfg!(target_arch = "x86_64") || index >= log.len() {
             return;
         }
         let one = log.impression(index);
         prefetch(one.items);
-        prefetch(one.features);
+        [one.features, one.context].into_iter().for_each(prefetch);
         [one.shown, one.positions].into_iter().for_each(prefetch);
         prefetch(one.clicks);
         let Some(rankers) = rankers else { return };

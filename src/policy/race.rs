@@ -3,6 +3,11 @@
 //! Given that item a's clock rings at t, each other item j is earlier with probability
 //! 1 − exp(−w_j t), independently. A product of polynomials counts the earlier ones, and the
 //! trapezoid rule in log t integrates over t. The lanes of a vector are nodes of that rule.
+//!
+//! A *leader* gets the product of the others from those before it and those after. A *follower* has
+//! lower odds of being earlier than each of the `depth` best, so its factor is divided out of the
+//! product of all, in far fewer steps. That can multiply a rounding error by at most
+//! C(depth, depth / 2), so deep lists have no followers.
 
 use crate::build::VECTORS;
 use crate::math::elementary::{exp, exp_and_complement, log};
@@ -19,6 +24,7 @@ const SEPARATION: f64 = 64.0;
 const REBASE: f64 = 60.0;
 /// A clock faster than e to this has rung long before any node.
 const FASTEST: f64 = 300.0;
+const DEEPEST_WITH_FOLLOWERS: usize = 12;
 
 /// Roughly the most multiplications that `reach` takes, for scores that span `spread` temperatures.
 pub(super) fn work(candidates: usize, depth: usize, spread: f64) -> f64 {
@@ -43,11 +49,12 @@ pub(crate) enum Accuracy {
 }
 
 pub(super) struct Race<'w> {
+    /// The best candidates in order, then the other leaders, and then the followers.
     order: &'w mut [u32],
     rates: &'w mut [f64],
-    /// Per candidate: the chance of being later, that of being earlier times g, and the density.
+    /// In that order, as are the rest: the chance of being later, that of being earlier times g, and the hazard.
     clocks: &'w mut [f64],
-    /// Per candidate: the product of the polynomials of the candidates before it.
+    /// Per leader: the product of the polynomials of the followers, and of the leaders before it.
     before: &'w mut [f64],
     after: &'w mut [f64],
     sums: &'w mut [f64],
@@ -78,7 +85,7 @@ impl<'w> Race<'w> {
         descending(scores, depth, self.order);
         let (sharpness, step) =
             (1.0 / temperature, step(depth as f64) * f64::from(accuracy as u8) / 2.0);
-        let job = Job { race: self, scores, sharpness, factors, depth, step, out };
+        let job = Job { race: self, scores, sharpness, factors, depth, step, out, leaders: 0 };
         // With the depth known at compile time, the polynomials stay in registers.
         match depth {
             3 if VECTORS => unit.run(Depth::<3>(job)),
@@ -97,6 +104,7 @@ struct Job<'a, 'w> {
     depth: usize,
     step: f64,
     out: &'a mut [f64],
+    leaders: usize,
 }
 
 /// A job whose depth is `K`, or any depth if `K` is 0.
@@ -109,6 +117,7 @@ impl<const K: usize> Kernel for Depth<'_, '_, K> {
     fn run<V: Lanes>(self, zero: V) {
         let mut job = self.0;
         let (count, depth) = (job.scores.len(), if K == 0 { job.depth } else { K });
+        job.find_followers(zero);
         job.set_rates(zero, job.score(0), 0.0);
         let scale = 1.0 / job.race.rates[..count].iter().sum::<f64>();
         job.out.iter_mut().zip(&job.race.rates[..count]).for_each(|(p, rate)| *p = rate * scale);
@@ -125,9 +134,11 @@ impl<const K: usize> Kernel for Depth<'_, '_, K> {
                 first = last + 1;
             }
         }
-        for (a, sums) in job.race.sums.chunks_exact(depth * V::WIDTH).take(count).enumerate() {
+        for (&a, sums) in
+            job.race.order[..count].iter().zip(job.race.sums.chunks_exact(depth * V::WIDTH))
+        {
             for k in 1..depth {
-                job.out[k * count + a] = zero.load(sums, k * V::WIDTH).sum();
+                job.out[k * count + a as usize] = zero.load(sums, k * V::WIDTH).sum();
             }
         }
     }
@@ -148,6 +159,31 @@ impl Job<'_, '_> {
         self.race.rates[self.scores.len()..padded(self.scores.len())].fill(0.0);
         for at in (0..self.scores.len()).step_by(V::WIDTH) {
             exp(zero.load(self.race.rates, at)).store(self.race.rates, at);
+        }
+    }
+
+    /// Odds are g (e^(rate × t) − 1), which is convex in the rate. So one that is no faster than another,
+    /// and whose g × rate is no larger, has lower odds at every time.
+    #[inline(always)]
+    fn find_followers<V: Lanes>(&mut self, zero: V) {
+        let (depth, count) = (self.depth, self.scores.len());
+        let (last, least) = (self.race.order[depth - 1] as usize, self.score(depth - 1));
+        if !self.factors.is_empty() {
+            self.set_rates(zero, least, 0.0);
+        }
+        let Race { order, rates, .. } = &mut *self.race;
+        let pace = |a: usize| self.factors.get(a).map_or(0.0, |g| g * rates[a]);
+        let slowest = order[..depth].iter().map(|&a| pace(a as usize)).fold(f64::MAX, f64::min);
+        let mut first_follower = count;
+        self.leaders = depth;
+        for (a, &score) in self.scores.iter().enumerate() {
+            if score > least || score == least && a <= last {
+                continue;
+            }
+            let follows = pace(a) <= slowest && depth <= DEEPEST_WITH_FOLLOWERS;
+            first_follower -= usize::from(follows);
+            order[if follows { first_follower } else { self.leaders }] = a as u32;
+            self.leaders += usize::from(!follows);
         }
     }
 
@@ -194,29 +230,43 @@ impl Job<'_, '_> {
     fn add_nodes<V: Lanes, const K: usize>(&mut self, time: V, weight: V) {
         let (count, w) = (self.scores.len(), V::WIDTH);
         let depth = if K == 0 { self.depth } else { K };
-        let Race { rates, clocks, before, after, sums, .. } = &mut *self.race;
+        let Race { order, rates, clocks, before, after, sums } = &mut *self.race;
         let clocks = &mut clocks[..count * 3 * w];
-        for (a, (clock, &rate)) in clocks.chunks_exact_mut(3 * w).zip(&**rates).enumerate() {
-            let rung = time * rate;
+        for (clock, &a) in clocks.chunks_exact_mut(3 * w).zip(&**order) {
+            let rung = time * rates[a as usize];
             let (later, earlier) = exp_and_complement(-rung);
             later.store(clock, 0);
-            (earlier * self.factors.get(a).copied().unwrap_or(1.0)).store(clock, w);
-            (rung * later * weight).store(clock, 2 * w);
+            (earlier * self.factors.get(a as usize).copied().unwrap_or(1.0)).store(clock, w);
+            (rung * weight).store(clock, 2 * w);
         }
         let mut registers = [[0.0; PAD]; K];
         let running = &mut (if K == 0 { after } else { registers.as_flattened_mut() })[..depth * w];
-        let (before, sums) = (&mut before[..count * depth * w], &mut sums[..count * depth * w]);
+        let (clocks, followers) = clocks.split_at(self.leaders * 3 * w);
+        let before = &mut before[..self.leaders * depth * w];
+        let (sums, followed) = sums[..count * depth * w].split_at_mut(before.len());
         set_to_one(time, running);
+        for clock in followers.chunks_exact(3 * w) {
+            multiply(time, running, clock);
+        }
         for (before, clock) in before.chunks_exact_mut(depth * w).zip(clocks.chunks_exact(3 * w)) {
             for k in 0..depth {
                 time.load(running, k * w).store(before, k * w);
             }
             multiply(time, running, clock);
         }
+        for (sums, clock) in followed.chunks_exact_mut(depth * w).zip(followers.chunks_exact(3 * w))
+        {
+            let odds = time.load(clock, w) / time.load(clock, 0).at_least(time.splat(1e-100));
+            let (hazard, mut ways) = (time.load(clock, 2 * w), time.load(running, 0));
+            for k in 1..depth {
+                ways = time.load(running, k * w) - odds * ways;
+                (time.load(sums, k * w) + ways * hazard).store(sums, k * w);
+            }
+        }
         set_to_one(time, running);
         let rows = before.chunks_exact(depth * w).zip(sums.chunks_exact_mut(depth * w));
         for ((before, sums), clock) in rows.zip(clocks.chunks_exact(3 * w)).rev() {
-            let density = time.load(clock, 2 * w);
+            let density = time.load(clock, 2 * w) * time.load(clock, 0);
             for k in 1..depth {
                 let mut ways = time.load(before, k * w) * time.load(running, 0);
                 for i in 0..k {

@@ -1,13 +1,13 @@
 //! What a fit learns from a log without looking at its clicks: the ids, and the inputs' scales.
 
-use super::ids::{Counter, Ids, WithUnseen};
+use super::ids::{Counter, Ids};
 use super::{order::OrderFit, table::Table};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{combine, scale};
 use crate::math::sketch::{self, Sketch, normal_score};
-use crate::math::{ridge::Ridge, total};
-use crate::model::inputs::{Encoder, Encoding, RankerFeatures};
+use crate::math::{ridge::Ridge, total, unit::Unit};
+use crate::model::inputs::{Encoder, Encoding, Inputs};
 use crate::model::layout::{Layout, Sizes};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
@@ -31,7 +31,7 @@ pub(crate) struct Design<'w> {
 
 /// The memory that [`Design::survey`] needs while it runs.
 pub(super) struct Survey<'w> {
-    pub(super) features: RankerFeatures<'w>,
+    pub(super) features: Inputs<'w>,
     moments: &'w mut [Moments],
     sample: &'w mut [f64],
     sorted: &'w mut [u32],
@@ -44,13 +44,13 @@ impl<'w> Survey<'w> {
         arena: &mut Arena<'w>,
         d: &Dimensions,
         layout: &Layout,
-        queries: bool,
+        (queries, unit): (bool, Unit),
     ) -> Self {
         let (Sizes { inputs, groups, .. }, sketches) =
             (layout.sizes, layout.sizes.inputs.sketches(d.feature_width));
         let sample = if sketches == 0 { 0 } else { d.candidates.min(SKETCHED[0] * SKETCHED[1]) };
         Self {
-            features: RankerFeatures::carve(arena, d, inputs),
+            features: Inputs::carve(arena, d, inputs, unit),
             moments: arena.take(total([d.context_width, layout.feature_width])),
             sample: arena.take(sample),
             sorted: arena.take(sample),
@@ -111,7 +111,7 @@ impl<'w> Design<'w> {
     /// Makes `features` those of the impression.
     pub(crate) fn encode(
         &self,
-        features: &mut RankerFeatures<'_>,
+        features: &mut Inputs<'_>,
         rankers: Option<&Rankers<'_>>,
         impression: &Impression<'_>,
     ) {
@@ -120,14 +120,13 @@ impl<'w> Design<'w> {
     }
 
     /// Appends the impression's list to `table`, and gives its slots. `features` are the impression's.
-    pub(crate) fn push(
+    pub(super) fn push(
         &self,
         table: &mut Table<'_>,
         impression: &Impression<'_>,
-        features: &RankerFeatures<'_>,
+        features: &Inputs<'_>,
     ) -> Range<usize> {
-        let ids = WithUnseen { ids: &self.ids, items: self.layout.sizes.items };
-        table.push((&self.layout, &self.encoder(), &ids), impression, features)
+        table.push((&self.layout, &self.encoder(), &self.ids), impression, features)
     }
 
     /// Sketches each column over all candidates, since a target may show any of them.
@@ -141,8 +140,7 @@ impl<'w> Design<'w> {
                     (count.div_ceil(SKETCHED[0]).max(1), combine(0, impression.index as u64));
                 survey.features.read(rankers, &impression);
                 for a in (scale(start, step)..count).step_by(step) {
-                    survey.sample[len] =
-                        survey.features.sketched::<f64>(&[], &impression, column)(a);
+                    survey.sample[len] = survey.features.sketched(column)[a];
                     len += 1;
                 }
             }
@@ -162,11 +160,8 @@ impl<'w> Design<'w> {
             let mut regression = Ridge::new();
             for impression in log.sample(SKETCHED[1]) {
                 survey.features.read(rankers, &impression);
-                let score = |column, a| {
-                    normal_score(
-                        &self.sketches[column],
-                        survey.features.sketched::<f64>(&[], &impression, column)(a),
-                    )
+                let score = |column: usize, a: usize| {
+                    normal_score(&self.sketches[column], survey.features.sketched(column)[a])
                 };
                 for a in (0..impression.candidates.len())
                     .step_by(impression.candidates.len().div_ceil(SKETCHED[0]).max(1))
@@ -179,12 +174,17 @@ impl<'w> Design<'w> {
     }
 
     fn scale(&mut self, log: &Log<'_>, rankers: Option<&Rankers<'_>>, survey: &mut Survey<'_>) {
+        if survey.moments.is_empty() {
+            return;
+        }
         let (context, inputs) = survey.moments.split_at_mut(self.layout.sizes.context_width);
         let Sizes { inputs: kinds, log_features, .. } = self.layout.sizes;
-        // Normal scores have no rare values to miss, so a sample gives their scales.
-        let step = if kinds.encoding == Encoding::Ranks { 1 } else { log.len().div_ceil(SCALED) };
         let plain = log_features - kinds.curved_features(log_features);
-        for impression in log.impressions().filter(|impression| !impression.shown.is_empty()) {
+        let lists = || log.impressions().filter(|impression| !impression.shown.is_empty());
+        // Normal scores have no rare values to miss, so a sample gives their scales.
+        let step =
+            if kinds.encoding == Encoding::Ranks { 1 } else { lists().count().div_ceil(SCALED) };
+        for impression in lists() {
             for (moments, &x) in context.iter_mut().zip(impression.context) {
                 note(moments, x.into());
             }
@@ -194,8 +194,8 @@ impl<'w> Design<'w> {
             }
             let columns = if is_sampled { inputs.len() } else { plain };
             for (column, moments) in inputs[..columns].iter_mut().enumerate() {
-                let values = survey.features.column(self.sketches, &impression, column);
-                impression.shown.iter().for_each(|&a| note(moments, values(a as usize)));
+                let values = survey.features.column(&impression, column);
+                impression.shown.iter().for_each(|&a| note(moments, values.get(a as usize)));
             }
         }
         self.scaling

@@ -9,8 +9,8 @@ use crate::error::{Error, ErrorKind, Result, mismatch};
 use crate::log::{Dimensions, Log};
 use crate::math::random::combine;
 use crate::math::words::{Word, code, from_size, integer, real, size, write_reals};
-use crate::math::{product, total, unit::VectorUnit};
-use crate::model::inputs::RankerFeatures;
+use crate::math::{product, total, unit::Unit};
+use crate::model::inputs::Inputs;
 use crate::model::layout::{Layout, Terms};
 use crate::model::stored::{self, Stored};
 use crate::policy::Rankers;
@@ -179,13 +179,12 @@ impl<'a> FitPass<'a> {
         Arena::size(self.shape().most_bytes(dimensions, self.folds()))
     }
 
-    fn carve_encoder<'w>(
-        &self,
-        arena: &mut Arena<'w>,
-        d: &Dimensions,
-    ) -> (Block<'w>, RankerFeatures<'w>) {
+    fn carve_encoder<'w>(&self, arena: &mut Arena<'w>, d: &Dimensions) -> (Block<'w>, Inputs<'w>) {
         let inputs = self.model.layout.sizes.inputs;
-        (Block::carve(arena, self.shape(), d.max_slots), RankerFeatures::carve(arena, d, inputs))
+        (
+            Block::carve(arena, self.shape(), d.max_slots),
+            Inputs::carve(arena, d, inputs, Unit::widest()),
+        )
     }
 
     fn carve_adder<'w>(&self, arena: &mut Arena<'w>, max_slots: usize) -> Adder<'w> {
@@ -268,8 +267,7 @@ impl<'a> FitPass<'a> {
         numbers.for_each(|(number, &word)| *number = real(word));
         let priors = core::array::from_fn(|at| real(self.words[Field::Priors as usize + at]));
         let posterior = Noise { variances, priors, typical: real(self.field(Field::Typical)) };
-        let (unit, terms) =
-            (VectorUnit::Auto.resolve()?, Terms::from_bits(code(self.field(Field::Terms))));
+        let (unit, terms) = (Unit::widest(), Terms::from_bits(code(self.field(Field::Terms))));
         let informs = size(self.field(Field::Informs)) == 1;
         let output = if informs { Output::Information } else { Output::Gradient };
         let mut totals = Totals::default();
@@ -278,6 +276,7 @@ impl<'a> FitPass<'a> {
             totals.impressions += sealed.impressions as f64;
             totals.slots += sealed.slots as f64;
             if sealed.fold == size(self.field(Field::HeldOut)) {
+                sealed.verify()?;
                 continue;
             }
             block.read(layout, &sealed)?;

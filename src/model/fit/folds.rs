@@ -2,8 +2,8 @@
 
 use super::settings::MAX_FOLDS;
 use crate::error::Result;
-use crate::log::{Dimensions, Impression, Log};
-use crate::math::random::{combine, mix, scale};
+use crate::log::{Dimensions, Impression, Log, fold_of};
+use crate::math::random::{mix, scale};
 use crate::policy::Rankers;
 use crate::runtime::{Host, arena::Arena};
 
@@ -21,14 +21,14 @@ pub(super) struct Folds<'a> {
 impl Folds<'_> {
     #[inline]
     pub(super) fn of(&self, index: usize) -> usize {
-        // Each run of `count` impressions is dealt out from a random start: the folds are even, and
-        // no period in the log lines up with them.
-        let (turn, deal) = match self.clusters.get(index) {
-            Some(&cluster) => (0, cluster),
-            None if self.salt.is_none() => return index % self.count,
-            None => (index, (index / self.count) as u64),
-        };
-        (turn + scale(combine(self.salt.unwrap_or(0), deal), self.count)) % self.count
+        let deal = |key| fold_of(key, self.salt.unwrap_or(0), self.count);
+        match self.clusters.get(index) {
+            Some(&cluster) => deal(cluster),
+            None if self.salt.is_none() => index % self.count,
+            // Each run of `count` impressions is dealt out from a random start: the folds are even,
+            // and no period in the log lines up with them.
+            None => (index + deal((index / self.count) as u64)) % self.count,
+        }
     }
 
     /// Visits the impressions that count, fold by fold, and gives where each fold starts.
@@ -44,15 +44,23 @@ impl Folds<'_> {
         for fold in 0..self.count {
             host.advance(0.0)?;
             let all = (0..log.len()).map(|turn| order.get(turn).map_or(turn, |&i| i as usize));
-            let own = all.filter(|&i| self.of(i) == fold);
-            let mut ahead = own.clone().skip(4);
-            let visited = own
-                .inspect(|_| ahead.next().map_or((), |next| Rankers::prefetch(rankers, log, next)))
-                .map(|i| log.impression(i))
-                .filter(|one| !one.shown.is_empty() && one.weight > 0.0)
-                .map(|one| visit(&one))
-                .count();
-            starts[fold + 1] = starts[fold] + visited;
+            // Each impression waits here while the cache fetches first its offsets, and then its rows.
+            let mut waiting = [None; 8];
+            let own =
+                all.filter(|&i| self.count == 1 || self.of(i) == fold).map(Some).chain(waiting);
+            starts[fold + 1] = starts[fold];
+            for (turn, next) in own.enumerate() {
+                if !order.is_empty() {
+                    next.inspect(|&next| log.prefetch_offsets(next));
+                    waiting[(turn + 3) % 8].inspect(|&soon| Rankers::prefetch(rankers, log, soon));
+                }
+                let due =
+                    core::mem::replace(&mut waiting[turn % 8], next).map(|i| log.impression(i));
+                if let Some(one) = due.filter(|one| !one.shown.is_empty() && one.weight > 0.0) {
+                    visit(&one);
+                    starts[fold + 1] += 1;
+                }
+            }
         }
         Ok(starts)
     }

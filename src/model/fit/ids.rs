@@ -2,7 +2,7 @@
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::Log;
-use crate::math::{index::Index, random::mix, random::scale, total};
+use crate::math::{index::Index, total};
 use crate::model::layout::{FEW_ITEMS, FREQUENT, Sizes, group_key};
 use crate::model::predictor::Directory;
 use crate::runtime::arena::Arena;
@@ -128,27 +128,5 @@ impl Directory for Ids<'_> {
     #[inline]
     fn group(&self, key: u64) -> usize {
         self.groups.get(key).map_or(0, |number| number + 1)
-    }
-}
-
-/// Gives an item that the log never showed one of the spare biases, of which a layout has `items` in all.
-pub(crate) struct WithUnseen<'a> {
-    pub(crate) ids: &'a Ids<'a>,
-    pub(crate) items: usize,
-}
-
-impl Directory for WithUnseen<'_> {
-    #[inline]
-    fn item(&self, key: u64) -> (usize, usize) {
-        let first = self.ids.items().len() + 1;
-        match self.ids.item(key) {
-            (0, _) if self.items > first => (first + scale(mix(key), self.items - first), 0),
-            found => found,
-        }
-    }
-
-    #[inline]
-    fn group(&self, key: u64) -> usize {
-        self.ids.group(key)
     }
 }

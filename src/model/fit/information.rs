@@ -5,7 +5,7 @@ use super::pass::{Chunk, Output, Pass, loss::Linear};
 use super::prior::Prior;
 use crate::log::Dimensions;
 use crate::math::random::{Purpose, Stream};
-use crate::math::{cholesky, curvature::Curvature, lanes::PAD};
+use crate::math::{cholesky, cholesky::OuterProducts, curvature::Curvature, lanes::PAD};
 use crate::model::layout::{Layout, Terms};
 use crate::runtime::arena::Arena;
 
@@ -32,7 +32,7 @@ impl<'w> Information<'w> {
             diagonal: arena.take(len),
             terms: Terms::NONE,
             block: arena.take(cholesky::row(block) + PAD),
-            scratch: arena.take(block + PAD),
+            scratch: arena.take(OuterProducts::scratch(block)),
             labels: arena.take(d.max_slots),
         }
     }
@@ -71,6 +71,7 @@ impl<'w> Information<'w> {
             ((lists / 2).clamp(least, most), Stream::new(0, Purpose::Curvature, 0));
         let scale = libm::sqrt(multiple * lists as f64 / samples.max(1) as f64);
         out.diagonal.fill(0.0);
+        let mut products = OuterProducts::new(model.unit, self.block, out.size, self.scratch);
         for sample in (0..samples).filter(|_| lists > 0) {
             let list = (sample as u64 * lists as u64 / samples as u64) as usize;
             for pass in model.chunks(list..list + 1) {
@@ -83,11 +84,11 @@ impl<'w> Information<'w> {
                 });
                 pass.run(chunk, &Linear, labels, Output::Gradient, out.diagonal);
             }
-            for (x, &index) in out.scratch.iter_mut().zip(&out.coordinates[..out.size]) {
-                *x = core::mem::take(&mut out.diagonal[index as usize]);
-            }
-            cholesky::add_outer(model.unit, self.block, out.scratch, self.scratch, out.size);
+            let coordinates = out.coordinates[..out.size].iter();
+            products
+                .add(coordinates.map(|&index| core::mem::take(&mut out.diagonal[index as usize])));
         }
+        products.flush();
     }
 
     /// Writes the curvature of the loss and the prior together.

@@ -6,7 +6,7 @@ pub(crate) mod fit_pass;
 pub(crate) mod fitter;
 mod folds;
 mod harvest;
-mod ids;
+pub(crate) mod ids;
 pub(crate) mod information;
 mod noise;
 pub(crate) mod objective;
@@ -33,13 +33,14 @@ use super::{Examination, payoff::Appraisal, predictor::Predictor, summary::FitSu
 use crate::build::Extra;
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
-use crate::math::{index::Index, lbfgs::Lbfgs};
+use crate::math::{index::Index, lbfgs::Lbfgs, unit::Unit};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::{Host, arena::Arena};
 use design::{Design, Survey};
 use fit_pass::Draft;
 use fitter::{FoldFitter, Method};
 use folds::{Folds, Locality};
+use ids::Ids;
 use objective::{Likelihood, Memory};
 use rest::{Rest, Shards};
 use settings::{Sets, Settings};
@@ -83,11 +84,11 @@ impl<'a> Fit<'a> {
         arena: &mut Arena<'w>,
         d: &Dimensions,
         layout: &Layout,
-        queries: bool,
+        kind: (bool, Unit),
     ) -> (Survey<'w>, Index<'w>, Locality<'w>) {
         let cells = if self.settings.merges(d, layout) { d.slots.min(MOST_CELLS) } else { 0 };
         (
-            Survey::carve(arena, d, layout, queries),
+            Survey::carve(arena, d, layout, kind),
             Index::carve(arena, cells),
             Locality::carve(arena, d),
         )
@@ -126,8 +127,9 @@ impl<'a> Fit<'a> {
             PayoffFit::carve(arena, d, &layout, self.settings.folds);
             Sets::carve(arena, &layout, &self.settings);
         });
-        let preparing =
-            |layout| Arena::measure(|arena| self.carve_preparation(arena, d, layout, true));
+        let preparing = |layout| {
+            Arena::measure(|arena| self.carve_preparation(arena, d, layout, (true, Unit::SCALAR)))
+        };
         let solving = Arena::measure(|arena| {
             self.carve_solver(arena, d, layout.len, threads);
             self.shards.map(|_| Rest::carve(arena, &layout));
@@ -171,8 +173,12 @@ impl<'a> Fit<'a> {
         let (count, clusters) = (settings.folds.max(1), log.columns().clusters);
         let folds = Folds { count, clusters, salt: method.salt(settings.seed) };
         let mut scratch = arena.scope();
-        let (mut survey, mut cells, locality) =
-            self.carve_preparation(&mut scratch, &d, &layout, !log.columns().queries.is_empty());
+        let (mut survey, mut cells, locality) = self.carve_preparation(
+            &mut scratch,
+            &d,
+            &layout,
+            (!log.columns().queries.is_empty(), host.unit),
+        );
         scratch.check()?;
         design.survey(log, rankers, settings.left_out, &mut survey)?;
         let weight_scale = log.weight_scale();
@@ -237,6 +243,19 @@ impl Fitted<'_> {
     pub(crate) fn fold(&self, impression: &Impression<'_>) -> usize {
         self.folds.of(impression.index)
     }
+
+    /// The model that never saw the impression.
+    pub(crate) fn predictor(&self, impression: &Impression<'_>) -> Predictor<'_, f64, Ids<'_>> {
+        let (Self { design, summary, sets, .. }, fold) = (self, self.fold(impression));
+        Predictor {
+            layout: &design.layout,
+            summary,
+            encoder: design.encoder(),
+            parameters: sets.parameters(fold),
+            curve: sets.curve(fold),
+            directory: &design.ids,
+        }
+    }
 }
 
 /// Each impression is forecast by the model that never saw it.
@@ -249,24 +268,16 @@ impl ClickModel for Fitted<'_> {
     ) {
         if let Some(numbers) = Extra::new(self.payoff.numbers(self.fold(impression))).get() {
             let model = (&self.design.layout, &self.design.encoder(), numbers);
-            out.predict(model, impression, forecast.context, &forecast.ranker_features);
+            out.predict(model, impression, forecast.context, &forecast.inputs);
         }
     }
 
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (Self { design, summary, sets, .. }, fold) = (self, self.fold(impression));
-        let (layout, encoder, curve) = (&design.layout, design.encoder(), sets.curve(fold));
-        let predictor = |parameters| Predictor {
-            layout,
-            summary,
-            encoder,
-            parameters,
-            curve,
-            directory: &design.ids,
-        };
+        let (predictor, sets) = (self.predictor(impression), &self.sets);
         if !out.regression.is_empty() {
-            predictor(&sets.regressions[fold * sets.len..][..sets.len]).regress(impression, out)?;
+            let parameters = &sets.regressions[self.fold(impression) * sets.len..][..sets.len];
+            Predictor { parameters, ..predictor }.regress(impression, out)?;
         }
-        predictor(sets.parameters(fold)).forecast(impression, out)
+        predictor.forecast(impression, out)
     }
 }

@@ -5,7 +5,7 @@ use crate::log::{Dimensions, Log};
 use crate::math::lbfgs::{Lbfgs, NOT_FINITE, Objective, Stop, Tolerance};
 use crate::math::{add_scaled, curvature::Curvature, dot, product};
 use crate::model::hidden::order_loss;
-use crate::model::inputs::{Encoder, RankerFeatures};
+use crate::model::inputs::{Encoder, Inputs};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::arena::Arena;
 
@@ -93,7 +93,7 @@ impl<'w> OrderFit<'w> {
         &mut self,
         log: &Log<'_>,
         rankers: Option<&Rankers<'_>>,
-        features: &mut RankerFeatures<'_>,
+        features: &mut Inputs<'_>,
         encoder: &Encoder<'_, f64>,
         coefficients: &mut [f64],
     ) -> Result<f64> {
@@ -108,7 +108,7 @@ impl<'w> OrderFit<'w> {
             features.read(rankers, &one);
             features.encode(encoder, &one);
             for (cell, x) in rows.iter_mut().enumerate() {
-                *x = features.sketched(encoder.sketches, &one, cell % width)(cell / width);
+                *x = features.sketched(cell % width)[cell / width];
             }
             len += rows.len();
         }

@@ -4,6 +4,7 @@
 use super::{fitter::FoldFitter, settings::Sets, table::Table};
 use crate::error::Result;
 use crate::log::{Dimensions, Log};
+use crate::math::cholesky::OuterProducts;
 use crate::math::lanes::PAD;
 use crate::math::lbfgs::NOT_FINITE;
 use crate::math::{add_scaled, cholesky, dot, product, random::mix, unit::Unit};
@@ -120,18 +121,20 @@ impl Regression<'_> {
     ) -> Result<f64> {
         let ([level, dispersion], width) = (self.level(lists), self.codes.len());
         function[0] = level;
-        let (mut row, mut scratch): (Row, Row) = ([0.0; _], [0.0; _]);
+        let (mut row, mut scratch): (Row, _) =
+            ([0.0; _], [0.0; OuterProducts::scratch(MOST_INPUTS)]);
         for _ in (0..MOST_STEPS).filter(|_| level > 0.0) {
             let mut slope: Row = [0.0; _];
             factor.fill(0.0);
+            let mut products = OuterProducts::new(unit, factor, width, &mut scratch);
             for Observation { slot, amount, events, weight } in self.observations(lists) {
                 self.inputs(slot, &mut row);
                 let mean = events * payoff::predict(function, &row);
                 add_scaled(&mut slope[..width], weight * (amount - mean), &row);
                 let root = libm::sqrt(weight * mean);
-                row[..width].iter_mut().for_each(|x| *x *= root);
-                cholesky::add_outer(unit, factor, &row, &mut scratch, width);
+                products.add(row.iter().map(|x| x * root));
             }
+            products.flush();
             for (at, beta) in function[1..].iter().enumerate() {
                 let precision = dispersion / (spread(self.codes, at) * spread(self.codes, at));
                 slope[at] -= precision * beta;

@@ -130,7 +130,13 @@ pub(super) struct Sealed<'a> {
     pub(super) longest: usize,
 }
 
-/// The blocks of a shard. Only [`Block::read`] checks their content.
+impl Sealed<'_> {
+    pub(super) fn verify(&self) -> Result<()> {
+        DAMAGED.unless(is_sealed(MAGIC, self.words))
+    }
+}
+
+/// The blocks of a shard, whose content is not yet checked.
 pub(super) fn blocks<'a>(
     shape: Shape<'a>,
     shard: &'a [u8],
@@ -231,7 +237,7 @@ impl<'w> Block<'w> {
 
     /// It must have been carved for the block's `longest` list.
     pub(super) fn read(&mut self, layout: &Layout, from: &Sealed<'_>) -> Result<()> {
-        DAMAGED.unless(is_sealed(MAGIC, from.words))?;
+        from.verify()?;
         self.table.lists = from.lists;
         self.columns(layout, from.slots, Codec::Read(from.words[HEADER..].as_flattened()));
         let (Self { table, .. }, sizes) = (&*self, &layout.sizes);

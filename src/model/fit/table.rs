@@ -2,7 +2,7 @@
 
 use crate::log::{Dimensions, Impression};
 use crate::math::{index::Index, lanes::PAD, product, random::combine, total, words::Real};
-use crate::model::inputs::{Encoder, RankerFeatures, standardise};
+use crate::model::inputs::{Encoder, Inputs, standardise};
 use crate::model::layout::{Layout, group_key};
 use crate::model::sequence::next_distance;
 use crate::model::{competition::sides, predictor::Directory};
@@ -105,13 +105,13 @@ impl<'w> Table<'w> {
         })
     }
 
-    /// Appends the impression's list, and returns the rows that it took. `ranker_features`
-    /// has read the impression.
+    /// Appends the impression's list, and returns the rows that it took. `inputs`
+    /// are the impression's, encoded.
     pub(crate) fn push<T: Real>(
         &mut self,
         (layout, encoder, ids): (&Layout, &Encoder<'_, T>, &impl Directory),
         impression: &Impression<'_>,
-        ranker_features: &RankerFeatures<'_>,
+        inputs: &Inputs<'_>,
     ) -> Range<usize> {
         let list = impression.shown;
         let (context_scaling, scaling) = encoder.scaling.split_at(layout.sizes.context_width);
@@ -134,11 +134,11 @@ impl<'w> Table<'w> {
         }
         self.owner[slots.clone()].fill(self.lists as u32);
         for (column, scaling) in scaling.iter().enumerate() {
-            let values = ranker_features.column(encoder.sketches, impression, column);
+            let values = inputs.column(impression, column);
             for (f, &a) in
                 self.features[column * self.click.len() + slots.start..].iter_mut().zip(list)
             {
-                *f = standardise(values(a as usize), scaling) as f32;
+                *f = standardise(values.get(a as usize), scaling) as f32;
             }
         }
         self.origin[self.lists] = impression.index as u32;

@@ -5,12 +5,14 @@ use super::fitter::FoldFitter;
 use super::pass::loss::{Clicks, Expected, Linear, Loss};
 use super::published::{MStep, Regression};
 use super::{
-    Fit, objective::Likelihood, pass::Output, recommended::Recommended, settings::Settings,
+    Fit, Fitted, objective::Likelihood, pass::Output, recommended::Recommended, settings::Settings,
 };
 use super::{fit_pass::FitPass, rest::Shards, shard};
 use crate::Options;
 use crate::math::random::{Purpose, Stream};
+use crate::math::unit::Unit;
 use crate::math::words::{integer, size};
+use crate::model::{forecast::Forecast, forecast::Needs, predictor::Predictor, slopes::Slopes};
 use crate::model::{layout::Term, layout::Terms, stored};
 use crate::runtime::{Host, arena::Arena};
 use crate::{Columns, Examination, Log, Model, Policy, Rankers, Runtime, VectorUnit, World};
@@ -85,9 +87,65 @@ fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
             assert!(gap.abs() < 1e-5, "{examination}, loss {loss}, term {}: {gap}", term as u32);
         }
 
+        check_slopes(&fitted, &log, &rankers, host.unit, &mut stream);
+
         let mut fitter = FoldFitter { solver, objective, settings: &settings, starts: &[] };
         assert!(fitter.held_out(0..60, fitted_point).unwrap() < 0.0);
         assert!(fitter.held_out(0..60, &vec![f64::NAN; layout.len]).is_err());
+    }
+}
+
+/// The slopes of two lists' predicted clicks, against finite differences of the forecast.
+fn check_slopes(
+    fitted: &Fitted<'_>,
+    log: &Log<'_>,
+    rankers: &Rankers<'_>,
+    unit: Unit,
+    stream: &mut Stream,
+) {
+    let (layout, one, mut words) = (&fitted.design.layout, log.impression(3), vec![0u64; 1 << 12]);
+    let (d, needs) = (log.dimensions(), Needs::of(fitted.summary.examination, layout.sizes.inputs));
+    let mut arena = Arena::new(words.as_mut_slice().into(), 0).unwrap();
+    let (mut forecast, mut slopes) =
+        (Forecast::carve(&mut arena, &d, needs, unit), Slopes::carve(&mut arena, &d, needs));
+    let (lists, worth) =
+        ([one.shown, &[8, 1, 6, 3, 4, 5, 2]], |slot: usize| 1.0 - 0.3 * slot as f64);
+    let terms = Terms::of(fitted.summary.examination);
+    // Small enough that no click is certain, and with every term at work.
+    let mut point = vec![0.0; layout.len];
+    terms
+        .iter()
+        .flat_map(|term| layout.indices(term))
+        .for_each(|at| point[at] = 0.1 * stream.normal());
+    let clicks = |parameters: &[f64], forecast: &mut Forecast<'_>| {
+        forecast.inputs.read(Some(rankers), &one);
+        Predictor { parameters, ..fitted.predictor(&one) }.forecast(&one, forecast).unwrap();
+        let of_list = |list: &[u32]| -> f64 {
+            let mut examined = [0.0; 7];
+            forecast.examine(list, &mut examined);
+            (0..7).map(|k| worth(k) * examined[k] * forecast.appeal(k, list[k] as usize)).sum()
+        };
+        lists.map(of_list).iter().sum::<f64>()
+    };
+    clicks(&point, &mut forecast);
+    lists.into_iter().for_each(|list| slopes.add(&forecast, (list, one.positions), &worth));
+    let (model, mut gradient) =
+        (Predictor { parameters: &point, ..fitted.predictor(&one) }, vec![0.0; layout.len]);
+    model.follow(&one, &forecast, &mut slopes, &mut |index, slope| gradient[index] += slope);
+    for term in terms.with(&[Term::Typical]).iter() {
+        let direction: Vec<_> = layout.indices(term).map(|i| (i, stream.normal())).collect();
+        let [up, down] = [1e-6, -1e-6].map(|step| {
+            let mut point = point.clone();
+            direction.iter().for_each(|&(index, along)| point[index] += step * along);
+            clicks(&point, &mut forecast)
+        });
+        let slope: f64 = direction.iter().map(|&(i, along)| gradient[i] * along).sum();
+        let gap = (up - down) / 2e-6 - slope;
+        assert!(
+            gap.abs() < 1e-7,
+            "{}, {term:?}: {slope} is off by {gap}",
+            fitted.summary.examination
+        );
     }
 }
 
