@@ -14,12 +14,14 @@ use rankope::{Evaluation, Rankers, Workspace, evaluate_in, evaluate_workspace_si
 unsafe fn run<'w>(
     log: *const rankope_log,
     rankers: &Rankers<'_>,
-    options: *const rankope_options,
+    (options, may_resume): (*const rankope_options, bool),
     workspace: Workspace<'w>,
 ) -> Result<Evaluation<&'w mut [u8]>> {
     // SAFETY: the contract covers the log and the options.
     unsafe {
         with_options(options, |options| {
+            Fault::argument("shards", "only rankope_evaluate_many() can go on to observe them")
+                .unless(may_resume || options.shards.is_none())?;
             verify_model(options)?;
             Ok(evaluate_in(&read_log(log)?, rankers, options, workspace)?)
         })
@@ -70,10 +72,8 @@ pub unsafe extern "C" fn rankope_evaluate(
         boundary(error_of(options), || {
             with_rankers(logging, target, 1, &|rankers| {
                 let out = Output::new(report, "report")?;
-                Fault::argument("shards", "only rankope_evaluate_many() can go on to observe them")
-                    .unless(with_options(options, |options| Ok(options.shards.is_none()))?)?;
-                let found =
-                    run(log, rankers, options, scratch(workspace, workspace_bytes)?)?.report()?;
+                let workspace = scratch(workspace, workspace_bytes)?;
+                let found = run(log, rankers, (options, false), workspace)?.report()?;
                 out.write(&|out| out.set(&found));
                 Ok(())
             })
@@ -126,7 +126,8 @@ pub unsafe extern "C" fn rankope_evaluate_many(
                 let sums_out = array_mut(accumulator, accumulator_bytes, "accumulator")?;
                 let model_out = array_mut(model, model_bytes, "model")?;
                 let model_len = optional_output(model_len, "model_len")?;
-                let mut found = run(log, rankers, options, scratch(workspace, workspace_bytes)?)?;
+                let mut found =
+                    run(log, rankers, (options, true), scratch(workspace, workspace_bytes)?)?;
                 let sums = found.accumulator.seal();
                 let fitted = found.model.as_ref().map_or(&[][..], |model| model.as_bytes());
                 let short = |name| Fault::buffer(name, "it is shorter than its size function asks");

@@ -184,7 +184,7 @@ impl LogFacts {
         });
         let sample = self.sampled_impressions.map(|count| {
             format!(
-                "the log is larger than --memory, so its checks and the start of the fit took a uniform sample of {}",
+                "the log is larger than --memory, so its checks and the fit's first steps (under --preset paper, all of them) took a uniform sample of {}",
                 counted(count, "impression")
             )
         });

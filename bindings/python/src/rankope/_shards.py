@@ -15,9 +15,12 @@ Shards: TypeAlias = Callable[[bytes, bytearray], None]
 _JOINED = 8 << 20
 
 
-def joined(shards: Iterable[bytes]) -> Iterator[bytearray]:
+def joined(shards: Iterable[bytes]) -> Iterator[bytes | bytearray]:
     held = bytearray()
     for shard in shards:
+        if len(shard) >= _JOINED:
+            yield shard
+            continue
         held += shard
         if len(held) >= _JOINED:
             yield held
