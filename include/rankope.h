@@ -55,7 +55,7 @@
 #include <stdint.h>
 
 // The version of this header.
-#define RANKOPE_VERSION "0.1.0"
+#define RANKOPE_VERSION "0.2.0"
 
 // RANKOPE_BEHAVIOUR_*: How a world's users examine position k. An item's attraction lies in (0, 1),
 // and rises with its relevance.
@@ -409,6 +409,10 @@
 // revenue. Its interval allows for some more that went unseen, as large as the log's largest, or of
 // 1 if it has none. Log more impressions.
 #define RANKOPE_WARNING_FEW_EVENTS 27
+// The clicks no longer match the saved model, as after a new page layout or a ranker whose scores
+// have another scale. The intervals are widened for that. Fit the model again, on recent
+// impressions.
+#define RANKOPE_WARNING_STALE_MODEL 28
 
 // RANKOPE_WEIGHTS_*: The weight that ED-DR and LE-IIPS give a shown item a at position k. A
 // policy's exposure is X(k, a) = π(a|x,k) · ē_k(x, a).
@@ -922,6 +926,9 @@ typedef struct {
     rankope_shards shards;
     // Passed to `shards`.
     void *shards_user;
+    // Flag: the intervals must hold at every look as the log grows, and not only at one. They are then
+    // up to about twice as wide.
+    size_t anytime;
 } rankope_options;
 
 // A value per impression, with its uncertainty. It will never grow.
@@ -1045,6 +1052,8 @@ typedef struct {
     uint32_t has_relative_lift;
     // Flag: some warning means that the numbers and the verdict cannot be trusted.
     uint32_t untrusted;
+    // Flag: the intervals hold at every look.
+    uint64_t anytime;
 } rankope_report;
 
 // What the shown order says of the logger.
@@ -1746,6 +1755,20 @@ rankope_status rankope_accumulator_merge(uint8_t *accumulator,
                                          const uint8_t *other,
                                          size_t other_bytes,
                                          rankope_error *error);
+
+// Makes an accumulator of the message of a small device, which rankope_edge.h wrote. Merge those of a
+// fleet, and report. It refuses a message that is damaged, cut short or made with another model.
+//
+// Of the options, only `confidence`, `anytime` and `model` count: the one that was exported. Size the
+// accumulator for one target and the model's positions. With the flag `by_device` the message is one
+// cluster, as it should be where a device has one user.
+rankope_status rankope_accumulator_from_message(uint8_t *accumulator,
+                                                size_t accumulator_bytes,
+                                                const uint8_t *message,
+                                                size_t message_bytes,
+                                                const rankope_options *options,
+                                                uint32_t by_device,
+                                                rankope_error *error);
 
 // Writes the checksum, so that the bytes can be saved or sent. `len`, which may be NULL, gets how
 // many. The accumulator can go on afterwards.

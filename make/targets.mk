@@ -6,9 +6,9 @@ FIRMWARE := ffi-examples/firmware
 
 # In bytes. RAM is static data and the deepest stack. The limits keep the images from growing
 # unnoticed.
-STREAM_FLASH := 114688
-STREAM_RAM := 14848
-FIT_FLASH := 196608
+STREAM_FLASH := 139264
+STREAM_RAM := 18432
+FIT_FLASH := 217088
 
 TRIPLE_m4 := thumbv7em-none-eabihf
 TRIPLE_aarch64 := aarch64-unknown-linux-gnu
@@ -42,7 +42,7 @@ RUN_aarch64 := qemu-aarch64
 RUN_wasm := $(NODE) --no-warnings ffi-examples/wasm/run.mjs
 RUN_simd128 := $(RUN_wasm)
 
-.PHONY: lint-targets test-targets test-firmware test-wasm-example $(ARCHIVES)
+.PHONY: lint-targets test-targets test-firmware test-panic-sites test-wasm-example $(ARCHIVES)
 .PHONY: tools-m4 tools-aarch64 tools-wasm tools-simd128
 test-all: test-targets
 lint: lint-targets
@@ -51,7 +51,7 @@ lint: lint-targets
 test-targets: tools-m4 tools-aarch64 tools-wasm
 	set -e; for triple in $(TRIPLE_m4) $(TRIPLE_aarch64) $(TRIPLE_wasm); do \
 		scripts/cross-cargo $$triple; done
-	printf '%s\n' 'test-target-m4 test-firmware' 'test-target-simd128 test-wasm-example' \
+	printf '%s\n' 'test-target-m4 test-firmware test-panic-sites' 'test-target-simd128 test-wasm-example' \
 		test-target-aarch64 test-target-wasm | xargs -L1 -P2 $(MAKE) --no-print-directory
 
 $(ARCHIVES): $(CROSS)/%/librankope.a: tools-%
@@ -98,16 +98,24 @@ HOST_CC := $(CC) -std=c99 $(WARNINGS) -Iinclude -DROOM=8
 HOST_LIBRARY := $(CARGO_TARGET_DIR)/embedded/librankope.a -Wl,--gc-sections
 # What transmit_report() writes. The fit's model follows it.
 REPORT_BYTES := 128
+AS_ARRAY := od -An -v -tu1 | sed 's/[0-9]\+/&,/g'
 
 test-firmware: $(CROSS)/m4/librankope.a embedded
-	$(CC_m4) -Icapi/tests/c $(FIRMWARE)/test-sizes.c $< -o $(CROSS)/test-sizes.elf
+	gzip -dc tests/frozen/0.1.0/attention.model.gz | $(AS_ARRAY) > $(CROSS)/released.inc
+	$(CC_m4) -Icapi/tests/c -I$(CROSS) $(FIRMWARE)/test-sizes.c $< -o $(CROSS)/test-sizes.elf
 	$(RUN_m4) $(CROSS)/test-sizes.elf
 	$(HOST_CC) $(FIRMWARE)/requests.c $(HOST_LIBRARY) -o $(CROSS)/requests
 	$(call match-host,fit,0 150)
-	od -An -v -tu1 -j$(REPORT_BYTES) $(CROSS)/fit.device | sed 's/[0-9]\+/&,/g' > $(CROSS)/model.inc
+	tail -c +$$(($(REPORT_BYTES) + 1)) $(CROSS)/fit.device | $(AS_ARRAY) > $(CROSS)/model.inc
 	$(call match-host,stream,150 200)
 	scripts/cross-budget $(CROSS)/fit.elf $(CROSS)/fit.stack $(FIT_FLASH)
 	scripts/cross-budget $(CROSS)/stream.elf $(CROSS)/stream.stack $(STREAM_FLASH) $(STREAM_RAM)
+
+# docs/embedding.md says why these remain. The limits keep them from growing unnoticed.
+test-panic-sites: $(CROSS)/m4/librankope.a
+	scripts/panic-sites $< rankope_policy_draw 70
+	scripts/panic-sites $< rankope_accumulator_observe 260
+	scripts/panic-sites $< rankope_accumulator_merge 0
 
 lint-targets:
 	packaging/tests/quoted $(FIRMWARE)/stream.c ffi-examples/wasm/example.mjs

@@ -64,7 +64,7 @@
 //! let targets = [live.target()];
 //! let rankers = Rankers::new(live.logging(), &targets);
 //!
-//! let (mut model, mut sums, mut words) = ([0; 8192], [0; 8192], [0u64; 49152]);
+//! let (mut model, mut sums, mut words) = ([0; 32768], [0; 8192], [0u64; 49152]);
 //! let workspace = &mut words[..];
 //! let mut options = Options::default();
 //! options.model = Some(fit_in(&past, None, &options, &mut model, workspace.into())?);
@@ -133,3 +133,28 @@ pub use simulate::world::{Behaviour, Sample, Truth, World};
 #[cfg(feature = "alloc")]
 pub use simulate::{owned::Simulation, shop::owned::ShopSimulation};
 pub use warning::{Note, Warning};
+
+/// What the `rankope-edge` crate is made of: the equations that are generic over the float, and the
+/// formats that it shares with a server. It is no part of the interface, and may change in any release.
+#[doc(hidden)]
+pub mod portable {
+    pub use crate::estimator::channels::{Tallies, TargetTally};
+    pub use crate::estimator::compared::Compared;
+    pub use crate::estimator::diagnostics::{miscalibration, tally_support, tally_weights};
+    pub use crate::estimator::equations::{Slot, ed_dr, le_iips};
+    pub use crate::estimator::message::{MESSAGE_BYTES, Scores, Sums};
+    pub use crate::estimator::movement::{MOVES, moves};
+    pub use crate::estimator::weights::{Weight, Weighting};
+    pub use crate::evaluate::fleet::policies_of;
+    pub use crate::log::NO_QUERY;
+    pub use crate::math::float::{Float, Scalar, at};
+    pub use crate::math::{sketch::normal_score, words::Real};
+    pub use crate::model::directions::DIRECTIONS;
+    pub use crate::model::exported::{Exported, Half, Logger};
+    pub use crate::model::inputs::{bends, standardised};
+    pub use crate::model::layout::{
+        GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TYPICAL, TYPICAL_LOGIT, group_key,
+    };
+    pub use crate::model::predictor::EXTREME;
+    pub use crate::policy::uniform::symmetric_means;
+}

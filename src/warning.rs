@@ -33,6 +33,7 @@ named_enum! {
         RoundedIds = 25 "rounded-ids" => "Ids seem to have gone through a float, which merges different ones. Export them as text, or as integers that may be null.",
         TargetMisfit = 26 "target-misfit" => "The target's probabilities of the shown items do not fit the logger's, which fit the log. Check that each is that of one item at one position, and that the target was not trained on this log.",
         FewEvents = 27 "few-events" => "This outcome rests on fewer than 30 effective events, as where a few sales are most of the revenue. Its interval allows for some more that went unseen, as large as the log's largest, or of 1 if it has none. Log more impressions.",
+        StaleModel = 28 "stale-model" => "The clicks no longer match the saved model, as after a new page layout or a ranker whose scores have another scale. The intervals are widened for that. Fit the model again, on recent impressions.",
     }
 }
 

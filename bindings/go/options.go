@@ -58,6 +58,9 @@ type Options struct {
 	// clusters, and the fit counts both. It is called for each pass, and adds every impression that is
 	// not in the sample to sums, once. An error or a panic ends the call with [ErrCancelled].
 	Shards func(pass Pass, sums []byte) error
+	// Makes the intervals hold at every look as the log grows, and not only at one. They are then up to
+	// about twice as wide.
+	Anytime bool
 }
 
 func (j *job) setOptions(o *Options, threads int) {
@@ -92,6 +95,9 @@ func (j *job) setOptions(o *Options, threads int) {
 	override(&c.passes, C.uint32_t(j.count("Passes", o.Passes)))
 	override(&c.folds, C.uint32_t(j.count("Folds", o.Folds)))
 	c.grid = C.uint64_t(j.count("Grid", o.Grid))
+	if o.Anytime {
+		c.anytime = 1
+	}
 	if o.Unchecked {
 		c.unchecked = 1
 	}

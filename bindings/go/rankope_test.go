@@ -232,3 +232,16 @@ func TestThreadsChangeNoBit(t *testing.T) {
 		t.Error("the reports differ")
 	}
 }
+
+func TestAnytimeWidensTheIntervalAndKeepsTheValue(t *testing.T) {
+	log, both := whole()
+	report := func(anytime bool) *rankope.Report {
+		options := &rankope.Options{Estimators: []string{"iips"}, Anytime: anytime}
+		return must(rankope.Evaluate(background, log, both.Logging, both.Targets[0], options))
+	}
+	plain, watched := report(false), report(true)
+	if plain.Anytime || !watched.Anytime || plain.Lift.Value != watched.Lift.Value ||
+		!(watched.Lift.Low < plain.Lift.Low && plain.Lift.High < watched.Lift.High) {
+		t.Errorf("%+v, and at every look %+v", plain.Lift, watched.Lift)
+	}
+}

@@ -66,6 +66,7 @@ type Report struct {
 	// Where they were clipped, or 0 for nowhere: JSON has no infinity.
 	Clip                       float64
 	Confidence                 float64
+	Anytime                    bool
 	Impressions, Slots, Clicks uint64
 	// What the estimate assumes.
 	Notes []Remark
@@ -160,6 +161,7 @@ func newReport(c *C.rankope_report) *Report {
 		},
 		Weights:     name(C.RANKOPE_ENUM_WEIGHTS, c.weights),
 		Confidence:  float64(c.confidence),
+		Anytime:     c.anytime != 0,
 		Impressions: uint64(c.impressions),
 		Slots:       uint64(c.slots),
 		Clicks:      uint64(c.clicks),

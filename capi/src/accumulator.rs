@@ -180,6 +180,38 @@ pub unsafe extern "C" fn rankope_accumulator_merge(
     }
 }
 
+/// Makes an accumulator of the message of a small device, which rankope_edge.h wrote. Merge those of a
+/// fleet, and report. It refuses a message that is damaged, cut short or made with another model.
+///
+/// Of the options, only `confidence`, `anytime` and `model` count: the one that was exported. Size the
+/// accumulator for one target and the model's positions. With the flag `by_device` the message is one
+/// cluster, as it should be where a device has one user.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rankope_accumulator_from_message(
+    accumulator: *mut u8,
+    accumulator_bytes: usize,
+    message: *const u8,
+    message_bytes: usize,
+    options: *const rankope_options,
+    by_device: u32,
+    error: *mut rankope_error,
+) -> rankope_status {
+    let apart = are_apart(accumulator, accumulator_bytes, message, message_bytes);
+    // SAFETY: the contract covers every argument.
+    unsafe {
+        boundary(error, || {
+            Fault::argument("message", "it overlaps the accumulator")
+                .unless(apart || accumulator.is_null() || message.is_null())?;
+            let message = array(message, message_bytes, "message")?;
+            let out = array_mut(accumulator, accumulator_bytes, "accumulator")?;
+            with_options(options, |options| {
+                Accumulator::from_message_in(out, message, options, by_device != 0)?;
+                Ok(())
+            })
+        })
+    }
+}
+
 /// Writes the checksum, so that the bytes can be saved or sent. `len`, which may be NULL, gets how
 /// many. The accumulator can go on afterwards.
 #[unsafe(no_mangle)]

@@ -126,6 +126,9 @@ pub struct rankope_options {
     pub shards: rankope_shards,
     /// Passed to `shards`.
     pub shards_user: *mut c_void,
+    /// Flag: the intervals must hold at every look as the log grows, and not only at one. They are then
+    /// up to about twice as wide.
+    pub anytime: usize,
 }
 
 growable!(rankope_options {
@@ -161,7 +164,8 @@ growable!(rankope_options {
         unchecked,
         kept_features,
         shards,
-        shards_user
+        shards_user,
+        anytime
     ]
 });
 
@@ -271,7 +275,7 @@ impl rankope_options {
         // The core refuses whatever is this large.
         o.grid = self.grid.try_into().unwrap_or(u32::MAX);
         (o.published, o.resumable) = (self.published != 0, self.resumable != 0);
-        o.checks = self.unchecked == 0;
+        (o.checks, o.anytime) = (self.unchecked == 0, self.anytime != 0);
         o.runtime.vector_unit = read_unit(self.vector_unit)?;
         Ok(o)
     }

@@ -165,6 +165,8 @@ pub struct rankope_report {
     pub has_relative_lift: u32,
     /// Flag: some warning means that the numbers and the verdict cannot be trusted.
     pub untrusted: u32,
+    /// Flag: the intervals hold at every look.
+    pub anytime: u64,
 }
 
 growable!(rankope_report {
@@ -186,7 +188,8 @@ growable!(rankope_report {
         impressions_needed,
         relative_lift,
         has_relative_lift,
-        untrusted
+        untrusted,
+        anytime
     ]
 });
 
@@ -201,7 +204,7 @@ impl rankope_report {
         (self.clip, self.weights) = (report.clip, report.weights as u32);
         self.warnings = report.warnings().fold(0, |bits, warning| bits | 1 << warning as u32);
         self.estimators = report.estimates().fold(0, |bits, (one, _)| bits | 1 << one as u32);
-        self.untrusted = report.untrusted.into();
+        (self.untrusted, self.anytime) = (report.untrusted.into(), report.anytime.into());
         self.notes = report.notes().fold(0, |bits, note| bits | 1 << note as u32);
         let Uncertainty { sampling, fit, model, .. } = report.uncertainty;
         self.uncertainty = rankope_uncertainty { sampling, fit, model };

@@ -97,6 +97,8 @@ int main(int argc, char **argv) try {
     const rankope::Model model = load_model(argv[1]);
     rankope::Options options;
     options.model = model.bytes();
+    // A dashboard may then look at the report as often as it likes.
+    options.anytime = true;
 
     std::atomic<uint64_t> next_request{0};
     std::vector<std::future<rankope::Accumulator>> workers;

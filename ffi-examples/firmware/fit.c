@@ -6,7 +6,7 @@
 enum { N = 150 };
 
 static uint32_t rows[N + 1], slots[N + 1], shown[N * POSITIONS], positions[N * POSITIONS];
-static uint8_t clicks[N * POSITIONS], model[8192];
+static uint8_t clicks[N * POSITIONS], model[16384];
 static uint64_t items[N * CANDIDATES], workspace[ROOM * EVALUATE_BYTES(N) / 8];
 static float context[N * CONTEXT];
 static double logging_scores[N * CANDIDATES], target_scores[N * CANDIDATES];

@@ -9,10 +9,10 @@
 #define HALF(x) (((x) + 1) / 2)
 #define PADDED(x) (((x) + 7) / 8 * 8)
 
-#define ACCUMULATOR_BYTES(k, e) (1528 + 160 * (k) + 64 * (e))
+#define ACCUMULATOR_BYTES(k, e) (2608 + 160 * (k) + 64 * (e))
 
-#define WORKSPACE_BYTES(n, k, c, e)                                                      \
-    (8 * (88 + 6 * (n) * (k) + 16 * (n) + 28 * (k) + (c) + 5 * (e) + 5 * HALF(n) + HALF(k) + \
+#define WORKSPACE_BYTES(n, k, c, e)                                                           \
+    (8 * (186 + 6 * (n) * (k) + 20 * (n) + 31 * (k) + (c) + 5 * (e) + 5 * HALF(n) + 3 * HALF(k) + \
           3 * PADDED(n) + PADDED(k)))
 
 // An upper bound for the one call and for a fit, with the default options, on this many impressions

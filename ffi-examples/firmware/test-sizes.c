@@ -24,6 +24,27 @@ static void streaming(void) {
         }
 }
 
+// Firmware that holds a model of 0.1.0 keeps the buffers that 0.1.0's sizes.h gave it.
+static void released(void) {
+    static const uint8_t model[] = {
+#include "released.inc"
+    };
+    static uint8_t sums[1 << 13];
+    job j = JOB(stream);
+    j.options.model = (rankope_span_u8)SPAN(model), j.options.estimators = 1u << RANKOPE_ESTIMATOR_ED_DR;
+    for (size_t k = 1, e = 2, bytes; k <= 20; k++) {
+        rankope_dimensions d = REQUEST;
+        d.max_candidates = d.max_position = d.max_slots = k;
+        OK(rankope_accumulator_init(sums, 1416 + 160 * k + 64 * e, &d, &j.logging, &j.target, 1, &j.options, &error));
+        for (size_t n = k, c = d.context_width; n <= 100; n += 3) {
+            d.max_candidates = n;
+            OK(rankope_accumulator_observe_workspace_size(sums, sizeof sums, &d, &j.options, &bytes, &error));
+            CHECK(bytes <= 8 * (83 + 6 * n * k + 10 * n + 28 * k + c + 5 * e + 6 * HALF(n) + HALF(k) +
+                                3 * PADDED(n) + PADDED(k)));
+        }
+    }
+}
+
 static void evaluation(void) {
     job j = JOB(log);
     for (size_t n = 10; n <= 100000; n *= 10) {
@@ -40,6 +61,7 @@ static void evaluation(void) {
 
 int main(void) {
     streaming();
+    released();
     evaluation();
     return finish("sizes");
 }

@@ -130,7 +130,8 @@ func withJSON[Body any](handle func(*http.Request, *Body) (any, error)) http.Han
 
 // newHandler takes the path of a saved click model. Without one, there is IIPS but no ED-DR.
 func newHandler(modelPath string, seed uint64) (http.Handler, error) {
-	options := &rankope.Options{MaxMemory: 64 << 20}
+	// The report may be asked for at any time, and as often as a dashboard likes.
+	options := &rankope.Options{MaxMemory: 64 << 20, Anytime: true}
 	if modelPath != "" {
 		saved, err := os.ReadFile(modelPath)
 		if err != nil {

@@ -46,6 +46,7 @@ impl Options {
             threads: 1,
             vector_unit: dice.code(VectorUnit::ALL.len() - 1),
             grid: dice.code(5).into(),
+            anytime: dice.flag().into(),
             ..blank!(rankope_options)
         };
         if dice.flag() {
@@ -99,6 +100,7 @@ impl std::fmt::Debug for Options {
             .field("clip, confidence, seed", &(c.clip, c.confidence, c.seed))
             .field("draws, window, passes, folds", &(c.draws, c.window, c.passes, c.folds))
             .field("threads, vector_unit, grid", &(c.threads, c.vector_unit, c.grid))
+            .field("anytime", &c.anytime)
             .field("metric_weights, curve and predictions", &self.arrays)
             .finish()
     }

@@ -17,6 +17,7 @@ pub struct Backtests {
     pub share_agreeing: f64,
     pub share_same_sign: f64,
     pub confidence: f64,
+    pub anytime: bool,
 }
 
 #[derive(Serialize)]
@@ -88,7 +89,7 @@ impl Experiment {
 
 impl Backtests {
     /// There is at least one experiment.
-    pub fn new(experiments: Vec<Experiment>, confidence: f64) -> Self {
+    pub fn new(experiments: Vec<Experiment>, confidence: f64, anytime: bool) -> Self {
         let share = |test: fn(&Comparison) -> bool| {
             experiments.iter().filter(|own| test(&own.clicks)).count() as f64
                 / experiments.len() as f64
@@ -98,6 +99,7 @@ impl Backtests {
             share_same_sign: share(|own| own.same_sign),
             experiments,
             confidence,
+            anytime,
         }
     }
 
@@ -145,7 +147,7 @@ impl Backtests {
         format!(
             "Lifts are in percent of what the control arm earned, each with its {}. They agree where that of the \
              difference holds zero, which says little where it is wide.",
-            level(self.confidence)
+            level(self.confidence, self.anytime)
         )
     }
 

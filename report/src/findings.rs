@@ -23,6 +23,7 @@ pub struct Findings {
     /// None where weights are not clipped.
     pub clip: Option<f64>,
     pub confidence: f64,
+    pub anytime: bool,
     #[serde(flatten)]
     pub setting: Setting,
     pub slots: u64,
@@ -340,6 +341,7 @@ impl Findings {
             weights: report.weights.name(),
             clip: Some(report.clip).filter(|clip| clip.is_finite()),
             confidence: report.confidence,
+            anytime: report.anytime,
             setting,
             slots: report.slots,
             clicks: report.clicks,

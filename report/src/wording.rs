@@ -57,8 +57,12 @@ pub fn lift_and_range(lift: &Interval, relative: Option<&Interval>) -> [String; 
 }
 
 /// As in "95% interval".
-pub fn level(confidence: f64) -> String {
-    format!("{}% interval", (confidence * 1e6).round() / 1e4)
+pub fn level(confidence: f64, anytime: bool) -> String {
+    format!(
+        "{}% {}interval",
+        (confidence * 1e6).round() / 1e4,
+        if anytime { "anytime " } else { "" }
+    )
 }
 
 pub fn counted(count: u64, noun: &str) -> String {
@@ -75,7 +79,7 @@ impl Findings {
     }
 
     pub fn level(&self) -> String {
-        level(self.confidence)
+        level(self.confidence, self.anytime)
     }
 
     /// The last position of a report also counts any that lie deeper.

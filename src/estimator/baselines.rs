@@ -3,6 +3,7 @@
 use super::channels::{TargetSink, TargetTally};
 use super::rule::{LEAST_PROPENSITY, Rule, Tracing};
 use super::{Estimator, Estimators, aips, cascade, comparison::Comparison, weights::Weight};
+use super::{channels::Tallies, compared::Compared};
 use crate::log::{Dimensions, Impression};
 use crate::math::{divide_zero_as_zero, dot, product};
 use crate::policy::ranker::Ranker;

@@ -5,8 +5,9 @@
 //! plain sum. Both count an impression by its sample weight.
 
 use super::portions::{Portion, Portions};
-use super::{Estimator, Estimators};
-use crate::math::add_scaled;
+use super::{Estimator, Estimators, drift::DRIFTS};
+use crate::math::{add_scaled, float::Scalar};
+use crate::model::directions::DIRECTIONS;
 use core::ops::Range;
 
 /// Deeper positions are counted with the last of these.
@@ -42,7 +43,8 @@ const TALLIES: usize = 9;
 
 /// The tallies of each target.
 #[derive(Clone, Copy)]
-pub(crate) enum TargetTally {
+#[expect(missing_docs, reason = "one comment covers several")]
+pub enum TargetTally {
     /// Σ w and Σ w² of the recommended estimator, over all slots and over the clicked ones.
     Weight,
     WeightSquared,
@@ -74,6 +76,8 @@ pub(crate) enum TargetTally {
     Recurring,
     /// The lift that the model predicts, before any residual.
     Predicted,
+    /// With a saved model, the first of these: how far the summed scores shift along each direction.
+    Shift,
 }
 
 /// Where an interval's allowance for the model comes from.
@@ -83,12 +87,22 @@ pub(crate) enum Doubt {
     Slack = 1,
     /// A third part of the variance.
     Variance = 2,
+    /// The same, for a saved model: the sums also have its shifts and its drift.
+    Carried = 3,
 }
 
 impl Doubt {
     /// The tallies of each target, and of each pair.
     fn tallies(self) -> (usize, usize) {
-        if self == Self::Slack { (16, 2) } else { (21, 4) }
+        match self {
+            Self::Slack => (16, 2),
+            Self::Variance => (21, 4),
+            Self::Carried => (21 + DIRECTIONS, 4),
+        }
+    }
+
+    fn drifts(self) -> usize {
+        if self == Self::Carried { DRIFTS } else { 0 }
     }
 }
 
@@ -100,6 +114,8 @@ pub(crate) struct Channels {
     pub(crate) estimators: Estimators,
     pub(crate) doubt: Doubt,
     pub(crate) portions: Portions,
+    /// Whether intervals hold at every look.
+    pub(crate) anytime: bool,
     /// Each estimator's first channel among those of a target.
     starts: [u16; Estimator::ALL.len()],
     first_target: usize,
@@ -130,8 +146,9 @@ impl Channels {
             estimators,
             doubt,
             portions,
+            anytime: false,
             starts: [0; Estimator::ALL.len()],
-            first_target: PROBE + PROBES + positions + pairs,
+            first_target: PROBE + PROBES + positions + pairs + doubt.drifts(),
             per_target: 1 + positions,
             width: 0,
             grams_per_target: 0,
@@ -177,6 +194,12 @@ impl Channels {
     #[inline]
     pub(crate) fn difference(&self, first: usize, second: usize) -> usize {
         PROBE + PROBES + self.positions + pair(first, second)
+    }
+
+    /// The first of a saved model's drifts.
+    #[inline]
+    pub(crate) fn drift(&self) -> usize {
+        self.first_target - self.doubt.drifts()
     }
 
     /// The item-position weights, less what they should average.
@@ -231,10 +254,16 @@ impl Channels {
         self.tallies + TALLIES + probe
     }
 
+    /// The first of the same for the drifts.
+    #[inline]
+    pub(crate) fn drift_scale(&self) -> usize {
+        self.probe_scale(PROBES)
+    }
+
     /// The slots at a position; the sum of their ê follows.
     #[inline]
     pub(crate) fn slots_at(&self, bin: usize) -> usize {
-        self.probe_scale(PROBES) + 2 * bin
+        self.drift_scale() + self.doubt.drifts() + 2 * bin
     }
 
     #[inline]
@@ -280,7 +309,12 @@ impl Channels {
     }
 
     pub(crate) fn with_doubt(&self, doubt: Doubt) -> Self {
-        Self::new(self.targets, self.positions, self.estimators, doubt, self.portions)
+        let new = Self::new(self.targets, self.positions, self.estimators, doubt, self.portions);
+        new.at_any_time(self.anytime)
+    }
+
+    pub(crate) fn at_any_time(self, anytime: bool) -> Self {
+        Self { anytime, ..self }
     }
 
     #[inline]
@@ -316,6 +350,11 @@ impl Channels {
         }
     }
 
+    /// Where the sums of a channel lie: plain, squared, times the count, and times the logger's value.
+    pub(crate) fn moments(&self, channel: usize) -> [usize; 4] {
+        [0, 1, 2, 3].map(|kind| kind * self.width + channel)
+    }
+
     /// Where the sum of the products of two channels lies, if it is kept.
     pub(crate) fn product(&self, a: usize, b: usize) -> Option<usize> {
         let (low, high) = (a.min(b), a.max(b));
@@ -344,12 +383,19 @@ pub(super) struct TargetSink<'s> {
     pub(super) trace: &'s mut [f32],
 }
 
-impl TargetSink<'_> {
-    #[inline]
-    pub(super) fn tally(&mut self, tally: TargetTally, amount: f64) {
-        self.tally_at(self.channels.target_tally(self.target, tally), amount);
-    }
+/// What takes a target's tallies of an impression.
+pub trait Tallies<F: Scalar> {
+    /// How many impressions this one stands for. What is added is multiplied by that.
+    fn sample_weight(&self) -> F;
+    /// Adds to a tally.
+    fn tally(&mut self, tally: TargetTally, amount: F);
+    /// Adds to the item-position weights, less what they should average.
+    fn add_excess(&mut self, excess: F);
+    /// Notes a weight that may be the largest.
+    fn raise_largest_weight(&mut self, weight: F);
+}
 
+impl TargetSink<'_> {
     #[inline]
     pub(super) fn tally_at(&mut self, index: usize, amount: f64) {
         self.sums[index] += self.weight * amount;
@@ -365,14 +411,26 @@ impl TargetSink<'_> {
     pub(super) fn add(&mut self, estimator: Estimator, channel: usize, score: f64) {
         self.add_at(self.channels.of(self.target, estimator) + channel, score);
     }
+}
+
+impl Tallies<f64> for TargetSink<'_> {
+    #[inline]
+    fn sample_weight(&self) -> f64 {
+        self.weight
+    }
 
     #[inline]
-    pub(super) fn add_excess(&mut self, excess: f64) {
+    fn tally(&mut self, tally: TargetTally, amount: f64) {
+        self.tally_at(self.channels.target_tally(self.target, tally), amount);
+    }
+
+    #[inline]
+    fn add_excess(&mut self, excess: f64) {
         self.add_at(self.channels.excess(self.target), excess);
     }
 
     #[inline]
-    pub(super) fn raise_largest_weight(&mut self, weight: f64) {
+    fn raise_largest_weight(&mut self, weight: f64) {
         let largest = &mut self.sums[self.channels.largest_weight(self.target)];
         *largest = largest.max(weight);
     }

@@ -1,6 +1,6 @@
 //! One impression as the logger and one target would show it: all that weights and scores read.
 
-use super::exposure::Exposure;
+use super::{compared::Compared, exposure::Exposure};
 use crate::log::Impression;
 use crate::model::forecast::Forecast;
 use crate::policy::ranker::Ranker;
@@ -20,26 +20,10 @@ pub(super) struct Comparison<'c, 'a> {
 }
 
 impl Comparison<'_, '_> {
-    /// Each slot's number and candidate.
-    #[inline]
-    pub(super) fn shown(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.impression.shown.iter().map(|&a| a as usize).enumerate()
-    }
-
-    #[inline]
-    pub(super) fn click(&self, slot: usize) -> f64 {
-        self.impression.clicks[slot].into()
-    }
-
     /// q̂ of a shown slot.
     #[inline]
     pub(super) fn predicted(&self, slot: usize) -> f64 {
         self.examined[slot] * self.forecast.appeal(slot, self.impression.shown[slot] as usize)
-    }
-
-    #[inline]
-    pub(super) fn mean_worth(&self) -> f64 {
-        self.worth.iter().sum::<f64>() / self.worth.len() as f64
     }
 
     /// Writes each candidate's Σ α X × `rate`, under the logger and under the target.
@@ -69,10 +53,72 @@ impl Comparison<'_, '_> {
     pub(super) fn logged(&self, earned: impl Fn(usize) -> f64) -> f64 {
         self.worth.iter().enumerate().map(|(slot, worth)| worth * earned(slot)).sum()
     }
+}
 
-    /// Σ α X and Σ X₀ of one candidate, over the slots.
+impl Compared for Comparison<'_, '_> {
+    type Float = f64;
+
     #[inline]
-    pub(super) fn pooled(&self, a: usize) -> (f64, f64) {
+    fn candidates(&self) -> usize {
+        self.impression.candidates.len()
+    }
+
+    #[inline]
+    fn list(&self) -> &[u32] {
+        self.impression.shown
+    }
+
+    #[inline]
+    fn worth(&self) -> &[f64] {
+        self.worth
+    }
+
+    #[inline]
+    fn click(&self, slot: usize) -> f64 {
+        self.impression.clicks[slot].into()
+    }
+
+    #[inline]
+    fn examined(&self, slot: usize) -> f64 {
+        self.examined[slot]
+    }
+
+    #[inline]
+    fn relevance(&self, a: usize) -> f64 {
+        self.forecast.relevance[a]
+    }
+
+    #[inline]
+    fn exposure(&self, slot: usize) -> [&[f64]; 2] {
+        [self.target_exposure.row(slot), self.logging_exposure.row(slot)]
+    }
+
+    #[inline]
+    fn pooled(&self, a: usize) -> (f64, f64) {
         (self.target_exposure.pooled[a], self.logging_exposure.pooled[a])
+    }
+
+    #[inline]
+    fn probabilities(&self, slot: usize) -> [&[f64]; 2] {
+        let rank = self.impression.rank(slot);
+        [self.target.row(rank), self.logger.row(rank)]
+    }
+
+    #[inline]
+    fn propensities(&self, slot: usize) -> [f64; 2] {
+        [
+            self.target.propensity(self.impression, slot),
+            self.logger.propensity(self.impression, slot),
+        ]
+    }
+
+    #[inline]
+    fn has_tables(&self) -> bool {
+        self.logger.policy.has_table() && self.target.policy.has_table()
+    }
+
+    #[inline]
+    fn has_rankings(&self) -> bool {
+        self.logger.policy.has_rankings()
     }
 }

@@ -1,5 +1,6 @@
 //! The estimators of the paper, each as its equation. Numbers in brackets are the paper's.
 
+use crate::math::float::Scalar;
 use core::ops::{Div, Mul, Sub};
 
 /// (6): ŵ = π ē^π / (π₀ ê), the target's exposure of a shown item over the logger's.
@@ -10,11 +11,13 @@ pub(super) fn weight<V: Div<Output = V>>(target_exposure: V, logging_exposure: V
 
 /// A shown slot in an estimator's sum, or a vector of them.
 #[derive(Clone, Copy)]
-pub(super) struct Slot<V = f64> {
+pub struct Slot<V = f64> {
     /// α w
-    pub(super) weight: V,
-    pub(super) earned: V,
-    pub(super) predicted: V,
+    pub weight: V,
+    /// y
+    pub earned: V,
+    /// q̂
+    pub predicted: V,
 }
 
 impl<V: Sub<Output = V> + Mul<Output = V>> Slot<V> {
@@ -31,13 +34,13 @@ impl<V: Sub<Output = V> + Mul<Output = V>> Slot<V> {
 
 /// (5): LE-IIPS, the weighted clicks. With π / π₀ as the weight it is IIPS (3).
 #[inline]
-pub(super) fn le_iips(slots: impl Iterator<Item = Slot>) -> f64 {
+pub fn le_iips<F: Scalar>(slots: impl Iterator<Item = Slot<F>>) -> F {
     slots.map(Slot::weighted).sum()
 }
 
 /// (7): ED-DR, the model's value of the target plus the weighted residuals of the shown slots.
 /// With π / π₀ as the weight it is DR-IIPS.
 #[inline]
-pub(super) fn ed_dr(direct: f64, slots: impl Iterator<Item = Slot>) -> f64 {
-    direct + slots.map(Slot::weighted_residual).sum::<f64>()
+pub fn ed_dr<F: Scalar>(direct: F, slots: impl Iterator<Item = Slot<F>>) -> F {
+    direct + slots.map(Slot::weighted_residual).sum::<F>()
 }

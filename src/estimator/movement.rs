@@ -1,10 +1,14 @@
 //! How many clicks a target moves between candidates. An error of the model matters only that far.
 
-use super::channels::{TargetSink, TargetTally};
-use super::{comparison::Comparison, weights::Weighting};
+use super::channels::{Tallies, TargetSink, TargetTally};
+use super::{compared::Compared, comparison::Comparison, weights::Weighting};
 use crate::log::Dimensions;
-use crate::math::{add_scaled, product};
+use crate::math::{float::Scalar, product};
 use crate::runtime::arena::Arena;
+
+/// The tallies of what [`moves`] gives.
+pub const MOVES: [TargetTally; 3] =
+    [TargetTally::Moved, TargetTally::Uncorrected, TargetTally::Predicted];
 
 /// Each candidate's predicted clicks under the logger, and then under each target so far.
 pub(super) struct Movement<'w>(&'w mut [f64]);
@@ -36,23 +40,27 @@ impl<'w> Movement<'w> {
             sink.tally_at(sink.channels.moved_between(first, sink.target), moved(other, own));
         }
         let moves = moves(c, weighting, |a| own[a] - logged[a]);
-        let tallies = [TargetTally::Moved, TargetTally::Uncorrected, TargetTally::Predicted];
-        tallies.into_iter().zip(moves).for_each(|(tally, amount)| sink.tally(tally, amount));
+        MOVES.into_iter().zip(moves).for_each(|(tally, amount)| sink.tally(tally, amount));
         moves
     }
 }
 
 /// From what each candidate is predicted to `gain`: how much is moved, how much is gained or lost by
 /// candidates whose residuals hardly count, and the lift.
-pub(super) fn moves(
-    c: &Comparison<'_, '_>,
-    weighting: Option<Weighting>,
-    gain: impl Fn(usize) -> f64,
-) -> [f64; 3] {
-    let (mut sums, gains) = ([0.0; 3], (0..c.impression.candidates.len()).map(|a| (a, gain(a))));
-    for (a, gain) in gains.filter(|(_, gain)| *gain != 0.0) {
-        let unsupported = weighting.map_or(0.0, |shrunk| 1.0 - shrunk.support(c.pooled(a).1));
-        add_scaled(&mut sums, 1.0, &[0.5 * gain.abs(), unsupported * gain.abs(), gain]);
+pub fn moves<F: Scalar>(
+    c: &impl Compared<Float = F>,
+    weighting: Option<Weighting<F>>,
+    gain: impl Fn(usize) -> F,
+) -> [F; 3] {
+    let (mut sums, gains) = ([F::ZERO; 3], (0..c.candidates()).map(|a| (a, gain(a))));
+    for (a, gain) in gains.filter(|(_, gain)| *gain != F::ZERO) {
+        let unsupported =
+            weighting.map_or(F::ZERO, |shrunk| F::ONE - shrunk.support(c.pooled(a).1));
+        sums = [
+            sums[0] + F::of(0.5) * gain.size(),
+            sums[1] + unsupported * gain.size(),
+            sums[2] + gain,
+        ];
     }
     sums
 }

@@ -4,6 +4,7 @@
 //! and û that of a look without a click.
 
 use super::channels::TargetSink;
+use super::compared::Compared;
 use super::equations::{Slot, ed_dr};
 use super::portions::{OutcomeTally, Portion, PortionChannel, PortionTally};
 use super::weights::{Weight, Weighting};

@@ -1,13 +1,13 @@
 //! Checks of a click model: its held-out residuals against things that should not predict them.
 
-use super::channels::{Channels, PROBE, PROBES};
-use super::rule::Sink;
+use super::channels::{Channels, Doubt, PROBE, PROBES};
+use super::{drift::Drift, rule::Sink};
 use crate::log::Impression;
 use crate::model::forecast::Forecast;
 
 /// Adds Σ residual × feature to each probe's channel, and Σ q̂ |feature| to its scale. The features
 /// are: a constant, the residual just above, the relevance of the item above, of the item below and
-/// of the item itself, and the curvature of the context.
+/// of the item itself, and the curvature of the context. For a saved model it adds the drifts too.
 pub(super) fn probe(
     channels: &Channels,
     impression: &Impression<'_>,
@@ -23,6 +23,7 @@ pub(super) fn probe(
     let curvature =
         forecast.context.iter().map(|&x| if x == 0.0 { 0.0 } else { x.abs().min(2.0) - 0.8 }).sum();
     let (mut sums, mut scales, mut above) = ([0.0; PROBES], [0.0; PROBES], 0.0);
+    let mut drift = (channels.doubt == Doubt::Carried).then(Drift::default);
     for (slot, q) in forecast.click_chances(impression, examined).enumerate() {
         let residual = f64::from(impression.clicks[slot]) - q.min(1.0);
         let (up, down) = (centred(slot.wrapping_sub(1)), centred(slot + 1));
@@ -32,6 +33,16 @@ pub(super) fn probe(
             scales[probe] += q * features[probe].abs();
         }
         above = residual;
+        if let Some((drift, r)) = drift.as_mut().zip(relevance(slot)) {
+            let click = impression.clicks[slot].into();
+            drift.add(impression.positions[slot], (click, q), r - forecast.typical);
+        }
+    }
+    for (index, (residual, scale)) in
+        drift.into_iter().flat_map(|own| own.residuals.into_iter().zip(own.scales)).enumerate()
+    {
+        sink.add(channels.drift() + index, residual);
+        sink.tally(channels.drift_scale() + index, scale);
     }
     for probe in 0..PROBES {
         sink.add(PROBE + probe, sums[probe]);

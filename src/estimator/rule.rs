@@ -4,13 +4,11 @@ use super::aips::{BEHAVIOURS, Tree};
 use super::cascade::{Control, STEP};
 use super::{Estimators, Metric, Weights, channels::Channels};
 use crate::build::Extra;
-use crate::math::{product, total};
-use crate::model::{forecast::ClickModel, predictions::Predictions};
+use crate::math::{float::Scalar, product, total};
+use crate::model::{forecast::ClickModel, predictions::Predictions, stored::Stored};
 use crate::policy::{MAX_TARGETS, Rankers, counts::Counts};
 
-/// A smaller logging probability counts as zero, and no weight is larger than its reciprocal. That
-/// keeps sums of squares finite.
-pub(crate) const LEAST_PROPENSITY: f64 = 1e-100;
+pub(crate) const LEAST_PROPENSITY: f64 = Scalar::LEAST;
 
 /// Everything that decides an impression's scores.
 #[derive(Clone, Copy)]
@@ -18,6 +16,8 @@ pub(crate) struct Rule<'a> {
     pub(crate) channels: &'a Channels,
     pub(crate) rankers: &'a Rankers<'a>,
     pub(crate) model: Option<&'a dyn ClickModel>,
+    /// The same, where the scores' shifts along its directions are wanted.
+    pub(crate) saved: Option<&'a Stored<'a>>,
     pub(crate) predictions: Option<&'a Predictions<'a>>,
     pub(crate) counts: Extra<Option<&'a Counts<'a>>>,
     pub(crate) available: &'a [Estimators; MAX_TARGETS],

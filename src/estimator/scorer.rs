@@ -2,7 +2,7 @@
 
 use super::baselines::{self, Lists};
 use super::channels::{
-    CALIBRATION, COUNT, Channels, Doubt, LOGGED, Tally, TargetSink, TargetTally,
+    CALIBRATION, COUNT, Channels, Doubt, LOGGED, Tallies, Tally, TargetSink, TargetTally,
 };
 use super::equations::{Slot, ed_dr, le_iips};
 use super::exposure::{Averages, Averaging, Exposure, Sampling};
@@ -12,6 +12,7 @@ use super::weights::{Weight, Weighting};
 use super::{
     Estimator, Weights, comparison::Comparison, diagnostics, movement::Movement, probes, segments,
 };
+use super::{compared::Compared, sensitivity::Sensitivity};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{Purpose, Stream};
@@ -41,6 +42,7 @@ pub(crate) struct Scorer<'a> {
     lists: Lists<'a>,
     movement: Movement<'a>,
     outcomes: Outcomes<'a>,
+    sensitivity: Sensitivity<'a>,
 }
 
 /// An impression under a rule, with what seeds its draws and the half of the log that it is in.
@@ -73,8 +75,12 @@ impl<'a> Scorer<'a> {
             examined: arena.take(d.max_slots),
             weights: arena.take(d.max_slots),
             lists: Lists::carve(arena, d, channels.estimators),
-            movement: Movement::carve(arena, d, channels.doubt == Doubt::Variance),
+            movement: Movement::carve(arena, d, channels.doubt != Doubt::Slack),
             outcomes: Outcomes::carve(arena, d, channels.portions.outcomes()),
+            sensitivity: match channels.doubt {
+                Doubt::Carried => Sensitivity::carve(arena, d, needs),
+                _ => Sensitivity::default(),
+            },
         }
     }
 
@@ -107,6 +113,7 @@ impl<'a> Scorer<'a> {
                 (&mut *sink.row, &mut *sink.sums, &mut sink.trace[target * traced..][..traced]);
             let own = &mut TargetSink { weight: sink.weight, channels, target, row, sums, trace };
             values[target] = self.compare(case, own);
+            self.shift(case, own);
             for first in 0..target {
                 sink.add(channels.difference(first, target), values[target] - values[first]);
             }
@@ -140,9 +147,8 @@ impl<'a> Scorer<'a> {
             sink.add(channels.logged_at(bin), worth * y);
             sink.tally(channels.slots_at(bin), 1.0);
             if checkable {
-                // Under the right probabilities, π₀ of what is shown averages Σ π₀².
                 let row = self.logger.row(impression.rank(slot));
-                sink.add(CALIBRATION, p - dot(row, row));
+                sink.add(CALIBRATION, diagnostics::miscalibration(p, row));
             }
             let tallies = [
                 Tally::Slots,
@@ -243,21 +249,21 @@ impl<'a> Scorer<'a> {
         let (headline, weights) = (available.headline(), &mut self.weights[..slots]);
         let unbiased = match headline {
             Estimator::Iips => Weighting::IMPORTANCE,
-            _ => Weighting::unbiased(rule.weights, rule.clip, &c.logger.policy),
+            _ => Weighting::unbiased(rule.weights, rule.clip, c.logger.policy.is_deterministic()),
         };
         let mut clipped = unbiased.weigh(c, weights);
         diagnostics::tally_support(c, unbiased, weights, sink);
         let weighted_clicks = le_iips(c.shown().map(|(slot, _)| decomposed(c, weights, slot)));
         let shrunk = (rule.weights == Weights::Shrunk && headline == Estimator::EdDr)
-            .then(|| unbiased.shrunk(c));
+            .then(|| unbiased.shrunk(&forecast.theta[..slots]));
         if let Some(shrunk) = shrunk {
             clipped = shrunk.weigh(c, weights);
         }
         sink.tally(TargetTally::Clipped, clipped as f64);
         diagnostics::tally_weights(c, weights, sink);
         let moves = match rule.channels.doubt {
-            Doubt::Variance => self.movement.tally(c, shrunk, sink),
             Doubt::Slack => [0.0; 3],
+            _ => self.movement.tally(c, shrunk, sink),
         };
         let scores = scores(c, weights, weighted_clicks);
         if rule.channels.portions.outcomes() > 0 {
@@ -284,6 +290,23 @@ impl<'a> Scorer<'a> {
             baselines::score(c, weights, lists, rule, wanted, half, sink);
         }
         scores[headline as usize]
+    }
+
+    /// Adds how far the target's ED-DR score shifts along each of a saved model's directions.
+    #[inline(never)]
+    fn shift(
+        &mut self,
+        Case { rule, impression, key, .. }: Case<'_, 'a>,
+        sink: &mut TargetSink<'_>,
+    ) {
+        let is_modelled = rule.available[sink.target].contains(Estimator::EdDr);
+        let first = rule.channels.target_tally(sink.target, TargetTally::Shift);
+        let shifts = sink.sums.get_mut(first..).and_then(<[f64]>::first_chunk_mut);
+        let Some((model, shifts)) = rule.saved.filter(|_| is_modelled).zip(shifts) else { return };
+        let Self { sensitivity, forecast, weights, worth, .. } = self;
+        sensitivity.draw(&mut self.target, impression, (rule.seed, key));
+        sensitivity.add(impression, forecast, rule.metric, &|slot| weights[slot].at(worth[slot]));
+        model.add_shifts(impression, forecast, &mut sensitivity.slopes, shifts);
     }
 }
 

@@ -1,6 +1,7 @@
 //! Adds an impression's clicks and lift to the segments that it is in.
 
 use super::channels::{Channels, TargetSink};
+use super::compared::Compared;
 use super::portions::{Portion, PortionChannel, PortionTally};
 use super::{comparison::Comparison, rule::Sink};
 

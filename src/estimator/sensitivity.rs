@@ -11,6 +11,7 @@ use crate::model::slopes::Slopes;
 use crate::policy::{Policy, ranker::Ranker};
 use crate::runtime::arena::Arena;
 
+#[derive(Default)]
 pub(crate) struct Sensitivity<'w> {
     pub(crate) slopes: Slopes<'w>,
     /// Per slot: the candidate that the target put there, if any, and that or else the shown one.

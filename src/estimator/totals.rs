@@ -110,6 +110,11 @@ impl<'a> Totals<'a> {
         this
     }
 
+    /// One tally, without the pass over the buckets that [`Self::new`] makes.
+    pub(crate) fn tally_of(channels: &Channels, body: &[Word], tally: Tally) -> f64 {
+        body.as_chunks().0.get(channels.tally(tally)).map_or(0.0, |&sum| value(sum))
+    }
+
     fn rows(&self) -> impl Iterator<Item = &'a [Sum]> {
         self.buckets.chunks_exact(self.channels.width)
     }

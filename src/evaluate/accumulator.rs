@@ -7,7 +7,8 @@ use super::report::{Estimate, OutcomeReport, PositionReport, Report, SegmentRepo
 use super::scoring::{BLOCK, Scoring, Shape};
 use super::{options::Options, order::Order, reader::Reader, screen::Faults};
 use crate::error::{Error, ErrorKind, Result, in_place, mismatch};
-use crate::estimator::channels::{Channels, LOGGED};
+use crate::estimator::channels::{Channels, Doubt, LOGGED, Tally};
+use crate::estimator::{rule::Rule, totals::Totals};
 use crate::log::{Dimensions, Log};
 use crate::math::total;
 use crate::math::words::{self, Word, real};
@@ -146,8 +147,9 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
         outcome: Option<usize>,
         treatment: &Accumulator<impl AsRef<[u8]>>,
     ) -> Result<Backtest> {
-        mismatch("treatment", "it was made with another level of confidence")
-            .unless(self.header()?.confidence == treatment.header()?.confidence)?;
+        let level = |header: Header| (header.confidence, header.channels.anytime);
+        mismatch("treatment", "it was made with another level of confidence, or kind of interval")
+            .unless(level(self.header()?) == level(treatment.header()?))?;
         let Some(outcome) = outcome else {
             let Report { value, logged, lift, .. } = self.report(target)?;
             return Ok(Backtest::new(
@@ -252,7 +254,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         OTHER_SETTINGS.unless(
             plan.header.fingerprint == header.fingerprint
                 && options.computed() == channels.estimators
-                && d.targets == channels.targets,
+                && (d.targets, options.anytime) == (channels.targets, channels.anytime)
+                && plan.header.channels.doubt == channels.doubt,
         )?;
         let (needs, averaging) = (given_needs(stored.as_ref()), options.preset().averaging);
         let shape = Shape { d: &d, channels, needs, averaging, bucketed: d.clustered };
@@ -263,7 +266,10 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let body = &mut all[body_start(channels)..];
         backup.copy_from_slice(&body[..backup.len()]);
         let first = channels.counted(body).impressions as u64;
-        let rule = &plan.rule(rankers, options);
+        // The call that fitted the model has measured its error already.
+        let is_measured = Totals::tally_of(channels, body, Tally::FitMeasured) != 0.0;
+        let saved = stored.as_ref().filter(|_| channels.doubt == Doubt::Carried && !is_measured);
+        let rule = &Rule { saved, ..plan.rule(rankers, options) };
         let scoring = Scoring { order: Order::natural(log), rule, shape, first };
         // One block has told its whole share already, and without a backup it is too late to cancel.
         let finish = |()| if backup.is_empty() { Ok(()) } else { host.advance(1.0) };
@@ -284,7 +290,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
             |header: &Header| (header.fingerprint, header.channels, header.flags & !Faults::BITS);
         UNLIKE.unless(settings(&own) == settings(&header))?;
         let (all, start) = (self.words_mut(&own)?, body_start(&own.channels));
-        own.channels.merge(&mut all[start..], &words[start..]);
+        let (body, other) = all.get_mut(start..).zip(words.get(start..)).ok_or(FORMAT.damaged())?;
+        own.channels.merge(body, other);
         own.add_faults(all, header.faults());
         words::unseal(all);
         Ok(())

@@ -1,9 +1,9 @@
 //! When each warning and each note is given.
 
 use super::slack::TOLERATED_UNSUPPORTED;
-use super::{header::Flag, reader::Target, report::Diagnostics, screen::Faults};
+use super::{header::Flag, reader::Target, report::Diagnostics, screen::Faults, stale};
 use crate::error::Result;
-use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally, TargetTally};
+use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally};
 use crate::estimator::{Estimator, availability::Unavailable};
 use crate::model::summary::FitSummary;
 use crate::warning::{Note, Warning};
@@ -38,10 +38,11 @@ impl Target<'_> {
 
     fn model_misfit(&self) -> Result<bool> {
         let (totals, mut misfit) = (&self.reader.totals, false);
+        let surprising = SURPRISING * libm::sqrt(stale::inflation(self.reader.header, totals));
         for probe in 0..PROBES {
             let effect =
                 totals.sum(PROBE + probe).abs() / totals.at(self.channels.probe_scale(probe));
-            misfit |= totals.standard_score(PROBE + probe)?.abs() > SURPRISING && effect > 0.05;
+            misfit |= totals.standard_score(PROBE + probe)?.abs() > surprising && effect > 0.05;
         }
         Ok(misfit && totals.counted.clicks >= 30.0 && self.headline != Estimator::Iips)
     }
@@ -64,9 +65,7 @@ impl Target<'_> {
             }
             (Note::HiddenScore, Some(fit)) => fit.disorder > 0.0,
             (Note::Extrapolated, _) => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
-            (Note::RecurringRequests, _) => {
-                self.is_sorted() && self.tally(TargetTally::Recurring) > RECURRING
-            }
+            (Note::RecurringRequests, _) => self.is_sorted() && self.recurring() > RECURRING,
         };
         Note::ALL
             .iter()
@@ -100,7 +99,8 @@ impl Target<'_> {
             Warning::FewClicks => clicks > 0.0 && diagnostics.effective_clicks < 30.0,
             Warning::PropensityMisfit => propensity_misfit,
             Warning::ModelMisfit => model_misfit,
-            Warning::FitErrorUnknown => totals.tally(Tally::FitMeasured) < 0.0,
+            Warning::FitErrorUnknown => self.reader.is_fit_unknown(),
+            Warning::StaleModel => self.reader.stale.is_some() && noted,
             Warning::TooSmallToFit => lack == Some(Unavailable::TooSmall),
             Warning::EmpiricalLogger => header.has(Flag::Empirical),
             Warning::DeterministicLogger => header.has(Flag::Deterministic) && !noted,

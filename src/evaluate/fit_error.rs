@@ -131,6 +131,7 @@ impl<'w> Sandwich<'w> {
             }
             use TargetTally::*;
             let recurring = influence
+                .lists
                 .recurrence(traced.order.log, &traced.rule.rankers.targets[contrast.target]);
             let tallies = [FitVariance, FitWithValue, FitWithLift, ModelVariance, Recurring];
             for (tally, amount) in

@@ -32,7 +32,7 @@ pub fn model_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usiz
     let [newest, first] =
         [most, RankerInputs { encoding: Encoding::Ranks, ..most }].map(|inputs| {
             let layout = Layout::new(Sizes::bound(dimensions, inputs));
-            stored::bytes_for(&layout, options.kept_folds(), options.label.len())
+            options.model_bytes(dimensions, &layout)
         });
     Arena::size(newest.max(first))
 }

@@ -1,7 +1,7 @@
 //! The doubt about a click model's form: how many clicks the target moves between candidates, and how
 //! far the model could misjudge them. It shrinks with exploration, and not with traffic.
 
-use super::reader::Target;
+use super::{reader::Target, stale::Misfit};
 use crate::error::Result;
 use crate::estimator::Weights;
 use crate::estimator::channels::{LOGGED, Tally, TargetTally};
@@ -24,6 +24,9 @@ const MISJUDGED_REQUEST: f64 = 2.0;
 /// Residuals that move a lift show relevance that the model missed. The attention which that takes is
 /// missed too, and no residual mends it: this share of their correction is in doubt.
 const MISJUDGED_CORRECTION: f64 = 0.35;
+/// A stale model misjudges the moved clicks by this many times the share by which it misses those
+/// that are seen. A level that is off matters only where no residual corrects it.
+const MISJUDGED_STALE: f64 = 0.35;
 
 /// What a target does to the clicks, or to a portion, per impression.
 #[derive(Clone, Copy)]
@@ -74,7 +77,17 @@ impl Target<'_> {
             + disorder * square(MISJUDGED_ORDER * moved)
             + square((MISJUDGED_RELEVANCE + MISJUDGED_AFAR * far * far) * uncorrected)
             + square(MISJUDGED_CORRECTION) * (square(correction) - sampling).max(0.0)
-            + self.tally(TargetTally::Recurring) * square(MISJUDGED_REQUEST * uncorrected)
+            + self.recurring() * square(MISJUDGED_REQUEST * uncorrected)
+            + self.reader.stale.map_or(0.0, |Misfit { level, curve, slope }| {
+                square(level * uncorrected)
+                    + square(MISJUDGED_STALE * moved) * (square(curve) + square(slope))
+            })
+    }
+
+    /// The chance that two impressions of the model's log show the same list, and would under the target.
+    pub(super) fn recurring(&self) -> f64 {
+        let saved = self.reader.header.fit.filter(|_| self.reader.has_saved_model());
+        saved.map_or(self.tally(TargetTally::Recurring), |fit| fit.recurring)
     }
 
     pub(super) fn model_variance(&self) -> Result<f64> {

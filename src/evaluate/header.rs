@@ -14,8 +14,8 @@ use crate::policy::MAX_TARGETS;
 const SUMMARY: usize = PREFIX + 9;
 const AVAILABILITY_WORDS: usize = Availability::ESTIMATORS / 8;
 /// Version 2 has these words after the targets' availability: the kind of doubt, the outcomes, the
-/// segments, and whether impressions have weights.
-const CARRIED_WORDS: usize = 4;
+/// segments, whether impressions have weights, and whether intervals hold at every look.
+const KIND_WORDS: usize = 5;
 pub(super) const FORMAT: Format = Format {
     name: "accumulator",
     magic: *b"RANKOPEA",
@@ -57,26 +57,26 @@ pub(super) fn words_for(channels: &Channels, bucketed: bool) -> usize {
 }
 
 fn version(channels: &Channels) -> u64 {
-    if channels.doubt == Doubt::Slack && channels.portions == Portions::NONE { 1 } else { 2 }
+    let is_plain = channels.portions == Portions::NONE && !channels.anytime;
+    if channels.doubt == Doubt::Slack && is_plain { 1 } else { 2 }
 }
 
-fn carried_start(targets: usize) -> usize {
+fn kind_start(targets: usize) -> usize {
     FORMAT.header + targets * AVAILABILITY_WORDS
 }
 
 pub(super) fn body_start(channels: &Channels) -> usize {
-    carried_start(channels.targets) + if version(channels) > 1 { CARRIED_WORDS } else { 0 }
+    kind_start(channels.targets) + if version(channels) > 1 { KIND_WORDS } else { 0 }
 }
 
-fn read_carried(words: &[Word], targets: usize) -> Result<(Doubt, Portions)> {
-    let own = words.get(carried_start(targets)..).and_then(<[Word]>::first_chunk::<CARRIED_WORDS>);
-    let [doubt, outcomes, segments, weighted] = own.ok_or(FORMAT.damaged())?.map(size);
+fn read_kind(words: &[Word], targets: usize) -> Result<(Doubt, Portions, bool)> {
+    let own = words.get(kind_start(targets)..).and_then(<[Word]>::first_chunk::<KIND_WORDS>);
+    let [doubt, outcomes, segments, weighted, anytime] = own.ok_or(FORMAT.damaged())?.map(size);
     let d = Dimensions { outcomes, segments, weighted: weighted > 0, ..Dimensions::default() };
     validate::counts(&d)?;
-    Ok((
-        if doubt == Doubt::Slack as usize { Doubt::Slack } else { Doubt::Variance },
-        Portions::of(&d),
-    ))
+    let known = [Doubt::Slack, Doubt::Variance, Doubt::Carried];
+    let doubt = known.into_iter().find(|&own| own as usize == doubt).ok_or(FORMAT.damaged())?;
+    Ok((doubt, Portions::of(&d), anytime > 0))
 }
 
 pub(super) fn availability(words: &[Word], target: usize) -> Availability {
@@ -95,7 +95,8 @@ impl Header {
 
     /// Adds faults to the accumulator that has this header.
     pub(super) fn add_faults(&self, words: &mut [Word], faults: Faults) {
-        words[PREFIX + 4] = (self.flags | faults.0).to_le_bytes();
+        let flags = (self.flags | faults.0).to_le_bytes();
+        words.get_mut(PREFIX + 4).into_iter().for_each(|word| *word = flags);
     }
 
     pub(super) fn set(&mut self, flag: Flag, on: bool) {
@@ -127,11 +128,16 @@ impl Header {
         if let Some(fit) = self.fit {
             words[SUMMARY..FORMAT.header].copy_from_slice(&fit.to_words());
         }
-        let Channels { targets, doubt, portions, .. } = self.channels;
-        let carried =
-            [doubt as usize, portions.outcomes(), portions.segments(), portions.weighted().into()];
-        let room = &mut words[carried_start(targets)..body_start(&self.channels)];
-        room.iter_mut().zip(carried).for_each(|(word, size)| *word = from_size(size));
+        let Channels { targets, doubt, portions, anytime, .. } = self.channels;
+        let kind = [
+            doubt as usize,
+            portions.outcomes(),
+            portions.segments(),
+            portions.weighted().into(),
+            anytime.into(),
+        ];
+        let room = &mut words[kind_start(targets)..body_start(&self.channels)];
+        room.iter_mut().zip(kind).for_each(|(word, size)| *word = from_size(size));
         let targets = words[FORMAT.header..].as_flattened_mut().as_chunks_mut().0;
         (0..self.channels.targets).for_each(|target| targets[target] = availability(target).0);
         Ok(words)
@@ -140,8 +146,9 @@ impl Header {
     /// The header of the accumulator at the start of `bytes`, and all of its words.
     pub(super) fn read(bytes: &[u8]) -> Result<(Self, &[Word])> {
         let (version, words) = FORMAT.open(bytes)?;
-        let [fingerprint, targets, positions, estimators, flags, weights, confidence, clip] =
-            core::array::from_fn(|index| words[PREFIX + index]);
+        let fixed: &[Word; FORMAT.header] = words.first_chunk().ok_or(FORMAT.damaged())?;
+        let &[_, _, _, _, fingerprint, targets, positions, estimators, ref rest @ ..] = fixed;
+        let &[flags, weights, confidence, clip, shown_only, ref summary @ ..] = rest;
         let estimators =
             Estimators::from_bits(code(estimators)).filter(|set| set.contains(Estimator::Iips));
         FORMAT.damaged().unless(
@@ -152,19 +159,20 @@ impl Header {
         mismatch("accumulator", "the lean build has only the default five estimators")
             .unless(estimators.is_none_or(Estimators::are_built))?;
         let estimators = estimators.ok_or(FORMAT.damaged())?;
-        let (doubt, portions) = match version {
-            1 => (Doubt::Slack, Portions::NONE),
-            _ => read_carried(words, size(targets))?,
+        let (doubt, portions, anytime) = match version {
+            1 => (Doubt::Slack, Portions::NONE, false),
+            _ => read_kind(words, size(targets))?,
         };
         let header = Self {
             fingerprint: integer(fingerprint),
-            channels: Channels::new(size(targets), size(positions), estimators, doubt, portions),
+            channels: Channels::new(size(targets), size(positions), estimators, doubt, portions)
+                .at_any_time(anytime),
             flags: integer(flags),
             weights: Weights::from_code(code(weights)).ok_or(FORMAT.damaged())?,
             confidence: real(confidence),
             clip: real(clip),
-            fit: FitSummary::from_words(&words[SUMMARY..]),
-            shown_only: integer(words[SUMMARY - 1]),
+            fit: FitSummary::from_words(summary),
+            shown_only: integer(shown_only),
         };
         FORMAT
             .damaged()

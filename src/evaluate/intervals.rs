@@ -1,6 +1,7 @@
 //! From an accumulator's sums to estimates and intervals.
 
 use super::header::{FORMAT, Flag};
+use super::quantiles::Quantiles;
 use super::reader::{Reader, Target};
 use super::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Uncertainty, Verdict};
 use super::slack::DOUBTED_CORRECTION;
@@ -8,6 +9,7 @@ use crate::error::{Result, argument};
 use crate::estimator::channels::{Doubt, LOGGED, REPORTED_POSITIONS, Tally, TargetTally};
 use crate::estimator::{Estimator, availability::Unavailable};
 use crate::math::{divide_zero_as_zero, quantile::student};
+use crate::model::directions::DIRECTIONS;
 use crate::warning::Warning;
 
 /// An estimate, and all that its interval is made of.
@@ -24,11 +26,27 @@ pub(super) struct Parts {
     pub(super) caveat: Option<Caveat>,
     /// The degrees of freedom, where they are fewer than the whole log's.
     pub(super) freedom: Option<f64>,
+    /// The weight that a click is likely to have, if that is over 1.
+    pub(super) grain: f64,
 }
 
 impl Reader<'_> {
-    pub(super) fn interval(&self, parts: Parts) -> Result<Estimate> {
-        let Parts { value, sampling, fit, model, slack, correction, caveat, freedom } = parts;
+    /// For a chance to `miss`, and these degrees of `freedom`.
+    pub(super) fn quantiles(&self, miss: f64, freedom: f64) -> Quantiles {
+        match self.header.channels.anytime {
+            true => Quantiles::at_every_look(miss, freedom, self.totals.counted.impressions),
+            false => Quantiles::at_one_look(miss, freedom),
+        }
+    }
+
+    /// The variance that more impressions change, and the rest.
+    fn by_kind(&self, Parts { sampling, fit, model, .. }: Parts) -> [f64; 2] {
+        if self.has_saved_model() { [sampling, fit + model] } else { [sampling + fit, model] }
+    }
+
+    /// At one look, whatever the intervals are for.
+    fn interval_now(&self, parts: Parts) -> Result<Estimate> {
+        let Parts { value, sampling, fit, model, slack, correction, caveat, freedom, .. } = parts;
         let freedom = freedom.filter(|&freedom| freedom < self.totals.clusters - 1.0);
         let mut std_error = libm::sqrt(sampling + fit + model);
         let mut reach = std_error
@@ -36,12 +54,35 @@ impl Reader<'_> {
         let slack = slack.map(|slack| slack.max(DOUBTED_CORRECTION * correction.abs() - reach));
         // One cluster says nothing of the spread, so every value up to all slots clicked stays possible.
         if self.totals.clusters < 2.0 || freedom == Some(0.0) {
-            std_error = self.totals.tally(Tally::Ceiling) / self.totals.impressions;
+            std_error = self.ceiling();
             reach = std_error + value.abs();
         }
         let (low, high) = (value - reach - slack[0], value + reach + slack[1]);
         FORMAT.damaged().unless(low.is_finite() && high.is_finite())?;
         Ok(Estimate { value, std_error, low, high, caveat })
+    }
+
+    /// The value if every slot were clicked.
+    fn ceiling(&self) -> f64 {
+        self.totals.tally(Tally::Ceiling) / self.totals.impressions
+    }
+
+    pub(super) fn interval(&self, parts: Parts) -> Result<Estimate> {
+        let now = self.interval_now(parts)?;
+        let freedom = parts.freedom.unwrap_or(f64::MAX).min(self.totals.clusters - 1.0);
+        if !self.header.channels.anytime || freedom <= 0.0 {
+            return Ok(now);
+        }
+        // The first impressions may all be alike by chance, so one more click than they show is allowed for.
+        let click = parts.grain.max(1.0) * self.totals.tally(Tally::Ceiling)
+            / self.totals.tally(Tally::Slots)
+            / self.totals.counted.impressions;
+        let ([moving, lasting], miss) = (self.by_kind(parts), 1.0 - self.header.confidence);
+        let plain = Quantiles::at_one_look(miss, freedom).reach(moving, lasting);
+        let reach = self.quantiles(miss, freedom).reach(moving + click * click, lasting);
+        // Until the variance is known, it goes as far as any value could lie.
+        let wider = reach.min((self.ceiling() + parts.value.abs()).max(100.0 * plain)) - plain;
+        Ok(Estimate { low: now.low - wider, high: now.high + wider, ..now })
     }
 
     /// The interval of a value, which stops at 0.
@@ -82,25 +123,23 @@ impl Reader<'_> {
         Ok(Some(Estimate { value, std_error, low, high, caveat }))
     }
 
-    /// The impressions of an even A/B test that would be as sharp as this lift.
-    pub(super) fn ab_equivalent(&self, lift: &Estimate, logged: &Estimate) -> Option<f64> {
-        let ratio = 2.0 * logged.std_error / ((lift.high - lift.low) / (2.0 * self.quantile));
-        positive(self.totals.counted.impressions * ratio * ratio)
+    /// The impressions of an even A/B test that would be as sharp as this lift, at one look.
+    pub(super) fn ab_equivalent(&self, lift: Parts, logged: &Estimate) -> Result<Option<f64>> {
+        let ratio = 2.0 * logged.std_error / self.width(lift)?;
+        Ok(positive(self.totals.counted.impressions * ratio * ratio))
     }
 
-    /// The variance that the fit adds, from its two tallies. It never narrows an interval. Where it
-    /// could not be worked out, it is taken as the square of the logger's value.
-    pub(super) fn fit_variance(&self, own: usize, with: usize, sampling: f64) -> f64 {
-        if self.totals.tally(Tally::FitMeasured) < 0.0 {
+    /// The standard error that would give an interval as wide, at one look.
+    fn width(&self, parts: Parts) -> Result<f64> {
+        let Estimate { low, high, .. } = self.interval_now(parts)?;
+        Ok((high - low) / (2.0 * self.quantile))
+    }
+
+    /// The variance that a fit on this log adds, from its two tallies. It never narrows an interval.
+    /// Where it could not be worked out, it is taken as the square of the logger's value.
+    pub(super) fn fit_variance(&self, own: usize, with: usize) -> f64 {
+        if self.is_fit_unknown() {
             return self.totals.mean(LOGGED) * self.totals.mean(LOGGED);
-        }
-        let saved = self
-            .header
-            .fit
-            .filter(|fit| !fit.first_format && self.totals.tally(Tally::FitMeasured) == 0.0);
-        if let Some(fit) = saved {
-            // A saved model is taken to err as much as sampling would on the log that it was fitted to.
-            return sampling * self.totals.counted.impressions / (fit.impressions as f64).max(1.0);
         }
         (self.totals.at(own) + self.totals.at(with) / self.totals.impressions).max(0.0)
     }
@@ -115,18 +154,30 @@ impl Target<'_> {
         use Estimator::*;
         match estimator {
             Dm => Some(Caveat::ModelError),
-            EdDr if self.reader.totals.tally(Tally::FitMeasured) > 0.0 => None,
+            EdDr if self.channels.doubt != Doubt::Slack && !self.reader.is_fit_unknown() => None,
             Pbm | Interpol if self.reader.header.has(Flag::CurveGiven) => None,
             EdDr | LeIips | Pbm | Interpol => Some(Caveat::FitError),
             _ => None,
         }
     }
 
-    fn fit_variance(&self, estimator: Estimator, with: TargetTally, sampling: f64) -> f64 {
+    /// The variance that a saved model's fit gives the score, or its difference from that of another target.
+    fn shift_variance(&self, less: Option<&Target<'_>>) -> f64 {
+        let totals = &self.reader.totals;
+        let shift = |target: &Target<'_>, direction: usize| {
+            totals.at(self.channels.target_tally(target.index, TargetTally::Shift) + direction)
+        };
+        let directions = (0..DIRECTIONS).filter(|_| self.reader.has_saved_model());
+        let shifts =
+            directions.map(|at| shift(self, at) - less.map_or(0.0, |other| shift(other, at)));
+        shifts.map(|shift| shift / totals.impressions).map(|mean| mean * mean).sum()
+    }
+
+    fn fit_variance(&self, estimator: Estimator, with: TargetTally) -> f64 {
         let [own, with] = [TargetTally::FitVariance, with]
             .map(|tally| self.channels.target_tally(self.index, tally));
         if estimator == Estimator::EdDr {
-            self.reader.fit_variance(own, with, sampling)
+            self.reader.fit_variance(own, with) + self.shift_variance(None)
         } else {
             0.0
         }
@@ -158,6 +209,19 @@ impl Target<'_> {
         Ok(Parts { value, sampling: totals.variance_of(2 * groups, &term)?, ..Parts::default() })
     }
 
+    /// Σ w² / Σ w: the mean weight, weighted by itself. That of the estimators on π / π₀ follows from the
+    /// spread of those, whose mean is 1.
+    fn grain(&self, estimator: Estimator) -> Result<f64> {
+        let (totals, weights) = (&self.reader.totals, self.tally(TargetTally::Weight));
+        let own = divide_zero_as_zero(self.tally(TargetTally::WeightSquared), weights);
+        if estimator == self.headline || !self.channels.anytime {
+            return Ok(own);
+        }
+        let spread = totals.variance(&[(self.channels.excess(self.index), 1.0)])?
+            * totals.counted.impressions;
+        Ok(own.max(1.0 + spread * totals.impressions / totals.tally(Tally::Slots)))
+    }
+
     pub(super) fn parts(&self, estimator: Estimator) -> Result<Parts> {
         let mean = match (estimator, self.channels.estimators.baselines()) {
             (Estimator::SnIips | Estimator::SnSips | Estimator::SnRips, Some(_)) => {
@@ -166,11 +230,12 @@ impl Target<'_> {
             _ => self.reader.mean(self.channel(estimator))?,
         };
         Ok(Parts {
-            fit: self.fit_variance(estimator, TargetTally::FitWithValue, self.lift_variance()?),
+            fit: self.fit_variance(estimator, TargetTally::FitWithValue),
             model: if self.has_model_variance(estimator) { self.model_variance()? } else { 0.0 },
             slack: self.slack(estimator, mean.value)?,
             correction: self.correction(estimator)?,
             caveat: self.caveat(estimator),
+            grain: self.grain(estimator)?,
             ..mean
         })
     }
@@ -184,7 +249,7 @@ impl Target<'_> {
         Ok(Parts {
             value: value.value - totals.mean(LOGGED),
             sampling: self.lift_variance()?,
-            fit: self.fit_variance(self.headline, TargetTally::FitWithLift, self.lift_variance()?),
+            fit: self.fit_variance(self.headline, TargetTally::FitWithLift),
             ..value
         })
     }
@@ -222,11 +287,13 @@ impl Target<'_> {
         let (logged, parts) = (reader.observed(LOGGED)?, self.lift()?);
         let lift = reader.interval(parts)?;
         // Whatever widens the interval counts as doubt about the model.
-        let (noise, width) =
-            (parts.sampling + parts.fit, (lift.high - lift.low) / (2.0 * reader.quantile));
+        let (noise, width) = (parts.sampling + parts.fit, reader.width(parts)?);
         let model = if width * width > noise * (1.0 + 1e-9) { width * width - noise } else { 0.0 };
         let [sampling, fit, model_error] = [parts.sampling, parts.fit, model].map(libm::sqrt);
-        let (tolerable, counted) = (lift.value / reader.quantile, totals.counted);
+        let ([moving, lasting], counted) =
+            (reader.by_kind(Parts { model, ..parts }), totals.counted);
+        let quantiles = reader.quantiles(1.0 - header.confidence, totals.clusters - 1.0);
+        let [moving, lasting] = [quantiles.reach(moving, 0.0), quantiles.reach(0.0, lasting)];
         let warnings = self.warnings(&diagnostics)?;
         let is_grave =
             |warning: &Warning| warning.is_grave() && warnings >> *warning as u32 & 1 == 1;
@@ -240,13 +307,15 @@ impl Target<'_> {
                 [(self.channel(self.headline), 1.0), (LOGGED, -1.0 - share)]
             })?,
             uncertainty: Uncertainty { sampling, fit, model: model_error },
-            ab_equivalent: reader.ab_equivalent(&lift, &logged),
+            ab_equivalent: reader.ab_equivalent(parts, &logged)?,
             impressions_needed: positive(
-                counted.impressions * noise / (tolerable * tolerable - model),
+                counted.impressions * moving * moving
+                    / (lift.value * lift.value - lasting * lasting),
             )
             .map(libm::ceil),
             verdict: Verdict::of(&lift, logged.value),
             confidence: header.confidence,
+            anytime: header.channels.anytime,
             impressions: counted.impressions as u64,
             slots: counted.slots as u64,
             clicks: counted.clicks as u64,
@@ -300,8 +369,8 @@ impl Target<'_> {
         self.reader.interval(Parts {
             value: if self.index == second { mean.value } else { -mean.value },
             sampling: mean.sampling,
-            fit: self.reader.fit_variance(fit, fit + 1, mean.sampling),
-            model: if self.channels.doubt == Doubt::Variance {
+            fit: self.reader.fit_variance(fit, fit + 1) + self.shift_variance(Some(other)),
+            model: if self.channels.doubt != Doubt::Slack {
                 later.model_variance_from(earlier)?
             } else {
                 0.0
@@ -310,6 +379,7 @@ impl Target<'_> {
             correction: own.correction - others.correction,
             caveat: own.caveat.or(others.caveat),
             freedom: None,
+            grain: own.grain.max(others.grain),
         })
     }
 }

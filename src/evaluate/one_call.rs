@@ -13,7 +13,7 @@ use crate::build::Extra;
 use crate::error::{Result, argument};
 use crate::estimator::rule::{Rule, Tracing};
 use crate::estimator::{Estimator, aips::Tree, availability::Unavailable};
-use crate::estimator::{cascade::Control, channels::Channels};
+use crate::estimator::{cascade::Control, channels::Channels, channels::Doubt};
 use crate::log::{Dimensions, Log};
 use crate::math::{product, total, words, words::Word};
 use crate::model::fit::{Fit, Fitted};
@@ -98,9 +98,7 @@ impl<'a> Steps<'a> {
             |on, tracing: Tracing| if on { tracing.len(d.impressions, d.slots) } else { 0 };
         let traced =
             traced(self.pilot, Tracing::Pilot).max(traced(self.sandwich, Tracing::Weights));
-        let model = |fit: Fit<'_>| {
-            stored::bytes_for(&fit.bound(d), self.options.kept_folds(), self.options.label.len())
-        };
+        let model = |fit: Fit<'_>| self.options.model_bytes(d, &fit.bound(d));
         Kept {
             accumulator: arena.take(8 * words_for(&self.channels, d.clustered && resumable)),
             model: arena.take(self.fit.filter(|_| resumable).map_or(0, model)),
@@ -138,9 +136,9 @@ impl<'a> Steps<'a> {
             (Some(fitted), Some(fit)) if fit.settings.whole => {
                 let contents = fitted.contents(fit.settings.folds, self.options.kept_folds());
                 stored::write(&contents, self.options.label, model)?;
-                Source::Model(fitted, fitted.summary, Stored::open(model)?.checksum)
+                Source::Model(fitted, fitted.summary, Some(Stored::open(model)?.checksum))
             }
-            (Some(fitted), _) => Source::Model(fitted, fitted.summary, 0),
+            (Some(fitted), _) => Source::Model(fitted, fitted.summary, None),
             (None, Some(_)) => Source::Nothing(Unavailable::TooSmall),
             (None, None) => Source::given(self.options, stored),
         })
@@ -225,7 +223,8 @@ pub fn evaluate_in<'w>(
     let plan = Plan::new(rankers, options, &steps.channels, source, extent)?;
     let all = plan.header.start(accumulator, |target| plan.availability(rankers, target))?;
     let counts = Extra::new(d.empirical.then_some(&counts));
-    let rule = &Rule { counts, ..plan.rule(rankers, options) };
+    let saved = stored.as_ref().filter(|_| plan.header.channels.doubt == Doubt::Carried);
+    let rule = &Rule { counts, saved, ..plan.rule(rankers, options) };
     let shape = steps.shape(fitted.as_ref().map(|fitted| &fitted.design.layout))?;
     let shape = Shape { channels: &plan.header.channels, ..shape };
     let (scoring, body) =

@@ -3,10 +3,11 @@
 use crate::build::Extra;
 use crate::error::{Place, Result, argument};
 use crate::estimator::{Estimators, Metric, Weights, exposure::Averaging};
-use crate::log::MAX_POSITION;
+use crate::log::{Dimensions, MAX_POSITION};
 use crate::model::fit::{Fit, fitter::Method, published::Published, recommended::Recommended};
 use crate::model::fit::{rest::Shards, settings::MAX_FOLDS, settings::Settings};
-use crate::model::{Examination, predictions::Predictions, stored::Model};
+use crate::model::stored::{self, Attached, Model};
+use crate::model::{Examination, layout::Layout, predictions::Predictions};
 use crate::runtime::Runtime;
 
 /// The settings of a call. The default is the recommended rule.
@@ -66,6 +67,9 @@ pub struct Options<'a> {
     /// The one call must be `resumable`. Observe the shards' impressions with the model that it gives,
     /// which scores each by parameters that never saw it.
     pub shards: Option<&'a dyn Shards>,
+    /// Whether the intervals must hold at every look as the log grows, and not only at one. They are
+    /// then up to about twice as wide.
+    pub anytime: bool,
 }
 
 impl Default for Options<'_> {
@@ -93,6 +97,7 @@ impl Default for Options<'_> {
             checks: true,
             kept_features: &[],
             shards: None,
+            anytime: false,
         }
     }
 }
@@ -144,6 +149,12 @@ impl<'a> Options<'a> {
     /// The folds that the model of the one call keeps.
     pub(super) fn kept_folds(&self) -> usize {
         if self.shards.is_some() && self.resumable { self.folds as usize } else { 0 }
+    }
+
+    /// The most bytes of a saved model of this layout.
+    pub(super) fn model_bytes(&self, d: &Dimensions, layout: &Layout) -> usize {
+        let (folds, directions) = (self.kept_folds(), self.fit().direction_words(d, layout));
+        stored::bytes_for(layout, Attached { folds, directions, label: self.label.len() })
     }
 
     pub(super) fn preset(&self) -> &'static Preset {

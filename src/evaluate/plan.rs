@@ -39,14 +39,15 @@ impl Options<'_> {
             self.computed(),
             self.most_doubt(),
             Portions::of(d),
-        ))
+        )
+        .at_any_time(self.anytime))
     }
 
-    /// That of a call which fits a model, unless the options bring one.
+    /// That of a call which fits a model and keeps it, unless the options bring one.
     fn most_doubt(&self) -> Doubt {
         let fits = self.needs_model() && self.predictions.is_none() && self.preset().sandwich;
         let second_format = self.model.map_or(fits, |model| !model.summary().first_format);
-        if second_format { Doubt::Variance } else { Doubt::Slack }
+        if second_format { Doubt::Carried } else { Doubt::Slack }
     }
 
     pub(super) fn stored(&self) -> Result<Option<Stored<'_>>> {
@@ -83,7 +84,7 @@ pub(super) fn check_dimensions(d: &Dimensions) -> Result<()> {
 pub(super) enum Source<'a> {
     Nothing(Unavailable),
     /// A model, how it was fitted, and the checksum of its stored form if it has one.
-    Model(&'a dyn ClickModel, FitSummary, u64),
+    Model(&'a dyn ClickModel, FitSummary, Option<u64>),
     Predictions(&'a dyn ClickModel),
 }
 
@@ -91,7 +92,8 @@ impl<'a> Source<'a> {
     /// A model of format version 1 keeps the rule that it came with, and so does no model.
     pub(super) fn doubt(&self) -> Doubt {
         match self {
-            Self::Model(_, summary, _) if !summary.first_format => Doubt::Variance,
+            Self::Model(_, summary, Some(_)) if !summary.first_format => Doubt::Carried,
+            Self::Model(_, summary, None) if !summary.first_format => Doubt::Variance,
             _ => Doubt::Slack,
         }
     }
@@ -99,7 +101,7 @@ impl<'a> Source<'a> {
     /// What the options bring, if anything.
     pub(super) fn given(options: &'a Options<'_>, stored: Option<&'a Stored<'_>>) -> Self {
         match (stored, &options.predictions) {
-            (Some(stored), _) => Self::Model(stored, stored.summary, stored.checksum),
+            (Some(stored), _) => Self::Model(stored, stored.summary, Some(stored.checksum)),
             (_, Some(given)) => Self::Predictions(given),
             _ => Self::Nothing(Unavailable::NoModel),
         }
@@ -129,11 +131,16 @@ fn weights(
         .unless(!target_examination || matches!(options.weights, Weights::Auto | Weights::Shown))?;
     Ok(match options.weights {
         Weights::Auto if target_examination || !logging.has_table() => Weights::Shown,
-        Weights::Auto if doubt == Doubt::Variance => Weights::Shrunk,
+        Weights::Auto if doubt != Doubt::Slack => Weights::Shrunk,
         Weights::Auto if logging.is_deterministic() => Weights::Pooled,
         Weights::Auto => Weights::Precision,
         chosen => chosen,
     })
+}
+
+/// The largest weight, for a model that was fitted on so many impressions.
+pub(super) fn usual_clip(impressions: f64) -> f64 {
+    libm::sqrt(impressions).max(10.0)
 }
 
 /// A hash of all that must be the same in two accumulators for them to merge.
@@ -174,13 +181,15 @@ impl<'a> Plan<'a> {
             .unless(!matches!(logging, Policy::Empirical) || extent.whole.is_some())?;
         let (model, fit, checksum) = match source {
             Source::Nothing(_) => (None, None, 0),
-            Source::Model(model, summary, checksum) => (Some(model), Some(summary), checksum),
+            Source::Model(model, summary, checksum) => {
+                (Some(model), Some(summary), checksum.unwrap_or(0))
+            }
             Source::Predictions(model) => (Some(model), None, 1),
         };
         let target_examination = !given.target_examination.is_empty();
         let weights = weights(options, logging, source.doubt(), target_examination)?;
         let seen = fit.map(|fit| fit.impressions as f64).or(extent.whole.map(|n| n as f64));
-        let clip = options.clip.or(seen.map(|n| libm::sqrt(n).max(10.0))).unwrap_or(f64::INFINITY);
+        let clip = options.clip.or(seen.map(usual_clip)).unwrap_or(f64::INFINITY);
         let capabilities = Capabilities {
             no_model: if let Source::Nothing(reason) = source { Some(reason) } else { None },
             ranking_dependent: fit.is_some_and(|fit| fit.examination.depends_on_ranking())
@@ -232,6 +241,7 @@ impl<'a> Plan<'a> {
             channels: &self.header.channels,
             rankers,
             model: self.model,
+            saved: None,
             predictions: options.predictions.as_ref(),
             counts: Extra::new(None),
             available: &self.available,

@@ -11,7 +11,7 @@ use crate::error::{Result, argument};
 use crate::estimator::Estimator;
 use crate::estimator::channels::{LOGGED, Tally, TargetTally};
 use crate::estimator::portions::{OutcomeTally, Portion, PortionChannel, PortionTally};
-use crate::math::{divide_zero_as_zero, quantile::student};
+use crate::math::divide_zero_as_zero;
 
 /// So many of the largest events may have gone unseen. Alone they make an interval as wide as the rule
 /// of three does.
@@ -146,10 +146,15 @@ impl Target<'_> {
         let fit = |with: OutcomeTally| {
             let [own, with] =
                 [OutcomeTally::FitVariance, with].map(|tally| sums.tally + tally as usize);
-            let is_measured =
-                self.headline == Estimator::EdDr && totals.tally(Tally::FitMeasured) >= 0.0;
-            parts.fit
-                + if is_measured { reader.fit_variance(own, with, parts.sampling) } else { 0.0 }
+            let of_payoffs = match reader.header.fit {
+                _ if self.headline != Estimator::EdDr || reader.is_fit_unknown() => 0.0,
+                // A saved model's payoffs are taken to err as much as sampling would on its own log.
+                Some(fit) if reader.has_saved_model() => {
+                    parts.sampling * totals.counted.impressions / (fit.impressions as f64).max(1.0)
+                }
+                _ => reader.fit_variance(own, with),
+            };
+            parts.fit + of_payoffs
         };
         let value = Parts {
             value: earned.value + parts.value,
@@ -168,7 +173,7 @@ impl Target<'_> {
             relative_lift: reader
                 .relative(parts, earned.value, |share| [(lift, 1.0), (logged, -share)])?,
             verdict: Verdict::of(&estimate, gross),
-            ab_equivalent: reader.ab_equivalent(&estimate, &observed).filter(|_| gross > 0.0),
+            ab_equivalent: reader.ab_equivalent(parts, &observed)?.filter(|_| gross > 0.0),
             events: sums.at(PortionTally::Count as usize) as u64,
             few_events: gross * n * gross * n <= FEW * amounts.0[0],
         })
@@ -196,14 +201,15 @@ impl Target<'_> {
             (LOGGED, other / rest),
         ];
         // The model may misjudge the two in opposite ways.
-        let variance = totals.variance(&terms)? + doubt / (1.0 - own / totals.mean(LOGGED));
+        let (sampling, doubt) =
+            (totals.variance(&terms)?, doubt / (1.0 - own / totals.mean(LOGGED)));
         let filled = |&segment: &usize| {
             totals.sum(self.sums(Portion::Segment(segment)).channel(Count)) > 0.0
         };
         let compared = (0..self.channels.portions.segments()).filter(filled).count() as f64;
-        let quantile =
-            student(1.0 - 0.5 * (1.0 - reader.header.confidence) / compared, clusters - 1.0);
-        Ok((share - other).abs() > quantile * libm::sqrt(variance) + 1e-9)
+        let quantiles =
+            reader.quantiles((1.0 - reader.header.confidence) / compared, clusters - 1.0);
+        Ok((share - other).abs() > quantiles.reach(sampling + doubt, 0.0) + 1e-9)
     }
 
     /// `None` for a segment without impressions, or whose weights are all 0.

@@ -1,6 +1,7 @@
 //! An accumulator's sums, opened for reading.
 
 use super::header::{FORMAT, Flag, Header, availability, body_start};
+use super::stale::{self, Misfit};
 use crate::error::{Error, ErrorKind, Result, argument};
 use crate::estimator::availability::{Availability, Unavailable};
 use crate::estimator::channels::{Channels, Doubt, Tally, TargetTally};
@@ -14,7 +15,9 @@ pub(super) struct Reader<'a> {
     pub(super) header: &'a Header,
     pub(super) totals: Totals<'a>,
     all: &'a [Word],
+    /// That of one look, whatever the intervals are for.
     pub(super) quantile: f64,
+    pub(super) stale: Option<Misfit>,
 }
 
 /// The sums of one target.
@@ -36,7 +39,7 @@ impl<'a> Reader<'a> {
         )
         .unless(totals.tally(Tally::Slots) > 0.0)?;
         let quantile = student(0.5 + 0.5 * header.confidence, totals.clusters - 1.0);
-        Ok(Self { header, totals, all, quantile })
+        Ok(Self { header, totals, all, quantile, stale: stale::misfit(header, &totals)? })
     }
 
     pub(super) fn target(&self, index: usize) -> Result<Target<'_>> {
@@ -56,6 +59,17 @@ impl<'a> Reader<'a> {
         Ok(target)
     }
 
+    /// Whether the model was fitted on another log, and brought its doubt along.
+    pub(super) fn has_saved_model(&self) -> bool {
+        self.header.channels.doubt == Doubt::Carried && self.totals.tally(Tally::FitMeasured) == 0.0
+    }
+
+    /// Whether the error of the fit could not be worked out.
+    pub(super) fn is_fit_unknown(&self) -> bool {
+        self.totals.tally(Tally::FitMeasured) < 0.0
+            || self.has_saved_model() && self.header.fit.is_some_and(|fit| !fit.converged)
+    }
+
     /// Whether the logger claims to have been certain of every slot, without being declared so.
     pub(super) fn all_certain(&self) -> bool {
         self.totals.tally(Tally::Exploration) == 0.0 && !self.header.has(Flag::Deterministic)
@@ -73,8 +87,7 @@ impl Target<'_> {
 
     /// Whether the estimator's doubt about the model is a part of its variance, and no slack.
     pub(super) fn has_model_variance(&self, estimator: Estimator) -> bool {
-        self.channels.doubt == Doubt::Variance
-            && matches!(estimator, Estimator::EdDr | Estimator::Dm)
+        self.channels.doubt != Doubt::Slack && matches!(estimator, Estimator::EdDr | Estimator::Dm)
     }
 
     fn overlaps(&self, tally: TargetTally) -> bool {

@@ -63,7 +63,7 @@ pub struct Estimate {
 pub struct Uncertainty {
     /// From which requests and clicks the log happened to have. More traffic shrinks it.
     pub sampling: f64,
-    /// From fitting the click model to those clicks. More traffic shrinks it.
+    /// From fitting the click model. More traffic in the log that it is fitted on shrinks it.
     pub fit: f64,
     /// From the click model's form, and from what the logger never showed. Only exploration
     /// shrinks it.
@@ -181,6 +181,8 @@ pub struct Report {
     pub untrusted: bool,
     /// The level of the intervals.
     pub confidence: f64,
+    /// Whether they hold at every look, as [`Options::anytime`](crate::Options::anytime) asks.
+    pub anytime: bool,
     /// The impressions observed.
     pub impressions: u64,
     /// Their slots.

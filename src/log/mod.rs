@@ -12,7 +12,7 @@ pub(crate) use columns::{
 use core::ops::Range;
 
 /// The query of a log that names none. A model that knows queries takes it for one that it never saw.
-const NO_QUERY: u64 = 0x9E37_79B9_7F4A_7C15;
+pub const NO_QUERY: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// [`Columns`] that have been checked.
 #[derive(Clone, Copy, Debug)]

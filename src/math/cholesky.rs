@@ -106,6 +106,11 @@ pub(crate) fn forward(factor: &[f64], x: &mut [f64]) {
 /// Replaces x by (L Lᵀ)⁻¹ x.
 pub(crate) fn solve(factor: &[f64], x: &mut [f64]) {
     forward(factor, x);
+    backward(factor, x);
+}
+
+/// Replaces x by L⁻ᵀ x.
+pub(crate) fn backward(factor: &[f64], x: &mut [f64]) {
     for i in (0..x.len()).rev() {
         let own = x[i] / factor[row(i) + i];
         add_scaled(&mut x[..i], -own, &factor[row(i)..]);

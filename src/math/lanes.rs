@@ -3,7 +3,8 @@
 //! All vector units use eight lanes and no fused multiply-add, so all give the same bits. Targets
 //! without a vector unit use one lane, which keeps firmware small.
 
-use core::ops::{Add, Div, Mul, Neg, Sub};
+use super::float::Float;
+use core::ops::{Add, Mul, Sub};
 
 /// Arrays that a kernel reads are padded to a multiple of this.
 pub(crate) const PAD: usize = 8;
@@ -17,21 +18,12 @@ pub(crate) fn filled(len: usize) -> usize {
     if crate::build::VECTORS { padded(len) } else { len }
 }
 
-/// Doubles side by side. Constructors take `self` as proof that the CPU has the unit.
+/// Doubles side by side.
 pub(crate) trait Lanes:
-    Copy
-    + Add<Output = Self>
-    + Sub<Output = Self>
-    + Mul<Output = Self>
-    + Div<Output = Self>
-    + Neg<Output = Self>
-    + Add<f64, Output = Self>
-    + Sub<f64, Output = Self>
-    + Mul<f64, Output = Self>
+    Float + Add<f64, Output = Self> + Sub<f64, Output = Self> + Mul<f64, Output = Self>
 {
     const WIDTH: usize;
 
-    fn splat(self, value: f64) -> Self;
     fn load(self, from: &[f64], at: usize) -> Self;
     /// Loads narrower numbers.
     fn widen<T: Copy + Into<f64>>(self, from: &[T], at: usize) -> Self;
@@ -49,12 +41,6 @@ pub(crate) trait Lanes:
     /// The sums of neighbouring lanes: those of `self`, and then those of `next`.
     fn pair_sums(self, next: Self) -> Self;
     fn largest(self) -> f64;
-    /// `then` in the lanes where `self < than`, and `otherwise` in the rest, NaN included.
-    fn if_less(self, than: Self, then: Self, otherwise: Self) -> Self;
-    /// The larger, for lanes that hold no NaN.
-    fn at_least(self, floor: Self) -> Self;
-    /// The smaller, for lanes that hold no NaN.
-    fn at_most(self, ceiling: Self) -> Self;
     /// Moves the low bits of each lane into the exponent field.
     fn low_bits_as_exponent(self) -> Self;
     /// For positive normal lanes: the mantissa in [1, 2), and 2⁵² plus the biased exponent.
@@ -77,10 +63,6 @@ const TWO_TO_52: u64 = (1023 + 52) << 52;
 impl Lanes for f64 {
     const WIDTH: usize = 1;
 
-    #[inline(always)]
-    fn splat(self, value: f64) -> Self {
-        value
-    }
     #[inline(always)]
     fn load(self, from: &[f64], at: usize) -> Self {
         from[at]
@@ -106,18 +88,6 @@ impl Lanes for f64 {
         self
     }
     #[inline(always)]
-    fn if_less(self, than: Self, then: Self, otherwise: Self) -> Self {
-        if self < than { then } else { otherwise }
-    }
-    #[inline(always)]
-    fn at_least(self, floor: Self) -> Self {
-        floor.if_less(self, self, floor)
-    }
-    #[inline(always)]
-    fn at_most(self, ceiling: Self) -> Self {
-        self.if_less(ceiling, self, ceiling)
-    }
-    #[inline(always)]
     fn low_bits_as_exponent(self) -> Self {
         f64::from_bits(self.to_bits() << 52)
     }
@@ -132,13 +102,28 @@ mod wide {
     use super::{MANTISSA, ONE, TWO_TO_52};
     use fearless_simd::{f64x8, prelude::*};
 
-    impl<S: Simd> super::Lanes for f64x8<S> {
-        const WIDTH: usize = 8;
-
+    impl<S: Simd> super::Float for f64x8<S> {
         #[inline(always)]
         fn splat(self, value: f64) -> Self {
             SimdBase::splat(self.simd, value)
         }
+        #[inline(always)]
+        fn if_less(self, than: Self, then: Self, otherwise: Self) -> Self {
+            self.simd_lt(than).select(then, otherwise)
+        }
+        #[inline(always)]
+        fn at_least(self, floor: Self) -> Self {
+            self.max(floor)
+        }
+        #[inline(always)]
+        fn at_most(self, ceiling: Self) -> Self {
+            self.min(ceiling)
+        }
+    }
+
+    impl<S: Simd> super::Lanes for f64x8<S> {
+        const WIDTH: usize = 8;
+
         #[inline(always)]
         fn load(self, from: &[f64], at: usize) -> Self {
             Self::from_slice(self.simd, &from[at..at + 8])
@@ -166,18 +151,6 @@ mod wide {
         #[inline(always)]
         fn largest(self) -> f64 {
             self.reduce_max()
-        }
-        #[inline(always)]
-        fn if_less(self, than: Self, then: Self, otherwise: Self) -> Self {
-            self.simd_lt(than).select(then, otherwise)
-        }
-        #[inline(always)]
-        fn at_least(self, floor: Self) -> Self {
-            self.max(floor)
-        }
-        #[inline(always)]
-        fn at_most(self, ceiling: Self) -> Self {
-            self.min(ceiling)
         }
         #[inline(always)]
         fn low_bits_as_exponent(self) -> Self {

@@ -1,7 +1,7 @@
 //! Normal scores from a few quantiles: any scale, and any tail, becomes about standard normal.
 
 use super::unit::{Kernel, Unit};
-use super::{lanes::Lanes, order::descending, quantile::rough_normal, words::Real};
+use super::{float::Scalar, lanes::Lanes, order::descending, quantile::rough_normal, words::Real};
 
 pub(crate) const KNOTS: usize = 21;
 /// The knots lie this far apart, in standard deviations of a normal.
@@ -10,7 +10,7 @@ const STEP: f64 = 0.35;
 const LARGEST: f64 = 1e100;
 
 /// Values in ascending order, and then the normal score of each.
-pub(crate) type Sketch<T> = [[T; KNOTS]; 2];
+pub type Sketch<T> = [[T; KNOTS]; 2];
 
 /// `order` is scratch that is as long as `sample`. Equal values take the score of their middle rank.
 pub(crate) fn of(sample: &[f64], order: &mut [u32]) -> Sketch<f64> {
@@ -31,11 +31,11 @@ pub(crate) fn of(sample: &[f64], order: &mut [u32]) -> Sketch<f64> {
 
 /// Linear between the knots, and flat beyond them.
 #[inline]
-pub(crate) fn normal_score<T: Real>([values, scores]: &Sketch<T>, value: f64) -> f64 {
-    let next = values[1..KNOTS - 1].partition_point(|knot| knot.get() < value) + 1;
+pub fn normal_score<F: Scalar, T: Real<F>>([values, scores]: &Sketch<T>, value: F) -> F {
+    let next = values[1..KNOTS - 1].partition_point(|knot| knot.get() < value).min(KNOTS - 2) + 1;
     let (low, high) = (values[next - 1].get(), values[next].get());
     // Between equal knots the quotient is infinite, or else NaN, which `at_most` takes for 1.
-    let along = ((value - low) / (high - low)).at_most(1.0).at_least(0.0);
+    let along = ((value - low) / (high - low)).at_most(F::ONE).at_least(F::ZERO);
     scores[next - 1].get() + along * (scores[next].get() - scores[next - 1].get())
 }
 

@@ -17,9 +17,17 @@ pub(crate) fn real(word: Word) -> f64 {
     f64::from_le_bytes(word)
 }
 
-/// A double, in memory or stored.
-pub(crate) trait Real: Copy + Sync {
-    fn get(self) -> f64;
+/// A number, in memory or stored.
+pub trait Real<F = f64>: Copy + Sync {
+    /// Its value.
+    fn get(self) -> F;
+}
+
+impl Real<f32> for [u8; 4] {
+    #[inline]
+    fn get(self) -> f32 {
+        f32::from_le_bytes(self)
+    }
 }
 
 impl Real for f64 {
@@ -120,7 +128,7 @@ pub(crate) fn seal(words: &mut [Word]) {
 
 /// Marks the words as changed since they were sealed.
 pub(crate) fn unseal(words: &mut [Word]) {
-    words[CHECKSUM] = [0; 8];
+    words.get_mut(CHECKSUM).into_iter().for_each(|word| *word = [0; 8]);
 }
 
 pub(crate) fn stored_checksum(words: &[Word]) -> u64 {

@@ -52,7 +52,7 @@ pub(crate) struct Forecast<'w> {
     pub(crate) carry: &'w mut [f64],
     pub(super) competition: Competition,
     /// The relevance from which attention is measured.
-    pub(super) typical: f64,
+    pub(crate) typical: f64,
     /// Per slot, where items compete: the sides on which it has neighbours, and its trust.
     pub(super) sides: &'w mut [u8],
     pub(super) trust: &'w mut [f64],

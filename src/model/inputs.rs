@@ -4,12 +4,12 @@
 //! inputs, and no rank is: the same score lands at different positions as its rivals change, and
 //! that tells examination from relevance.
 
-use super::{hidden, ranks, ranks::Ranks};
+use super::{hidden, ranks};
 use crate::error::{Result, mismatch};
 use crate::log::{Dimensions, Impression};
 use crate::math::lanes::{Lanes, PAD, filled};
 use crate::math::sketch::{Sketch, normal_scores};
-use crate::math::{add_scaled, product, total, unit::Unit, words::Real};
+use crate::math::{add_scaled, float::Float, product, total, unit::Unit, words::Real};
 use crate::policy::{Policy, Rankers, finite};
 use crate::runtime::arena::Arena;
 
@@ -18,20 +18,27 @@ const FURTHEST: f64 = 8.0;
 /// Only the last this many of the log's features get normal scores and bends.
 const MOST_CURVED: usize = 24;
 
-/// `scaling` is a column's centre and its reciprocal spread.
+/// A value, by its column's centre and reciprocal spread.
 #[inline(always)]
-pub(crate) fn standardise<V: Lanes, T: Real>(value: V, scaling: &[T; 2]) -> V {
-    let (x, most) = ((value - scaling[0].get()) * scaling[1].get(), value.splat(FURTHEST));
+pub fn standardised<V: Float>(value: V, [centre, scale]: [V; 2]) -> V {
+    let (x, most) = ((value - centre) * scale, value.splat(FURTHEST));
     // A NaN stays one.
     x.if_less(-most, -most, most.if_less(x, most, x))
+}
+
+#[inline(always)]
+pub(crate) fn standardise<V: Lanes, T: Real>(value: V, scaling: &[T; 2]) -> V {
+    standardised(value, [value.splat(scaling[0].get()), value.splat(scaling[1].get())])
 }
 
 /// The two bends of a standardised input: a square and a cube, less their linear parts. Past two
 /// standard deviations they go on straight, so that they extrapolate mildly.
 #[inline(always)]
-pub(crate) fn bends<V: Lanes>(x: V) -> [V; 2] {
+pub fn bends<V: Float>(x: V) -> [V; 2] {
     let c = x.at_least(x.splat(-2.0)).at_most(x.splat(2.0));
-    [(c * (x + x - c) - 1.0) * 0.7, (c * c * (x * 3.0 - c - c) - x * 2.8) * 0.5]
+    let square = c * (x + x - c) - x.splat(1.0);
+    let cube = c * c * (x * x.splat(3.0) - c - c) - x * x.splat(2.8);
+    [square * x.splat(0.7), cube * x.splat(0.5)]
 }
 
 /// How a model turns scores and features into its inputs.
@@ -156,9 +163,9 @@ pub(crate) struct Inputs<'w> {
     stride: usize,
     /// The other features, and then the ranker features, column after column.
     values: &'w mut [f64],
-    /// A value for each candidate.
-    scratch: &'w mut [f64],
-    ranks: Ranks<'w>,
+    /// Scratch for each candidate: its hidden score as predicted, and the candidates by rank.
+    predicted: &'w mut [f64],
+    order: &'w mut [u32],
 }
 
 impl<'w> Inputs<'w> {
@@ -179,11 +186,8 @@ impl<'w> Inputs<'w> {
             count: 0,
             stride: 0,
             values: arena.take(product([filled(d.max_candidates), columns])),
-            scratch: arena.take(each(kinds.targets > 0 || kinds.encoding == Encoding::Hidden)),
-            ranks: Ranks::carve(
-                arena,
-                each(kinds.targets > 0 && kinds.encoding == Encoding::Ranks),
-            ),
+            predicted: arena.take(each(kinds.encoding == Encoding::Hidden)),
+            order: arena.take(each(kinds.targets > 0 && kinds.encoding == Encoding::Ranks)),
         }
     }
 
@@ -207,15 +211,19 @@ impl<'w> Inputs<'w> {
         }
         let asked = rankers.targets.iter().enumerate().filter(|(t, _)| kinds.targets >> t & 1 == 1);
         for target in asked.map(|(_, target)| target.restrict(impression)) {
-            let scores = match target.scores() {
-                [] => place(&target, &mut self.scratch[..count]),
-                scores => scores,
-            };
-            match is_ranked {
-                true => {
-                    self.ranks.write(scores, [(); 2].map(|()| columns.next().unwrap_or_default()))
+            let mut next = || columns.next().unwrap_or_default();
+            match (is_ranked, target.scores(), next()) {
+                (false, [], column) => place(&target, &mut column[..count]),
+                (false, scores, column) => copy(scores, Some(column)),
+                (true, scores, normal) => {
+                    let squares = &mut next()[..count];
+                    match scores {
+                        [] => place(&target, squares),
+                        _ => squares.copy_from_slice(scores),
+                    }
+                    ranks::write_ranked(squares, self.order, normal);
+                    squares.iter_mut().zip(normal).for_each(|(square, x)| *square = *x * *x);
                 }
-                false => copy(scores, columns.next()),
             }
         }
         if kinds.logging && is_ranked {
@@ -246,7 +254,7 @@ impl<'w> Inputs<'w> {
             describe_request(&first[..count], others.chunks_exact(stride), &mut derived);
         }
         if let Some(surprise) = derived.next().filter(|_| self.kinds.encoding == Encoding::Hidden) {
-            let predicted = &mut self.scratch[..count];
+            let predicted = &mut self.predicted[..count];
             predicted.fill(0.0);
             for (column, coefficient) in sketched.chunks_exact(stride).zip(encoder.order) {
                 add_scaled(predicted, coefficient.get(), column);
@@ -325,7 +333,7 @@ fn describe_request<'a, 'b>(
 }
 
 /// How far up a policy without scores puts each candidate, on average.
-fn place<'p>(policy: &Policy<'_>, placement: &'p mut [f64]) -> &'p [f64] {
+fn place(policy: &Policy<'_>, placement: &mut [f64]) {
     placement.fill(0.0);
     match *policy {
         Policy::Rankings { weights, rankings, depth, .. } => {
@@ -344,5 +352,4 @@ fn place<'p>(policy: &Policy<'_>, placement: &'p mut [f64]) -> &'p [f64] {
         }
         _ => {}
     }
-    placement
 }

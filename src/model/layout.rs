@@ -1,4 +1,5 @@
 //! Where each parameter of a click model lies in one flat vector. Stored models depend on it.
+#![allow(missing_docs, reason = "only the edge crate sees these, and each group has its comment")]
 
 use super::Examination;
 use super::inputs::{Encoding, RankerInputs};
@@ -27,8 +28,8 @@ const SLOTS_OF_A_GROUP: usize = 16;
 /// interval allows for all of their prior.
 pub(crate) const UNSEEN: usize = 32;
 
-pub(crate) const INTERCEPT: usize = 0;
-pub(crate) const GAMMA: usize = 1;
+pub const INTERCEPT: usize = 0;
+pub const GAMMA: usize = 1;
 /// By side.
 pub(crate) const ETA: [usize; 4] = [2, 3, 22, 23];
 pub(crate) const ANY_CLICK: usize = 4;
@@ -37,17 +38,17 @@ pub(crate) const DISTANCE: usize = 5;
 pub(crate) const LEVEL: usize = 15;
 /// The relevance from which attention is measured. That of an average item is part of t, so that the
 /// fit need not trade γ against t. It is fitted only where t is not.
-pub(crate) const TYPICAL: usize = 16;
-pub(crate) const TYPICAL_LOGIT: usize = 17;
-pub(crate) const GAMMA_LOGIT: usize = 18;
+pub const TYPICAL: usize = 16;
+pub const TYPICAL_LOGIT: usize = 17;
+pub const GAMMA_LOGIT: usize = 18;
 pub(crate) const SEEN_ABOVE: usize = 19;
 pub(crate) const SEEN_BELOW: usize = 20;
 pub(crate) const TRUST: usize = 21;
-pub(crate) const POSITION: usize = 24;
+pub const POSITION: usize = 24;
 
 /// The key of a query's group, or of that of a query and an item together.
 #[inline]
-pub(crate) fn group_key(query: u64, item: Option<u64>) -> u64 {
+pub fn group_key(query: u64, item: Option<u64>) -> u64 {
     item.map_or(combine(0, query), |item| combine(combine(1, query), item))
 }
 
@@ -173,16 +174,16 @@ impl Terms {
 /// The numbers of things that a model has parameters for. Item 0, row 0 and group 0 stand for those
 /// that the fit never saw, and stay zero.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Sizes {
-    pub(crate) context_width: usize,
-    pub(crate) log_features: usize,
+pub struct Sizes {
+    pub context_width: usize,
+    pub log_features: usize,
     pub(crate) inputs: RankerInputs,
     pub(crate) positions: usize,
     pub(crate) items: usize,
     pub(crate) rows: usize,
     /// The groups: first the queries, and then the pairs of a query and an item. None in version 1.
-    pub(crate) queries: usize,
-    pub(crate) groups: usize,
+    pub queries: usize,
+    pub groups: usize,
     /// How many positions fill a row of the page; 0 for a list.
     pub(crate) grid: usize,
     /// Those whose [`payoff`](super::payoff) it predicts, by numbers that lie apart from the parameters.
@@ -211,25 +212,25 @@ impl Sizes {
 
 /// Where each section starts.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Layout {
-    pub(crate) sizes: Sizes,
+pub struct Layout {
+    pub sizes: Sizes,
     /// The log's candidate features, and then the ranker features.
     pub(crate) feature_width: usize,
     /// The first of those that have bends, and how many do.
     first_curved: usize,
     curved: usize,
     /// The length of a row of context coefficients.
-    pub(crate) stride: usize,
+    pub stride: usize,
     placed_distances: usize,
     contexts: usize,
-    pub(crate) shared: usize,
-    pub(crate) features: usize,
-    pub(crate) slopes: usize,
-    pub(crate) biases: usize,
-    pub(crate) attractions: usize,
+    pub shared: usize,
+    pub features: usize,
+    pub slopes: usize,
+    pub biases: usize,
+    pub attractions: usize,
     /// The squares, and then the cubes.
     bends: usize,
-    pub(crate) groups: usize,
+    pub groups: usize,
     pub(crate) len: usize,
 }
 
@@ -263,27 +264,27 @@ impl Layout {
 
     /// The index, among the t, of a position that counts from 1.
     #[inline]
-    pub(crate) fn place(&self, position: u32) -> usize {
+    pub fn place(&self, position: u32) -> usize {
         (position as usize).min(self.sizes.positions) - 1
     }
 
     /// The bias that stands for an item that the fit never saw, or 0 if it has none to spare.
     #[inline]
-    pub(crate) fn spare_item(&self, key: u64) -> usize {
+    pub fn spare_item(&self, key: u64) -> usize {
         let first = self.sizes.items.checked_sub(UNSEEN).filter(|&first| first > 0);
         first.map_or(0, |first| first + scale(mix(key), UNSEEN))
     }
 
     /// Where the coefficients of an input's two bends lie, if it has any.
     #[inline(always)]
-    pub(crate) fn bends_of(&self, column: usize) -> Option<[usize; 2]> {
+    pub fn bends_of(&self, column: usize) -> Option<[usize; 2]> {
         let curved = column.wrapping_sub(self.first_curved);
         (curved < self.curved).then(|| [self.bends + curved, self.bends + self.curved + curved])
     }
 
     /// Where the u of a place starts.
     #[inline]
-    pub(crate) fn context(&self, place: usize) -> usize {
+    pub fn context(&self, place: usize) -> usize {
         self.contexts + place.min(DETAILED_POSITIONS - 1) * self.stride
     }
 

@@ -1,6 +1,8 @@
 //! Click models, q = examination × relevance, and fitting them.
 
 pub(crate) mod competition;
+pub(crate) mod directions;
+pub(crate) mod exported;
 pub(crate) mod fit;
 pub(crate) mod forecast;
 pub(crate) mod hidden;

@@ -11,7 +11,7 @@ use crate::math::elementary::{exp_in_place, sigmoid_in_place};
 use crate::math::{lanes::Lanes, unit::Kernel, words::Real};
 
 /// Logits and exponents stay within this, which keeps every forecast positive and finite.
-const EXTREME: f64 = 30.0;
+pub const EXTREME: f64 = 30.0;
 
 /// Trust stays below this, so that a click still says something of relevance.
 pub(crate) const MOST_TRUST: f64 = 0.9;
@@ -176,7 +176,6 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     /// What each candidate takes from the other slots.
     fn attention(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         let (count, grid) = (impression.candidates.len(), self.layout.sizes.grid);
-        out.typical = self.at(TYPICAL);
         for (g, r) in out.carry.iter_mut().zip(&out.relevance[..count]) {
             *g = bounded(-self.at(GAMMA) * (r - out.typical) - *g)?;
         }
@@ -202,7 +201,8 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     ) -> Result<()> {
         let (count, floor) = (impression.candidates.len(), self.summary.floor());
         let keep_from_ends = |p: &mut f64| *p = p.clamp(floor, 1.0 - floor);
-        (out.examination, out.floor) = (self.summary.examination, floor);
+        (out.examination, out.floor, out.typical) =
+            (self.summary.examination, floor, self.at(TYPICAL));
         self.logits(impression, out)?;
         sigmoid_in_place(out.unit, out.relevance, count);
         out.relevance[..count].iter_mut().for_each(keep_from_ends);

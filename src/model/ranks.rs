@@ -1,39 +1,16 @@
 //! The ranker features of format version 1: each target's rank, and the logger's centred score.
 
 use crate::math::{order::descending, quantile::rough_normal};
-use crate::runtime::arena::Arena;
 
-pub(super) struct Ranks<'w> {
-    order: &'w mut [u32],
-    /// The normal scores of the ranks among `scored` candidates.
-    normal: &'w mut [f64],
-    scored: usize,
-}
-
-impl<'w> Ranks<'w> {
-    pub(super) fn carve(arena: &mut Arena<'w>, candidates: usize) -> Self {
-        Self { order: arena.take(candidates), normal: arena.take(candidates), scored: 0 }
-    }
-
-    /// Writes the normal score of each candidate's rank, and its square.
-    pub(super) fn write(&mut self, scores: &[f64], [normal, squares]: [&mut [f64]; 2]) {
-        let count = scores.len();
-        if self.scored != count {
-            self.scored = count;
-            for (rank, score) in self.normal[..count].iter_mut().enumerate() {
-                *score = -rough_normal((rank as f64 + 0.5) / count as f64);
-            }
-        }
-        descending(scores, count, self.order);
-        let mut rank = 0;
-        for tied in self.order[..count].chunk_by(|&a, &b| scores[a as usize] == scores[b as usize])
-        {
-            let score = self.normal[rank..][..tied.len()].iter().sum::<f64>() / tied.len() as f64;
-            for &a in tied {
-                (normal[a as usize], squares[a as usize]) = (score, score * score);
-            }
-            rank += tied.len();
-        }
+/// Writes the normal score of each candidate's rank. `order` is scratch.
+pub(super) fn write_ranked(scores: &[f64], order: &mut [u32], out: &mut [f64]) {
+    let (count, mut above) = (scores.len(), 0);
+    let normal = |rank: usize| -rough_normal((rank as f64 + 0.5) / count as f64);
+    descending(scores, count, order);
+    for tied in order[..count].chunk_by(|&a, &b| scores[a as usize] == scores[b as usize]) {
+        let score = (above..above + tied.len()).map(normal).sum::<f64>() / tied.len() as f64;
+        tied.iter().for_each(|&a| out[a as usize] = score);
+        above += tied.len();
     }
 }
 

@@ -19,6 +19,7 @@ use crate::runtime::arena::Arena;
 pub(crate) type Gradient<'a> = dyn FnMut(usize, f64) + 'a;
 
 /// The derivatives of Σ coefficient × q̂, over the slots of the lists that were added.
+#[derive(Default)]
 pub(crate) struct Slopes<'w> {
     /// Per candidate: by the logit of its relevance, and by the attention that it takes from below.
     by_logit: &'w mut [f64],
@@ -42,7 +43,7 @@ impl<'w> Slopes<'w> {
             by_taken: arena.take(d.max_candidates),
             by_theta: arena.take(product([d.max_slots, states])),
             states,
-            by_scalar: arena.take(if d.max_slots > 0 { POSITION } else { 0 }),
+            by_scalar: arena.take(POSITION),
             by_rate: arena.take(d.max_slots),
             gains: arena.take(product([d.max_slots, states])),
         }

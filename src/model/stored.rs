@@ -1,11 +1,12 @@
 //! A fitted model as bytes. `docs/formats.md` gives the layout.
 
+use super::directions::{DIRECTIONS, Directions};
 use super::fit::{design::Design, settings::MAX_FOLDS};
 use super::forecast::{ClickModel, Forecast, Needs};
 use super::inputs::{Encoder, Encoding, RankerInputs};
 use super::layout::{Layout, MODELLED_POSITIONS, Sizes};
 use super::predictor::{Directory, Predictor};
-use super::{payoff, payoff::Appraisal, summary::FitSummary};
+use super::{payoff, payoff::Appraisal, slopes::Slopes, summary::FitSummary};
 use crate::build::Extra;
 use crate::error::{Result, mismatch};
 use crate::log::{Impression, Log, MAX_FEATURES, MAX_OUTCOMES, MAX_POSITION};
@@ -15,9 +16,10 @@ use crate::math::{product, sketch::KNOTS, total};
 use crate::policy::Rankers;
 
 /// Context width, feature width, ranker inputs, positions, items, rows, and the label's bytes.
-/// Version 2 goes on with the queries, the groups, the grid, the outcomes, the folds and their salt.
+/// Version 2 goes on with the queries, the groups, the grid, the outcomes, the folds, the words of the
+/// directions, and the folds' salt.
 const SIZES: usize = PREFIX + FitSummary::WORDS;
-const SALT: usize = SIZES + 12;
+const SALT: usize = SIZES + 13;
 const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 2, header: SIZES + 7 };
 /// Among the ranker inputs: the logger's score is hidden.
 const HIDDEN: usize = 1 << 9;
@@ -26,13 +28,23 @@ fn version(sizes: &Sizes) -> u64 {
     if sizes.inputs.encoding == Encoding::Ranks && sizes.outcomes == 0 { 1 } else { 2 }
 }
 
+/// What a model holds besides what its layout says: how many folds, the words of its directions, and
+/// the bytes of its label.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Attached {
+    pub(crate) folds: usize,
+    pub(crate) directions: usize,
+    pub(crate) label: usize,
+}
+
 /// The lengths of the header, the scaling, the curve, the parameters, the sketches, the agreements, the order's
-/// coefficients, the payoff, the items' cells, the groups' cells, the folds' parameters and the label.
-fn sections(layout: &Layout, folds: usize, label: usize) -> [usize; 12] {
+/// coefficients, the payoff, the items' cells, the groups' cells, the folds' parameters, the directions and
+/// the label.
+fn sections(layout: &Layout, Attached { folds, directions, label }: Attached) -> [usize; 13] {
     let Sizes { context_width, log_features, inputs, positions, items, groups, .. } = layout.sizes;
     let sketches = inputs.sketches(log_features);
     [
-        FORMAT.header + if version(&layout.sizes) == 1 { 0 } else { 6 },
+        FORMAT.header + if version(&layout.sizes) == 1 { 0 } else { 7 },
         product([2, total([context_width, layout.feature_width])]),
         positions,
         layout.len,
@@ -43,16 +55,17 @@ fn sections(layout: &Layout, folds: usize, label: usize) -> [usize; 12] {
         product([2, capacity(items - 1)]),
         if groups > 1 { product([2, capacity(groups - 1)]) } else { 0 },
         product([folds, layout.len]),
+        directions,
         label.div_ceil(8),
     ]
 }
 
-pub(crate) fn bytes_for(layout: &Layout, folds: usize, label: usize) -> usize {
-    product([8, total(sections(layout, folds, label))])
+pub(crate) fn bytes_for(layout: &Layout, attached: Attached) -> usize {
+    product([8, total(sections(layout, attached))])
 }
 
 /// A hash table's cells: a key and its entry, which is never 0; or zeros where free.
-type Cells = [[Word; 2]];
+pub(super) type Cells = [[Word; 2]];
 
 fn insert(cells: &mut Cells, key: u64, entry: u64) {
     if let Some(free) = probes(key, cells.len()).find(|&cell| integer(cells[cell][1]) == 0) {
@@ -77,14 +90,27 @@ pub(crate) struct Contents<'a> {
     /// For a model that scores the shards of its own log: the parameters with each fold held out, and
     /// the salt that deals the folds.
     pub(crate) folds: (&'a [f64], u64),
+    pub(crate) directions: &'a [Word],
+}
+
+impl<'a> Contents<'a> {
+    /// What is known before the fit.
+    pub(crate) fn draft(design: &'a Design<'a>, summary: FitSummary) -> Self {
+        let (curve, parameters, payoff) = (&[][..], &[][..], &[][..]);
+        Self { design, summary, curve, parameters, payoff, folds: (&[], 0), directions: &[] }
+    }
+
+    pub(crate) fn attached(&self, label: &[u8]) -> Attached {
+        let folds = self.folds.0.len() / self.design.layout.len;
+        Attached { folds, directions: self.directions.len(), label: label.len() }
+    }
 }
 
 /// Returns the length in bytes.
 pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> Result<usize> {
     let (design, layout, (sets, salt)) = (contents.design, &contents.design.layout, contents.folds);
-    let count = sets.len() / layout.len;
-    let (Sizes { inputs, .. }, s, len) =
-        (layout.sizes, &layout.sizes, bytes_for(layout, count, label.len()));
+    let attached = contents.attached(label);
+    let (Sizes { inputs, .. }, s, len) = (layout.sizes, &layout.sizes, bytes_for(layout, attached));
     let all = FORMAT.start(version(s), len / 8, bytes)?;
     let mut rest = &mut all[..];
     let [
@@ -99,15 +125,22 @@ pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> 
         items,
         groups,
         folds,
+        directions,
         text,
-    ] = sections(layout, count, label.len())
-        .map(|len| rest.split_off_mut(..len).unwrap_or_default());
+    ] = sections(layout, attached).map(|len| rest.split_off_mut(..len).unwrap_or_default());
     header[PREFIX..SIZES].copy_from_slice(&contents.summary.to_words());
     let hidden = if inputs.encoding == Encoding::Hidden { HIDDEN } else { 0 };
     let inputs = hidden | usize::from(inputs.targets) << 1 | usize::from(inputs.logging);
     let first =
         [s.context_width, s.log_features, inputs, s.positions, s.items, s.rows, label.len()];
-    let sizes = first.into_iter().chain([s.queries, s.groups, s.grid, s.outcomes, count]);
+    let sizes = first.into_iter().chain([
+        s.queries,
+        s.groups,
+        s.grid,
+        s.outcomes,
+        attached.folds,
+        attached.directions,
+    ]);
     let words = sizes.map(from_size).chain([salt.to_le_bytes()]);
     header[SIZES..].iter_mut().zip(words).for_each(|(word, own)| *word = own);
     write_reals(scaling, design.encoder().scaling.as_flattened());
@@ -118,6 +151,7 @@ pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> 
     write_reals(order, design.encoder().order);
     write_reals(payoff, contents.payoff);
     write_reals(folds, sets);
+    directions.copy_from_slice(contents.directions);
     for &key in design.ids.items() {
         let (item, row) = design.ids.item(key);
         insert(items.as_chunks_mut().0, key, (row as u64) << 32 | item as u64);
@@ -130,8 +164,8 @@ pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> 
     Ok(len)
 }
 
-/// The sizes in a model's header, if they are possible, its folds, and the length of its label.
-fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, usize, usize)> {
+/// The sizes in a model's header, if they are possible, and what is attached.
+fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, Attached)> {
     let word = |index: usize| {
         all.get(SIZES + index).filter(|_| index < 7 || version > 1).map_or(0, |&word| size(word))
     };
@@ -148,6 +182,7 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         grid,
         outcomes,
         folds,
+        directions,
     ] = core::array::from_fn(word);
     let encoding = match (first_format, inputs / HIDDEN) {
         (true, 0) => Encoding::Ranks,
@@ -175,7 +210,7 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         grid,
         outcomes,
     };
-    possible.then_some((sizes, folds, label))
+    possible.then_some((sizes, Attached { folds, directions, label }))
 }
 
 /// The sections of a model's bytes.
@@ -186,11 +221,12 @@ pub(crate) struct Stored<'a> {
     all: &'a [Word],
     /// The scaling, the curve, the parameters, the sketches, the agreements, the order's coefficients
     /// and the payoff.
-    numbers: [&'a [Word]; 7],
+    pub(super) numbers: [&'a [Word]; 7],
     /// An item's entry is its row above its number.
-    items: &'a Cells,
-    groups: &'a Cells,
+    pub(super) items: &'a Cells,
+    pub(super) groups: &'a Cells,
     folds: &'a [Word],
+    directions: &'a [Word],
     label: &'a [u8],
 }
 
@@ -198,17 +234,16 @@ impl<'a> Stored<'a> {
     pub(crate) fn open(bytes: &'a [u8]) -> Result<Self> {
         let (version, all) = FORMAT.open(bytes)?;
         let summary = FitSummary::from_words(&all[PREFIX..]).ok_or(FORMAT.damaged())?;
-        let (sizes, count, label) =
+        let (sizes, attached) =
             read_sizes(version, summary.first_format, all).ok_or(FORMAT.damaged())?;
         let (layout, mut rest) = (Layout::new(sizes), all);
         FORMAT.damaged().unless(
-            bytes_for(&layout, count, label) == size_of_val(all)
-                && self::version(&sizes) == version,
+            bytes_for(&layout, attached) == size_of_val(all) && self::version(&sizes) == version,
         )?;
-        let [_, numbers @ .., items, groups, folds, text] =
-            sections(&layout, count, label).map(|len| rest.split_off(..len).unwrap_or_default());
+        let [_, numbers @ .., items, groups, folds, directions, text] =
+            sections(&layout, attached).map(|len| rest.split_off(..len).unwrap_or_default());
         let (items, groups, label) =
-            (items.as_chunks().0, groups.as_chunks().0, &text.as_flattened()[..label]);
+            (items.as_chunks().0, groups.as_chunks().0, &text.as_flattened()[..attached.label]);
         Ok(Self {
             summary,
             checksum: words::stored_checksum(all),
@@ -218,6 +253,7 @@ impl<'a> Stored<'a> {
             items,
             groups,
             folds,
+            directions,
             label,
         })
     }
@@ -225,12 +261,38 @@ impl<'a> Stored<'a> {
     fn verify(&self) -> Result<()> {
         FORMAT.verify(self.all)?;
         let mut numbers = self.numbers.iter().chain([&self.folds]);
-        let finite = numbers.all(|words| words.iter().all(|&word| real(word).is_finite()));
+        let finite = numbers.all(|words| words.iter().all(|&word| real(word).is_finite()))
+            && self.directions().is_none_or(|directions| directions.are_finite());
         let filled = |cells: &Cells| cells.iter().filter(|cell| integer(cell[1]) != 0).count();
         let Sizes { items, groups, .. } = self.layout.sizes;
         FORMAT
             .damaged()
             .unless(finite && filled(self.items) < items && filled(self.groups) < groups.max(1))
+    }
+
+    /// A model of format version 1 has none, and nor has the draft of a fit.
+    pub(crate) fn directions(&self) -> Option<Directions<'a>> {
+        Directions::open(self.directions, self.layout.len)
+    }
+
+    /// Passes the `slopes` of a forecast on to the directions, and clears them.
+    pub(crate) fn add_shifts(
+        &self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        slopes: &mut Slopes<'_>,
+        shifts: &mut [f64; DIRECTIONS],
+    ) {
+        let Some(directions) = self.directions() else { return };
+        self.predictor(impression).follow(impression, forecast, slopes, &mut |parameter, slope| {
+            directions.add_shifts(parameter, slope, shifts)
+        });
+    }
+
+    fn predictor(&self, impression: &Impression<'_>) -> Predictor<'_, Word, Self> {
+        let (Self { layout, summary, .. }, curve) = (self, self.numbers[1]);
+        let parameters = self.parameters(impression);
+        Predictor { layout, summary, encoder: self.encoder(), parameters, curve, directory: self }
     }
 
     pub(crate) fn needs(&self) -> Needs {
@@ -287,10 +349,7 @@ impl Directory for Stored<'_> {
 
 impl ClickModel for Stored<'_> {
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (Self { layout, summary, .. }, curve) = (self, self.numbers[1]);
-        let parameters = self.parameters(impression);
-        Predictor { layout, summary, encoder: self.encoder(), parameters, curve, directory: self }
-            .forecast(impression, out)
+        self.predictor(impression).forecast(impression, out)
     }
 
     fn appraise(
@@ -333,6 +392,7 @@ impl<B: AsRef<[u8]>> Model<B> {
     /// checksum; damage cannot make it crash, but can make it wrong.
     pub fn reopen(bytes: B) -> Result<Self> {
         let stored = Stored::open(bytes.as_ref())?;
+        FORMAT.damaged().unless(stored.summary.first_format || stored.directions().is_some())?;
         Ok(Self { len: size_of_val(stored.all), summary: stored.summary, bytes })
     }
 

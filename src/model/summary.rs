@@ -29,6 +29,8 @@ pub struct FitSummary {
     /// The share of the logger's order that the stored columns leave unexplained, where that is not
     /// known to be chance.
     pub(crate) disorder: f64,
+    /// The chance that two impressions of its log show the same list, and would under a target.
+    pub(crate) recurring: f64,
     /// Whether the model has the inputs, the weights and the interval of format version 1.
     pub(crate) first_format: bool,
     /// Whether relevance knows the logger's scores.
@@ -40,8 +42,8 @@ pub struct FitSummary {
 }
 
 impl FitSummary {
-    const MODELS: usize = 10;
-    pub(crate) const WORDS: usize = 6 + Self::MODELS;
+    const MODELS: usize = 9;
+    pub(crate) const WORDS: usize = 7 + Self::MODELS;
 
     pub(crate) fn new(examination: Examination, impressions: usize) -> Self {
         Self {
@@ -53,6 +55,7 @@ impl FitSummary {
             impressions: impressions as u64,
             item_prior: 0.0,
             disorder: 0.0,
+            recurring: 0.0,
             first_format: false,
             scored: false,
             left_out_leaks: false,
@@ -84,6 +87,7 @@ impl FitSummary {
             2 => u64::from(self.passes).to_le_bytes(),
             3 => self.impressions.to_le_bytes(),
             4 => self.item_prior.to_le_bytes(),
+            14 => self.recurring.to_le_bytes(),
             15 => self.disorder.to_le_bytes(),
             _ => self.held_out[index - 5].to_le_bytes(),
         })
@@ -102,6 +106,7 @@ impl FitSummary {
             first_format: !flag(3),
             scored: flag(4),
             left_out_leaks: flag(5),
+            recurring: real(words[14]),
             disorder: real(words[15]),
             passes: code(words[2]),
             impressions: integer(words[3]),

@@ -9,7 +9,7 @@ mod serve;
 mod shuffle;
 mod swap;
 mod ties;
-mod uniform;
+pub(crate) mod uniform;
 mod validate;
 
 use crate::log::{Dimensions, Impression, Log, span};

@@ -1,13 +1,15 @@
 //! Exact `reach` under uniform rankings, by elementary symmetric polynomials.
 
+use crate::math::float::Scalar;
+
 /// Sets `means[k]` to the mean, over all sets of k of `factors`, of their product.
-fn symmetric_means(factors: impl Iterator<Item = f64>, means: &mut [f64]) {
-    means.fill(0.0);
-    means[0] = 1.0;
+pub fn symmetric_means<F: Scalar>(factors: impl Iterator<Item = F>, means: &mut [F]) {
+    means.iter_mut().enumerate().for_each(|(k, mean)| *mean = F::flag(k == 0));
     for (n, factor) in (1..).zip(factors) {
-        let scale = 1.0 / n as f64;
-        for k in (1..means.len().min(n + 1)).rev() {
-            means[k] = ((n - k) as f64 * means[k] + k as f64 * factor * means[k - 1]) * scale;
+        let (scale, mut fewer) = (F::ONE / F::count(n), F::ONE);
+        for (k, mean) in (1..=n).zip(means.iter_mut().skip(1)) {
+            (*mean, fewer) =
+                ((F::count(n - k) * *mean + F::count(k) * factor * fewer) * scale, *mean);
         }
     }
 }

@@ -37,7 +37,7 @@ impl core::fmt::Debug for Runtime<'_> {
 
 impl<'a> Runtime<'a> {
     fn pool(&self) -> Extra<Option<&'a dyn Parallel>> {
-        Extra::new(self.parallel)
+        Extra::new(self.parallel.filter(|_| cfg!(target_has_atomic = "8")))
     }
 
     pub(crate) fn threads(&self) -> usize {
@@ -52,8 +52,9 @@ pub(crate) struct Host<'a> {
     pool: Extra<Option<&'a dyn Parallel>>,
     progress: Option<&'a Progress<'a>>,
     calling: Lock<()>,
-    /// The share of the call that is done, and that of its present stage, as the bits of an `f32`.
-    done: AtomicU32,
+    /// The share of the call that is done.
+    done: Lock<f32>,
+    /// That of its present stage, as the bits of an `f32`.
     stage: AtomicU32,
     cancelled: AtomicBool,
 }
@@ -66,7 +67,7 @@ impl<'a> Host<'a> {
             pool: runtime.pool(),
             progress: runtime.progress,
             calling: Lock::new(()),
-            done: AtomicU32::new(0),
+            done: Lock::new(0.0),
             stage: AtomicU32::new(1f32.to_bits()),
             cancelled: AtomicBool::new(false),
         })
@@ -81,10 +82,9 @@ impl<'a> Host<'a> {
     pub(crate) fn advance(&self, share: f64) -> Result<()> {
         let Some(progress) = self.progress else { return Ok(()) };
         let gained = share as f32 * f32::from_bits(self.stage.load(Relaxed));
-        let add = |bits| Some((f32::from_bits(bits) + gained).min(1.0).to_bits());
-        let _ = self.done.fetch_update(Relaxed, Relaxed, add);
+        self.done.with(|done| *done = (*done + gained).min(1.0));
         self.calling.try_with(|()| {
-            let done = f32::from_bits(self.done.load(Relaxed));
+            let done = self.done.with(|done| *done);
             if !self.cancelled.load(Relaxed) && !progress(done.into()) {
                 self.cancelled.store(true, Relaxed);
             }

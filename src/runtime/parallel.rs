@@ -71,8 +71,22 @@ impl<T> Lock<T> {
         Self { held: AtomicBool::new(false), value: UnsafeCell::new(value) }
     }
 
+    /// Sets `held`, and gives what it was.
+    #[cfg(target_has_atomic = "8")]
+    fn seize(&self) -> bool {
+        self.held.swap(true, Ordering::Acquire)
+    }
+
+    /// A part that cannot swap atomically gets no threads, so only one ever comes here.
+    #[cfg(not(target_has_atomic = "8"))]
+    fn seize(&self) -> bool {
+        let was = self.held.load(Ordering::Acquire);
+        self.held.store(true, Ordering::Relaxed);
+        was
+    }
+
     pub(crate) fn try_with<R>(&self, call: impl FnOnce(&mut T) -> R) -> Option<R> {
-        if self.held.swap(true, Ordering::Acquire) {
+        if self.seize() {
             return None;
         }
         let _guard = Guard(&self.held);

@@ -1,5 +1,6 @@
 //! The core crate through its public API, against plain versions of its equations.
 
+mod anytime;
 mod bad_input;
 mod baselines;
 mod checks;
@@ -17,6 +18,7 @@ mod production;
 mod properties;
 mod runtime;
 mod sample_weights;
+mod saved;
 mod segments;
 mod shards;
 mod shop;

@@ -40,6 +40,21 @@ def test_pickled_pieces_merge_to_the_whole(frame, model):
     assert_close(total.report(), rankope.evaluate(frame, model=model))
 
 
+def test_a_saved_model_brings_its_doubt_and_can_be_watched(frame, model):
+    total = Accumulator(model, anytime=True)
+    total.observe(frame)
+    plain, watched = (
+        rankope.evaluate(frame, model=model),
+        pickle.loads(pickle.dumps(total)).report(),
+    )
+    assert plain.lift.caveat is None
+    assert min(astuple(plain.uncertainty)) > 0
+    assert (plain.anytime, watched.anytime) == (False, True)
+    assert watched.lift.value == pytest.approx(plain.lift.value)
+    assert watched.lift.low < plain.lift.low < plain.lift.high < watched.lift.high
+    assert "95% anytime interval" in str(watched)
+
+
 def test_threads_share_an_accumulator(frame, model):
     total = Accumulator(model)
     with ThreadPoolExecutor(4) as pool:

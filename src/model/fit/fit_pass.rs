@@ -59,7 +59,7 @@ pub(super) struct Draft<'w> {
 
 impl<'w> Draft<'w> {
     pub(super) fn words(layout: &Layout) -> usize {
-        total([HEADER, product([2, layout.len]), stored::bytes_for(layout, 0, 0) / 8])
+        total([HEADER, product([2, layout.len]), stored::bytes_for(layout, Default::default()) / 8])
     }
 
     /// `words` are zeros.

@@ -8,6 +8,7 @@ mod folds;
 mod harvest;
 pub(crate) mod ids;
 pub(crate) mod information;
+pub(crate) mod lists;
 mod noise;
 pub(crate) mod objective;
 mod order;
@@ -29,21 +30,23 @@ use super::forecast::{ClickModel, Forecast};
 use super::inputs::{Encoding, RankerInputs};
 use super::layout::{Layout, Sizes};
 use super::stored::Contents;
-use super::{Examination, payoff::Appraisal, predictor::Predictor, summary::FitSummary};
+use super::{
+    Examination, directions, payoff::Appraisal, predictor::Predictor, summary::FitSummary,
+};
 use crate::build::Extra;
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
-use crate::math::{index::Index, lbfgs::Lbfgs, unit::Unit};
+use crate::math::{index::Index, lbfgs::Lbfgs, unit::Unit, words::Word};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::{Host, arena::Arena};
 use design::{Design, Survey};
 use fit_pass::Draft;
 use fitter::{FoldFitter, Method};
 use folds::{Folds, Locality};
-use ids::Ids;
 use objective::{Likelihood, Memory};
 use rest::{Rest, Shards};
 use settings::{Sets, Settings};
+use {ids::Ids, lists::Lists};
 use {payoff::PayoffFit, prior::Prior, table::Table};
 
 /// The most kinds of equal slot that are merged.
@@ -64,6 +67,8 @@ pub(crate) struct Fitted<'w> {
     /// How many times the table the whole log is: more than 1 with shards.
     pub(crate) multiple: f64,
     folds: Folds<'w>,
+    /// Those of the whole log's model, in their stored form. Empty for a fit that has none.
+    directions: &'w [Word],
 }
 
 /// A fit, by a method.
@@ -112,6 +117,14 @@ impl<'a> Fit<'a> {
         })
     }
 
+    /// The most words of its [`directions`]. They need a block of the curvature.
+    pub(crate) fn direction_words(&self, d: &Dimensions, layout: &Layout) -> usize {
+        match self.method.room(d, layout.len).block {
+            block @ 1.. if self.settings.whole => directions::words(layout.len, block),
+            _ => 0,
+        }
+    }
+
     /// The largest layout that a log of these sizes can need.
     pub(crate) fn bound(&self, d: &Dimensions) -> Layout {
         self.layout(d, RankerInputs::most(d))
@@ -126,6 +139,7 @@ impl<'a> Fit<'a> {
             Table::carve(arena, d, &layout, d.weighted || self.settings.merges(d, &bare));
             PayoffFit::carve(arena, d, &layout, self.settings.folds);
             Sets::carve(arena, &layout, &self.settings);
+            arena.take::<Word>(self.direction_words(d, &layout));
         });
         let preparing = |layout| {
             Arena::measure(|arena| self.carve_preparation(arena, d, layout, (true, Unit::SCALAR)))
@@ -134,7 +148,8 @@ impl<'a> Fit<'a> {
             self.carve_solver(arena, d, layout.len, threads);
             self.shards.map(|_| Rest::carve(arena, &layout));
         });
-        [kept, solving.max(preparing(&layout)).max(preparing(&bare))]
+        let listing = Arena::measure(|arena| Lists::carve(arena, d.impressions));
+        [kept, solving.max(listing).max(preparing(&layout)).max(preparing(&bare))]
     }
 
     /// What `Auto` stands for.
@@ -193,22 +208,24 @@ impl<'a> Fit<'a> {
             table.merge_equal(&mut cells);
         }
         let mut sets = Sets::carve(arena, &design.layout, settings);
+        let directions = arena.take(self.direction_words(&d, &design.layout));
         arena.check()?;
+        let mut summary = FitSummary::new(self.examination(&d, rankers), log.len());
+        if !directions.is_empty() {
+            summary.recurring = recurrence(&mut arena.scope(), log, rankers)?;
+        }
         let mut scratch = arena.scope();
         let (solver, memory) = self.carve_solver(&mut scratch, &d, design.layout.len, host.threads);
         let rest = self.shards.map(|shards| (shards, Rest::carve(&mut scratch, &design.layout)));
         scratch.check()?;
         let objective = Likelihood::new(&table, &design.layout, host, memory);
         let mut fitter = FoldFitter { solver, objective, settings, starts: &starts };
-        let mut summary = FitSummary::new(self.examination(&d, rankers), log.len());
         (summary.disorder, summary.scored) = (design.disorder, layout.sizes.inputs.logging);
         summary.left_out_leaks = settings.left_out.contains(&1);
         let moving = harvest::items_move(&table, &design.layout, fitter.solver.scratch()[0]);
         summary.identified = moving || !settings.curve.is_empty();
         if let Some((shards, [words, sums])) = rest.filter(|_| Extra::new(()).get().is_some()) {
-            let (curve, parameters, payoff) = (&[][..], &[][..], &[][..]);
-            let model =
-                Contents { design: &design, summary, curve, parameters, payoff, folds: (&[], 0) };
+            let model = Contents::draft(&design, summary);
             let draft = Draft::new(words, &model, &folds, d.weighted.then_some(weight_scale))?;
             fitter.objective.rest = Some(Rest::new(shards, draft, sums));
         }
@@ -217,12 +234,37 @@ impl<'a> Fit<'a> {
             fitter.hold_out(set);
             fitter.trace_curve(sets.set_mut(set));
         }
+        let words = if directions.is_empty() {
+            0
+        } else {
+            fitter.find_directions(sets.parameters(settings.folds), directions)?
+        };
+        let directions = &directions[..words];
         if Extra::new(d.outcomes > 0).get() == Some(true) {
             payoff.fit(&mut fitter, &sets, log)?;
         }
         let (prior, multiple) = (fitter.objective.prior, fitter.objective.multiple());
-        Ok(Fitted { design, summary, prior, table, sets, payoff, weight_scale, multiple, folds })
+        Ok(Fitted {
+            design,
+            summary,
+            prior,
+            table,
+            sets,
+            payoff,
+            weight_scale,
+            multiple,
+            folds,
+            directions,
+        })
     }
+}
+
+/// The most that lists recur under any target.
+fn recurrence(arena: &mut Arena<'_>, log: &Log<'_>, rankers: Option<&Rankers<'_>>) -> Result<f64> {
+    let mut lists = Lists::carve(arena, log.len());
+    arena.check()?;
+    let targets = rankers.map_or(&[Policy::UNIFORM][..], |rankers| rankers.targets);
+    Ok(targets.iter().map(|target| lists.recurrence(log, target)).fold(0.0, f64::max))
 }
 
 impl Fitted<'_> {
@@ -236,6 +278,7 @@ impl Fitted<'_> {
             parameters: self.sets.parameters(set),
             payoff: self.payoff.numbers(set),
             folds: (self.sets.first(folds), salt),
+            directions: self.directions,
         }
     }
 

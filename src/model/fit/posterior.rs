@@ -1,8 +1,10 @@
-//! The [`Noise`] of a fit under way, from the information as it was last measured.
+//! What a fit does not know: the [`Noise`] while it is under way, and its [`directions`] at the end.
 
 use super::noise::{BIASES, Noise};
 use super::{fitter::FoldFitter, objective::Likelihood};
-use crate::math::elementary::sigmoid;
+use crate::error::Result;
+use crate::math::{elementary::sigmoid, words::Word};
+use crate::model::directions;
 use crate::model::layout::{TYPICAL_LOGIT, Term};
 
 impl Likelihood<'_> {
@@ -31,6 +33,19 @@ impl FoldFitter<'_> {
                 rest.draft.set_noise(&noise);
             }
         }
+    }
+
+    /// Writes them for the whole log, under the prior that an interval allows for. It gives their words.
+    pub(super) fn find_directions(
+        &mut self,
+        parameters: &[f64],
+        out: &mut [Word],
+    ) -> Result<usize> {
+        self.hold_out(self.settings.folds);
+        self.objective.noisy = false;
+        self.precondition(parameters)?;
+        let (inverse, [scratch, _]) = self.solver.parts();
+        Ok(directions::write(inverse, scratch, out))
     }
 
     pub(super) fn absorb_noise(&mut self, parameters: &mut [f64]) {

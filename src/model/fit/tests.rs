@@ -59,7 +59,7 @@ fn every_loss_has_its_gradient_and_the_forecast_has_the_same_likelihood() {
         (objective.terms, objective.lists, objective.labels) =
             (Terms::of(examination), [0..60, 60..151], &mut labels);
 
-        let mut bytes = vec![0; stored::bytes_for(layout, 0, 0)];
+        let mut bytes = vec![0; stored::bytes_for(layout, fitted.contents(0, 0).attached(&[]))];
         stored::write(&fitted.contents(0, 0), &[], &mut bytes).unwrap();
         let plain = Model::load(bytes).unwrap().predict(&log, Some(&rankers), &mut [], &mut []);
         let own = -objective.sum(fitted_point, Output::Nothing, &mut []).unwrap() / d.slots as f64;

@@ -90,7 +90,7 @@ impl Shop {
             logger.rank(self, &request, &mut Stream::new(seed, Purpose::World, number));
             self.write(&request, &logger, i, out);
 
-            visit.show(self.users, &request.user, request.appeal, logger.order);
+            visit.show((self.users, self.fade), &request.user, request.appeal, logger.order);
             let clicks = row(out.clicks, i, self.positions);
             visit.draw_clicks(&mut Stream::new(seed, Purpose::Simulation, number), clicks);
             let (mut stream, sale) =
@@ -102,7 +102,12 @@ impl Shop {
             }
             let (expected, revenue) =
                 (visit.expected_clicks(), visit.expected(|k| sale(logger.order[k]).worth()));
-            visit.show(self.users, &request.user, request.appeal, request.target_order);
+            visit.show(
+                (self.users, self.fade),
+                &request.user,
+                request.appeal,
+                request.target_order,
+            );
             let gained = visit.expected(|k| sale(request.target_order[k]).worth()) - revenue;
             add_scaled(
                 &mut sums,

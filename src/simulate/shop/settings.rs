@@ -175,6 +175,8 @@ pub struct Shop {
     pub treatment: bool,
     /// How far the target favours cheap items: its score loses this times the log of the price.
     pub thrift: f64,
+    /// Another layout of the page, on which a click at position k is k to this power less likely.
+    pub fade: f64,
 }
 
 impl Default for Shop {
@@ -196,6 +198,7 @@ impl Default for Shop {
             pattern: 0.0,
             treatment: false,
             thrift: 0.0,
+            fade: 0.0,
         }
     }
 }
@@ -234,6 +237,8 @@ impl Shop {
         for (name, value) in [("churn", self.churn), ("pattern", self.pattern)] {
             argument(name, "it must be from 0 to 10").unless((0.0..=10.0).contains(&value))?;
         }
+        argument("fade", "it must be from -10 to 10")
+            .unless((-10.0..=10.0).contains(&self.fade))?;
         argument("thrift", "it must be from -10 to 10")
             .unless((-10.0..=10.0).contains(&self.thrift))?;
         argument("treatment", "the target sorts by score, so the logger must be deterministic")

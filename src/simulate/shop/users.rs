@@ -117,12 +117,21 @@ impl<'w> Visit<'w> {
     }
 
     /// Puts the first candidates of `ranking` before the user.
-    pub(super) fn show(&mut self, kind: Shopper, user: &User, all: &[Appeal], ranking: &[u32]) {
+    pub(super) fn show(
+        &mut self,
+        (kind, fade): (Shopper, f64),
+        user: &User,
+        all: &[Appeal],
+        ranking: &[u32],
+    ) {
         for (slot, &candidate) in self.list.iter_mut().zip(ranking) {
             *slot = all[candidate as usize];
         }
         for (k, out) in self.steps.iter_mut().enumerate() {
             *out = step(kind, user, self.list, k);
+            if fade != 0.0 {
+                out.click = (out.click * decay(k, fade)).min(1.0);
+            }
         }
     }
 

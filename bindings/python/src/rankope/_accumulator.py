@@ -246,4 +246,5 @@ def _choices(accumulator: Accumulator) -> tuple[object, ...]:
     """The settings that the library would compare, had this one observed anything."""
     options, arrays = _settings.describe(accumulator._settings, b"", b"")
     names = ("estimators", "metric", "weights", "clip", "confidence", "seed", "draws", "window")
-    return [getattr(options, name) for name in names], [array.tobytes() for array in arrays]
+    values = [getattr(options, name) for name in (*names, "anytime")]
+    return values, [array.tobytes() for array in arrays]

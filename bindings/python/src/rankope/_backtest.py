@@ -98,7 +98,9 @@ def backtest(
     (report,) = conclude(sums, list(batch.targets), batch.remarks, settings).values()
 
     alike = {
-        name: own for name, own in settings.items() if name in ("metric", "confidence", "threads")
+        name: own
+        for name, own in settings.items()
+        if name in ("metric", "confidence", "anytime", "threads")
     }
     arm = Batch(log, "deterministic", {"target": "deterministic"}, "foreign")
     measured, _ = Job(arm, cast(Settings, alike | {"estimators": ["iips"]}), None).evaluate()

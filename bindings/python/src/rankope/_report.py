@@ -183,6 +183,8 @@ class Report:
     outcomes: Mapping[str, Outcome] = field(default_factory=dict, kw_only=True)
     """By the NAME of each `y_NAME` column."""
     segments: tuple[Segment, ...] = field(default=(), kw_only=True)
+    anytime: bool = field(default=False, kw_only=True)
+    """Whether the intervals hold at every look."""
 
     def __setstate__(self, state: Mapping[str, object]) -> None:
         vars(self).update({"outcomes": {}, **state})
@@ -200,7 +202,8 @@ class Report:
         if (share := self.relative_lift) and self.uncertainty:
             decimals = 2 if share.high - share.low < 0.02 else 1
             value, low, high = (f"{x:+.{decimals}%}" for x in (share.value, share.low, share.high))
-            lift = f"{value} ({100 * self.confidence:g}% interval: {low} to {high})"
+            kind = "anytime interval" if self.anytime else "interval"
+            lift = f"{value} ({100 * self.confidence:g}% {kind}: {low} to {high})"
             facts = self._evidence(self.uncertainty, decimals)
         rows = {**facts, "lift": self.lift, "logged": self.logged, **self.estimates}
         lines = [] if self.trusted else ["This result cannot be trusted: read the warnings below."]
@@ -428,6 +431,7 @@ def read_report(
         weights=names("weights")[out.weights],
         clip=out.clip,
         confidence=out.confidence,
+        anytime=bool(out.anytime),
         impressions=out.impressions,
         slots=out.slots,
         clicks=out.clicks,

@@ -44,6 +44,8 @@ class Settings(TableSettings, total=False):
     clip: float
     """The largest weight; `math.inf` for no clipping."""
     confidence: float
+    anytime: bool
+    """Whether the intervals must hold at every look as the log grows."""
     folds: int
     passes: int
     draws: int
@@ -115,6 +117,7 @@ def describe(settings: Settings, model: bytes, label: bytes) -> tuple[CData, lis
     lend(options, **arrays)
     # `_job.screen` runs the checks, since it can name the columns.
     options.unchecked = True
+    options.anytime = bool(settings.get("anytime"))
     options.parallel_for = lib.rankope_spawn_threads
     assign(options, threads=settings.get("threads") or lib.rankope_available_threads())
     return options, list(arrays.values())

@@ -73,7 +73,7 @@ fn check(kind: Shopper, hidden: u64, like: Shopper) {
     let (mut list, mut steps) = ([appeal(0); SLOTS], [Step::staying(0.0); SLOTS]);
     let mut visit = Visit { list: &mut list, steps: &mut steps };
     visit.show(
-        kind,
+        (kind, 0.0),
         &User { haste: HASTE, kind: hidden, ..User::default() },
         &candidates,
         &ranking,

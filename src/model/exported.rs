@@ -1,0 +1,306 @@
+//! A model in singles, with its rankers, as the edge crate runs it. `docs/formats.md` gives the layout.
+//!
+//! Nothing that reads it can panic, or computes in doubles.
+
+use super::directions::{Bearing, DIRECTIONS};
+use super::inputs::{Encoding, RankerInputs};
+use super::layout::{Layout, MODELLED_POSITIONS, Sizes};
+use super::stored::{Cells, Stored};
+use crate::error::{Result, buffer, limit};
+use crate::log::MAX_FEATURES;
+use crate::math::sketch::{KNOTS, Sketch};
+use crate::math::words::{Real, Word, integer};
+use crate::math::{product, total};
+
+/// Little-endian: a whole number, or a single.
+pub type Half = [u8; 4];
+/// The model's checksum, the kind of logger, and the bits of its parameter and of the target's ε as
+/// doubles. Sums merge only if theirs are the same.
+pub type Identity = [Half; 7];
+/// A key's low and high half, its number, and its row.
+type Entry = [Half; 4];
+
+const MAGIC: Half = *b"RKE1";
+/// The magic word, the checksum and the length; the identity; three singles; and the sizes.
+const HEADER: usize = 3 + 7 + 3 + SIZES;
+const SIZES: usize = 11;
+
+/// The kinds of logger that the edge crate knows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Logger {
+    /// It shows what the impression shows.
+    Deterministic,
+    /// Its parameter is ε.
+    EpsilonGreedy,
+    /// Its parameter is the temperature.
+    PlackettLuce,
+    /// Each impression brings its propensities.
+    Logged,
+}
+
+impl Logger {
+    pub(crate) fn of(identity: &Identity) -> Option<Self> {
+        let all = [Self::Deterministic, Self::EpsilonGreedy, Self::PlackettLuce, Self::Logged];
+        all.get(whole(identity[2])).copied()
+    }
+}
+
+#[inline]
+fn whole(half: Half) -> usize {
+    u32::from_le_bytes(half) as usize
+}
+
+pub(crate) fn halves(word: u64) -> [Half; 2] {
+    [word as u32, (word >> 32) as u32].map(u32::to_le_bytes)
+}
+
+#[inline]
+pub(crate) fn joined([low, high]: [Half; 2]) -> u64 {
+    u64::from(u32::from_le_bytes(high)) << 32 | u64::from(u32::from_le_bytes(low))
+}
+
+/// Of all but the first two halves, which are the magic word and the checksum itself. It is a chain of
+/// bijections, so a change to any one half always changes it.
+pub(crate) fn checksum(all: &[Half]) -> Half {
+    let mut hash = 1u32;
+    for &half in all.get(2..).unwrap_or_default() {
+        hash = (hash ^ u32::from_le_bytes(half)).wrapping_mul(0x9E37_79B1).rotate_left(13);
+    }
+    hash.to_le_bytes()
+}
+
+/// The lengths of the scaling, the sketches, the agreements, the parameters, their scales and places,
+/// the directions' rows, the items and the groups.
+fn sections(layout: &Layout, [rows, items, groups]: [usize; 3]) -> [usize; 9] {
+    let Sizes { context_width, log_features, inputs, .. } = layout.sizes;
+    [
+        2 * (context_width + layout.feature_width),
+        inputs.sketches(log_features) * 2 * KNOTS,
+        inputs.sketched_rankers(),
+        layout.len,
+        layout.len,
+        layout.len / 4,
+        product([rows, DIRECTIONS / 4]),
+        product([items, 4]),
+        product([groups, 4]),
+    ]
+}
+
+/// The sections of an exported model's bytes.
+pub struct Exported<'a> {
+    /// What its sums carry.
+    pub identity: &'a Identity,
+    /// The kind of logger.
+    pub logger: Logger,
+    /// Its ε or its temperature.
+    pub parameter: f32,
+    /// The target's ε.
+    pub epsilon: f32,
+    /// The largest weight.
+    pub clip: f32,
+    /// Whether relevance takes the logger's scores, and the target's.
+    pub scored: [bool; 2],
+    /// Where each parameter lies.
+    pub layout: Layout,
+    /// Each column's centre and reciprocal spread: the context, and then the inputs.
+    pub scaling: &'a [[Half; 2]],
+    /// Those of the last features, and then of the rankers.
+    pub sketches: &'a [Sketch<Half>],
+    /// By ranker: how far its normal score follows that of the first.
+    pub agreement: &'a [Half],
+    parameters: &'a [Half],
+    scales: &'a [Half],
+    places: &'a [u8],
+    rows: &'a [[u8; DIRECTIONS]],
+    items: &'a [Entry],
+    groups: &'a [Entry],
+}
+
+impl<'a> Exported<'a> {
+    /// Checks the bytes in full. Those after the model's own are ignored.
+    #[inline]
+    pub fn open(bytes: &'a [u8]) -> Option<Self> {
+        let all = bytes.as_chunks::<4>().0;
+        let (&[magic, stored, len], rest) = all.split_first_chunk()?;
+        let (identity, rest) = rest.split_first_chunk()?;
+        let (&[parameter, epsilon, clip], rest) = rest.split_first_chunk()?;
+        let [
+            context_width,
+            log_features,
+            inputs,
+            positions,
+            items,
+            rows,
+            queries,
+            groups,
+            counts @ ..,
+        ] = rest.first_chunk::<SIZES>()?.map(whole);
+        let all = all.get(..whole(len)).filter(|all| magic == MAGIC && checksum(all) == stored)?;
+        let possible = context_width.max(log_features) <= MAX_FEATURES
+            && (1..=MODELLED_POSITIONS).contains(&positions)
+            && items.max(rows).max(queries).max(groups) < all.len();
+        possible.then_some(())?;
+        let scored = [inputs & 1 != 0, inputs & 2 != 0];
+        let inputs = RankerInputs {
+            logging: scored[0],
+            targets: scored[1].into(),
+            encoding: Encoding::Scores,
+        };
+        #[rustfmt::skip]
+        let layout = Layout::new(Sizes {
+            context_width, log_features, inputs, positions, items, rows, queries, groups, grid: 0, outcomes: 0,
+        });
+        let (mut rest, mut parts) = (all.get(HEADER..)?, [&all[..0]; 9]);
+        for (part, len) in parts.iter_mut().zip(sections(&layout, counts)) {
+            *part = rest.split_off(..len)?;
+        }
+        let [scaling, sketches, agreement, parameters, scales, places, rows, items, groups] = parts;
+        Some(Self {
+            identity,
+            logger: Logger::of(identity).filter(|_| rest.is_empty())?,
+            parameter: parameter.get(),
+            epsilon: epsilon.get(),
+            clip: clip.get(),
+            scored,
+            layout,
+            scaling: scaling.as_chunks().0,
+            sketches: sketches.as_chunks().0.as_chunks().0,
+            agreement,
+            parameters,
+            scales,
+            places: places.as_flattened(),
+            rows: rows.as_flattened().as_chunks().0,
+            items: items.as_chunks().0,
+            groups: groups.as_chunks().0,
+        })
+    }
+
+    /// One parameter.
+    pub fn at(&self, index: usize) -> f32 {
+        self.parameters.get(index).map_or(0.0, |half| half.get())
+    }
+
+    /// Adds the shifts of an estimate that has this `slope` by a parameter.
+    pub fn add_shifts(&self, index: usize, slope: f32, shifts: &mut [f32; DIRECTIONS]) {
+        if let Some((scale, &place)) = self.scales.get(index).zip(self.places.get(index)) {
+            let bearing = Bearing { scale: scale.get(), place: place.into() };
+            bearing.add_shifts((self.rows, |byte: u8| f32::from(byte as i8)), slope, shifts);
+        }
+    }
+
+    /// Whether it was fitted with item ids, and needs them.
+    pub fn has_items(&self) -> bool {
+        !self.items.is_empty()
+    }
+
+    /// An item's number, and its row of slopes. Both are 0 for one that the fit never saw.
+    pub fn item(&self, key: u64) -> (usize, usize) {
+        find(self.items, key)
+    }
+
+    /// The same for a query, or for a query and an item together.
+    pub fn group(&self, key: u64) -> usize {
+        find(self.groups, key).0
+    }
+}
+
+fn key_of(entry: &Entry) -> u64 {
+    joined([entry[0], entry[1]])
+}
+
+fn find(entries: &[Entry], key: u64) -> (usize, usize) {
+    let found = entries.get(entries.partition_point(|entry| key_of(entry) < key));
+    found
+        .filter(|entry| key_of(entry) == key)
+        .map_or((0, 0), |entry| (whole(entry[2]), whole(entry[3])))
+}
+
+fn filled(cells: &Cells) -> impl Iterator<Item = Entry> {
+    let cells = cells.iter().map(|cell| cell.map(integer)).filter(|[_, entry]| *entry != 0);
+    cells.map(|cell| cell.map(halves)).map(|[key, entry]| [key[0], key[1], entry[0], entry[1]])
+}
+
+impl Stored<'_> {
+    fn counts(&self) -> [usize; 3] {
+        let rows = self.directions().map_or(0, |directions| directions.rows.len());
+        [rows, filled(self.items).count(), filled(self.groups).count()]
+    }
+
+    pub(crate) fn exported_bytes(&self) -> usize {
+        product([4, total([HEADER, total(sections(&self.layout, self.counts()))])])
+    }
+
+    /// `settings` are the logger's parameter, the target's ε, and the clip.
+    pub(crate) fn export(
+        &self,
+        identity: Identity,
+        settings: [f64; 3],
+        out: &mut [u8],
+    ) -> Result<usize> {
+        let (s, len) = (&self.layout.sizes, self.exported_bytes() / 4);
+        let short = buffer("out", "the buffer is shorter than its size function asks");
+        let all = out.as_chunks_mut::<4>().0.get_mut(..len).ok_or(short)?;
+        limit("model", "it is too large for a small device")
+            .unless(u32::try_from(4 * len).is_ok())?;
+        let (header, mut rest) = all.split_at_mut(HEADER);
+        let [scaling, sketches, agreement, parameters, scales, places, rows, items, groups] =
+            sections(&self.layout, self.counts())
+                .map(|len| rest.split_off_mut(..len).unwrap_or_default());
+        let inputs = usize::from(s.inputs.logging) | usize::from(s.inputs.targets) << 1;
+        let sizes = [
+            s.context_width,
+            s.log_features,
+            inputs,
+            s.positions,
+            s.items,
+            s.rows,
+            s.queries,
+            s.groups,
+        ];
+        let (start, sized) = header.split_at_mut(HEADER - SIZES);
+        start[..3].copy_from_slice(&[MAGIC, [0; 4], (len as u32).to_le_bytes()]);
+        start[3..10].copy_from_slice(&identity);
+        sized
+            .iter_mut()
+            .zip(sizes.into_iter().chain(self.counts()))
+            .for_each(|(half, size)| *half = (size as u32).to_le_bytes());
+        let [own_scaling, _, own_parameters, own_sketches, own_agreement, ..] = self.numbers;
+        let settings: [Word; 3] = settings.map(f64::to_le_bytes);
+        for (to, from) in [
+            (&mut start[10..], &settings[..]),
+            (scaling, own_scaling),
+            (sketches, own_sketches),
+            (agreement, own_agreement),
+            (parameters, own_parameters),
+        ] {
+            to.iter_mut()
+                .zip(from)
+                .for_each(|(half, word)| *half = (word.get() as f32).to_le_bytes());
+            limit("model", "a score or a feature of its log is too large for a single; rescale it")
+                .unless(to.iter().all(|half| half.get().is_finite()))?;
+        }
+        self.export_directions(scales, places.as_flattened_mut(), rows.as_flattened_mut());
+        for (to, cells) in [(items, self.items), (groups, self.groups)] {
+            let entries = to.as_chunks_mut().0;
+            entries.iter_mut().zip(filled(cells)).for_each(|(to, entry)| *to = entry);
+            entries.sort_unstable_by_key(key_of);
+        }
+        all[1] = checksum(all);
+        Ok(4 * len)
+    }
+
+    /// Rows keep eight bits. Their rounding can only add to a variance, on average.
+    fn export_directions(&self, scales: &mut [Half], places: &mut [u8], rows: &mut [u8]) {
+        const COARSER: f64 = i16::MAX as f64 / i8::MAX as f64;
+        let Some(directions) = self.directions() else { return };
+        for (index, (to_scale, to_place)) in scales.iter_mut().zip(places).enumerate() {
+            let Bearing { scale, place } = directions.bearing(index);
+            let scale = if place < DIRECTIONS { scale } else { scale * COARSER };
+            (*to_scale, *to_place) =
+                ((scale as f32).to_le_bytes(), place.try_into().unwrap_or(u8::MAX));
+        }
+        for (byte, &number) in rows.iter_mut().zip(directions.rows.as_flattened()) {
+            *byte = libm::round(f64::from(i16::from_le_bytes(number)) / COARSER) as i8 as u8;
+        }
+    }
+}
