@@ -103,22 +103,25 @@ lint-imports:
 	scripts/import-circles cli/src/lib.rs cli/src/study
 	scripts/import-circles src/lib.rs
 	scripts/import-circles table/src/lib.rs
+	scripts/import-circles edge/src/lib.rs
 	scripts/import-circles report/src/lib.rs
 
 .PHONY: $(BUILD)/rankope.h
 $(BUILD)/rankope.h: | $(BUILD)
 	$(CARGO) run $(CARGO_FLAGS) --quiet -p rankope-header > $@
+	$(CARGO) run $(CARGO_FLAGS) --quiet -p rankope-header edge > $(BUILD)/rankope_edge.h
 
 # `go mod vendor` takes only the files of the module's own folder, so that has a copy.
 header: $(BUILD)/rankope.h
-	cp $< include/rankope.h
+	cp $< $(BUILD)/rankope_edge.h include
 	cp $< bindings/go/rankope.h
 
 lint-header: $(BUILD)/rankope.h
 	diff -u include/rankope.h $< || { echo "The header is stale: run make header." >&2; exit 1; }
 	cmp include/rankope.h bindings/go/rankope.h
-	$(CC) -std=c99 $(WARNINGS) -fsyntax-only -x c include/rankope.h
-	$(CXX) -std=c++17 $(WARNINGS) -fsyntax-only -x c++ include/rankope.h
+	cmp include/rankope_edge.h $(BUILD)/rankope_edge.h
+	$(CC) -std=c99 $(WARNINGS) -fsyntax-only -x c include/*.h
+	$(CXX) -std=c++17 $(WARNINGS) -fsyntax-only -x c++ include/*.h
 
 bench:
 	$(CARGO) bench $(CARGO_FLAGS) -p rankope --bench kernels

@@ -48,9 +48,11 @@ test-frozen-python: python-install
 
 # Rustdoc's JSON is unstable, hence RUSTC_BOOTSTRAP.
 $(BUILD)/rust-api.txt: | $(BUILD)
-	RUSTC_BOOTSTRAP=1 $(CARGO) rustdoc $(CARGO_FLAGS) -p rankope --lib \
-		-Z unstable-options --output-format json
-	$(CARGO) run $(CARGO_FLAGS) --quiet -p rankope-api $(CARGO_TARGET_DIR)/doc/rankope.json > $@
+	set -e; for crate in rankope rankope-edge; do \
+		RUSTC_BOOTSTRAP=1 $(CARGO) rustdoc $(CARGO_FLAGS) -p $$crate --lib \
+			-Z unstable-options --output-format json; \
+		$(CARGO) run $(CARGO_FLAGS) --quiet -p rankope-api \
+			$(CARGO_TARGET_DIR)/doc/$$(echo $$crate | tr - _).json; done > $@
 
 test-frozen-rust: $(BUILD)/rust-api.txt
 	cat $(RELEASES:=/rust-api.txt) > $(BUILD)/rust-api-frozen.txt
@@ -60,5 +62,5 @@ test-frozen-rust: $(BUILD)/rust-api.txt
 # Records this version. Run it before a release, and never for a version that is out.
 freeze: $(BUILD)/rust-api.txt
 	mkdir -p $(THIS_RELEASE)
-	cp include/rankope.h $< $(THIS_RELEASE)
-	RANKOPE_FREEZE=1 $(CARGO) test $(CARGO_FLAGS) --test frozen --test command -- frozen_
+	cp include/rankope.h include/rankope_edge.h $< $(THIS_RELEASE)
+	RANKOPE_FREEZE=1 $(CARGO) test $(CARGO_FLAGS) --test frozen --test command --test edge -- frozen_

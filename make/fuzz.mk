@@ -4,7 +4,7 @@ FUZZ_SECONDS ?= 300
 FUZZ_SANITIZER ?= none
 FUZZ_RUN = $(CARGO) fuzz run --sanitizer $(FUZZ_SANITIZER) --codegen-units 16 --no-trace-compares
 FUZZ_LIMITS = -max_total_time=$(FUZZ_SECONDS) -timeout=60
-FUZZ_CORE := fuzz-calls fuzz-kernels fuzz-stored
+FUZZ_CORE := fuzz-calls fuzz-edge fuzz-kernels fuzz-stored
 
 .PHONY: fuzz $(FUZZ_CORE) fuzz-readers fuzz-tool lint-fuzz
 lint: lint-fuzz

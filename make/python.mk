@@ -58,8 +58,8 @@ test-python-install: python-install
 	$(call run-fresh,"git+file://$(CURDIR)@$$(git rev-parse HEAD)#subdirectory=bindings/python")
 
 lint-python: $(PY_TOOLS)/ready
-	$(PY_TOOLS)/bin/ruff check --no-cache . scripts/import-circles
-	$(PY_TOOLS)/bin/ruff format --no-cache --check . scripts/import-circles
+	$(PY_TOOLS)/bin/ruff check --no-cache . scripts/import-circles ffi-examples/edge/test
+	$(PY_TOOLS)/bin/ruff format --no-cache --check . scripts/import-circles ffi-examples/edge/test
 	$(PY_TOOLS)/bin/mypy --strict --cache-dir $(PY_TOOLS)/mypy scripts/import-circles
 	cd bindings/python && $(PY_TOOLS)/bin/mypy --strict --cache-dir $(PY_TOOLS)/mypy \
 		src/rankope

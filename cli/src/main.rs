@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use rankope_cli::command::{backtest, check, evaluate, fit, simulate};
+use rankope_cli::command::{backtest, check, evaluate, export, fit, merge, simulate};
 use rankope_cli::study;
 
 /// Estimates from a click log how many clicks another ranker would have earned.
@@ -18,6 +18,10 @@ enum Command {
     Check(check::Args),
     /// Fit a click model to a log, to inspect it or to save it
     Fit(fit::Args),
+    /// Write a saved model as a small device runs it
+    Export(export::Args),
+    /// Report on the messages of a fleet of small devices
+    Merge(merge::Args),
     /// Write a synthetic log, and print its true value
     Simulate(simulate::Args),
     /// Run an experiment on simulated logs, and write its table and figure
@@ -30,6 +34,8 @@ fn main() -> ExitCode {
         Command::Backtest(args) => backtest::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Fit(args) => fit::run(&args),
+        Command::Export(args) => export::run(&args),
+        Command::Merge(args) => merge::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Study(args) => study::run(&args),
     };

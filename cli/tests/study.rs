@@ -205,3 +205,20 @@ fn the_studies_of_decisions_give_a_row_for_each_log() {
         |row: &&&Row| (number(row, "low")..number(row, "high")).contains(&number(row, "truth"));
     assert!(revenue.len() == 24 && revenue.iter().filter(holds).count() >= 20);
 }
+
+#[test]
+fn the_studies_of_serving_print_what_they_write() {
+    let folder = tempdir().unwrap();
+    for (name, lines, column) in [("saved-model", 12, "interval holds"), ("anytime", 12, "anytime")]
+    {
+        let table = study(&format!("{name} --seeds 2 --impressions 300"), folder.path());
+        let found = rows(folder.path(), name);
+        assert_eq!(found.len(), lines);
+        assert!(found.iter().flat_map(Row::values).all(|cell| table.contains(cell)), "{table}");
+        let counts = found.iter().map(|row| row[column].split_once(" of ").unwrap());
+        let [held, all] = counts.fold([0, 0], |[held, all], (some, of)| {
+            [held + some.parse::<u32>().unwrap(), all + of.parse::<u32>().unwrap()]
+        });
+        assert!(10 * held >= 8 * all, "{table}");
+    }
+}

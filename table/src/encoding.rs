@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::cell::Rules;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, escape};
 use crate::limits;
 use crate::meaning::Held;
 use crate::names::{FeatureNames, normalise};
@@ -94,6 +94,15 @@ impl Encoding {
         all.flat_map(|feature| std::iter::repeat_n(&*feature.column, feature.width()))
     }
 
+    /// How each encoded feature follows from its column, in words: those of the context, and those of a
+    /// candidate. It refuses categories, which are kept only as hashes.
+    pub fn recipes(&self) -> Result<[Vec<String>; 2]> {
+        let all = |features: &[Feature]| {
+            features.iter().map(Feature::recipes).collect::<Result<Vec<_>>>()
+        };
+        Ok([all(&self.context)?.concat(), all(&self.features)?.concat()])
+    }
+
     /// Gives the columns of these normalised names no features. Returns, for each encoded feature
     /// that there was, whether it stays.
     pub fn leave_out(&mut self, columns: &[&str]) -> Vec<bool> {
@@ -138,6 +147,29 @@ impl Feature {
             Code::Number { indicator, .. } => 1 + usize::from(*indicator),
             Code::Categories(values) => values.len(),
         }
+    }
+
+    fn recipes(&self) -> Result<Vec<String>> {
+        let name = escape(&self.column, 80);
+        let (offset, scale, fill, indicator) = match self.code {
+            Code::Constant | Code::LeftOut => return Ok(Vec::new()),
+            Code::Number { offset, scale, fill, indicator } => (offset, scale, fill, indicator),
+            Code::Categories(_) => return Err(Error::data(format!("{name} holds categories"))),
+        };
+        let value = if indicator {
+            format!("{name} (or {fill:?} where that is missing)")
+        } else {
+            name.clone()
+        };
+        let value = if (offset, scale) == (0.0, 1.0) {
+            value
+        } else {
+            format!("({value} - {offset:?}) / {scale:?}")
+        };
+        Ok([value]
+            .into_iter()
+            .chain(indicator.then(|| format!("1 where {name} is missing, or else 0")))
+            .collect())
     }
 
     /// Writes each value to the start of its cells. It gives the first that is text where a number is due.

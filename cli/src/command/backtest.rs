@@ -54,7 +54,8 @@ pub fn run(args: &Args) -> Result<()> {
         args.experiments.iter().flatten().chain(&evaluate.model).cloned().collect();
     let report = evaluate.report.as_deref().map(|path| shared.output(path, &inputs)).transpose()?;
     let experiments = args.experiments.iter().map(|arms| args.experiment(arms, options));
-    let found = Backtests::new(experiments.collect::<Result<_>>()?, options.confidence);
+    let found =
+        Backtests::new(experiments.collect::<Result<_>>()?, options.confidence, options.anytime);
     if let Some(file) = report {
         file.finish_with(found.page().as_bytes())?;
     }

@@ -8,20 +8,18 @@ use rankope::{
     Weights,
 };
 
-use super::flags::{self, MODEL, Shared, one_of, threads};
+use super::flags::{self, ESTIMATE, Intervals, MODEL, Shared, one_of, threads};
 use super::kind::Kind;
 use super::logger::Logger;
 use super::progress::Bar;
 use super::session::{Purpose, Session};
 use super::{ahead, model_file, spill};
 use crate::failure::{Failure, Result};
-use crate::output;
+use crate::output::{self, WholeFile};
 use crate::terminal;
 use rankope_report::findings::{Findings, Label, Setting};
 use rankope_report::page;
 use rankope_table::{Batch, Note, ReadArgs, Reader, Summary, digest};
-
-const ESTIMATE: &str = "Estimate";
 
 /// The flags of `rankope evaluate`.
 #[derive(clap::Args, Debug)]
@@ -53,9 +51,8 @@ pub struct Args {
     #[arg(long, value_name = "WEIGHT", help_heading = ESTIMATE, value_parser = clip)]
     clip: Option<Clip>,
 
-    /// The level of the intervals, from 0.5 to 0.9999 [default: 0.95]
-    #[arg(long, value_name = "LEVEL", help_heading = ESTIMATE)]
-    confidence: Option<f64>,
+    #[command(flatten)]
+    intervals: Intervals,
 
     /// Rankings sampled per impression where an expectation is not exact, from 1 to 100000
     #[arg(long, value_name = "N", help_heading = ESTIMATE)]
@@ -121,12 +118,17 @@ pub fn run(args: &Args) -> Result<()> {
     let report = args.report.as_deref().map(|path| args.shared.output(path, args.model.as_slice()));
     let report = report.transpose()?;
     let findings = args.evaluate(&args.shared.logs, options, &mut |_| {})?.findings;
+    publish(&findings, args.shared.json, report)
+}
+
+/// Prints the findings, and writes their page if there is a file for it.
+pub(super) fn publish(findings: &Findings, json: bool, report: Option<WholeFile>) -> Result<()> {
     if let Some(file) = report {
-        file.finish_with(page::render(&findings).as_bytes())?;
+        file.finish_with(page::render(findings).as_bytes())?;
     }
-    let text = match args.shared.json {
-        true => serde_json::to_string_pretty(&findings)?,
-        false => terminal::evaluation(&findings),
+    let text = match json {
+        true => serde_json::to_string_pretty(findings)?,
+        false => terminal::evaluation(findings),
     };
     let printed = output::print(text);
     terminal::tell_remarks(&findings.log.notes, &findings.warnings());
@@ -190,7 +192,7 @@ impl Args {
         };
         options.weights = self.weights.unwrap_or(options.weights);
         options.clip = self.clip.map_or(options.clip, |clip| clip.0);
-        options.confidence = self.confidence.unwrap_or(options.confidence);
+        self.intervals.set(&mut options);
         options.draws = self.draws.unwrap_or(options.draws);
         options.window = self.window.unwrap_or(options.window);
         options

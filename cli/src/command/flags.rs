@@ -123,13 +123,41 @@ impl Shared {
 
     /// Begins an output file, so that a bad path shows before the work. `others` are inputs besides the log.
     pub fn output(&self, path: &Path, others: &[PathBuf]) -> Result<WholeFile> {
-        let place = path.canonicalize().ok().filter(|place| place.is_file());
-        let is_place = |input: &PathBuf| place.is_some() && input.canonicalize().ok() == place;
-        if self.logs.iter().chain(others).any(is_place) {
-            let path = path.display();
-            return Err(Failure::Usage(format!("{path} is an input; name another file to write")));
-        }
-        Ok(WholeFile::create(path)?)
+        output(path, self.logs.iter().chain(others))
+    }
+}
+
+/// Begins an output file, unless it is one of the `inputs`.
+pub(super) fn output<'a>(
+    path: &Path,
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<WholeFile> {
+    let place = path.canonicalize().ok().filter(|place| place.is_file());
+    if inputs.into_iter().any(|input| place.is_some() && input.canonicalize().ok() == place) {
+        let path = path.display();
+        return Err(Failure::Usage(format!("{path} is an input; name another file to write")));
+    }
+    Ok(WholeFile::create(path)?)
+}
+
+pub(super) const ESTIMATE: &str = "Estimate";
+
+#[derive(clap::Args, Debug)]
+#[command(about = None, long_about = None)]
+pub(super) struct Intervals {
+    /// The level of the intervals, from 0.5 to 0.9999 [default: 0.95]
+    #[arg(long, value_name = "LEVEL", help_heading = ESTIMATE)]
+    confidence: Option<f64>,
+
+    /// Give intervals that hold at every look as the log grows. They are up to about twice as wide
+    #[arg(long, help_heading = ESTIMATE)]
+    anytime: bool,
+}
+
+impl Intervals {
+    pub fn set(&self, options: &mut Options<'_>) {
+        options.confidence = self.confidence.unwrap_or(options.confidence);
+        options.anytime = self.anytime;
     }
 }
 

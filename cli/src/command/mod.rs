@@ -4,8 +4,10 @@ mod ahead;
 pub mod backtest;
 pub mod check;
 pub mod evaluate;
+pub mod export;
 mod faults;
 pub mod fit;
+pub mod merge;
 pub mod simulate;
 mod spill;
 

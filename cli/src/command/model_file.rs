@@ -12,7 +12,7 @@ pub(super) fn load(path: &Path) -> Result<(Model<Vec<u8>>, Provenance)> {
     let failed = |cause: String| Failure::Data(format!("{name}: {cause}"));
     let bytes = std::fs::read(path).map_err(|error| failed(error.to_string()))?;
     let model = Model::load(bytes).map_err(|error| {
-        failed(format!("{}; --model takes a file from `rankope fit --save`", error.cause()))
+        failed(format!("{}; a model is a file from `rankope fit --save`", error.cause()))
     })?;
     let provenance = Provenance::of_label(model.label());
     Ok((model, provenance))

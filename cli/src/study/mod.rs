@@ -12,6 +12,7 @@ mod findings;
 mod paper;
 mod recommended;
 mod runner;
+mod serving;
 mod shop;
 mod summary;
 mod table;
@@ -79,6 +80,10 @@ enum Name {
     SampleWeights,
     /// Backtests of honest experiments, and of those whose treatment lost clicks
     Backtest,
+    /// A saved model on later traffic, with and without a change after the fit
+    SavedModel,
+    /// Intervals that are looked at again and again, with and without --anytime
+    Anytime,
 }
 
 type Study = fn(&mut Runner) -> Result<Findings>;
@@ -97,9 +102,7 @@ impl Name {
             Self::Accuracy => (recommended::accuracy, 400),
             Self::Robustness => (recommended::robustness, 50),
             Self::Null => (recommended::null, 200),
-            Self::All | Self::Shop | Self::Revenue | Self::SampleWeights | Self::Backtest => {
-                return None;
-            }
+            _ => return None,
         })
     }
 }
@@ -112,7 +115,13 @@ pub fn run(args: &Args) -> Result<()> {
         Name::Backtest => Some(("backtest", decisions::backtest)),
         _ => None,
     };
-    let serves = |flag| args.name == Name::Shop || flag == "impressions" && decision.is_some();
+    let serving: Option<(&str, serving::Study, u32)> = match args.name {
+        Name::SavedModel => Some(("saved-model", serving::saved_model, decisions::SEEDS)),
+        Name::Anytime => Some(("anytime", serving::anytime, 100)),
+        _ => None,
+    };
+    let has_length = decision.is_some() || serving.is_some();
+    let serves = |flag| args.name == Name::Shop || flag == "impressions" && has_length;
     if let Some(flag) = args.shop.first_flag().filter(|&flag| !serves(flag)) {
         return Err(Failure::Usage(format!("--{flag} serves only rankope study shop")));
     }
@@ -132,14 +141,16 @@ pub fn run(args: &Args) -> Result<()> {
     if let Some((name, study)) = decision {
         let seeds = args.seeds.unwrap_or(decisions::SEEDS);
         runner.begin(name, seeds);
-        let lines = study(&decisions::Plan {
-            runner: &runner,
-            first_seed: args.seed,
-            seeds,
-            impressions: args.shop.impressions,
-        })?;
+        let lines = study(&args.plan(&runner, seeds))?;
         output::write_whole(args.output.join(name).with_extension("csv"), decisions::csv(&lines)?)?;
         return args.print(name, seeds, &decisions::table(&lines));
+    }
+    if let Some((name, study, seeds)) = serving {
+        let seeds = args.seeds.unwrap_or(seeds);
+        runner.begin(name, seeds);
+        let table = study(&args.plan(&runner, seeds))?;
+        output::write_whole(args.output.join(name).with_extension("csv"), table.csv()?)?;
+        return args.print(name, seeds, &table.markdown());
     }
     let wanted = |name: &&Name| args.name == **name || args.name == Name::All;
     for name in Name::value_variants().iter().filter(wanted) {
@@ -158,6 +169,10 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 impl Args {
+    fn plan<'a>(&self, runner: &'a Runner, seeds: u32) -> decisions::Plan<'a> {
+        decisions::Plan { runner, first_seed: self.seed, seeds, impressions: self.shop.impressions }
+    }
+
     fn save(&self, name: &str, csv: &[u8], figure: &Figure, note: &str) -> Result<()> {
         let svg = figure
             .svg(note)

@@ -5,6 +5,7 @@ mod browser;
 mod checks;
 mod contract;
 mod decision;
+mod fleet;
 mod frozen;
 mod large;
 mod loggers;

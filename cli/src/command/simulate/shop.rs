@@ -73,6 +73,10 @@ pub(super) struct ShopArgs {
     #[arg(long, value_name = "WEIGHT", default_value_t = Shop::default().thrift, allow_negative_numbers = true)]
     thrift: f64,
 
+    /// Another layout of the page, on which a click at position k is k to this power less likely
+    #[arg(long, value_name = "POWER", default_value_t = Shop::default().fade, allow_negative_numbers = true)]
+    fade: f64,
+
     /// Add the column y_revenue
     #[arg(long)]
     pub revenue: bool,
@@ -99,7 +103,7 @@ impl ShopArgs {
             (self.gain.unwrap_or(shop.gain), self.churn.unwrap_or(shop.churn));
         (shop.recurring, shop.probabilities) = (self.recurring, self.probabilities);
         (shop.stored_scores, shop.pattern) = (self.stored_scores, self.pattern);
-        (shop.treatment, shop.thrift) = (self.treatment, self.thrift);
+        (shop.treatment, shop.thrift, shop.fade) = (self.treatment, self.thrift, self.fade);
         shop
     }
 }

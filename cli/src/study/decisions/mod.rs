@@ -39,6 +39,11 @@ struct Setting {
 }
 
 impl Plan<'_> {
+    /// That of a log, in a block of its own for each setting.
+    pub fn seed(&self, block: u64, number: usize) -> u64 {
+        self.first_seed.wrapping_add(block * SEED_STRIDE + number as u64)
+    }
+
     fn setting(&self, block: u64, impressions: u32) -> Setting {
         let impressions = self.impressions.unwrap_or(impressions) as usize;
         Setting { block, logs: self.seeds, impressions, loggers: &LOGGERS, thrift: 0.0 }
@@ -57,8 +62,7 @@ impl Plan<'_> {
             shop.users = Shopper::ALL[number % Shopper::ALL.len()];
             shop.logger = setting.loggers[number % setting.loggers.len()];
             (shop.clusters, shop.thrift) = (setting.impressions.div_ceil(5), setting.thrift);
-            let seed = self.first_seed.wrapping_add(setting.block * SEED_STRIDE + number as u64);
-            Trial { shop, seed, impressions: setting.impressions }
+            Trial { shop, seed: self.seed(setting.block, number), impressions: setting.impressions }
         };
         let trials: Vec<_> = (0..setting.logs as usize).map(trial).collect();
         let found = self.runner.in_parallel("logs", &trials, run)?;

@@ -1,0 +1,235 @@
+//! One impression's way to its scores: forecast → exposure → weights → scores. From the weights on,
+//! the equations are the core's own.
+
+use crate::error::Error;
+use crate::forecast::{Forecast, Slopes};
+use crate::impression::Impression;
+use crate::policy::{Noise, Ranker};
+use crate::table::{Row, Table, add, fill};
+use rankope::Weights;
+use rankope::portable::{Compared, Exported, Logger, Scalar, Scores, Slot, Tallies, TargetTally};
+use rankope::portable::{MOVES, Weight, Weighting, at, ed_dr, le_iips, moves};
+use rankope::portable::{miscalibration, tally_support, tally_weights};
+
+/// Each pair has the target's first.
+struct Comparison<'a, const N: usize, const K: usize> {
+    model: &'a Exported<'a>,
+    impression: &'a Impression<'a>,
+    forecast: &'a Forecast<'a, N, K>,
+    probabilities: &'a mut [Table<N, K>; 2],
+    exposure: &'a mut [Table<N, K>; 2],
+    /// Per slot: ê of the shown list.
+    examined: Row<K>,
+}
+
+impl<const N: usize, const K: usize> Compared for Comparison<'_, N, K> {
+    type Float = f32;
+
+    fn candidates(&self) -> usize {
+        self.impression.candidates()
+    }
+
+    fn list(&self) -> &[u32] {
+        self.impression.shown
+    }
+
+    fn worth(&self) -> &[f32] {
+        const { &[1.0; K] }.get(..self.examined.len()).unwrap_or_default()
+    }
+
+    fn click(&self, slot: usize) -> f32 {
+        self.impression.clicks.get(slot).map_or(0.0, |&click| click.into())
+    }
+
+    fn examined(&self, slot: usize) -> f32 {
+        at(&self.examined, slot)
+    }
+
+    fn relevance(&self, a: usize) -> f32 {
+        at(&self.forecast.relevance, a)
+    }
+
+    fn exposure(&self, slot: usize) -> [&[f32]; 2] {
+        [self.exposure[0].row(slot), self.exposure[1].row(slot)]
+    }
+
+    fn pooled(&self, a: usize) -> (f32, f32) {
+        (self.exposure[0].pooled(a), self.exposure[1].pooled(a))
+    }
+
+    fn probabilities(&self, slot: usize) -> [&[f32]; 2] {
+        [self.probabilities[0].row(slot), self.probabilities[1].row(slot)]
+    }
+
+    fn propensities(&self, slot: usize) -> [f32; 2] {
+        let ([target, logger], shown) = (self.probabilities(slot), self.list().get(slot));
+        shown.map_or([0.0; 2], |&a| [at(target, a as usize), at(logger, a as usize)])
+    }
+
+    fn has_tables(&self) -> bool {
+        self.model.logger != Logger::Logged
+    }
+
+    fn has_rankings(&self) -> bool {
+        self.has_tables()
+    }
+}
+
+impl<const N: usize, const K: usize> Comparison<'_, N, K> {
+    /// Works out ê of the shown list, and both rankers' probabilities and exposure.
+    #[inline(never)]
+    fn expose(&mut self) {
+        let Self { model, impression, forecast, probabilities, exposure, examined } = self;
+        let (count, shown, mut through) = (impression.candidates(), impression.shown, 1.0);
+        fill(examined, shown.len(), |slot| {
+            let e = at(&forecast.theta, slot) * through;
+            through *= shown.get(slot).map_or(1.0, |&a| at(&forecast.carry, a as usize));
+            e
+        });
+        let logger = match model.logger {
+            Logger::EpsilonGreedy => {
+                Some((impression.logging_scores, Noise::Epsilon(model.parameter)))
+            }
+            Logger::PlackettLuce => {
+                Some((impression.logging_scores, Noise::Temperature(model.parameter)))
+            }
+            Logger::Deterministic | Logger::Logged => None,
+        };
+        let rankers = [Some((impression.target_scores, Noise::Epsilon(model.epsilon))), logger];
+        for (side, (probabilities, exposure)) in
+            probabilities.iter_mut().zip(&mut **exposure).enumerate()
+        {
+            probabilities.widen(count);
+            exposure.widen(count);
+            let Some(&Some((scores, noise))) = rankers.get(side) else {
+                // All that is known of such a logger is the list that it showed.
+                for (slot, (&a, e)) in shown.iter().zip(&*examined).enumerate() {
+                    let p = if model.logger == Logger::Logged {
+                        at(impression.propensities, slot)
+                    } else {
+                        1.0
+                    };
+                    probabilities.add(slot, a as usize, p);
+                    exposure.add(slot, a as usize, p * e);
+                }
+                continue;
+            };
+            let mut ranker = Ranker::sorting(scores, noise, count, shown.len());
+            if side == 1 {
+                ranker.follow(shown);
+            }
+            ranker.reach(&[], probabilities);
+            ranker.reach(&forecast.carry, exposure);
+            for (slot, theta) in forecast.theta.iter().enumerate() {
+                exposure.row_mut(slot).iter_mut().for_each(|x| *x *= theta);
+            }
+        }
+    }
+
+    /// q̂ of a shown slot.
+    fn predicted(&self, (slot, a): (usize, usize)) -> f32 {
+        self.examined(slot) * self.relevance(a)
+    }
+
+    /// Adds what the logger earned, and the checks of its probabilities and of the model.
+    fn check(&self, scores: &mut Scores) -> Result<(), Error> {
+        for (slot, a) in self.shown() {
+            let ([_, p], click) = (self.propensities(slot), self.click(slot));
+            Error::Impossible.unless(p >= f32::LEAST && (p <= 1.0 || self.has_tables()))?;
+            (scores.slots, scores.clicks) = (scores.slots + 1.0, scores.clicks + click);
+            scores.propensity += p;
+            if self.has_tables() {
+                scores.miscalibration += miscalibration(p, self.probabilities(slot)[1]);
+            }
+            let excess = self.relevance(a) - self.forecast.typical();
+            scores.drift.add(slot as u32 + 1, (click, self.predicted((slot, a))), excess);
+        }
+        Ok(())
+    }
+
+    /// Writes the weights that the core would choose, and adds their diagnostics.
+    #[inline(never)]
+    fn weigh(&self, weights: &mut [Weight<f32>], scores: &mut Scores) {
+        let Exported { logger, parameter, clip, .. } = *self.model;
+        let is_deterministic = logger != Logger::PlackettLuce && parameter == 0.0;
+        let kind = if self.has_tables() { Weights::Shrunk } else { Weights::Shown };
+        let unbiased = Weighting::unbiased(kind, clip, is_deterministic);
+        let mut clipped = unbiased.weigh(self, weights);
+        tally_support(self, unbiased, weights, scores);
+        let shrunk = self.has_tables().then(|| unbiased.shrunk(&self.forecast.theta));
+        if let Some(shrunk) = shrunk {
+            clipped = shrunk.weigh(self, weights);
+        }
+        scores.tally(TargetTally::Clipped, clipped as f32);
+        tally_weights(self, weights, scores);
+        let gain = |a: usize| {
+            let (own, logged) = self.pooled(a);
+            let shown =
+                || self.shown().filter(|&(_, b)| b == a).map(|(slot, _)| self.examined(slot)).sum();
+            self.relevance(a) * (own - if self.has_tables() { logged } else { shown() })
+        };
+        MOVES
+            .iter()
+            .zip(&moves(self, shrunk, gain))
+            .for_each(|(&tally, &amount)| scores.tally(tally, amount));
+    }
+
+    /// Those of the target's predicted clicks, less the weighted predictions on the shown list. A target
+    /// that explores is taken to fill each slot by itself, which is near enough for a variance.
+    fn add_slopes(&self, weights: &[Weight<f32>], slopes: &mut Slopes<N, K>) {
+        let (mut targets_below, mut shown_below) = (0.0, 0.0);
+        for (slot, (&shown, weight)) in self.list().iter().zip(weights).enumerate().rev() {
+            let ([probabilities, _], [exposure, _], mut clicks) =
+                (self.probabilities(slot), self.exposure(slot), 0.0);
+            for (a, (p, x)) in probabilities.iter().zip(exposure).enumerate() {
+                add(&mut slopes.by_relevance, a, x * self.relevance(a));
+                add(&mut slopes.by_taken, a, -p * targets_below);
+                clicks += x * self.relevance(a);
+            }
+            let weighted = weight.at(1.0) * self.predicted((slot, shown as usize));
+            add(&mut slopes.by_relevance, shown as usize, -weighted);
+            add(&mut slopes.by_taken, shown as usize, shown_below);
+            add(&mut slopes.by_theta, slot, clicks - weighted);
+            (targets_below, shown_below) = (targets_below + clicks, shown_below + weighted);
+        }
+    }
+
+    #[inline(never)]
+    fn score(&self, scores: &mut Scores) {
+        let mut weights = [Weight::default(); K];
+        let weights = weights.get_mut(..self.list().len()).unwrap_or_default();
+        self.weigh(weights, scores);
+        let slots = |weight: fn(&Weight<f32>) -> f32| {
+            self.shown().zip(&*weights).map(move |(cell, own)| Slot {
+                weight: weight(own),
+                earned: self.click(cell.0),
+                predicted: self.predicted(cell),
+            })
+        };
+        let direct = (0..self.candidates()).map(|a| self.pooled(a).0 * self.relevance(a)).sum();
+        scores.value = ed_dr(direct, slots(|own| own.at(1.0)));
+        scores.iips = le_iips(slots(|own| own.importance));
+        let mut slopes = Slopes { by_relevance: [0.0; N], by_taken: [0.0; N], by_theta: [0.0; K] };
+        self.add_slopes(weights, &mut slopes);
+        self.forecast.add_shifts(&slopes, &mut scores.shifts);
+    }
+}
+
+/// The impression has been checked, shows something, and is no larger than the sizes.
+#[inline(never)]
+pub(crate) fn score<const N: usize, const K: usize>(
+    model: &Exported<'_>,
+    impression: &Impression<'_>,
+    scores: &mut Scores,
+) -> Result<(), Error> {
+    // Each is made in a place of its own: within the comparison, it would be on the stack twice.
+    let forecast = &mut Forecast::<N, K>::new(model, impression);
+    forecast.predict();
+    let (probabilities, exposure) = (&mut [Table::EMPTY; 2], &mut [Table::EMPTY; 2]);
+    let mut c =
+        Comparison { model, impression, forecast, probabilities, exposure, examined: Row::new() };
+    c.expose();
+    c.check(scores)?;
+    c.score(scores);
+    Ok(())
+}
