@@ -17,6 +17,10 @@ pub struct Table {
     features: Vec<f32>,
     users: Vec<u64>,
     scores: [Vec<f64>; 2],
+    queries: Vec<u64>,
+    amounts: Vec<f64>,
+    weights: Vec<f64>,
+    segments: Vec<u8>,
 }
 
 impl Table {
@@ -52,12 +56,27 @@ impl Table {
         t
     }
 
+    /// Adds what came with 0.2.0: queries, an outcome, sample weights and two segments.
+    pub fn enriched(mut self) -> Self {
+        self.queries = self.users.iter().map(|user| user % 5).collect();
+        self.weights = self.users.iter().map(|user| 1.0 + (user % 3) as f64).collect();
+        self.segments = self.context.iter().map(|&taste| (taste > 0.4).into()).collect();
+        let slots = self.clicks.iter().zip(&self.shown);
+        self.amounts = slots.map(|(&y, &a)| f64::from(y) * (4.0 * f64::from(a) - 1.0)).collect();
+        self
+    }
+
     pub fn log(&self, clustered: bool) -> Log<'_> {
         let [candidates, slots] = &self.offsets;
         let mut c = Columns::new(candidates, slots, &self.shown, &self.positions, &self.clicks);
         (c.items, c.context, c.features) = (&self.items, &self.context, &self.features);
         (c.context_width, c.feature_width) = (1, 1);
         c.clusters = if clustered { &self.users } else { &[] };
+        if !self.amounts.is_empty() {
+            (c.queries, c.sample_weights) = (&self.queries, &self.weights);
+            (c.outcomes, c.outcome_width) = (&self.amounts, 1);
+            (c.segments, c.segment_width, c.segment_count) = (&self.segments, 1, 2);
+        }
         Log::new(c).unwrap()
     }
 

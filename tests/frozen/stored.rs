@@ -2,7 +2,7 @@
 
 use crate::{log::Table, releases};
 use flate2::{Compression, read::GzDecoder, write::GzEncoder};
-use rankope::{Accumulator, Estimate, Estimators, Examination, Model, Options, Rankers};
+use rankope::{Accumulator, Estimate, Estimators, Examination, Model, Options, Policy, Rankers};
 use serde_json::{Map, Value, json};
 use std::fs::File;
 use std::io::{Read, Write};
@@ -34,6 +34,14 @@ fn fit(name: &str) -> Vec<u8> {
     rankope::fit(&table.log(false), Some(&rankers), &options).unwrap().as_bytes().to_vec()
 }
 
+fn fit_shop() -> Vec<u8> {
+    let (table, mut options) = (Table::new(1, 400).enriched(), Options::default());
+    options.grid = 2;
+    let policies = table.policies();
+    let rankers = Rankers::new(Policy::AsShown, &policies[1..2]);
+    rankope::fit(&table.log(true), Some(&rankers), &options).unwrap().as_bytes().to_vec()
+}
+
 fn predictions(model: &Model<Vec<u8>>) -> Value {
     let (table, mut relevance, mut examination) = (Table::new(2, 3), [0.0; 12], [0.0; 9]);
     let policies = table.policies();
@@ -57,14 +65,19 @@ fn findings(sums: &Accumulator<Vec<u8>>) -> Value {
         let estimates: Map<_, _> = (report.estimates())
             .filter_map(|(estimator, e)| Some((estimator.name().into(), numbers(e.ok()?))))
             .collect();
-        json!({
+        let mut found = json!({
             "counts": [report.impressions, report.slots, report.clicks],
             "estimates": estimates,
             "lift": numbers(report.lift),
             "second_position": numbers(sums.position(target, 2).unwrap().value),
             "effective_sample_size": report.diagnostics.effective_sample_size,
             "less_first": (target > 0).then(|| numbers(sums.difference(target, 0).unwrap())),
-        })
+        });
+        if sums.outcomes() > 0 {
+            found["outcome"] = numbers(sums.outcome(target, 0).unwrap().lift);
+            found["segment"] = numbers(sums.segment(target, 1).unwrap().unwrap().lift);
+        }
+        found
     };
     (0..sums.targets()).map(target).collect()
 }
@@ -75,14 +88,18 @@ struct Job<'a> {
     options: Options<'a>,
     targets: usize,
     clustered: bool,
+    /// Whether the log is enriched, and its logger's scores are hidden.
+    shop: bool,
 }
 
 impl Job<'_> {
     /// Adds a seed's log to `sums`, or to a new accumulator.
     fn observe(&self, sums: Option<Accumulator<Vec<u8>>>, seed: u64) -> Accumulator<Vec<u8>> {
         let table = Table::new(seed, 60);
+        let table = if self.shop { table.enriched() } else { table };
         let (log, policies) = (table.log(self.clustered), table.policies());
-        let rankers = Rankers::new(policies[0], &policies[1..=self.targets]);
+        let logging = if self.shop { Policy::AsShown } else { policies[0] };
+        let rankers = Rankers::new(logging, &policies[1..=self.targets]);
         let new = || Accumulator::new(&rankers.dimensions(&log), &rankers, &self.options).unwrap();
         let mut sums = sums.unwrap_or_else(new);
         sums.observe(&log, &rankers, &self.options).unwrap();
@@ -118,7 +135,7 @@ fn check(release: &Path) {
         record.insert(file, predictions(&model));
         model
     });
-    let plain = Job { options: Options::default(), targets: 1, clustered: false };
+    let plain = Job { options: Options::default(), targets: 1, clustered: false, shop: false };
     let (mut clustered, mut several) =
         (Job { clustered: true, ..plain }, Job { targets: 3, ..plain });
     clustered.options.model = Some(models[3].view());
@@ -126,6 +143,18 @@ fn check(release: &Path) {
     several.options.estimators = Estimators::from_bits((1 << 15) - 1).unwrap();
     for (name, job) in [("plain", plain), ("clustered", clustered), ("several", several)] {
         record.extend(job.resume(release, name));
+    }
+    // From 0.2.0 on.
+    if release.join("rankope_edge.h").exists() {
+        let full = Model::load(stored(release, "full.model", || fit("full"))).unwrap();
+        record.insert("full.model".into(), predictions(&full));
+        let mut watched = Job { targets: 2, ..plain };
+        (watched.options.model, watched.options.anytime) = (Some(full.view()), true);
+        record.extend(watched.resume(release, "watched"));
+        let shop = Model::load(stored(release, "shop.model", fit_shop)).unwrap();
+        let mut job = Job { shop: true, ..plain };
+        job.options.model = Some(shop.view());
+        record.extend(job.resume(release, "shop"));
     }
     let closed = Accumulator::load(stored(release, "closed.sums", evaluated)).unwrap();
     record.insert("closed.sums".into(), findings(&closed));
