@@ -27,10 +27,10 @@ NO_STD := -p rankope-capi --no-default-features --profile embedded
 release:
 	$(CARGO) build $(CARGO_FLAGS) --release
 
-# The two libraries with overflow checks, in $(DEBUG). With --tests, the dependencies get the
-# features that they have in `cargo test`, and so are not built again.
+# The command and the two libraries, with overflow checks, in $(DEBUG). With --tests, the dependencies
+# get the features that they have in `cargo test`, and so are not built again.
 debug-library:
-	$(CARGO) build $(CARGO_FLAGS) --lib --tests
+	$(CARGO) build $(CARGO_FLAGS) --lib --bins --tests
 
 # The no_std archive. For a device, add CARGO_FLAGS=--target=thumbv7em-none-eabihf or the like.
 embedded:

@@ -928,7 +928,7 @@ typedef struct {
     void *shards_user;
     // Flag: the intervals must hold at every look as the log grows, and not only at one. They are then
     // up to about twice as wide.
-    size_t anytime;
+    uint64_t anytime;
 } rankope_options;
 
 // A value per impression, with its uncertainty. It will never grow.

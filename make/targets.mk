@@ -14,6 +14,8 @@ TRIPLE_m4 := thumbv7em-none-eabihf
 TRIPLE_aarch64 := aarch64-unknown-linux-gnu
 TRIPLE_wasm := wasm32-unknown-unknown
 TRIPLE_simd128 := wasm32-unknown-unknown
+# Only the firmware's size counts, and for the others optimising at link time would double the build.
+LTO_m4 := true
 RUSTFLAGS_m4 := --cfg rankope_lean -Copt-level=z
 RUSTFLAGS_simd128 := -Ctarget-feature=+simd128
 ARCHIVES := $(foreach target,m4 aarch64 wasm simd128,$(CROSS)/$(target)/librankope.a)
@@ -56,7 +58,7 @@ test-targets: tools-m4 tools-aarch64 tools-wasm
 
 $(ARCHIVES): $(CROSS)/%/librankope.a: tools-%
 	RUSTFLAGS="$(RUSTFLAGS_$*)" CARGO_TARGET_DIR=$(CROSS)/$* CARGO=$(CARGO) \
-		scripts/cross-cargo $(TRIPLE_$*) rustc $(CARGO_FLAGS) $(NO_STD) --features panic-handler \
+		CARGO_PROFILE_EMBEDDED_LTO=$(or $(LTO_$*),off) scripts/cross-cargo $(TRIPLE_$*) rustc $(CARGO_FLAGS) $(NO_STD) --features panic-handler \
 		--crate-type staticlib
 	cp $(CROSS)/$*/$(TRIPLE_$*)/embedded/librankope.a $@
 

@@ -131,9 +131,12 @@ pub unsafe extern "C" fn rankope_evaluate_many(
                 let sums = found.accumulator.seal();
                 let fitted = found.model.as_ref().map_or(&[][..], |model| model.as_bytes());
                 let short = |name| Fault::buffer(name, "it is shorter than its size function asks");
-                let sums_out = sums_out.get_mut(..sums.len()).ok_or(short("accumulator"))?;
+                let (sums_out, unused) =
+                    sums_out.split_at_mut_checked(sums.len()).ok_or(short("accumulator"))?;
                 model_out.get_mut(..fitted.len()).ok_or(short("model"))?.copy_from_slice(fitted);
                 sums_out.copy_from_slice(sums);
+                // The size function allows for any model, and a caller may send the whole buffer.
+                unused.fill(0);
                 model_len.map(|out| out.write(fitted.len()));
                 Ok(())
             })

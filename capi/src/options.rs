@@ -128,7 +128,7 @@ pub struct rankope_options {
     pub shards_user: *mut c_void,
     /// Flag: the intervals must hold at every look as the log grows, and not only at one. They are then
     /// up to about twice as wide.
-    pub anytime: usize,
+    pub anytime: u64,
 }
 
 growable!(rankope_options {

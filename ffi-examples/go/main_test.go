@@ -45,7 +45,7 @@ func check(t *testing.T, err error) {
 // saveModel fits one to earlier traffic.
 func saveModel(t *testing.T) string {
 	log := &rankope.Log{CandidateOffsets: []uint32{0}, SlotOffsets: []uint32{0}}
-	for id := uint64(1e6); id < 1e6+500; id++ {
+	for id := uint64(1e6); id < 1e6+2000; id++ {
 		ranking, _, err := rankope.Draw(query.rankers().Logging, listLength, 0, id)
 		check(t, err)
 		for at, clicked := range browse(list{ID: id, Ranking: ranking}).Clicked {
@@ -105,7 +105,7 @@ func TestTheServerFindsTheValueOfTheNewRanker(t *testing.T) {
 	group.Wait()
 	var report rankope.Report
 	check(t, call("/report", nil, &report))
-	if report.Impressions != 1200 || report.Recommended != "ed-dr" || report.Verdict != "better" ||
+	if report.Impressions != 1200 || report.Recommended != "ed-dr" || report.Verdict != "better" || !report.Anytime ||
 		report.Value.StdError > 0.1 || math.Abs(report.Value.Value-truth) > 4*report.Value.StdError {
 		t.Errorf("the truth is %v, and the report %+v", truth, report)
 	}

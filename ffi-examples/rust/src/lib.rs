@@ -12,7 +12,7 @@ pub fn fit_and_stream<'a>(
     (largest, kinds): (&Dimensions, &Rankers<'_>),
     workspace: &mut [u64],
 ) -> Result<Report> {
-    let (mut model, mut sums) = ([0; 4096], [0; 8192]);
+    let (mut model, mut sums) = ([0; 8192], [0; 8192]);
     let mut options = Options::default();
     options.model = Some(fit_in(past, None, &options, &mut model, workspace.into())?);
 
