@@ -15,6 +15,13 @@ pub(crate) fn probes(key: u64, cells: usize) -> impl Iterator<Item = usize> {
     (home..cells).chain(0..home)
 }
 
+/// Takes one more part into a key. The table mixes each key, so this need only keep them apart.
+#[inline]
+pub(crate) fn extend(key: u64, part: u64) -> u64 {
+    let wide = u128::from(key ^ 0x632B_E59B_D9B4_E019) * 0x9E37_79B9_7F4A_7C15;
+    (wide as u64 ^ (wide >> 64) as u64).wrapping_add(part)
+}
+
 pub(crate) struct Index<'w> {
     /// A key's number plus one; 0 is a free cell. The first `live` are in use.
     cells: &'w mut [u32],

@@ -11,9 +11,11 @@ pub(crate) const SIDES: usize = 4;
 #[inline]
 pub(crate) fn sides(positions: &[u32], slot: usize, grid: usize) -> u8 {
     let (len, at) = (positions.len(), |slot: usize| positions[slot] as usize - 1);
-    let beside =
-        |left: usize| grid == 0 || (at(left) + 1 == at(left + 1) && at(left + 1) % grid != 0);
-    let stacked = |top: usize| grid > 0 && at(top) + grid == at(top + grid);
+    if grid == 0 {
+        return u8::from(slot > 0) | u8::from(slot + 1 < len) << 1;
+    }
+    let beside = |left: usize| at(left) + 1 == at(left + 1) && at(left + 1) % grid != 0;
+    let stacked = |top: usize| at(top) + grid == at(top + grid);
     let before = slot > 0 && beside(slot - 1);
     let (after, above) = (slot + 1 < len && beside(slot), slot >= grid && stacked(slot - grid));
     let below = slot + grid < len && stacked(slot);

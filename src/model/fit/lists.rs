@@ -1,7 +1,7 @@
 //! The distinct lists of a log. One that recurs repeats the model's error.
 
 use crate::log::{Impression, Log};
-use crate::math::{divide_zero_as_zero, index::Index, random::combine};
+use crate::math::{divide_zero_as_zero, index::Index, index::extend};
 use crate::policy::Policy;
 use crate::runtime::arena::Arena;
 
@@ -17,13 +17,13 @@ fn list_key(impression: &Impression<'_>) -> u64 {
     let unnamed = |a: usize| {
         impression.features[a * width..][..width]
             .iter()
-            .fold(a as u64, |hash, x| combine(hash, x.to_bits().into()))
+            .fold(a as u64, |hash, x| extend(hash, x.to_bits().into()))
     };
     let items = impression
         .shown
         .iter()
         .map(|&a| impression.items.get(a as usize).copied().unwrap_or_else(|| unnamed(a as usize)));
-    items.fold(impression.query, combine)
+    items.fold(impression.query, extend)
 }
 
 impl<'w> Lists<'w> {
@@ -42,7 +42,7 @@ impl<'w> Lists<'w> {
         one: &Impression<'_>,
         marks: impl Iterator<Item = usize>,
     ) -> Option<&mut f64> {
-        let key = marks.fold(list_key(one), |key, mark| combine(key, mark as u64));
+        let key = marks.fold(list_key(one), |key, mark| extend(key, mark as u64));
         self.sums.get_mut(self.index.insert(key).filter(|_| !one.shown.is_empty())?)
     }
 

@@ -197,7 +197,9 @@ impl<'a> Fit<'a> {
         scratch.check()?;
         design.survey(log, rankers, settings.left_out, &mut survey)?;
         let weight_scale = log.weight_scale();
-        let starts = folds.deal((log, rankers), locality.order(log), host, &mut |impression| {
+        // Slots that are merged leave their lists, in whatever order those come.
+        let order = if settings.merges(&d, &layout) { &[] } else { locality.order(log) };
+        let starts = folds.deal((log, rankers), order, host, &mut |impression| {
             design.encode(&mut survey.features, rankers, impression);
             let slots = design.push(&mut table, impression, &survey.features);
             if d.weighted {

@@ -1,7 +1,7 @@
 //! The shown lists, copied into the form that a pass of the fit reads.
 
 use crate::log::{Dimensions, Impression};
-use crate::math::{index::Index, lanes::PAD, product, random::combine, total, words::Real};
+use crate::math::{index::Index, index::extend, lanes::PAD, product, total, words::Real};
 use crate::model::inputs::{Encoder, Inputs, standardise};
 use crate::model::layout::{Layout, group_key};
 use crate::model::sequence::next_distance;
@@ -179,7 +179,7 @@ impl<'w> Table<'w> {
             let key = u64::from(item) << 32 | u64::from(place) << 1 | u64::from(click);
             let groups = self.groups.iter().filter_map(|groups| groups.get(slot));
             let row = index
-                .insert(groups.fold(key, |key, &group| combine(key, group.into())))
+                .insert(groups.fold(key, |key, &group| extend(key, group.into())))
                 .unwrap_or(rows);
             self.groups
                 .iter_mut()
