@@ -973,8 +973,8 @@ typedef struct {
     uint32_t published;
     // Flag: the fit settled within its passes.
     uint32_t converged;
-    // Flag: items change position often enough to tell examination from relevance, or the curve
-    // was given.
+    // Flag: items change position often enough to tell examination from relevance, or the fit
+    // had the logger's scores or a given curve.
     uint32_t identified;
     // The most passes over the log that any one fit of that model took.
     uint64_t passes;

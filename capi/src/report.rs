@@ -53,8 +53,8 @@ pub struct rankope_fit_summary {
     pub published: u32,
     /// Flag: the fit settled within its passes.
     pub converged: u32,
-    /// Flag: items change position often enough to tell examination from relevance, or the curve
-    /// was given.
+    /// Flag: items change position often enough to tell examination from relevance, or the fit
+    /// had the logger's scores or a given curve.
     pub identified: u32,
     /// The most passes over the log that any one fit of that model took.
     pub passes: u64,

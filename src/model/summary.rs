@@ -18,7 +18,7 @@ pub struct FitSummary {
     /// iterations, and is not judged.
     pub converged: bool,
     /// Whether items change position often enough to tell examination from relevance, or the
-    /// curve was given.
+    /// fit had the logger's scores or a given curve.
     pub identified: bool,
     /// The most passes over the log that any one fit of that model took.
     pub passes: u32,

@@ -143,6 +143,16 @@ fn a_log_that_cannot_tell_gives_no_verdict() {
 }
 
 #[test]
+fn the_loggers_scores_identify_a_fit_whose_items_have_no_ids() {
+    let made = with(rankope::Shop::default(), |shop| shop.items = 500).simulate(0, 0, 300).unwrap();
+    let log = rankope::Log::new(with(made.columns(), |c| c.items = &[])).unwrap();
+    let targets = [made.target()];
+    let fits = [None, Some(&Rankers::new(made.logging(), &targets))]
+        .map(|rankers| rankope::fit(&log, rankers, &Options::default()).unwrap());
+    assert_eq!(fits.map(|model| model.summary().identified), [false, true]);
+}
+
+#[test]
 fn a_given_curve_identifies_a_deterministic_log() {
     let rows = Shop { logger: GREEDY.0, slots: 5, ..SHOP }.rows(3, 1500);
     let data = Data::new(&rows, (GREEDY.0, Form::AsShown), &[EXPLORING]);

@@ -225,7 +225,8 @@ impl<'a> Fit<'a> {
         (summary.disorder, summary.scored) = (design.disorder, layout.sizes.inputs.logging);
         summary.left_out_leaks = settings.left_out.contains(&1);
         let moving = harvest::items_move(&table, &design.layout, fitter.solver.scratch()[0]);
-        summary.identified = moving || !settings.curve.is_empty();
+        let by_scores = summary.scored && layout.sizes.inputs.encoding != Encoding::Ranks;
+        summary.identified = moving || by_scores || !settings.curve.is_empty();
         if let Some((shards, [words, sums])) = rest.filter(|_| Extra::new(()).get().is_some()) {
             let model = Contents::draft(&design, summary);
             let draft = Draft::new(words, &model, &folds, d.weighted.then_some(weight_scale))?;
