@@ -102,7 +102,10 @@ impl<'a> Log<'a> {
     }
 
     pub(crate) fn impressions(&self) -> impl Iterator<Item = Impression<'a>> {
-        (0..self.len()).map(|index| self.impression(index))
+        (0..self.len()).map(
+            #[cfg_attr(not(target_os = "none"), inline(always))]
+            |index| self.impression(index),
+        )
     }
 }
 

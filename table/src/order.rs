@@ -85,7 +85,8 @@ pub(crate) fn candidates(
     sorted.clear();
     if columns.item.is_some() {
         sorted.extend(impression.rows(rows).map(|row| (rows.entries[row].item, row as u32)));
-        sorted.sort_unstable();
+        // As one number, a pair is compared without a branch.
+        sorted.sort_unstable_by_key(|&(item, row)| u128::from(item) << 64 | u128::from(row));
         return;
     }
     sorted.extend(impression.rows(rows).map(|row| {

@@ -76,6 +76,14 @@ impl Rows {
         &self.values[row * self.width..][..self.width]
     }
 
+    /// Brings a run's values into the cache. Read in the order of their items, each would be waited for.
+    #[inline]
+    pub fn fetch(&self, run: usize) {
+        let rows = self.runs[run].rows();
+        let lines = self.values[rows.start * self.width..rows.end * self.width].iter().step_by(8);
+        std::hint::black_box(lines.fold(0, |sum, value| sum ^ value.0));
+    }
+
     /// The first line of a run.
     pub fn origin(&self, run: usize) -> Origin {
         self.runs[run].origin

@@ -22,11 +22,10 @@ fn by_rounding(single: f32) -> Option<f64> {
     // A step of this many places is wider than the gap between two floats, and the next is not.
     // 1233 / 4096 is log₁₀ 2.
     let places = usize::try_from((-exponent * 1233) >> 12).ok()?;
-    let [coarse, fine] = POWERS
-        .get(places..)?
-        .first_chunk::<2>()?
-        .map(|power| ((f64::from(single) * power + ROUND) - ROUND) / power);
-    let found = std::hint::select_unpredictable(coarse as f32 == single, coarse, fine);
+    let powers = POWERS.get(places..)?.first_chunk::<2>()?;
+    let rounded = |power: f64| ((f64::from(single) * power + ROUND) - ROUND) / power;
+    // An index, since x86 chooses between floats by a branch, which would often be mispredicted.
+    let found = rounded(powers[usize::from(rounded(powers[0]) as f32 != single)]);
     (found as f32 == single).then_some(found)
 }
 

@@ -86,8 +86,8 @@ impl<'w> Ids<'w> {
         counter: &mut Counter<'_>,
         sizes: &mut Sizes,
     ) {
-        let impressions =
-            || log.impressions().filter(|_| sizes.groups > 0 && !log.columns().queries.is_empty());
+        let grouped = if sizes.groups > 0 { log.columns().queries.len() } else { 0 };
+        let impressions = || log.impressions().take(grouped);
         for one in impressions().filter(|one| !one.shown.is_empty()) {
             counter.add(group_key(one.query, None), one.shown.len());
         }

@@ -63,6 +63,7 @@ impl<'a> Builder<'a> {
     pub fn build(mut self, order: &Order) -> Result<(Batch, bool)> {
         let mut sorted = Vec::new();
         for impression in order.impressions() {
+            impression.runs().for_each(|run| self.rows.fetch(run));
             order::candidates(impression, self.rows, &self.context.columns, &mut sorted);
             let added = self.add_impression(impression, &sorted);
             // A fault among the candidates that wait came first.

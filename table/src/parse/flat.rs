@@ -131,7 +131,14 @@ impl Parser {
                 #[inline(always)]
                 |row, cell| {
                     run += runs[run..].iter().position(|run| run.end > row)?;
-                    if cell != last.0 {
+                    // The derived comparison is a call, and this is once for each row.
+                    let is_same = match (cell, &last.0) {
+                        (Cell::Integer(own), Cell::Integer(other)) => own == *other,
+                        (Cell::Single(own), Cell::Single(other)) => own == *other,
+                        (Cell::Double(own), Cell::Double(other)) => own == *other,
+                        _ => cell == last.0,
+                    };
+                    if !is_same {
                         let known = (&mut *sink.held, &mut *sink.segments);
                         last = (
                             cell,

@@ -4,6 +4,7 @@
 use super::chunk::{Chunk, Pass};
 use crate::build::VECTORS;
 use crate::math::lanes::{PAD, padded};
+use crate::math::unit::prefetch;
 use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, INTERCEPT, NARROW, POSITION, Term};
 
 #[inline(always)]
@@ -46,6 +47,20 @@ impl Pass<'_> {
         if self.layout.range(term).is_empty() { &[] } else { &all[self.slots.clone()] }
     }
 
+    /// Asks for a slot of the next chunk. There are too many columns for the processor to foresee.
+    #[inline(always)]
+    fn prefetch_ids(&self, at: usize) {
+        #[inline(always)]
+        fn cell<T>(column: &[T], slot: usize) {
+            prefetch(column.get(slot..=slot).unwrap_or_default());
+        }
+        let (table, slot) = (self.table, self.slots.end + at);
+        cell(table.item, slot);
+        cell(table.row, slot);
+        cell(table.groups[0], slot);
+        cell(self.noise, slot);
+    }
+
     /// Starts the two logits of each slot.
     #[inline(never)]
     pub(super) fn look_up(&self, chunk: &mut Chunk<'_>) {
@@ -65,6 +80,7 @@ impl Pass<'_> {
                         own.fold(start, |sum, (p, x)| sum + p * x)
                     };
                     let common = add(p[INTERCEPT], shared, 0);
+                    self.prefetch_ids(list.start);
                     for at in list.start..list.end.min(len) {
                         let (bias, place) = (biases[items[at] as usize], places[at]);
                         logits[at] = add(common + bias, slopes, rows[at] as usize);
