@@ -15,7 +15,8 @@ use crate::failure::{Failure, Result};
 /// Shards are joined until they have this many bytes, and are so many times the size of their sums.
 const LEAST_BYTES: usize = 4 << 20;
 const LEAST_SUMS: usize = 8;
-/// Each thread holds a shard. More than two are used only while those take no more than this.
+/// Each thread holds a shard, and at most as much again in sums that wait to be merged. More than two
+/// are used only while their shards take no more than this.
 const HELD_BYTES: usize = 32 << 20;
 
 fn least_bytes(pass: &FitPass<'_>) -> usize {
@@ -37,30 +38,29 @@ struct Shelf {
     shards: Vec<(u64, usize)>,
 }
 
-/// One thread's memory, and how its last shard went.
-struct Worker {
-    shard: Vec<u8>,
-    sums: Vec<u8>,
-    outcome: Result<()>,
-}
-
 impl Shelf {
-    fn add(&self, pass: &FitPass<'_>, (start, len): (u64, usize), to: &mut Worker) -> Result<()> {
-        to.shard.resize(len, 0);
-        to.sums.fill(0);
+    /// One shard's sums. `shard` is scratch.
+    fn sum(
+        &self,
+        pass: &FitPass<'_>,
+        (start, len): (u64, usize),
+        shard: &mut Vec<u8>,
+    ) -> Result<Vec<u8>> {
+        shard.resize(len, 0);
         let mut file = lock(&self.file);
         file.seek(SeekFrom::Start(start))
-            .and_then(|_| file.read_exact(&mut to.shard))
+            .and_then(|_| file.read_exact(shard))
             .map_err(temporary)?;
         drop(file);
-        Ok(pass.add(&to.shard, &mut to.sums)?)
+        let mut sums = vec![0; pass.sums_size()];
+        pass.add(shard, &mut sums)?;
+        Ok(sums)
     }
 }
 
 struct State<'a> {
     rest: &'a mut Stream,
     shelf: Option<Shelf>,
-    workers: Vec<Mutex<Worker>>,
     failure: Option<Failure>,
 }
 
@@ -69,6 +69,8 @@ struct Spill<'a> {
     bar: &'a Bar,
     threads: usize,
     state: Mutex<State<'a>>,
+    /// Those that no thread is reading a shard into.
+    buffers: Mutex<Vec<Vec<u8>>>,
 }
 
 impl Spill<'_> {
@@ -94,19 +96,18 @@ impl Spill<'_> {
             Some(shelf) => shelf,
             none => none.insert(self.fill(pass, state.rest)?),
         };
-        let new = || Worker { shard: Vec::new(), sums: vec![0; pass.sums_size()], outcome: Ok(()) };
         let threads = self.threads.min((HELD_BYTES / least_bytes(pass)).max(2));
-        state.workers.resize_with(threads, || Mutex::new(new()));
-        let (workers, stage) = (&state.workers, format!("fitting, pass {}", pass.number()));
-        for (done, wave) in shelf.shards.chunks(threads).enumerate() {
-            self.bar.show(&stage, (done * threads) as f64 / shelf.shards.len() as f64);
-            Threads::new(threads).for_each(wave.len(), &|index| {
-                let worker = &mut *lock(&workers[index]);
-                worker.outcome = shelf.add(pass, wave[index], worker);
+        let (stage, wave) = (format!("fitting, pass {}", pass.number()), threads * LEAST_SUMS);
+        for (done, shards) in shelf.shards.chunks(wave).enumerate() {
+            self.bar.show(&stage, (done * wave) as f64 / shelf.shards.len() as f64);
+            let outcomes: Vec<_> = shards.iter().map(|_| Mutex::new(Ok(Vec::new()))).collect();
+            Threads::new(threads).for_each(shards.len(), &|index| {
+                let mut buffer = lock(&self.buffers).pop().unwrap_or_default();
+                *lock(&outcomes[index]) = shelf.sum(pass, shards[index], &mut buffer);
+                lock(&self.buffers).push(buffer);
             });
-            for mut worker in workers[..wave.len()].iter().map(lock) {
-                std::mem::replace(&mut worker.outcome, Ok(()))?;
-                pass.merge(sums, &worker.sums)?;
+            for outcome in outcomes {
+                pass.merge(sums, &outcome.into_inner().unwrap_or_else(PoisonError::into_inner)?)?;
             }
         }
         Ok(())
@@ -131,8 +132,9 @@ pub(super) fn with_rest<T>(
 ) -> Result<T> {
     let Some(rest) = rest.filter(|_| !options.published) else { return fit(options) };
     let threads = flags::threads(options);
-    let state = Mutex::new(State { rest, shelf: None, workers: Vec::new(), failure: None });
-    let (spill, mut options) = (Spill { session, bar, threads, state }, *options);
+    let state = Mutex::new(State { rest, shelf: None, failure: None });
+    let (spill, mut options) =
+        (Spill { session, bar, threads, state, buffers: Mutex::default() }, *options);
     options.shards = Some(&spill);
     let fitted = fit(&options);
     lock(&spill.state).failure.take().map_or(fitted, Err)

@@ -6,12 +6,12 @@ use super::table::Batches;
 use crate::error::Error;
 
 /// Batches go over in groups, so that the threads seldom wake each other.
-const GROUP: usize = 8;
+const GROUP: usize = 32;
 
 /// The thread ends with the file, or when the result is dropped. If the system refuses one, the
 /// batches are decoded as they are asked for.
 pub(crate) fn decoded(batches: Batches) -> Batches {
-    let ((give, take), (sender, groups)) = (sync_channel::<Batches>(1), sync_channel(2));
+    let ((give, take), (sender, groups)) = (sync_channel::<Batches>(1), sync_channel(1));
     let decode = move || {
         let mut batches = take.recv().ok()?;
         loop {
