@@ -1,7 +1,7 @@
 //! One impression by candidate: where each stood, what it earned, and its columns.
 
 use crate::log::{Dimensions, Impression, Log};
-use crate::math::{divide_zero_as_zero, dot, sum_pairs, unit::prefetch};
+use crate::math::{divide_zero_as_zero, dot, sum_pairs, unit::prefetch, unit::prefetch_cell};
 use crate::policy::{MAX_TARGETS, Rankers};
 use crate::runtime::arena::Arena;
 
@@ -55,10 +55,10 @@ impl<'t> Tested<'t> {
 
     pub(super) fn prefetch(&self, row: usize) {
         let (c, width) = (self.log.columns(), self.features());
-        prefetch(&c.items[row..=row]);
+        prefetch_cell(c.items, row);
         prefetch(&c.features[row * width..][..width]);
         for target in self.rankers.targets {
-            prefetch(target.scores().get(row..=row).unwrap_or_default());
+            prefetch_cell(target.scores(), row);
         }
     }
 

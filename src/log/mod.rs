@@ -5,7 +5,7 @@ pub(crate) mod validate;
 pub(crate) mod weights;
 
 use crate::math::random::{combine, scale};
-use crate::math::unit::prefetch;
+use crate::math::unit::prefetch_cell;
 pub(crate) use columns::{
     Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_OUTCOMES, MAX_POSITION, span,
 };
@@ -69,12 +69,12 @@ impl<'a> Log<'a> {
     /// Asks the cache for what says where an impression's rows are, and for its own cells.
     #[inline]
     pub(crate) fn prefetch_offsets(&self, index: usize) {
-        let (c, own) = (&self.columns, || index..index + 1);
+        let c = &self.columns;
         for offsets in [c.candidate_offsets, c.slot_offsets] {
-            prefetch(offsets.get(own()).unwrap_or_default());
+            prefetch_cell(offsets, index);
         }
         for ids in [c.queries, c.clusters, c.keys] {
-            prefetch(ids.get(own()).unwrap_or_default());
+            prefetch_cell(ids, index);
         }
     }
 

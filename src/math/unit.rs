@@ -155,3 +155,9 @@ pub(crate) fn prefetch<T>(values: &[T]) {
     }
     let _ = values;
 }
+
+/// [`prefetch`] of one cell, if the column has it.
+#[inline(always)]
+pub(crate) fn prefetch_cell<T>(column: &[T], index: usize) {
+    prefetch(column.get(index..=index).unwrap_or_default());
+}

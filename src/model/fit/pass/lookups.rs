@@ -4,7 +4,7 @@
 use super::chunk::{Chunk, Pass};
 use crate::build::VECTORS;
 use crate::math::lanes::{PAD, padded};
-use crate::math::unit::prefetch;
+use crate::math::unit::prefetch_cell;
 use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, INTERCEPT, NARROW, POSITION, Term};
 
 #[inline(always)]
@@ -50,15 +50,11 @@ impl Pass<'_> {
     /// Asks for a slot of the next chunk. There are too many columns for the processor to foresee.
     #[inline(always)]
     fn prefetch_ids(&self, at: usize) {
-        #[inline(always)]
-        fn cell<T>(column: &[T], slot: usize) {
-            prefetch(column.get(slot..=slot).unwrap_or_default());
-        }
         let (table, slot) = (self.table, self.slots.end + at);
-        cell(table.item, slot);
-        cell(table.row, slot);
-        cell(table.groups[0], slot);
-        cell(self.noise, slot);
+        prefetch_cell(table.item, slot);
+        prefetch_cell(table.row, slot);
+        prefetch_cell(table.groups[0], slot);
+        prefetch_cell(self.noise, slot);
     }
 
     /// Starts the two logits of each slot.
