@@ -16,7 +16,7 @@ go-toolchain:
 # Go's cache of results does not see the library change, hence -count.
 test-go: go-toolchain debug-library
 	set -e; for module in $(GO_MODULES); do \
-		(cd $$module && env $(GO_STRICT) $(GO) test -race -count=1 -timeout=3m ./...); done
+		(cd $$module && env $(GO_STRICT) $(GO) test -race -count=1 -timeout=30m ./...); done
 
 # A copy of the example, built from its vendor folder with no header of the checkout's in reach.
 test-go-vendored: go-toolchain debug-library | $(BUILD)

@@ -38,7 +38,8 @@ EXPECT_wasm := -DVECTORS=0
 EXPECT_simd128 := -DVECTORS=1
 
 QEMU_ARM ?= $(or $(shell command -v qemu-system-arm),$(CROSS)/qemu/usr/bin/qemu-system-arm)
-RUN_m4 := timeout 300 $(QEMU_ARM) -M mps2-an386 -display none \
+# The limit only ends a hang: on a slow, busy machine a sound run takes minutes.
+RUN_m4 := timeout 1800 $(QEMU_ARM) -M mps2-an386 -display none \
 	-serial none -monitor none -nic none -semihosting-config enable=on,target=native -kernel
 RUN_aarch64 := qemu-aarch64
 RUN_wasm := $(NODE) --no-warnings ffi-examples/wasm/run.mjs

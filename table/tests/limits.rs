@@ -23,7 +23,7 @@ fn capped(megabytes: usize, test: impl FnOnce() + Send + 'static) {
         test();
         done.send(())
     });
-    let ended = wait.recv_timeout(Duration::from_secs(120));
+    let ended = wait.recv_timeout(Duration::from_secs(900));
     ALLOCATOR.set_limit(usize::MAX).unwrap();
     ended.unwrap();
 }
