@@ -17,7 +17,7 @@ use super::page::{Page, Tested, columns};
 use super::sums::Score;
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{combine, scale};
-use crate::math::{divide_zero_as_zero, order::descending, quantile};
+use crate::math::{divide_zero_as_zero, order::descending, quantile, unit::prefetch_cell};
 use crate::runtime::arena::{Arena, Plain};
 
 /// The pairs among so many of the logger's best are compared.
@@ -188,21 +188,31 @@ impl<'w> Pairs<'w> {
             if !(gap <= WIDEST && (gap > 0.0 || self.ties_count) && is_wanted) {
                 continue;
             }
-            // Under a shuffle the dice are new each time.
-            if self.sorted >= 0.5 {
-                let id = |a: usize| {
-                    list.items.get(a).copied().or(raw.get(a).map(|score| score.to_bits()))
-                };
-                let names = [id(upper), id(lower)].map(|id| id.unwrap_or(list.index as u64));
-                let key =
-                    combine(combine(names[0], names[1]), ((gap * 200.0) as u64) << 8 | rank as u64);
-                let bit = scale(key, 64 * self.seen.len());
-                let word = &mut self.seen[bit / 64];
-                if core::mem::replace(word, *word | 1 << (bit % 64)) >> (bit % 64) & 1 == 1 {
-                    continue;
-                }
-            }
             (self.pairs[self.len], self.len) = (Pair { rank, upper, lower, gap }, self.len + 1);
+        }
+        // Under a shuffle the dice are new each time.
+        if self.sorted >= 0.5 {
+            self.keep_new(list, raw);
+        }
+    }
+
+    /// Drops the pairs that were seen before. `raw` are the logger's scores.
+    fn keep_new(&mut self, list: &Impression<'_>, raw: &[f64]) {
+        let id = |a: usize| list.items.get(a).copied().or(raw.get(a).map(|score| score.to_bits()));
+        let mut bits = [0; RANKS];
+        for (bit, &Pair { rank, upper, lower, gap }) in bits.iter_mut().zip(&self.pairs[..self.len])
+        {
+            let names = [id(upper), id(lower)].map(|id| id.unwrap_or(list.index as u64));
+            let key =
+                combine(combine(names[0], names[1]), ((gap * 200.0) as u64) << 8 | rank as u64);
+            *bit = scale(key, 64 * self.seen.len());
+            prefetch_cell(self.seen, *bit / 64);
+        }
+        for (at, &bit) in bits[..core::mem::take(&mut self.len)].iter().enumerate() {
+            let (word, mask) = (&mut self.seen[bit / 64], 1 << (bit % 64));
+            self.pairs[self.len] = self.pairs[at];
+            self.len += usize::from(*word & mask == 0);
+            *word |= mask;
         }
     }
 
