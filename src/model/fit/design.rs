@@ -207,14 +207,14 @@ impl<'w> Design<'w> {
     /// Learns it all, and shrinks the layout to what the log holds.
     pub(super) fn survey(
         &mut self,
-        log: &Log<'_>,
+        (log, order): (&Log<'_>, &[u32]),
         rankers: Option<&Rankers<'_>>,
         left_out: &[u8],
         survey: &mut Survey<'_>,
     ) -> Result<()> {
         let mut sizes = self.layout.sizes;
-        self.ids.number_items(log, &mut sizes)?;
-        self.ids.number_groups(log, &mut survey.counter, &mut sizes);
+        self.ids.number_items(log, order, &mut sizes)?;
+        self.ids.number_groups(log, order, &mut survey.counter, &mut sizes);
         self.layout = Layout::new(sizes);
         self.sketch(log, rankers, survey);
         // A flat sketch and a scale of 0 make a feature constant, in the stored model too.

@@ -2,13 +2,9 @@
 
 use super::settings::MAX_FOLDS;
 use crate::error::Result;
-use crate::log::{Dimensions, Impression, Log, fold_of};
-use crate::math::random::{mix, scale};
+use crate::log::{Impression, Log, fold_of};
 use crate::policy::Rankers;
-use crate::runtime::{Host, arena::Arena};
-
-/// The parameters of fewer items stay in the cache in any order.
-const CACHED_ITEMS: usize = 2048;
+use crate::runtime::Host;
 
 /// A cluster stays whole.
 #[derive(Clone, Copy)]
@@ -63,38 +59,5 @@ impl Folds<'_> {
             }
         }
         Ok(starts)
-    }
-}
-
-/// Brings together the lists that are likely to share items, so that a pass finds their parameters
-/// in the cache: those of one query, or without queries those that have the same item on top.
-pub(super) struct Locality<'w> {
-    order: &'w mut [u32],
-    next: &'w mut [u32],
-}
-
-impl<'w> Locality<'w> {
-    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions) -> Self {
-        let len = if d.items > CACHED_ITEMS { d.impressions } else { 0 };
-        Self { order: arena.take(len), next: arena.take(len.div_ceil(8)) }
-    }
-
-    /// A counting sort by a hash of that key.
-    pub(super) fn order(self, log: &Log<'_>) -> &'w [u32] {
-        let (Self { order, next }, has_queries) = (self, !log.columns().queries.is_empty());
-        let buckets = next.len();
-        let bucket = |index: usize| {
-            let one = log.impression(index);
-            let top = one.shown.first().and_then(|&a| one.items.get(a as usize));
-            scale(mix(top.copied().filter(|_| !has_queries).unwrap_or(one.query)), buckets)
-        };
-        (0..order.len()).for_each(|index| next[bucket(index)] += 1);
-        next.iter_mut().fold(0, |start, count| start + core::mem::replace(count, start));
-        for index in 0..order.len() {
-            let next = &mut next[bucket(index)];
-            order[*next as usize] = index as u32;
-            *next += 1;
-        }
-        order
     }
 }

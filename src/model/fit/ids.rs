@@ -1,5 +1,6 @@
 //! Which items, queries, and pairs of the two get parameters of their own.
 
+use super::locality::in_order;
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::Log;
 use crate::math::{index::Index, total};
@@ -56,9 +57,15 @@ impl<'w> Ids<'w> {
         }
     }
 
-    /// Numbers the items, and shrinks `sizes` from their bound to what the log holds.
-    pub(super) fn number_items(&mut self, log: &Log<'_>, sizes: &mut Sizes) -> Result<()> {
-        for impression in log.impressions() {
+    /// Numbers the items, and shrinks `sizes` from their bound to what the log holds. In the `order` of
+    /// the fit, those that are shown together get parameters side by side.
+    pub(super) fn number_items(
+        &mut self,
+        log: &Log<'_>,
+        order: &[u32],
+        sizes: &mut Sizes,
+    ) -> Result<()> {
+        for impression in in_order(log, order) {
             for &key in impression.shown.iter().filter_map(|&a| impression.items.get(a as usize)) {
                 self.rows[self.items.insert(key).ok_or(UNDERSTATED)?] += 1;
             }
@@ -83,11 +90,12 @@ impl<'w> Ids<'w> {
     pub(super) fn number_groups(
         &mut self,
         log: &Log<'_>,
+        order: &[u32],
         counter: &mut Counter<'_>,
         sizes: &mut Sizes,
     ) {
         let grouped = if sizes.groups > 0 { log.columns().queries.len() } else { 0 };
-        let impressions = || log.impressions().take(grouped);
+        let impressions = || in_order(log, order).take(grouped);
         for one in impressions().filter(|one| !one.shown.is_empty()) {
             counter.add(group_key(one.query, None), one.shown.len());
         }

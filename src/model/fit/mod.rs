@@ -9,6 +9,7 @@ mod harvest;
 pub(crate) mod ids;
 pub(crate) mod information;
 pub(crate) mod lists;
+mod locality;
 mod noise;
 pub(crate) mod objective;
 mod order;
@@ -42,11 +43,10 @@ use crate::runtime::{Host, arena::Arena};
 use design::{Design, Survey};
 use fit_pass::Draft;
 use fitter::{FoldFitter, Method};
-use folds::{Folds, Locality};
 use objective::{Likelihood, Memory};
 use rest::{Rest, Shards};
 use settings::{Sets, Settings};
-use {ids::Ids, lists::Lists};
+use {folds::Folds, ids::Ids, lists::Lists, locality::Locality};
 use {payoff::PayoffFit, prior::Prior, table::Table};
 
 /// The most kinds of equal slot that are merged.
@@ -195,10 +195,10 @@ impl<'a> Fit<'a> {
             (!log.columns().queries.is_empty(), host.unit),
         );
         scratch.check()?;
-        design.survey(log, rankers, settings.left_out, &mut survey)?;
         let weight_scale = log.weight_scale();
         // Slots that are merged leave their lists, in whatever order those come.
         let order = if settings.merges(&d, &layout) { &[] } else { locality.order(log) };
+        design.survey((log, order), rankers, settings.left_out, &mut survey)?;
         let starts = folds.deal((log, rankers), order, host, &mut |impression| {
             design.encode(&mut survey.features, rankers, impression);
             let slots = design.push(&mut table, impression, &survey.features);
