@@ -38,6 +38,46 @@ fn pass() {
         (least(3, fit), f64::from(fit().summary().passes))
     });
     println!("slot {}", (long.0 - short.0) / (long.1 - short.1) / log.dimensions().slots as f64);
+    println!("operation {}", vector_operation());
+}
+
+/// What a multiplication or an addition of eight doubles takes at best, on the unit that the kernels use.
+fn vector_operation() -> f64 {
+    /// Twelve registers' worth of independent chains keep the unit busy.
+    #[inline(always)]
+    fn chains<const LANES: usize>() -> f64 {
+        const STEPS: usize = 1 << 20;
+        let mut time = f64::MAX;
+        for _ in 0..50 {
+            let (start, (mut lanes, half)) = (Instant::now(), black_box(([1.0; LANES], 0.5)));
+            for _ in 0..STEPS {
+                lanes.iter_mut().for_each(|x: &mut f64| *x = *x * half + half);
+            }
+            black_box(lanes);
+            time = time.min(start.elapsed().as_secs_f64());
+        }
+        time / (2 * STEPS * LANES / 8) as f64
+    }
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx512f")]
+        fn avx512() -> f64 {
+            chains::<96>()
+        }
+        #[target_feature(enable = "avx2")]
+        fn avx2() -> f64 {
+            chains::<48>()
+        }
+        // SAFETY: `detect` names only a unit that this CPU has.
+        unsafe {
+            match VectorUnit::detect() {
+                VectorUnit::Avx512 => return avx512(),
+                VectorUnit::Avx2 => return avx2(),
+                _ => {}
+            }
+        }
+    }
+    chains::<24>()
 }
 
 fn plackett_luce() {

@@ -13,8 +13,8 @@ import pyarrow.parquet
 
 Row = tuple[str, str, str, str]
 FIRST_RELEASE = "3ac3764"
-# Seconds a slot: docs/performance.md counts the operations.
-PASS_LIMIT = 4e-9
+# Operations on eight doubles, for each slot of a pass: docs/performance.md counts them.
+PASS_OPERATIONS = 500 / 8
 
 
 def ours(*job: object, bench: str = "rankope/timings", folder: Path = Path()) -> dict[str, float]:
@@ -121,8 +121,9 @@ def kernels() -> Iterator[Row]:
             "10 candidates",
             race["10x10"],
         )
-    own = ours("pass")["slot"]
-    yield longer("A pass of the fit, for each slot", own, "its arithmetic limit", PASS_LIMIT)
+    own = ours("pass")
+    limit = PASS_OPERATIONS * own["operation"]
+    yield longer("A pass of the fit, for each slot", own["slot"], "its arithmetic limit", limit)
     slots = ours("slots")
     share = f"{slots['read'] / slots['kernel']:.0%} of its bandwidth"
     yield (
