@@ -151,10 +151,10 @@ pub mod portable {
     pub use crate::math::{sketch::normal_score, words::Real};
     pub use crate::model::directions::DIRECTIONS;
     pub use crate::model::exported::{Exported, Half, Logger};
-    pub use crate::model::inputs::{bends, standardised};
     pub use crate::model::layout::{
         GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TYPICAL, TYPICAL_LOGIT, group_key,
     };
     pub use crate::model::predictor::EXTREME;
+    pub use crate::model::{bends::bends, inputs::standardised};
     pub use crate::policy::uniform::symmetric_means;
 }

@@ -1,4 +1,4 @@
-//! Vector exp and log, within 1e-15 of the true value, relative.
+//! Vector exp and log, within 1e-15 of the true value, relative, and the sigmoid within twice that.
 
 use super::lanes::{Lanes, padded};
 use super::unit::{Kernel, Unit, outlined};
@@ -18,20 +18,26 @@ fn reduce<V: Lanes>(x: V) -> (V, V) {
     )
 }
 
+/// 2ⁿ and r such that eˣ = 2ⁿ eʳ, and r is within ln 2 / 2 of 0.
 #[inline(always)]
-fn power_and_series<V: Lanes>(x: V) -> (V, V) {
+fn power_and_rest<V: Lanes>(x: V) -> (V, V) {
     const ROUND: f64 = 1.5 * TWO_TO_52 + 1023.0;
     let x = x.at_least(x.splat(-709.0)).at_most(x.splat(709.0));
     let biased = x * LOG2_E + ROUND;
     let n = biased - ROUND;
-    let r = (x - n * LN2_HIGH) - n * LN2_LOW;
+    (biased.low_bits_as_exponent(), (x - n * LN2_HIGH) - n * LN2_LOW)
+}
+
+#[inline(always)]
+fn power_and_series<V: Lanes>(x: V) -> (V, V) {
+    let (power, r) = power_and_rest(x);
     // Taylor's series to r¹², in Estrin's order to shorten the dependency chain.
     let r2 = r * r;
     let r4 = r2 * r2;
     let low = (r * (1.0 / 6.0) + 0.5) + r2 * (r * (1.0 / 120.0) + 1.0 / 24.0);
     let middle = (r * (1.0 / 5040.0) + 1.0 / 720.0) + r2 * (r * (1.0 / 362_880.0) + 1.0 / 40_320.0);
     let high = (r * (1.0 / 39_916_800.0) + 1.0 / 3_628_800.0) + r2 * (1.0 / 479_001_600.0);
-    (biased.low_bits_as_exponent(), r + r2 * (low + r4 * (middle + r4 * high)))
+    (power, r + r2 * (low + r4 * (middle + r4 * high)))
 }
 
 #[inline(always)]
@@ -48,9 +54,19 @@ pub(crate) fn exp_and_complement<V: Lanes>(x: V) -> (V, V) {
     (part + power, (x.splat(1.0) - power) - part)
 }
 
+/// It divides anyway, so it takes eʳ as Padé's quotient of degree 5, which has half the terms of the series.
 #[inline(always)]
 pub(crate) fn sigmoid<V: Lanes>(x: V) -> V {
-    x.splat(1.0) / (exp(-x) + 1.0)
+    outlined(
+        #[inline(always)]
+        move || {
+            let (power, r) = power_and_rest(-x);
+            let r2 = r * r;
+            let even = (r2 * (1.0 / 1008.0) + 1.0 / 9.0) * r2 + 1.0;
+            let odd = ((r2 * (1.0 / 30_240.0) + 1.0 / 72.0) * r2 + 0.5) * r;
+            (even - odd) / ((even - odd) + power * (even + odd))
+        },
+    )
 }
 
 /// The natural logarithm of positive normal numbers.
@@ -106,18 +122,19 @@ mod tests {
     use super::*;
     use crate::VectorUnit;
 
-    /// exp, 1 − exp and log(|x|) of eight numbers.
+    /// exp, 1 − exp, log(|x|) and the sigmoid of eight numbers.
     struct All([f64; 8]);
     impl Kernel for All {
-        type Output = [[f64; 8]; 3];
+        type Output = [[f64; 8]; 4];
         #[inline(always)]
         fn run<V: Lanes>(self, zero: V) -> Self::Output {
-            let mut out = [[0.0; 8]; 3];
+            let mut out = [[0.0; 8]; 4];
             for at in (0..8).step_by(V::WIDTH) {
                 let x = zero.load(&self.0, at);
                 exp(x).store(&mut out[0], at);
                 exp_and_complement(x).1.store(&mut out[1], at);
                 log(x.at_least(-x)).store(&mut out[2], at);
+                sigmoid(x).store(&mut out[3], at);
             }
             out
         }
@@ -135,6 +152,7 @@ mod tests {
                 for (got, exact) in scalar.iter().zip(exact) {
                     assert!((got[lane] / exact - 1.0).abs() < 1e-15, "{x}: {got:?} for {exact}");
                 }
+                assert!((scalar[3][lane] * (1.0 + libm::exp(-x)) - 1.0).abs() < 2e-15, "{x}");
             }
             for unit in VectorUnit::ALL.iter().filter_map(|unit| unit.resolve().ok()) {
                 assert_eq!(unit.run(All(x)), scalar, "{unit:?}");

@@ -31,16 +31,6 @@ pub(crate) fn standardise<V: Lanes, T: Real>(value: V, scaling: &[T; 2]) -> V {
     standardised(value, [value.splat(scaling[0].get()), value.splat(scaling[1].get())])
 }
 
-/// The two bends of a standardised input: a square and a cube, less their linear parts. Past two
-/// standard deviations they go on straight, so that they extrapolate mildly.
-#[inline(always)]
-pub fn bends<V: Float>(x: V) -> [V; 2] {
-    let c = x.at_least(x.splat(-2.0)).at_most(x.splat(2.0));
-    let square = c * (x + x - c) - x.splat(1.0);
-    let cube = c * c * (x * x.splat(3.0) - c - c) - x * x.splat(2.8);
-    [square * x.splat(0.7), cube * x.splat(0.5)]
-}
-
 /// How a model turns scores and features into its inputs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Encoding {

@@ -1,5 +1,6 @@
 //! Click models, q = examination × relevance, and fitting them.
 
+pub(crate) mod bends;
 pub(crate) mod competition;
 pub(crate) mod directions;
 pub(crate) mod exported;

@@ -3,7 +3,8 @@
 //! Amounts are skewed, so each is the exponential of a linear function of the relevance model's inputs.
 //! Negative amounts have such a function of their own.
 
-use super::inputs::{Encoder, Inputs, bends, standardise};
+use super::bends::bends;
+use super::inputs::{Encoder, Inputs, standardise};
 use super::layout::Layout;
 use crate::log::Impression;
 use crate::math::{elementary::exp, product, words::Real};

@@ -1,7 +1,8 @@
 //! From a model's parameters to its forecast.
 
+use super::bends::bends;
 use super::competition::{Competition, sides, trust_shape};
-use super::inputs::{Encoder, Inputs, bends, standardise};
+use super::inputs::{Encoder, Inputs, standardise};
 use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TRUST};
 use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT, group_key};
 use super::{forecast::Forecast, summary::FitSummary};

@@ -3,9 +3,10 @@
 //! It is the chain rule back through a forecast: first to each candidate's and each slot's logits,
 //! for any number of lists, and then once to the parameters.
 
+use super::bends::bends;
 use super::competition::appeal_slopes;
 use super::forecast::{Forecast, Needs};
-use super::inputs::{Inputs, bends, standardise};
+use super::inputs::{Inputs, standardise};
 use super::layout::{ANY_CLICK, DISTANCE, DISTANCES, ETA, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION};
 use super::layout::{SEEN_ABOVE, SEEN_BELOW, TRUST, TYPICAL, TYPICAL_LOGIT, group_key};
 use super::predictor::{Directory, MOST_TRUST, Predictor};

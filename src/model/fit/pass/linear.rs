@@ -5,7 +5,7 @@ use super::lookups::detailed;
 use crate::build::VECTORS;
 use crate::math::lanes::{Lanes, PAD, padded, sums};
 use crate::math::unit::{Kernel, prefetch};
-use crate::model::inputs::bends;
+use crate::model::bends::{bends, of_powers, on_powers, powers};
 use crate::model::layout::{INTERCEPT, Term};
 use core::ops::Range;
 
@@ -40,8 +40,55 @@ impl Pass<'_> {
 
     #[inline(always)]
     fn column(&self, feature: usize) -> &[f32] {
-        &self.table.features[feature * self.table.click.len() + self.slots.start..]
-            [..padded(self.slots.len())]
+        self.column_from(feature, self.slots.start)
+    }
+
+    /// As many cells as the chunk has, from `slot` on, or else the column's last.
+    #[inline(always)]
+    fn column_from(&self, feature: usize, slot: usize) -> &[f32] {
+        let (all, len) = (self.table.click.len(), padded(self.slots.len()));
+        &self.table.features[feature * all + slot.min(all - len)..][..len]
+    }
+
+    /// Adds a `term` of a feature to each logit.
+    #[inline(always)]
+    fn add_feature<V: Lanes>(
+        &self,
+        zero: V,
+        feature: usize,
+        to: &mut [f64],
+        term: impl Fn(V) -> V,
+    ) {
+        // There are too many columns for the processor to see by itself what comes next.
+        let [own, next] = [self.slots.start, self.slots.end]
+            .map(|slot| self.column_from(feature, slot).chunks_exact(V::WIDTH));
+        for ((z, own), next) in to.chunks_exact_mut(V::WIDTH).zip(own).zip(next) {
+            prefetch(&next[..1]);
+            add(z, 0, term(zero.widen(own, 0)));
+        }
+    }
+
+    /// The sum of each of a feature's `terms`, times the slots' `slopes`.
+    #[inline(always)]
+    fn sum_feature<V: Lanes, const N: usize>(
+        &self,
+        zero: V,
+        feature: usize,
+        slopes: &[f64],
+        terms: impl Fn(V) -> [V; N],
+    ) -> [f64; N] {
+        let (mut sums, column) = ([zero; N], self.column(feature).chunks_exact(V::WIDTH));
+        for (slope, x) in slopes.chunks_exact(V::WIDTH).zip(column) {
+            let (slope, terms) = (zero.load(slope, 0), terms(zero.widen(x, 0)));
+            for at in 0..N {
+                sums[at] = sums[at] + slope * terms[at];
+            }
+        }
+        let mut totals = [0.0; N];
+        for at in 0..N {
+            totals[at] = sums[at].sum();
+        }
+        totals
     }
 }
 
@@ -58,26 +105,31 @@ impl Kernel for Forward<'_, '_> {
 
     #[inline(always)]
     fn run<V: Lanes>(mut self, zero: V) {
-        let pass = self.0;
+        let (pass, logits) = (self.0, &mut *self.1.logit);
         for feature in 0..pass.layout.feature_width {
-            let coefficient = pass.parameters[pass.layout.features + feature];
-            let bent = pass
-                .layout
-                .bends_of(feature)
-                .map(|bends| bends.map(|index| pass.parameters[index]));
-            // There are too many columns for the processor to see by itself what comes next.
-            let next = &pass.table.features[feature * pass.table.click.len() + pass.slots.end..];
-            let (logits, mut next) = (self.1.logit.chunks_exact_mut(V::WIDTH), next.chunks(PAD));
-            for (z, f) in logits.zip(pass.column(feature).chunks_exact(V::WIDTH)) {
-                prefetch(next.next().map_or(&[], |own| &own[..1]));
-                let x = zero.widen(f, 0);
-                if let Some([by_square, by_cube]) = bent {
-                    let [square, cube] = bends(x);
-                    add(z, 0, x * coefficient + square * by_square + cube * by_cube);
-                } else {
-                    add(z, 0, x * coefficient);
-                }
-            }
+            let linear = pass.parameters[pass.layout.features + feature];
+            let Some(bent) = pass.layout.bends_of(feature) else {
+                pass.add_feature(
+                    zero,
+                    feature,
+                    logits,
+                    #[inline(always)]
+                    |x| x * linear,
+                );
+                continue;
+            };
+            let [constant, slope, by_square, by_cube] =
+                on_powers(bent.map(|at| pass.parameters[at]));
+            pass.add_feature(
+                zero,
+                feature,
+                logits,
+                #[inline(always)]
+                |x| {
+                    let [square, cube] = powers(x);
+                    (x * (linear + slope) + constant) + (square * by_square + cube * by_cube)
+                },
+            );
         }
         for at in pass.wide_columns().step_by(V::WIDTH) {
             match pass.context_terms() {
@@ -148,24 +200,50 @@ impl Kernel for Backward<'_> {
         for slope in by_relevance.chunks_exact(V::WIDTH) {
             intercept = intercept + zero.load(slope, 0);
         }
-        self.out[INTERCEPT] += intercept.sum();
+        let intercept = intercept.sum();
+        self.out[INTERCEPT] += intercept;
         for feature in 0..layout.feature_width {
-            let (bent, inform, mut sums) = (pass.layout.bends_of(feature), self.inform, [zero; 3]);
-            for (slope, f) in
-                by_relevance.chunks_exact(V::WIDTH).zip(pass.column(feature).chunks_exact(V::WIDTH))
-            {
-                let (slope, x) = (zero.load(slope, 0), zero.widen(f, 0));
-                sums[0] = sums[0] + slope * if inform { x * x } else { x };
-                if bent.is_some() {
-                    let [square, cube] = bends(x);
-                    sums[1] = sums[1] + slope * if inform { square * square } else { square };
-                    sums[2] = sums[2] + slope * if inform { cube * cube } else { cube };
-                }
-            }
-            self.out[layout.features + feature] += sums[0].sum();
-            if let Some([square, cube]) = bent {
-                self.out[square] += sums[1].sum();
-                self.out[cube] += sums[2].sum();
+            let bent = layout.bends_of(feature);
+            let [linear, by_bends @ ..] = if self.inform {
+                pass.sum_feature(
+                    zero,
+                    feature,
+                    by_relevance,
+                    #[inline(always)]
+                    |x| {
+                        let [square, cube] = bends(x);
+                        [x * x, square * square, cube * cube]
+                    },
+                )
+            } else if bent.is_none() && VECTORS {
+                [
+                    pass.sum_feature(
+                        zero,
+                        feature,
+                        by_relevance,
+                        #[inline(always)]
+                        |x| [x],
+                    )[0],
+                    0.0,
+                    0.0,
+                ]
+            } else {
+                let [x, square, cube] = pass.sum_feature(
+                    zero,
+                    feature,
+                    by_relevance,
+                    #[inline(always)]
+                    |x| {
+                        let [square, cube] = powers(x);
+                        [x, square, cube]
+                    },
+                );
+                let [square, cube] = of_powers([intercept, x, square, cube]);
+                [x, square, cube]
+            };
+            self.out[layout.features + feature] += linear;
+            for (index, sum) in bent.into_iter().flatten().zip(by_bends) {
+                self.out[index] += sum;
             }
         }
         for at in pass.wide_columns().step_by(V::WIDTH) {

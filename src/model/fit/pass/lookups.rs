@@ -77,10 +77,13 @@ impl Pass<'_> {
                     };
                     let common = add(p[INTERCEPT], shared, 0);
                     self.prefetch_ids(list.start);
-                    for at in list.start..list.end.min(len) {
-                        let (bias, place) = (biases[items[at] as usize], places[at]);
-                        logits[at] = add(common + bias, slopes, rows[at] as usize);
-                        thetas[at] = add(t[usize::from(place)], by_place, detailed(place));
+                    // One loop for both would run out of registers.
+                    let ids = items[list.clone()].iter().zip(&rows[list.clone()]);
+                    for (z, (&item, &row)) in logits[list.clone()].iter_mut().zip(ids) {
+                        *z = add(common + biases[item as usize], slopes, row as usize);
+                    }
+                    for (s, &place) in thetas[list.clone()].iter_mut().zip(&places[list]) {
+                        *s = add(t[usize::from(place)], by_place, detailed(place));
                     }
                 }
             },
@@ -115,11 +118,13 @@ impl Pass<'_> {
                         let own = rows[row * width..][..width].iter_mut().zip(x);
                         own.for_each(|(sum, x)| *sum += slope * x);
                     };
-                    for at in list.start..list.end.min(len) {
-                        let (z, s, place) = (by_logit[at], by_theta[at], places[at]);
+                    let ids = items[list.clone()].iter().zip(&rows[list.clone()]);
+                    for (&z, (&item, &row)) in by_logit[list.clone()].iter().zip(ids) {
                         common += z;
-                        biases[items[at] as usize] += z;
-                        add(z, slopes, rows[at] as usize);
+                        biases[item as usize] += z;
+                        add(z, slopes, row as usize);
+                    }
+                    for (&s, &place) in by_theta[list.clone()].iter().zip(&places[list]) {
                         t[usize::from(place)] += s;
                         add(s, by_place, detailed(place));
                     }
