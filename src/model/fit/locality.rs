@@ -44,7 +44,7 @@ impl<'w> Locality<'w> {
 /// The impressions in that `order`, or in the log's own if it is empty. Each one's ids are fetched ahead.
 pub(super) fn in_order<'l>(log: &Log<'l>, order: &[u32]) -> impl Iterator<Item = Impression<'l>> {
     (0..log.len()).map(move |turn| {
-        if let (Some(&later), true) = (order.get(turn + 8), cfg!(target_arch = "x86_64")) {
+        if let Some(&later) = order.get(turn + 8).filter(|_| cfg!(target_arch = "x86_64")) {
             log.prefetch_offsets(later as usize);
             let soon = log.impression(order[turn + 4] as usize);
             prefetch(soon.items);

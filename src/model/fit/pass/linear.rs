@@ -7,7 +7,7 @@ use crate::math::lanes::{Lanes, PAD, padded, sums};
 use crate::math::unit::{Kernel, prefetch};
 use crate::model::bends::{bends, of_powers, on_powers, powers};
 use crate::model::layout::{INTERCEPT, Term};
-use core::ops::Range;
+use core::{ops::Range, slice::ChunksExact};
 
 impl Pass<'_> {
     pub(super) fn logits(&self, chunk: &mut Chunk<'_>) {
@@ -38,57 +38,11 @@ impl Pass<'_> {
         )
     }
 
+    /// As many of a feature's cells as the chunk has, from `slot` on, or else the column's last.
     #[inline(always)]
-    fn column(&self, feature: usize) -> &[f32] {
-        self.column_from(feature, self.slots.start)
-    }
-
-    /// As many cells as the chunk has, from `slot` on, or else the column's last.
-    #[inline(always)]
-    fn column_from(&self, feature: usize, slot: usize) -> &[f32] {
+    fn column(&self, feature: usize, slot: usize) -> &[f32] {
         let (all, len) = (self.table.click.len(), padded(self.slots.len()));
         &self.table.features[feature * all + slot.min(all - len)..][..len]
-    }
-
-    /// Adds a `term` of a feature to each logit.
-    #[inline(always)]
-    fn add_feature<V: Lanes>(
-        &self,
-        zero: V,
-        feature: usize,
-        to: &mut [f64],
-        term: impl Fn(V) -> V,
-    ) {
-        // There are too many columns for the processor to see by itself what comes next.
-        let [own, next] = [self.slots.start, self.slots.end]
-            .map(|slot| self.column_from(feature, slot).chunks_exact(V::WIDTH));
-        for ((z, own), next) in to.chunks_exact_mut(V::WIDTH).zip(own).zip(next) {
-            prefetch(&next[..1]);
-            add(z, 0, term(zero.widen(own, 0)));
-        }
-    }
-
-    /// The sum of each of a feature's `terms`, times the slots' `slopes`.
-    #[inline(always)]
-    fn sum_feature<V: Lanes, const N: usize>(
-        &self,
-        zero: V,
-        feature: usize,
-        slopes: &[f64],
-        terms: impl Fn(V) -> [V; N],
-    ) -> [f64; N] {
-        let (mut sums, column) = ([zero; N], self.column(feature).chunks_exact(V::WIDTH));
-        for (slope, x) in slopes.chunks_exact(V::WIDTH).zip(column) {
-            let (slope, terms) = (zero.load(slope, 0), terms(zero.widen(x, 0)));
-            for at in 0..N {
-                sums[at] = sums[at] + slope * terms[at];
-            }
-        }
-        let mut totals = [0.0; N];
-        for at in 0..N {
-            totals[at] = sums[at].sum();
-        }
-        totals
     }
 }
 
@@ -105,31 +59,14 @@ impl Kernel for Forward<'_, '_> {
 
     #[inline(always)]
     fn run<V: Lanes>(mut self, zero: V) {
-        let (pass, logits) = (self.0, &mut *self.1.logit);
+        let pass = self.0;
         for feature in 0..pass.layout.feature_width {
-            let linear = pass.parameters[pass.layout.features + feature];
-            let Some(bent) = pass.layout.bends_of(feature) else {
-                pass.add_feature(
-                    zero,
-                    feature,
-                    logits,
-                    #[inline(always)]
-                    |x| x * linear,
-                );
-                continue;
-            };
-            let [constant, slope, by_square, by_cube] =
-                on_powers(bent.map(|at| pass.parameters[at]));
-            pass.add_feature(
-                zero,
-                feature,
-                logits,
-                #[inline(always)]
-                |x| {
-                    let [square, cube] = powers(x);
-                    (x * (linear + slope) + constant) + (square * by_square + cube * by_cube)
-                },
-            );
+            match pass.layout.bends_of(feature) {
+                Some(bent) => {
+                    self.feature::<V, true>(zero, feature, bent.map(|at| pass.parameters[at]))
+                }
+                None => self.feature::<V, false>(zero, feature, [0.0; 2]),
+            }
         }
         for at in pass.wide_columns().step_by(V::WIDTH) {
             match pass.context_terms() {
@@ -142,6 +79,25 @@ impl Kernel for Forward<'_, '_> {
 }
 
 impl Forward<'_, '_> {
+    #[inline(always)]
+    fn feature<V: Lanes, const BENT: bool>(&mut self, zero: V, feature: usize, by_bends: [f64; 2]) {
+        let (pass, [constant, slope, by_square, by_cube]) = (self.0, on_powers(by_bends));
+        let slope = pass.parameters[pass.layout.features + feature] + slope;
+        let cells = |slot| pass.column(feature, slot).chunks_exact(V::WIDTH);
+        let logits = self.1.logit.chunks_exact_mut(V::WIDTH);
+        for ((z, own), next) in logits.zip(cells(pass.slots.start)).zip(cells(pass.slots.end)) {
+            // There are too many columns for the processor to see by itself what comes next.
+            prefetch(&next[..1]);
+            let x = zero.widen(own, 0);
+            if BENT {
+                let [square, cube] = powers(x);
+                add(z, 0, (x * slope + constant) + (square * by_square + cube * by_cube));
+            } else {
+                add(z, 0, x * slope);
+            }
+        }
+    }
+
     /// One vector of the context. A term that the model lacks is zero, so taking it does no harm.
     #[inline(always)]
     fn context<V: Lanes, const SLOPES: bool, const CONTEXTUAL: bool>(
@@ -195,51 +151,22 @@ impl Kernel for Backward<'_> {
     #[inline(always)]
     fn run<V: Lanes>(mut self, zero: V) {
         let (pass, layout) = (self.pass, self.pass.layout);
-        let by_relevance = &self.chunk.by_relevance[..pass.slots.len().next_multiple_of(V::WIDTH)];
         let mut intercept = zero;
-        for slope in by_relevance.chunks_exact(V::WIDTH) {
+        for slope in self.slopes::<V>() {
             intercept = intercept + zero.load(slope, 0);
         }
         let intercept = intercept.sum();
         self.out[INTERCEPT] += intercept;
         for feature in 0..layout.feature_width {
             let bent = layout.bends_of(feature);
-            let [linear, by_bends @ ..] = if self.inform {
-                pass.sum_feature(
-                    zero,
-                    feature,
-                    by_relevance,
-                    #[inline(always)]
-                    |x| {
-                        let [square, cube] = bends(x);
-                        [x * x, square * square, cube * cube]
-                    },
-                )
-            } else if bent.is_none() && VECTORS {
-                [
-                    pass.sum_feature(
-                        zero,
-                        feature,
-                        by_relevance,
-                        #[inline(always)]
-                        |x| [x],
-                    )[0],
-                    0.0,
-                    0.0,
-                ]
-            } else {
-                let [x, square, cube] = pass.sum_feature(
-                    zero,
-                    feature,
-                    by_relevance,
-                    #[inline(always)]
-                    |x| {
-                        let [square, cube] = powers(x);
-                        [x, square, cube]
-                    },
-                );
-                let [square, cube] = of_powers([intercept, x, square, cube]);
-                [x, square, cube]
+            let [linear, by_bends @ ..] = match bent {
+                _ if self.inform => self.feature::<V, true, true>(zero, feature),
+                None => self.feature::<V, false, false>(zero, feature),
+                Some(_) => {
+                    let [x, square, cube] = self.feature::<V, true, false>(zero, feature);
+                    let [square, cube] = of_powers([intercept, x, square, cube]);
+                    [x, square, cube]
+                }
             };
             self.out[layout.features + feature] += linear;
             for (index, sum) in bent.into_iter().flatten().zip(by_bends) {
@@ -258,6 +185,34 @@ impl Kernel for Backward<'_> {
 }
 
 impl Backward<'_> {
+    /// The derivatives by the logit of relevance, a vector at a time.
+    #[inline(always)]
+    fn slopes<V: Lanes>(&self) -> ChunksExact<'_, f64> {
+        let len = self.pass.slots.len().next_multiple_of(V::WIDTH);
+        self.chunk.by_relevance[..len].chunks_exact(V::WIDTH)
+    }
+
+    /// The slopes summed along a feature and its powers, or else along the squares of it and its bends.
+    #[inline(always)]
+    fn feature<V: Lanes, const BENT: bool, const SQUARED: bool>(
+        &self,
+        zero: V,
+        feature: usize,
+    ) -> [f64; 3] {
+        let (pass, mut sums) = (self.pass, [zero; 3]);
+        let cells = pass.column(feature, pass.slots.start).chunks_exact(V::WIDTH);
+        for (slope, own) in self.slopes::<V>().zip(cells) {
+            let (slope, x) = (zero.load(slope, 0), zero.widen(own, 0));
+            sums[0] = sums[0] + slope * if SQUARED { x * x } else { x };
+            if BENT {
+                let [square, cube] = if SQUARED { bends(x) } else { powers(x) };
+                sums[1] = sums[1] + slope * if SQUARED { square * square } else { square };
+                sums[2] = sums[2] + slope * if SQUARED { cube * cube } else { cube };
+            }
+        }
+        [sums[0].sum(), sums[1].sum(), sums[2].sum()]
+    }
+
     #[inline(always)]
     fn context<V: Lanes, const SLOPES: bool, const CONTEXTUAL: bool, const SQUARED: bool>(
         &mut self,
