@@ -3,7 +3,8 @@ FUZZ_SECONDS ?= 300
 # Stable Rust has no sanitizers. For one, run with RUSTC_BOOTSTRAP=1 FUZZ_SANITIZER=address.
 FUZZ_SANITIZER ?= none
 FUZZ_RUN = $(CARGO) fuzz run --sanitizer $(FUZZ_SANITIZER) --codegen-units 16 --no-trace-compares
-FUZZ_LIMITS = -max_total_time=$(FUZZ_SECONDS) -timeout=60
+# Under a sanitizer, a sound case with a deep Plackett-Luce list takes about a minute.
+FUZZ_LIMITS = -max_total_time=$(FUZZ_SECONDS) -timeout=$(if $(filter none,$(FUZZ_SANITIZER)),60,600)
 FUZZ_CORE := fuzz-calls fuzz-edge fuzz-kernels fuzz-stored
 
 .PHONY: fuzz $(FUZZ_CORE) fuzz-readers fuzz-tool lint-fuzz
