@@ -17,21 +17,29 @@ use crate::math::{add_scaled, product};
 use crate::policy::Policy;
 use crate::runtime::arena::{Arena, Workspace};
 use logger::Logger;
-use request::Request;
+use request::{Request, Source};
 use sample::{ShopSample, ShopTruth};
 use settings::{Shop, ShopLogger, StoredScores};
 use users::Visit;
 
 impl Shop {
-    fn carve<'w>(&self, arena: &mut Arena<'w>) -> (Request<'w>, Logger<'w>, Visit<'w>) {
-        let request = Request::carve(arena, self);
+    fn carve<'w>(
+        &self,
+        arena: &mut Arena<'w>,
+        width: usize,
+    ) -> (Request<'w>, Logger<'w>, Visit<'w>) {
+        let request = Request::carve(arena, self, width);
         (request, Logger::carve(arena, self.candidates), Visit::carve(arena, self.positions))
     }
 
     /// The workspace that [`Self::simulate_in`] needs, in bytes. It checks the settings.
     pub fn workspace_size(&self) -> Result<usize> {
+        self.workspace_size_for(Self::WIDTH)
+    }
+
+    fn workspace_size_for(&self, width: usize) -> Result<usize> {
         self.check()?;
-        Arena::size(Arena::measure(|arena| self.carve(arena)))
+        Arena::size(Arena::measure(|arena| self.carve(arena, width)))
     }
 
     fn check_impressions(&self, impressions: usize) -> Result<()> {
@@ -40,7 +48,7 @@ impl Shop {
             .unless(impressions > 0 && product([impressions, self.candidates]) < u32::MAX as usize)
     }
 
-    fn check_sample(&self, n: usize, out: &ShopSample<'_>) -> Result<()> {
+    fn check_sample(&self, n: usize, width: usize, out: &ShopSample<'_>) -> Result<()> {
         self.check_impressions(n)?;
         buffer("logging_scores", "this shop stores none, so it must be empty")
             .unless(self.stored_scores != StoredScores::Missing || out.logging_scores.is_empty())?;
@@ -55,7 +63,7 @@ impl Shop {
             ("clicks", out.clicks.len(), slots),
             ("items", out.items.len(), candidates),
             ("context", out.context.len(), product([n, Self::CONTEXT.len()])),
-            ("features", out.features.len(), product([candidates, Self::FEATURES.len()])),
+            ("features", out.features.len(), product([candidates, width])),
             ("queries", out.queries.len(), n),
             ("clusters", out.clusters.len(), n),
             ("logging_scores", out.logging_scores.len(), candidates),
@@ -77,16 +85,29 @@ impl Shop {
         out: &mut ShopSample<'_>,
         workspace: Workspace<'_>,
     ) -> Result<ShopTruth> {
-        let mut arena = Arena::new(workspace, self.workspace_size()?)?;
-        let (mut request, mut logger, mut visit) = self.carve(&mut arena);
+        self.serve_in(self, seed, first, impressions, out, workspace)
+    }
+
+    /// The same for the requests of any `source`.
+    fn serve_in<S: Source>(
+        &self,
+        source: &S,
+        seed: u64,
+        first: u64,
+        impressions: usize,
+        out: &mut ShopSample<'_>,
+        workspace: Workspace<'_>,
+    ) -> Result<ShopTruth> {
+        let mut arena = Arena::new(workspace, self.workspace_size_for(S::WIDTH)?)?;
+        let (mut request, mut logger, mut visit) = self.carve(&mut arena, S::WIDTH);
         arena.check()?;
-        self.check_sample(impressions, out)?;
+        self.check_sample(impressions, S::WIDTH, out)?;
         let offsets = [&mut *out.candidate_offsets, &mut *out.slot_offsets];
         frame(offsets, out.positions, self.candidates, self.positions);
         let mut sums = [0.0; 4];
         for i in 0..impressions {
             let number = first.wrapping_add(i as u64);
-            request.arrive(self, seed, number);
+            request.arrive(self, source, seed, number);
             logger.rank(self, &request, &mut Stream::new(seed, Purpose::World, number));
             self.write(&request, &logger, i, out);
 
@@ -127,7 +148,7 @@ impl Shop {
         i: usize,
         out: &mut ShopSample<'_>,
     ) {
-        let (m, features) = (self.candidates, request.features.as_flattened());
+        let (m, features) = (self.candidates, &*request.features);
         copy(row(out.shown, i, self.positions), logger.order);
         copy(row(out.items, i, m), request.items);
         copy(row(out.context, i, Self::CONTEXT.len()), &[request.user.mobile.into()]);

@@ -1,5 +1,6 @@
 //! A shop's log on the heap.
 
+use super::request::Source;
 use super::sample::{ShopSample, ShopTruth};
 use super::settings::{Shop, StoredScores};
 use crate::error::Result;
@@ -33,7 +34,18 @@ pub struct ShopSimulation {
 impl Shop {
     /// [`Self::simulate_in`] with memory from the heap.
     pub fn simulate(&self, seed: u64, first: u64, impressions: usize) -> Result<ShopSimulation> {
-        let bytes = self.workspace_size()?;
+        self.serve(self, seed, first, impressions)
+    }
+
+    /// The same for the requests of any `source`.
+    pub(super) fn serve<S: Source>(
+        &self,
+        source: &S,
+        seed: u64,
+        first: u64,
+        impressions: usize,
+    ) -> Result<ShopSimulation> {
+        let bytes = self.workspace_size_for(S::WIDTH)?;
         self.check_impressions(impressions)?;
         let (candidates, slots) = (impressions * self.candidates, impressions * self.positions);
         let stored = if self.stored_scores == StoredScores::Missing { 0 } else { candidates };
@@ -47,7 +59,7 @@ impl Shop {
             clicks: zeros(slots)?,
             items: zeros(candidates)?,
             context: zeros(product([impressions, Self::CONTEXT.len()]))?,
-            features: zeros(product([candidates, Self::FEATURES.len()]))?,
+            features: zeros(product([candidates, S::WIDTH]))?,
             queries: zeros(impressions)?,
             clusters: zeros(impressions)?,
             logging_scores: zeros(stored)?,
@@ -73,7 +85,7 @@ impl Shop {
             revenue: &mut log.revenue,
         };
         log.truth = on_heap(bytes, |workspace| {
-            self.simulate_in(seed, first, impressions, &mut out, workspace)
+            self.serve_in(source, seed, first, impressions, &mut out, workspace)
         })?;
         Ok(log)
     }
@@ -89,7 +101,7 @@ impl ShopSimulation {
             context: &self.context,
             context_width: Shop::CONTEXT.len(),
             features: &self.features,
-            feature_width: Shop::FEATURES.len(),
+            feature_width: self.features.len() / self.items.len(),
             queries: &self.queries,
             clusters: &self.clusters,
             ..Columns::new(candidate_offsets, slot_offsets, shown, positions, clicks)

@@ -6,6 +6,7 @@ use super::{sales::Sale, users::Appeal};
 use crate::math::elementary::{exp, sigmoid};
 use crate::math::{order::descending, random::combine};
 use crate::runtime::arena::Arena;
+use crate::simulate::output::row;
 
 const QUERIES: usize = 400;
 /// A query retrieves from this many times as many items as a request has candidates.
@@ -38,12 +39,29 @@ impl Scale {
     }
 }
 
-/// Its arrays have one entry for each candidate.
+/// Where a shop's requests and their scores come from.
+pub(super) trait Source {
+    /// The features of a candidate.
+    const WIDTH: usize;
+
+    /// Sets the user, the query and all about the candidates of request `number`.
+    fn draw(&self, seed: u64, number: u64, request: &mut Request<'_>);
+}
+
+impl Source for Shop {
+    const WIDTH: usize = Self::FEATURES.len();
+
+    fn draw(&self, seed: u64, number: u64, request: &mut Request<'_>) {
+        request.draw(self, seed, number);
+    }
+}
+
+/// Its arrays have one entry for each candidate, or one row of features.
 pub(super) struct Request<'w> {
     pub(super) user: User,
     pub(super) query: u64,
     pub(super) items: &'w mut [u64],
-    pub(super) features: &'w mut [[f32; Shop::FEATURES.len()]],
+    pub(super) features: &'w mut [f32],
     pub(super) appeal: &'w mut [Appeal],
     /// What the logger acts on, and what the log keeps of that.
     pub(super) logging_scores: &'w mut [f64],
@@ -59,13 +77,13 @@ pub(super) struct Request<'w> {
 }
 
 impl<'w> Request<'w> {
-    pub(super) fn carve(arena: &mut Arena<'w>, shop: &Shop) -> Self {
+    pub(super) fn carve(arena: &mut Arena<'w>, shop: &Shop, width: usize) -> Self {
         let m = shop.candidates;
         Self {
             user: User::default(),
             query: 0,
             items: arena.take(m),
-            features: arena.take(m),
+            features: arena.take(m * width),
             appeal: arena.take(m),
             logging_scores: arena.take(m),
             stored_scores: arena.take(m),
@@ -78,8 +96,16 @@ impl<'w> Request<'w> {
         }
     }
 
-    /// Draws request number `number`. Its user and its candidates depend on neither ranker.
-    pub(super) fn arrive(&mut self, shop: &Shop, seed: u64, number: u64) {
+    /// Takes request number `number` of `source`, and lets the target rank it.
+    pub(super) fn arrive(&mut self, shop: &Shop, source: &impl Source, seed: u64, number: u64) {
+        source.draw(seed, number, self);
+        self.report_scores(shop, seed);
+        descending(self.target_scores, shop.positions, self.target_order);
+    }
+
+    /// Draws a request whose scores are the truth plus noise. Its user and its candidates depend on
+    /// neither ranker.
+    fn draw(&mut self, shop: &Shop, seed: u64, number: u64) {
         let mut arrival = Traits::of(seed, Subject::Arrival, number);
         self.user = User::draw(seed, shop.clusters, &mut arrival);
         let id = if shop.recurring > 0 { arrival.popular(shop.recurring) as u64 } else { number };
@@ -99,8 +125,6 @@ impl<'w> Request<'w> {
         if shop.pattern > 0.0 {
             self.reorder_by_pattern(shop);
         }
-        self.report_scores(shop, seed);
-        descending(self.target_scores, shop.positions, self.target_order);
     }
 
     /// Draws distinct items from the query's shelf, which overlaps those of other queries.
@@ -139,15 +163,26 @@ impl<'w> Request<'w> {
             brand: item.brand.into(),
             salience: item.salience,
         };
-        self.features[a] =
-            [text, item.price(), item.reviews, item.on_sale.into()].map(|x| x as f32);
+        let features = [text, item.price(), item.reviews, item.on_sale.into()];
+        row(self.features, a, features.len()).copy_from_slice(&features.map(|x| x as f32));
 
         let [shared, fresh] = item.errors.map(|lasting| 0.6 * lasting + 0.8 * own.bell());
         let score = |error: f64| 0.5 * (merit + known.eagerness + error);
         self.logging_scores[a] = score(shared);
         self.target_scores[a] = score((1.0 - shop.gain) * shared + shop.churn * fresh)
             - shop.thrift * LOG_PRICE_SPREAD * item.dearness;
-        self.sales[a] = Sale::new(&item, self.appeal[a].relevance);
+        self.finish_candidate(shop, a, &item, &mut own);
+    }
+
+    /// Sets what follows from the item and the appeal of candidate `a`, whatever the rankers.
+    pub(super) fn finish_candidate(
+        &mut self,
+        shop: &Shop,
+        a: usize,
+        item: &Item,
+        own: &mut Traits,
+    ) {
+        self.sales[a] = Sale::new(item, self.appeal[a].relevance);
         // Until `report_scores`, this holds only the stored score's error.
         self.stored_scores[a] = match shop.stored_scores {
             StoredScores::Recomputed => RECOMPUTING_NOISE * own.bell(),
