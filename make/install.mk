@@ -13,8 +13,9 @@ OBJCOPY ?= objcopy
 COPY_FILES = VERSION=$(VERSION) SONAME=$(SONAME) SYSTEM_LIBS="$(SYSTEM_LIBS)" \
 	packaging/copy-files $(RELEASE)/rankope $(LIBRARIES)
 
-.PHONY: package install install-built dist test-install
+.PHONY: package install install-built dist test-install lint-install
 test-all: test-install
+lint: lint-install
 
 package: release $(LIBRARIES)
 
@@ -49,4 +50,6 @@ test-install: dist
 	$(NEED) binutils cmake pkg-config
 	MAKE="$(MAKE)" packaging/tests/installed $(BUILD)/$(DIST).tar.gz
 	CC="$(CC)" packaging/tests/host $(LIBRARIES) $(RELEASE)/librankope.a
+
+lint-install:
 	packaging/tests/quoted ffi-examples/c/CMakeLists.txt

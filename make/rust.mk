@@ -7,9 +7,9 @@ test-crate:
 	command -v git > /dev/null || $(NEED) git
 	CARGO="$(CARGO)" CARGO_TARGET_DIR=$(abspath $(CARGO_TARGET_DIR)) \
 		packaging/tests/crate $(BUILD)/repository
-	packaging/tests/quoted ffi-examples/rust/src/main.rs
 
 lint-rust-example:
 	$(CARGO) fmt --check --manifest-path ffi-examples/rust/Cargo.toml
 	$(CARGO) clippy --manifest-path ffi-examples/rust/Cargo.toml --target-dir $(CARGO_TARGET_DIR) \
 		--all-targets -- -D warnings
+	packaging/tests/quoted ffi-examples/rust/src/main.rs
