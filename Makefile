@@ -9,6 +9,9 @@ CARGO_TARGET_DIR ?= target
 BUILD ?= build
 DEBUG := $(CARGO_TARGET_DIR)/debug
 RELEASE := $(CARGO_TARGET_DIR)/release
+# Name a command that is already built, and `release` builds only the libraries.
+PREBUILT_COMMAND ?=
+COMMAND := $(or $(PREBUILT_COMMAND),$(RELEASE)/rankope)
 NEED := scripts/need-debian
 WARNINGS := -Wall -Wextra -pedantic -Werror
 # What librankope.a needs from the system.
@@ -25,7 +28,7 @@ NO_STD := -p rankope-capi --no-default-features --profile embedded
 
 # The command, librankope.a and librankope.so, in $(RELEASE).
 release:
-	$(CARGO) build $(CARGO_FLAGS) --release
+	$(CARGO) build $(CARGO_FLAGS) --release $(if $(PREBUILT_COMMAND),-p rankope-capi)
 
 # The command and the two libraries, with overflow checks, in $(DEBUG). With --tests, the dependencies
 # get the features that they have in `cargo test`, and so are not built again.
@@ -37,8 +40,8 @@ embedded:
 	$(CARGO) rustc $(CARGO_FLAGS) $(NO_STD) --features panic-handler --crate-type staticlib
 
 example: release | $(BUILD)
-	$(RELEASE)/rankope simulate --world shop --impressions 20000 --output $(BUILD)/example.csv
-	$(RELEASE)/rankope evaluate $(BUILD)/example.csv
+	$(COMMAND) simulate --world shop --impressions 20000 --output $(BUILD)/example.csv
+	$(COMMAND) evaluate $(BUILD)/example.csv
 	$(MAKE) --no-print-directory -C ffi-examples/c run \
 		LIBRARY=$(abspath $(RELEASE)/librankope.a) PROGRAM=$(abspath $(BUILD)/example)
 

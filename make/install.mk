@@ -11,7 +11,7 @@ LIBRARIES := $(PACKAGE)/librankope.a $(PACKAGE)/librankope.so
 DIST := rankope-$(VERSION)-linux-$(shell uname -m)
 OBJCOPY ?= objcopy
 COPY_FILES = VERSION=$(VERSION) SONAME=$(SONAME) SYSTEM_LIBS="$(SYSTEM_LIBS)" \
-	packaging/copy-files $(RELEASE)/rankope $(LIBRARIES)
+	packaging/copy-files $(COMMAND) $(LIBRARIES)
 
 .PHONY: package install install-built dist test-install lint-install
 test-all: test-install
