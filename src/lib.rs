@@ -134,6 +134,14 @@ pub use simulate::world::{Behaviour, Sample, Truth, World};
 pub use simulate::{owned::Simulation, shop::owned::ShopSimulation};
 pub use warning::{Note, Warning};
 
+/// The shop with trained rankers, for the command and the tests. It is no part of the interface, and
+/// may change in any release.
+#[cfg(feature = "alloc")]
+#[doc(hidden)]
+pub mod trained {
+    pub use crate::simulate::shop::trained::{TrainedShop, TrainedTarget};
+}
+
 /// What the `rankope-edge` crate is made of: the equations that are generic over the float, and the
 /// formats that it shares with a server. It is no part of the interface, and may change in any release.
 #[doc(hidden)]

@@ -26,5 +26,6 @@ mod simulator;
 mod slots;
 mod support;
 mod theory;
+mod trained;
 mod warnings;
 mod weights;

@@ -7,6 +7,8 @@ mod request;
 mod sales;
 pub(crate) mod sample;
 pub(crate) mod settings;
+#[cfg(feature = "alloc")]
+pub(crate) mod trained;
 mod traits;
 mod users;
 

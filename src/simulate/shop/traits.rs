@@ -10,6 +10,7 @@ pub(super) const LOG_PRICE_SPREAD: f64 = 0.9;
 
 /// What a run of traits belongs to.
 #[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "alloc"), expect(dead_code, reason = "a trained shop needs the heap"))]
 pub(super) enum Subject {
     Item = 1,
     User = 2,
@@ -18,6 +19,9 @@ pub(super) enum Subject {
     Candidate = 5,
     QueryAndItem = 6,
     Arrival = 7,
+    Shelf = 8,
+    Stock = 9,
+    Training = 10,
 }
 
 /// The random numbers of one subject: a SplitMix64 sequence, which costs nothing to start.
