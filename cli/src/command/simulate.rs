@@ -8,13 +8,15 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use flate2::{Compression, write::GzEncoder};
-use rankope::{Behaviour, Policy, Simulation, World};
+use rankope::trained::{TrainedShop, TrainedTarget};
+use rankope::{Behaviour, Policy, Shop, Simulation, World};
 
 use super::progress::Bar;
 use super::rankers::Kind;
 use crate::failure::{Failure, Result};
 use crate::output::{self, WholeFile, cannot_write};
 use given::Given;
+use shop::{NOISY_ONLY, ShopWorld, Target};
 
 /// About this many cells are made and written at a time.
 const CHUNK_CELLS: usize = 1 << 18;
@@ -28,12 +30,16 @@ fn paper() -> World {
 enum WorldName {
     Paper(Behaviour),
     Shop,
+    Trained,
 }
 
 fn world_name() -> impl TypedValueParser<Value = WorldName> {
-    let names = Behaviour::ALL.iter().map(|behaviour| behaviour.name()).chain(["shop"]);
-    PossibleValuesParser::new(names)
-        .map(|name| Behaviour::from_name(&name).map_or(WorldName::Shop, WorldName::Paper))
+    let names = Behaviour::ALL.iter().map(|behaviour| behaviour.name()).chain(["shop", "trained"]);
+    PossibleValuesParser::new(names).map(|name| match Behaviour::from_name(&name) {
+        Some(behaviour) => WorldName::Paper(behaviour),
+        None if name == "trained" => WorldName::Trained,
+        None => WorldName::Shop,
+    })
 }
 
 /// The flags of `rankope simulate`.
@@ -60,7 +66,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
 
-    /// A shop, or else how users examine a list in the paper's kind of world
+    /// A shop, a shop with trained rankers, or else how users examine a list in the paper's kind of world
     #[arg(long, visible_alias = "world", alias = "behavior", value_name = "NAME",
           default_value = paper().behaviour.name(), value_parser = world_name())]
     behaviour: WorldName,
@@ -149,7 +155,8 @@ impl PaperArgs {
 pub fn run(args: &Args) -> Result<()> {
     match args.behaviour {
         WorldName::Paper(behaviour) => args.run_paper(behaviour),
-        WorldName::Shop => args.run_shop(),
+        WorldName::Shop => args.run_shop(&args.noisy_shop()?),
+        WorldName::Trained => args.run_shop(&args.trained_shop()?),
     }
 }
 
@@ -193,10 +200,11 @@ impl Args {
         Ok(output::print(truth)?)
     }
 
-    fn run_shop(&self) -> Result<()> {
-        if let Some(flag) = &self.paper.first_flag {
+    /// The checked settings that both kinds of shop have. `world` names the kind.
+    fn shop(&self, world: &str) -> Result<Shop> {
+        if let Some(flag) = self.paper.flags.first() {
             return Err(Failure::Usage(format!(
-                "--{flag} belongs to the paper's kind of world, not to --world shop; \
+                "--{flag} belongs to the paper's kind of world, not to --world {world}; \
                  rankope simulate --help lists a shop's flags"
             )));
         }
@@ -204,15 +212,49 @@ impl Args {
         shop.items = self.items.unwrap_or(shop.items);
         shop.positions = self.positions.unwrap_or(shop.positions);
         shop.workspace_size()?;
+        Ok(shop)
+    }
+
+    fn noisy_shop(&self) -> Result<ShopWorld> {
+        let shop = self.shop("shop")?;
+        if let Some(Target::Trained(target)) = self.shop.values.target {
+            return Err(Failure::Usage(format!("--target {target} belongs to --world trained")));
+        }
+        Ok(ShopWorld { shop, trained: None })
+    }
+
+    fn trained_shop(&self) -> Result<ShopWorld> {
+        let shop = self.shop("trained")?;
+        if let Some(flag) = self.shop.flags.iter().find(|flag| NOISY_ONLY.contains(&flag.as_str()))
+        {
+            return Err(Failure::Usage(format!(
+                "--{flag} belongs to --world shop, not to --world trained"
+            )));
+        }
+        let target = match self.shop.values.target {
+            None => TrainedTarget::default(),
+            Some(Target::Trained(target)) => target,
+            Some(Target::Noisy(target)) => {
+                let names: Vec<_> = TrainedTarget::ALL.iter().map(|kind| kind.name()).collect();
+                return Err(Failure::Usage(format!(
+                    "--target {target} belongs to --world shop; choose from {}",
+                    names.join(", ")
+                )));
+            }
+        };
+        Ok(ShopWorld { shop, trained: Some(TrainedShop::new(&shop, target, self.seed)?) })
+    }
+
+    fn run_shop(&self, world: &ShopWorld) -> Result<()> {
         let impressions = self.impressions.unwrap_or(50_000);
         self.deliver(|out| {
-            let truth = shop::write(&shop, &self.shop.values, self.seed, impressions, out)?;
-            truth.describe(&shop::command(&shop, &self.quoted_path()), self.json)
+            let truth = shop::write(world, &self.shop.values, self.seed, impressions, out)?;
+            truth.describe(&shop::command(&world.shop, &self.quoted_path()), self.json)
         })
     }
 
     fn run_paper(&self, behaviour: Behaviour) -> Result<()> {
-        if let Some(flag) = &self.shop.first_flag {
+        if let Some(flag) = self.shop.flags.first() {
             return Err(Failure::Usage(format!("--{flag} belongs to a shop; add --world shop")));
         }
         let mut world = self.paper.values.world(behaviour);

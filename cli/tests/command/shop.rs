@@ -1,5 +1,6 @@
-//! `rankope simulate --world shop`.
+//! `rankope simulate --world shop` and `--world trained`.
 
+use rankope::trained::{TrainedShop, TrainedTarget};
 use rankope::{Shop, ShopLogger, ShopTarget, Shopper};
 
 use crate::support::*;
@@ -50,6 +51,39 @@ fn the_file_holds_the_librarys_log_and_truth() {
 }
 
 #[test]
+fn a_trained_file_holds_the_librarys_log_and_truth() {
+    let folder = Folder::new();
+    // Longer than one chunk.
+    let printed = folder.json(
+        "simulate log.csv --world trained -n 700 --seed 3 --first 40 --users cascade \
+         --target retrained --revenue",
+    );
+    let mut shop = Shop::default();
+    shop.users = Shopper::Cascade;
+    let trained = TrainedShop::new(&shop, TrainedTarget::Retrained, 3).unwrap();
+    let made = trained.simulate(40, 700).unwrap();
+    assert_close(number(&printed["logged_value"]), made.truth().logged, 1e-12);
+    assert_close(number(&printed["true_lift"]), made.truth().lift, 1e-9);
+    assert_eq!(printed["command"], "rankope evaluate log.csv --logging greedy");
+
+    let log = folder.read("log.csv");
+    assert_eq!(
+        header(&log),
+        "impression,cluster,query,x_mobile,item,position,click,logging_score,target_score,\
+         f_text,f_price,f_reviews,f_sale,f_title,f_history,f_affinity,y_revenue"
+    );
+    let rows = rows(&log);
+    assert_eq!(rows.len(), 700 * 30);
+    for (index, row) in rows.iter().enumerate() {
+        assert_eq!(row[7].parse(), Ok(made.logging_scores()[index]));
+        assert_eq!(row[8].parse(), Ok(made.target_scores()[index]));
+        let features: Vec<f32> = row[9..16].iter().map(|cell| cell.parse().unwrap()).collect();
+        assert_eq!(features, made.columns().features[index * 7..][..7]);
+    }
+    assert_eq!(folder.json("evaluate log.csv --logging greedy")["impressions"], 700);
+}
+
+#[test]
 fn the_printed_command_states_the_logger() {
     let folder = Folder::new();
     for (flags, stated) in [
@@ -84,6 +118,15 @@ fn a_flag_of_the_other_world_or_out_of_range_is_refused() {
         ("--world shop --logger swap:2", "--logger: a chance must be from 0 to 1"),
         ("--world shop --gain -11", "--gain: it must be from -10 to 1"),
         ("--world shop --positions 31", "no more than candidates"),
+        ("--world shop --target margin", "--target margin belongs to --world trained"),
+        (
+            "--world trained --target near",
+            "belongs to --world shop; choose from feature, retrained",
+        ),
+        ("--world trained --decay 1", "not to --world trained"),
+        ("--world trained --users trust --gain 0.1", "--gain belongs to --world shop"),
+        ("--world trained --recurring 0", "--recurring belongs to --world shop"),
+        ("--world trained --candidates 501", "--candidates: a trained world has at most 500"),
     ] {
         folder.refuses(&format!("simulate log.csv {flags}"), 2, &[cause]);
     }

@@ -7,18 +7,18 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 #[derive(Debug)]
 pub(super) struct Given<T> {
     pub values: T,
-    /// The long name of the first that is on the command line.
-    pub first_flag: Option<String>,
+    /// The long names of those that are on the command line.
+    pub flags: Vec<String>,
 }
 
 impl<T: Args> FromArgMatches for Given<T> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let group = T::augment_args(Command::new("group"));
-        let typed = group.get_arguments().find(|flag| {
+        let typed = group.get_arguments().filter(|flag| {
             matches.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine)
         });
-        let first_flag = typed.and_then(|flag| flag.get_long()).map(String::from);
-        Ok(Self { values: T::from_arg_matches(matches)?, first_flag })
+        let flags = typed.filter_map(|flag| flag.get_long()).map(String::from).collect();
+        Ok(Self { values: T::from_arg_matches(matches)?, flags })
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

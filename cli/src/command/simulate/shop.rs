@@ -1,7 +1,9 @@
-//! `rankope simulate --world shop`: its flags, its rows, and the truth about them.
+//! `rankope simulate --world shop` and `--world trained`: their flags, their rows, and the truth about them.
 
 use std::io;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rankope::trained::{TrainedShop, TrainedTarget};
 use rankope::{Policy, Shop, ShopLogger, ShopSimulation, ShopTarget, Shopper, StoredScores};
 
 use crate::command::flags::one_of;
@@ -12,9 +14,33 @@ use crate::failure::Result;
 const CHUNK_ROWS: usize = 1 << 14;
 /// The values of the `logger` column, in the order of [`Shop::loggers`].
 const LOGGERS: [&str; 2] = ["main", "random"];
+/// The flags that shape requests whose scores are the truth plus noise. A trained shop has none.
+pub(super) const NOISY_ONLY: [&str; 5] = ["gain", "churn", "recurring", "pattern", "thrift"];
+
+/// What `--target` names.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Target {
+    Noisy(ShopTarget),
+    Trained(TrainedTarget),
+}
+
+fn target() -> impl TypedValueParser<Value = Target> {
+    let noisy = ShopTarget::ALL.iter().map(|kind| kind.name());
+    let names = noisy.chain(TrainedTarget::ALL.iter().map(|kind| kind.name()));
+    PossibleValuesParser::new(names).try_map(|name| {
+        let noisy = ShopTarget::from_name(&name).map(Target::Noisy);
+        noisy.or(TrainedTarget::from_name(&name).map(Target::Trained)).ok_or("no such name")
+    })
+}
+
+/// A shop, with its trained rankers if it has them.
+pub(super) struct ShopWorld {
+    pub shop: Shop,
+    pub trained: Option<TrainedShop>,
+}
 
 #[derive(clap::Args, Debug)]
-#[command(next_help_heading = "A shop (--world shop)", about = None, long_about = None)]
+#[command(next_help_heading = "A shop (--world shop or trained)", about = None, long_about = None)]
 pub(super) struct ShopArgs {
     /// How users click
     #[arg(long, value_name = "KIND", default_value_t = Shop::default().users,
@@ -27,10 +53,10 @@ pub(super) struct ShopArgs {
           value_parser = logger)]
     logger: (ShopLogger, Option<f64>),
 
-    /// How the target compares with the logger. It sets the defaults of --gain and --churn
-    #[arg(long, value_name = "KIND", default_value_t = ShopTarget::default(),
-          value_parser = one_of(ShopTarget::ALL, ShopTarget::name))]
-    target: ShopTarget,
+    /// How the target differs from the logger. The first four are for --world shop, and set the
+    /// defaults of --gain and --churn [default: better, or feature for --world trained]
+    #[arg(long, value_name = "KIND", value_parser = target())]
+    pub target: Option<Target>,
 
     /// The share of the logger's error that the target is rid of, from -10 to 1
     #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
@@ -96,7 +122,10 @@ fn logger(text: &str) -> std::result::Result<(ShopLogger, Option<f64>), String> 
 
 impl ShopArgs {
     pub fn shop(&self) -> Shop {
-        let mut shop = Shop::default().with_target(self.target);
+        let mut shop = match self.target {
+            Some(Target::Noisy(target)) => Shop::default().with_target(target),
+            Some(Target::Trained(_)) | None => Shop::default(),
+        };
         (shop.users, shop.candidates, shop.clusters) = (self.users, self.candidates, self.clusters);
         (shop.logger, shop.logger_parameter) = self.logger;
         (shop.gain, shop.churn) =
@@ -171,20 +200,24 @@ impl Truth {
 
 /// Streams the log as CSV.
 pub(super) fn write(
-    shop: &Shop,
+    ShopWorld { shop, trained }: &ShopWorld,
     args: &ShopArgs,
     seed: u64,
     impressions: u64,
     mut out: impl FnMut(&[u8]) -> io::Result<()>,
 ) -> Result<Truth> {
-    out(header(shop, args.revenue).as_bytes())?;
+    let features = if trained.is_some() { TrainedShop::FEATURES } else { Shop::FEATURES };
+    out(header(shop, features, args.revenue).as_bytes())?;
     let (bar, mut text) = (Bar::new(), String::new());
     let mut truth =
         Truth { impressions, logged: 0.0, lift: 0.0, revenue: args.revenue.then_some([0.0; 2]) };
     let chunk = CHUNK_ROWS.div_ceil(shop.candidates);
     for first in (0..impressions).step_by(chunk) {
         let count = (impressions - first).min(chunk as u64) as usize;
-        let log = shop.simulate(seed, args.first + first, count)?;
+        let log = match trained {
+            Some(trained) => trained.simulate(args.first + first, count)?,
+            None => shop.simulate(seed, args.first + first, count)?,
+        };
         let share = count as f64 / impressions as f64;
         truth.logged += share * log.truth().logged;
         truth.lift += share * log.truth().lift;
@@ -202,12 +235,12 @@ pub(super) fn write(
     Ok(truth)
 }
 
-fn header(shop: &Shop, revenue: bool) -> String {
+fn header(shop: &Shop, features: &[&str], revenue: bool) -> String {
     let revenue = if revenue { ",y_revenue" } else { "" };
     let logger = if shop.logger == ShopLogger::Several { ",logger" } else { "" };
     let score = if shop.stored_scores == StoredScores::Missing { "" } else { ",logging_score" };
     let context: String = Shop::CONTEXT.iter().map(|name| format!(",x_{name}")).collect();
-    let features: String = Shop::FEATURES.iter().map(|name| format!(",f_{name}")).collect();
+    let features: String = features.iter().map(|name| format!(",f_{name}")).collect();
     format!(
         "impression,cluster,query{logger}{context},item,position,click{score},target_score{features}{revenue}\n"
     )
