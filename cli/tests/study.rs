@@ -143,7 +143,7 @@ fn a_folder_that_cannot_be_made_is_named_before_any_work() {
 fn the_shop_study_has_every_table_and_a_part_alone_gives_the_same() {
     let (all, alone) = (tempdir().unwrap(), tempdir().unwrap());
     let printed = study("shop --seeds 2 --impressions 200 --threads 2", all.path());
-    assert_eq!(printed.matches("\n|--").count(), 11, "{printed}");
+    assert_eq!(printed.matches("\n|--").count(), 14, "{printed}");
     let svg = fs::read_to_string(all.path().join("shop.svg")).unwrap();
     assert!(svg.contains("150 requests recur") && svg.contains("<circle") && !svg.contains("NaN"));
     let flags = "shop --seeds 2 --impressions 200 --threads 1 --parts no-flag,large";
@@ -182,6 +182,24 @@ fn a_shop_line_is_what_the_library_gives_on_its_seeds() -> rankope::Result<()> {
     let last_place = 0.1f64.powi(rmse.split_once('.').map_or(0, |(_, rest)| rest.len() as i32));
     assert!((rmse.parse::<f64>().unwrap() - (squares / 3.0).sqrt()).abs() < last_place, "{line}");
     assert!(line.contains(&format!("| {held} of 3 ")), "{line}");
+    Ok(())
+}
+
+#[test]
+fn a_trained_row_names_the_world_that_gave_its_truth() -> rankope::Result<()> {
+    use rankope::trained::{TrainedShop, TrainedTarget};
+    let folder = tempdir().unwrap();
+    study("shop --parts trained-large --seeds 2 --impressions 100", folder.path());
+    let rows = rows(folder.path(), "shop");
+    assert_eq!(rows.len(), 2);
+    for (row, &target) in rows.iter().zip(TrainedTarget::ALL) {
+        assert_eq!((&*row["trained_target"], &*row["impressions"]), (target.name(), "1000"));
+        let mut shop = rankope::Shop::default();
+        (shop.users, shop.clusters) = (rankope::Shopper::from_name(&row["users"]).unwrap(), 200);
+        let trained = TrainedShop::new(&shop, target, row["seed"].parse().unwrap())?;
+        let truth = trained.simulate(0, 1000)?.truth();
+        assert!((number(row, "true_lift") - 100.0 * truth.lift / truth.logged).abs() < 1e-4);
+    }
     Ok(())
 }
 

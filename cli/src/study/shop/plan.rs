@@ -2,6 +2,7 @@
 
 use super::trial::Trial;
 use rankope::ShopLogger::{Deterministic, EpsilonGreedy, Several, Shuffle, Softmax, Swap, Ties};
+use rankope::trained::TrainedTarget;
 use rankope::{Shop, ShopLogger, ShopTarget, Shopper, StoredScores};
 
 /// The default logs of a main logger: four for each kind of user. Other settings have a part of it.
@@ -35,6 +36,10 @@ pub(super) enum Part {
     Targets,
     /// The recommended estimate against dm, where relevance has a pattern that the model lacks
     Residual,
+    /// Rankers that were trained on the shop's earlier clicks, by kind of target
+    Trained,
+    /// The same with ten times the impressions
+    TrainedLarge,
 }
 
 /// One line of a table.
@@ -63,6 +68,21 @@ fn logger_name(logger: ShopLogger) -> String {
     }
 }
 
+fn enlarge(trial: &mut Trial) {
+    trial.impressions *= 10;
+    trial.shop.clusters *= 10;
+}
+
+impl Setting {
+    /// The same with trained rankers. The trials take the `targets` in turn.
+    fn trained(mut self, targets: &[TrainedTarget]) -> Self {
+        for (trial, &target) in self.trials.iter_mut().zip(targets.iter().cycle()) {
+            trial.trained = Some(target);
+        }
+        self
+    }
+}
+
 impl Plan {
     /// `logs` trials, if the study has its default size, with the seeds of `block`. They take the
     /// kinds of user and the `loggers` in turn.
@@ -74,7 +94,8 @@ impl Plan {
             shop.logger = loggers[run % loggers.len()];
             shop.clusters = self.impressions.div_ceil(IMPRESSIONS_PER_USER);
             let seed = first.wrapping_add(run as u64);
-            Trial { shop, seed, impressions: self.impressions, inferred: false, null: false }
+            let impressions = self.impressions;
+            Trial { shop, trained: None, seed, impressions, inferred: false, null: false }
         };
         (0..(logs * self.seeds).div_ceil(SEEDS).max(2) as usize).map(trial).collect()
     }
@@ -107,10 +128,7 @@ impl Plan {
         match part {
             Part::Loggers => MAIN.map(|logger| plain(logger, SEEDS)).into(),
             Part::OtherLoggers => [Shuffle, Swap, Ties, Several].map(|l| plain(l, QUARTER)).into(),
-            Part::Large => vec![varied("ten times the impressions", 10, 10, &MAIN, |trial| {
-                trial.impressions *= 10;
-                trial.shop.clusters *= 10;
-            })],
+            Part::Large => vec![varied("ten times the impressions", 10, 10, &MAIN, enlarge)],
             Part::NoFlag => MAIN
                 .map(|logger| {
                     let label = format!("{}, no flag", logger_name(logger));
@@ -150,6 +168,16 @@ impl Plan {
                 trial.shop = trial.shop.with_target(ShopTarget::Near);
                 trial.shop.pattern = 0.8;
             })],
+            Part::Trained => (TrainedTarget::ALL.iter().zip(20..))
+                .map(|(&target, block)| {
+                    let label = format!("trained, {target}");
+                    varied(&label, block, QUARTER, sorted, |_| ()).trained(&[target])
+                })
+                .collect(),
+            Part::TrainedLarge => {
+                let large = varied("trained, ten times as long", 19, 10, sorted, enlarge);
+                vec![large.trained(TrainedTarget::ALL)]
+            }
         }
     }
 }

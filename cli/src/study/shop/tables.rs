@@ -127,6 +127,8 @@ fn layout(part: Part) -> (&'static str, &'static [Column]) {
             "A pattern in relevance that the model lacks, with the main loggers in turn:",
             &[TRUE_LIFT, RMSE, DM_RMSE, OVER_DM, HOLDS, HALF_WIDTH],
         ),
+        Part::Trained => ("Trained rankers with a deterministic logger, by target:", USUAL),
+        Part::TrainedLarge => ("Large logs of trained rankers, with the targets in turn:", USUAL),
     }
 }
 
@@ -148,6 +150,11 @@ fn by_user(lines: &[Line]) -> Vec<Line> {
     Shopper::ALL.iter().map(line).filter(|line| !line.outcomes.is_empty()).collect()
 }
 
+fn pooled(lines: &[Line]) -> Line {
+    let outcomes = lines.iter().flat_map(|line| &line.outcomes).cloned().collect();
+    Line { part: lines[0].part, label: "all".into(), outcomes, baselines: Vec::new() }
+}
+
 /// A table for each part. Its lines must be adjacent.
 pub(super) fn all(lines: &[Line], impressions: usize) -> String {
     let mut text = format!(
@@ -157,8 +164,12 @@ pub(super) fn all(lines: &[Line], impressions: usize) -> String {
     for lines in lines.chunk_by(|a, b| a.part == b.part) {
         let (caption, columns) = layout(lines[0].part);
         text += &table(caption, columns, lines);
-        if lines[0].part == Part::Loggers {
-            text += &table("The same logs by kind of user:", columns, &by_user(lines));
+        match lines[0].part {
+            Part::Loggers => {
+                text += &table("The same logs by kind of user:", columns, &by_user(lines))
+            }
+            Part::Trained => text += &table("The same logs together:", columns, &[pooled(lines)]),
+            _ => {}
         }
     }
     text
@@ -191,6 +202,7 @@ fn record(line: &Line, outcome: &Outcome) -> Vec<(&'static str, String)> {
         ("ab_traffic", outcome.ab_traffic().map(number).unwrap_or_default()),
         ("verdict", report.verdict.to_string()),
         ("warnings", warnings.join(" ")),
+        ("trained_target", trial.trained.map(|target| target.to_string()).unwrap_or_default()),
     ]
 }
 

@@ -1,5 +1,6 @@
 //! The default options on one shop's log.
 
+use rankope::trained::{TrainedShop, TrainedTarget};
 use rankope::{Estimator, Log, Options, Policy, Rankers, Report, Result, Verdict};
 use rankope::{Shop, ShopLogger};
 
@@ -10,6 +11,8 @@ const ROUNDING: f64 = 1e-7;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Trial {
     pub shop: Shop,
+    /// The target, if the shop's rankers are trained ones.
+    pub trained: Option<TrainedTarget>,
     pub seed: u64,
     pub impressions: usize,
     /// Whether the logger is inferred from the shown order, as it is without `--logging`.
@@ -46,7 +49,12 @@ fn kind(policy: Policy<'_>) -> &'static str {
 
 impl Trial {
     pub fn run(self) -> Result<Outcome> {
-        let simulation = self.shop.simulate(self.seed, 0, self.impressions)?;
+        let simulation = match self.trained {
+            Some(target) => {
+                TrainedShop::new(&self.shop, target, self.seed)?.simulate(0, self.impressions)?
+            }
+            None => self.shop.simulate(self.seed, 0, self.impressions)?,
+        };
         let (log, loggers) = (Log::new(simulation.columns())?, simulation.loggers());
         let targets = [if self.null { simulation.logging() } else { simulation.target() }];
         let logging = if self.inferred {
