@@ -4,6 +4,7 @@ mod anytime;
 mod bad_input;
 mod baselines;
 mod checks;
+mod coverage;
 mod default_rule;
 mod extremes;
 mod failures;
