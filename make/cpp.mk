@@ -5,8 +5,9 @@ ADDRESS_SANITIZER := -fsanitize=address,undefined -fno-sanitize-recover=all
 CPP_TESTS := $(CPP_BUILD)/header-no-exceptions $(CPP_BUILD)/header-c++20
 CPP_EXAMPLES := $(CPP_BUILD)/train $(CPP_BUILD)/server-address $(CPP_BUILD)/server-thread
 
-.PHONY: test-cpp
+.PHONY: test-cpp lint-cpp
 test-all: test-cpp
+lint: lint-cpp
 
 $(CPP_TESTS): ffi-examples/cpp/tests/header.cpp tests/vectors/abi.h
 $(CPP_BUILD)/train: ffi-examples/cpp/train.cpp
@@ -25,4 +26,6 @@ $(CPP_TESTS) $(CPP_EXAMPLES): include/rankope.hpp $(BUILD)/package/librankope.a
 test-cpp: $(CPP_TESTS) $(CPP_EXAMPLES)
 	set -e; for test in $(CPP_TESTS); do $$test; done
 	ffi-examples/cpp/tests/server $(CPP_EXAMPLES)
+
+lint-cpp:
 	packaging/tests/quoted ffi-examples/cpp/first.cpp

@@ -8,9 +8,11 @@ MATURIN := cd bindings/python && CARGO_TARGET_DIR=$(abspath $(CARGO_TARGET_DIR))
 PYTEST = RANKOPE_COMMAND=$(abspath $(DEBUG)/rankope) HYPOTHESIS_STORAGE_DIRECTORY=$(BUILD)/hypothesis \
 	$(PY_TOOLS)/bin/pytest -q -p no:cacheprovider
 
-.PHONY: wheel python-install test-python test-python-install test-spark lint-python
+.PHONY: python-tools wheel python-install test-python test-python-install test-spark lint-python
 test-all: test-python test-python-install test-spark
 lint: lint-python
+
+python-tools: $(PY_TOOLS)/ready
 
 $(PY_TOOLS)/ready: bindings/python/requirements-dev.txt
 	$(PYTHON) -c 'import ensurepip' 2>/dev/null || $(NEED) python3-venv

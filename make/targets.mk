@@ -45,7 +45,9 @@ RUN_aarch64 := qemu-aarch64
 RUN_wasm := $(NODE) --no-warnings ffi-examples/wasm/run.mjs
 RUN_simd128 := $(RUN_wasm)
 
-.PHONY: lint-targets test-targets test-firmware test-panic-sites test-wasm-example $(ARCHIVES)
+CROSS_TESTS := test-cortex-m test-wasm test-aarch64
+
+.PHONY: lint-targets test-targets $(CROSS_TESTS) test-firmware test-panic-sites test-wasm-example $(ARCHIVES)
 .PHONY: tools-m4 tools-aarch64 tools-wasm tools-simd128
 test-all: test-targets
 lint: lint-targets
@@ -54,8 +56,11 @@ lint: lint-targets
 test-targets: tools-m4 tools-aarch64 tools-wasm
 	set -e; for triple in $(TRIPLE_m4) $(TRIPLE_aarch64) $(TRIPLE_wasm); do \
 		scripts/cross-cargo $$triple; done
-	printf '%s\n' 'test-target-m4 test-firmware test-panic-sites' 'test-target-simd128 test-wasm-example' \
-		test-target-aarch64 test-target-wasm | xargs -L1 -P2 $(MAKE) --no-print-directory
+	printf '%s\n' $(CROSS_TESTS) | xargs -L1 -P2 $(MAKE) --no-print-directory
+
+test-cortex-m: test-target-m4 test-firmware test-panic-sites
+test-wasm: test-target-simd128 test-wasm-example test-target-wasm
+test-aarch64: test-target-aarch64
 
 $(ARCHIVES): $(CROSS)/%/librankope.a: tools-%
 	RUSTFLAGS="$(RUSTFLAGS_$*)" CARGO_TARGET_DIR=$(CROSS)/$* CARGO=$(CARGO) \
