@@ -1,18 +1,21 @@
 # The order of CI's steps. Each is a target of the Makefile, and runs once those that it names have
 # passed. It takes the ones before a `|` as done. A check that is not named here waits for nothing.
 
+# The parts of test-targets are checks of their own.
+WANTED := example $(filter-out test-targets $(SKIPPED),$(CHECKS))
+# These run only for a check that needs them.
+SHARED := debug-library release dist embedded go-toolchain python-tools python-install
 # The longest chains come first, so that short steps fill the cores at the end.
-FIRST := debug-library release embedded test test-targets python-install test-release dist example \
-	test-browser test-edge test-install test-python test-spark test-python-install test-crate
-STEPS := $(FIRST) go-toolchain $(filter-out $(FIRST) go-toolchain,$(CHECKS))
+FIRST := test test-release test-cortex-m test-wasm example test-browser test-edge test-install \
+	test-python test-spark test-python-install test-crate
 
-.PHONY: all $(STEPS)
-all: $(STEPS)
-$(STEPS):
-	@$(if $(filter $@,$(SKIPPED)),true,.ci/step $@ $^)
+.PHONY: all $(WANTED) $(SHARED)
+all: $(filter $(WANTED),$(FIRST)) $(WANTED)
+$(WANTED) $(SHARED):
+	@.ci/step $@ $^
 
-# Whatever uses Cargo's debug folder would only wait for its lock.
-test test-browser python-install lint-rust lint-features lint-header lint-edge lint-rust-example: \
+# These would only wait for the lock of Cargo's debug folder. `test` is the longest, and starts at once.
+test-browser python-install lint-rust lint-features lint-header lint-edge lint-rust-example: \
 	| debug-library
 test-edge test-frozen-c: debug-library
 test-valgrind: debug-library | test
@@ -24,12 +27,13 @@ example dist: release | debug-library
 test-install test-cpp test-frozen-cpp: release dist
 test-go-installed: dist go-toolchain
 
-test-no-std: embedded
-test-targets: | embedded
+test-no-std test-cortex-m: embedded
 
-test-python test-python-install test-spark test-frozen-python lint-python: python-install
+python-install lint-python: python-tools
+test-python test-python-install test-spark test-frozen-python: python-install
 
 # Both write Cargo's doc folder.
 test-frozen-rust: | lint-rust
 # Installing the crate takes the command out of the build folder, so that follows all who use it.
-test-crate: | test example dist test-install test-browser test-edge test-python
+test-crate: | test example \
+	$(filter $(WANTED),test-browser test-edge test-python test-install test-go-installed test-cpp test-frozen-cpp)
