@@ -6,6 +6,8 @@
 
 pub(crate) use chosen::Extra;
 
+pub(crate) const FULL_BUILD: bool = cfg!(not(rankope_lean));
+
 #[cfg(not(rankope_lean))]
 mod chosen {
     /// A value that only the full build holds.

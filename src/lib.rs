@@ -118,7 +118,7 @@ pub use log::Log;
 pub use log::columns::{Columns, Dimensions, Gaps, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION};
 pub use log::columns::{MAX_OUTCOMES, MAX_SEGMENTS};
 pub use math::unit::VectorUnit;
-pub use model::fit::{fit_pass::FitPass, rest::Shards};
+pub use model::fit::shards::{fit_pass::FitPass, rest::Shards};
 pub use model::{Examination, predictions::Predictions, stored::Model, summary::FitSummary};
 #[cfg(feature = "alloc")]
 pub use policy::find::find_logger;

@@ -12,8 +12,8 @@ named_enum! {
         NoClicks = 4 "no-clicks" => "The log has no clicks, so it gives only an upper bound. Check the click column.",
         FewClicks = 5 "few-clicks" => "The estimate rests on fewer than 30 effective clicks, so its interval may be too narrow. Log more impressions.",
         PropensityMisfit = 6 "propensity-misfit" => "The logging probabilities do not fit what was shown. Check the logger's scores and temperature, and that each propensity is that of one item at one position: not of the whole list, nor a percentage or a logarithm.",
-        ModelMisfit = 7 "model-misfit" => "The click model's held-out errors follow a pattern that it ignores, which can bias the estimate. Leave the model at auto, add features, or refit a saved model.",
-        TooSmallToFit = 8 "too-small-to-fit" => "The log is too small to cross-fit a click model, so only the estimators that need none are given. Log more impressions, or pass a saved model.",
+        ModelMisfit = 7 "model-misfit" => "The click model's errors follow a pattern that it ignores, which can bias the estimate. Leave the model at auto, add features, or refit a saved model.",
+        TooSmallToFit = 8 "too-small-to-fit" => "The log is too small to fit a click model, so only the estimators that need none are given. Log more impressions, or pass a saved model.",
         EmpiricalLogger = 9 "empirical-logger" => "The logger's probabilities were estimated by counting within each query. That assumes that its choices within a query had nothing to do with the user or the time; the intervals leave out any such bias. Log propensities to be sure.",
         DeterministicLogger = 10 "deterministic-logger" => "The logger is deterministic. The estimate assumes that the examination model is right, and that an item's relevance is the same at every position. Randomise some lists to be sure.",
         UnrecordedPositions = 11 "unrecorded-positions" => "Some lists have unrecorded positions above recorded ones. The attention that their items took is taken to be the same under every ranker. Log whole lists to be sure.",
@@ -66,5 +66,6 @@ named_enum! {
         RecurringRequests = 3 "recurring-requests" => "The same lists were shown many times over, so the log saw few pairs of a request and an item. The interval counts the model's error once for each list, and more of the same traffic would not narrow it.",
         ManySegments = 4 "many-segments" => "Each segment's interval and verdict stand alone, so among many segments some will look better or worse by chance: one in twenty, at 95%. Believe that a segment differs from the rest only where the report says so. That allows for all the segments here, but not for others that you have tried.",
         SampleWeights = 5 "sample-weights" => "Each impression counts by its sample weight, and as one observation. Counts of impressions, such as the A/B traffic, are those of a log that is sampled as this one is.",
+        RanksOnly = 6 "ranks-only" => "The logger's scores say no more than the rank does, so they are taken as hidden, and the interval is wider for that. Log the scores that the lists were sorted by.",
     }
 }

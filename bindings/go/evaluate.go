@@ -9,7 +9,7 @@ import (
 )
 
 // Evaluate estimates what target would have earned on a log that logging made. Unless the options
-// bring a model, it cross-fits one.
+// bring a model, it fits one.
 func Evaluate(ctx context.Context, log *Log, logging, target Policy, options *Options) (*Report, error) {
 	if options != nil && options.Shards != nil {
 		return nil, badArgument("Shards", "only EvaluateMany can go on to observe them")

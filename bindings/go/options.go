@@ -23,9 +23,9 @@ type Options struct {
 	Clip float64
 	// The level of the intervals, from 0.5 to 0.9999.
 	Confidence float64
-	// Seeds the folds and the sampled rankings.
+	// Seeds the sampled rankings.
 	Seed uint64
-	// Rankings sampled per impression, the most passes of a fit, and the folds of the cross-fit.
+	// Rankings sampled per impression, the most passes of a fit, and the published fit's folds.
 	Draws, Passes, Folds int
 	// How many positions away INTERPOL counts a click.
 	Window *int

@@ -55,8 +55,8 @@ pub unsafe extern "C" fn rankope_evaluate_workspace_size(
 /// Estimates what `target` would have earned on a log that `logging` made. A failure is explained
 /// in the options' `error`.
 ///
-/// Unless the options bring a model or predictions, it cross-fits a click model, so that each
-/// impression is scored by a model that never saw it.
+/// Unless the options bring a model or predictions, it fits a click model to the log, and the
+/// intervals allow for that.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rankope_evaluate(
     log: *const rankope_log,

@@ -74,7 +74,7 @@ pub struct rankope_options {
     pub clip: f64,
     /// The level of the intervals, from 0.5 to 0.9999.
     pub confidence: f64,
-    /// Seeds the folds and the sampled rankings.
+    /// Seeds the sampled rankings.
     pub seed: u64,
     /// Rankings to sample for each impression, where an expectation has no closed form.
     pub draws: u32,
@@ -82,7 +82,7 @@ pub struct rankope_options {
     pub window: u32,
     /// The most passes over the log for any one fit.
     pub passes: u32,
-    /// The folds of the cross-fit, from 2 to 20.
+    /// The folds of the published method's cross-fit, from 2 to 20.
     pub folds: u32,
     /// Flag: fit by the published regression EM, and average examination as published.
     pub published: u32,

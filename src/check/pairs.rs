@@ -65,17 +65,17 @@ impl Trend {
 
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
-struct Sums {
+struct PairSums {
     /// Σ z Δx, by impression.
     with_dice: Score,
     /// Σ (Δclick − Δrate) Δx.
     with_click: f64,
 }
 
-impl Plain for Sums {}
+impl Plain for PairSums {}
 
 pub(super) struct Pairs<'w> {
-    sums: &'w mut [Sums],
+    sums: &'w mut [PairSums],
     order: &'w mut [u32],
     /// A pair that recurs counts once, since its columns recur with it.
     seen: &'w mut [u64],
@@ -268,7 +268,7 @@ impl<'w> Pairs<'w> {
 
     /// None where too little was left to chance.
     pub(super) fn effects(&self, column: usize) -> Option<Effects> {
-        let ([any_click, squares, weighted], Sums { with_dice, with_click }) =
+        let ([any_click, squares, weighted], PairSums { with_dice, with_click }) =
             (self.totals, self.sums[column]);
         (squares > 1e-3 && any_click > 0.0 && with_dice.squares > 0.0).then(|| Effects {
             owed: with_dice.sum / squares,

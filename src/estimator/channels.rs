@@ -4,7 +4,7 @@
 //! standard error, the sums of its square and of its products with two others are kept. A *tally* is a
 //! plain sum. Both count an impression by its sample weight.
 
-use super::portions::{Portion, Portions};
+use super::portions::{OutcomeTally, Portion, Portions};
 use super::{Estimator, Estimators, drift::DRIFTS};
 use crate::math::{add_scaled, float::Scalar};
 use crate::model::directions::DIRECTIONS;
@@ -83,7 +83,7 @@ pub enum TargetTally {
 /// Where an interval's allowance for the model comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Doubt {
-    /// Slack for unsupported exposure: all that there is without a model of version 2.
+    /// Slack for unsupported exposure: all that there is without a model of format 2 or 3.
     Slack = 1,
     /// A third part of the variance.
     Variance = 2,
@@ -302,6 +302,17 @@ impl Channels {
     #[inline]
     pub(crate) fn portion_tally(&self, target: usize, portion: Portion) -> usize {
         self.portion_tallies(target) + self.portions.tally(portion)
+    }
+
+    /// The first of a saved model's shifts: of the clicks, or in format 3 of an outcome.
+    #[inline]
+    pub(crate) fn shifts(&self, target: usize, outcome: Option<usize>) -> usize {
+        match outcome {
+            Some(own) => {
+                self.portion_tally(target, Portion::Outcome(own)) + OutcomeTally::Gradient as usize
+            }
+            None => self.target_tally(target, TargetTally::Shift),
+        }
     }
 
     fn has_grams(&self) -> bool {

@@ -7,6 +7,7 @@ use super::channels::TargetSink;
 use super::compared::Compared;
 use super::equations::{Slot, ed_dr};
 use super::portions::{OutcomeTally, Portion, PortionChannel, PortionTally};
+use super::rule::{Rule, Tracing};
 use super::weights::{Weight, Weighting};
 use super::{comparison::Comparison, movement::moves};
 use crate::log::{Dimensions, Log};
@@ -68,7 +69,7 @@ impl<'w> Outcomes<'w> {
     pub(super) fn score(
         &mut self,
         c: &Comparison<'_, '_>,
-        log: &Log<'_>,
+        (rule, log): (&Rule<'_>, &Log<'_>),
         weights: &[Weight],
         modelled: bool,
         shrunk: Option<Weighting>,
@@ -107,7 +108,12 @@ impl<'w> Outcomes<'w> {
             );
             tally_powers(sink, tally + OutcomeTally::LoggedPowers as usize, logged);
             tally_powers(sink, tally + OutcomeTally::LiftPowers as usize, value - logged);
-            if modelled {
+            if let Tracing::Weights(_) = rule.tracing {
+                let rounded = value as f32;
+                sink.trace[1 + 2 * outcome..][..2]
+                    .copy_from_slice(&[rounded, (value - f64::from(rounded)) as f32]);
+            }
+            if modelled && !rule.shifts_outcomes() {
                 let gradient = &mut sink.sums[tally + OutcomeTally::Gradient as usize..];
                 self.add_gradient(c, outcome, sink.weight, gradient);
             }

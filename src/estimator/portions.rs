@@ -36,7 +36,7 @@ pub(crate) enum PortionTally {
 pub(crate) enum OutcomeTally {
     /// Σ |y|.
     Gross = 4,
-    /// What the fit of the payoff adds, as a target's tallies have it for the click model.
+    /// What the fit adds, as a target's tallies have it for the clicks. In format 2, only that of the payoff.
     FitVariance,
     FitWithValue,
     FitWithLift,
@@ -45,7 +45,8 @@ pub(crate) enum OutcomeTally {
     LoggedPowers,
     /// ... and of its lift.
     LiftPowers = 12,
-    /// By part and input: how the summed scores move with the payoff's coefficients.
+    /// By part and input: how the summed scores move with the payoff's coefficients. Under a saved
+    /// model of format 3, their shifts along its directions instead.
     Gradient = 15,
 }
 

@@ -1,15 +1,18 @@
-//! Checks of a click model: its held-out residuals against things that should not predict them.
+//! Checks of a click model: its residuals against things that should not predict them.
 
-use super::channels::{Channels, Doubt, PROBE, PROBES};
-use super::{drift::Drift, rule::Sink};
+use super::channels::{Doubt, PROBE, PROBES};
+use super::{drift::Drift, rule::Rule, rule::Sink};
 use crate::log::Impression;
 use crate::model::forecast::Forecast;
 
 /// Adds Σ residual × feature to each probe's channel, and Σ q̂ |feature| to its scale. The features
 /// are: a constant, the residual just above, the relevance of the item above, of the item below and
 /// of the item itself, and the curvature of the context. For a saved model it adds the drifts too.
+///
+/// On the log that a model of format 3 was fitted on, an item's effects hold its own clicks. So there its
+/// own relevance is no probe, and its neighbours' is the frozen one.
 pub(super) fn probe(
-    channels: &Channels,
+    Rule { channels, saved, .. }: &Rule<'_>,
     impression: &Impression<'_>,
     forecast: &Forecast<'_>,
     examined: &[f64],
@@ -26,8 +29,16 @@ pub(super) fn probe(
     let mut drift = (channels.doubt == Doubt::Carried).then(Drift::default);
     for (slot, q) in forecast.click_chances(impression, examined).enumerate() {
         let residual = f64::from(impression.clicks[slot]) - q.min(1.0);
-        let (up, down) = (centred(slot.wrapping_sub(1)), centred(slot + 1));
-        let features = [1.0, above, up, down, centred(slot), curvature];
+        let frozen = |slot: usize| {
+            impression.shown.get(slot).and_then(|&a| forecast.frozen_excess(a as usize))
+        };
+        let [up, down, own] = match frozen(slot).filter(|_| saved.is_none()) {
+            Some(_) => {
+                [frozen(slot.wrapping_sub(1)), frozen(slot + 1), None].map(|own| own.unwrap_or(0.0))
+            }
+            None => [slot.wrapping_sub(1), slot + 1, slot].map(centred),
+        };
+        let features = [1.0, above, up, down, own, curvature];
         for probe in 0..PROBES {
             sums[probe] += residual * features[probe];
             scales[probe] += q * features[probe].abs();

@@ -35,12 +35,21 @@ pub(crate) struct Rule<'a> {
     pub(crate) tracing: Tracing,
 }
 
+impl Rule<'_> {
+    /// Whether each outcome has shifts of its own, as it has under a saved model of format 3.
+    #[inline]
+    pub(super) fn shifts_outcomes(&self) -> bool {
+        crate::build::FULL_BUILD && self.saved.is_some_and(|model| model.summary.third_format)
+    }
+}
+
 /// What is written down for each impression and target, for a later step of the one call.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Tracing {
     Off,
-    /// The recommended value, the residuals' part of the lift, and then each slot's α w.
-    Weights,
+    /// The recommended value of the clicks; that of so many outcomes, each as a single and what that leaves of
+    /// it; and then each slot's α w.
+    Weights(usize),
     /// The recommended value, the scores of AIPS's behaviours, and then each slot's cascade step.
     Pilot,
 }
@@ -49,7 +58,7 @@ impl Tracing {
     pub(crate) fn len(self, impressions: usize, slots: usize) -> usize {
         match self {
             Self::Off => 0,
-            Self::Weights => total([impressions, impressions, slots]),
+            Self::Weights(outcomes) => total([product([impressions, 1 + 2 * outcomes]), slots]),
             Self::Pilot => total([product([impressions, 1 + BEHAVIOURS]), product([slots, STEP])]),
         }
     }

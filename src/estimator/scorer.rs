@@ -100,12 +100,14 @@ impl<'a> Scorer<'a> {
             return Ok(());
         }
         self.read_logger(case, sink)?;
-        self.forecast(case, sink)?;
-        self.expose(case, false);
-        self.logging_exposure.pool(impression.shown.iter().map(|_| 1.0));
         let (mut values, traced) =
             ([0.0; MAX_TARGETS], rule.tracing.len(1, impression.shown.len()));
         for (target, policy) in rule.rankers.targets.iter().enumerate() {
+            if target == 0 || rule.model.is_some() && self.forecast.has_other_member(target) {
+                self.forecast(case, target, sink)?;
+                self.expose(case, false);
+                self.logging_exposure.pool(impression.shown.iter().map(|_| 1.0));
+            }
             self.target.load(policy, impression);
             self.expose(case, true);
             self.target_exposure.pool(self.worth[..impression.shown.len()].iter().copied());
@@ -167,22 +169,25 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
-    /// r̂ of each candidate, and ê of the shown list.
+    /// r̂ of each candidate, and ê of the shown list, by the member of the model that judges a target. The
+    /// checks of the model and its curve are those of the first.
     #[inline(never)]
-    fn forecast(&mut self, case: Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
+    fn forecast(&mut self, case: Case<'_, 'a>, target: usize, sink: &mut Sink<'_>) -> Result<()> {
         let Case { rule, impression, .. } = case;
         let slots = impression.shown.len();
         if let Some(model) = rule.model {
-            self.forecast.inputs.read(Some(rule.rankers), impression);
+            self.forecast.read(Some(rule.rankers), impression, target);
             model.forecast(impression, &mut self.forecast)?;
             self.forecast.examine_shown(impression, self.examined);
-            if rule.channels.portions.outcomes() > 0 {
-                model.appraise(impression, &self.forecast, &mut self.outcomes.appraisal);
+            if target == 0 {
+                if rule.channels.portions.outcomes() > 0 {
+                    model.appraise(impression, &self.forecast, &mut self.outcomes.appraisal);
+                }
+                for (&position, e) in impression.positions.iter().zip(&*self.examined) {
+                    sink.tally(rule.channels.slots_at(rule.channels.bin(position)) + 1, *e);
+                }
+                probes::probe(rule, impression, &self.forecast, self.examined, sink);
             }
-            for (&position, e) in impression.positions.iter().zip(&*self.examined) {
-                sink.tally(rule.channels.slots_at(rule.channels.bin(position)) + 1, *e);
-            }
-            probes::probe(rule.channels, impression, &self.forecast, self.examined, sink);
         } else {
             // With ê = 1 and r̂ = 0, exposure is probability and ED-DR is IIPS.
             self.forecast.theta[..slots].fill(1.0);
@@ -267,7 +272,7 @@ impl<'a> Scorer<'a> {
         };
         let scores = scores(c, weights, weighted_clicks);
         if rule.channels.portions.outcomes() > 0 {
-            self.outcomes.score(c, log, weights, headline == Estimator::EdDr, shrunk, sink);
+            self.outcomes.score(c, (rule, log), weights, headline == Estimator::EdDr, shrunk, sink);
         }
         if rule.channels.portions.segments() > 0 {
             segments::add(
@@ -300,13 +305,22 @@ impl<'a> Scorer<'a> {
         sink: &mut TargetSink<'_>,
     ) {
         let is_modelled = rule.available[sink.target].contains(Estimator::EdDr);
-        let first = rule.channels.target_tally(sink.target, TargetTally::Shift);
-        let shifts = sink.sums.get_mut(first..).and_then(<[f64]>::first_chunk_mut);
-        let Some((model, shifts)) = rule.saved.filter(|_| is_modelled).zip(shifts) else { return };
-        let Self { sensitivity, forecast, weights, worth, .. } = self;
+        let Some(model) = rule.saved.filter(|_| is_modelled) else { return };
+        let Self { sensitivity, forecast, weights, worth, outcomes, .. } = self;
+        let channels = rule.channels;
         sensitivity.draw(&mut self.target, impression, (rule.seed, key));
-        sensitivity.add(impression, forecast, rule.metric, &|slot| weights[slot].at(worth[slot]));
-        model.add_shifts(impression, forecast, &mut sensitivity.slopes, shifts);
+        let shifted = if rule.shifts_outcomes() { channels.portions.outcomes() } else { 0 };
+        for outcome in [None].into_iter().chain((0..shifted).map(Some)) {
+            let first = channels.shifts(sink.target, outcome);
+            let Some(shifts) = sink.sums.get_mut(first..).and_then(<[f64]>::first_chunk_mut) else {
+                return;
+            };
+            let payoff = outcome.map(|outcome| (&outcomes.appraisal, outcome));
+            sensitivity.add(impression, forecast, (rule.metric, payoff), &|slot| {
+                weights[slot].at(worth[slot])
+            });
+            model.add_shifts(impression, forecast, &mut sensitivity.slopes, shifts);
+        }
     }
 }
 
@@ -326,12 +340,11 @@ fn trace(
     tracing: Tracing,
     out: &mut [f32],
 ) {
-    let [first, residuals, rest @ ..] = out else { return };
+    let Some(first) = out.first_mut() else { return };
     *first = value as f32;
-    for (slot, _) in c.shown().filter(|_| tracing == Tracing::Weights) {
-        let own = decomposed(c, weights, slot);
-        rest[slot] = own.weight as f32;
-        *residuals += Slot { weight: own.weight - c.worth[slot], ..own }.weighted_residual() as f32;
+    if let Tracing::Weights(outcomes) = tracing {
+        let traced = out[1 + 2 * outcomes..].iter_mut().zip(weights.iter().zip(c.worth));
+        traced.for_each(|(cell, (weight, &worth))| *cell = weight.at(worth) as f32);
     }
 }
 

@@ -7,7 +7,7 @@ use super::Metric;
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{Purpose, Stream};
 use crate::model::forecast::{Forecast, Needs};
-use crate::model::slopes::Slopes;
+use crate::model::{payoff::Appraisal, slopes::Slopes};
 use crate::policy::{Policy, ranker::Ranker};
 use crate::runtime::arena::Arena;
 
@@ -50,11 +50,14 @@ impl<'w> Sensitivity<'w> {
     }
 
     /// Adds the slopes of the score, times the impression's sample weight. `weight` gives each slot's α w.
+    ///
+    /// With a `payoff`, the score is that of its outcome, and the looks without a click are taken to move as
+    /// the clicks do.
     pub(crate) fn add(
         &mut self,
         impression: &Impression<'_>,
         forecast: &Forecast<'_>,
-        metric: Metric<'_>,
+        (metric, payoff): (Metric<'_>, Option<(&Appraisal<'_>, usize)>),
         weight: &dyn Fn(usize) -> f64,
     ) {
         let Impression { shown, positions, .. } = *impression;
@@ -64,7 +67,16 @@ impl<'w> Sensitivity<'w> {
             *a = if is_filled(slot) { self.drawn[slot] } else { shown };
         }
         let worth = |slot| if is_filled(slot) { metric.worth(positions[slot]) } else { 0.0 };
-        self.slopes.add(forecast, (list, positions), &|slot| impression.weight * worth(slot));
-        self.slopes.add(forecast, (shown, positions), &|slot| -impression.weight * weight(slot));
+        let brings = |slot: usize, a: u32| {
+            impression.weight
+                * payoff.map_or(1.0, |(appraisal, outcome)| {
+                    let ([click, look], a) = (appraisal.payoff(outcome, a as usize), a as usize);
+                    click + look * forecast.indifference(slot, a) / forecast.appeal(slot, a)
+                })
+        };
+        self.slopes
+            .add(forecast, (list, positions), &|slot| brings(slot, list[slot]) * worth(slot));
+        self.slopes
+            .add(forecast, (shown, positions), &|slot| -brings(slot, shown[slot]) * weight(slot));
     }
 }

@@ -63,7 +63,8 @@ impl Target<'_> {
             (Note::SortedLogger, Some(fit)) => {
                 self.is_sorted() && fit.scored && fit.disorder == 0.0
             }
-            (Note::HiddenScore, Some(fit)) => fit.disorder > 0.0,
+            (Note::HiddenScore, Some(fit)) => fit.disorder > 0.0 && !fit.ranks_only,
+            (Note::RanksOnly, Some(fit)) => fit.ranks_only,
             (Note::Extrapolated, _) => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
             (Note::RecurringRequests, _) => self.is_sorted() && self.recurring() > RECURRING,
         };

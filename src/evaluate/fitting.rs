@@ -5,13 +5,15 @@ use crate::error::{Error, ErrorKind, Result, buffer};
 use crate::log::{Dimensions, Log};
 use crate::math::unit::{Unit, VectorUnit};
 use crate::math::{compensated, elementary::log as ln, total};
-use crate::model::fit::pass::loss::{LEAST, SUREST};
 use crate::model::forecast::{ClickModel, Forecast};
 use crate::model::stored::{self, Model, Stored};
-use crate::model::{inputs::Encoding, inputs::RankerInputs, layout::Layout, layout::Sizes};
 use crate::policy::Rankers;
 use crate::runtime::Host;
 use crate::runtime::arena::{Arena, Workspace};
+
+/// The log-likelihood holds a chance of a click between these.
+const LEAST: f64 = 1e-36;
+const SUREST: f64 = 1.0 - 1e-4;
 
 fn check_shown(log: &Log<'_>) -> Result<()> {
     Error::new(ErrorKind::Log, "slot_offsets", "the log shows no items")
@@ -27,14 +29,8 @@ fn dimensions(log: &Log<'_>, rankers: Option<&Rankers<'_>>) -> Dimensions {
 /// The most bytes that a model fitted to a log of these sizes can take. `targets` is 0 for a fit
 /// without policies.
 pub fn model_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
-    let most = RankerInputs::most(dimensions);
-    // Format version 1 has fewer inputs, but pads its narrow rows.
-    let [newest, first] =
-        [most, RankerInputs { encoding: Encoding::Ranks, ..most }].map(|inputs| {
-            let layout = Layout::new(Sizes::bound(dimensions, inputs));
-            options.model_bytes(dimensions, &layout)
-        });
-    Arena::size(newest.max(first))
+    let published = Options { published: true, ..*options };
+    Arena::size(options.model_bytes(dimensions).max(published.model_bytes(dimensions)))
 }
 
 /// The workspace that [`fit_in`] needs, in bytes.
@@ -50,6 +46,7 @@ pub fn fit_workspace_size(dimensions: &Dimensions, options: &Options<'_>) -> Res
 ///
 /// With `rankers`, relevance also learns from their scores of each candidate. That guards against
 /// what they saw and the log omits, and the model then needs the same rankers wherever it is used.
+/// Each target gets a fit of its own; the curve and the predictions are those of the first.
 pub fn fit_in<'m>(
     log: &Log<'_>,
     rankers: Option<&Rankers<'_>>,
@@ -65,9 +62,10 @@ pub fn fit_in<'m>(
     let mut screen = Screen::carve(&mut arena, &d, options);
     arena.check()?;
     screen.run(&mut arena, log, rankers, options)?;
-    let fitted = options.fit().leaving_out(screen.left_out).run(&mut arena, log, rankers, &host)?;
+    let (fitted, _) =
+        options.fit().leaving_out(screen.left_out).run(&mut arena, log, rankers, &host)?;
     host.advance(1.0)?;
-    let len = stored::write(&fitted.contents(options.fit().settings.folds, 0), options.label, out)?;
+    let len = stored::write(&fitted.contents(), options.label, out)?;
     Model::reopen(&out[..len])
 }
 
@@ -131,7 +129,7 @@ impl<B: AsRef<[u8]>> Model<B> {
         arena.check()?;
         let (mut sum, mut slots) = ([0.0; 2], 0.0);
         for impression in log.impressions().filter(|impression| !impression.candidates.is_empty()) {
-            forecast.inputs.read(rankers, &impression);
+            forecast.read(rankers, &impression, 0);
             stored.forecast(&impression, &mut forecast)?;
             forecast.examine_shown(&impression, examined);
             for (q, &click) in forecast.click_chances(&impression, examined).zip(impression.clicks)
@@ -143,7 +141,7 @@ impl<B: AsRef<[u8]>> Model<B> {
             let copy = |to: Option<&mut [f64]>, from: &[f64]| {
                 to.into_iter().flatten().zip(from).for_each(|(to, from)| *to = *from)
             };
-            forecast.absorb_trust(impression.shown, examined);
+            forecast.simplify(impression.shown, examined);
             copy(relevance.get_mut(impression.candidates), forecast.relevance);
             copy(examination.get_mut(impression.slots), examined);
         }

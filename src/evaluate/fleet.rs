@@ -10,22 +10,21 @@ use crate::estimator::{Estimator, Estimators};
 use crate::log::Dimensions;
 use crate::math::{random::combine, words};
 use crate::model::exported::{Identity, Logger, halves, joined};
+use crate::model::inputs::Encoding;
 use crate::model::stored::{Model, Stored};
-use crate::model::{Examination, inputs::Encoding};
 use crate::policy::{Policy, Rankers};
 
 /// Refuses a model that the edge crate cannot run, and says what makes one that it can.
 fn check_runnable(stored: &Stored<'_>) -> Result<()> {
-    use Examination::*;
     let (refusal, inputs) = (|cause| mismatch("model", cause), stored.layout.sizes.inputs);
     refusal("it was fitted by 0.1.0 or as published; fit it again with --examination attention, and no --preset")
         .unless(!stored.summary.first_format)?;
     refusal("a small device runs only attention, contextual and position; fit it again with --examination attention")
-        .unless(matches!(stored.summary.examination, Attention | Contextual | Position))?;
+        .unless(stored.summary.examination.is_portable())?;
     refusal("it infers the logger's scores from the shown order; fit it again with --logging and a logging_score column that explains the order, or with no --target")
         .unless(inputs.encoding == Encoding::Scores)?;
     refusal("it takes the scores of several targets; fit it again with one --target")
-        .unless(inputs.targets <= 1)
+        .unless(inputs.targets <= 1 && !inputs.third_format)
 }
 
 /// The kind of logger, its parameter, and the target's ε.

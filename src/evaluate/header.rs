@@ -19,7 +19,7 @@ const KIND_WORDS: usize = 5;
 pub(super) const FORMAT: Format = Format {
     name: "accumulator",
     magic: *b"RANKOPEA",
-    newest: 2,
+    newest: 3,
     header: SUMMARY + FitSummary::WORDS,
 };
 
@@ -56,9 +56,8 @@ pub(super) fn words_for(channels: &Channels, bucketed: bool) -> usize {
     body_start(channels) + channels.words(bucketed)
 }
 
-fn version(channels: &Channels) -> u64 {
-    let is_plain = channels.portions == Portions::NONE && !channels.anytime;
-    if channels.doubt == Doubt::Slack && is_plain { 1 } else { 2 }
+fn has_kind(channels: &Channels) -> bool {
+    channels.doubt != Doubt::Slack || channels.portions != Portions::NONE || channels.anytime
 }
 
 fn kind_start(targets: usize) -> usize {
@@ -66,7 +65,7 @@ fn kind_start(targets: usize) -> usize {
 }
 
 pub(super) fn body_start(channels: &Channels) -> usize {
-    kind_start(channels.targets) + if version(channels) > 1 { KIND_WORDS } else { 0 }
+    kind_start(channels.targets) + if has_kind(channels) { KIND_WORDS } else { 0 }
 }
 
 fn read_kind(words: &[Word], targets: usize) -> Result<(Doubt, Portions, bool)> {
@@ -87,6 +86,15 @@ pub(super) fn availability(words: &[Word], target: usize) -> Availability {
 impl Header {
     pub(super) fn has(&self, flag: Flag) -> bool {
         self.flags >> flag as u64 & 1 == 1
+    }
+
+    /// Version 3 has the layout of version 2, and is that of the sums under a model of format 3.
+    fn version(&self) -> u64 {
+        if self.fit.is_some_and(|fit| fit.third_format) {
+            3
+        } else {
+            1 + u64::from(has_kind(&self.channels))
+        }
     }
 
     pub(super) fn faults(&self) -> Faults {
@@ -110,7 +118,7 @@ impl Header {
         availability: impl Fn(usize) -> Availability,
     ) -> Result<&'b mut [Word]> {
         let words = FORMAT.start(
-            version(&self.channels),
+            self.version(),
             words_for(&self.channels, self.has(Flag::Bucketed)),
             bytes,
         )?;

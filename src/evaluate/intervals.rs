@@ -9,7 +9,6 @@ use crate::error::{Result, argument};
 use crate::estimator::channels::{Doubt, LOGGED, REPORTED_POSITIONS, Tally, TargetTally};
 use crate::estimator::{Estimator, availability::Unavailable};
 use crate::math::{divide_zero_as_zero, quantile::student};
-use crate::model::directions::DIRECTIONS;
 use crate::warning::Warning;
 
 /// An estimate, and all that its interval is made of.
@@ -20,6 +19,9 @@ pub(super) struct Parts {
     pub(super) sampling: f64,
     pub(super) fit: f64,
     pub(super) model: f64,
+    /// Twice the covariance of the first two, and the same for the fit and the logger's value.
+    pub(super) covariance: f64,
+    pub(super) with_logged: f64,
     pub(super) slack: [f64; 2],
     /// What the model added to IIPS.
     pub(super) correction: f64,
@@ -27,7 +29,16 @@ pub(super) struct Parts {
     /// The degrees of freedom, where they are fewer than the whole log's.
     pub(super) freedom: Option<f64>,
     /// The weight that a click is likely to have, if that is over 1.
-    pub(super) grain: f64,
+    pub(super) click_weight: f64,
+}
+
+impl Parts {
+    /// The variance from sampling and the fit together. Their covariance may come from a sample of the log, so
+    /// it is held to what is possible.
+    pub(super) fn noise(&self) -> f64 {
+        let possible = 2.0 * libm::sqrt(self.sampling * self.fit);
+        self.sampling + self.fit + self.covariance.max(-possible).min(possible)
+    }
 }
 
 impl Reader<'_> {
@@ -40,15 +51,15 @@ impl Reader<'_> {
     }
 
     /// The variance that more impressions change, and the rest.
-    fn by_kind(&self, Parts { sampling, fit, model, .. }: Parts) -> [f64; 2] {
-        if self.has_saved_model() { [sampling, fit + model] } else { [sampling + fit, model] }
+    fn by_kind(&self, parts @ Parts { sampling, fit, model, .. }: Parts) -> [f64; 2] {
+        if self.has_saved_model() { [sampling, fit + model] } else { [parts.noise(), model] }
     }
 
     /// At one look, whatever the intervals are for.
     fn interval_now(&self, parts: Parts) -> Result<Estimate> {
-        let Parts { value, sampling, fit, model, slack, correction, caveat, freedom, .. } = parts;
+        let Parts { value, model, slack, correction, caveat, freedom, .. } = parts;
         let freedom = freedom.filter(|&freedom| freedom < self.totals.clusters - 1.0);
-        let mut std_error = libm::sqrt(sampling + fit + model);
+        let mut std_error = libm::sqrt(parts.noise() + model);
         let mut reach = std_error
             * freedom.map_or(self.quantile, |own| student(0.5 + 0.5 * self.header.confidence, own));
         let slack = slack.map(|slack| slack.max(DOUBTED_CORRECTION * correction.abs() - reach));
@@ -74,7 +85,7 @@ impl Reader<'_> {
             return Ok(now);
         }
         // The first impressions may all be alike by chance, so one more click than they show is allowed for.
-        let click = parts.grain.max(1.0) * self.totals.tally(Tally::Ceiling)
+        let click = parts.click_weight.max(1.0) * self.totals.tally(Tally::Ceiling)
             / self.totals.tally(Tally::Slots)
             / self.totals.counted.impressions;
         let ([moving, lasting], miss) = (self.by_kind(parts), 1.0 - self.header.confidence);
@@ -116,9 +127,11 @@ impl Reader<'_> {
         if logged <= 0.0 {
             return Ok(None);
         }
-        let sampling = self.totals.variance(&terms(lift.value / logged))?;
+        let share = lift.value / logged;
+        let (sampling, covariance) =
+            (self.totals.variance(&terms(share))?, lift.covariance - share * lift.with_logged);
         let Estimate { value, std_error, low, high, caveat } =
-            self.interval(Parts { sampling, ..lift })?;
+            self.interval(Parts { sampling, covariance, ..lift })?;
         let [value, std_error, low, high] = [value, std_error, low, high].map(|x| x / logged);
         Ok(Some(Estimate { value, std_error, low, high, caveat }))
     }
@@ -133,15 +146,6 @@ impl Reader<'_> {
     fn width(&self, parts: Parts) -> Result<f64> {
         let Estimate { low, high, .. } = self.interval_now(parts)?;
         Ok((high - low) / (2.0 * self.quantile))
-    }
-
-    /// The variance that a fit on this log adds, from its two tallies. It never narrows an interval.
-    /// Where it could not be worked out, it is taken as the square of the logger's value.
-    pub(super) fn fit_variance(&self, own: usize, with: usize) -> f64 {
-        if self.is_fit_unknown() {
-            return self.totals.mean(LOGGED) * self.totals.mean(LOGGED);
-        }
-        (self.totals.at(own) + self.totals.at(with) / self.totals.impressions).max(0.0)
     }
 }
 
@@ -161,26 +165,17 @@ impl Target<'_> {
         }
     }
 
-    /// The variance that a saved model's fit gives the score, or its difference from that of another target.
-    fn shift_variance(&self, less: Option<&Target<'_>>) -> f64 {
-        let totals = &self.reader.totals;
-        let shift = |target: &Target<'_>, direction: usize| {
-            totals.at(self.channels.target_tally(target.index, TargetTally::Shift) + direction)
-        };
-        let directions = (0..DIRECTIONS).filter(|_| self.reader.has_saved_model());
-        let shifts =
-            directions.map(|at| shift(self, at) - less.map_or(0.0, |other| shift(other, at)));
-        shifts.map(|shift| shift / totals.impressions).map(|mean| mean * mean).sum()
-    }
-
-    fn fit_variance(&self, estimator: Estimator, with: TargetTally) -> f64 {
-        let [own, with] = [TargetTally::FitVariance, with]
-            .map(|tally| self.channels.target_tally(self.index, tally));
-        if estimator == Estimator::EdDr {
-            self.reader.fit_variance(own, with) + self.shift_variance(None)
-        } else {
-            0.0
+    /// The noise that the fit adds to an estimator's value, or to its lift.
+    fn fit_parts(&self, estimator: Estimator, with: TargetTally) -> Parts {
+        if estimator != Estimator::EdDr {
+            return Parts::default();
         }
+        let tallies = [TargetTally::FitVariance, with, TargetTally::FitWithValue];
+        let own = self.fit_noise(
+            self.reader.totals.mean(LOGGED),
+            tallies.map(|tally| self.channels.target_tally(self.index, tally)),
+        );
+        Parts { fit: own.fit + self.shift_variances(None, None)[0], ..own }
     }
 
     /// Σ over the groups of slots of their weighted clicks over their mean weight, with the delta
@@ -211,7 +206,7 @@ impl Target<'_> {
 
     /// Σ w² / Σ w: the mean weight, weighted by itself. That of the estimators on π / π₀ follows from the
     /// spread of those, whose mean is 1.
-    fn grain(&self, estimator: Estimator) -> Result<f64> {
+    fn click_weight(&self, estimator: Estimator) -> Result<f64> {
         let (totals, weights) = (&self.reader.totals, self.tally(TargetTally::Weight));
         let own = divide_zero_as_zero(self.tally(TargetTally::WeightSquared), weights);
         if estimator == self.headline || !self.channels.anytime {
@@ -229,13 +224,15 @@ impl Target<'_> {
             }
             _ => self.reader.mean(self.channel(estimator))?,
         };
+        let Parts { fit, covariance, .. } = self.fit_parts(estimator, TargetTally::FitWithValue);
         Ok(Parts {
-            fit: self.fit_variance(estimator, TargetTally::FitWithValue),
+            fit,
+            covariance,
             model: if self.has_model_variance(estimator) { self.model_variance()? } else { 0.0 },
             slack: self.slack(estimator, mean.value)?,
             correction: self.correction(estimator)?,
             caveat: self.caveat(estimator),
-            grain: self.grain(estimator)?,
+            click_weight: self.click_weight(estimator)?,
             ..mean
         })
     }
@@ -246,10 +243,14 @@ impl Target<'_> {
 
     pub(super) fn lift(&self) -> Result<Parts> {
         let (totals, value) = (&self.reader.totals, self.parts(self.headline)?);
+        let Parts { fit, covariance, with_logged, .. } =
+            self.fit_parts(self.headline, TargetTally::FitWithLift);
         Ok(Parts {
             value: value.value - totals.mean(LOGGED),
             sampling: self.lift_variance()?,
-            fit: self.fit_variance(self.headline, TargetTally::FitWithLift),
+            fit,
+            covariance,
+            with_logged,
             ..value
         })
     }
@@ -287,9 +288,12 @@ impl Target<'_> {
         let (logged, parts) = (reader.observed(LOGGED)?, self.lift()?);
         let lift = reader.interval(parts)?;
         // Whatever widens the interval counts as doubt about the model.
-        let (noise, width) = (parts.sampling + parts.fit, reader.width(parts)?);
+        let (noise, width) = (parts.noise(), reader.width(parts)?);
         let model = if width * width > noise * (1.0 + 1e-9) { width * width - noise } else { 0.0 };
-        let [sampling, fit, model_error] = [parts.sampling, parts.fit, model].map(libm::sqrt);
+        // Sampling and the fit share their covariance, each by its size.
+        let shared = divide_zero_as_zero(noise, parts.sampling + parts.fit);
+        let [sampling, fit, model_error] =
+            [shared * parts.sampling, shared * parts.fit, model].map(libm::sqrt);
         let ([moving, lasting], counted) =
             (reader.by_kind(Parts { model, ..parts }), totals.counted);
         let quantiles = reader.quantiles(1.0 - header.confidence, totals.clusters - 1.0);
@@ -366,10 +370,13 @@ impl Target<'_> {
             self.channels.pair_tally(first, second),
         );
         let (own, others) = (self.parts(self.headline)?, other.parts(other.headline)?);
+        let noise = self.fit_noise(self.reader.totals.mean(LOGGED), [fit, fit + 1, fit + 1]);
         self.reader.interval(Parts {
             value: if self.index == second { mean.value } else { -mean.value },
             sampling: mean.sampling,
-            fit: self.reader.fit_variance(fit, fit + 1) + self.shift_variance(Some(other)),
+            fit: noise.fit + self.shift_variances(None, Some(other))[0],
+            covariance: noise.covariance,
+            with_logged: 0.0,
             model: if self.channels.doubt != Doubt::Slack {
                 later.model_variance_from(earlier)?
             } else {
@@ -379,7 +386,7 @@ impl Target<'_> {
             correction: own.correction - others.correction,
             caveat: own.caveat.or(others.caveat),
             freedom: None,
-            grain: own.grain.max(others.grain),
+            click_weight: own.click_weight.max(others.click_weight),
         })
     }
 }

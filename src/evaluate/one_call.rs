@@ -2,21 +2,20 @@
 
 use super::accumulator::Accumulator;
 use super::header::{body_start, words_for};
-use super::payoff_error;
 use super::plan::{Extent, Plan, Source, given_needs};
 use super::scoring::{Scoring, Shape};
 use super::screen::Screen;
 use super::{
     fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, traced::Traced,
 };
-use crate::build::Extra;
+use crate::build::{Extra, FULL_BUILD};
 use crate::error::{Result, argument};
 use crate::estimator::rule::{Rule, Tracing};
 use crate::estimator::{Estimator, aips::Tree, availability::Unavailable};
 use crate::estimator::{cascade::Control, channels::Channels, channels::Doubt};
 use crate::log::{Dimensions, Log};
 use crate::math::{product, total, words, words::Word};
-use crate::model::fit::{Fit, Fitted};
+use crate::model::fit::{Fit, Fitted, fisher::Solver};
 use crate::model::stored::{self, Model, Stored};
 use crate::model::{forecast::Needs, layout::Layout};
 use crate::policy::{MAX_TARGETS, Policy, Rankers, counts::Counts};
@@ -69,8 +68,8 @@ impl<'a> Steps<'a> {
         argument("shards", "the call must be resumable, so that it can go on to observe them")
             .unless(options.shards.is_none() || options.resumable)?;
         let regressed = channels.estimators.any(&[Estimator::Dm, Estimator::DrIips]);
-        fit.settings.folds = options.folds as usize;
-        fit.settings.whole = options.resumable;
+        fit.settings.folds = if options.published { options.folds as usize } else { 0 };
+        (fit.settings.whole, fit.settings.scores) = (options.resumable, true);
         fit.settings.regression = options.preset().regression && regressed && !options.resumable;
         let baselines = channels.estimators.baselines();
         let pilot = baselines.is_some_and(|set| set.any(&[Estimator::CascadeDr, Estimator::Aips]));
@@ -96,9 +95,9 @@ impl<'a> Steps<'a> {
         let (d, resumable) = (self.d, self.options.resumable);
         let traced =
             |on, tracing: Tracing| if on { tracing.len(d.impressions, d.slots) } else { 0 };
-        let traced =
-            traced(self.pilot, Tracing::Pilot).max(traced(self.sandwich, Tracing::Weights));
-        let model = |fit: Fit<'_>| self.options.model_bytes(d, &fit.bound(d));
+        let traced = traced(self.pilot, Tracing::Pilot)
+            .max(traced(self.sandwich, Tracing::Weights(d.outcomes)));
+        let model = |_| self.options.model_bytes(d);
         Kept {
             accumulator: arena.take(8 * words_for(&self.channels, d.clustered && resumable)),
             model: arena.take(self.fit.filter(|_| resumable).map_or(0, model)),
@@ -111,15 +110,25 @@ impl<'a> Steps<'a> {
     }
 
     fn bytes(&self) -> Result<usize> {
-        let (threads, layout) =
-            (self.options.runtime.threads(), self.fit.map(|fit| fit.bound(self.d)));
+        let threads = self.options.runtime.threads();
         let [order, ordering] = Order::sizes(self.d);
         let [fitted, fitting] = self.fit.map_or([0; 2], |fit| fit.sizes(self.d, threads));
-        let sandwich =
-            |layout| Arena::measure(|arena| Sandwich::carve(arena, self.d, &layout, threads));
-        let sandwich = layout.filter(|_| self.sandwich).map_or(0, sandwich);
-        let scratch =
-            ordering.max(fitting).max(self.shape(layout.as_ref())?.bytes(threads)).max(sandwich);
+        let mut scratch = ordering.max(fitting).max(self.shape(None)?.bytes(threads));
+        for (fit, layout) in
+            self.fit.iter().flat_map(|fit| fit.bounds(self.d).map(|layout| (fit, layout)))
+        {
+            let sandwich = |arena: &mut Arena<'_>| {
+                drop(Sandwich::carve(
+                    arena,
+                    self.d,
+                    &layout,
+                    fit.most_coordinates(&layout),
+                    threads,
+                ))
+            };
+            let sandwich = if self.sandwich { Arena::measure(sandwich) } else { 0 };
+            scratch = scratch.max(sandwich).max(self.shape(Some(&layout))?.bytes(threads));
+        }
         let [screened, screening] = Screen::sizes(self.d, self.options);
         let working = total([order, fitted, scratch]).max(screening);
         Arena::size(total([Arena::measure(|arena| self.carve(arena)), screened, working]))
@@ -134,8 +143,7 @@ impl<'a> Steps<'a> {
     ) -> Result<Source<'s>> {
         Ok(match (fitted, self.fit) {
             (Some(fitted), Some(fit)) if fit.settings.whole => {
-                let contents = fitted.contents(fit.settings.folds, self.options.kept_folds());
-                stored::write(&contents, self.options.label, model)?;
+                stored::write(&fitted.contents(), self.options.label, model)?;
                 Source::Model(fitted, fitted.summary, Some(Stored::open(model)?.checksum))
             }
             (Some(fitted), _) => Source::Model(fitted, fitted.summary, None),
@@ -150,7 +158,7 @@ impl<'a> Steps<'a> {
         &self,
         arena: &mut Arena<'_>,
         scoring: Scoring<'_>,
-        fitted: Option<&Fitted<'_>>,
+        (fitted, solver): (Option<&Fitted<'_>>, Option<Solver<'_>>),
         host: &Host<'_>,
         Traces { trace, controls }: Traces<'_>,
         body: &mut [Word],
@@ -163,16 +171,23 @@ impl<'a> Steps<'a> {
         {
             pilot::learn(&scoring, arena, host, trace, controls, &mut trees)?;
         }
-        let measured = fitted.zip(self.fit).filter(|_| self.sandwich);
-        let tracing = if measured.is_some() { Tracing::Weights } else { Tracing::Off };
+        let measured = fitted.zip(solver);
+        let tracing =
+            if measured.is_some() { Tracing::Weights(self.d.outcomes) } else { Tracing::Off };
         let rule = &Rule { controls, trees: &trees, tracing, ..*scoring.rule };
         Scoring { rule, ..scoring }.run(arena, host, trace, Some(body))?;
-        let (Some((fitted, fit)), mut arena) = (measured, arena.scope()) else { return Ok(()) };
-        let traced = &Traced { rule, order: scoring.order, trace };
-        payoff_error::measure(fitted, traced, body);
-        let sandwich = Sandwich::carve(&mut arena, self.d, &fitted.design.layout, host.threads);
+        let (Some((fitted, mut solver)), mut arena) = (measured, arena.scope()) else {
+            return Ok(());
+        };
+        let sandwich =
+            Sandwich::carve(&mut arena, self.d, &fitted.design.layout, solver.len(), host.threads);
         arena.check()?;
-        sandwich.measure(fitted, &fit.settings, traced, host, body)
+        sandwich.measure(
+            (fitted, &mut solver),
+            &Traced { rule, order: scoring.order, trace },
+            host,
+            body,
+        )
     }
 }
 
@@ -184,8 +199,8 @@ pub fn evaluate_workspace_size(dimensions: &Dimensions, options: &Options<'_>) -
 
 /// Estimates what each target would have earned on the log, with no allocation.
 ///
-/// Unless the options bring a model or predictions, it cross-fits a click model, so
-/// that each impression is scored by a model that never saw it.
+/// Unless the options bring a model or predictions, it fits a click model to the log, and the intervals
+/// allow for that.
 pub fn evaluate_in<'w>(
     log: &Log<'_>,
     rankers: &Rankers<'_>,
@@ -205,7 +220,7 @@ pub fn evaluate_in<'w>(
     arena.check()?;
     screen.run(&mut arena, log, Some(rankers), options)?;
     let order = Order::by_cluster(&mut arena, log)?;
-    if Extra::new(d.empirical).get() == Some(true) {
+    if FULL_BUILD && d.empirical {
         counts.count(log);
     }
 
@@ -213,9 +228,10 @@ pub fn evaluate_in<'w>(
     let has_table = rankers.targets.iter().any(Policy::has_table);
     let fit =
         steps.fit.filter(|_| has_table && order.clusters >= FEWEST_CLUSTERS && log.counts_slots());
-    let fitted = fit
+    let (fitted, solver) = fit
         .map(|fit| fit.leaving_out(screen.left_out).run(&mut arena, log, Some(rankers), &host))
-        .transpose()?;
+        .transpose()?
+        .unzip();
 
     let source = steps.source(fitted.as_ref(), stored.as_ref(), model)?;
     let extent =
@@ -229,7 +245,14 @@ pub fn evaluate_in<'w>(
     let shape = Shape { channels: &plan.header.channels, ..shape };
     let (scoring, body) =
         (Scoring { order, rule, shape, first: 0 }, body_start(&plan.header.channels));
-    steps.score(&mut arena, scoring, fitted.as_ref(), &host, traces, &mut all[body..])?;
+    steps.score(
+        &mut arena,
+        scoring,
+        (fitted.as_ref(), solver.flatten()),
+        &host,
+        traces,
+        &mut all[body..],
+    )?;
     plan.header.add_faults(all, screen.faults);
     host.begin(1.0);
     host.advance(1.0)?;

@@ -1,13 +1,12 @@
 //! The settings of a call.
 
-use crate::build::Extra;
+use crate::build::FULL_BUILD;
 use crate::error::{Place, Result, argument};
 use crate::estimator::{Estimators, Metric, Weights, exposure::Averaging};
 use crate::log::{Dimensions, MAX_POSITION};
-use crate::model::fit::{Fit, fitter::Method, published::Published, recommended::Recommended};
-use crate::model::fit::{rest::Shards, settings::MAX_FOLDS, settings::Settings};
-use crate::model::stored::{self, Attached, Model};
-use crate::model::{Examination, layout::Layout, predictions::Predictions};
+use crate::model::fit::{Fit, settings::MAX_FOLDS, settings::Settings, shards::rest::Shards};
+use crate::model::stored::{self, Model};
+use crate::model::{Examination, predictions::Predictions};
 use crate::runtime::Runtime;
 
 /// The settings of a call. The default is the recommended rule.
@@ -26,7 +25,7 @@ pub struct Options<'a> {
     pub clip: Option<f64>,
     /// The level of the intervals, from 0.5 to 0.9999.
     pub confidence: f64,
-    /// Seeds the folds and the sampled rankings.
+    /// Seeds the sampled rankings. The fit draws no random number.
     pub seed: u64,
     /// Rankings to sample for each impression, where an expectation has no closed form. Only a
     /// policy's random share is sampled, so ε-greedy takes ε times as many.
@@ -42,7 +41,7 @@ pub struct Options<'a> {
     pub grid: u32,
     /// The most passes over the log for any one fit.
     pub passes: u32,
-    /// The folds of the cross-fit, from 2 to 20.
+    /// The folds of the published method's cross-fit, from 2 to 20. The recommended fit has none.
     pub folds: u32,
     /// Whether to fit by the published regression EM, and average examination as published.
     pub published: bool,
@@ -64,8 +63,7 @@ pub struct Options<'a> {
     pub kept_features: &'a [u32],
     /// Optional: the rest of a log of which the call gets only a sample. The fit then counts both.
     ///
-    /// The one call must be `resumable`. Observe the shards' impressions with the model that it gives,
-    /// which scores each by parameters that never saw it.
+    /// The one call must be `resumable`. Observe the shards' impressions with the model that it gives.
     pub shards: Option<&'a dyn Shards>,
     /// Whether the intervals must hold at every look as the log grows, and not only at one. They are
     /// then up to about twice as wide.
@@ -141,20 +139,17 @@ impl<'a> Options<'a> {
         argument("examination", "the published method fits position, contextual or ranking")
             .unless(self.preset().models.contains(&self.examination))?;
         argument("shards", "the published method and the lean build take none")
-            .unless(self.shards.is_none() || Extra::new(self.published).get() == Some(false))?;
+            .unless(self.shards.is_none() || FULL_BUILD && !self.published)?;
         argument("predictions", "give them or a model, not both")
             .unless(self.model.is_none() || self.predictions.is_none())
     }
 
-    /// The folds that the model of the one call keeps.
-    pub(super) fn kept_folds(&self) -> usize {
-        if self.shards.is_some() && self.resumable { self.folds as usize } else { 0 }
-    }
-
-    /// The most bytes of a saved model of this layout.
-    pub(super) fn model_bytes(&self, d: &Dimensions, layout: &Layout) -> usize {
-        let (folds, directions) = (self.kept_folds(), self.fit().direction_words(d, layout));
-        stored::bytes_for(layout, Attached { folds, directions, label: self.label.len() })
+    /// The most bytes of a saved model.
+    pub(super) fn model_bytes(&self, d: &Dimensions) -> usize {
+        let fit = self.fit();
+        let bytes =
+            |layout| stored::bytes_for(&layout, fit.most_attached(&layout, self.label.len()));
+        fit.bounds(d).map(bytes).into_iter().max().unwrap_or(0)
     }
 
     pub(super) fn preset(&self) -> &'static Preset {
@@ -163,25 +158,13 @@ impl<'a> Options<'a> {
 
     /// The fit of one model to a whole log.
     pub(super) fn fit(&self) -> Fit<'a> {
-        let Self { examination, passes, curve, seed, .. } = *self;
+        let Self { examination, passes, curve, published, .. } = *self;
         let grid = if self.grid > 1 { self.grid as usize } else { 0 };
-        // The default model also reports its held-out likelihood, which takes the folds.
-        let folds = if examination == Examination::Auto { self.folds as usize } else { 0 };
-        let (whole, regression) = (true, false);
+        #[rustfmt::skip]
         let settings = Settings {
-            examination,
-            passes,
-            curve,
-            grid,
-            seed,
-            folds,
-            whole,
-            regression,
-            left_out: &[],
+            examination, passes, curve, grid, published, folds: 0, whole: true, scores: false, regression: false, left_out: &[],
         };
-        // The methods are not in `Preset`, so that firmware that only streams links neither.
-        let methods: [&dyn Method; 2] = [&Recommended, &Published];
-        Fit { method: methods[self.preset().number as usize], settings, shards: self.shards }
+        Fit { settings, shards: self.shards }
     }
 }
 

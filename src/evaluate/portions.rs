@@ -1,15 +1,15 @@
 //! The reports on outcomes and segments.
 //!
-//! The click model's fit is measured once, for the clicks of the whole log. A portion takes that error
-//! in proportion to how much of it the target moves.
+//! An outcome has an error of the fit of its own. A segment takes that of the whole log's clicks, in
+//! proportion to how much of them the target moves; and so does an outcome under a model of format 2.
 
-use super::form::Moves;
+use super::doubt::Moves;
 use super::intervals::Parts;
 use super::reader::Target;
 use super::report::{OutcomeReport, SegmentReport, Verdict};
 use crate::error::{Result, argument};
 use crate::estimator::Estimator;
-use crate::estimator::channels::{LOGGED, Tally, TargetTally};
+use crate::estimator::channels::{LOGGED, Tally};
 use crate::estimator::portions::{OutcomeTally, Portion, PortionChannel, PortionTally};
 use crate::math::divide_zero_as_zero;
 
@@ -36,7 +36,7 @@ impl Powers {
     /// Allows for a variance that rests on few terms by Satterthwaite's degrees of freedom, and for
     /// their skew by the Cornish–Fisher term of a studentised mean. That only ever widens.
     fn widen(self, parts: Parts, quantile: f64) -> Parts {
-        let ([squares, cubes, fourths], noise) = (self.0, parts.sampling + parts.fit);
+        let ([squares, cubes, fourths], noise) = (self.0, parts.noise());
         if fourths * noise <= 0.0 {
             return parts;
         }
@@ -53,13 +53,13 @@ impl Powers {
 
 /// The sums of one portion.
 #[derive(Clone, Copy)]
-struct Sums<'a> {
+struct PortionSums<'a> {
     target: &'a Target<'a>,
     channel: usize,
     tally: usize,
 }
 
-impl Sums<'_> {
+impl PortionSums<'_> {
     fn channel(&self, channel: PortionChannel) -> usize {
         self.channel + channel as usize
     }
@@ -72,8 +72,9 @@ impl Sums<'_> {
         Powers([0, 1, 2].map(|power| self.at(first as usize + power)))
     }
 
-    /// The parts of its lift, as a mean over so many `impressions`, with the click model's doubt.
-    fn lift(&self, impressions: f64, gross: f64, sampling: f64) -> Result<Parts> {
+    /// The parts of its lift, as a mean over so many `impressions`, with the click model's doubt if
+    /// it `borrows` that from the whole.
+    fn lift(&self, impressions: f64, gross: f64, sampling: f64, borrows: bool) -> Result<Parts> {
         let (target, whole) = (self.target, self.target.lift()?);
         let totals = &target.reader.totals;
         let value = totals.sum(self.channel(PortionChannel::Lift)) / impressions;
@@ -81,7 +82,15 @@ impl Sums<'_> {
         let ratio = |own: f64, whole: f64| if whole > 0.0 { own / whole } else { 1.0 };
         let size = ratio(gross, totals.mean(LOGGED));
         let slack = whole.slack.map(|slack| slack * size);
-        let parts = Parts { value, sampling, slack, correction: whole.correction * size, ..whole };
+        let parts = Parts {
+            value,
+            sampling,
+            slack,
+            correction: whole.correction * size,
+            covariance: 0.0,
+            with_logged: 0.0,
+            ..whole
+        };
         if !target.has_model_variance(target.headline) {
             return Ok(parts);
         }
@@ -92,17 +101,16 @@ impl Sums<'_> {
             correction: value - mean(PortionTally::Predicted),
             sampling,
         };
-        let scale = ratio(moves.moved, target.moves()?.moved);
-        let model =
-            target.form_variance(moves) + scale * scale * target.tally(TargetTally::ModelVariance);
+        let scale = if borrows { ratio(moves.moved, target.moves()?.moved) } else { 0.0 };
+        let model = target.form_variance(moves) + scale * scale * target.open_variance();
         Ok(Parts { fit: scale * scale * whole.fit, model, ..parts })
     }
 }
 
 impl Target<'_> {
-    fn sums(&self, portion: Portion) -> Sums<'_> {
+    fn sums(&self, portion: Portion) -> PortionSums<'_> {
         let (channels, index) = (self.channels, self.index);
-        Sums {
+        PortionSums {
             target: self,
             channel: channels.portion(index, portion),
             tally: channels.portion_tally(index, portion),
@@ -134,7 +142,9 @@ impl Target<'_> {
 
         let earned = reader.mean(logged)?;
         let earned = amounts.widen(Parts { fit: unseen, ..earned }, reader.quantile);
-        let parts = sums.lift(n, gross, totals.variance(&[(lift, 1.0)])?)?;
+        let has_own_error = reader.has_departures() && self.headline == Estimator::EdDr;
+        let parts = sums.lift(n, gross, totals.variance(&[(lift, 1.0)])?, !has_own_error)?;
+        let shifts = if has_own_error { self.shift_variances(Some(index), None) } else { [0.0; 2] };
         let doubt = MISJUDGED_PAYOFF * sums.at(PortionTally::Uncorrected as usize) / n;
         let of_clicks =
             self.lift()?.value / totals.mean(LOGGED).max(1.0 / totals.counted.impressions);
@@ -142,29 +152,37 @@ impl Target<'_> {
         let model = parts.model
             + doubt * doubt
             + shift * shift
+            + shifts[1]
             + sums.at(OutcomeTally::ModelVariance as usize);
-        let fit = |with: OutcomeTally| {
-            let [own, with] =
-                [OutcomeTally::FitVariance, with].map(|tally| sums.tally + tally as usize);
-            let of_payoffs = match reader.header.fit {
-                _ if self.headline != Estimator::EdDr || reader.is_fit_unknown() => 0.0,
-                // A saved model's payoffs are taken to err as much as sampling would on its own log.
-                Some(fit) if reader.has_saved_model() => {
-                    parts.sampling * totals.counted.impressions / (fit.impressions as f64).max(1.0)
+        let noise = |with: OutcomeTally, unseen: f64| {
+            let tallies = [OutcomeTally::FitVariance, with, OutcomeTally::FitWithValue];
+            let own = match reader.header.fit {
+                _ if self.headline != Estimator::EdDr
+                    || reader.is_fit_unknown() && !has_own_error =>
+                {
+                    Parts::default()
                 }
-                _ => reader.fit_variance(own, with),
+                // A saved model's payoffs are taken to err as much as sampling would on its own log.
+                Some(fit) if reader.has_saved_model() && !reader.is_fit_unknown() => {
+                    let fit = parts.sampling * totals.counted.impressions
+                        / (fit.impressions as f64).max(1.0);
+                    Parts { fit, ..Parts::default() }
+                }
+                _ => self.fit_noise(gross, tallies.map(|tally| sums.tally + tally as usize)),
             };
-            parts.fit + of_payoffs
+            let (fit, Parts { covariance, with_logged, .. }) =
+                (parts.fit + own.fit + shifts[0] + unseen, own);
+            Parts { fit, covariance, with_logged, model, ..parts }
         };
         let value = Parts {
             value: earned.value + parts.value,
             sampling: totals.variance(&[(logged, 1.0), (lift, 1.0)])?,
-            fit: fit(OutcomeTally::FitWithValue) + unseen,
-            model,
-            ..parts
+            ..noise(OutcomeTally::FitWithValue, unseen)
         };
-        let fit = fit(OutcomeTally::FitWithLift) + unseen * self.changed_share()?;
-        let parts = lifts.widen(Parts { fit, model, ..parts }, reader.quantile);
+        let parts = lifts.widen(
+            noise(OutcomeTally::FitWithLift, unseen * self.changed_share()?),
+            reader.quantile,
+        );
         let (estimate, observed) = (reader.interval(parts)?, reader.interval(earned)?);
         Ok(OutcomeReport {
             value: reader.interval(amounts.widen(value, reader.quantile))?,
@@ -181,7 +199,7 @@ impl Target<'_> {
 
     /// Whether a segment's relative lift differs from the rest's, by Bonferroni's bound over all segments.
     /// `doubt` is the variance of its own relative lift from all but sampling.
-    fn differs(&self, sums: Sums<'_>, doubt: f64) -> Result<bool> {
+    fn differs(&self, sums: PortionSums<'_>, doubt: f64) -> Result<bool> {
         use PortionChannel::*;
         let (reader, [logged, lift, whole]) =
             (self.reader, [Logged, Lift, WholeLift].map(|own| sums.channel(own)));
@@ -235,7 +253,7 @@ impl Target<'_> {
         let (value, unseen) = (totals.sum(logged) / n, UNSEEN_EVENTS * click * click);
         let earned =
             Parts { value, sampling: sampling(logged)?, fit: unseen, freedom, ..Parts::default() };
-        let parts = sums.lift(n, value, sampling(lift)?)?;
+        let parts = sums.lift(n, value, sampling(lift)?, true)?;
         // The parameters that matter to a segment may rest on that segment alone.
         let parts =
             Parts { fit: parts.fit / share + unseen * self.changed_share()?, freedom, ..parts };

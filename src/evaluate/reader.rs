@@ -55,13 +55,18 @@ impl<'a> Reader<'a> {
             Target { reader: self, channels, index, availability, headline: set.headline() };
         let cause = "it gives no weight to anything that the log showed; check that both name the same items";
         Error::new(ErrorKind::Policy, "target", cause)
-            .unless(target.overlaps(TargetTally::Weight))?;
+            .unless(target.is_extrapolated() || target.overlaps(TargetTally::Weight))?;
         Ok(target)
     }
 
     /// Whether the model was fitted on another log, and brought its doubt along.
     pub(super) fn has_saved_model(&self) -> bool {
         self.header.channels.doubt == Doubt::Carried && self.totals.tally(Tally::FitMeasured) == 0.0
+    }
+
+    /// Whether the model is of format 3.
+    pub(super) fn has_departures(&self) -> bool {
+        self.header.fit.is_some_and(|fit| fit.third_format)
     }
 
     /// Whether the error of the fit could not be worked out.
@@ -88,6 +93,12 @@ impl Target<'_> {
     /// Whether the estimator's doubt about the model is a part of its variance, and no slack.
     pub(super) fn has_model_variance(&self, estimator: Estimator) -> bool {
         self.channels.doubt != Doubt::Slack && matches!(estimator, Estimator::EdDr | Estimator::Dm)
+    }
+
+    /// Whether the model can speak for a target that shows nothing which the log showed. Both rank the same
+    /// candidates, so they cannot be naming different items.
+    fn is_extrapolated(&self) -> bool {
+        self.headline == Estimator::EdDr && self.reader.has_departures() && !self.knows_shown_only()
     }
 
     fn overlaps(&self, tally: TargetTally) -> bool {
@@ -123,9 +134,10 @@ impl Target<'_> {
         };
         let unknown = LISTWISE.contains(&estimator) && self.tally(TargetTally::NoPrefix) > 0.0;
         let uneven = estimator == PseudoInverse && self.tally(TargetTally::NotUniform) > 0.0;
+        let is_modelled = matches!(estimator, EdDr | Dm) && self.is_extrapolated();
         (self.availability.lack(estimator))
             .or(unknown.then_some(Unavailable::ListProbabilities))
             .or(uneven.then_some(Unavailable::UniformLogger))
-            .or((!self.overlaps(overlap)).then_some(Unavailable::NoOverlap))
+            .or((!self.overlaps(overlap) && !is_modelled).then_some(Unavailable::NoOverlap))
     }
 }

@@ -1,7 +1,7 @@
 //! The checks of the log within a call: which features to leave out, and what to warn of.
 
 use super::options::Options;
-use crate::build::Extra;
+use crate::build::FULL_BUILD;
 use crate::check::{self, finding::Subject};
 use crate::error::Result;
 use crate::log::{Dimensions, Log};
@@ -52,7 +52,7 @@ pub(super) struct Screen<'w> {
 
 impl Options<'_> {
     fn screens(&self) -> bool {
-        Extra::new(self.checks).get() == Some(true)
+        FULL_BUILD && self.checks
     }
 }
 

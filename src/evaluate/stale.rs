@@ -5,7 +5,7 @@
 
 use super::header::Header;
 use crate::error::Result;
-use crate::estimator::channels::{Doubt, PROBE};
+use crate::estimator::channels::{Doubt, PROBE, Tally};
 use crate::estimator::{drift::BANDS, totals::Totals};
 
 /// A test fails beyond this many standard errors, ...
@@ -18,9 +18,22 @@ const FEWEST_CLICKS: f64 = 30.0;
 /// How far clicks lie from the model's, as shares.
 #[derive(Clone, Copy)]
 pub(super) struct Misfit {
-    pub(super) level: f64,
-    pub(super) curve: f64,
-    pub(super) slope: f64,
+    level: f64,
+    curve: f64,
+    slope: f64,
+}
+
+impl Misfit {
+    /// A stale model misjudges the clicks that a target moves by this many times the share by which it
+    /// misses those that are seen.
+    const MISJUDGED: f64 = 0.35;
+
+    /// The variance that it adds to a lift. A level that is off matters only where no residual corrects it.
+    pub(super) fn variance(self, moved: f64, uncorrected: f64) -> f64 {
+        let square = |x: f64| x * x;
+        square(self.level * uncorrected)
+            + square(Self::MISJUDGED * moved) * (square(self.curve) + square(self.slope))
+    }
 }
 
 /// A mean residual, what it is judged against, and its variance if the model is still right.
@@ -69,7 +82,10 @@ fn judge_curve(bands: &[Residual; BANDS], level: Residual) -> (f64, f64) {
 /// `None` unless the model is stale.
 pub(super) fn misfit(header: &Header, totals: &Totals<'_>) -> Result<Option<Misfit>> {
     let (channels, n) = (&header.channels, totals.counted.impressions);
-    if channels.doubt != Doubt::Carried {
+    // The log that a model was fitted on cannot have left it behind.
+    let is_own_log = totals.tally(Tally::FitMeasured) != 0.0
+        && header.fit.is_some_and(|fit| fit.third_format && n <= fit.impressions as f64);
+    if channels.doubt != Doubt::Carried || is_own_log {
         return Ok(None);
     }
     // Where clicks have dried up, their own spread understates the noise of those expected.

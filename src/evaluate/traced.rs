@@ -6,12 +6,14 @@ use crate::estimator::{rule::Rule, sensitivity::Sensitivity};
 use crate::log::Dimensions;
 use crate::math::unit::Unit;
 use crate::model::forecast::{Forecast, Needs};
-use crate::model::{Examination, fit::Fitted, layout::Layout};
+use crate::model::{
+    Examination, fit::Fitted, forecast::ClickModel, layout::Layout, payoff::Appraisal,
+};
 use crate::policy::ranker::Ranker;
 use crate::runtime::arena::Arena;
 use core::ops::Range;
 
-/// Each impression's value and its slots' weights.
+/// Each impression's values, and its slots' weights.
 #[derive(Clone, Copy)]
 pub(super) struct Traced<'a, 'r> {
     pub(super) rule: &'a Rule<'r>,
@@ -24,6 +26,7 @@ pub(super) struct Retracer<'w> {
     target: Ranker<'w>,
     forecast: Forecast<'w>,
     sensitivity: Sensitivity<'w>,
+    appraisal: Appraisal<'w>,
 }
 
 impl<'w> Retracer<'w> {
@@ -38,34 +41,55 @@ impl<'w> Retracer<'w> {
             target: Ranker::carve(arena, d, false, unit),
             forecast: Forecast::carve(arena, d, needs, unit),
             sensitivity: Sensitivity::carve(arena, d, needs),
+            appraisal: Appraisal::carve(
+                arena,
+                if d.outcomes > 0 { d.max_candidates } else { 0 },
+                d.outcomes,
+            ),
         }
     }
 
-    /// Adds these turns to a target's gradient.
+    /// Adds these turns to a target's gradients: that of the clicks, and then that of each outcome.
     pub(super) fn add_gradient(
         &mut self,
         fitted: &Fitted<'_>,
         &Traced { rule, order, trace }: &Traced<'_, 'w>,
         target: usize,
         turns: Range<usize>,
-        gradient: &mut [f64],
+        gradients: &mut [f64],
     ) -> Result<()> {
-        let Self { forecast, sensitivity, .. } = self;
+        let Self { forecast, sensitivity, appraisal, .. } = self;
+        let outcomes = rule.channels.portions.outcomes();
         for (turn, (impression, all)) in turns.clone().zip(order.traces(rule, trace, turns)) {
             if impression.shown.is_empty() || impression.weight == 0.0 {
                 continue;
             }
             order.prefetch(rule.rankers, turn);
-            let (model, weights) =
-                (fitted.predictor(&impression), &all[target * (2 + impression.shown.len()) + 2..]);
-            forecast.inputs.read(Some(rule.rankers), &impression);
-            model.forecast(&impression, forecast)?;
+            let weights =
+                &all[target * rule.tracing.len(1, impression.shown.len()) + 1 + 2 * outcomes..];
+            forecast.read(Some(rule.rankers), &impression, target);
+            fitted.forecast(&impression, forecast)?;
+            if outcomes > 0 {
+                fitted.appraise(&impression, forecast, appraisal);
+            }
             self.target.take_up(&rule.rankers.targets[target], &impression);
             sensitivity.draw(&mut self.target, &impression, (rule.seed, turn as u64));
-            sensitivity.add(&impression, forecast, rule.metric, &|slot| weights[slot].into());
-            model.follow(&impression, forecast, &mut sensitivity.slopes, &mut |index, slope| {
-                gradient[index] += fitted.weight_scale * slope
-            });
+            let model =
+                fitted.predictor(&impression, fitted.design.layout.sizes.inputs.member(target));
+            for (estimand, gradient) in
+                gradients.chunks_exact_mut(model.layout.gradient_len()).enumerate()
+            {
+                let payoff = estimand.checked_sub(1).map(|outcome| (&*appraisal, outcome));
+                sensitivity.add(&impression, forecast, (rule.metric, payoff), &|slot| {
+                    weights[slot].into()
+                });
+                model.follow(
+                    &impression,
+                    forecast,
+                    &mut sensitivity.slopes,
+                    &mut |index, slope| gradient[index] += fitted.multiple * slope,
+                );
+            }
         }
         Ok(())
     }

@@ -136,7 +136,13 @@ pub(crate) struct Impression<'a> {
 }
 
 impl Impression<'_> {
-    /// Its fold in a fit over shards, which must not depend on where it lies in the log.
+    /// Whether it has the ids of its query and of its items.
+    #[inline]
+    pub(crate) fn names_pairs(&self) -> bool {
+        self.query != NO_QUERY && !self.items.is_empty()
+    }
+
+    /// Its fold under a model that has folds, which must not depend on where it lies in the log.
     #[inline]
     pub(crate) fn fold(&self, salt: u64, folds: usize) -> Option<usize> {
         self.cluster.map(|cluster| fold_of(cluster, salt, folds))

@@ -2,7 +2,7 @@
 
 use super::columns::{Columns, Dimensions, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION, span};
 use super::columns::{MAX_OUTCOMES, MAX_SEGMENTS};
-use crate::build::Extra;
+use crate::build::FULL_BUILD;
 use crate::error::{Error, ErrorKind, Place, Result, limit};
 use crate::math::order::first_repeat;
 
@@ -74,7 +74,7 @@ pub(crate) fn counts(d: &Dimensions) -> Result<()> {
     limit("outcomes", "there are more than 16").unless(d.outcomes <= MAX_OUTCOMES)?;
     limit("segments", "there are more than 128").unless(d.segments <= MAX_SEGMENTS)?;
     limit("log", "the lean build has no outcomes, segments or sample weights")
-        .unless(Extra::new(()).get().is_some() || d.outcomes + d.segments == 0 && !d.weighted)
+        .unless(FULL_BUILD || d.outcomes + d.segments == 0 && !d.weighted)
 }
 
 fn outcomes(c: &Columns<'_>, d: &Dimensions) -> Result<()> {

@@ -49,7 +49,7 @@ impl<'a> Log<'a> {
             all.map(|one| term(one.weight, one.clicks.iter().map(|&y| f64::from(y)).sum())).sum()
         };
         let mean = sum(&|weight, clicks| weight * clicks) / sum(&|weight, _| weight);
-        // The sliver settles a log whose lists all have as many clicks.
+        // The tiny addition settles a log whose lists all have as many clicks.
         let squared = |clicks: f64| (clicks - mean) * (clicks - mean) + 1e-30;
         let squares = sum(&|weight, clicks| weight * weight * squared(clicks));
         if squares > 0.0 { sum(&|weight, clicks| weight * squared(clicks)) / squares } else { 1.0 }

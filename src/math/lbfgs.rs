@@ -1,7 +1,8 @@
-//! Limited-memory BFGS with a preconditioner (Nocedal and Wright, chapter 7).
+//! Limited-memory BFGS with a diagonal preconditioner (Nocedal and Wright, chapter 7), for the M-steps of
+//! the published method.
 
-use super::{add_scaled, curvature::Curvature, dot, product};
-use crate::error::{Error, Result, limit};
+use super::{add_scaled, dot, product, sum_pairs};
+use crate::error::Result;
 use crate::runtime::arena::Arena;
 
 /// Small problems keep this many curvature pairs; large ones keep `FEWEST_PAIRS`.
@@ -10,15 +11,14 @@ const FEWEST_PAIRS: usize = 4;
 /// No coordinate moves further in one step: logits that overshoot lose their gradient.
 const LONGEST_STEP: f64 = 2.0;
 
-pub(crate) const NOT_FINITE: Error = limit("fit", "it met a number that is not finite");
-
 /// What the solver sees of a problem.
 pub(crate) trait Objective {
     /// The loss at `point`. It writes the gradient.
     fn loss(&mut self, point: &[f64], gradient: &mut [f64]) -> Result<f64>;
 
-    /// Writes the expected Hessian near `point`.
-    fn curvature(&mut self, point: &[f64], out: &mut Curvature<'_>) -> Result<()>;
+    /// Writes the diagonal of the expected Hessian near `point`. It is infinite for a coordinate that must
+    /// not move.
+    fn curvature(&mut self, point: &[f64], out: &mut [f64]) -> Result<()>;
 }
 
 /// When to stop.
@@ -30,8 +30,6 @@ pub(crate) struct Tolerance {
     pub(crate) gain: f64,
     /// ... or less than this share of all that was gained.
     pub(crate) share: f64,
-    /// If above 0: also once the next step promises less than this, or than that share.
-    pub(crate) promise: f64,
 }
 
 /// Why the solver stopped.
@@ -45,8 +43,8 @@ pub(crate) enum Stop {
 }
 
 pub(crate) struct Lbfgs<'w> {
-    /// Inverted.
-    pub(crate) preconditioner: Curvature<'w>,
+    /// The reciprocals of that diagonal.
+    preconditioner: &'w mut [f64],
     gradient: &'w mut [f64],
     trial: &'w mut [f64],
     trial_gradient: &'w mut [f64],
@@ -59,11 +57,10 @@ pub(crate) struct Lbfgs<'w> {
 }
 
 impl<'w> Lbfgs<'w> {
-    /// For `len` coordinates, of which the preconditioner may take `block` together.
-    pub(crate) fn carve(arena: &mut Arena<'w>, len: usize, block: usize) -> Self {
+    pub(crate) fn carve(arena: &mut Arena<'w>, len: usize) -> Self {
         let pairs = product([2, FEWEST_PAIRS, len]).max(2 * MOST_PAIRS * len.min(2048));
         Self {
-            preconditioner: Curvature::carve(arena, len, block),
+            preconditioner: arena.take(len),
             gradient: arena.take(len),
             trial: arena.take(len),
             trial_gradient: arena.take(len),
@@ -81,23 +78,14 @@ impl<'w> Lbfgs<'w> {
         objective: &mut dyn Objective,
         point: &[f64],
     ) -> Result<()> {
-        objective.curvature(point, &mut self.preconditioner)?;
-        NOT_FINITE.unless(self.preconditioner.invert())
-    }
-
-    /// The squared length of a gradient, in the scale of the curvature.
-    pub(crate) fn squared_norm(&mut self, gradient: &[f64]) -> f64 {
-        self.preconditioner.squared_norm(gradient, self.direction)
+        objective.curvature(point, self.preconditioner)?;
+        self.preconditioner.iter_mut().for_each(|x| *x = 1.0 / *x);
+        Ok(())
     }
 
     /// Two arrays as long as a point, free between calls.
     pub(crate) fn scratch(&mut self) -> [&mut [f64]; 2] {
         [self.trial, self.trial_gradient]
-    }
-
-    /// The preconditioner beside those arrays.
-    pub(crate) fn parts(&mut self) -> (&mut Curvature<'w>, [&mut [f64]; 2]) {
-        (&mut self.preconditioner, [self.trial, self.trial_gradient])
     }
 
     /// Drops what earlier calls learnt. Call it when the objective frees other coordinates.
@@ -121,7 +109,9 @@ impl<'w> Lbfgs<'w> {
             along[slot] = dot(step, self.direction) / self.curvature[slot];
             add_scaled(self.direction, -along[slot], change);
         }
-        self.preconditioner.solve(self.direction, self.stretch);
+        for (d, inverse) in self.direction.iter_mut().zip(&*self.preconditioner) {
+            *d *= inverse * self.stretch;
+        }
         for slot in kept {
             let (step, change) = pair(slot);
             let back = dot(change, self.direction) / self.curvature[slot];
@@ -142,7 +132,8 @@ impl<'w> Lbfgs<'w> {
             change[i] = self.trial_gradient[i] - self.gradient[i];
         }
         self.curvature[slot] = curvature;
-        self.stretch = curvature / self.preconditioner.squared_norm(change, self.direction);
+        self.stretch =
+            curvature / sum_pairs(change, self.preconditioner, |y, inverse| y * (y * inverse));
         self.stored += 1;
     }
 
@@ -160,11 +151,6 @@ impl<'w> Lbfgs<'w> {
             let slope = dot(self.direction, self.gradient);
             if !(value + slope).is_finite() {
                 return Ok((Stop::NotFinite, evaluations));
-            }
-            if -0.5 * slope < tolerance.promise.max(tolerance.share * (start - value))
-                && tolerance.promise > 0.0
-            {
-                return Ok((Stop::Converged, evaluations));
             }
             // Gains this small are lost in the rounding of the value.
             let resolution = 1e-13 * (1.0 + value.abs());
@@ -211,8 +197,8 @@ fn a_line_search_that_gets_nowhere_is_no_convergence() {
             gradient[0] = 2.0 * x[0] * self.0;
             Ok(x[0] * x[0] + if x[0] == 1.0 { 0.0 } else { self.1 })
         }
-        fn curvature(&mut self, _: &[f64], out: &mut Curvature<'_>) -> Result<()> {
-            out.diagonal.fill(3.0);
+        fn curvature(&mut self, _: &[f64], out: &mut [f64]) -> Result<()> {
+            out.fill(3.0);
             Ok(())
         }
     }
@@ -221,9 +207,9 @@ fn a_line_search_that_gets_nowhere_is_no_convergence() {
         [sound, uphill, (1.0, f64::NAN, Stop::Stalled), (f64::NAN, 0.0, Stop::NotFinite)]
     {
         let (mut words, mut parabola) = ([0u64; 256], Parabola(sign, away));
-        let mut solver = Lbfgs::carve(&mut Arena::new(words[..].as_mut().into(), 0).unwrap(), 1, 0);
+        let mut solver = Lbfgs::carve(&mut Arena::new(words[..].as_mut().into(), 0).unwrap(), 1);
         solver.precondition(&mut parabola, &[1.0]).unwrap();
-        let tolerance = Tolerance { evaluations: 99, gain: 1e-6, share: 0.0, promise: 0.0 };
+        let tolerance = Tolerance { evaluations: 99, gain: 1e-6, share: 0.0 };
         assert_eq!(solver.minimise(&mut parabola, &mut [1.0], tolerance).unwrap().0, stop);
     }
 }

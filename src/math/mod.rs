@@ -1,12 +1,13 @@
 //! Numerical building blocks. Nothing here knows of rankings.
 
 pub(crate) mod cholesky;
-pub(crate) mod curvature;
 pub(crate) mod elementary;
 pub(crate) mod float;
+pub(crate) mod gram;
 pub(crate) mod index;
 pub(crate) mod lanes;
 pub(crate) mod lbfgs;
+pub(crate) mod newton;
 pub(crate) mod order;
 pub(crate) mod quantile;
 pub(crate) mod random;

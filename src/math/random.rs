@@ -28,13 +28,10 @@ pub(crate) const fn scale(hash: u64, bound: usize) -> usize {
 pub(crate) enum Purpose {
     Serving = 1,
     Expectation = 2,
-    Folds = 3,
     Sensitivity = 4,
     World = 5,
     Simulation = 6,
     Truth = 7,
-    Curvature = 20,
-    Posterior = 21,
     Sales = 22,
 }
 

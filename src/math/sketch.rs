@@ -12,17 +12,49 @@ const LARGEST: f64 = 1e100;
 /// Values in ascending order, and then the normal score of each.
 pub type Sketch<T> = [[T; KNOTS]; 2];
 
+/// Values that a gap of this many times the range of all below them parts from those are *pins*.
+const PIN_GAP: f64 = 10.0;
+
 /// `order` is scratch that is as long as `sample`. Equal values take the score of their middle rank.
 pub(crate) fn of(sample: &[f64], order: &mut [u32]) -> Sketch<f64> {
-    let (len, mut sketch) = (sample.len(), [[0.0; KNOTS]; 2]);
+    descending(sample, sample.len(), order);
+    of_sorted(sample, &order[..sample.len()])
+}
+
+/// The same for a ranker's scores. A pin says where an item must go and not how good it is, so the
+/// pins are left out, and the last knot takes them to a normal score of 0.
+pub(crate) fn of_scores(sample: &[f64], order: &mut [u32]) -> Sketch<f64> {
+    let len = sample.len();
     descending(sample, len, order);
+    let at = |rank: usize| sample[order[rank] as usize].clamp(-LARGEST, LARGEST);
+    // The lowest tenth may be stand-ins for a missing score, which would hide any gap.
+    let range = |rank: usize| at(rank) - at(len - 1 - len / 10);
+    let is_gap =
+        |&rank: &usize| range(rank) > 0.0 && at(rank - 1) - at(rank) > PIN_GAP * range(rank);
+    let pins = (1..len / 3).rev().find(is_gap).unwrap_or(0);
+    let mut sketch = of_sorted(sample, &order[pins..len]);
+    if pins > 0 && sketch[1][KNOTS - 2] > 0.0 {
+        (sketch[0][KNOTS - 1], sketch[1][KNOTS - 1]) = (0.5 * (at(pins - 1) + at(pins)), 0.0);
+    }
+    sketch
+}
+
+/// The value above which a score is a pin. It is infinite for a sketch that met none.
+#[inline]
+pub(crate) fn fence<T: Real>([values, scores]: &Sketch<T>) -> f64 {
+    let has_pins = scores[KNOTS - 1].get() < scores[KNOTS - 2].get();
+    if has_pins { values[KNOTS - 1].get() } else { f64::INFINITY }
+}
+
+fn of_sorted(sample: &[f64], order: &[u32]) -> Sketch<f64> {
+    let (len, mut sketch) = (order.len(), [[0.0; KNOTS]; 2]);
     for knot in (0..KNOTS).filter(|_| len > 0) {
         // The logistic curve is close enough to the normal's for placing the knots.
         let z = STEP * (knot as f64 - (KNOTS / 2) as f64);
         let above = super::elementary::sigmoid(-z * (1.6 + 0.07 * z * z));
         let value = sample[order[(above * len as f64) as usize] as usize];
-        let larger = order[..len].partition_point(|&i| sample[i as usize] > value);
-        let no_less = order[..len].partition_point(|&i| sample[i as usize] >= value);
+        let larger = order.partition_point(|&i| sample[i as usize] > value);
+        let no_less = order.partition_point(|&i| sample[i as usize] >= value);
         sketch[0][knot] = value.clamp(-LARGEST, LARGEST);
         sketch[1][knot] = -rough_normal((larger + no_less) as f64 / (2 * len) as f64);
     }
@@ -108,5 +140,20 @@ fn a_heavy_tail_becomes_normal_and_an_indicator_keeps_two_values() {
     let sketch = of(&normal.map(|z| f64::from(z > 0.0)), &mut [0; 4000]);
     for (value, score) in [(-9.0, -0.674), (0.0, -0.674), (1.0, 0.674), (9.0, 0.674)] {
         assert!((normal_score(&sketch, value) - score).abs() < 1e-3, "{value}");
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn pins_get_a_score_of_zero_and_leave_the_rest_as_they_were() {
+    let plain: [f64; 900] =
+        core::array::from_fn(|i| super::quantile::normal((i as f64 + 0.5) / 900.0));
+    let pinned: [f64; 1000] =
+        core::array::from_fn(|i| plain.get(i).copied().unwrap_or(1e6 + i as f64));
+    let [plain, pinned] = [&plain[..], &pinned].map(|sample| of_scores(sample, &mut [0; 1000]));
+    assert!(fence(&plain) == f64::INFINITY && (4.0..1e6).contains(&fence(&pinned)));
+    assert_eq!(normal_score(&pinned, 1e6), 0.0);
+    for value in [-2.0, 0.3, 2.5] {
+        assert_eq!(normal_score(&pinned, value), normal_score(&plain, value));
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Nothing that reads it can panic, or computes in doubles.
 
-use super::directions::{Bearing, DIRECTIONS};
+use super::directions::{DIRECTIONS, Loading};
 use super::inputs::{Encoding, RankerInputs};
 use super::layout::{Layout, MODELLED_POSITIONS, Sizes};
 use super::stored::{Cells, Stored};
@@ -145,6 +145,7 @@ impl<'a> Exported<'a> {
             logging: scored[0],
             targets: scored[1].into(),
             encoding: Encoding::Scores,
+            third_format: false,
         };
         #[rustfmt::skip]
         let layout = Layout::new(Sizes {
@@ -183,8 +184,8 @@ impl<'a> Exported<'a> {
     /// Adds the shifts of an estimate that has this `slope` by a parameter.
     pub fn add_shifts(&self, index: usize, slope: f32, shifts: &mut [f32; DIRECTIONS]) {
         if let Some((scale, &place)) = self.scales.get(index).zip(self.places.get(index)) {
-            let bearing = Bearing { scale: scale.get(), place: place.into() };
-            bearing.add_shifts((self.rows, |byte: u8| f32::from(byte as i8)), slope, shifts);
+            let loading = Loading { scale: scale.get(), place: place.into() };
+            loading.add_shifts((self.rows, |byte: u8| f32::from(byte as i8)), slope, shifts);
         }
     }
 
@@ -222,7 +223,7 @@ fn filled(cells: &Cells) -> impl Iterator<Item = Entry> {
 
 impl Stored<'_> {
     fn counts(&self) -> [usize; 3] {
-        let rows = self.directions().map_or(0, |directions| directions.rows.len());
+        let rows = self.directions(0).map_or(0, |directions| directions.rows.len());
         [rows, filled(self.items).count(), filled(self.groups).count()]
     }
 
@@ -292,9 +293,9 @@ impl Stored<'_> {
     /// Rows keep eight bits. Their rounding can only add to a variance, on average.
     fn export_directions(&self, scales: &mut [Half], places: &mut [u8], rows: &mut [u8]) {
         const COARSER: f64 = i16::MAX as f64 / i8::MAX as f64;
-        let Some(directions) = self.directions() else { return };
+        let Some(directions) = self.directions(0) else { return };
         for (index, (to_scale, to_place)) in scales.iter_mut().zip(places).enumerate() {
-            let Bearing { scale, place } = directions.bearing(index);
+            let Loading { scale, place } = directions.loading(index);
             let scale = if place < DIRECTIONS { scale } else { scale * COARSER };
             (*to_scale, *to_place) =
                 ((scale as f32).to_le_bytes(), place.try_into().unwrap_or(u8::MAX));

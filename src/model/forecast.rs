@@ -1,16 +1,20 @@
 //! What a click model says of one impression, for any ranking of its candidates.
 
-use super::competition::{Competition, appeal};
+use super::departures::{Control, DEPARTURES};
 use super::inputs::{Inputs, RankerInputs};
+use super::legacy::{Competition, appeal};
+use super::rivals::{Frozen, Page, Placing, RIVALS};
 use super::{Examination, layout::DISTANCES, payoff::Appraisal};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression};
-use crate::math::{dot, elementary::exp, lanes::padded, product, unit::Unit};
+use crate::math::elementary::exp;
+use crate::math::{dot, lanes::padded, product, unit::Unit};
+use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
 
 /// A fitted or stored model, or the caller's predictions.
 pub(crate) trait ClickModel: Sync {
-    /// The impression has at least one candidate, and `out` has read its ranker features.
+    /// The impression has at least one candidate, and `out` has read it.
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()>;
     /// What the candidates of the impression that was just forecast bring, in each of its outcomes.
     fn appraise(
@@ -35,9 +39,41 @@ impl Needs {
         Self { ranker_inputs, examination: Some(examination), regression: false }
     }
 
+    /// Whether the model is of format 3.
+    pub(super) fn has_rivalry(&self) -> bool {
+        self.ranker_inputs.third_format
+    }
+
     pub(super) fn may(&self, test: fn(Examination) -> bool) -> bool {
         self.examination.is_some_and(|model| model == Examination::Auto || test(model))
     }
+}
+
+/// How θ follows from t.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Link {
+    /// That of format 3.
+    Exponential,
+    Logistic,
+}
+
+impl Link {
+    pub(crate) fn of(inputs: RankerInputs) -> Self {
+        if inputs.third_format { Self::Exponential } else { Self::Logistic }
+    }
+
+    /// The derivative of log θ by t.
+    #[inline(always)]
+    pub(crate) fn slope(self, theta: f64) -> f64 {
+        if self == Self::Exponential { 1.0 } else { 1.0 - theta }
+    }
+}
+
+/// The weights of a model's rival columns, and its page's grid.
+#[derive(Clone, Copy)]
+pub(super) struct Rivalry {
+    pub(super) weights: [f64; RIVALS],
+    pub(super) grid: usize,
 }
 
 /// "Above" and "below" mean the recorded slots: a model knows nothing of the others.
@@ -51,6 +87,21 @@ pub(crate) struct Forecast<'w> {
     /// Per candidate: g, the share of attention that it lets through to the slots below.
     pub(crate) carry: &'w mut [f64],
     pub(super) competition: Competition,
+    /// The member of the model that is asked.
+    pub(super) member: usize,
+    /// Only a model of format 3 has this, and fills the fields down to `control`.
+    pub(super) rivalry: Option<Rivalry>,
+    /// Per candidate: the numbers of its item, its row of slopes and its pair.
+    pub(super) ids: &'w mut [[u32; 3]],
+    /// Per candidate: the logistic part of r̂, and what its rivals see of it.
+    pub(super) logistic: &'w mut [f64],
+    pub(super) frozen: &'w mut [Frozen],
+    /// Per slot: its placing, and the departures of the item that the control puts there.
+    pub(super) placings: &'w mut [Placing],
+    pub(super) usual: &'w mut [[f64; DEPARTURES]],
+    /// Per slot: the derivative of log θ by u·x.
+    pub(super) by_context: &'w mut [f64],
+    pub(super) control: Control<'w>,
     /// The relevance from which attention is measured.
     pub(crate) typical: f64,
     /// Per slot, where items compete: the sides on which it has neighbours, and its trust.
@@ -75,7 +126,13 @@ impl<'w> Forecast<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, needs: Needs, unit: Unit) -> Self {
         let (competes, follows) =
             (needs.may(Examination::competes), needs.may(Examination::follows_clicks));
-        let sides = arena.take(d.max_slots * usize::from(competes));
+        let rivals = needs.has_rivalry();
+        let [candidates, slots] = [d.max_candidates, d.max_slots].map(|n| n * usize::from(rivals));
+        let (frozen, placings, usual) =
+            (arena.take(candidates), arena.take(slots), arena.take(slots));
+        let ids = arena.take(candidates);
+        let control = Control::carve(arena, d, rivals);
+        let sides = arena.take(d.max_slots * usize::from(competes || rivals));
         let mut take =
             |wanted: bool, sizes| arena.take(padded(product::<2>(sizes)) * usize::from(wanted));
         Self {
@@ -83,19 +140,69 @@ impl<'w> Forecast<'w> {
             examination: Examination::Position,
             floor: 0.0,
             competition: Competition::default(),
+            member: 0,
+            rivalry: None,
+            logistic: take(rivals, [d.max_candidates, 1]),
+            ids,
+            by_context: take(rivals, [d.max_slots, 1]),
+            frozen,
+            placings,
+            usual,
+            control,
             typical: 0.0,
             sides,
             relevance: take(true, [d.max_candidates, 1]),
             carry: take(true, [d.max_candidates, 1]),
-            trust: take(competes, [d.max_slots, 1]),
+            trust: take(competes && !rivals, [d.max_slots, 1]),
             theta: take(true, [d.max_slots, 1]),
             after_click: take(follows, [d.max_slots, DISTANCES]),
-            followed: take(follows, [d.max_slots, 1]),
+            followed: take(follows || rivals, [d.max_slots, 1]),
             regression: take(needs.regression, [d.max_slots, d.max_candidates]),
             curve: arena.take(d.max_slots),
             context: arena.take(d.context_width),
             inputs: Inputs::carve(arena, d, needs.ranker_inputs, unit),
         }
+    }
+
+    /// Readies it for a forecast by the member of the model that judges a `target`.
+    #[inline]
+    pub(crate) fn read(
+        &mut self,
+        rankers: Option<&Rankers<'_>>,
+        impression: &Impression<'_>,
+        target: usize,
+    ) {
+        self.member = self.inputs.kinds().member(target);
+        self.inputs.read(rankers, impression);
+        self.control.read(rankers, impression);
+    }
+
+    /// Whether a target is judged by another member than the last forecast's.
+    #[inline]
+    pub(crate) fn has_other_member(&self, target: usize) -> bool {
+        self.member != self.inputs.kinds().member(target)
+    }
+
+    #[inline]
+    pub(super) fn link(&self) -> Link {
+        Link::of(self.inputs.kinds())
+    }
+
+    /// What its rivals see of a candidate's relevance, less the typical, if the model is of format 3.
+    #[inline]
+    pub(crate) fn frozen_excess(&self, a: usize) -> Option<f64> {
+        self.frozen.get(a).map(|frozen| frozen[0])
+    }
+
+    /// Shows `visit` the rival columns of each slot of a list. An empty slot counts as a typical item.
+    #[inline(always)]
+    pub(super) fn rival_columns(&self, list: &[u32], visit: impl FnMut(usize, &[f64; RIVALS])) {
+        let grid = self.rivalry.as_ref().map_or(0, |rivalry| rivalry.grid);
+        let page = Page { placings: &self.placings[..list.len()], sides: self.sides, grid };
+        page.columns(
+            |slot| self.frozen.get(list[slot] as usize).copied().unwrap_or_default(),
+            visit,
+        );
     }
 
     #[inline]
@@ -117,13 +224,14 @@ impl<'w> Forecast<'w> {
         (1.0 / (1.0 - self.trust(slot)) - self.appeal(slot, a)).max(0.0)
     }
 
-    /// Turns a list's ê into q̂ / r̂, for a caller who knows nothing of trust.
-    pub(crate) fn absorb_trust(&self, list: &[u32], examined: &mut [f64]) {
+    /// Holds r̂ to 1, which a multiplying effect can pass, and turns a list's ê into q̂ / r̂. It is for a caller
+    /// who knows nothing of trust, and ends the forecast's use.
+    pub(crate) fn simplify(&mut self, list: &[u32], examined: &mut [f64]) {
         for (slot, (e, &a)) in examined.iter_mut().zip(list).enumerate() {
-            if self.trust(slot) != 0.0 {
-                *e *= self.appeal(slot, a as usize) / self.relevance[a as usize].max(1e-300);
-            }
+            *e *= self.appeal(slot, a as usize).max(1e-300)
+                / self.relevance[a as usize].clamp(1e-300, 1.0);
         }
+        self.relevance.iter_mut().for_each(|r| *r = r.min(1.0));
     }
 
     /// The predicted clicks at a slot, from the exposure of each candidate there.
@@ -139,22 +247,12 @@ impl<'w> Forecast<'w> {
     /// Writes what each slot's θ is multiplied by.
     #[inline]
     pub(super) fn attend(&self, list: &[u32], out: &mut [f64]) {
-        let (out, mut through) = (&mut out[..list.len()], 1.0);
-        let competes = self.examination.competes();
-        if competes {
-            let excess = |slot: usize| {
-                self.relevance.get(list[slot] as usize).map_or(0.0, |r| r - self.typical)
-            };
-            self.competition.pull(excess, self.theta, self.sides, out);
-        }
-        for (slot, (out, &a)) in out.iter_mut().zip(list).enumerate() {
-            *out = through
-                * if competes {
-                    exp(-out.clamp(-60.0, 60.0)) * (1.0 - self.trust[slot])
-                } else {
-                    1.0
-                };
-            through = (through * self.carry.get(a as usize).copied().unwrap_or(1.0)).min(1e100);
+        let out = &mut out[..list.len()];
+        match &self.rivalry {
+            Some(Rivalry { weights, .. }) => self.rival_columns(list, |slot, columns| {
+                out[slot] = exp(-dot(weights, columns).clamp(-60.0, 60.0));
+            }),
+            None => self.attend_by_carry(list, out),
         }
     }
 

@@ -3,6 +3,7 @@
 //!
 //! That is Plackett–Luce, a race of clocks whose rates are e to the predictions.
 
+use crate::math::add_scaled;
 use crate::math::elementary::{exp, log};
 
 /// Replaces the predictions by the clocks' rates, the fastest of which is 1.
@@ -41,17 +42,39 @@ pub(super) fn surprise(predicted: &mut [f64], shown: &[u32], out: &mut [f64]) {
     }
 }
 
-/// The negative log-likelihood of the order. It writes the derivative by each prediction.
-pub(super) fn order_loss(predicted: &mut [f64], shown: &[u32], slopes: &mut [f64]) -> f64 {
-    set_rates(predicted);
-    rates_left(predicted, shown, slopes);
-    let (mut loss, mut time) = (0.0, 0.0);
-    for &a in shown {
-        let (rate, left) = (core::mem::take(&mut predicted[a as usize]), slopes[a as usize]);
-        (loss, time) = (loss - log(rate / left), time + 1.0 / left);
-        slopes[a as usize] = rate * time - 1.0;
+/// The negative log-likelihood of the order, where each candidate's prediction is its row times the
+/// coefficients. It adds the gradient, and shows `curve` vectors whose outer products, each times its
+/// number, add up to the curvature. `times` and `sum` are scratch, per candidate and per column.
+pub(super) fn order_loss(
+    (predicted, rows): (&mut [f64], &[f64]),
+    shown: &[u32],
+    [times, sum]: [&mut [f64]; 2],
+    gradient: &mut [f64],
+    curve: &mut dyn FnMut(f64, &[f64]),
+) -> f64 {
+    let (width, rates) = (sum.len(), predicted);
+    let row = |a: usize| &rows[a * width..][..width];
+    set_rates(rates);
+    rates_left(rates, shown, times);
+    sum.fill(0.0);
+    (0..rates.len()).filter(|&a| times[a] == 0.0).for_each(|a| add_scaled(sum, rates[a], row(a)));
+    let mut loss = 0.0;
+    for a in shown.iter().rev().map(|&a| a as usize) {
+        add_scaled(sum, rates[a], row(a));
+        add_scaled(gradient, -1.0, row(a));
+        curve(-1.0 / (times[a] * times[a]), sum);
+        loss -= log(rates[a] / times[a]);
     }
-    let unshown = slopes.iter_mut().zip(&*predicted).filter(|(_, rate)| **rate > 0.0);
-    unshown.for_each(|(slope, rate)| *slope = rate * time);
+    // A candidate is exposed to every choice up to its own.
+    let mut time = 0.0;
+    for &a in shown {
+        time += 1.0 / times[a as usize];
+        times[a as usize] = time;
+    }
+    for (a, rate) in rates.iter().enumerate() {
+        let expected = rate * if times[a] == 0.0 { time } else { times[a] };
+        add_scaled(gradient, expected, row(a));
+        curve(expected, row(a));
+    }
     loss
 }

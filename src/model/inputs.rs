@@ -4,12 +4,13 @@
 //! inputs, and no rank is: the same score lands at different positions as its rivals change, and
 //! that tells examination from relevance.
 
-use super::{hidden, ranks};
+use super::{hidden, layout::group_key, ranks};
 use crate::error::{Result, mismatch};
 use crate::log::{Dimensions, Impression};
 use crate::math::lanes::{Lanes, PAD, filled};
-use crate::math::sketch::{Sketch, normal_scores};
+use crate::math::sketch::{self, Sketch, normal_scores};
 use crate::math::{add_scaled, float::Float, product, total, unit::Unit, words::Real};
+use crate::math::{index::extend, random::combine};
 use crate::policy::{Policy, Rankers, finite};
 use crate::runtime::arena::Arena;
 
@@ -53,6 +54,21 @@ pub(crate) struct RankerInputs {
     pub(crate) targets: u8,
     pub(crate) logging: bool,
     pub(crate) encoding: Encoding,
+    /// Whether the model is of format 3, which has one more input: 1 for a candidate that the first
+    /// ranker pinned, with a score far beyond the rest.
+    pub(crate) third_format: bool,
+}
+
+/// What a ranker feature is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// The first ranker's score, or what that leaves unexplained of another's.
+    Score,
+    /// A mean or a spread over the request.
+    Request,
+    Product,
+    Surprise,
+    Pin,
 }
 
 impl RankerInputs {
@@ -66,12 +82,18 @@ impl RankerInputs {
             targets: targets.fold(0, |bits, target| bits << 1 | u8::from(ranks(target))),
             logging: rankers.is_some_and(|rankers| !rankers.logger_scores().is_empty()),
             encoding: Encoding::Scores,
+            third_format: true,
         }
     }
 
     pub(crate) fn most(d: &Dimensions) -> Self {
         let encoding = if d.targets > 0 { Encoding::Hidden } else { Encoding::Scores };
-        Self { targets: ((1u32 << d.targets.min(8)) - 1) as u8, logging: d.targets > 0, encoding }
+        Self {
+            targets: ((1u32 << d.targets.min(8)) - 1) as u8,
+            logging: d.targets > 0,
+            encoding,
+            third_format: true,
+        }
     }
 
     pub(crate) fn rankers(self) -> usize {
@@ -94,8 +116,54 @@ impl RankerInputs {
     pub(crate) fn width(self) -> usize {
         match self.encoding {
             Encoding::Ranks => 2 * self.rankers() - usize::from(self.logging),
-            encoding => self.scores() + self.products() + usize::from(encoding == Encoding::Hidden),
+            encoding => {
+                self.scores()
+                    + self.products()
+                    + usize::from(encoding == Encoding::Hidden)
+                    + usize::from(self.has_pins())
+            }
         }
+    }
+
+    fn has_pins(self) -> bool {
+        self.third_format && self.rankers() > 0
+    }
+
+    /// A ranker feature's kind, and the ranker that it comes from, counted among those that are inputs.
+    pub(crate) fn describe(self, feature: usize) -> (Kind, usize) {
+        let rankers = self.rankers();
+        match feature {
+            _ if feature < rankers => (Kind::Score, feature),
+            _ if feature < self.scores() => (Kind::Request, (feature - rankers).saturating_sub(1)),
+            _ if feature < self.scores() + self.products() => {
+                (Kind::Product, (feature - self.scores()).saturating_sub(1))
+            }
+            _ if self.has_pins() && feature + 1 == self.width() => (Kind::Pin, 0),
+            _ => (Kind::Surprise, 0),
+        }
+    }
+
+    /// Which of the rankers a target is, if it is one.
+    pub(crate) fn ranker_of(self, target: usize) -> Option<usize> {
+        let earlier = u32::from(self.targets) & ((1 << target) - 1);
+        (self.targets >> target & 1 == 1)
+            .then(|| usize::from(self.logging) + earlier.count_ones() as usize)
+    }
+
+    /// How many *members* the model has. In format 3 each target has one of its own, which sees no other
+    /// target's scores, so that its answer does not depend on which others were judged beside it.
+    pub(crate) fn members(self) -> usize {
+        if self.third_format {
+            (u8::BITS - self.targets.leading_zeros()).max(1) as usize
+        } else {
+            1
+        }
+    }
+
+    /// The member that judges a target.
+    #[inline]
+    pub(crate) fn member(self, target: usize) -> usize {
+        if target < self.members() { target } else { 0 }
     }
 
     /// How many of the log's `features` get normal scores and bends.
@@ -156,6 +224,8 @@ pub(crate) struct Inputs<'w> {
     /// Scratch for each candidate: its hidden score as predicted, and the candidates by rank.
     predicted: &'w mut [f64],
     order: &'w mut [u32],
+    /// In format 3, per candidate: its [`Self::content`].
+    contents: &'w mut [u64],
 }
 
 impl<'w> Inputs<'w> {
@@ -178,6 +248,7 @@ impl<'w> Inputs<'w> {
             values: arena.take(product([filled(d.max_candidates), columns])),
             predicted: arena.take(each(kinds.encoding == Encoding::Hidden)),
             order: arena.take(each(kinds.targets > 0 && kinds.encoding == Encoding::Ranks)),
+            contents: arena.take(each(kinds.third_format)),
         }
     }
 
@@ -229,12 +300,62 @@ impl<'w> Inputs<'w> {
         encoder: &Encoder<'_, T>,
         impression: &Impression<'_>,
     ) {
+        self.derive(encoder, impression);
+        if self.kinds.third_format && !impression.names_pairs() {
+            self.hash_contents(encoder, impression);
+        }
+    }
+
+    fn hash_contents<T: Real>(&mut self, encoder: &Encoder<'_, T>, impression: &Impression<'_>) {
+        let contents = core::mem::take(&mut self.contents);
+        let scaling = encoder
+            .scaling
+            .iter()
+            .skip(impression.context.len())
+            .take(self.given + self.kinds.rankers().min(1));
+        contents[..self.count].fill(0);
+        // A feature that was left out has a scale of 0, and must have no say here either.
+        for (column, _) in scaling.enumerate().filter(|(_, [_, scale])| scale.get() != 0.0) {
+            let values = self.column(impression, column);
+            contents[..self.count]
+                .iter_mut()
+                .enumerate()
+                .for_each(|(a, hash)| *hash = extend(*hash, values.get(a).to_bits()));
+        }
+        self.contents = contents;
+    }
+
+    /// A hash of a candidate's features and its first score, which format 3 takes for its name where the log
+    /// lacks the ids of queries or of items: a request that recurs repeats the model's error, named or not.
+    #[inline]
+    pub(crate) fn content(&self, impression: &Impression<'_>, a: usize) -> Option<u64> {
+        self.contents.get(a).copied().filter(|_| !impression.names_pairs())
+    }
+
+    /// The key of a candidate's pair of query and item.
+    #[inline]
+    pub(crate) fn pair_key(&self, impression: &Impression<'_>, a: usize) -> Option<u64> {
+        let item = impression.items.get(a).copied();
+        let own = self.content(impression, a).map(|content| combine(item.unwrap_or(0), content));
+        Some(group_key(impression.query, Some(own.or(item)?)))
+    }
+
+    #[inline(always)]
+    fn derive<T: Real>(&mut self, encoder: &Encoder<'_, T>, impression: &Impression<'_>) {
         let Self { count, stride, .. } = *self;
         if encoder.sketches.is_empty() && self.kinds.encoding != Encoding::Hidden || count == 0 {
             return;
         }
-        normal_scores(self.unit, encoder.sketches, self.values, stride);
         let (curved, rankers) = (self.given - self.plain, self.kinds.rankers());
+        if let Some(sketch) = encoder.sketches.get(curved).filter(|_| self.kinds.has_pins()) {
+            let (scores, pins) =
+                self.values.split_at_mut((curved + self.kinds.width() - 1) * stride);
+            let fence = sketch::fence(sketch);
+            for (pin, &score) in pins.iter_mut().zip(&scores[curved * stride..][..count]) {
+                *pin = f64::from(u8::from(score > fence));
+            }
+        }
+        normal_scores(self.unit, encoder.sketches, self.values, stride);
         let (sketched, rest) = self.values.split_at_mut((curved + rankers) * stride);
         let mut derived = rest.chunks_exact_mut(stride).map(|column| &mut column[..count]);
         if let Some((first, others)) = sketched[curved * stride..].split_at_mut_checked(stride) {
@@ -251,6 +372,11 @@ impl<'w> Inputs<'w> {
             }
             hidden::surprise(predicted, impression.shown, surprise);
         }
+    }
+
+    #[inline]
+    pub(crate) fn kinds(&self) -> RankerInputs {
+        self.kinds
     }
 
     /// The column that has this sketch: as it was read, until it is encoded.

@@ -1,7 +1,7 @@
 //! Click models, q = examination × relevance, and fitting them.
 
 pub(crate) mod bends;
-pub(crate) mod competition;
+pub(crate) mod departures;
 pub(crate) mod directions;
 pub(crate) mod exported;
 pub(crate) mod fit;
@@ -9,10 +9,12 @@ pub(crate) mod forecast;
 pub(crate) mod hidden;
 pub(crate) mod inputs;
 pub(crate) mod layout;
+pub(crate) mod legacy;
 pub(crate) mod payoff;
 pub(crate) mod predictions;
 pub(crate) mod predictor;
 mod ranks;
+pub(crate) mod rivals;
 mod sequence;
 pub(crate) mod slopes;
 pub(crate) mod stored;
@@ -30,15 +32,15 @@ named_enum! {
         Auto = 0 "auto",
         /// θ_k: the paper's E1.
         Position = 1 "position",
-        /// σ(t_k + u_k·x): the paper's E2.
+        /// θ_k(x), which moves with the context: the paper's E2.
         Contextual = 2 "contextual",
         /// σ(t_k + u_k·x − Σ δ over the items above): the paper's model for E3.
         Ranking = 3 "ranking",
-        /// σ(t_k + u_k·x) · Π exp(−γ r − γ′ logit r − δ) over the items above.
+        /// θ_k(x) · Π exp(−γ r − γ′ logit r) over the items above.
         Attention = 4 "attention",
         /// `Attention` · exp(−η₁ r of the item just above − η₂ r of the item just below).
         Neighbours = 5 "neighbours",
-        /// `Attention`, with t_k shifted by whether there was a click above, and how far up.
+        /// `Attention`, times a factor for whether there was a click above, and how far up.
         Sequential = 6 "sequential",
         /// The whole family, with each term shrunk: `Neighbours` and `Sequential` together, trust,
         /// and competition from the examined items above and below.
@@ -55,6 +57,11 @@ impl Examination {
     /// Whether items take attention in ways that are no product over the items above.
     pub(crate) fn competes(self) -> bool {
         matches!(self, Self::Neighbours | Self::Full)
+    }
+
+    /// Whether the `rankope-edge` crate can run it.
+    pub(crate) fn is_portable(self) -> bool {
+        matches!(self, Self::Position | Self::Contextual | Self::Attention)
     }
 
     pub(crate) fn depends_on_ranking(self) -> bool {

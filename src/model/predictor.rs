@@ -1,21 +1,20 @@
 //! From a model's parameters to its forecast.
 
-use super::bends::bends;
-use super::competition::{Competition, sides, trust_shape};
+use super::bends;
+use super::departures::{self, Control, DEPARTURES, Source, UNSEEN_COLUMNS, Unseen};
+use super::forecast::{Forecast, Rivalry};
 use super::inputs::{Encoder, Inputs, standardise};
-use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TRUST};
+use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION};
 use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT, group_key};
-use super::{forecast::Forecast, summary::FitSummary};
+use super::rivals::{self, Placing, Rival};
+use super::summary::FitSummary;
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
-use crate::math::{lanes::Lanes, unit::Kernel, words::Real};
+use crate::math::{dot, lanes::Lanes, lanes::PAD, unit::Kernel, words::Real};
 
 /// Logits and exponents stay within this, which keeps every forecast positive and finite.
 pub const EXTREME: f64 = 30.0;
-
-/// Trust stays below this, so that a click still says something of relevance.
-pub(crate) const MOST_TRUST: f64 = 0.9;
 
 /// Where a model keeps what it knows of each item and query. Zero stands for nothing.
 pub(crate) trait Directory {
@@ -29,13 +28,15 @@ pub(crate) struct Predictor<'a, T, D> {
     pub(crate) summary: &'a FitSummary,
     pub(crate) encoder: Encoder<'a, T>,
     pub(crate) parameters: &'a [T],
+    /// In format 3: the parameters that the rivals see.
+    pub(crate) frozen: &'a [T],
     pub(crate) curve: &'a [T],
     pub(crate) directory: &'a D,
 }
 
 /// A NaN comes only from a model that was damaged after it was checked.
 #[inline]
-fn bounded(x: f64) -> Result<f64> {
+pub(super) fn bounded(x: f64) -> Result<f64> {
     let damaged = Error::new(ErrorKind::Format, "model", "it predicts NaN; the bytes are damaged");
     damaged.unless(!x.is_nan()).map(|()| x.clamp(-EXTREME, EXTREME))
 }
@@ -62,7 +63,7 @@ impl<T: Real, D: Directory> Kernel for AddInputs<'_, '_, T, D> {
                 let x = standardise(values.load(zero, at), scaling);
                 let mut z = zero.load(logits, at) + x * linear;
                 if let Some([by_square, by_cube]) = bent {
-                    let [square, cube] = bends(x);
+                    let [square, cube] = bends::of_model(x, model.layout.sizes.inputs.third_format);
                     z = z + (square * by_square + cube * by_cube);
                 }
                 z.store(logits, at);
@@ -83,48 +84,69 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     }
 
     #[inline]
-    fn dot(&self, start: usize, x: &[f64]) -> f64 {
+    pub(super) fn dot(&self, start: usize, x: &[f64]) -> f64 {
         self.parameters[start..][..x.len()].iter().zip(x).map(|(p, x)| p.get() * x).sum()
     }
 
-    /// Writes the part of each logit that ids and context give, and each item's δ to `carry`.
+    /// The numbers of a candidate's item, its row of slopes and its pair. A forecast of format 3 keeps them.
+    #[inline(always)]
+    pub(super) fn ids(
+        &self,
+        impression: &Impression<'_>,
+        inputs: &Inputs<'_>,
+        a: usize,
+    ) -> [u32; 3] {
+        let (item, row) = impression.items.get(a).map_or((0, 0), |&key| self.directory.item(key));
+        let pair = self.layout.sizes.has_pairs().then(|| inputs.pair_key(impression, a)).flatten();
+        [item, row, pair.map_or(0, |key| self.directory.group(key))].map(|number| number as u32)
+    }
+
+    fn query_effect(&self, impression: &Impression<'_>) -> f64 {
+        let query = (self.layout.sizes.queries > 0)
+            .then(|| self.directory.group(group_key(impression.query, None)));
+        query.map_or(0.0, |own| self.at(self.layout.groups + own))
+    }
+
+    /// Writes the part of each logit that ids and context give, and each item's δ to `carry`. In format 3 the
+    /// effects of the query and the pair are no part of it, except as the rivals see it.
     fn look_up(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
-        let (layout, sizes) = (self.layout, &self.layout.sizes);
-        let group =
-            |item| self.at(layout.groups + self.directory.group(group_key(impression.query, item)));
-        let query = if sizes.queries > 0 { group(None) } else { 0.0 };
+        let (layout, count, has_groups) = (
+            self.layout,
+            impression.candidates.len(),
+            self.frozen.is_empty() || !self.layout.sizes.inputs.third_format,
+        );
+        let query = if has_groups { self.query_effect(impression) } else { 0.0 };
         let common = self.at(INTERCEPT) + self.dot(layout.shared, out.context) + query;
-        let count = impression.candidates.len();
-        let (logits, carry) = (&mut out.relevance[..count], &mut out.carry[..count]);
-        if impression.items.is_empty() {
-            logits.fill(common + self.at(layout.biases));
-            return carry.fill(self.at(layout.attractions));
-        }
-        // Short loops let the processor wait for many of these scattered reads at once. An item's
-        // number and row wait in the cells that they will fill.
-        for ((z, carry), &key) in logits.iter_mut().zip(&mut *carry).zip(impression.items) {
-            let (item, row) = self.directory.item(key);
-            (*z, *carry) = (f64::from_bits(item as u64), f64::from_bits(row as u64));
-        }
-        logits.iter_mut().for_each(|z| *z = common + self.at(layout.biases + z.to_bits() as usize));
-        if sizes.groups > sizes.queries + 1 {
-            logits.iter_mut().zip(impression.items).for_each(|(z, &key)| *z += group(Some(key)));
-        }
-        for (z, carry) in logits.iter_mut().zip(carry) {
-            let row = carry.to_bits() as usize;
-            let slopes = self.dot(layout.slopes + row * layout.stride, out.context);
-            *z += if row > 0 { slopes } else { 0.0 };
-            *carry = self.at(layout.attractions + row);
+        for (a, (z, taken)) in out.relevance[..count].iter_mut().zip(&mut *out.carry).enumerate() {
+            let ids =
+                out.ids.get(a).copied().unwrap_or_else(|| self.ids(impression, &out.inputs, a));
+            let [item, row, pair] = ids.map(|number| number as usize);
+            *z = common
+                + self.at(layout.biases + item)
+                + if pair > 0 && has_groups { self.at(layout.groups + pair) } else { 0.0 };
+            *z += if row > 0 {
+                self.dot(layout.slopes + row * layout.stride, out.context)
+            } else {
+                0.0
+            };
+            *taken = self.at(layout.attractions + row);
         }
     }
 
-    /// Writes the logits of relevance, and to `carry` the attention that each item takes besides γ r.
-    fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
+    /// Standardises the context, and encodes the inputs.
+    fn encode(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
         let context = out.context.iter_mut().zip(impression.context);
         for ((x, &raw), scaling) in context.zip(self.encoder.scaling) {
             *x = standardise(f64::from(raw), scaling);
         }
         out.inputs.encode(&self.encoder, impression);
+        for (a, ids) in out.ids.iter_mut().take(impression.candidates.len()).enumerate() {
+            *ids = self.ids(impression, &out.inputs, a);
+        }
+    }
+
+    /// Writes the logits of relevance, and to `carry` the attention that each item takes besides γ r.
+    fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         self.look_up(impression, out);
         let (inputs, logits) = (&out.inputs, &mut *out.relevance);
         out.unit.run(AddInputs { model: self, impression, inputs, logits });
@@ -142,6 +164,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         impression: &Impression<'_>,
         out: &mut Forecast<'_>,
     ) -> Result<()> {
+        self.encode(impression, out);
         self.logits(impression, out)?;
         let count = impression.candidates.len();
         for (row, &position) in out.regression.chunks_exact_mut(count).zip(impression.positions) {
@@ -154,44 +177,121 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
 
     /// θ at each slot, and where that matters after a click at each distance above it.
     fn thetas(&self, positions: &[u32], out: &mut Forecast<'_>) -> Result<()> {
-        let sequential = out.examination.follows_clicks();
+        let mut factors = [0.0; DISTANCES.next_multiple_of(PAD)];
+        for (distance, factor) in (1..=DISTANCES).zip(&mut factors) {
+            *factor =
+                bounded(Layout::click_terms(distance).map(|index| self.at(index)).iter().sum())?;
+        }
         for (slot, &position) in positions.iter().enumerate() {
             let place = self.layout.place(position);
-            let t = self.at(POSITION + place) + self.dot(self.layout.context(place), out.context);
-            (out.theta[slot], out.curve[slot]) = (bounded(t)?, self.curve[place].get());
-            for distance in (1..=slot.min(DISTANCES)).filter(|_| sequential) {
-                let shift = self.layout.click_terms(place, distance).map(|index| self.at(index));
-                out.after_click[slot * DISTANCES + distance - 1] =
-                    bounded(t + shift.iter().sum::<f64>())?;
-            }
+            (out.theta[slot], out.curve[slot]) =
+                (bounded(self.at(POSITION + place))?, self.curve[place].get());
+            out.by_context[slot] = bounded(-self.dot(self.layout.context(place), out.context))?;
         }
-        sigmoid_in_place(out.unit, out.theta, positions.len());
-        sigmoid_in_place(
-            out.unit,
-            out.after_click,
-            usize::from(sequential) * positions.len() * DISTANCES,
-        );
+        exp_in_place(out.unit, &mut factors, DISTANCES);
+        exp_in_place(out.unit, out.theta, positions.len());
+        exp_in_place(out.unit, out.by_context, positions.len());
+        for (slot, placing) in out.placings[..positions.len()].iter().enumerate() {
+            let [factor, slope] = placing.in_context(out.by_context[slot]);
+            (out.theta[slot], out.by_context[slot]) = (out.theta[slot] * factor, slope);
+            let after_click =
+                out.after_click.iter_mut().skip(slot * DISTANCES).zip(&factors[..DISTANCES]);
+            after_click.for_each(|(theta, factor)| *theta = out.theta[slot] * factor);
+        }
         Ok(())
     }
 
-    /// What each candidate takes from the other slots.
-    fn attention(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (count, grid) = (impression.candidates.len(), self.layout.sizes.grid);
-        for (g, r) in out.carry.iter_mut().zip(&out.relevance[..count]) {
-            *g = bounded(-self.at(GAMMA) * (r - out.typical) - *g)?;
+    /// Works out what the rivals see of each candidate. It uses `relevance` and `carry` as scratch.
+    fn freeze(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
+        let (count, typical) =
+            (impression.candidates.len(), [TYPICAL, TYPICAL_LOGIT].map(|at| self.at(at)));
+        Predictor { parameters: self.frozen, frozen: &[], ..*self }.logits(impression, out)?;
+        out.carry[..count].copy_from_slice(&out.relevance[..count]);
+        sigmoid_in_place(out.unit, out.relevance, count);
+        for (a, frozen) in out.frozen[..count].iter_mut().enumerate() {
+            *frozen = rivals::frozen([out.relevance[a], out.carry[a]], typical);
         }
-        exp_in_place(out.unit, out.carry, count);
-        if out.examination.competes() {
-            out.competition = Competition::new(self.parameters, grid);
-            let Competition { above, below, beside, .. } = out.competition;
-            bounded(0.0 * (above + below + beside.iter().sum::<f64>()))?;
-            let trust = bounded(self.at(TRUST))?;
-            for (slot, &position) in impression.positions.iter().enumerate() {
-                out.sides[slot] = sides(impression.positions, slot, grid);
-                out.trust[slot] =
-                    (trust * trust_shape(self.layout.place(position) as f64)).min(MOST_TRUST);
+        let grid = self.layout.sizes.grid;
+        for (slot, &position) in impression.positions.iter().enumerate() {
+            let place = self.layout.place(position);
+            out.placings[slot] = Placing::new(place, bounded(self.frozen[POSITION + place].get())?);
+            out.sides[slot] = rivals::sides(impression.positions, slot, grid);
+        }
+        let weights = Rival::ALL.map(|rival| self.at(self.layout.rival(rival)));
+        out.rivalry = Some(Rivalry { weights, grid });
+        bounded(0.0 * weights.iter().sum::<f64>()).map(drop)
+    }
+
+    /// Shows `visit` each candidate of the last forecast, with the slot of the control's list whose departures
+    /// it has, and the columns of an unseen item. Without a control, no candidate is vouched for.
+    #[inline(always)]
+    pub(super) fn departures(
+        &self,
+        impression: &Impression<'_>,
+        (control, inputs, member): (&Control<'_>, &Inputs<'_>, usize),
+        mut visit: impl FnMut(usize, Option<usize>, Unseen),
+    ) {
+        let (count, sizes) = (impression.candidates.len(), &self.layout.sizes);
+        let Some(last) =
+            impression.shown.len().checked_sub(1).filter(|_| control.source != Source::Nowhere)
+        else {
+            return (0..count).for_each(|a| visit(a, None, departures::unseen(0.0, 0.0)));
+        };
+        let [logger, target] = [sizes.inputs.logging.then_some(0), sizes.inputs.ranker_of(member)]
+            .map(|ranker| {
+                let column = ranker.map(|ranker| sizes.log_features + ranker);
+                let own = column.map(|column| {
+                    (inputs.column(impression, column), &self.input_scaling()[column])
+                });
+                move |a: usize| {
+                    own.map_or(0.0, |(values, scaling)| standardise(values.get(a), scaling))
+                }
+            });
+        let cut = logger(control.list[last] as usize);
+        for (a, &slot) in control.slots[..count].iter().enumerate() {
+            match slot {
+                departures::UNSEEN => {
+                    visit(a, Some(last), departures::unseen(target(a), cut - logger(a)))
+                }
+                _ => visit(a, Some(slot.into()), Unseen::default()),
             }
         }
+    }
+
+    /// Multiplies relevance by the effects of the query and the pair and by the departures, and writes the part of attention that is a product over
+    /// the items above. It uses `followed` as scratch.
+    fn depart(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
+        let (count, usual) = (impression.candidates.len(), core::mem::take(&mut out.usual));
+        out.rival_columns(&out.control.list[..impression.shown.len()], |slot, columns| {
+            usual[slot] = departures::of_usual(out.placings[slot].log_theta, columns);
+        });
+        out.usual = usual;
+        let weights: [f64; DEPARTURES] =
+            core::array::from_fn(|at| self.at(self.layout.departures + at));
+        out.logistic[..count].copy_from_slice(&out.relevance[..count]);
+        let (slots, crowd) = (impression.shown.len(), self.at(self.layout.rival(Rival::Crowd)));
+        out.followed[..slots]
+            .iter_mut()
+            .zip(&*out.usual)
+            .for_each(|(sum, usual)| *sum = dot(&weights, usual));
+        let query = self.query_effect(impression);
+        self.departures(impression, (&out.control, &out.inputs, out.member), |a, slot, unseen| {
+            let groups = query + self.at(self.layout.groups + out.ids[a][2] as usize);
+            out.relevance[a] = groups
+                + slot.map_or(0.0, |slot| out.followed[slot])
+                + dot(&weights[UNSEEN_COLUMNS], &unseen);
+        });
+        for ((g, z), [excess, standing]) in
+            out.carry.iter_mut().zip(&mut out.relevance[..count]).zip(&*out.frozen)
+        {
+            (*g, *z) = (
+                bounded(-self.at(GAMMA) * excess - self.at(GAMMA_LOGIT) * standing - crowd)?,
+                bounded(*z)?,
+            );
+        }
+        exp_in_place(out.unit, out.carry, count);
+        exp_in_place(out.unit, out.relevance, count);
+        out.relevance[..count].iter_mut().zip(&*out.logistic).for_each(|(r, own)| *r *= own);
         Ok(())
     }
 
@@ -202,14 +302,23 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     ) -> Result<()> {
         let (count, floor) = (impression.candidates.len(), self.summary.floor());
         let keep_from_ends = |p: &mut f64| *p = p.clamp(floor, 1.0 - floor);
+        let has_rivalry = self.layout.sizes.inputs.third_format;
         (out.examination, out.floor, out.typical) =
             (self.summary.examination, floor, self.at(TYPICAL));
+        self.encode(impression, out);
+        if has_rivalry {
+            self.freeze(impression, out)?;
+        }
         self.logits(impression, out)?;
         sigmoid_in_place(out.unit, out.relevance, count);
         out.relevance[..count].iter_mut().for_each(keep_from_ends);
-        self.thetas(impression.positions, out)?;
+        if has_rivalry {
+            self.thetas(impression.positions, out)?;
+            return self.depart(impression, out);
+        }
+        self.legacy_thetas(impression.positions, out)?;
         if out.examination.depends_on_ranking() {
-            return self.attention(impression, out);
+            return self.legacy_attention(impression, out);
         }
         out.theta[..impression.positions.len()].iter_mut().for_each(keep_from_ends);
         out.carry[..count].fill(1.0);

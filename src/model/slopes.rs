@@ -3,17 +3,17 @@
 //! It is the chain rule back through a forecast: first to each candidate's and each slot's logits,
 //! for any number of lists, and then once to the parameters.
 
-use super::bends::bends;
-use super::competition::appeal_slopes;
+use super::bends;
+use super::departures::{DEPARTURES, UNSEEN_COLUMNS};
 use super::forecast::{Forecast, Needs};
 use super::inputs::{Inputs, standardise};
-use super::layout::{ANY_CLICK, DISTANCE, DISTANCES, ETA, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION};
-use super::layout::{SEEN_ABOVE, SEEN_BELOW, TRUST, TYPICAL, TYPICAL_LOGIT, group_key};
-use super::predictor::{Directory, MOST_TRUST, Predictor};
-use super::{Examination, competition::trust_shape, sequence::next_distance};
+use super::layout::{DISTANCES, INTERCEPT, Layout, POSITION, group_key, spare};
+use super::predictor::{Directory, Predictor};
+use super::rivals::{RIVALS, Rival};
+use super::{Examination, legacy, sequence::next_distance};
 use crate::log::{Dimensions, Impression};
 use crate::math::lanes::{Lanes, filled};
-use crate::math::{elementary::log, product, unit::Kernel, words::Real};
+use crate::math::{add_scaled, product, random::combine, unit::Kernel, words::Real};
 use crate::runtime::arena::Arena;
 
 /// Takes a parameter's index, and a part of the derivative by it.
@@ -22,16 +22,19 @@ pub(crate) type Gradient<'a> = dyn FnMut(usize, f64) + 'a;
 /// The derivatives of Σ coefficient × q̂, over the slots of the lists that were added.
 #[derive(Default)]
 pub(crate) struct Slopes<'w> {
-    /// Per candidate: by the logit of its relevance, and by the attention that it takes from below.
-    by_logit: &'w mut [f64],
-    by_taken: &'w mut [f64],
-    /// Per slot, and where clicks above matter per distance of the last: by the logit of θ.
-    by_theta: &'w mut [f64],
-    states: usize,
+    /// Per candidate: by the logit of its relevance. In format 3 it is by the logarithm, until the end.
+    pub(super) by_logit: &'w mut [f64],
+    /// In the earlier formats, per candidate: by the attention that it takes from below.
+    pub(super) by_taken: &'w mut [f64],
+    /// In format 3: by the weight of each rival column.
+    by_rival: &'w mut [f64],
+    /// Per slot, and where clicks above matter per distance of the last: by t.
+    pub(super) by_theta: &'w mut [f64],
+    pub(super) states: usize,
     /// By the parameters that come before the positions'.
-    by_scalar: &'w mut [f64],
+    pub(super) by_scalar: &'w mut [f64],
     /// For the list at hand. Per slot: by the logarithm of its chance of a click.
-    by_rate: &'w mut [f64],
+    pub(super) by_rate: &'w mut [f64],
     /// Per slot and distance: what a click there is worth, with all that it changes below.
     gains: &'w mut [f64],
 }
@@ -41,7 +44,8 @@ impl<'w> Slopes<'w> {
         let states = if needs.may(Examination::follows_clicks) { DISTANCES + 1 } else { 1 };
         Self {
             by_logit: arena.take(filled(d.max_candidates)),
-            by_taken: arena.take(d.max_candidates),
+            by_taken: arena.take(if needs.has_rivalry() { 0 } else { d.max_candidates }),
+            by_rival: arena.take(if needs.has_rivalry() { RIVALS } else { 0 }),
             by_theta: arena.take(product([d.max_slots, states])),
             states,
             by_scalar: arena.take(POSITION),
@@ -66,20 +70,9 @@ impl<'w> Slopes<'w> {
             *rate *= forecast.appeal(slot, a as usize);
         }
         self.follow_clicks(forecast, list.len(), coefficient);
-        let (mut above, mut below) = (0.0, -self.by_rate[..list.len()].iter().sum::<f64>());
-        for (slot, (&a, &position)) in list.iter().zip(positions).enumerate() {
-            let (a, by_rate, trust) = (a as usize, self.by_rate[slot], forecast.trust(slot));
-            let (by_logit, by_trust) = appeal_slopes(forecast.relevance[a], trust);
-            below += by_rate;
-            self.by_logit[a] += by_rate * by_logit;
-            self.by_taken[a] += below;
-            if forecast.examination.competes() {
-                let shape = trust_shape(f64::from(position - 1));
-                self.by_scalar[TRUST] +=
-                    if trust < MOST_TRUST { by_rate * by_trust * shape } else { 0.0 };
-                self.compete(forecast, (slot, a), [above, below]);
-            }
-            above -= by_rate;
+        match forecast.rivalry {
+            Some(_) => self.add_rivals(forecast, list),
+            None => self.add_legacy(forecast, (list, positions)),
         }
     }
 
@@ -115,7 +108,7 @@ impl<'w> Slopes<'w> {
                     (forecast.theta_after(slot, distance), slot * self.states + distance);
                 let chance = core::mem::take(&mut chances[distance]);
                 let click = chance * (theta * rate).min(1.0);
-                self.by_theta[cell] += click * self.gains[cell] * (1.0 - theta);
+                self.by_theta[cell] += click * self.gains[cell] * forecast.link().slope(theta);
                 (by_rate, clicked) = (by_rate + click * self.gains[cell], clicked + click);
                 chances[after(distance, 0)] += chance - click;
             }
@@ -124,46 +117,13 @@ impl<'w> Slopes<'w> {
         }
     }
 
-    /// The way back through a slot's part in the others' pull. `by_pull` is that of all the slots above
-    /// it, and of all below.
-    fn compete(&mut self, forecast: &Forecast<'_>, (slot, a): (usize, usize), by_pull: [f64; 2]) {
-        let (competition, [above, below]) = (&forecast.competition, by_pull);
-        let (r, theta) = (forecast.relevance[a], forecast.theta[slot]);
-        let (excess, by_seen) =
-            (r - forecast.typical, theta * (below * competition.above + above * competition.below));
-        self.by_scalar[SEEN_ABOVE] += below * theta * excess;
-        self.by_scalar[SEEN_BELOW] += above * theta * excess;
-        self.by_theta[slot * self.states] += by_seen * excess * (1.0 - theta);
-        let mut by_excess = by_seen;
-        for (side, step) in
-            competition.steps().filter(|(side, _)| forecast.sides[slot] >> side & 1 == 1)
-        {
-            // A slot lies on the opposite side of its neighbour.
-            let by_pull = -self.by_rate[if side % 2 == 0 { slot - step } else { slot + step }];
-            self.by_scalar[ETA[side ^ 1]] += by_pull * excess;
-            by_excess += by_pull * competition.beside[side ^ 1];
-        }
-        self.by_logit[a] += by_excess * r * (1.0 - r);
-        self.by_scalar[TYPICAL] -= by_excess;
-    }
-
-    /// The `ranking` model has attention inside its sigmoid.
-    fn add_ranking(
-        &mut self,
-        forecast: &Forecast<'_>,
-        list: &[u32],
-        coefficient: &dyn Fn(usize) -> f64,
-    ) {
-        let (examined, mut below) = (&mut self.by_rate[..list.len()], 0.0);
-        forecast.examine(list, examined);
-        for (slot, (&a, e)) in list.iter().zip(examined).enumerate().rev() {
-            let r = forecast.relevance[a as usize];
-            let clicks = coefficient(slot) * *e * r;
-            self.by_logit[a as usize] += clicks * (1.0 - r);
-            self.by_taken[a as usize] += below;
-            self.by_theta[slot * self.states] += clicks * (1.0 - *e);
-            below -= clicks * (1.0 - *e);
-        }
+    /// Passes each slot's slope by its rate on to its item and to the rival columns.
+    fn add_rivals(&mut self, forecast: &Forecast<'_>, list: &[u32]) {
+        forecast.rival_columns(list, |slot, columns| {
+            let (a, by_rate) = (list[slot] as usize, self.by_rate[slot]);
+            self.by_logit[a] += by_rate;
+            add_scaled(self.by_rival, -by_rate, columns);
+        });
     }
 }
 
@@ -187,7 +147,7 @@ impl<T: Real, D: Directory> Kernel for FollowInputs<'_, '_, '_, T, D> {
             for at in (0..impression.candidates.len()).step_by(V::WIDTH) {
                 let (x, slope) =
                     (standardise(values.load(zero, at), scaling), zero.load(by_logit, at));
-                let [square, cube] = bends(x);
+                let [square, cube] = bends::of_model(x, model.layout.sizes.inputs.third_format);
                 sums = [sums[0] + slope * x, sums[1] + slope * square, sums[2] + slope * cube];
             }
             gradient(model.layout.features + column, sums[0].sum());
@@ -209,21 +169,33 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         slopes: &mut Slopes<'_>,
         gradient: &mut Gradient<'_>,
     ) {
-        self.follow_candidates(impression, forecast, slopes, gradient);
+        match forecast.rivalry {
+            Some(_) => self.follow_rivalry(impression, forecast, slopes, gradient),
+            None => self.follow_taken(impression, forecast, slopes, gradient),
+        }
+        self.follow_ids(impression, forecast, slopes, gradient);
         let (inputs, by_logit) = (&forecast.inputs, &*slopes.by_logit);
         forecast.unit.run(FollowInputs { model: self, impression, inputs, by_logit, gradient });
         slopes.by_logit[..filled(impression.candidates.len())].fill(0.0);
         let slots = slopes.by_theta.chunks_exact_mut(slopes.states).zip(impression.positions);
-        for (by_theta, &position) in slots {
+        for (slot, (by_theta, &position)) in slots.enumerate() {
             let (place, by_t) = (self.layout.place(position), by_theta.iter().sum());
             gradient(POSITION + place, by_t);
-            along_context(forecast, self.layout.context(place), by_t, gradient);
+            along_context(
+                forecast,
+                self.layout.context(place),
+                by_t * forecast.by_context.get(slot).unwrap_or(&1.0),
+                gradient,
+            );
             for (distance, &slope) in
                 by_theta.iter().enumerate().skip(1).filter(|own| *own.1 != 0.0)
             {
-                slopes.by_scalar[ANY_CLICK] += slope;
-                slopes.by_scalar[DISTANCE + distance - 1] += slope;
-                gradient(self.layout.click_terms(place, distance)[2], slope);
+                Layout::click_terms(distance)
+                    .into_iter()
+                    .for_each(|at| slopes.by_scalar[at] += slope);
+                if forecast.rivalry.is_none() {
+                    gradient(legacy::placed_distance(self.layout, place, distance), slope);
+                }
             }
             by_theta.fill(0.0);
         }
@@ -232,46 +204,88 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         }
     }
 
-    /// The attention that each takes, and the terms that are looked up by its ids.
-    fn follow_candidates(
+    /// The rival columns and the departures.
+    fn follow_rivalry(
         &self,
         impression: &Impression<'_>,
         forecast: &Forecast<'_>,
         slopes: &mut Slopes<'_>,
         gradient: &mut Gradient<'_>,
     ) {
-        let (layout, sizes, mut common) = (self.layout, &self.layout.sizes, 0.0);
-        let group = |item| layout.groups + self.directory.group(group_key(impression.query, item));
-        let own =
-            slopes.by_logit.iter_mut().zip(&mut slopes.by_taken[..impression.candidates.len()]);
-        for (a, (by_logit, by_taken)) in
-            own.enumerate().filter(|(_, own)| *own.0 != 0.0 || *own.1 != 0.0)
-        {
-            let (by_taken, r) = (core::mem::take(by_taken), forecast.relevance[a]);
-            *by_logit += by_taken * (self.at(GAMMA) * r * (1.0 - r) + self.at(GAMMA_LOGIT));
-            slopes.by_scalar[GAMMA] += by_taken * (r - self.at(TYPICAL));
-            slopes.by_scalar[GAMMA_LOGIT] +=
-                by_taken * (log(r / (1.0 - r)) - self.at(TYPICAL_LOGIT));
-            slopes.by_scalar[TYPICAL] -= by_taken * self.at(GAMMA);
-            common += *by_logit;
-            let Some(&key) = impression.items.get(a) else { continue };
-            let (item, row) = self.directory.item(key);
-            gradient(
-                layout.biases + if item > 0 { item } else { layout.spare_item(key) },
-                *by_logit,
-            );
-            if row > 0 {
-                gradient(layout.attractions + row, by_taken);
-                along_context(forecast, layout.slopes + row * layout.stride, *by_logit, gradient);
+        for (rival, slope) in Rival::ALL.into_iter().zip(&mut *slopes.by_rival) {
+            gradient(self.layout.rival(rival), core::mem::take(slope));
+        }
+        let mut by_departure = [0.0; DEPARTURES];
+        self.departures(
+            impression,
+            (&forecast.control, &forecast.inputs, forecast.member),
+            |a, slot, unseen| {
+                let slope = slopes.by_logit[a];
+                if slope != 0.0 {
+                    slot.into_iter().for_each(|slot| {
+                        add_scaled(&mut by_departure, slope, &forecast.usual[slot])
+                    });
+                    add_scaled(&mut by_departure[UNSEEN_COLUMNS], slope, &unseen);
+                }
+            },
+        );
+        (self.layout.departures..).zip(by_departure).for_each(|(at, slope)| gradient(at, slope));
+    }
+
+    /// The terms that are looked up by ids. An effect that has no parameter goes to a spare one.
+    fn follow_ids(
+        &self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        slopes: &mut Slopes<'_>,
+        gradient: &mut Gradient<'_>,
+    ) {
+        let (layout, sizes, mut common, mut by_query) = (self.layout, &self.layout.sizes, 0.0, 0.0);
+        // Gives the index of an effect of a kind, and what a slope is multiplied by there.
+        let effect = |number: usize, first: usize, kind: usize, key: u64| match number {
+            0 if sizes.inputs.third_format => {
+                let (cell, sign) = spare(key);
+                (layout.len + cell, sign * self.at(layout.spreads + kind))
             }
-            if sizes.groups > sizes.queries + 1 {
-                gradient(group(Some(key)), *by_logit);
+            0 if kind == 0 => (first + layout.spare_item(key), 1.0),
+            _ => (first + number, 1.0),
+        };
+        let candidates = slopes.by_logit[..impression.candidates.len()].iter_mut().enumerate();
+        for (a, by_logit) in candidates.filter(|(_, slope)| **slope != 0.0) {
+            let by_group = *by_logit;
+            *by_logit *= forecast.logistic.get(a).map_or(1.0, |r| 1.0 - r);
+            let slope = *by_logit;
+            (common, by_query) = (common + slope, by_query + by_group);
+            let ids = forecast
+                .ids
+                .get(a)
+                .copied()
+                .unwrap_or_else(|| self.ids(impression, &forecast.inputs, a));
+            let [item, row, pair] = ids.map(|number| number as usize);
+            if let Some(&key) = impression.items.get(a) {
+                let (index, scale) = effect(item, layout.biases, 0, key);
+                gradient(index, scale * slope);
+                if row > 0 {
+                    along_context(forecast, layout.slopes + row * layout.stride, slope, gradient);
+                }
+            }
+            if let Some(key) = forecast.inputs.pair_key(impression, a) {
+                // An item's number serves as well as its id, and stays the same if the ids are changed.
+                let content = forecast.inputs.content(impression, a).filter(|_| item > 0);
+                let key = content.map_or(key, |own| {
+                    group_key(impression.query, Some(combine(item as u64, own)))
+                });
+                let (index, scale) = effect(pair, layout.groups, 1, key);
+                gradient(index, scale * by_group);
             }
         }
         slopes.by_scalar[INTERCEPT] += common;
         along_context(forecast, layout.shared, common, gradient);
         if sizes.queries > 0 {
-            gradient(group(None), common);
+            gradient(
+                layout.groups + self.directory.group(group_key(impression.query, None)),
+                by_query,
+            );
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A fitted model as bytes. `docs/formats.md` gives the layout.
 
-use super::directions::{DIRECTIONS, Directions};
+use super::directions::{DIRECTIONS, Directions, FORM};
 use super::fit::{design::Design, settings::MAX_FOLDS};
 use super::forecast::{ClickModel, Forecast, Needs};
 use super::inputs::{Encoder, Encoding, RankerInputs};
@@ -17,30 +17,34 @@ use crate::policy::Rankers;
 
 /// Context width, feature width, ranker inputs, positions, items, rows, and the label's bytes.
 /// Version 2 goes on with the queries, the groups, the grid, the outcomes, the folds, the words of the
-/// directions, and the folds' salt.
+/// directions, and the folds' salt. In version 3 the sets of the members take the place of the folds.
 const SIZES: usize = PREFIX + FitSummary::WORDS;
 const SALT: usize = SIZES + 13;
-const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 2, header: SIZES + 7 };
+const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 3, header: SIZES + 7 };
 /// Among the ranker inputs: the logger's score is hidden.
 const HIDDEN: usize = 1 << 9;
 
 fn version(sizes: &Sizes) -> u64 {
-    if sizes.inputs.encoding == Encoding::Ranks && sizes.outcomes == 0 { 1 } else { 2 }
+    match sizes.inputs {
+        RankerInputs { third_format: true, .. } => 3,
+        RankerInputs { encoding: Encoding::Ranks, .. } if sizes.outcomes == 0 => 1,
+        _ => 2,
+    }
 }
 
-/// What a model holds besides what its layout says: how many folds, the words of its directions, and
+/// What a model holds besides what its layout says: how many more sets of parameters, the words of its directions, and
 /// the bytes of its label.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Attached {
-    pub(crate) folds: usize,
+    pub(crate) sets: usize,
     pub(crate) directions: usize,
     pub(crate) label: usize,
 }
 
 /// The lengths of the header, the scaling, the curve, the parameters, the sketches, the agreements, the order's
-/// coefficients, the payoff, the items' cells, the groups' cells, the folds' parameters, the directions and
+/// coefficients, the payoff, the items' cells, the groups' cells, the further sets, the directions and
 /// the label.
-fn sections(layout: &Layout, Attached { folds, directions, label }: Attached) -> [usize; 13] {
+fn sections(layout: &Layout, Attached { sets, directions, label }: Attached) -> [usize; 13] {
     let Sizes { context_width, log_features, inputs, positions, items, groups, .. } = layout.sizes;
     let sketches = inputs.sketches(log_features);
     [
@@ -54,7 +58,7 @@ fn sections(layout: &Layout, Attached { folds, directions, label }: Attached) ->
         payoff::len(layout),
         product([2, capacity(items - 1)]),
         if groups > 1 { product([2, capacity(groups - 1)]) } else { 0 },
-        product([folds, layout.len]),
+        product([sets, layout.len]),
         directions,
         label.div_ceil(8),
     ]
@@ -85,11 +89,9 @@ pub(crate) struct Contents<'a> {
     pub(crate) design: &'a Design<'a>,
     pub(crate) summary: FitSummary,
     pub(crate) curve: &'a [f64],
+    /// In format 3, for each member: its parameters, and then those that its rivals see.
     pub(crate) parameters: &'a [f64],
     pub(crate) payoff: &'a [f64],
-    /// For a model that scores the shards of its own log: the parameters with each fold held out, and
-    /// the salt that deals the folds.
-    pub(crate) folds: (&'a [f64], u64),
     pub(crate) directions: &'a [Word],
 }
 
@@ -97,18 +99,18 @@ impl<'a> Contents<'a> {
     /// What is known before the fit.
     pub(crate) fn draft(design: &'a Design<'a>, summary: FitSummary) -> Self {
         let (curve, parameters, payoff) = (&[][..], &[][..], &[][..]);
-        Self { design, summary, curve, parameters, payoff, folds: (&[], 0), directions: &[] }
+        Self { design, summary, curve, parameters, payoff, directions: &[] }
     }
 
     pub(crate) fn attached(&self, label: &[u8]) -> Attached {
-        let folds = self.folds.0.len() / self.design.layout.len;
-        Attached { folds, directions: self.directions.len(), label: label.len() }
+        let sets = (self.parameters.len() / self.design.layout.len).saturating_sub(1);
+        Attached { sets, directions: self.directions.len(), label: label.len() }
     }
 }
 
 /// Returns the length in bytes.
 pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> Result<usize> {
-    let (design, layout, (sets, salt)) = (contents.design, &contents.design.layout, contents.folds);
+    let (design, layout) = (contents.design, &contents.design.layout);
     let attached = contents.attached(label);
     let (Sizes { inputs, .. }, s, len) = (layout.sizes, &layout.sizes, bytes_for(layout, attached));
     let all = FORMAT.start(version(s), len / 8, bytes)?;
@@ -124,7 +126,7 @@ pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> 
         payoff,
         items,
         groups,
-        folds,
+        sets,
         directions,
         text,
     ] = sections(layout, attached).map(|len| rest.split_off_mut(..len).unwrap_or_default());
@@ -138,11 +140,10 @@ pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> 
         s.groups,
         s.grid,
         s.outcomes,
-        attached.folds,
+        attached.sets,
         attached.directions,
     ]);
-    let words = sizes.map(from_size).chain([salt.to_le_bytes()]);
-    header[SIZES..].iter_mut().zip(words).for_each(|(word, own)| *word = own);
+    header[SIZES..].iter_mut().zip(sizes).for_each(|(word, own)| *word = from_size(own));
     write_reals(scaling, design.encoder().scaling.as_flattened());
     write_reals(curve, contents.curve);
     write_reals(parameters, contents.parameters);
@@ -150,9 +151,9 @@ pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> 
     write_reals(agreement, design.encoder().agreement);
     write_reals(order, design.encoder().order);
     write_reals(payoff, contents.payoff);
-    write_reals(folds, sets);
+    write_reals(sets, contents.parameters.get(layout.len..).unwrap_or_default());
     directions.copy_from_slice(contents.directions);
-    for &key in design.ids.items() {
+    for key in design.ids.items() {
         let (item, row) = design.ids.item(key);
         insert(items.as_chunks_mut().0, key, (row as u64) << 32 | item as u64);
     }
@@ -181,7 +182,7 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         groups,
         grid,
         outcomes,
-        folds,
+        sets,
         directions,
     ] = core::array::from_fn(word);
     let encoding = match (first_format, inputs / HIDDEN) {
@@ -190,13 +191,19 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         (false, 1) => Encoding::Hidden,
         _ => return None,
     };
-    let inputs = RankerInputs { targets: (inputs >> 1) as u8, logging: inputs & 1 == 1, encoding };
+    let inputs = RankerInputs {
+        targets: (inputs >> 1) as u8,
+        logging: inputs & 1 == 1,
+        encoding,
+        third_format: version == 3,
+    };
     let possible = context_width.max(log_features) <= MAX_FEATURES
         && (1..=MODELLED_POSITIONS).contains(&positions)
         && (1..=items).contains(&rows)
         && (if first_format { queries == 0 && groups == 0 } else { queries < groups })
         && outcomes <= MAX_OUTCOMES
-        && folds <= MAX_FOLDS
+        && sets <= MAX_FOLDS
+        && !(first_format && version == 3)
         && grid <= MAX_POSITION as usize;
     let sizes = Sizes {
         context_width,
@@ -210,7 +217,7 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         grid,
         outcomes,
     };
-    possible.then_some((sizes, Attached { folds, directions, label }))
+    possible.then_some((sizes, Attached { sets, directions, label }))
 }
 
 /// The sections of a model's bytes.
@@ -225,7 +232,8 @@ pub(crate) struct Stored<'a> {
     /// An item's entry is its row above its number.
     pub(super) items: &'a Cells,
     pub(super) groups: &'a Cells,
-    folds: &'a [Word],
+    /// The sets of parameters after the first.
+    sets: &'a [Word],
     directions: &'a [Word],
     label: &'a [u8],
 }
@@ -238,9 +246,11 @@ impl<'a> Stored<'a> {
             read_sizes(version, summary.first_format, all).ok_or(FORMAT.damaged())?;
         let (layout, mut rest) = (Layout::new(sizes), all);
         FORMAT.damaged().unless(
-            bytes_for(&layout, attached) == size_of_val(all) && self::version(&sizes) == version,
+            bytes_for(&layout, attached) == size_of_val(all)
+                && self::version(&sizes) == version
+                && summary.third_format == (version == 3),
         )?;
-        let [_, numbers @ .., items, groups, folds, directions, text] =
+        let [_, numbers @ .., items, groups, sets, directions, text] =
             sections(&layout, attached).map(|len| rest.split_off(..len).unwrap_or_default());
         let (items, groups, label) =
             (items.as_chunks().0, groups.as_chunks().0, &text.as_flattened()[..attached.label]);
@@ -252,7 +262,7 @@ impl<'a> Stored<'a> {
             numbers,
             items,
             groups,
-            folds,
+            sets,
             directions,
             label,
         })
@@ -260,9 +270,11 @@ impl<'a> Stored<'a> {
 
     fn verify(&self) -> Result<()> {
         FORMAT.verify(self.all)?;
-        let mut numbers = self.numbers.iter().chain([&self.folds]);
+        let mut numbers = self.numbers.iter().chain([&self.sets]);
         let finite = numbers.all(|words| words.iter().all(|&word| real(word).is_finite()))
-            && self.directions().is_none_or(|directions| directions.are_finite());
+            && (0..self.layout.sizes.inputs.members())
+                .flat_map(|member| self.directions(member))
+                .all(|own| own.are_finite());
         let filled = |cells: &Cells| cells.iter().filter(|cell| integer(cell[1]) != 0).count();
         let Sizes { items, groups, .. } = self.layout.sizes;
         FORMAT
@@ -271,8 +283,17 @@ impl<'a> Stored<'a> {
     }
 
     /// A model of format version 1 has none, and nor has the draft of a fit.
-    pub(crate) fn directions(&self) -> Option<Directions<'a>> {
-        Directions::open(self.directions, self.layout.len)
+    pub(crate) fn directions(&self, member: usize) -> Option<Directions<'a>> {
+        let each = self.directions.len() / self.layout.sizes.inputs.members();
+        Directions::open(&self.directions[member * each..][..each], self.layout.len)
+    }
+
+    /// Whether it has all that a forecast and its shifts need, as the draft of a fit has not.
+    fn is_complete(&self) -> bool {
+        let inputs = self.layout.sizes.inputs;
+        (self.summary.first_format || self.directions(0).is_some())
+            && (!inputs.third_format
+                || self.sets.len() == (2 * inputs.members() - 1) * self.layout.len)
     }
 
     /// Passes the `slopes` of a forecast on to the directions, and clears them.
@@ -283,16 +304,31 @@ impl<'a> Stored<'a> {
         slopes: &mut Slopes<'_>,
         shifts: &mut [f64; DIRECTIONS],
     ) {
-        let Some(directions) = self.directions() else { return };
-        self.predictor(impression).follow(impression, forecast, slopes, &mut |parameter, slope| {
-            directions.add_shifts(parameter, slope, shifts)
+        let Some(directions) = self.directions(forecast.member) else { return };
+        let predictor = self.predictor(impression, forecast.member);
+        predictor.follow(impression, forecast, slopes, &mut |parameter, slope| match parameter
+            .checked_sub(self.layout.len)
+        {
+            Some(spare) => shifts[FORM + spare % (DIRECTIONS - FORM)] += slope,
+            None => directions.add_shifts(parameter, slope, shifts),
         });
     }
 
-    fn predictor(&self, impression: &Impression<'_>) -> Predictor<'_, Word, Self> {
+    fn predictor(&self, impression: &Impression<'_>, member: usize) -> Predictor<'_, Word, Self> {
         let (Self { layout, summary, .. }, curve) = (self, self.numbers[1]);
-        let parameters = self.parameters(impression);
-        Predictor { layout, summary, encoder: self.encoder(), parameters, curve, directory: self }
+        let (parameters, frozen) = match layout.sizes.inputs.third_format {
+            true => (self.set(2 * member), self.set(2 * member + 1)),
+            false => (self.set(self.fold(impression).map_or(0, |fold| fold + 1)), &[][..]),
+        };
+        Predictor {
+            layout,
+            summary,
+            encoder: self.encoder(),
+            parameters,
+            frozen,
+            curve,
+            directory: self,
+        }
     }
 
     pub(crate) fn needs(&self) -> Needs {
@@ -317,12 +353,15 @@ impl<'a> Stored<'a> {
             .unless(outcomes == 0 || outcomes == self.layout.sizes.outcomes)
     }
 
-    /// Those that never saw the impression, if the model has such; or else those of the whole log.
-    fn parameters(&self, impression: &Impression<'_>) -> &'a [Word] {
+    fn set(&self, number: usize) -> &'a [Word] {
         let len = self.layout.len;
-        let fold = (!self.folds.is_empty())
-            .then(|| impression.fold(integer(self.all[SALT]), self.folds.len() / len));
-        fold.flatten().map_or(self.numbers[2], |fold| &self.folds[fold * len..][..len])
+        number.checked_sub(1).map_or(self.numbers[2], |later| &self.sets[later * len..][..len])
+    }
+
+    /// The fold that never saw the impression, if a model of format 2 has folds.
+    fn fold(&self, impression: &Impression<'_>) -> Option<usize> {
+        let folds = self.sets.len() / self.layout.len;
+        (folds > 0).then(|| impression.fold(integer(self.all[SALT]), folds))?
     }
 
     pub(crate) fn encoder(&self) -> Encoder<'a, Word> {
@@ -349,7 +388,7 @@ impl Directory for Stored<'_> {
 
 impl ClickModel for Stored<'_> {
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        self.predictor(impression).forecast(impression, out)
+        self.predictor(impression, out.member).forecast(impression, out)
     }
 
     fn appraise(
@@ -392,7 +431,7 @@ impl<B: AsRef<[u8]>> Model<B> {
     /// checksum; damage cannot make it crash, but can make it wrong.
     pub fn reopen(bytes: B) -> Result<Self> {
         let stored = Stored::open(bytes.as_ref())?;
-        FORMAT.damaged().unless(stored.summary.first_format || stored.directions().is_some())?;
+        FORMAT.damaged().unless(stored.is_complete())?;
         Ok(Self { len: size_of_val(stored.all), summary: stored.summary, bytes })
     }
 

@@ -20,7 +20,7 @@ pub struct FitSummary {
     /// Whether items change position often enough to tell examination from relevance, or the
     /// fit had the logger's scores or a given curve.
     pub identified: bool,
-    /// The most passes over the log that any one fit of that model took.
+    /// The most passes over the log that the fit for any one target or fold took.
     pub passes: u32,
     /// The impressions of the log.
     pub impressions: u64,
@@ -33,6 +33,10 @@ pub struct FitSummary {
     pub(crate) recurring: f64,
     /// Whether the model has the inputs, the weights and the interval of format version 1.
     pub(crate) first_format: bool,
+    /// Whether it is of format 3, whose interval comes from its departures.
+    pub(crate) third_format: bool,
+    /// Whether the logger's scores were only ranks, and so were taken as hidden.
+    pub(crate) ranks_only: bool,
     /// Whether relevance knows the logger's scores.
     pub(crate) scored: bool,
     /// Whether the checks of its log left features out.
@@ -57,14 +61,17 @@ impl FitSummary {
             disorder: 0.0,
             recurring: 0.0,
             first_format: false,
+            third_format: false,
+            ranks_only: false,
             scored: false,
             left_out_leaks: false,
             held_out: [0.0; Self::MODELS],
         }
     }
 
-    /// The mean log-likelihood per held-out slot of the model in use, if it was fitted in folds. A
-    /// model of 0.1.0 has it for each that was tried.
+    /// The mean log-likelihood per slot that the model in use can expect on clicks that it never saw: that
+    /// of its own log, less its effective number of parameters. A model of 0.1.0 has it for each
+    /// examination that was tried, and a published one has none.
     pub fn held_out_log_likelihood(&self, examination: Examination) -> Option<f64> {
         Some(self.held_out[examination as usize]).filter(|&value| value < 0.0)
     }
@@ -80,7 +87,9 @@ impl FitSummary {
             | usize::from(self.identified) << 2
             | usize::from(!self.first_format) << 3
             | usize::from(self.scored) << 4
-            | usize::from(self.left_out_leaks) << 5;
+            | usize::from(self.left_out_leaks) << 5
+            | usize::from(self.third_format) << 6
+            | usize::from(self.ranks_only) << 7;
         core::array::from_fn(|index| match index {
             0 => from_size(self.examination as usize),
             1 => from_size(flags),
@@ -106,6 +115,8 @@ impl FitSummary {
             first_format: !flag(3),
             scored: flag(4),
             left_out_leaks: flag(5),
+            third_format: flag(6),
+            ranks_only: flag(7),
             recurring: real(words[14]),
             disorder: real(words[15]),
             passes: code(words[2]),

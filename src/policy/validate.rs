@@ -1,7 +1,7 @@
 //! The checks that a policy fits its log.
 
 use super::{MAX_LOGGERS, MAX_TARGETS, NO_CANDIDATE, Policy, Rankers, race};
-use crate::build::Extra;
+use crate::build::FULL_BUILD;
 use crate::error::{Error, ErrorKind, Place, Result, argument, limit};
 use crate::log::{Log, span, validate::offsets};
 use crate::math::{order::first_repeat, product};
@@ -173,7 +173,7 @@ impl Rankers<'_> {
 
     fn check_roles(&self) -> Result<()> {
         argument("logging", "the lean build has no empirical logger")
-            .unless(Extra::new(()).get().is_some() || !matches!(self.logging, Policy::Empirical))?;
+            .unless(FULL_BUILD || !matches!(self.logging, Policy::Empirical))?;
         if let Policy::Several { policies, .. } = self.logging {
             argument("logging", "there must be from 1 to 16 loggers")
                 .unless((1..=MAX_LOGGERS).contains(&policies.len()))?;

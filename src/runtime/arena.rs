@@ -129,6 +129,11 @@ impl<'w> Arena<'w> {
         Self::over(region.unwrap_or_default())
     }
 
+    /// Moves all that is left to another arena.
+    pub(crate) fn take_all(&mut self) -> Arena<'w> {
+        Self::over(core::mem::take(&mut self.rest))
+    }
+
     /// The rest of this arena, for arrays whose memory is reused once they are dropped.
     pub(crate) fn scope(&mut self) -> Arena<'_> {
         Arena::over(self.rest)

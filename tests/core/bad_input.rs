@@ -198,12 +198,17 @@ fn a_target_that_has_nothing_to_do_with_the_log() {
         .into_iter()
         .map(avoiding)
         .collect();
-    for options in [Options::default(), only(&[Estimator::Iips])] {
-        let evaluation = Data::new(&rows, SOFTMAX, &[(Law::Greedy(0.0), Form::Scores)])
-            .evaluate(&options)
-            .unwrap();
-        assert_eq!(fault(evaluation.report()), (ErrorKind::Policy, "target", None));
+    let data = Data::new(&rows, SOFTMAX, &[(Law::Greedy(0.0), Form::Scores)]);
+    for options in [Options::paper(), only(&[Estimator::Iips])] {
+        assert_eq!(
+            fault(data.evaluate(&options).unwrap().report()),
+            (ErrorKind::Policy, "target", None)
+        );
     }
+    // The click model can still speak for a target that ranks the same candidates.
+    let report = data.report(&Options::default());
+    assert!(report.warnings().any(|own| own == rankope::Warning::LowEffectiveSampleSize));
+    assert!(report.value.std_error > report.logged.std_error);
 }
 
 #[test]

@@ -297,18 +297,13 @@ fn foresight(rows: &[Row], options: Options<'_>) -> f64 {
 }
 
 #[test]
-fn cross_fitting_never_scores_an_impression_with_a_model_that_saw_it() {
+fn the_published_cross_fit_never_scores_an_impression_with_a_model_that_saw_it() {
     let rows = noise(400);
     let twins = rows.iter().chain(&rows[1..]).cloned().collect_vec();
     let clustered =
         twins.iter().map(|row| Row { cluster: Some(row.items[0]), ..row.clone() }).collect_vec();
-    let fixed = options(|o| o.examination = Position);
-    for options in
-        [Options::default(), fixed, with(fixed, |o| o.resumable = true), Options::paper()]
-    {
-        near(foresight(&rows, options), 1.0, 0.1, options);
-        near(foresight(&clustered, options), 1.0, 0.1, options);
-    }
+    near(foresight(&rows, Options::paper()), 1.0, 0.1, "single");
+    near(foresight(&clustered, Options::paper()), 1.0, 0.1, "clustered");
     // A model that did see them, or their twins, shows it.
     let model = Data::usual(&rows).fit(&Options::paper());
     assert!(foresight(&rows, options(|o| o.model = Some(model.view()))) > 1.15);

@@ -119,28 +119,10 @@ fn it_does_not_matter_how_the_log_is_cut() {
     }
 }
 
-#[test]
-fn the_model_scores_a_shard_by_parameters_that_never_saw_it() {
-    let parts = rest(ALL, false);
-    let (model, part) = (evaluate(&parts, Some(&far_apart(&parts))).1, &parts[0]);
-    let likelihood = |keys: &[u64]| {
-        part.call(|log, rankers| {
-            let log = Log::new(with(*log.columns(), |c| c.keys = keys)).unwrap();
-            model.predict(&log, Some(rankers), &mut [], &mut []).unwrap()
-        })
-    };
-    // Under another key, an impression mostly meets a fold that was fitted to it. Without any, it meets
-    // the fit of the whole log.
-    let others = part.keys.iter().map(|key| key + (1 << 40)).collect_vec();
-    let [unseen, mostly_seen, seen] = [&part.keys[..], &others, &[]].map(likelihood);
-    assert!(unseen + 1e-3 < mostly_seen && mostly_seen < seen, "{unseen} {mostly_seen} {seen}");
-}
-
-fn fit(shards: &dyn Shards, seed: u64) -> Result<Model<Vec<u8>>> {
-    let options = options(|o| {
-        (o.shards, o.examination, o.seed) = (Some(shards), Examination::Attention, seed);
-    });
-    Part::new(0..300, false).call(|log, rankers| rankope::fit(log, Some(rankers), &options))
+/// A fit whose sample has so many impressions.
+fn fit(shards: &dyn Shards, sample: u64) -> Result<Model<Vec<u8>>> {
+    let options = options(|o| (o.shards, o.examination) = (Some(shards), Examination::Attention));
+    Part::new(0..sample as _, false).call(|log, rankers| rankope::fit(log, Some(rankers), &options))
 }
 
 fn named<T>(result: Result<T>) -> Option<(ErrorKind, &'static str)> {
@@ -157,25 +139,25 @@ fn a_shard_that_is_lost_or_repeated_in_one_pass_fails_the_fit() {
             let times = if pass.number() == 3 { times } else { 1 };
             (0..times).all(|_| pass.add(&part.encode(pass), sums).is_ok())
         });
-        assert_eq!(named(fit(&shards, 0)), wanted.map(|kind| (kind, "shards")));
+        assert_eq!(named(fit(&shards, 300)), wanted.map(|kind| (kind, "shards")));
     }
-    assert_eq!(named(fit(&passes(|_, _| false), 0)), Some((ErrorKind::Cancelled, "shards")));
+    assert_eq!(named(fit(&passes(|_, _| false), 300)), Some((ErrorKind::Cancelled, "shards")));
     let scribbled = passes(|_, sums| {
         sums.fill(1);
         true
     });
-    assert_eq!(named(fit(&scribbled, 0)), Some((ErrorKind::Format, "sums")));
+    assert_eq!(named(fit(&scribbled, 300)), Some((ErrorKind::Format, "sums")));
 }
 
 #[test]
 fn damaged_and_foreign_bytes_are_refused_and_change_nothing() {
     let (part, mut seen) = (Part::new(300..320, false), Vec::new());
-    for seed in [0, 1] {
+    for sample in [300, 299] {
         let shards = passes(|pass, _| {
             seen.push(pass.as_bytes().to_vec());
             pass.number() < 2
         });
-        fit(&shards, seed).unwrap_err();
+        fit(&shards, sample).unwrap_err();
     }
     let [first, second, foreign] = [0, 1, 2].map(|at| FitPass::load(&seen[at]).unwrap());
     let (shard, mut sums) = (part.encode(&first), vec![0; first.sums_size()]);
@@ -188,6 +170,8 @@ fn damaged_and_foreign_bytes_are_refused_and_change_nothing() {
     }
     for at in (0..sums.len()).step_by(97) {
         assert!(first.merge(&mut sums, &flipped(&before, at)).is_err());
+    }
+    for at in (0..seen[0].len()).step_by(97) {
         assert!(
             FitPass::load(&flipped(&seen[0], at)).is_err()
                 && FitPass::load(&seen[0][..at]).is_err()

@@ -225,7 +225,7 @@ impl Args {
         Ok(())
     }
 
-    /// Cross-fits on the whole log. What is not held in memory is then read again, and scored.
+    /// Fits on the whole log. What is not held in memory is then read again, and scored.
     fn with_fit(&self, input: &mut Input<'_>, options: Options<'_>) -> Result<Evaluated> {
         let (mut log, bar) = (self.reader(input)?.read()?, input.bar.clone());
         self.check_extent(log.rest.is_none())?;
@@ -285,7 +285,7 @@ impl Args {
         let mut tally = Tally::start(session, &first, accumulator);
         if provenance.log == Some(digest(&first)) {
             let message = "the model was fitted on this very log, so it has seen the clicks that it is judged by, \
-                           and the interval may be too narrow; leave out --model, which cross-fits";
+                           and the interval may be too narrow; leave out --model, and the interval allows for the fit";
             tally.session.notes.push(Note::warning("model-saw-log", message));
         }
         (input.watch)(&first);

@@ -13,7 +13,7 @@ use crate::output;
 use crate::terminal;
 use rankope_report::findings::{FitFindings, LogFacts, ModelFacts};
 use rankope_report::values::Remark;
-use rankope_table::{Encoding, Note, Provenance, digest};
+use rankope_table::{Batch, Encoding, Note, Provenance, digest};
 
 /// The flags of `rankope fit`.
 #[derive(clap::Args, Debug)]
@@ -58,6 +58,20 @@ impl Args {
         if self.shared.rankers.targets.is_empty() { Purpose::Clicks } else { Purpose::Rankers }
     }
 
+    /// Where no target is named, the logger's scores still tell the curve from relevance.
+    fn scored_session<'a>(&self, session: &mut Session<'a>, batch: &Batch) -> Option<Session<'a>> {
+        let options = self.shared.options();
+        let is_of_use = !options.published && options.curve.is_empty();
+        if self.purpose() != Purpose::Clicks || batch.logging.scores.is_empty() || !is_of_use {
+            return None;
+        }
+        let refused = |cause: &Failure| {
+            let message = format!("the curve does not use the logger's scores: {cause}");
+            Note::remark("scores-unused", message)
+        };
+        session.of_logger(batch).inspect_err(|cause| session.notes.push(refused(cause))).ok()
+    }
+
     fn fit(&self, bar: Bar) -> Result<(Model<Vec<u8>>, FitFindings)> {
         let mut log = self.shared.reader(&self.shared.logs, &bar)?.read()?;
         let mut session = Session::screening(&self.shared, &mut log, self.purpose())?;
@@ -78,14 +92,30 @@ impl Args {
         options.label = &label;
         options.runtime.parallel = Some(&threads);
         options.runtime.progress = Some(&progress);
-        let model = spill::with_rest(&session, (rest.as_mut(), &bar), &options, |options| {
-            session.call(&batch, |log, rankers| rankope::fit(log, rankers, options))
-        })?;
+        let mut fit_by = |session: &Session<'_>| {
+            spill::with_rest(session, (rest.as_mut(), &bar), &options, |options| {
+                session.call(&batch, |log, rankers| rankope::fit(log, rankers, options))
+            })
+        };
+        let scored = self.scored_session(&mut session, &batch);
+        let of_curve = fit_by(scored.as_ref().unwrap_or(&session))?;
+        let is_used = self.save.is_some() || !self.test.is_empty();
+        let (curve, identified) = (of_curve.curve().collect(), of_curve.summary().identified);
+        let converged = of_curve.summary().converged;
+        let model = if scored.is_some() && is_used { fit_by(&session)? } else { of_curve };
+        if let Some(scored) = scored {
+            session.absorb(scored);
+            if is_used {
+                let message = "the curve is that of a fit with the logger's scores; the model that is saved or \
+                               tested was fitted without them, so that it serves any logger";
+                session.notes.push(Note::remark("curve-scored", message));
+            }
+        }
 
         let fit = model.summary();
         let doubts = [
-            (Warning::CurveUnidentified, !fit.identified),
-            (Warning::NotConverged, !fit.converged),
+            (Warning::CurveUnidentified, !identified),
+            (Warning::NotConverged, !(converged && fit.converged)),
             (Warning::NoClicks, !batch.clicks.contains(&1)),
         ];
         drop(batch);
@@ -98,7 +128,7 @@ impl Args {
         warnings.extend(doubts.iter().filter(|doubt| doubt.1).map(|doubt| Remark::from(doubt.0)));
         let findings = FitFindings {
             examination: fit.examination.name(),
-            curve: model.curve().collect(),
+            curve,
             test_log_likelihood,
             model: ModelFacts::from(fit),
             warnings,

@@ -42,7 +42,7 @@ pub(super) struct Shared {
     #[arg(long, value_enum)]
     preset: Option<Preset>,
 
-    /// Seeds the folds, the sampled rankings, and the sample of a large log
+    /// Seeds the sampled rankings and the sample of a large log
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
 
@@ -67,7 +67,7 @@ pub(super) struct Shared {
           value_parser = clap::value_parser!(u32).range(1..))]
     grid: Option<u32>,
 
-    /// Folds of the cross-fit, from 2 to 20
+    /// Folds of the cross-fit of --preset paper, from 2 to 20
     #[arg(long, value_name = "N", help_heading = MODEL)]
     folds: Option<u32>,
 

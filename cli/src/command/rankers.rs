@@ -78,6 +78,16 @@ impl RankerArgs {
         })
     }
 
+    /// The logger alone, beside a target that has no scores to learn from.
+    pub fn of_logger(&self, batch: &Batch, notes: &mut Vec<Note>) -> Result<Lineup> {
+        let stated = Logger::stated(&self.logging, batch, notes)?;
+        Ok(Lineup {
+            is_open: stated.is_none(),
+            logging: stated.unwrap_or(Logger::Inferred(Kind::Deterministic)),
+            targets: vec![Target { kind: Kind::Uniform, columns: None }],
+        })
+    }
+
     fn chosen(&self, batch: &Batch, notes: &mut Vec<Note>) -> Result<Vec<Target>> {
         let mut targets = Vec::new();
         for (name, kind) in &self.targets {

@@ -87,6 +87,20 @@ impl<'a> Session<'a> {
         session.with_logger(first)
     }
 
+    /// For a fit that learns from the logger's scores, and from no target.
+    pub fn of_logger(&self, first: &Batch) -> Result<Self> {
+        let mut notes = Vec::new();
+        let lineup = self.flags.rankers.of_logger(first, &mut notes)?;
+        let (roles, lineup) = (lineup.roles(first), Some(lineup));
+        Self { lineup, notes, faults: Vec::new(), roles, ..*self }.with_logger(first)
+    }
+
+    /// Takes over what another session on the same log read and assumed.
+    pub fn absorb(&mut self, other: Self) {
+        self.roles.extend(other.roles);
+        self.notes.extend(other.notes);
+    }
+
     fn findings(&self, batch: &Batch, is_from_zero: bool) -> Result<Vec<Finding>> {
         let mut nobody = Rankers::new(Policy::AsShown, &[]);
         nobody.logging_scores = &batch.logging.scores;

@@ -1,7 +1,7 @@
 //! What a fit learns from a log without looking at its clicks: the ids, and the inputs' scales.
 
 use super::ids::{Counter, Ids};
-use super::{order::OrderFit, table::Table};
+use super::order::OrderFit;
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{combine, scale};
@@ -11,7 +11,6 @@ use crate::model::inputs::{Encoder, Encoding, Inputs};
 use crate::model::layout::{Layout, Sizes};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
-use core::ops::Range;
 
 /// A sketch is made of this many candidates from each of this many impressions, at most.
 const SKETCHED: [usize; 2] = [16, 1024];
@@ -44,7 +43,7 @@ impl<'w> Survey<'w> {
         arena: &mut Arena<'w>,
         d: &Dimensions,
         layout: &Layout,
-        (queries, unit): (bool, Unit),
+        unit: Unit,
     ) -> Self {
         let (Sizes { inputs, groups, .. }, sketches) =
             (layout.sizes, layout.sizes.inputs.sketches(d.feature_width));
@@ -54,7 +53,7 @@ impl<'w> Survey<'w> {
             moments: arena.take(total([d.context_width, layout.feature_width])),
             sample: arena.take(sample),
             sorted: arena.take(sample),
-            counter: Counter::carve(arena, if queries && groups > 0 { d.slots } else { 0 }),
+            counter: Counter::carve(arena, if groups > 0 { d.slots } else { 0 }),
             order: OrderFit::carve(
                 arena,
                 d,
@@ -109,7 +108,7 @@ impl<'w> Design<'w> {
     }
 
     /// Makes `features` those of the impression.
-    pub(crate) fn encode(
+    fn encode(
         &self,
         features: &mut Inputs<'_>,
         rankers: Option<&Rankers<'_>>,
@@ -119,18 +118,9 @@ impl<'w> Design<'w> {
         features.encode(&self.encoder(), impression);
     }
 
-    /// Appends the impression's list to `table`, and gives its slots. `features` are the impression's.
-    pub(super) fn push(
-        &self,
-        table: &mut Table<'_>,
-        impression: &Impression<'_>,
-        features: &Inputs<'_>,
-    ) -> Range<usize> {
-        table.push((&self.layout, &self.encoder(), &self.ids), impression, features)
-    }
-
     /// Sketches each column over all candidates, since a target may show any of them.
     fn sketch(&mut self, log: &Log<'_>, rankers: Option<&Rankers<'_>>, survey: &mut Survey<'_>) {
+        let first_ranker = self.sketches.len() - self.agreement.len();
         for (column, sketch) in self.sketches.iter_mut().enumerate() {
             let mut len = 0;
             for impression in log.sample(SKETCHED[1]) {
@@ -144,7 +134,8 @@ impl<'w> Design<'w> {
                     len += 1;
                 }
             }
-            *sketch = sketch::of(&survey.sample[..len], survey.sorted);
+            let of = if column < first_ranker { sketch::of } else { sketch::of_scores };
+            *sketch = of(&survey.sample[..len], survey.sorted);
         }
     }
 
@@ -204,18 +195,16 @@ impl<'w> Design<'w> {
             .for_each(|(scaling, &of)| *scaling = centre_and_scale(of));
     }
 
-    /// Learns it all, and shrinks the layout to what the log holds.
+    /// Learns it all, and shrinks the layout to what the log holds. It says whether the fit of a hidden
+    /// order settled.
     pub(super) fn survey(
         &mut self,
         (log, order): (&Log<'_>, &[u32]),
         rankers: Option<&Rankers<'_>>,
         left_out: &[u8],
         survey: &mut Survey<'_>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let mut sizes = self.layout.sizes;
-        self.ids.number_items(log, order, &mut sizes)?;
-        self.ids.number_groups(log, order, &mut survey.counter, &mut sizes);
-        self.layout = Layout::new(sizes);
         self.sketch(log, rankers, survey);
         // A flat sketch and a scale of 0 make a feature constant, in the stored model too.
         let curved = sizes.inputs.curved_features(log.dimensions().feature_width);
@@ -224,10 +213,11 @@ impl<'w> Design<'w> {
             .filter(|(_, out)| **out == 1)
             .for_each(|(sketch, _)| *sketch = [[0.0; sketch::KNOTS]; 2]);
         self.compare_rankers(log, rankers, survey);
+        let mut settled = true;
         if sizes.inputs.encoding == Encoding::Hidden {
             let (sketches, agreement) = (&*self.sketches, &*self.agreement);
             let encoder = Encoder { sketches, agreement, order: &[], scaling: &[] };
-            self.disorder =
+            (self.disorder, settled) =
                 survey.order.fit(log, rankers, &mut survey.features, &encoder, self.order)?;
         }
         self.scale(log, rankers, survey);
@@ -236,6 +226,18 @@ impl<'w> Design<'w> {
             .zip(left_out)
             .filter(|(_, out)| **out == 1)
             .for_each(|(own, _)| *own = [0.0; 2]);
-        Ok(())
+        let encoder = Encoder {
+            sketches: self.sketches,
+            agreement: self.agreement,
+            order: self.order,
+            scaling: self.scaling,
+        };
+        self.ids.number(
+            (log, order, rankers),
+            (&mut survey.counter, &mut survey.features, &encoder),
+            &mut sizes,
+        )?;
+        self.layout = Layout::new(sizes);
+        Ok(settled)
     }
 }

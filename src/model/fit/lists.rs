@@ -8,10 +8,10 @@ use crate::runtime::arena::Arena;
 /// A sum for each.
 pub(crate) struct Lists<'w> {
     index: Index<'w>,
-    pub(crate) sums: &'w mut [f64],
+    sums: &'w mut [f64],
 }
 
-fn list_key(impression: &Impression<'_>) -> u64 {
+pub(super) fn list_key(impression: &Impression<'_>) -> u64 {
     // Without ids, only an item's features and its place among the candidates tell it from another.
     let width = impression.features.len() / impression.candidates.len().max(1);
     let unnamed = |a: usize| {
@@ -31,13 +31,13 @@ impl<'w> Lists<'w> {
         Self { index: Index::carve(arena, impressions), sums: arena.take(impressions) }
     }
 
-    pub(crate) fn clear(&mut self) {
+    fn clear(&mut self) {
         self.index.clear();
         self.sums.fill(0.0);
     }
 
     /// The sum of the impression's list together with these `marks`, unless it shows nothing.
-    pub(crate) fn sum(
+    fn sum(
         &mut self,
         one: &Impression<'_>,
         marks: impl Iterator<Item = usize>,

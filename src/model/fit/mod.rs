@@ -1,53 +1,37 @@
-//! Fitting click models, on the whole log and with each fold held out.
+//! Fitting click models: what both methods share, from the log to the table, and on to the payoffs.
 
 pub(crate) mod design;
-mod evidence;
-pub(crate) mod fit_pass;
-pub(crate) mod fitter;
-mod folds;
-mod harvest;
+pub(crate) mod fisher;
 pub(crate) mod ids;
-pub(crate) mod information;
 pub(crate) mod lists;
 mod locality;
-mod noise;
-pub(crate) mod objective;
 mod order;
-pub(crate) mod pass;
 pub(crate) mod payoff;
-mod posterior;
-pub(crate) mod prior;
-pub(crate) mod published;
-pub(crate) mod recommended;
-pub(crate) mod rest;
+mod published;
 pub(crate) mod settings;
-mod shard;
-mod sums;
+pub(crate) mod shards;
 pub(crate) mod table;
-#[cfg(all(test, feature = "alloc"))]
-mod tests;
 
+use super::departures::{Control, Source};
+use super::directions::{self, DIRECTIONS};
 use super::forecast::{ClickModel, Forecast};
 use super::inputs::{Encoding, RankerInputs};
 use super::layout::{Layout, Sizes};
-use super::stored::Contents;
-use super::{
-    Examination, directions, payoff::Appraisal, predictor::Predictor, summary::FitSummary,
-};
-use crate::build::Extra;
+use super::stored::{Attached, Contents};
+use super::{Examination, payoff::Appraisal, predictor::Predictor, summary::FitSummary};
+use crate::build::{Extra, FULL_BUILD};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
-use crate::math::{index::Index, lbfgs::Lbfgs, unit::Unit, words::Word};
+use crate::math::{index::Index, product, unit::Unit, words::Word};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::{Host, arena::Arena};
 use design::{Design, Survey};
-use fit_pass::Draft;
-use fitter::{FoldFitter, Method};
-use objective::{Likelihood, Memory};
-use rest::{Rest, Shards};
+use fisher::coordinates::{Shape, Terms};
+use fisher::{Data, Solver, posterior::PORTABLE_ROWS};
+use published::folds::Folds;
 use settings::{Sets, Settings};
-use {folds::Folds, ids::Ids, lists::Lists, locality::Locality};
-use {payoff::PayoffFit, prior::Prior, table::Table};
+use shards::{fit_pass::Draft, rest::Rest, rest::Shards};
+use {ids::Ids, lists::Lists, locality::Locality, payoff::PayoffFit, table::Tables};
 
 /// The most kinds of equal slot that are merged.
 const MOST_CELLS: usize = 1 << 16;
@@ -56,10 +40,7 @@ const MOST_CELLS: usize = 1 << 16;
 pub(crate) struct Fitted<'w> {
     pub(crate) design: Design<'w>,
     pub(crate) summary: FitSummary,
-    /// The prior that an interval allows for.
-    pub(crate) prior: Prior,
-    /// Its lists are in order of fold.
-    pub(crate) table: Table<'w>,
+    pub(crate) tables: Tables<'w>,
     pub(crate) sets: Sets<'w>,
     pub(crate) payoff: PayoffFit<'w>,
     /// What the table's weights are, over the sample weights.
@@ -67,16 +48,22 @@ pub(crate) struct Fitted<'w> {
     /// How many times the table the whole log is: more than 1 with shards.
     pub(crate) multiple: f64,
     folds: Folds<'w>,
-    /// Those of the whole log's model, in their stored form. Empty for a fit that has none.
+    /// In their stored form. Empty for a model that is not kept, or is published.
     directions: &'w [Word],
 }
 
-/// A fit, by a method.
 #[derive(Clone, Copy)]
 pub(crate) struct Fit<'a> {
-    pub(crate) method: &'a dyn Method,
     pub(crate) settings: Settings<'a>,
     pub(crate) shards: Option<&'a dyn Shards>,
+}
+
+/// The memory that only the way to the table needs.
+struct Preparation<'w> {
+    survey: Survey<'w>,
+    control: Control<'w>,
+    cells: Index<'w>,
+    locality: Locality<'w>,
 }
 
 impl<'a> Fit<'a> {
@@ -89,67 +76,127 @@ impl<'a> Fit<'a> {
         arena: &mut Arena<'w>,
         d: &Dimensions,
         layout: &Layout,
-        kind: (bool, Unit),
-    ) -> (Survey<'w>, Index<'w>, Locality<'w>) {
-        let cells = if self.settings.merges(d, layout) { d.slots.min(MOST_CELLS) } else { 0 };
-        (
-            Survey::carve(arena, d, layout, kind),
-            Index::carve(arena, cells),
-            Locality::carve(arena, d),
-        )
-    }
-
-    fn carve_solver<'w>(
-        &self,
-        arena: &mut Arena<'w>,
-        d: &Dimensions,
-        len: usize,
-        threads: usize,
-    ) -> (Lbfgs<'w>, Memory<'w>) {
-        let room = self.method.room(d, len);
-        (Lbfgs::carve(arena, len, room.block), Memory::carve(arena, d, room, threads))
-    }
-
-    fn layout(&self, d: &Dimensions, offered: RankerInputs) -> Layout {
-        Layout::new(Sizes {
-            grid: self.settings.grid,
-            ..Sizes::bound(d, self.method.ranker_inputs(offered))
-        })
-    }
-
-    /// The most words of its [`directions`]. They need a block of the curvature.
-    pub(crate) fn direction_words(&self, d: &Dimensions, layout: &Layout) -> usize {
-        match self.method.room(d, layout.len).block {
-            block @ 1.. if self.settings.whole => directions::words(layout.len, block),
-            _ => 0,
+        unit: Unit,
+    ) -> Preparation<'w> {
+        Preparation {
+            survey: Survey::carve(arena, d, layout, unit),
+            control: Control::carve(arena, d, layout.sizes.inputs.third_format),
+            cells: Index::carve(
+                arena,
+                if self.settings.merges(d, layout) { d.slots.min(MOST_CELLS) } else { 0 },
+            ),
+            locality: Locality::carve(arena, d),
         }
     }
 
-    /// The largest layout that a log of these sizes can need.
-    pub(crate) fn bound(&self, d: &Dimensions) -> Layout {
-        self.layout(d, RankerInputs::most(d))
+    fn layout(&self, d: &Dimensions, inputs: RankerInputs) -> Layout {
+        let inputs = if self.settings.published { RankerInputs::default() } else { inputs };
+        Layout::new(Sizes { grid: self.settings.grid, ..Sizes::bound(d, inputs) })
+    }
+
+    /// The largest layouts that a log of these sizes can need: in format 3, in format 2, and with no ranker.
+    pub(crate) fn bounds(&self, d: &Dimensions) -> [Layout; 3] {
+        let most = RankerInputs::most(d);
+        let is_ranking = self.settings.examination == Examination::Ranking;
+        let portable = RankerInputs {
+            third_format: false,
+            targets: if is_ranking { most.targets } else { most.targets & 1 },
+            ..most
+        };
+        let most = if is_ranking { portable } else { most };
+        let bare = RankerInputs { third_format: false, ..RankerInputs::offered(None) };
+        [most, portable, bare].map(|inputs| self.layout(d, inputs))
+    }
+
+    fn terms(&self, examination: Examination, source: Source) -> Terms {
+        Terms {
+            examination,
+            is_given: !self.settings.curve.is_empty(),
+            source,
+            member: 0,
+            is_plain: false,
+        }
+    }
+
+    /// The terms of the largest model that a layout can have under these settings.
+    fn most_terms(&self, layout: &Layout) -> Terms {
+        let examination = match self.settings.examination {
+            named if named.is_portable() || named == Examination::Ranking => named,
+            _ if !layout.sizes.inputs.third_format => Examination::Contextual,
+            Examination::Auto => Examination::Full,
+            named => named,
+        };
+        self.terms(examination, Source::Sorted)
+    }
+
+    pub(crate) fn most_coordinates(&self, layout: &Layout) -> usize {
+        Shape::most(layout, self.most_terms(layout)).len()
+    }
+
+    /// How many shared coordinates get a row of the directions.
+    fn direction_rows(&self, layout: &Layout, terms: Terms) -> usize {
+        let most = if layout.sizes.inputs.third_format { usize::MAX } else { PORTABLE_ROWS };
+        if self.settings.keeps_directions() {
+            Shape::most(layout, terms).solved_len().min(most)
+        } else {
+            0
+        }
+    }
+
+    fn direction_words(&self, layout: &Layout, terms: Terms) -> usize {
+        let each = directions::words(layout.len, self.direction_rows(layout, terms));
+        product([each, layout.sizes.inputs.members(), self.settings.keeps_directions().into()])
+    }
+
+    /// The most that the stored form of a model of this layout has attached.
+    pub(crate) fn most_attached(&self, layout: &Layout, label: usize) -> Attached {
+        let directions = self.direction_words(layout, self.most_terms(layout));
+        Attached { sets: Sets::stored(layout) - 1, directions, label }
     }
 
     /// The bytes that the models keep, and those that [`Self::run`] needs besides while it runs.
     pub(crate) fn sizes(&self, d: &Dimensions, threads: usize) -> [usize; 2] {
-        // The log may offer fewer ranker features than the bound, and so allow merging.
-        let (layout, bare) = (self.bound(d), self.layout(d, RankerInputs::offered(None)));
-        let kept = Arena::measure(|arena| {
-            Design::carve(arena, d, layout);
-            Table::carve(arena, d, &layout, d.weighted || self.settings.merges(d, &bare));
-            PayoffFit::carve(arena, d, &layout, self.settings.folds);
-            Sets::carve(arena, &layout, &self.settings);
-            arena.take::<Word>(self.direction_words(d, &layout));
-        });
-        let preparing = |layout| {
-            Arena::measure(|arena| self.carve_preparation(arena, d, layout, (true, Unit::SCALAR)))
+        let of = |layout: Layout| {
+            let (settings, terms) = (&self.settings, self.most_terms(&layout));
+            let has_control = layout.sizes.inputs.third_format && d.targets > 0;
+            let before = Arena::measure(|arena| {
+                Design::carve(arena, d, layout);
+                Tables::carve(
+                    arena,
+                    d,
+                    &layout,
+                    d.weighted || settings.merges(d, &layout),
+                    has_control,
+                );
+                PayoffFit::carve(arena, d, &layout);
+            });
+            let after = Arena::measure(|arena| {
+                Sets::carve(arena, &layout, settings);
+                arena.take::<Word>(self.direction_words(&layout, terms));
+                if !settings.published {
+                    Solver::carve(arena, d, &layout, terms, threads);
+                    self.shards.map(|_| Rest::carve(arena, &layout, terms));
+                }
+            });
+            let preparing =
+                Arena::measure(|arena| self.carve_preparation(arena, d, &layout, Unit::SCALAR));
+            let solving = Arena::measure(|arena| match settings.published {
+                true => drop(published::carve(arena, d, layout.len, threads)),
+                false => drop(arena.take::<[f64; DIRECTIONS]>(self.direction_rows(&layout, terms))),
+            });
+            let listing = Arena::measure(|arena| {
+                (Lists::carve(arena, d.impressions), arena.take::<u16>(layout.sizes.items))
+            });
+            [
+                before.saturating_add(after),
+                solving.max(listing).max(preparing.saturating_sub(after)),
+            ]
         };
-        let solving = Arena::measure(|arena| {
-            self.carve_solver(arena, d, layout.len, threads);
-            self.shards.map(|_| Rest::carve(arena, &layout));
+        let sizes = self.bounds(d).map(of);
+        let [kept, all] = sizes.iter().fold([0; 2], |most, [kept, more]| {
+            [most[0].max(*kept), most[1].max(kept.saturating_add(*more))]
         });
-        let listing = Arena::measure(|arena| Lists::carve(arena, d.impressions));
-        [kept, solving.max(listing).max(preparing(&layout)).max(preparing(&bare))]
+        [kept, all - kept]
     }
 
     /// What `Auto` stands for.
@@ -167,98 +214,170 @@ impl<'a> Fit<'a> {
         }
     }
 
+    /// Which of the rankers' scores the model takes, and in what format. A model that is kept, and that a
+    /// small device could run, is of format 2, which is the one that devices read. So is the `ranking` model,
+    /// whose attention lies inside a sigmoid.
+    fn inputs(
+        &self,
+        log: &Log<'_>,
+        rankers: Option<&Rankers<'_>>,
+        summary: &mut FitSummary,
+    ) -> RankerInputs {
+        let mut inputs = RankerInputs::offered(rankers);
+        if let Some(rankers) = rankers.filter(|_| !self.settings.published) {
+            summary.ranks_only = order::has_only_ranks(log, rankers);
+            inputs.logging &= !summary.ranks_only;
+            if summary.ranks_only || order::is_hidden(log, rankers) {
+                inputs.encoding = Encoding::Hidden;
+            }
+        }
+        let is_portable = summary.examination.is_portable()
+            && inputs.encoding == Encoding::Scores
+            && inputs.targets <= 1;
+        let is_second =
+            self.settings.whole && is_portable || summary.examination == Examination::Ranking;
+        RankerInputs { third_format: !is_second, ..inputs }
+    }
+
+    /// Fits the models. The recommended fit also gives its solver, which can tell their error.
     pub(crate) fn run<'w>(
         &self,
         arena: &mut Arena<'w>,
         log: &Log<'w>,
         rankers: Option<&Rankers<'_>>,
         host: &Host<'_>,
-    ) -> Result<Fitted<'w>> {
-        let (Self { method, settings, .. }, d, mut offered) =
-            (self, log.dimensions(), RankerInputs::offered(rankers));
-        if rankers.is_some_and(|rankers| order::is_hidden(log, rankers)) {
-            offered.encoding = Encoding::Hidden;
-        }
-        let layout = self.layout(&d, offered);
-        let mut design = Design::carve(arena, &d, layout);
-        let mut table =
-            Table::carve(arena, &d, &layout, d.weighted || settings.merges(&d, &layout));
-        let mut payoff = PayoffFit::carve(arena, &d, &layout, settings.folds);
-        arena.check()?;
-        let (count, clusters) = (settings.folds.max(1), log.columns().clusters);
-        let folds = Folds { count, clusters, salt: method.salt(settings.seed) };
-        let mut scratch = arena.scope();
-        let (mut survey, mut cells, locality) = self.carve_preparation(
-            &mut scratch,
-            &d,
-            &layout,
-            (!log.columns().queries.is_empty(), host.unit),
-        );
-        scratch.check()?;
-        let weight_scale = log.weight_scale();
-        // Slots that are merged leave their lists, in whatever order those come.
-        let order = if settings.merges(&d, &layout) { &[] } else { locality.order(log) };
-        design.survey((log, order), rankers, settings.left_out, &mut survey)?;
-        let starts = folds.deal((log, rankers), order, host, &mut |impression| {
-            design.encode(&mut survey.features, rankers, impression);
-            let slots = design.push(&mut table, impression, &survey.features);
-            if d.weighted {
-                table.count[slots].fill(weight_scale * impression.weight);
-            }
-        })?;
-        if settings.merges(&d, &layout) {
-            table.merge_equal(&mut cells);
-        }
-        let mut sets = Sets::carve(arena, &design.layout, settings);
-        let directions = arena.take(self.direction_words(&d, &design.layout));
-        arena.check()?;
+    ) -> Result<(Fitted<'w>, Option<Solver<'w>>)>
+    where
+        'a: 'w,
+    {
+        let (settings, d, source) = (&self.settings, log.dimensions(), Source::of(rankers));
         let mut summary = FitSummary::new(self.examination(&d, rankers), log.len());
-        if !directions.is_empty() {
-            summary.recurring = recurrence(&mut arena.scope(), log, rankers)?;
-        }
+        let layout = self.layout(&d, self.inputs(log, rankers, &mut summary));
+        let (merges, inputs) = (settings.merges(&d, &layout), layout.sizes.inputs);
+        let mut design = Design::carve(arena, &d, layout);
+        let has_control = inputs.third_format && source == Source::Sorted;
+        let mut tables = Tables::carve(arena, &d, &layout, d.weighted || merges, has_control);
+        let payoff = PayoffFit::carve(arena, &d, &layout);
+        arena.check()?;
+        let (folds, weight_scale) = (
+            Folds { count: settings.folds.max(1), clusters: log.columns().clusters },
+            log.weight_scale(),
+        );
         let mut scratch = arena.scope();
-        let (solver, memory) = self.carve_solver(&mut scratch, &d, design.layout.len, host.threads);
-        let rest = self.shards.map(|shards| (shards, Rest::carve(&mut scratch, &design.layout)));
+        let Preparation { mut survey, mut control, mut cells, locality } =
+            self.carve_preparation(&mut scratch, &d, &layout, host.unit);
         scratch.check()?;
-        let objective = Likelihood::new(&table, &design.layout, host, memory);
-        let mut fitter = FoldFitter { solver, objective, settings, starts: &starts };
-        (summary.disorder, summary.scored) = (design.disorder, layout.sizes.inputs.logging);
+        // Slots that are merged leave their lists, in whatever order those come.
+        let order = if merges { &[] } else { locality.order(log) };
+        summary.converged = design.survey((log, order), rankers, settings.left_out, &mut survey)?;
+        let starts = folds.deal((log, rankers), order, host, &mut |impression| {
+            let model = (&design.layout, &design.encoder(), &design.ids);
+            tables.push(
+                model,
+                (rankers, impression),
+                (&mut survey.features, &mut control),
+                weight_scale,
+            );
+        })?;
+        if merges {
+            tables.merge_equal(&mut cells);
+        }
+        (summary.disorder, summary.scored, summary.third_format) =
+            (design.disorder, inputs.logging, inputs.third_format);
         summary.left_out_leaks = settings.left_out.contains(&1);
-        let moving = harvest::items_move(&table, &design.layout, fitter.solver.scratch()[0]);
-        let by_scores = summary.scored && layout.sizes.inputs.encoding != Encoding::Ranks;
-        summary.identified = moving || by_scores || !settings.curve.is_empty();
-        if let Some((shards, [words, sums])) = rest.filter(|_| Extra::new(()).get().is_some()) {
-            let model = Contents::draft(&design, summary);
-            let draft = Draft::new(words, &model, &folds, d.weighted.then_some(weight_scale))?;
-            fitter.objective.rest = Some(Rest::new(shards, draft, sums));
-        }
-        method.fit(&mut fitter, &mut sets, &mut summary)?;
-        for set in settings.used() {
-            fitter.hold_out(set);
-            fitter.trace_curve(sets.set_mut(set));
-        }
-        let words = if directions.is_empty() {
-            0
-        } else {
-            fitter.find_directions(sets.parameters(settings.folds), directions)?
-        };
-        let directions = &directions[..words];
-        if Extra::new(d.outcomes > 0).get() == Some(true) {
-            payoff.fit(&mut fitter, &sets, log)?;
-        }
-        let (prior, multiple) = (fitter.objective.prior, fitter.objective.multiple());
-        Ok(Fitted {
+        let sets = Sets::carve(arena, &design.layout, settings);
+        let mut fitted = Fitted {
             design,
             summary,
-            prior,
-            table,
+            tables,
             sets,
             payoff,
             weight_scale,
-            multiple,
+            multiple: 1.0,
             folds,
-            directions,
-        })
+            directions: &[],
+        };
+        let mut scratch = arena.scope();
+        let seen = scratch.take(fitted.design.layout.sizes.items);
+        scratch.check()?;
+        fitted.summary.identified = summary.scored
+            || !settings.curve.is_empty()
+            || fitted.tables.shown().items_move(&fitted.design.layout, seen);
+        let solver = match settings.published {
+            true => published::fit(&mut arena.scope(), &mut fitted, (&d, settings, &starts), host)
+                .map(|()| None)?,
+            false => {
+                fitted.summary.recurring = recurrence(&mut arena.scope(), log, rankers)?;
+                Some(self.run_fisher(arena, &mut fitted, (&d, source), host)?)
+            }
+        };
+        if FULL_BUILD && d.outcomes > 0 {
+            fitted.summary.converged &=
+                fitted.payoff.fit(fitted.tables.shown(), &fitted.design.layout, log, host)?;
+        }
+        Ok((fitted, solver))
+    }
+
+    /// Fits each member in turn.
+    fn run_fisher<'w>(
+        &self,
+        arena: &mut Arena<'w>,
+        fitted: &mut Fitted<'w>,
+        (d, source): (&Dimensions, Source),
+        host: &Host<'_>,
+    ) -> Result<Solver<'w>>
+    where
+        'a: 'w,
+    {
+        let Fitted { design, summary, tables, sets, payoff, .. } = fitted;
+        let (layout, terms) = (&design.layout, self.terms(summary.examination, source));
+        let directions = arena.take(self.direction_words(layout, terms));
+        let mut solver = Solver::carve(arena, d, layout, terms, host.threads);
+        if let Some(shards) = self.shards.filter(|_| FULL_BUILD) {
+            let [words, sums] = Rest::carve(arena, layout, terms);
+            arena.check()?;
+            let draft = Draft::new(
+                words,
+                &Contents::draft(design, *summary),
+                terms,
+                d.weighted.then_some(fitted.weight_scale),
+            )?;
+            solver.rest = Some(Rest::new(shards, draft, sums));
+        }
+        arena.check()?;
+        let mut scratch = arena.scope();
+        let rows = scratch.take(self.direction_rows(layout, terms));
+        scratch.check()?;
+        let (data, members) = (Data { host, design, tables }, layout.sizes.inputs.members());
+        for member in 0..members {
+            let own = solver.fit(
+                data,
+                (member, self.settings.passes, self.settings.curve),
+                sets.member_mut(member),
+            )?;
+            (summary.converged, summary.passes) =
+                (summary.converged && own.converged, summary.passes.max(own.passes));
+            if !directions.is_empty() {
+                let each = directions.len() / members;
+                solver.write_directions(layout, rows, &mut directions[member * each..][..each]);
+            }
+            if member == 0 {
+                (summary.held_out[summary.examination as usize], summary.item_prior) =
+                    (own.held_out_log_likelihood, own.item_prior);
+                sets.trace_curve(0, solver.places(layout).iter().copied());
+                if FULL_BUILD && d.outcomes > 0 {
+                    solver.predict(data, sets.member(0), &mut |slot, [look, click]| {
+                        payoff.set_look(slot, look - click)
+                    })?;
+                }
+            }
+        }
+        if let Some(rest) = solver.rest.as_ref().and_then(|rest| rest.totals) {
+            summary.impressions += rest.impressions as u64;
+            fitted.multiple += rest.weight / tables.shown().total_weight();
+        }
+        fitted.directions = directions;
+        Ok(solver)
     }
 }
 
@@ -271,40 +390,33 @@ fn recurrence(arena: &mut Arena<'_>, log: &Log<'_>, rankers: Option<&Rankers<'_>
 }
 
 impl Fitted<'_> {
-    /// The model that one `set` is, with the parameters of so many `folds` beside it.
-    pub(crate) fn contents(&self, set: usize, folds: usize) -> Contents<'_> {
-        let salt = if folds > 0 { self.folds.salt.unwrap_or(0) } else { 0 };
+    /// The model of the whole log.
+    pub(crate) fn contents(&self) -> Contents<'_> {
+        let (parameters, curve) = self.sets.whole(&self.design.layout);
         Contents {
             design: &self.design,
             summary: self.summary,
-            curve: self.sets.curve(set),
-            parameters: self.sets.parameters(set),
-            payoff: self.payoff.numbers(set),
-            folds: (self.sets.first(folds), salt),
+            curve,
+            parameters,
+            payoff: self.payoff.numbers(),
             directions: self.directions,
         }
     }
 
-    /// The set of parameters that never saw the impression.
-    pub(crate) fn fold(&self, impression: &Impression<'_>) -> usize {
-        self.folds.of(impression.index)
-    }
-
-    /// The model that never saw the impression.
-    pub(crate) fn predictor(&self, impression: &Impression<'_>) -> Predictor<'_, f64, Ids<'_>> {
-        let (Self { design, summary, sets, .. }, fold) = (self, self.fold(impression));
-        Predictor {
-            layout: &design.layout,
-            summary,
-            encoder: design.encoder(),
-            parameters: sets.parameters(fold),
-            curve: sets.curve(fold),
-            directory: &design.ids,
-        }
+    /// A member of the recommended model; or the published model that never saw the impression.
+    pub(crate) fn predictor(
+        &self,
+        impression: &Impression<'_>,
+        member: usize,
+    ) -> Predictor<'_, f64, Ids<'_>> {
+        let (Self { design, summary, sets, .. }, fold) = (self, self.folds.of(impression.index));
+        let [parameters, frozen] =
+            if summary.published { [sets.parameters(fold), &[]] } else { sets.member(member) };
+        let (layout, encoder, curve) = (&design.layout, design.encoder(), sets.curve(fold));
+        Predictor { layout, summary, encoder, parameters, frozen, curve, directory: &design.ids }
     }
 }
 
-/// Each impression is forecast by the model that never saw it.
 impl ClickModel for Fitted<'_> {
     fn appraise(
         &self,
@@ -312,16 +424,17 @@ impl ClickModel for Fitted<'_> {
         forecast: &Forecast<'_>,
         out: &mut Appraisal<'_>,
     ) {
-        if let Some(numbers) = Extra::new(self.payoff.numbers(self.fold(impression))).get() {
+        if let Some(numbers) = Extra::new(self.payoff.numbers()).get() {
             let model = (&self.design.layout, &self.design.encoder(), numbers);
             out.predict(model, impression, forecast.context, &forecast.inputs);
         }
     }
 
     fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (predictor, sets) = (self.predictor(impression), &self.sets);
+        let (predictor, sets) = (self.predictor(impression, out.member), &self.sets);
         if !out.regression.is_empty() {
-            let parameters = &sets.regressions[self.fold(impression) * sets.len..][..sets.len];
+            let parameters =
+                &sets.regressions[self.folds.of(impression.index) * sets.len..][..sets.len];
             Predictor { parameters, ..predictor }.regress(impression, out)?;
         }
         predictor.forecast(impression, out)

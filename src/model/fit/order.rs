@@ -2,8 +2,9 @@
 
 use crate::error::Result;
 use crate::log::{Dimensions, Log};
-use crate::math::lbfgs::{Lbfgs, NOT_FINITE, Objective, Stop, Tolerance};
-use crate::math::{add_scaled, curvature::Curvature, dot, product};
+use crate::math::newton::{Dense, Pace};
+use crate::math::random::{combine, scale};
+use crate::math::{add_scaled, cholesky, dot, index::extend, product};
 use crate::model::hidden::order_loss;
 use crate::model::inputs::{Encoder, Inputs};
 use crate::policy::{Policy, Rankers};
@@ -13,6 +14,7 @@ use crate::runtime::arena::Arena;
 const SAMPLED: usize = 40_000;
 /// The precision of the prior on each coefficient, which a sorted order would drive to infinity.
 const PRECISION: f64 = 1e-3;
+const PACE: Pace = Pace { longest: 100.0, settled: 0.1 };
 const GUMBEL_VARIANCE: f64 = 1.645;
 
 /// Whether a logger that does not explore showed some list that its scores do not explain.
@@ -33,62 +35,56 @@ pub(super) fn is_hidden(log: &Log<'_>, rankers: &Rankers<'_>) -> bool {
     })
 }
 
+/// Whether a logger that does not explore has scores that say no more than the rank does: lists of one size
+/// nearly always have the same scores, whatever they show.
+pub(super) fn has_only_ranks(log: &Log<'_>, rankers: &Rankers<'_>) -> bool {
+    if !rankers.logging.is_deterministic() || rankers.logger_scores().is_empty() {
+        return false;
+    }
+    // For some sizes: the size, and a hash of the first such list's scores and of its candidates.
+    let (mut firsts, mut compared, mut equal) = ([None; 64], 0, 0);
+    for one in log.sample(1024).filter(|one| one.shown.len() > 1) {
+        let (scores, size) = (
+            rankers.impression_scores(&one),
+            combine(one.candidates.len() as u64, one.depth() as u64),
+        );
+        let of_scores =
+            one.shown.iter().fold(0, |hash, &a| extend(hash, scores[a as usize].to_bits()));
+        let of_list = super::lists::list_key(&one);
+        let first = *firsts[scale(size, firsts.len())].get_or_insert([size, of_scores, of_list]);
+        if first[0] == size && first[2] != of_list {
+            (compared, equal) = (compared + 1, equal + u32::from(first[1] == of_scores));
+        }
+    }
+    equal >= 5 && 10 * equal >= 9 * compared
+}
+
 pub(super) struct OrderFit<'w> {
-    solver: Lbfgs<'w>,
-    /// A row of inputs for each candidate of the sample.
+    solver: Dense<'w>,
+    curvature: &'w mut [f64],
+    /// A row of inputs for each candidate of the sample, and scratch for one row.
     inputs: &'w mut [f64],
+    row: &'w mut [f64],
     /// Per candidate of one impression.
     predicted: &'w mut [f64],
-    slopes: &'w mut [f64],
-}
-
-struct Orders<'a> {
-    log: &'a Log<'a>,
-    impressions: usize,
-    inputs: &'a [f64],
-    predicted: &'a mut [f64],
-    slopes: &'a mut [f64],
-    /// Of the predictions within a request, at the last evaluation.
-    variance: f64,
-}
-
-impl Objective for Orders<'_> {
-    fn loss(&mut self, point: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        gradient.iter_mut().zip(point).for_each(|(g, b)| *g = PRECISION * b);
-        let (mut loss, mut squares, mut rest) =
-            (0.5 * PRECISION * dot(point, point), 0.0, self.inputs);
-        for one in self.log.thinned_sample(self.impressions).filter(|one| !one.shown.is_empty()) {
-            let count = one.candidates.len();
-            let Some(rows) = rest.split_off(..count * point.len()) else { break };
-            let (rows, predicted) = (rows.chunks_exact(point.len()), &mut self.predicted[..count]);
-            predicted.iter_mut().zip(rows.clone()).for_each(|(m, row)| *m = dot(row, point));
-            let mean = predicted.iter().sum::<f64>() / count as f64;
-            squares += predicted.iter().map(|m| (m - mean) * (m - mean)).sum::<f64>();
-            loss += order_loss(predicted, one.shown, self.slopes);
-            rows.zip(&*self.slopes).for_each(|(row, &slope)| add_scaled(gradient, slope, row));
-        }
-        self.variance = squares * point.len() as f64 / self.inputs.len().max(1) as f64;
-        Ok(loss)
-    }
-
-    fn curvature(&mut self, point: &[f64], out: &mut Curvature<'_>) -> Result<()> {
-        out.diagonal.fill(1.0 + 0.1 * (self.inputs.len() / point.len()) as f64);
-        Ok(())
-    }
+    times: &'w mut [f64],
 }
 
 impl<'w> OrderFit<'w> {
     pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, columns: usize) -> Self {
         let each = if columns == 0 { 0 } else { d.max_candidates };
         Self {
-            solver: Lbfgs::carve(arena, columns, 0),
+            solver: Dense::carve(arena, columns),
+            curvature: arena.take(cholesky::row(columns)),
             inputs: arena.take(product([d.candidates.min(SAMPLED.max(d.max_candidates)), columns])),
+            row: arena.take(columns),
             predicted: arena.take(each),
-            slopes: arena.take(each),
+            times: arena.take(each),
         }
     }
 
-    /// Writes the `coefficients`, and gives the noise's share of the hidden score's variance.
+    /// Writes the `coefficients`. It gives the noise's share of the hidden score's variance, and whether
+    /// the fit settled.
     pub(super) fn fit(
         &mut self,
         log: &Log<'_>,
@@ -96,14 +92,16 @@ impl<'w> OrderFit<'w> {
         features: &mut Inputs<'_>,
         encoder: &Encoder<'_, f64>,
         coefficients: &mut [f64],
-    ) -> Result<f64> {
-        let (Self { solver, inputs, predicted, slopes }, width) = (self, coefficients.len());
+    ) -> Result<(f64, bool)> {
+        let (Self { solver, curvature, inputs, row, predicted, times }, width) =
+            (self, coefficients.len());
         if width == 0 {
-            return Ok(1.0);
+            return Ok((1.0, true));
         }
-        let (impressions, mut len) =
-            ((SAMPLED / log.dimensions().candidates.div_ceil(log.len())).max(1), 0);
-        for one in log.thinned_sample(impressions).filter(|one| !one.shown.is_empty()) {
+        let impressions = (SAMPLED / log.dimensions().candidates.div_ceil(log.len())).max(1);
+        let (sample, mut len) =
+            (|| log.thinned_sample(impressions).filter(|one| !one.shown.is_empty()), 0);
+        for one in sample() {
             let Some(rows) = inputs.get_mut(len..len + one.candidates.len() * width) else { break };
             features.read(rankers, &one);
             features.encode(encoder, &one);
@@ -112,13 +110,43 @@ impl<'w> OrderFit<'w> {
             }
             len += rows.len();
         }
-        let mut orders =
-            Orders { log, impressions, inputs: &inputs[..len], predicted, slopes, variance: 0.0 };
-        solver.precondition(&mut orders, coefficients)?;
-        let tolerance = Tolerance { evaluations: 100, gain: 0.5, share: 0.0, promise: 0.0 };
-        NOT_FINITE
-            .unless(solver.minimise(&mut orders, coefficients, tolerance)?.0 != Stop::NotFinite)?;
-        orders.loss(coefficients, solver.scratch()[0])?;
-        Ok(GUMBEL_VARIANCE / (GUMBEL_VARIANCE + orders.variance))
+        // Of the predictions within a request, at the last point.
+        let mut variance = 0.0;
+        let settled =
+            solver.minimise(coefficients, curvature, PACE, &mut |point, gradient, curvature| {
+                let (mut loss, mut squares, mut rest) =
+                    (0.5 * PRECISION * dot(point, point), 0.0, &inputs[..len]);
+                for one in sample() {
+                    let count = one.candidates.len();
+                    let Some(rows) = rest.split_off(..count * width) else { break };
+                    let predicted = &mut predicted[..count];
+                    predicted
+                        .iter_mut()
+                        .zip(rows.chunks_exact(width))
+                        .for_each(|(m, row)| *m = dot(row, point));
+                    let mean = predicted.iter().sum::<f64>() / count as f64;
+                    squares += predicted.iter().map(|m| (m - mean) * (m - mean)).sum::<f64>();
+                    loss += order_loss(
+                        (predicted, rows),
+                        one.shown,
+                        [times, row],
+                        gradient,
+                        &mut |number, x| {
+                            (0..width).for_each(|i| {
+                                add_scaled(
+                                    &mut curvature[cholesky::row(i)..][..=i],
+                                    number * x[i],
+                                    x,
+                                )
+                            });
+                        },
+                    );
+                }
+                add_scaled(gradient, PRECISION, point);
+                (0..width).for_each(|i| curvature[cholesky::entry(i, i)] += PRECISION);
+                variance = squares * width as f64 / len.max(1) as f64;
+                loss
+            })?;
+        Ok((GUMBEL_VARIANCE / (GUMBEL_VARIANCE + variance), settled))
     }
 }

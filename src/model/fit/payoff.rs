@@ -1,39 +1,37 @@
 //! Fits the payoffs: a Poisson regression of each part's amounts,
 //! which is right about their mean whatever their distribution.
 
-use super::{fitter::FoldFitter, settings::Sets, table::Table};
+use super::table::Table;
 use crate::error::Result;
 use crate::log::{Dimensions, Log};
 use crate::math::cholesky::OuterProducts;
 use crate::math::lanes::PAD;
-use crate::math::lbfgs::NOT_FINITE;
-use crate::math::{add_scaled, cholesky, dot, product, random::mix, unit::Unit};
+use crate::math::newton::{Dense, Pace};
+use crate::math::{add_scaled, cholesky, dot, elementary::exp, product, random::mix, unit::Unit};
 use crate::model::layout::Layout;
-use crate::model::payoff::{self, Input, MOST_INPUTS, PARTS, Part};
-use crate::runtime::arena::Arena;
+use crate::model::payoff::{self, FURTHEST, Input, MOST_INPUTS, PARTS, Part};
+use crate::runtime::{Host, arena::Arena};
 use core::ops::Range;
 
 /// The prior's standard deviation of a coefficient: of the constant, an input, and a square.
 const SPREADS: [f64; 3] = [2.0, 0.4, 0.1];
-const MOST_STEPS: usize = 30;
-/// Newton's method stops once a step is under this share of a standard error, squared.
-const SETTLED: f64 = 0.01;
+/// Newton's method stops once a step gains under this share of the dispersion.
+const SETTLED: f64 = 0.005;
 /// Of the slots with no click and no amount, about this many are read, and stand for all.
 const MOST_IDLE: usize = 30_000;
-const FACTOR: usize = cholesky::row(MOST_INPUTS) + PAD;
+const FACTOR: usize = Dense::curvature_len(MOST_INPUTS);
 
 type Row = [f64; MOST_INPUTS + PAD];
 
 pub(crate) struct PayoffFit<'w> {
-    /// For each fold and then the whole log: the numbers of [`payoff::len`].
-    sets: &'w mut [f64],
-    len: usize,
+    /// Those of [`payoff::len`].
+    numbers: &'w mut [f64],
     width: usize,
     context_width: usize,
-    /// By outcome and part: the Cholesky factor of the whole log's curvature, and after it the
+    /// By outcome and part: the Cholesky factor of the curvature, and after it the
     /// dispersion, which is the amounts' variance over their mean.
     curvatures: &'w mut [[f64; FACTOR + 1]],
-    /// Per slot of the table: the chance of a look without a click, by a model that never saw it.
+    /// Per slot of the table: the chance of a look without a click.
     looks: &'w mut [f32],
     /// Per impression: where its slots start in the table.
     starts: &'w mut [u32],
@@ -80,10 +78,10 @@ impl Regression<'_> {
         Some(Observation { slot, amount, events, weight: table.weight(slot) })
     }
 
-    fn observations(&self, lists: &[Range<usize>; 2]) -> impl Iterator<Item = Observation> {
+    fn observations(&self) -> impl Iterator<Item = Observation> {
         let stride =
             if self.part.clicked { 1 } else { self.looks.len().div_ceil(MOST_IDLE) as u64 };
-        let all = lists.iter().flat_map(|lists| self.table.slots(lists));
+        let all = self.table.slots(&(0..self.table.lists));
         all.filter_map(|slot| self.observe(slot)).filter_map(move |own| match own.amount {
             0.0 if !mix(own.slot as u64).is_multiple_of(stride) => None,
             0.0 => Some(Observation { weight: own.weight * stride as f64, ..own }),
@@ -101,71 +99,70 @@ impl Regression<'_> {
     }
 
     /// The mean amount of an event, and the dispersion about it. Zeros where there is no amount.
-    fn level(&self, lists: &[Range<usize>; 2]) -> [f64; 2] {
+    fn level(&self) -> [f64; 2] {
         let mut sums = [0.0; 3];
-        for Observation { amount, events, weight, .. } in self.observations(lists) {
+        for Observation { amount, events, weight, .. } in self.observations() {
             add_scaled(&mut sums, weight, &[events, amount, amount * amount]);
         }
         let [events, amounts, squares] = sums;
         if amounts > 0.0 { [amounts / events.max(1e-30), squares / amounts] } else { [0.0; 2] }
     }
 
-    /// Minimises Σ ω (μ − y log μ) and the prior, from the coefficients in `function`. It leaves the
-    /// factor of the curvature in `factor`, and gives the dispersion.
+    /// Minimises Σ ω (μ − y log μ) and the prior. It leaves the factor of the curvature in `factor`, and gives
+    /// the dispersion and whether the fit settled.
     fn fit(
         &self,
         unit: Unit,
-        lists: &[Range<usize>; 2],
+        solver: &mut Dense<'_>,
         function: &mut [f64],
         factor: &mut [f64],
-    ) -> Result<f64> {
-        let ([level, dispersion], width) = (self.level(lists), self.codes.len());
-        function[0] = level;
+    ) -> Result<(f64, bool)> {
+        let ([level, dispersion], width) = (self.level(), self.codes.len());
+        if level == 0.0 {
+            return Ok((0.0, true));
+        }
         let (mut row, mut scratch): (Row, _) =
             ([0.0; _], [0.0; OuterProducts::scratch(MOST_INPUTS)]);
-        for _ in (0..MOST_STEPS).filter(|_| level > 0.0) {
-            let mut slope: Row = [0.0; _];
-            factor.fill(0.0);
-            let mut products = OuterProducts::new(unit, factor, width, &mut scratch);
-            for Observation { slot, amount, events, weight } in self.observations(lists) {
-                self.inputs(slot, &mut row);
-                let mean = events * payoff::predict(function, &row);
-                add_scaled(&mut slope[..width], weight * (amount - mean), &row);
-                let root = libm::sqrt(weight * mean);
-                products.add(row.iter().map(|x| x * root));
-            }
-            products.flush();
-            for (at, beta) in function[1..].iter().enumerate() {
-                let precision = dispersion / (spread(self.codes, at) * spread(self.codes, at));
-                slope[at] -= precision * beta;
-                factor[cholesky::entry(at, at)] += precision;
-            }
-            NOT_FINITE.unless(cholesky::factor(factor, width))?;
-            let mut step = slope;
-            cholesky::solve(factor, &mut step[..width]);
-            // The quadratic holds only while the exponent moves by about 1.
-            let length = libm::sqrt(dot(&step, &step));
-            add_scaled(&mut function[1..], 1.0 / length.max(1.0), &step);
-            if dot(&step, &slope) < SETTLED * dispersion {
-                break;
-            }
-        }
-        function[0] *= self.part.sign;
-        Ok(dispersion)
+        // The quadratic holds only while the exponent moves by about 1.
+        let pace = Pace { longest: 1.0, settled: SETTLED * dispersion };
+        let settled = solver.minimise(
+            &mut function[1..],
+            factor,
+            pace,
+            &mut |point, gradient, curvature| {
+                let (mut products, mut loss) =
+                    (OuterProducts::new(unit, curvature, width, &mut scratch), 0.0);
+                for Observation { slot, amount, events, weight } in self.observations() {
+                    self.inputs(slot, &mut row);
+                    // Past its limit the exponent stays, and the loss goes on straight.
+                    let exponent = dot(point, &row[..width]);
+                    let bounded = exponent.clamp(-FURTHEST, FURTHEST);
+                    let mean = events * level * exp(bounded);
+                    loss += weight * (mean * (1.0 + exponent - bounded) - amount * exponent);
+                    add_scaled(&mut gradient[..width], weight * (mean - amount), &row);
+                    let root = libm::sqrt(weight * mean);
+                    products.add(row.iter().map(|x| x * root));
+                }
+                products.flush();
+                for (at, beta) in point.iter().enumerate() {
+                    let precision = dispersion / (spread(self.codes, at) * spread(self.codes, at));
+                    loss += 0.5 * precision * beta * beta;
+                    gradient[at] += precision * beta;
+                    curvature[cholesky::entry(at, at)] += precision;
+                }
+                loss
+            },
+        )?;
+        function[0] = level * self.part.sign;
+        Ok((dispersion, settled))
     }
 }
 
 impl<'w> PayoffFit<'w> {
-    pub(super) fn carve(
-        arena: &mut Arena<'w>,
-        d: &Dimensions,
-        layout: &Layout,
-        folds: usize,
-    ) -> Self {
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, layout: &Layout) -> Self {
         let (len, wanted) = (payoff::len(layout), usize::from(d.outcomes > 0));
         Self {
-            sets: arena.take(product([folds + 1, len])),
-            len,
+            numbers: arena.take(len),
             width: if d.outcomes > 0 { payoff::width(layout) } else { 0 },
             context_width: d.context_width,
             curvatures: arena.take(product([d.outcomes, PARTS])),
@@ -174,11 +171,16 @@ impl<'w> PayoffFit<'w> {
         }
     }
 
-    pub(crate) fn numbers(&self, set: usize) -> &[f64] {
-        &self.sets[set * self.len..][..self.len]
+    pub(crate) fn numbers(&self) -> &[f64] {
+        self.numbers
     }
 
-    /// Where a function lies among the numbers of a set.
+    /// Notes a slot's chance of a look without a click.
+    pub(super) fn set_look(&mut self, slot: usize, chance: f32) {
+        self.looks[slot] = chance.max(1e-9);
+    }
+
+    /// Where a function lies among the numbers.
     fn function(&self, index: usize) -> Range<usize> {
         self.width + index * (1 + self.width)..self.width + (index + 1) * (1 + self.width)
     }
@@ -202,23 +204,11 @@ impl<'w> PayoffFit<'w> {
         }
     }
 
-    fn predict_looks(&mut self, fitter: &mut FoldFitter<'_>, sets: &Sets<'_>) {
-        let (folds, all) = (fitter.settings.folds, fitter.objective.table.lists);
-        for set in 0..folds.max(1) {
-            let held = fitter.hold_out(set);
-            fitter.objective.lists = [if folds > 0 { held } else { 0..all }, 0..0];
-            fitter.objective.predict(sets.parameters(set), &mut |slot, own| {
-                self.looks[slot] = (own.examination - own.click).max(1e-9) as f32;
-            });
-        }
-    }
-
     /// How much an input says of any amount, as a squared standard score.
     fn evidence(&self, table: &Table<'_>, log: &Log<'_>, levels: &[[f64; 2]], input: Input) -> f64 {
-        let all = [0..table.lists, 0..0];
         let of = |(index, &[level, dispersion]): (usize, &[f64; 2])| {
             let mut sums = [0.0, dispersion];
-            for own in self.regression(table, log, &[], index).observations(&all) {
+            for own in self.regression(table, log, &[], index).observations() {
                 let (x, mean) = (
                     input.of(table.input(self.context_width, own.slot, input.column)),
                     own.events * level,
@@ -238,7 +228,7 @@ impl<'w> PayoffFit<'w> {
         for (index, level) in
             levels[..self.curvatures.len()].iter_mut().enumerate().filter(|_| is_crowded)
         {
-            *level = self.regression(table, log, &[], index).level(&[0..table.lists, 0..0]);
+            *level = self.regression(table, log, &[], index).level();
         }
         for input in Input::offered(layout) {
             let stays =
@@ -257,45 +247,33 @@ impl<'w> PayoffFit<'w> {
         codes
     }
 
-    /// Fits the whole log, and then each fold from there.
+    /// Fits every part, once the looks are set, and says whether all settled.
     pub(super) fn fit(
         &mut self,
-        fitter: &mut FoldFitter<'_>,
-        sets: &Sets<'_>,
+        table: &Table<'_>,
+        layout: &Layout,
         log: &Log<'_>,
-    ) -> Result<()> {
-        self.predict_looks(fitter, sets);
-        let (table, host, folds) =
-            (fitter.objective.table, fitter.objective.host, fitter.settings.folds);
+        host: &Host<'_>,
+    ) -> Result<bool> {
         for (&impression, &start) in table.origin.iter().zip(&table.offsets[..table.lists]) {
             self.starts[impression as usize] = start;
         }
-        let codes = &self.choose_inputs(table, log, fitter.objective.layout)[..self.width];
+        let (codes, mut settled) = (&self.choose_inputs(table, log, layout)[..self.width], true);
         let (numbers, curvatures) =
-            (core::mem::take(&mut self.sets), core::mem::take(&mut self.curvatures));
-        numbers.chunks_exact_mut(self.len).for_each(|set| set[..self.width].copy_from_slice(codes));
+            (core::mem::take(&mut self.numbers), core::mem::take(&mut self.curvatures));
+        let (mut gradient, mut step) = ([0.0; MOST_INPUTS], [0.0; MOST_INPUTS]);
+        let mut solver = Dense { gradient: &mut gradient, step: &mut step };
+        numbers[..self.width].copy_from_slice(codes);
         for (index, curvature) in curvatures.iter_mut().enumerate() {
-            let (regression, own) =
-                (self.regression(table, log, codes, index), self.function(index));
-            let (others, whole) = numbers.split_at_mut(folds * self.len);
-            let (whole, all) = (&mut whole[own.clone()], [0..table.lists, 0..0]);
-            curvature[FACTOR] = regression.fit(host.unit, &all, whole, &mut curvature[..FACTOR])?;
-            for (fold, set) in
-                others.chunks_exact_mut(self.len).enumerate().filter(|_| whole[0] != 0.0)
-            {
-                host.advance(0.0)?;
-                fitter.hold_out(fold);
-                set[own.clone()].copy_from_slice(whole);
-                regression.fit(
-                    host.unit,
-                    &fitter.objective.lists,
-                    &mut set[own.clone()],
-                    &mut [0.0; FACTOR],
-                )?;
-            }
+            host.advance(0.0)?;
+            let (regression, function) =
+                (self.regression(table, log, codes, index), &mut numbers[self.function(index)]);
+            let (dispersion, own) =
+                regression.fit(host.unit, &mut solver, function, &mut curvature[..FACTOR])?;
+            (curvature[FACTOR], settled) = (dispersion, settled && own);
         }
-        (self.sets, self.curvatures) = (numbers, curvatures);
-        Ok(())
+        (self.numbers, self.curvatures) = (numbers, curvatures);
+        Ok(settled)
     }
 
     /// Turns the gradient of a sum by one outcome's coefficients into v = H⁻¹ G, part by part. It gives
@@ -307,37 +285,35 @@ impl<'w> PayoffFit<'w> {
             if dispersion > 0.0 {
                 cholesky::solve(curvature, v);
                 let shifts =
-                    v.iter().enumerate().map(|(at, v)| v * dispersion / spread(self.sets, at));
+                    v.iter().enumerate().map(|(at, v)| v * dispersion / spread(self.numbers, at));
                 bias += shifts.map(|shift| shift * shift).sum::<f64>();
             }
         }
         bias
     }
 
-    /// For one slot of an impression that the fit saw, under a `set` that did not: how it moved the sum
-    /// whose directions are `v`, and its amount less the prediction. Neither is weighted.
+    /// How one slot of an impression that the fit saw moved the sum whose lever is `v`, whatever its weight.
     pub(crate) fn influence(
         &self,
         (table, log): (&Table<'_>, &Log<'_>),
-        (set, outcome): (usize, usize),
+        outcome: usize,
         (impression, slot): (usize, usize),
         v: &[[f64; MOST_INPUTS]; PARTS],
-    ) -> [f64; 2] {
-        let (numbers, slot, mut sums) =
-            (self.numbers(set), self.starts[impression] as usize + slot, [0.0; 2]);
+    ) -> f64 {
+        let (slot, mut sum) = (self.starts[impression] as usize + slot, 0.0);
         for (index, v) in
             (outcome * PARTS..).zip(v).filter(|(index, _)| self.curvatures[*index][FACTOR] > 0.0)
         {
-            let regression = self.regression(table, log, &numbers[..self.width], index);
+            let regression = self.regression(table, log, &self.numbers[..self.width], index);
             let Some(Observation { amount, events, .. }) = regression.observe(slot) else {
                 continue;
             };
             let mut row: Row = [0.0; _];
             regression.inputs(slot, &mut row);
             let residual =
-                amount - events * payoff::predict(&numbers[self.function(index)], &row).abs();
-            add_scaled(&mut sums, residual, &[dot(v, &row[..MOST_INPUTS]), regression.part.sign]);
+                amount - events * payoff::predict(&self.numbers[self.function(index)], &row).abs();
+            sum += residual * dot(v, &row[..MOST_INPUTS]);
         }
-        sums
+        sum
     }
 }

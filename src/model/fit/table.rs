@@ -2,15 +2,76 @@
 
 use crate::log::{Dimensions, Impression};
 use crate::math::{index::Index, index::extend, lanes::PAD, product, total, words::Real};
+use crate::model::departures::Control;
 use crate::model::inputs::{Encoder, Inputs, standardise};
 use crate::model::layout::{Layout, group_key};
 use crate::model::sequence::next_distance;
-use crate::model::{competition::sides, predictor::Directory};
+use crate::model::{predictor::Directory, rivals::sides};
+use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
 use core::ops::Range;
 
-/// The fewest slots of a shard.
-const SHARD: usize = 1 << 13;
+/// The lists that were shown, and beside them the control's, where a logger that explores has one.
+pub(crate) struct Tables<'w>(pub(super) [Table<'w>; 2]);
+
+impl<'w> Tables<'w> {
+    pub(crate) fn carve(
+        arena: &mut Arena<'w>,
+        d: &Dimensions,
+        layout: &Layout,
+        counted: bool,
+        has_control: bool,
+    ) -> Self {
+        let mut shown = Table::carve(arena, d, layout, counted);
+        shown.usual = arena.take(if has_control { d.slots } else { 0 });
+        let none = Dimensions::default();
+        Self([shown, Table::carve(arena, if has_control { d } else { &none }, layout, false)])
+    }
+
+    #[inline(always)]
+    pub(crate) fn shown(&self) -> &Table<'w> {
+        &self.0[0]
+    }
+
+    pub(super) fn control(&self) -> &Table<'w> {
+        &self.0[1]
+    }
+
+    /// Appends an impression. A sample weight is multiplied by `weight_scale`.
+    pub(super) fn push<T: Real>(
+        &mut self,
+        model: (&Layout, &Encoder<'_, T>, &impl Directory),
+        (rankers, impression): (Option<&Rankers<'_>>, &Impression<'_>),
+        (inputs, control): (&mut Inputs<'_>, &mut Control<'_>),
+        weight_scale: f64,
+    ) {
+        let [shown, of_control] = &mut self.0;
+        inputs.read(rankers, impression);
+        inputs.encode(model.1, impression);
+        let slots = shown.push(model, impression, inputs);
+        shown
+            .count
+            .get_mut(slots.clone())
+            .unwrap_or_default()
+            .fill(weight_scale * impression.weight);
+        if let Some(usual) = shown.usual.get_mut(slots) {
+            control.read(rankers, impression);
+            usual
+                .iter_mut()
+                .zip(impression.shown)
+                .for_each(|(slot, &a)| *slot = control.slots[a as usize]);
+            of_control.push(
+                model,
+                &Impression { shown: &control.list[..usual.len()], ..impression.clone() },
+                inputs,
+            );
+        }
+    }
+
+    pub(super) fn merge_equal(&mut self, index: &mut Index<'_>) {
+        self.0[0].merge_equal(index);
+    }
+}
 
 /// Rows of context are not padded. A vector that overruns one meets coefficients that stay zero.
 /// The arrays that are per slot are padded, with values that are valid but mean nothing.
@@ -36,20 +97,16 @@ pub(crate) struct Table<'w> {
     pub(crate) click: &'w mut [u8],
     /// How many slots each stands for, by its sample weight or as equal ones merged; empty for one each.
     pub(super) count: &'w mut [f64],
-    pub(super) merged: bool,
+    /// Beside a control's table: the slot that its item has there.
+    pub(super) usual: &'w mut [u16],
 }
 
 impl<'w> Table<'w> {
-    pub(crate) fn carve(
-        arena: &mut Arena<'w>,
-        d: &Dimensions,
-        layout: &Layout,
-        counted: bool,
-    ) -> Self {
+    fn carve(arena: &mut Arena<'w>, d: &Dimensions, layout: &Layout, counted: bool) -> Self {
         let slots = total([d.slots, PAD]);
         Self {
             lists: 0,
-            merged: false,
+            usual: &mut [],
             offsets: arena.take(total([d.impressions, 1])),
             origin: arena.take(d.impressions),
             context: arena.take(total([product([d.impressions, layout.sizes.context_width]), PAD])),
@@ -71,19 +128,57 @@ impl<'w> Table<'w> {
         self.offsets[lists.start] as usize..self.offsets[lists.end] as usize
     }
 
-    /// Cuts the lists into shards, each with its part of `labels`. A shard is large enough to be
-    /// worth a gradient of its own, and depends on the log alone.
-    pub(super) fn shards<'s>(
-        &'s self,
-        layout: &Layout,
-        mut labels: &'s mut [f32],
-    ) -> impl ExactSizeIterator<Item = (Range<usize>, &'s mut [f32])> + use<'s, 'w> {
-        let count = (self.offsets[self.lists] as usize / SHARD.max(4 * layout.len)).max(1);
-        let size = self.lists.div_ceil(count).max(1);
-        (0..self.lists).step_by(size).map(move |first| {
-            let lists = first..self.lists.min(first + size);
-            (lists.clone(), labels.split_off_mut(..self.slots(&lists).len()).unwrap_or_default())
+    /// Cuts some lists into chunks. Each ends with the list that brings it to so many `slots`.
+    pub(super) fn chunks(
+        &self,
+        mut lists: Range<usize>,
+        slots: usize,
+    ) -> impl Iterator<Item = Range<usize>> + Clone {
+        let offsets = &*self.offsets;
+        core::iter::from_fn(move || {
+            let first = lists.clone().next()?;
+            let starts = &offsets[first..lists.end.min(first + slots)];
+            lists.start += starts.partition_point(|&start| ((start - starts[0]) as usize) < slots);
+            Some(first..lists.start)
         })
+    }
+
+    /// An input's standardised value in each slot, and then padding.
+    #[inline(always)]
+    pub(super) fn column(&self, input: usize) -> &[f32] {
+        &self.features[input * self.click.len()..][..self.click.len()]
+    }
+
+    #[inline(always)]
+    pub(super) fn context_of(&self, slot: usize, width: usize) -> &[f32] {
+        &self.context[self.owner[slot] as usize * width..][..width]
+    }
+
+    #[inline]
+    pub(crate) fn impression(&self, slot: usize) -> usize {
+        self.origin[self.owner[slot] as usize] as usize
+    }
+
+    /// Whether a slot's query and item have effects, and their pair has none.
+    #[inline(always)]
+    pub(super) fn is_unpaired(&self, slot: usize) -> bool {
+        self.groups[0]
+            .get(slot)
+            .is_some_and(|&query| query > 0 && self.item[slot] > 0 && self.groups[1][slot] == 0)
+    }
+
+    /// Whether enough items were shown at more than one position. `seen` has a zero for each item.
+    pub(super) fn items_move(&self, layout: &Layout, seen: &mut [u16]) -> bool {
+        let (mut moved, mut all) = (0.0, 0.0);
+        for slot in self.slots(&(0..self.lists)) {
+            let (item, position) = (self.item[slot] as usize, self.place[slot] + 1);
+            if seen[item] == 0 {
+                seen[item] = position;
+            }
+            moved += if seen[item] == position || item == 0 { 0.0 } else { self.weight(slot) };
+            all += self.weight(slot);
+        }
+        layout.sizes.positions == 1 || moved >= 0.01 * all + 2.0
     }
 
     #[inline]
@@ -107,7 +202,7 @@ impl<'w> Table<'w> {
 
     /// Appends the impression's list, and returns the rows that it took. `inputs`
     /// are the impression's, encoded.
-    pub(crate) fn push<T: Real>(
+    fn push<T: Real>(
         &mut self,
         (layout, encoder, ids): (&Layout, &Encoder<'_, T>, &impl Directory),
         impression: &Impression<'_>,
@@ -122,7 +217,7 @@ impl<'w> Table<'w> {
         }
         let slots =
             self.offsets[self.lists] as usize..self.offsets[self.lists] as usize + list.len();
-        self.push_ids(layout, ids, impression, slots.start);
+        self.push_ids(layout, ids, (impression, inputs), slots.start);
         let mut distance = 0;
         let places = self.place[slots.clone()].iter_mut().zip(impression.positions);
         let clicks = self.click[slots.clone()].iter_mut().zip(impression.clicks);
@@ -151,11 +246,11 @@ impl<'w> Table<'w> {
         &mut self,
         Layout { sizes, .. }: &Layout,
         ids: &impl Directory,
-        impression: &Impression<'_>,
+        (impression, inputs): (&Impression<'_>, &Inputs<'_>),
         first: usize,
     ) {
-        let group = |item| ids.group(group_key(impression.query, item)) as u32;
-        let query = if sizes.groups > 1 { group(None) } else { 0 };
+        let query =
+            if sizes.queries > 0 { ids.group(group_key(impression.query, None)) as u32 } else { 0 };
         for (slot, &a) in impression.shown.iter().enumerate() {
             let key = impression.items.get(a as usize).copied();
             let (item, row) = key.map_or((0, 0), |key| ids.item(key));
@@ -163,17 +258,16 @@ impl<'w> Table<'w> {
             self.sides[first + slot] = sides(impression.positions, slot, sizes.grid);
             if sizes.groups > 1 {
                 self.groups[0][first + slot] = query;
-                self.groups[1][first + slot] =
-                    if key.is_some() && sizes.groups > sizes.queries + 1 { group(key) } else { 0 };
+                let pair = inputs.pair_key(impression, a as usize).filter(|_| sizes.has_pairs());
+                self.groups[1][first + slot] = pair.map_or(0, |key| ids.group(key) as u32);
             }
         }
     }
 
     /// Merges equal slots. That loses the lists, so it serves only a position model with no
     /// features; but popular items then cost one row for thousands of slots.
-    pub(super) fn merge_equal(&mut self, index: &mut Index<'_>) {
+    fn merge_equal(&mut self, index: &mut Index<'_>) {
         let mut rows = 0;
-        self.merged = true;
         for slot in self.slots(&(0..self.lists)) {
             let (item, place, click) = (self.item[slot], self.place[slot], self.click[slot]);
             let key = u64::from(item) << 32 | u64::from(place) << 1 | u64::from(click);
@@ -186,6 +280,7 @@ impl<'w> Table<'w> {
                 .filter(|all| !all.is_empty())
                 .for_each(|all| all[row] = all[slot]);
             (self.item[row], self.place[row], self.click[row]) = (item, place, click);
+            self.count[slot] = 0.0;
             self.count[row] += 1.0;
             rows = rows.max(row + 1);
         }

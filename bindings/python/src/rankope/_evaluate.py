@@ -37,7 +37,7 @@ def evaluate(
       propensities that it holds.
 
     Without `logging` or propensities, the logger is inferred from its scores and the shown order,
-    and a note says so. Without a `model`, one is cross-fitted. Other threads run meanwhile, and
+    and a note says so. Without a `model`, one is fitted. Other threads run meanwhile, and
     Ctrl-C stops it. Bad input raises `InputError`, or `TypeError`.
     """
     batch = read(log, logging, target, settings, model, scores=logging_scores)

@@ -261,7 +261,7 @@ def doubt_model(batch: Batch, model: Model | None) -> None:
     if model and provenance(model).get("log") == digest(batch.log):
         message = (
             "the model was fitted on this very log, so it has seen the clicks that it is judged "
-            "by, and the interval may be too narrow; evaluate without it, which cross-fits"
+            "by, and the interval may be too narrow; evaluate without it, which allows for the fit"
         )
         batch.remarks.warnings.append(Remark("model-saw-log", message))
 

@@ -43,7 +43,7 @@ def accumulate(
     """Evaluates a DataFrame, or Parquet at a path. Call `report()` or `reports()` on the result.
 
     The columns, policies and settings are those of a table in `rankope.evaluate`, and the rows may
-    be partitioned in any way. Without a `model`, one is cross-fitted on the whole log: the driver
+    be partitioned in any way. Without a `model`, one is fitted on the whole log: the driver
     starts on a seeded sample of whole clusters with about `sample_rows` rows, and then takes a step
     for each pass that the executors make over a cached copy of the rest.
     A logger that is left to be inferred is inferred from such a sample, with a `model` too.

@@ -1,0 +1,520 @@
+//! The model on a chunk of the table: each slot's chance of a click, and its row of derivatives.
+//!
+//! A row holds the derivatives of log q by the dense coordinates, times the root of the slot's information.
+//! The products of the rows are then the Fisher information, and with the residual's column the gradient.
+
+use super::coordinates::{Coordinates, Shape};
+use super::sums::{TOTALS, Total};
+use crate::math::elementary::{exp, exp_in_place, log, sigmoid, sigmoid_in_place};
+use crate::math::gram::{Rows, TILE, add_products};
+use crate::math::lanes::{Lanes, padded};
+use crate::math::unit::{Kernel, Unit};
+use crate::math::{dot, product, total};
+use crate::model::bends;
+use crate::model::departures::{self, DEPARTURES, Source, UNSEEN, UNSEEN_COLUMNS};
+use crate::model::fit::table::{Table, Tables};
+use crate::model::forecast::Link;
+use crate::model::layout::{INTERCEPT, Layout, POSITION, TYPICAL, TYPICAL_LOGIT};
+use crate::model::predictor::EXTREME;
+use crate::model::rivals::{self, Frozen, Page, Placing, RIVALS};
+use crate::runtime::arena::{Arena, Plain};
+use core::ops::Range;
+
+/// A chunk ends with the list that brings it to this many slots. The order of the sums depends on it.
+pub(super) const CHUNK: usize = 128;
+/// A click's variance is taken as q (1 − this × q). At 1 that is Bernoulli's, under which one slot that
+/// the model wrongly holds for certain would outweigh all the rest.
+const CERTAINTY: f64 = 0.9;
+
+/// What a slot has besides its row.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(super) struct Scales {
+    /// The root of its information, and that times the derivatives of log θ by t and by u·x.
+    root: f32,
+    by_t: f32,
+    by_context: f32,
+    pub(super) examination: f32,
+    pub(super) click: f32,
+}
+
+impl Plain for Scales {}
+
+/// All that is worked out of one chunk.
+pub(super) struct Derived<'a> {
+    pub(super) totals: &'a mut [f64],
+    pub(super) rows: &'a mut [f32],
+    pub(super) scales: &'a mut [Scales],
+    /// The rows' products: for each tile of columns, those with every column from the tile's first on.
+    pub(super) products: &'a mut [[f32; TILE]],
+    pub(super) head: usize,
+}
+
+impl Derived<'_> {
+    pub(super) fn stride(head: usize) -> usize {
+        head.div_ceil(TILE).saturating_mul(TILE)
+    }
+
+    pub(super) fn products_len(head: usize) -> usize {
+        let tiles = head.div_ceil(TILE);
+        product([tiles, head]) - product([tiles, tiles.saturating_sub(1), TILE / 2])
+    }
+
+    #[inline(always)]
+    pub(super) fn slots(&self) -> impl Iterator<Item = (&[f32], &Scales)> {
+        self.rows.chunks_exact(Self::stride(self.head)).zip(&*self.scales)
+    }
+
+    #[inline(always)]
+    pub(super) fn tiles(&self) -> impl Iterator<Item = &[[f32; TILE]]> {
+        let mut rest = &*self.products;
+        (0..self.head)
+            .step_by(TILE)
+            .map(move |first| rest.split_off(..self.head - first).unwrap_or_default())
+    }
+
+    pub(super) fn multiply(&mut self, unit: Unit, slots: usize) {
+        let (stride, mut rest) = (Self::stride(self.head), &mut *self.products);
+        for first in (0..self.head).step_by(TILE) {
+            let out = rest.split_off_mut(..self.head - first).unwrap_or_default();
+            let rows = Rows { cells: &self.rows[first..slots * stride], stride };
+            out.fill([0.0; TILE]);
+            add_products(unit, rows, rows, out);
+        }
+    }
+}
+
+/// One thread's memory.
+pub(super) struct Scratch<'w> {
+    /// Per slot: the logit of relevance, t, and the logarithm of what else examination is multiplied by.
+    logit: &'w mut [f64],
+    theta: &'w mut [f64],
+    exponent: &'w mut [f64],
+    /// In format 3, per slot: the effects of its query and pair, which multiply relevance by their exponential.
+    boost: &'w mut [f64],
+    /// Likewise: what the context multiplies θ by, and the derivative of the logarithm of that.
+    factor: &'w mut [f64],
+    context: &'w mut [f64],
+    /// What the rivals see of each slot's item: in the shown lists, and in the control's.
+    frozen: [&'w mut [Frozen]; 2],
+    /// For the slots of one list.
+    placings: &'w mut [Placing],
+    usual: &'w mut [[f64; DEPARTURES]],
+}
+
+impl<'w> Scratch<'w> {
+    /// The most slots of a chunk.
+    pub(super) fn capacity(max_slots: usize) -> usize {
+        padded(total([CHUNK, max_slots]))
+    }
+
+    pub(super) fn carve(arena: &mut Arena<'w>, max_slots: usize) -> Self {
+        let len = Self::capacity(max_slots);
+        let [logit, theta, exponent, boost, factor, context] = [len; 6].map(|len| arena.take(len));
+        let frozen = [len; 2].map(|len| arena.take(len));
+        Self {
+            logit,
+            theta,
+            exponent,
+            boost,
+            factor,
+            context,
+            frozen,
+            placings: arena.take(max_slots),
+            usual: arena.take(max_slots),
+        }
+    }
+}
+
+/// A model, and the lists that it is measured on.
+#[derive(Clone, Copy)]
+pub(crate) struct Pass<'a> {
+    pub(crate) unit: Unit,
+    pub(crate) tables: &'a Tables<'a>,
+    pub(crate) layout: &'a Layout,
+    pub(crate) coordinates: &'a Coordinates<'a>,
+    pub(crate) parameters: &'a [f64],
+    pub(crate) frozen: &'a [f64],
+}
+
+/// Adds the inputs' part to the logits of some slots.
+struct AddInputs<'a>(&'a Pass<'a>, &'a [f64], &'a Table<'a>, Range<usize>, &'a mut [f64]);
+
+impl Kernel for AddInputs<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        let Self(Pass { layout, coordinates, .. }, p, table, slots, logits) = self;
+        let len = slots.len().next_multiple_of(V::WIDTH);
+        for (column, bent) in coordinates.inputs(layout) {
+            let (linear, [by_square, by_cube]) =
+                (p[layout.features + column], bent.map_or([0.0; 2], |at| at.map(|at| p[at])));
+            let values = table.column(column)[slots.start..][..len].chunks_exact(V::WIDTH);
+            for (z, x) in logits.chunks_exact_mut(V::WIDTH).zip(values) {
+                let x = zero.widen(x, 0);
+                let [square, cube] = bends::of_model(x, layout.sizes.inputs.third_format);
+                (zero.load(z, 0) + x * linear + (square * by_square + cube * by_cube)).store(z, 0);
+            }
+        }
+    }
+}
+
+impl Pass<'_> {
+    fn shape(&self) -> &Shape {
+        &self.coordinates.shape
+    }
+
+    #[inline(always)]
+    fn groups(&self, p: &[f64], table: &Table<'_>, slot: usize) -> f64 {
+        table
+            .groups
+            .iter()
+            .filter_map(|all| all.get(slot))
+            .map(|&own| p[self.layout.groups + own as usize])
+            .sum()
+    }
+
+    /// It leaves out the effects of queries and pairs unless it `has_groups`.
+    fn logits(
+        &self,
+        (p, has_groups): (&[f64], bool),
+        table: &Table<'_>,
+        slots: Range<usize>,
+        out: &mut [f64],
+    ) {
+        let (layout, width) = (self.layout, self.layout.sizes.context_width);
+        out[slots.len()..padded(slots.len())].fill(0.0);
+        for (z, slot) in out.iter_mut().zip(slots.clone()) {
+            let (context, slopes) = (
+                table.context_of(slot, width),
+                layout.slopes + table.row[slot] as usize * layout.stride,
+            );
+            let by_context = context
+                .iter()
+                .enumerate()
+                .map(|(at, &x)| f64::from(x) * (p[layout.shared + at] + p[slopes + at]));
+            let groups = if has_groups { self.groups(p, table, slot) } else { 0.0 };
+            *z = p[INTERCEPT]
+                + p[layout.biases + table.item[slot] as usize]
+                + by_context.sum::<f64>()
+                + groups;
+        }
+        self.unit.run(AddInputs(self, p, table, slots, out));
+    }
+
+    /// Writes what the rivals see of the items in these slots of a table.
+    fn freeze(
+        &self,
+        table: &Table<'_>,
+        slots: Range<usize>,
+        [logit, relevance]: [&mut [f64]; 2],
+        out: &mut [Frozen],
+    ) {
+        let (len, typical) = (slots.len(), [TYPICAL, TYPICAL_LOGIT].map(|at| self.parameters[at]));
+        self.logits((self.frozen, true), table, slots, logit);
+        relevance[..padded(len)].copy_from_slice(&logit[..padded(len)]);
+        sigmoid_in_place(self.unit, relevance, len);
+        for (at, out) in out[..len].iter_mut().enumerate() {
+            *out = rivals::frozen([relevance[at], logit[at]], typical);
+        }
+    }
+
+    /// Writes the rival columns and the departures of each slot, and their part of its exponent.
+    fn compete(
+        &self,
+        lists: Range<usize>,
+        placings: &[Placing],
+        scratch: &mut Scratch<'_>,
+        out: &mut Derived<'_>,
+    ) {
+        let (Self { layout, tables, parameters: p, .. }, terms, shape) =
+            (self, self.coordinates.terms, self.shape());
+        let (table, stride, all) =
+            (tables.shown(), Derived::stride(shape.head()), tables.shown().slots(&lists));
+        let is_sorted = terms.source == Source::Sorted && shape.dense > shape.rivals_end;
+        self.freeze(table, all.clone(), [scratch.logit, scratch.theta], scratch.frozen[0]);
+        if is_sorted {
+            self.freeze(
+                tables.control(),
+                all.clone(),
+                [scratch.logit, scratch.theta],
+                scratch.frozen[1],
+            );
+        }
+        // Which of all the columns the model has, and their weights.
+        let (mut rivals, mut departures) = ([(0, 0.0); RIVALS], [(0, 0.0); DEPARTURES]);
+        for (own, rival) in rivals.iter_mut().zip(terms.rivals(layout)) {
+            *own = (rival as usize, p[layout.rival(rival)]);
+        }
+        for (own, (number, _)) in departures.iter_mut().zip(terms.departures(layout)) {
+            *own = (number, p[layout.departures + number]);
+        }
+        let (rivals, departures) = (
+            &rivals[..shape.rivals_end - shape.relevance],
+            &departures[..shape.dense - shape.rivals_end],
+        );
+        let inputs = layout.sizes.inputs;
+        let [logger, target] = [inputs.logging.then_some(0), inputs.ranker_of(terms.member)];
+        let score = |table: &Table<'_>, ranker: Option<usize>, slot: usize| {
+            ranker.map_or(0.0, |ranker| {
+                f64::from(table.column(layout.sizes.log_features + ranker)[slot])
+            })
+        };
+        for list in lists.map(|list| table.slots(&(list..list + 1))) {
+            let (first, exponent, frozen, usual) = (
+                list.start - all.start,
+                &mut *scratch.exponent,
+                &scratch.frozen,
+                &mut *scratch.usual,
+            );
+            for (own, &place) in scratch.placings.iter_mut().zip(&table.place[list.clone()]) {
+                *own = placings[usize::from(place)];
+            }
+            let page = Page {
+                placings: &scratch.placings[..list.len()],
+                sides: &table.sides[list.clone()],
+                grid: layout.sizes.grid,
+            };
+            if is_sorted {
+                page.columns(
+                    |slot| frozen[1][first + slot],
+                    |slot, columns| {
+                        usual[slot] = departures::of_usual(page.placings[slot].log_theta, columns);
+                    },
+                );
+            }
+            page.columns(
+                |slot| frozen[0][first + slot],
+                |slot, columns| {
+                    let at = list.start + slot;
+                    let departing = match table.usual.get(at).filter(|_| is_sorted) {
+                        Some(&UNSEEN) => {
+                            let shortfall = score(tables.control(), logger, list.end - 1)
+                                - score(table, logger, at);
+                            let mut own = usual[list.len() - 1];
+                            own[UNSEEN_COLUMNS].copy_from_slice(&departures::unseen(
+                                score(table, target, at),
+                                shortfall,
+                            ));
+                            own
+                        }
+                        Some(&own) => usual[usize::from(own)],
+                        None if terms.source == Source::Nowhere => [0.0; DEPARTURES],
+                        None => departures::of_usual(page.placings[slot].log_theta, columns),
+                    };
+                    let (row, mut sum) =
+                        (&mut out.rows[(first + slot) * stride..][..shape.dense], 0.0);
+                    for (cell, &(column, weight)) in row[shape.relevance..].iter_mut().zip(rivals) {
+                        (*cell, sum) = (-columns[column] as f32, sum - weight * columns[column]);
+                    }
+                    for (cell, &(column, weight)) in
+                        row[shape.rivals_end..].iter_mut().zip(departures)
+                    {
+                        (*cell, sum) = (departing[column] as f32, sum + weight * departing[column]);
+                    }
+                    exponent[first + slot] = sum;
+                },
+            );
+        }
+    }
+
+    /// Works out all of a chunk but its products. `placings` has one for each place.
+    pub(super) fn derive(
+        &self,
+        lists: Range<usize>,
+        placings: &[Placing],
+        scratch: &mut Scratch<'_>,
+        out: &mut Derived<'_>,
+    ) {
+        let (Self { layout, parameters: p, .. }, table) = (self, self.tables.shown());
+        let (slots, width) = (table.slots(&lists), layout.sizes.context_width);
+        scratch.exponent.fill(0.0);
+        if self.shape().dense > self.shape().relevance {
+            self.compete(lists, placings, scratch, out);
+        }
+        let multiplies = layout.sizes.inputs.third_format;
+        self.logits((p, !multiplies), table, slots.clone(), scratch.logit);
+        for (at, slot) in slots.clone().enumerate() {
+            let place = usize::from(table.place[slot]);
+            let by_context = table.context_of(slot, width).iter().zip(&p[layout.context(place)..]);
+            let by_context = by_context.map(|(&x, u)| f64::from(x) * u).sum::<f64>();
+            scratch.theta[at] = p[POSITION + place] + if multiplies { 0.0 } else { by_context };
+            scratch.theta[at] -=
+                self.rows_above(slot).map(|row| p[layout.attractions + row]).sum::<f64>();
+            scratch.context[at] = -by_context.clamp(-EXTREME, EXTREME);
+            scratch.boost[at] = if multiplies { self.groups(p, table, slot) } else { 0.0 };
+            if let distance @ 1.. = usize::from(table.distance[slot]) {
+                scratch.exponent[at] +=
+                    dot(&Layout::click_terms(distance).map(|term| p[term]), &[1.0; 2]);
+            }
+        }
+        if multiplies {
+            exp_in_place(self.unit, scratch.context, slots.len());
+        }
+        for (at, slot) in slots.clone().enumerate() {
+            let placing = &placings[usize::from(table.place[slot])];
+            [scratch.factor[at], scratch.context[at]] =
+                if multiplies { placing.in_context(scratch.context[at]) } else { [1.0; 2] };
+        }
+        self.unit.run(Finish { pass: self, slots, scratch, out });
+    }
+
+    /// The rows of the items above a slot, as far as they have a δ.
+    #[inline(always)]
+    fn rows_above(&self, slot: usize) -> impl Iterator<Item = usize> {
+        let (table, count) = (self.tables.shown(), self.shape().attractions);
+        let first =
+            if count > 0 { table.offsets[table.owner[slot] as usize] as usize } else { slot };
+        table.row[first..slot]
+            .iter()
+            .map(|&row| row as usize)
+            .filter(move |row| (1..=count).contains(row))
+    }
+
+    /// Shows `visit` each sparse coordinate that a slot has, and what its row would hold there.
+    #[inline(always)]
+    pub(super) fn sparse(&self, slot: usize, scales: &Scales, mut visit: impl FnMut(usize, f64)) {
+        let (table, shape) = (self.tables.shown(), self.shape());
+        let place = usize::from(table.place[slot]);
+        if let Some(coordinate) = shape.of_place(place) {
+            visit(coordinate, scales.by_t.into());
+        }
+        if let Some(first) = shape.of_context(place) {
+            for (at, &x) in table.context_of(slot, shape.context_width).iter().enumerate() {
+                visit(first + at, (scales.by_context * x).into());
+            }
+        }
+        for coordinate in shape.of_click(table.distance[slot].into()).into_iter().flatten() {
+            visit(coordinate, scales.root.into());
+        }
+        for row in self.rows_above(slot) {
+            visit(shape.of_attraction(row), (-scales.by_t).into());
+        }
+    }
+
+    /// Each effect that a slot has, and the column of its row that holds the derivative.
+    #[inline(always)]
+    pub(super) fn effects(&self, slot: usize) -> impl Iterator<Item = (usize, usize)> {
+        let (table, effects, column) =
+            (self.tables.shown(), &self.shape().effects, self.shape().group());
+        let groups =
+            table.groups.iter().filter_map(move |all| effects.group(*all.get(slot)? as usize));
+        effects
+            .item(table.item[slot] as usize)
+            .zip(0..)
+            .chain(groups.map(move |effect| (effect, column)))
+    }
+}
+
+#[inline(always)]
+fn bounded<V: Lanes>(x: V) -> V {
+    x.at_least(x.splat(-EXTREME)).at_most(x.splat(EXTREME))
+}
+
+/// From the logits to the loss and the rows.
+struct Finish<'a, 's, 'd> {
+    pass: &'a Pass<'a>,
+    slots: Range<usize>,
+    scratch: &'a mut Scratch<'s>,
+    out: &'a mut Derived<'d>,
+}
+
+impl Kernel for Finish<'_, '_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        let Self {
+            pass,
+            slots,
+            scratch: Scratch { logit, theta, exponent, boost, factor, context, .. },
+            out,
+        } = self;
+        let (table, shape, link) =
+            (pass.tables.shown(), *pass.shape(), Link::of(pass.layout.sizes.inputs));
+        let (one, stride) = (zero.splat(1.0), Derived::stride(shape.head()));
+        let (lanes, mut totals) =
+            (zero.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0), [zero; TOTALS]);
+        for at in (0..slots.len()).step_by(V::WIDTH) {
+            let (r, t) = (sigmoid(bounded(zero.load(logit, at))), bounded(zero.load(theta, at)));
+            let own = if link == Link::Exponential { exp(t) } else { sigmoid(t) };
+            let (e, boosted) = (
+                own * zero.load(factor, at) * exp(bounded(zero.load(exponent, at))),
+                exp(bounded(zero.load(boost, at))),
+            );
+            let (q, y) = (
+                (e * r * boosted).at_least(one * 1e-15),
+                zero.widen(table.click, slots.start + at),
+            );
+            let count =
+                if table.count.is_empty() { one } else { zero.load(table.count, slots.start + at) };
+            let weight = (lanes + at as f64).if_less(zero.splat(slots.len() as f64), count, zero);
+            // The quasi-likelihood of that variance. Past q = 1 it goes on as Poisson's.
+            let (log_q, sure) = (log(q), q.at_most(one));
+            let (hit, beyond) = (y * log_q.at_most(zero), q - sure - y * log_q.at_least(zero));
+            let loss = beyond * (1.0 / (1.0 - CERTAINTY)) - hit
+                + (y - 1.0 / CERTAINTY) * log(one - sure * CERTAINTY);
+            let likelihood = hit + (one - y) * log((one - q).at_least(one * 1e-4));
+            for (total, amount) in [
+                (Total::Loss, loss),
+                (Total::LogLikelihood, likelihood),
+                (Total::Weight, one),
+                (Total::Relevance, r),
+            ] {
+                totals[total as usize] = totals[total as usize] + weight * amount;
+            }
+            r.store(logit, at);
+            own.store(theta, at);
+            e.store(exponent, at);
+            q.store(boost, at);
+        }
+        out.totals.iter_mut().zip(totals).for_each(|(total, lanes)| *total = lanes.sum());
+        let mut cell = 1 + shape.context_width;
+        for (column, bent) in pass.coordinates.inputs(pass.layout) {
+            for (row, &x) in
+                out.rows.chunks_exact_mut(stride).zip(&table.column(column)[slots.clone()])
+            {
+                match bent {
+                    Some(_) => {
+                        (row[cell], [row[cell + 1], row[cell + 2]]) =
+                            (x, bends::of_model(x, link == Link::Exponential))
+                    }
+                    None => row[cell] = x,
+                }
+            }
+            cell += if bent.is_some() { 3 } else { 1 };
+        }
+        for (at, (slot, row)) in slots.zip(out.rows.chunks_exact_mut(stride)).enumerate() {
+            let (r, e, q) = (logit[at], exponent[at], boost[at]);
+            let root = libm::sqrt(table.weight(slot) * q / (1.0 - CERTAINTY * q.min(1.0)));
+            let (by_logit, by_t) =
+                ((root * (1.0 - r)) as f32, (root * link.slope(theta[at])) as f32);
+            row[0] = 1.0;
+            row[1..]
+                .iter_mut()
+                .zip(table.context_of(slot, shape.context_width))
+                .for_each(|(to, x)| *to = *x);
+            let (ends, by_exponent) =
+                ([shape.relevance, shape.dense].map(|end| end as i32), root as f32);
+            for (tile, first) in row.as_chunks_mut::<TILE>().0.iter_mut().zip((0..).step_by(TILE)) {
+                for (x, column) in tile.iter_mut().zip(first..first + TILE as i32) {
+                    let scaled = *x * if column < ends[0] { by_logit } else { by_exponent };
+                    *x = if column < ends[1] { scaled } else { 0.0 };
+                }
+            }
+            row[shape.residual()] = (root * (f64::from(table.click[slot]) / q - 1.0)) as f32;
+            row[shape.group()] = if link == Link::Exponential { by_exponent } else { by_logit };
+            if table.is_unpaired(slot) {
+                row[shape.unpaired()] = row[shape.group()];
+            }
+            out.scales[at] = Scales {
+                root: root as f32,
+                by_t,
+                by_context: by_t * context[at] as f32,
+                examination: e as f32,
+                click: q as f32,
+            };
+        }
+    }
+}
