@@ -130,15 +130,15 @@
 #define RANKOPE_EXAMINATION_AUTO 0
 // θ_k: the paper's E1.
 #define RANKOPE_EXAMINATION_POSITION 1
-// σ(t_k + u_k·x): the paper's E2.
+// θ_k(x), which moves with the context: the paper's E2.
 #define RANKOPE_EXAMINATION_CONTEXTUAL 2
 // σ(t_k + u_k·x − Σ δ over the items above): the paper's model for E3.
 #define RANKOPE_EXAMINATION_RANKING 3
-// σ(t_k + u_k·x) · Π exp(−γ r − γ′ logit r − δ) over the items above.
+// θ_k(x) · Π exp(−γ r − γ′ logit r) over the items above.
 #define RANKOPE_EXAMINATION_ATTENTION 4
 // `Attention` · exp(−η₁ r of the item just above − η₂ r of the item just below).
 #define RANKOPE_EXAMINATION_NEIGHBOURS 5
-// `Attention`, with t_k shifted by whether there was a click above, and how far up.
+// `Attention`, times a factor for whether there was a click above, and how far up.
 #define RANKOPE_EXAMINATION_SEQUENTIAL 6
 // The whole family, with each term shrunk: `Neighbours` and `Sequential` together, trust, and
 // competition from the examined items above and below.
@@ -178,6 +178,9 @@
 // Each impression counts by its sample weight, and as one observation. Counts of impressions, such
 // as the A/B traffic, are those of a log that is sampled as this one is.
 #define RANKOPE_NOTE_SAMPLE_WEIGHTS 5
+// The logger's scores say no more than the rank does, so they are taken as hidden, and the interval
+// is wider for that. Log the scores that the lists were sorted by.
+#define RANKOPE_NOTE_RANKS_ONLY 6
 
 // RANKOPE_SHOPPER_*: How a shop's users turn a list into clicks. From `Strongest` on, no click
 // model here has their form.
@@ -266,6 +269,19 @@
 // The feature with the finding's index, counting those of the context first.
 #define RANKOPE_SUBJECT_FEATURE 8
 
+// RANKOPE_TRAINED_TARGET_*: How a trained shop's target differs from its logger.
+
+// It also knows the feature `affinity`.
+#define RANKOPE_TRAINED_TARGET_FEATURE 0
+// It learnt from the clicks on the logger's lists.
+#define RANKOPE_TRAINED_TARGET_RETRAINED 1
+// It allows for position, by a curve that is estimated given the logger's scores.
+#define RANKOPE_TRAINED_TARGET_DEBIASED 2
+// Its training had another random seed.
+#define RANKOPE_TRAINED_TARGET_RESEEDED 3
+// It is the logger, with a bonus for dear items.
+#define RANKOPE_TRAINED_TARGET_MARGIN 4
+
 // RANKOPE_UNAVAILABLE_*: Why an estimator has no result.
 
 // It was not asked for. Add it to the estimators.
@@ -343,11 +359,11 @@
 // and that each propensity is that of one item at one position: not of the whole list, nor a
 // percentage or a logarithm.
 #define RANKOPE_WARNING_PROPENSITY_MISFIT 6
-// The click model's held-out errors follow a pattern that it ignores, which can bias the estimate.
-// Leave the model at auto, add features, or refit a saved model.
+// The click model's errors follow a pattern that it ignores, which can bias the estimate. Leave the
+// model at auto, add features, or refit a saved model.
 #define RANKOPE_WARNING_MODEL_MISFIT 7
-// The log is too small to cross-fit a click model, so only the estimators that need none are given.
-// Log more impressions, or pass a saved model.
+// The log is too small to fit a click model, so only the estimators that need none are given. Log
+// more impressions, or pass a saved model.
 #define RANKOPE_WARNING_TOO_SMALL_TO_FIT 8
 // The logger's probabilities were estimated by counting within each query. That assumes that its
 // choices within a query had nothing to do with the user or the time; the intervals leave out any
@@ -874,7 +890,7 @@ typedef struct {
     double clip;
     // The level of the intervals, from 0.5 to 0.9999.
     double confidence;
-    // Seeds the folds and the sampled rankings.
+    // Seeds the sampled rankings.
     uint64_t seed;
     // Rankings to sample for each impression, where an expectation has no closed form.
     uint32_t draws;
@@ -882,7 +898,7 @@ typedef struct {
     uint32_t window;
     // The most passes over the log for any one fit.
     uint32_t passes;
-    // The folds of the cross-fit, from 2 to 20.
+    // The folds of the published method's cross-fit, from 2 to 20.
     uint32_t folds;
     // Flag: fit by the published regression EM, and average examination as published.
     uint32_t published;
@@ -1554,8 +1570,8 @@ rankope_status rankope_evaluate_workspace_size(const rankope_log *log,
 // Estimates what `target` would have earned on a log that `logging` made. A failure is explained
 // in the options' `error`.
 //
-// Unless the options bring a model or predictions, it cross-fits a click model, so that each
-// impression is scored by a model that never saw it.
+// Unless the options bring a model or predictions, it fits a click model to the log, and the
+// intervals allow for that.
 rankope_status rankope_evaluate(const rankope_log *log,
                                 const rankope_policy *logging,
                                 const rankope_policy *target,

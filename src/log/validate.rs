@@ -2,7 +2,7 @@
 
 use super::columns::{Columns, Dimensions, MAX_CANDIDATES, MAX_FEATURES, MAX_POSITION, span};
 use super::columns::{MAX_OUTCOMES, MAX_SEGMENTS};
-use crate::build::FULL_BUILD;
+use crate::build::{Extra, FULL_BUILD};
 use crate::error::{Error, ErrorKind, Place, Result, limit};
 use crate::math::order::first_repeat;
 

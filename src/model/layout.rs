@@ -91,6 +91,13 @@ impl Sizes {
         }
     }
 
+    /// Whether an item's bias multiplies relevance, as the effects of queries and pairs do in format 3. In
+    /// the logit, thousands of biases would each cost less where relevance is low, and a fit would bend the
+    /// curve to make it so. A few can do no such harm.
+    pub(crate) fn multiplies_by_items(&self) -> bool {
+        self.inputs.third_format && self.items > FEW_ITEMS + 1
+    }
+
     pub(crate) fn has_pairs(&self) -> bool {
         self.groups > self.queries + 1
     }

@@ -108,7 +108,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     }
 
     /// Writes the part of each logit that ids and context give, and each item's δ to `carry`. In format 3 the
-    /// effects of the query and the pair are no part of it, except as the rivals see it.
+    /// effects that multiply relevance are no part of it, except as the rivals see it.
     fn look_up(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
         let (layout, count, has_groups) = (
             self.layout,
@@ -122,7 +122,8 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
                 out.ids.get(a).copied().unwrap_or_else(|| self.ids(impression, &out.inputs, a));
             let [item, row, pair] = ids.map(|number| number as usize);
             *z = common
-                + self.at(layout.biases + item)
+                + self.at(layout.biases
+                    + if has_groups || !layout.sizes.multiplies_by_items() { item } else { 0 })
                 + if pair > 0 && has_groups { self.at(layout.groups + pair) } else { 0.0 };
             *z += if row > 0 {
                 self.dot(layout.slopes + row * layout.stride, out.context)
@@ -258,7 +259,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         }
     }
 
-    /// Multiplies relevance by the effects of the query and the pair and by the departures, and writes the part of attention that is a product over
+    /// Multiplies relevance by the effects and by the departures, and writes the part of attention that is a product over
     /// the items above. It uses `followed` as scratch.
     fn depart(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         let (count, usual) = (impression.candidates.len(), core::mem::take(&mut out.usual));
@@ -276,7 +277,10 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             .for_each(|(sum, usual)| *sum = dot(&weights, usual));
         let query = self.query_effect(impression);
         self.departures(impression, (&out.control, &out.inputs, out.member), |a, slot, unseen| {
-            let groups = query + self.at(self.layout.groups + out.ids[a][2] as usize);
+            let [item, _, pair] = out.ids[a].map(|number| number as usize);
+            let item = if self.layout.sizes.multiplies_by_items() { item } else { 0 };
+            let groups =
+                query + self.at(self.layout.biases + item) + self.at(self.layout.groups + pair);
             out.relevance[a] = groups
                 + slot.map_or(0.0, |slot| out.followed[slot])
                 + dot(&weights[UNSEEN_COLUMNS], &unseen);

@@ -264,7 +264,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             let [item, row, pair] = ids.map(|number| number as usize);
             if let Some(&key) = impression.items.get(a) {
                 let (index, scale) = effect(item, layout.biases, 0, key);
-                gradient(index, scale * slope);
+                gradient(index, scale * if sizes.multiplies_by_items() { by_group } else { slope });
                 if row > 0 {
                     along_context(forecast, layout.slopes + row * layout.stride, slope, gradient);
                 }

@@ -53,6 +53,7 @@ pub(crate) struct Shape {
     /// The rows that have a δ, in the `ranking` model.
     pub(super) attractions: usize,
     own_bands: usize,
+    multiplies_by_items: bool,
     pub(super) context_width: usize,
     pub(super) effects: Effects,
 }
@@ -106,6 +107,7 @@ impl Shape {
                 0
             },
             own_bands,
+            multiplies_by_items: sizes.multiplies_by_items(),
             context_width,
             effects: if terms.is_plain { Effects::NONE } else { Effects::new(sizes) },
         }
@@ -137,6 +139,12 @@ impl Shape {
     /// The column that holds the derivative by the effect of a query or a pair.
     pub(super) fn group(&self) -> usize {
         self.dense + 2
+    }
+
+    /// The column that holds the derivative by an item's bias, which is number 0, or by one of its slopes.
+    #[inline(always)]
+    pub(super) fn of_item(&self, number: usize) -> usize {
+        if number == 0 && self.multiplies_by_items { self.group() } else { number }
     }
 
     /// Where the sparse coordinates start.

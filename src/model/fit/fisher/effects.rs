@@ -105,9 +105,9 @@ impl Effects {
         }
     }
 
-    /// The dense column that an item's effect has as its own, where it is not 0: the intercept's, or the context's.
+    /// Which of its item's effects one is: 0 for the bias, and then the slopes.
     #[inline(always)]
-    pub(super) fn column(&self, effect: usize) -> Option<usize> {
+    pub(super) fn number(&self, effect: usize) -> Option<usize> {
         (effect < self.of_items())
             .then(|| if effect < self.sloped * self.block { effect % self.block } else { 0 })
     }
@@ -206,10 +206,12 @@ impl<'w> Elimination<'w> {
             (self.effects, self.effects.of_items(), sums.shape.unpaired());
         for item in 1..=effects.items {
             let (own, block) = (effects.item(item), &mut self.factors[effects.factor(item)..]);
-            let bias = sums.cross(own.start);
-            let bound = 1.0 + bias[unpaired] / bias[0].max(f64::MIN_POSITIVE);
+            let bound = 1.0
+                + sums.cross(own.start)[unpaired]
+                    / sums.information(own.start).max(f64::MIN_POSITIVE);
             for (i, effect) in own.enumerate() {
-                (0..=i).for_each(|j| block[cholesky::entry(i, j)] = bound * sums.cross(effect)[j]);
+                (0..=i)
+                    .for_each(|j| block[cholesky::entry(i, j)] = bound * sums.with_item(effect, j));
                 block[cholesky::entry(i, i)] += precisions[effect];
             }
         }
@@ -220,12 +222,11 @@ impl<'w> Elimination<'w> {
         let (curvatures, factors) =
             (core::mem::take(&mut self.inverses), core::mem::take(&mut self.factors));
         for Pair { effect, query, item } in self.pairs() {
-            let (own, mass, curvature) =
-                (sums.information(effect), sums.cross(effect), curvatures[effect - first]);
+            let (own, curvature) = (sums.information(effect), curvatures[effect - first]);
             query.into_iter().for_each(|query| curvatures[query - first] -= own * own / curvature);
             for (i, j) in (0..effects.item(item).len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                 factors[effects.factor(item) + cholesky::entry(i, j)] -=
-                    mass[i] * mass[j] / curvature;
+                    sums.with_item(effect, i) * sums.with_item(effect, j) / curvature;
             }
         }
         curvatures.iter_mut().for_each(|own| *own = 1.0 / *own);
@@ -269,12 +270,12 @@ impl<'w> Elimination<'w> {
     #[inline(always)]
     fn meet<const W: usize>(&self, sums: &PassSums<'_>, x: &mut [[f64; W]], of_items: bool) {
         for Pair { effect, query, item } in self.pairs() {
-            let (Some(query), mass) = (query, sums.cross(effect)) else { continue };
+            let Some(query) = query else { continue };
             let left =
                 1.0 - sums.information(effect) * self.inverses[effect - self.effects.of_items()];
-            for (item, mass) in self.effects.item(item).zip(mass) {
+            for (number, item) in self.effects.item(item).enumerate() {
                 let (to, from) = if of_items { (item, x[query]) } else { (query, x[item]) };
-                less(&mut x[to], mass * left, from);
+                less(&mut x[to], sums.with_item(effect, number) * left, from);
             }
         }
     }
@@ -290,15 +291,13 @@ impl<'w> Elimination<'w> {
     ) {
         let (effects, first) = (&self.effects, self.effects.of_items());
         for Pair { effect, query, item } in self.pairs() {
-            let (mass, inverse, own) =
-                (sums.cross(effect), self.inverses[effect - first], x[effect]);
+            let (inverse, own) = (self.inverses[effect - first], x[effect]);
             query
                 .into_iter()
                 .for_each(|query| less(&mut x[query], sums.information(effect) * inverse, own));
-            effects
-                .item(item)
-                .zip(mass)
-                .for_each(|(to, mass)| less(&mut x[to], mass * inverse, own));
+            for (number, to) in effects.item(item).enumerate() {
+                less(&mut x[to], sums.with_item(effect, number) * inverse, own);
+            }
         }
         let (queries, parents) = (effects.queries(), effects.queries().end);
         scratch[..parents].copy_from_slice(&x[..parents]);
@@ -312,9 +311,11 @@ impl<'w> Elimination<'w> {
             self.solve_queries(x);
         }
         for Pair { effect, query, item } in self.pairs() {
-            let (mass, mut own) = (sums.cross(effect), x[effect]);
+            let mut own = x[effect];
             query.into_iter().for_each(|query| less(&mut own, sums.information(effect), x[query]));
-            effects.item(item).zip(mass).for_each(|(from, &mass)| less(&mut own, mass, x[from]));
+            for (number, from) in effects.item(item).enumerate() {
+                less(&mut own, sums.with_item(effect, number), x[from]);
+            }
             x[effect] = own.map(|x| x * self.inverses[effect - first]);
         }
     }

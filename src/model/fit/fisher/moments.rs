@@ -49,8 +49,8 @@ pub(super) fn variances(
     pairs.fill([0.0; 4]);
     for Pair { effect, query, item } in elimination.pairs() {
         let (now, parents) = (sums.information(effect), [query, effects.item(item).next()]);
-        // An item's effect lies in the logit, so its slots move less with it than with their pair's.
-        let slopes = [1.0, sums.cross(effect)[0] / now.max(f64::MIN_POSITIVE)];
+        // Where an item's bias lies in the logit, its slots move less with it than with their pair's.
+        let slopes = [1.0, sums.with_item(effect, 0) / now.max(f64::MIN_POSITIVE)];
         let of_parents = parents
             .into_iter()
             .zip(slopes)

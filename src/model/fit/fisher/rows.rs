@@ -90,7 +90,7 @@ pub(super) struct Scratch<'w> {
     logit: &'w mut [f64],
     theta: &'w mut [f64],
     exponent: &'w mut [f64],
-    /// In format 3, per slot: the effects of its query and pair, which multiply relevance by their exponential.
+    /// In format 3, per slot: the effects that multiply relevance by their exponential.
     boost: &'w mut [f64],
     /// Likewise: what the context multiplies θ by, and the derivative of the logarithm of that.
     factor: &'w mut [f64],
@@ -165,17 +165,15 @@ impl Pass<'_> {
         &self.coordinates.shape
     }
 
+    /// The sum of the effects that multiply relevance in format 3.
     #[inline(always)]
     fn groups(&self, p: &[f64], table: &Table<'_>, slot: usize) -> f64 {
-        table
-            .groups
-            .iter()
-            .filter_map(|all| all.get(slot))
-            .map(|&own| p[self.layout.groups + own as usize])
-            .sum()
+        let (layout, groups) = (self.layout, table.groups.iter().filter_map(|all| all.get(slot)));
+        let item = if layout.sizes.multiplies_by_items() { table.item[slot] as usize } else { 0 };
+        p[layout.biases + item] + groups.map(|&own| p[layout.groups + own as usize]).sum::<f64>()
     }
 
-    /// It leaves out the effects of queries and pairs unless it `has_groups`.
+    /// It leaves out those effects unless it `has_groups`.
     fn logits(
         &self,
         (p, has_groups): (&[f64], bool),
@@ -196,7 +194,11 @@ impl Pass<'_> {
                 .map(|(at, &x)| f64::from(x) * (p[layout.shared + at] + p[slopes + at]));
             let groups = if has_groups { self.groups(p, table, slot) } else { 0.0 };
             *z = p[INTERCEPT]
-                + p[layout.biases + table.item[slot] as usize]
+                + if layout.sizes.multiplies_by_items() {
+                    0.0
+                } else {
+                    p[layout.biases + table.item[slot] as usize]
+                }
                 + by_context.sum::<f64>()
                 + groups;
         }
@@ -402,7 +404,7 @@ impl Pass<'_> {
             table.groups.iter().filter_map(move |all| effects.group(*all.get(slot)? as usize));
         effects
             .item(table.item[slot] as usize)
-            .zip(0..)
+            .zip((0..).map(|number| self.shape().of_item(number)))
             .chain(groups.map(move |effect| (effect, column)))
     }
 }

@@ -68,10 +68,20 @@ impl<'a> PassSums<'a> {
         &self.cross[effect * self.stride..][..self.stride]
     }
 
+    /// An effect's information with the bias of its item, and then with each slope.
+    #[inline(always)]
+    pub(super) fn with_item(&self, effect: usize, number: usize) -> f64 {
+        self.cross(effect)[self.shape.of_item(number)]
+    }
+
     /// An effect's information with itself.
     #[inline(always)]
     pub(super) fn information(&self, effect: usize) -> f64 {
-        self.cross(effect)[self.shape.effects.column(effect).unwrap_or(self.shape.group())]
+        self.cross(effect)[self
+            .shape
+            .effects
+            .number(effect)
+            .map_or(self.shape.group(), |own| self.shape.of_item(own))]
     }
 
     /// The gradient of the log-likelihood by a coordinate.
