@@ -108,13 +108,10 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     }
 
     /// Writes the part of each logit that ids and context give, and each item's δ to `carry`. In format 3 the
-    /// effects that multiply relevance are no part of it, except as the rivals see it.
+    /// effects that multiply relevance are no part of it.
     fn look_up(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
-        let (layout, count, has_groups) = (
-            self.layout,
-            impression.candidates.len(),
-            self.frozen.is_empty() || !self.layout.sizes.inputs.third_format,
-        );
+        let (layout, count, has_groups) =
+            (self.layout, impression.candidates.len(), !self.layout.sizes.inputs.third_format);
         let query = if has_groups { self.query_effect(impression) } else { 0.0 };
         let common = self.at(INTERCEPT) + self.dot(layout.shared, out.context) + query;
         for (a, (z, taken)) in out.relevance[..count].iter_mut().zip(&mut *out.carry).enumerate() {
@@ -122,8 +119,8 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
                 out.ids.get(a).copied().unwrap_or_else(|| self.ids(impression, &out.inputs, a));
             let [item, row, pair] = ids.map(|number| number as usize);
             *z = common
-                + self.at(layout.biases
-                    + if has_groups || !layout.sizes.multiplies_by_items() { item } else { 0 })
+                + self
+                    .at(layout.biases + if layout.sizes.multiplies_by_items() { 0 } else { item })
                 + if pair > 0 && has_groups { self.at(layout.groups + pair) } else { 0.0 };
             *z += if row > 0 {
                 self.dot(layout.slopes + row * layout.stride, out.context)
@@ -206,7 +203,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     fn freeze(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         let (count, typical) =
             (impression.candidates.len(), [TYPICAL, TYPICAL_LOGIT].map(|at| self.at(at)));
-        Predictor { parameters: self.frozen, frozen: &[], ..*self }.logits(impression, out)?;
+        Predictor { parameters: self.frozen, ..*self }.logits(impression, out)?;
         out.carry[..count].copy_from_slice(&out.relevance[..count]);
         sigmoid_in_place(out.unit, out.relevance, count);
         for (a, frozen) in out.frozen[..count].iter_mut().enumerate() {

@@ -13,6 +13,7 @@ mod intervals;
 mod loggers;
 mod models;
 mod obp;
+mod one_answer;
 mod outcomes;
 mod policies;
 mod production;

@@ -303,9 +303,8 @@ impl<'w> Solver<'w> {
         parameters[INTERCEPT] = logit(typical);
     }
 
-    /// Fixes what the rivals see. They see no effect of the query, which would stand in for their own
-    /// weights, and of the other effects only as much as many clicks vouch for. A thin one would tell a
-    /// slot of the clicks beside it.
+    /// Fixes what the rivals see. That is no effect, unless the items are few and many clicks vouch for theirs.
+    /// An effect holds its own clicks, and a column that is made of thousands would let the fit undo their prior.
     fn freeze(&mut self, layout: &Layout, parameters: &mut [f64], frozen: &mut [f64]) {
         let (variances, sums) = (self.variances, self.sums(layout));
         let (typical, effects) = (
@@ -317,8 +316,9 @@ impl<'w> Solver<'w> {
         effects.parameters(layout, &mut |effect, parameter| {
             let (kind, information) = (effects.kind(effect), sums.information(effect));
             let reliability = information / (information + 1.0 / variances[kind as usize]);
-            frozen[parameter] *=
-                if let Effect::Query = kind { 0.0 } else { reliability * reliability };
+            let is_seen =
+                matches!(kind, Effect::Item | Effect::Slope) && !layout.sizes.multiplies_by_items();
+            frozen[parameter] *= if is_seen { reliability * reliability } else { 0.0 };
         });
         if Link::of(layout.sizes.inputs) == Link::Logistic {
             frozen[POSITION..][..layout.sizes.positions]

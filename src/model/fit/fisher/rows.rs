@@ -173,14 +173,7 @@ impl Pass<'_> {
         p[layout.biases + item] + groups.map(|&own| p[layout.groups + own as usize]).sum::<f64>()
     }
 
-    /// It leaves out those effects unless it `has_groups`.
-    fn logits(
-        &self,
-        (p, has_groups): (&[f64], bool),
-        table: &Table<'_>,
-        slots: Range<usize>,
-        out: &mut [f64],
-    ) {
+    fn logits(&self, p: &[f64], table: &Table<'_>, slots: Range<usize>, out: &mut [f64]) {
         let (layout, width) = (self.layout, self.layout.sizes.context_width);
         out[slots.len()..padded(slots.len())].fill(0.0);
         for (z, slot) in out.iter_mut().zip(slots.clone()) {
@@ -192,7 +185,8 @@ impl Pass<'_> {
                 .iter()
                 .enumerate()
                 .map(|(at, &x)| f64::from(x) * (p[layout.shared + at] + p[slopes + at]));
-            let groups = if has_groups { self.groups(p, table, slot) } else { 0.0 };
+            let groups =
+                if layout.sizes.inputs.third_format { 0.0 } else { self.groups(p, table, slot) };
             *z = p[INTERCEPT]
                 + if layout.sizes.multiplies_by_items() {
                     0.0
@@ -214,7 +208,7 @@ impl Pass<'_> {
         out: &mut [Frozen],
     ) {
         let (len, typical) = (slots.len(), [TYPICAL, TYPICAL_LOGIT].map(|at| self.parameters[at]));
-        self.logits((self.frozen, true), table, slots, logit);
+        self.logits(self.frozen, table, slots, logit);
         relevance[..padded(len)].copy_from_slice(&logit[..padded(len)]);
         sigmoid_in_place(self.unit, relevance, len);
         for (at, out) in out[..len].iter_mut().enumerate() {
@@ -336,7 +330,7 @@ impl Pass<'_> {
             self.compete(lists, placings, scratch, out);
         }
         let multiplies = layout.sizes.inputs.third_format;
-        self.logits((p, !multiplies), table, slots.clone(), scratch.logit);
+        self.logits(p, table, slots.clone(), scratch.logit);
         for (at, slot) in slots.clone().enumerate() {
             let place = usize::from(table.place[slot]);
             let by_context = table.context_of(slot, width).iter().zip(&p[layout.context(place)..]);
