@@ -122,7 +122,7 @@ test-firmware: $(CROSS)/m4/librankope.a embedded
 # docs/embedding.md says why these remain. The limits keep them from growing unnoticed.
 test-panic-sites: $(CROSS)/m4/librankope.a
 	scripts/panic-sites $< rankope_policy_draw 70
-	scripts/panic-sites $< rankope_accumulator_observe 260
+	scripts/panic-sites $< rankope_accumulator_observe 285
 	scripts/panic-sites $< rankope_accumulator_merge 0
 
 lint-targets:

@@ -14,7 +14,7 @@ import (
 // Its sums start as zeros, and have the length of those that Shards was given.
 type Pass []byte
 
-// Encode makes the shard of some impressions, which need Keys. It serves every pass of this fit, and
+// Encode makes the shard of some impressions. It serves every pass of this fit, and
 // shards may be joined end to end. The rankers are of the kinds that started the fit, or nil.
 func (p Pass) Encode(log *Log, rankers *Rankers) ([]byte, error) {
 	j := p.job()

@@ -121,8 +121,7 @@ pub struct rankope_options {
     pub kept_features: rankope_span<u32>,
     /// Optional: the rest of a log that is too large for memory. The call's log is then a uniform
     /// sample of whole clusters, and the fit counts both. rankope_evaluate_many() must be `resumable`:
-    /// observe the rest with the model that it gives, which scores each impression by parameters that
-    /// never saw it.
+    /// observe the rest with the model that it gives.
     pub shards: rankope_shards,
     /// Passed to `shards`.
     pub shards_user: *mut c_void,

@@ -55,7 +55,7 @@ pub unsafe extern "C" fn rankope_shard_workspace_size(
 /// Writes the shard of some impressions, which rankope_shard_size() sizes. `shard_len` gets the length
 /// to keep. It serves every pass of this fit, and shards may be joined end to end.
 ///
-/// The log needs `keys`. The policies are of the kinds that started the fit, or NULL, NULL and 0.
+/// The policies are of the kinds that started the fit, or NULL, NULL and 0.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rankope_shard_encode(
     pass: *const u8,

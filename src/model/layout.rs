@@ -120,9 +120,8 @@ pub struct Layout {
     curved: usize,
     /// The length of a row of context coefficients.
     pub stride: usize,
-    /// In formats 1 and 2: the terms of a position and the distance of a click together.
-    pub(super) placed_distances: usize,
-    /// In format 3, in their place: the weights of the rival columns and of the departures, and the
+    placed_distances: usize,
+    /// In format 3: the weights of the rival columns and of the departures, and the
     /// standard deviations of an item's effect and of a pair's.
     rivals: usize,
     pub(crate) departures: usize,
@@ -149,10 +148,10 @@ impl Layout {
         let stride = if narrow { sizes.context_width } else { padded(sizes.context_width) };
         let detailed = positions.min(DETAILED_POSITIONS);
         let placed_distances = total([POSITION, padded(positions)]);
-        let rivals = placed_distances;
+        let rivals = total([placed_distances, padded(detailed * DISTANCES)]);
         let [departures, spreads] = [RIVALS, RIVALS + DEPARTURES].map(|at| total([rivals, at]));
-        let own = if inputs.third_format { RIVALS + DEPARTURES + 2 } else { detailed * DISTANCES };
-        let contexts = total([placed_distances, padded(own)]);
+        let own = if inputs.third_format { RIVALS + DEPARTURES + 2 } else { 0 };
+        let contexts = total([rivals, padded(own)]);
         let shared = total([contexts, product([detailed, stride])]);
         let features = total([shared, stride]);
         let slopes = total([features, padded(feature_width)]);
@@ -196,10 +195,11 @@ impl Layout {
         self.contexts + place.min(DETAILED_POSITIONS - 1) * self.stride
     }
 
-    /// The two terms that a click `distance` slots up adds to t.
+    /// The three terms that a click `distance` slots up adds to t.
     #[inline]
-    pub(crate) fn click_terms(distance: usize) -> [usize; 2] {
-        [ANY_CLICK, DISTANCE + distance - 1]
+    pub(crate) fn click_terms(&self, place: usize, distance: usize) -> [usize; 3] {
+        let pair = self.placed_distances + place.min(DETAILED_POSITIONS - 1) * DISTANCES;
+        [ANY_CLICK, DISTANCE + distance - 1, pair + distance - 1]
     }
 
     /// Where the weight of a rival column lies. Format 2 has the first two, and δ for the crowd.

@@ -4,9 +4,7 @@
 //! affine. `docs/formats.md` gives the equations.
 
 use super::forecast::Forecast;
-use super::layout::{
-    DETAILED_POSITIONS, DISTANCES, GAMMA, GAMMA_LOGIT, Layout, POSITION, TYPICAL, TYPICAL_LOGIT,
-};
+use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, POSITION, TYPICAL, TYPICAL_LOGIT};
 use super::predictor::{Directory, Predictor, bounded};
 use super::rivals::{SIDES, sides};
 use super::slopes::{Gradient, Slopes};
@@ -23,12 +21,6 @@ const TRUST: usize = 21;
 
 /// Trust stays below this, so that a click still says something of relevance.
 const MOST_TRUST: f64 = 0.9;
-
-/// Where the term of a place and the distance of a click together lies.
-#[inline]
-pub(super) fn placed_distance(layout: &Layout, place: usize, distance: usize) -> usize {
-    layout.placed_distances + place.min(DETAILED_POSITIONS - 1) * DISTANCES + distance - 1
-}
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Competition {
@@ -126,8 +118,8 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             let t = self.at(POSITION + place) + self.dot(self.layout.context(place), out.context);
             (out.theta[slot], out.curve[slot]) = (bounded(t)?, self.curve[place].get());
             for distance in (1..=slot.min(DISTANCES)).filter(|_| sequential) {
-                let [any, far] = Layout::click_terms(distance).map(|index| self.at(index));
-                let placed = self.at(placed_distance(self.layout, place, distance));
+                let [any, far, placed] =
+                    self.layout.click_terms(place, distance).map(|index| self.at(index));
                 out.after_click[slot * DISTANCES + distance - 1] =
                     bounded(t + (any + far + placed))?;
             }

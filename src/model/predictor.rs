@@ -11,7 +11,7 @@ use super::summary::FitSummary;
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::Impression;
 use crate::math::elementary::{exp_in_place, sigmoid_in_place};
-use crate::math::{dot, lanes::Lanes, lanes::PAD, unit::Kernel, words::Real};
+use crate::math::{dot, lanes::Lanes, unit::Kernel, words::Real};
 
 /// Logits and exponents stay within this, which keeps every forecast positive and finite.
 pub const EXTREME: f64 = 30.0;
@@ -175,26 +175,29 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
 
     /// θ at each slot, and where that matters after a click at each distance above it.
     fn thetas(&self, positions: &[u32], out: &mut Forecast<'_>) -> Result<()> {
-        let mut factors = [0.0; DISTANCES.next_multiple_of(PAD)];
-        for (distance, factor) in (1..=DISTANCES).zip(&mut factors) {
-            *factor =
-                bounded(Layout::click_terms(distance).map(|index| self.at(index)).iter().sum())?;
-        }
+        let sequential = out.examination.follows_clicks();
         for (slot, &position) in positions.iter().enumerate() {
             let place = self.layout.place(position);
             (out.theta[slot], out.curve[slot]) =
                 (bounded(self.at(POSITION + place))?, self.curve[place].get());
             out.by_context[slot] = bounded(-self.dot(self.layout.context(place), out.context))?;
+            for distance in (1..=DISTANCES).filter(|_| sequential) {
+                let shift = self.layout.click_terms(place, distance).map(|index| self.at(index));
+                out.after_click[slot * DISTANCES + distance - 1] = bounded(shift.iter().sum())?;
+            }
         }
-        exp_in_place(out.unit, &mut factors, DISTANCES);
+        exp_in_place(
+            out.unit,
+            out.after_click,
+            usize::from(sequential) * positions.len() * DISTANCES,
+        );
         exp_in_place(out.unit, out.theta, positions.len());
         exp_in_place(out.unit, out.by_context, positions.len());
         for (slot, placing) in out.placings[..positions.len()].iter().enumerate() {
             let [factor, slope] = placing.in_context(out.by_context[slot]);
             (out.theta[slot], out.by_context[slot]) = (out.theta[slot] * factor, slope);
-            let after_click =
-                out.after_click.iter_mut().skip(slot * DISTANCES).zip(&factors[..DISTANCES]);
-            after_click.for_each(|(theta, factor)| *theta = out.theta[slot] * factor);
+            let after_click = out.after_click.iter_mut().skip(slot * DISTANCES).take(DISTANCES);
+            after_click.for_each(|factor| *factor *= out.theta[slot]);
         }
         Ok(())
     }

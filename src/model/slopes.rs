@@ -7,10 +7,10 @@ use super::bends;
 use super::departures::{DEPARTURES, UNSEEN_COLUMNS};
 use super::forecast::{Forecast, Needs};
 use super::inputs::{Inputs, standardise};
-use super::layout::{DISTANCES, INTERCEPT, Layout, POSITION, group_key, spare};
+use super::layout::{DISTANCES, INTERCEPT, POSITION, group_key, spare};
 use super::predictor::{Directory, Predictor};
 use super::rivals::{RIVALS, Rival};
-use super::{Examination, legacy, sequence::next_distance};
+use super::{Examination, sequence::next_distance};
 use crate::log::{Dimensions, Impression};
 use crate::math::lanes::{Lanes, filled};
 use crate::math::{add_scaled, product, random::combine, unit::Kernel, words::Real};
@@ -190,12 +190,9 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             for (distance, &slope) in
                 by_theta.iter().enumerate().skip(1).filter(|own| *own.1 != 0.0)
             {
-                Layout::click_terms(distance)
-                    .into_iter()
-                    .for_each(|at| slopes.by_scalar[at] += slope);
-                if forecast.rivalry.is_none() {
-                    gradient(legacy::placed_distance(self.layout, place, distance), slope);
-                }
+                let [any, far, placed] = self.layout.click_terms(place, distance);
+                [any, far].into_iter().for_each(|at| slopes.by_scalar[at] += slope);
+                gradient(placed, slope);
             }
             by_theta.fill(0.0);
         }

@@ -185,7 +185,7 @@ fn damaged_and_foreign_bytes_are_refused_and_change_nothing() {
 
     let encode = |part: &Part| named(part.call(|log, rankers| first.encode(log, Some(rankers))));
     assert_eq!(encode(&Part::new(300..320, true)), mismatch("sample_weights"));
-    assert_eq!(encode(&with(part, |part| part.keys.clear())), Some((ErrorKind::Log, "keys")));
+    assert_eq!(encode(&with(part, |part| part.keys.clear())), None);
 }
 
 #[test]

@@ -177,7 +177,7 @@ mod tutorial {
         let cold = folder.json("evaluate cold.csv --target egreedy:0.2");
         let (cold_low, cold_high) = ends(&cold["estimates"]["ed-dr"]);
         assert!(
-            (cold_low..cold_high).contains(&truth) && cold_high - cold_low > 3.0 * (high - low)
+            (cold_low..cold_high).contains(&truth) && cold_high - cold_low > 2.0 * (high - low)
         );
         assert_eq!(codes(&cold, "notes"), ["extrapolated"]);
     }

@@ -6,14 +6,14 @@
 
 use super::{effects::Effects, priors, selection::Group, selection::TERMS};
 use crate::math::lanes::padded;
-use crate::math::{product, sketch::KNOTS, total, words::Real};
+use crate::math::{cholesky, product, sketch::KNOTS, total, words::Real};
 use crate::model::Examination;
 use crate::model::departures::{DEPARTURES, Departure, Source};
 use crate::model::inputs::Encoder;
 use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, DISTANCE, DISTANCES, INTERCEPT};
 use crate::model::layout::{Layout, POSITION};
 use crate::model::rivals::{RIVALS, Rival};
-use crate::runtime::arena::Arena;
+use crate::runtime::arena::{Arena, Plain};
 
 /// So many places have a t of their own, and about so many weights of the context are by place. Deeper
 /// places share, in bins that double.
@@ -160,13 +160,18 @@ impl Shape {
         total([self.first_band(), product([self.bands, self.context_width])])
     }
 
+    /// After the terms of a click above come those of its distance and the place together.
+    fn first_attraction(&self) -> usize {
+        total([self.first_click(), self.clicks, cholesky::row(self.clicks.saturating_sub(1))])
+    }
+
     fn sparse_end(&self) -> usize {
-        total([self.first_click(), self.clicks, self.attractions])
+        total([self.first_attraction(), self.attractions])
     }
 
     #[inline(always)]
     pub(super) fn of_attraction(&self, row: usize) -> usize {
-        self.first_click() + self.clicks + row - 1
+        self.first_attraction() + row - 1
     }
 
     /// The shared coordinates, with their padding.
@@ -214,9 +219,12 @@ impl Shape {
     }
 
     #[inline(always)]
-    pub(super) fn of_click(&self, distance: usize) -> Option<[usize; 2]> {
-        (distance > 0 && distance < self.clicks)
-            .then(|| [self.first_click(), self.first_click() + distance])
+    pub(super) fn of_click(&self, place: usize, distance: usize) -> Option<[usize; 3]> {
+        // Places past the greatest distance share the last row.
+        let (first, row) = (self.first_click(), place.min(self.clicks.saturating_sub(1)));
+        (1..=row).contains(&distance).then(|| {
+            [first, first + distance, first + self.clicks + cholesky::entry(row - 1, distance - 1)]
+        })
     }
 }
 
@@ -230,6 +238,7 @@ fn serves(layout: &Layout, member: usize, column: usize) -> bool {
 
 /// What the fixed priors are scaled by.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub(super) struct Setting {
     pub(super) typical: f64,
     pub(super) disorder: f64,
@@ -238,9 +247,12 @@ pub(super) struct Setting {
     /// The mean of each rival column and departure there. They count towards what is held, or the level
     /// would slip away through them.
     pub(super) at_top: [f64; RIVALS + DEPARTURES],
-    /// For each family: the spreads that [`selection`](super::selection) gave its terms, in order.
-    pub(super) selected: Option<[[f64; TERMS]; 2]>,
+    /// For each family: the spreads that [`selection`](super::selection) gave its terms, in order; zeros
+    /// until then.
+    pub(super) selected: [[f64; TERMS]; 2],
 }
+
+impl Plain for Setting {}
 
 impl Setting {
     /// For where the priors do not matter.
@@ -249,7 +261,7 @@ impl Setting {
         disorder: 0.0,
         top: 0.0,
         at_top: [0.0; RIVALS + DEPARTURES],
-        selected: None,
+        selected: [[0.0; TERMS]; 2],
     };
 }
 
@@ -341,7 +353,7 @@ impl<'w> Coordinates<'w> {
     fn dense(
         &self,
         layout: &Layout,
-        setting: Setting,
+        setting: &Setting,
         visit: &mut dyn FnMut(usize, f64, Option<Group>),
     ) {
         let sizes = &layout.sizes;
@@ -381,7 +393,7 @@ impl<'w> Coordinates<'w> {
     /// Shows `visit` each coordinate with each parameter that it moves.
     pub(super) fn parameters(&self, layout: &Layout, visit: &mut dyn FnMut(usize, usize)) {
         let (shape, mut next) = (&self.shape, 0..);
-        self.dense(layout, Setting::ANY, &mut |parameter, _, _| {
+        self.dense(layout, &Setting::ANY, &mut |parameter, _, _| {
             visit(next.next().unwrap_or(0), parameter)
         });
         for place in 0..layout.sizes.positions {
@@ -397,6 +409,13 @@ impl<'w> Coordinates<'w> {
                 if term == 0 { ANY_CLICK } else { DISTANCE + term - 1 },
             );
         }
+        for place in 0..layout.sizes.positions.min(DETAILED_POSITIONS) {
+            for distance in 1..=DISTANCES {
+                if let Some([.., own]) = shape.of_click(place, distance) {
+                    visit(own, layout.click_terms(place, distance)[2]);
+                }
+            }
+        }
         (1..=shape.attractions)
             .for_each(|row| visit(shape.of_attraction(row), layout.attractions + row));
         shape
@@ -409,7 +428,7 @@ impl<'w> Coordinates<'w> {
     pub(super) fn factors(
         &self,
         layout: &Layout,
-        setting: Setting,
+        setting: &Setting,
         visit: &mut dyn FnMut(Factor<'_>),
     ) {
         let (shape, mut next) = (&self.shape, 0..);
@@ -420,12 +439,12 @@ impl<'w> Coordinates<'w> {
             spread,
             group: None,
         };
-        let mut selected = setting.selected.map(|families| families.map(<[f64; TERMS]>::into_iter));
+        let mut selected = setting.selected.each_ref().map(|spreads| spreads.iter().copied());
         let mut visit = |prior: Factor<'_>| {
-            let chosen = selected
-                .as_mut()
-                .zip(prior.group)
-                .and_then(|(families, group)| families[group.family()].next());
+            let chosen = prior
+                .group
+                .and_then(|group| selected[group.family()].next())
+                .filter(|&own| own > 0.0);
             visit(Factor { spread: chosen.unwrap_or(prior.spread), ..prior })
         };
         let others = (shape.relevance, &setting.at_top[..shape.dense - shape.relevance]);
@@ -463,6 +482,9 @@ impl<'w> Coordinates<'w> {
                 None,
                 if term == 0 { priors::ANY_CLICK } else { priors::DISTANCE },
             ));
+        }
+        for coordinate in shape.first_click() + shape.clicks..shape.first_attraction() {
+            visit(own(coordinate, None, priors::PLACED_DISTANCE));
         }
         (1..=shape.attractions)
             .for_each(|row| visit(own(shape.of_attraction(row), None, priors::ATTRACTION)));

@@ -85,7 +85,7 @@ impl<'w> Curvature<'w> {
         unit: Unit,
         (layout, coordinates): (&Layout, &Coordinates<'_>),
         sums: &PassSums<'_>,
-        (setting, precisions): (Setting, &[f64]),
+        (setting, precisions): (&Setting, &[f64]),
     ) -> Result<()> {
         let shape = &sums.shape;
         for (i, row) in shape.solved().enumerate() {

@@ -32,7 +32,6 @@ use crate::math::{add_scaled, cholesky, dot, logit};
 use crate::model::departures::{Departure, Source};
 use crate::model::layout::{INTERCEPT, Layout, POSITION, TYPICAL, TYPICAL_LOGIT};
 use crate::model::{Examination, forecast::Link, rivals::Rival};
-use crate::policy::MAX_TARGETS;
 use crate::runtime::{Host, arena::Arena};
 use coordinates::{Coordinates, Setting, Shape, Terms};
 use curvature::Curvature;
@@ -71,7 +70,7 @@ pub(crate) struct Solver<'w> {
     setting: Setting,
     variances: Variances,
     /// Those two, of each member that was fitted.
-    priors: [(Setting, Variances); MAX_TARGETS],
+    priors: (&'w mut [Setting], &'w mut [Variances]),
     pub(crate) rest: Option<Rest<'w>>,
 }
 
@@ -133,7 +132,7 @@ impl Problem for Stage<'_, '_> {
             .enumerate()
             .for_each(|(at, own)| *own = sums.gradient(at));
         let mut penalty = 0.0;
-        coordinates.factors(layout, solver.setting, &mut |prior| {
+        coordinates.factors(layout, &solver.setting, &mut |prior| {
             let gap = (prior.of(point) - prior.centre) / prior.spread;
             penalty += 0.5 * gap * gap;
             prior.terms().for_each(|(coordinate, multiple)| {
@@ -157,7 +156,7 @@ impl Problem for Stage<'_, '_> {
             self.data.host.unit,
             (layout, &solver.coordinates),
             &sums,
-            (solver.setting, solver.precisions),
+            (&solver.setting, solver.precisions),
         )?;
         let (step, gradient) = (&mut solver.step[..shape.len()], &solver.gradient[..shape.len()]);
         step.copy_from_slice(gradient);
@@ -210,7 +209,10 @@ impl<'w> Solver<'w> {
             precisions: arena.take(shape.effects.len()),
             setting: Setting::ANY,
             variances: [1.0; 4],
-            priors: [(Setting::ANY, [1.0; 4]); MAX_TARGETS],
+            priors: (
+                arena.take(layout.sizes.inputs.members()),
+                arena.take(layout.sizes.inputs.members()),
+            ),
             rest: None,
         }
     }
@@ -336,7 +338,7 @@ impl<'w> Solver<'w> {
             [Term { group: Group::Level, estimate: 0.0, spread: 0.0, choices: [0.0; 2] }; TERMS];
         // For each term, a row whose products with the others' are their covariances.
         let (size, rows) = (shape.solved_len(), self.curvature.products.as_flattened_mut());
-        self.coordinates.factors(layout, self.setting, &mut |prior| {
+        self.coordinates.factors(layout, &self.setting, &mut |prior| {
             let Some(group) = prior.group.filter(|group| group.family() == family && len < TERMS)
             else {
                 return;
@@ -373,7 +375,7 @@ impl<'w> Solver<'w> {
         {
             of_examination[crowd] = of_examination[Rival::Above as usize] * self.setting.typical;
         }
-        self.setting.selected = Some([of_examination, of_scores]);
+        self.setting.selected = [of_examination, of_scores];
         Ok(())
     }
 
@@ -437,7 +439,7 @@ impl<'w> Solver<'w> {
         used += stage(self, [true, false], 1)?.1;
         self.select_all(layout)?;
         let (converged, last) = stage(self, [false, false], allowed - used)?;
-        self.priors[member] = (self.setting, self.variances);
+        (self.priors.0[member], self.priors.1[member]) = (self.setting, self.variances);
         let [item, _, _, pair] = self.variances.map(libm::sqrt);
         if layout.sizes.inputs.third_format {
             let pair = if data.design.ids.pairs_repeat_items { 0.0 } else { pair };

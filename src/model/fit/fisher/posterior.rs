@@ -31,7 +31,7 @@ impl Solver<'_> {
     /// How many parameters the log decides, as against the prior.
     pub(super) fn effective_parameters(&self, layout: &Layout) -> f64 {
         let (shape, mut count) = (&self.coordinates.shape, 0.0);
-        self.coordinates.factors(layout, self.setting, &mut |prior| {
+        self.coordinates.factors(layout, &self.setting, &mut |prior| {
             let turn = shape.turn(prior.coordinate).unwrap_or(0);
             let narrowing = prior.spread * self.curvature.factor[cholesky::entry(turn, turn)];
             count += 1.0 - (1.0 / (narrowing * narrowing)).min(1.0);
@@ -54,7 +54,7 @@ impl Solver<'_> {
             return Ok(());
         }
         self.choose(data.design, member, false);
-        (self.setting, self.variances) = self.priors[member];
+        (self.setting, self.variances) = (self.priors.0[member], self.priors.1[member]);
         let parameters = &mut scratch[..fitted.len()];
         parameters.copy_from_slice(fitted);
         let mut stage = Stage {
@@ -78,7 +78,7 @@ impl Solver<'_> {
             lever[coordinate] += gradient[parameter]
         });
         self.curvature.solve(&PassSums::over(self.sums, shape, layout.sizes.positions), lever);
-        coordinates.factors(layout, self.setting, &mut |prior| {
+        coordinates.factors(layout, &self.setting, &mut |prior| {
             open[prior.coordinate] = prior.of(lever) / prior.spread
         });
         for (coordinate, precision) in (shape.shared()..shape.len()).zip(&*self.precisions) {

@@ -50,9 +50,10 @@ pub(super) fn context_step_down(place: usize, columns: usize) -> f64 {
     0.4 * among(columns) / libm::sqrt(place.max(1) as f64)
 }
 
-/// What any click above does to examination, and what its distance adds.
+/// What any click above does to examination, what its distance adds, and what that adds at one position.
 pub(super) const ANY_CLICK: f64 = 3.0;
 pub(super) const DISTANCE: f64 = 0.5;
+pub(super) const PLACED_DISTANCE: f64 = 0.4;
 
 /// The attention that an item takes, in the `ranking` model.
 pub(super) const ATTRACTION: f64 = 1.0;

@@ -9,7 +9,7 @@ use crate::math::elementary::{exp, exp_in_place, log, sigmoid, sigmoid_in_place}
 use crate::math::gram::{Rows, TILE, add_products};
 use crate::math::lanes::{Lanes, padded};
 use crate::math::unit::{Kernel, Unit};
-use crate::math::{dot, product, total};
+use crate::math::{product, total};
 use crate::model::bends;
 use crate::model::departures::{self, DEPARTURES, Source, UNSEEN, UNSEEN_COLUMNS};
 use crate::model::fit::table::{Table, Tables};
@@ -342,7 +342,7 @@ impl Pass<'_> {
             scratch.boost[at] = if multiplies { self.groups(p, table, slot) } else { 0.0 };
             if let distance @ 1.. = usize::from(table.distance[slot]) {
                 scratch.exponent[at] +=
-                    dot(&Layout::click_terms(distance).map(|term| p[term]), &[1.0; 2]);
+                    layout.click_terms(place, distance).map(|term| p[term]).iter().sum::<f64>();
             }
         }
         if multiplies {
@@ -381,7 +381,7 @@ impl Pass<'_> {
                 visit(first + at, (scales.by_context * x).into());
             }
         }
-        for coordinate in shape.of_click(table.distance[slot].into()).into_iter().flatten() {
+        for coordinate in shape.of_click(place, table.distance[slot].into()).into_iter().flatten() {
             visit(coordinate, scales.root.into());
         }
         for row in self.rows_above(slot) {

@@ -195,7 +195,7 @@ fn eliminating_the_effects_solves_the_whole_matrix() {
             }
         };
         sweep.run(case.host, &pass, (1, false), read).unwrap();
-        coordinates.factors(layout, *setting, &mut |prior| {
+        coordinates.factors(layout, setting, &mut |prior| {
             let mut row = vec![0.0; len];
             prior.terms().for_each(|(at, multiple)| row[at] = multiple / prior.spread);
             add(&row);
