@@ -937,8 +937,7 @@ typedef struct {
     rankope_span_u32 kept_features;
     // Optional: the rest of a log that is too large for memory. The call's log is then a uniform
     // sample of whole clusters, and the fit counts both. rankope_evaluate_many() must be `resumable`:
-    // observe the rest with the model that it gives, which scores each impression by parameters that
-    // never saw it.
+    // observe the rest with the model that it gives.
     rankope_shards shards;
     // Passed to `shards`.
     void *shards_user;
@@ -1877,7 +1876,7 @@ rankope_status rankope_shard_workspace_size(const uint8_t *pass,
 // Writes the shard of some impressions, which rankope_shard_size() sizes. `shard_len` gets the length
 // to keep. It serves every pass of this fit, and shards may be joined end to end.
 //
-// The log needs `keys`. The policies are of the kinds that started the fit, or NULL, NULL and 0.
+// The policies are of the kinds that started the fit, or NULL, NULL and 0.
 rankope_status rankope_shard_encode(const uint8_t *pass,
                                     size_t pass_bytes,
                                     const rankope_log *log,

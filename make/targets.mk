@@ -8,7 +8,7 @@ FIRMWARE := ffi-examples/firmware
 # unnoticed.
 STREAM_FLASH := 139264
 STREAM_RAM := 18432
-FIT_FLASH := 217088
+FIT_FLASH := 276480
 
 TRIPLE_m4 := thumbv7em-none-eabihf
 TRIPLE_aarch64 := aarch64-unknown-linux-gnu

@@ -188,7 +188,7 @@ impl<'a> Session<'a> {
     }
 
     /// Shrinks the sample of a large log until its fit needs no more than `--memory` again. That
-    /// matters where few items recur, since each has parameters of its own.
+    /// matters where it has many features, since each effect has a number for each.
     pub fn make_room(
         &self,
         log: &mut rankope_table::Log,

@@ -119,7 +119,7 @@ fn a_fault_at_the_end_of_a_stream_voids_the_result() {
 }
 
 #[test]
-fn a_sample_of_many_items_shrinks_and_every_impression_still_counts_once() {
+fn many_items_need_no_smaller_sample_and_every_impression_still_counts_once() {
     let folder = Folder::simulated("-n 9000 --items 3 --positions 2 --features 1");
     let log = folder.read("log.csv");
     let with_items = |item: fn(usize) -> usize| {
@@ -133,7 +133,7 @@ fn a_sample_of_many_items_shrinks_and_every_impression_still_counts_once() {
     folder.write("many.csv", with_items(|index| index));
     let [whole, few, many] = ["many.csv", "few.csv --memory 2MB", "many.csv --memory 2MB"]
         .map(|input| folder.json(&format!("evaluate {input} --examination position --passes 5")));
-    assert!(number(&many["sampled_impressions"]) < number(&few["sampled_impressions"]));
+    assert_eq!(number(&many["sampled_impressions"]), number(&few["sampled_impressions"]));
     assert_eq!(many["model"]["impressions"], whole["impressions"]);
     assert_eq!([&many["slots"], &many["clicks"]], [&whole["slots"], &whole["clicks"]]);
     assert_close(estimate(&many, "iips"), estimate(&whole, "iips"), 1e-11);
