@@ -160,9 +160,9 @@ pub mod portable {
     pub use crate::model::directions::DIRECTIONS;
     pub use crate::model::exported::{Exported, Half, Logger};
     pub use crate::model::layout::{
-        GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TYPICAL, TYPICAL_LOGIT, group_key,
+        GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TYPICAL, TYPICAL_LOGIT,
     };
     pub use crate::model::predictor::EXTREME;
-    pub use crate::model::{bends::bends, inputs::standardised};
+    pub use crate::model::{bends::bends, inputs::group_key, inputs::standardised};
     pub use crate::policy::uniform::symmetric_means;
 }

@@ -15,7 +15,7 @@ use crate::estimator::{Estimator, aips::Tree, availability::Unavailable};
 use crate::estimator::{cascade::Control, channels::Channels, channels::Doubt};
 use crate::log::{Dimensions, Log};
 use crate::math::{product, total, words, words::Word};
-use crate::model::fit::{Fit, Fitted, fisher::Solver};
+use crate::model::fit::{Fit, fisher::Solver, fitted::Fitted};
 use crate::model::stored::{self, Model, Stored};
 use crate::model::{forecast::Needs, layout::Layout};
 use crate::policy::{MAX_TARGETS, Policy, Rankers, counts::Counts};

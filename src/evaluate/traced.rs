@@ -7,7 +7,7 @@ use crate::log::Dimensions;
 use crate::math::unit::Unit;
 use crate::model::forecast::{Forecast, Needs};
 use crate::model::{
-    Examination, fit::Fitted, forecast::ClickModel, layout::Layout, payoff::Appraisal,
+    Examination, fit::fitted::Fitted, forecast::ClickModel, layout::Layout, payoff::Appraisal,
 };
 use crate::policy::ranker::Ranker;
 use crate::runtime::arena::Arena;

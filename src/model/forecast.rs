@@ -2,7 +2,7 @@
 
 use super::departures::{Control, DEPARTURES};
 use super::inputs::{Inputs, RankerInputs};
-use super::legacy::{Competition, appeal};
+use super::legacy::competition::{Competition, appeal};
 use super::rivals::{Frozen, Page, Placing, RIVALS};
 use super::{Examination, layout::DISTANCES, payoff::Appraisal};
 use crate::error::Result;

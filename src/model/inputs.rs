@@ -4,7 +4,7 @@
 //! inputs, and no rank is: the same score lands at different positions as its rivals change, and
 //! that tells examination from relevance.
 
-use super::{hidden, layout::group_key, ranks};
+use super::{hidden, ranks};
 use crate::error::{Result, mismatch};
 use crate::log::{Dimensions, Impression};
 use crate::math::lanes::{Lanes, PAD, filled};
@@ -13,6 +13,12 @@ use crate::math::{add_scaled, float::Float, product, total, unit::Unit, words::R
 use crate::math::{index::extend, random::combine};
 use crate::policy::{Policy, Rankers, finite};
 use crate::runtime::arena::Arena;
+
+/// The key of a query's group, or of that of a query and an item together.
+#[inline]
+pub fn group_key(query: u64, item: Option<u64>) -> u64 {
+    item.map_or(combine(0, query), |item| combine(combine(1, query), item))
+}
 
 /// Standardised values are cut off here, so that one outlier cannot saturate a prediction.
 const FURTHEST: f64 = 8.0;

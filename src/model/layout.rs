@@ -5,7 +5,7 @@ use super::departures::DEPARTURES;
 use super::inputs::{Encoding, RankerInputs};
 use super::rivals::{RIVALS, Rival};
 use crate::log::Dimensions;
-use crate::math::random::{combine, mix, scale};
+use crate::math::random::{mix, scale};
 use crate::math::{lanes::padded, product, total};
 
 /// Deeper positions share the last one's t.
@@ -42,12 +42,6 @@ pub const TYPICAL: usize = 16;
 pub const TYPICAL_LOGIT: usize = 17;
 pub const GAMMA_LOGIT: usize = 18;
 pub const POSITION: usize = 24;
-
-/// The key of a query's group, or of that of a query and an item together.
-#[inline]
-pub fn group_key(query: u64, item: Option<u64>) -> u64 {
-    item.map_or(combine(0, query), |item| combine(combine(1, query), item))
-}
 
 /// The numbers of things that a model has parameters for. Item 0, row 0 and group 0 stand for those
 /// that the fit never saw, and stay zero.

@@ -3,9 +3,9 @@
 use super::bends;
 use super::departures::{self, Control, DEPARTURES, Source, UNSEEN_COLUMNS, Unseen};
 use super::forecast::{Forecast, Rivalry};
-use super::inputs::{Encoder, Inputs, standardise};
+use super::inputs::{Encoder, Inputs, group_key, standardise};
 use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION};
-use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT, group_key};
+use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT};
 use super::rivals::{self, Placing, Rival};
 use super::summary::FitSummary;
 use crate::error::{Error, ErrorKind, Result};

@@ -6,8 +6,8 @@
 use super::bends;
 use super::departures::{DEPARTURES, UNSEEN_COLUMNS};
 use super::forecast::{Forecast, Needs};
-use super::inputs::{Inputs, standardise};
-use super::layout::{DISTANCES, INTERCEPT, POSITION, group_key, spare};
+use super::inputs::{Inputs, group_key, standardise};
+use super::layout::{DISTANCES, INTERCEPT, POSITION, spare};
 use super::predictor::{Directory, Predictor};
 use super::rivals::{RIVALS, Rival};
 use super::{Examination, sequence::next_distance};

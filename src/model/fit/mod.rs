@@ -2,6 +2,7 @@
 
 pub(crate) mod design;
 pub(crate) mod fisher;
+pub(crate) mod fitted;
 pub(crate) mod ids;
 pub(crate) mod lists;
 mod locality;
@@ -14,14 +15,13 @@ pub(crate) mod table;
 
 use super::departures::{Control, Source};
 use super::directions::{self, DIRECTIONS};
-use super::forecast::{ClickModel, Forecast};
 use super::inputs::{Encoding, RankerInputs};
 use super::layout::{Layout, Sizes};
 use super::stored::{Attached, Contents};
-use super::{Examination, payoff::Appraisal, predictor::Predictor, summary::FitSummary};
-use crate::build::{Extra, FULL_BUILD};
+use super::{Examination, summary::FitSummary};
+use crate::build::FULL_BUILD;
 use crate::error::Result;
-use crate::log::{Dimensions, Impression, Log};
+use crate::log::{Dimensions, Log};
 use crate::math::{index::Index, product, unit::Unit, words::Word};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::{Host, arena::Arena};
@@ -31,26 +31,10 @@ use fisher::{Data, Solver, posterior::PORTABLE_ROWS};
 use published::folds::Folds;
 use settings::{Sets, Settings};
 use shards::{fit_pass::Draft, rest::Rest, rest::Shards};
-use {ids::Ids, lists::Lists, locality::Locality, payoff::PayoffFit, table::Tables};
+use {fitted::Fitted, lists::Lists, locality::Locality, payoff::PayoffFit, table::Tables};
 
 /// The most kinds of equal slot that are merged.
 const MOST_CELLS: usize = 1 << 16;
-
-/// The models of one call.
-pub(crate) struct Fitted<'w> {
-    pub(crate) design: Design<'w>,
-    pub(crate) summary: FitSummary,
-    pub(crate) tables: Tables<'w>,
-    pub(crate) sets: Sets<'w>,
-    pub(crate) payoff: PayoffFit<'w>,
-    /// What the table's weights are, over the sample weights.
-    pub(crate) weight_scale: f64,
-    /// How many times the table the whole log is: more than 1 with shards.
-    pub(crate) multiple: f64,
-    folds: Folds<'w>,
-    /// In their stored form. Empty for a model that is not kept, or is published.
-    directions: &'w [Word],
-}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Fit<'a> {
@@ -387,56 +371,4 @@ fn recurrence(arena: &mut Arena<'_>, log: &Log<'_>, rankers: Option<&Rankers<'_>
     arena.check()?;
     let targets = rankers.map_or(&[Policy::UNIFORM][..], |rankers| rankers.targets);
     Ok(targets.iter().map(|target| lists.recurrence(log, target)).fold(0.0, f64::max))
-}
-
-impl Fitted<'_> {
-    /// The model of the whole log.
-    pub(crate) fn contents(&self) -> Contents<'_> {
-        let (parameters, curve) = self.sets.whole(&self.design.layout);
-        Contents {
-            design: &self.design,
-            summary: self.summary,
-            curve,
-            parameters,
-            payoff: self.payoff.numbers(),
-            directions: self.directions,
-        }
-    }
-
-    /// A member of the recommended model; or the published model that never saw the impression.
-    pub(crate) fn predictor(
-        &self,
-        impression: &Impression<'_>,
-        member: usize,
-    ) -> Predictor<'_, f64, Ids<'_>> {
-        let (Self { design, summary, sets, .. }, fold) = (self, self.folds.of(impression.index));
-        let [parameters, frozen] =
-            if summary.published { [sets.parameters(fold), &[]] } else { sets.member(member) };
-        let (layout, encoder, curve) = (&design.layout, design.encoder(), sets.curve(fold));
-        Predictor { layout, summary, encoder, parameters, frozen, curve, directory: &design.ids }
-    }
-}
-
-impl ClickModel for Fitted<'_> {
-    fn appraise(
-        &self,
-        impression: &Impression<'_>,
-        forecast: &Forecast<'_>,
-        out: &mut Appraisal<'_>,
-    ) {
-        if let Some(numbers) = Extra::new(self.payoff.numbers()).get() {
-            let model = (&self.design.layout, &self.design.encoder(), numbers);
-            out.predict(model, impression, forecast.context, &forecast.inputs);
-        }
-    }
-
-    fn forecast(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (predictor, sets) = (self.predictor(impression, out.member), &self.sets);
-        if !out.regression.is_empty() {
-            let parameters =
-                &sets.regressions[self.folds.of(impression.index) * sets.len..][..sets.len];
-            Predictor { parameters, ..predictor }.regress(impression, out)?;
-        }
-        predictor.forecast(impression, out)
-    }
 }

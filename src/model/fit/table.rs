@@ -3,8 +3,8 @@
 use crate::log::{Dimensions, Impression};
 use crate::math::{index::Index, index::extend, lanes::PAD, product, total, words::Real};
 use crate::model::departures::Control;
-use crate::model::inputs::{Encoder, Inputs, standardise};
-use crate::model::layout::{Layout, group_key};
+use crate::model::inputs::{Encoder, Inputs, group_key, standardise};
+use crate::model::layout::Layout;
 use crate::model::sequence::next_distance;
 use crate::model::{predictor::Directory, rivals::sides};
 use crate::policy::Rankers;

@@ -11,7 +11,7 @@ use crate::model::Examination;
 use crate::model::departures::{DEPARTURES, Departure, Source};
 use crate::model::inputs::Encoder;
 use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, DISTANCE, DISTANCES, INTERCEPT};
-use crate::model::layout::{Layout, POSITION};
+use crate::model::layout::{Layout, POSITION, Sizes};
 use crate::model::rivals::{RIVALS, Rival};
 use crate::runtime::arena::{Arena, Plain};
 
@@ -115,14 +115,16 @@ impl Shape {
 
     /// The largest that any member or stage can have.
     pub(crate) fn most(layout: &Layout, terms: Terms) -> Self {
+        let Sizes { log_features, inputs, .. } = layout.sizes;
         let columns = |column| if layout.bends_of(column).is_some() { 3 } else { 1 };
         let of = |member| {
-            (0..layout.feature_width)
+            (log_features..layout.feature_width)
                 .filter(|&column| serves(layout, member, column))
                 .map(columns)
                 .sum()
         };
-        let inputs = (0..layout.sizes.inputs.members()).map(of).max().unwrap_or(0);
+        let of_rankers = (0..inputs.members()).map(of).max().unwrap_or(0);
+        let inputs = total([log_features, 2 * inputs.curved_features(log_features), of_rankers]);
         Self::new(layout, Terms { is_plain: false, ..terms }, inputs)
     }
 

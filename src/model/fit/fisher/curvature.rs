@@ -2,7 +2,7 @@
 //! matrix for the shared coordinates.
 
 use super::coordinates::{Coordinates, Setting, Shape};
-use super::effects::Elimination;
+use super::elimination::Elimination;
 use super::sums::PassSums;
 use crate::error::Result;
 use crate::math::gram::{Rows, TILE, add_products};

@@ -11,6 +11,7 @@
 pub(crate) mod coordinates;
 mod curvature;
 mod effects;
+mod elimination;
 mod moments;
 pub(crate) mod posterior;
 mod priors;
@@ -36,9 +37,9 @@ use crate::runtime::{Host, arena::Arena};
 use coordinates::{Coordinates, Setting, Shape, Terms};
 use curvature::Curvature;
 use effects::{Effect, Variances};
-use rows::Pass;
+use rows::{Pass, Total};
 use selection::{Group, TERMS, Term};
-use sums::{PassSums, Total};
+use sums::PassSums;
 use sweep::Sweep;
 
 /// The plain stage reads about this many slots, in at most so many passes.

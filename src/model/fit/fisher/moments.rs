@@ -3,7 +3,8 @@
 //! Without its effect, a group's gradient g has the mean square m + m² v, where m is its information and v
 //! the variance that is sought. The slots of two different pairs share only their query, or only their item.
 
-use super::effects::{Effect, Elimination, Pair, Variances};
+use super::effects::{Effect, Variances};
+use super::elimination::{Elimination, Pair};
 use super::sums::PassSums;
 use crate::math::{add_scaled, elementary::exp};
 

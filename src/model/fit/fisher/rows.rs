@@ -4,7 +4,6 @@
 //! The products of the rows are then the Fisher information, and with the residual's column the gradient.
 
 use super::coordinates::{Coordinates, Shape};
-use super::sums::{TOTALS, Total};
 use crate::math::elementary::{exp, exp_in_place, log, sigmoid, sigmoid_in_place};
 use crate::math::gram::{Rows, TILE, add_products};
 use crate::math::lanes::{Lanes, padded};
@@ -25,6 +24,18 @@ pub(super) const CHUNK: usize = 128;
 /// A click's variance is taken as q (1 − this × q). At 1 that is Bernoulli's, under which one slot that
 /// the model wrongly holds for certain would outweigh all the rest.
 const CERTAINTY: f64 = 0.9;
+
+/// What a pass adds up over all its slots.
+#[derive(Clone, Copy)]
+pub(super) enum Total {
+    Loss,
+    LogLikelihood,
+    /// Of the slots' weights, and of their relevance.
+    Weight,
+    Relevance,
+}
+
+pub(super) const TOTALS: usize = 4;
 
 /// What a slot has besides its row.
 #[derive(Clone, Copy)]

@@ -1,23 +1,12 @@
 //! All that one pass adds up. It is a plain vector, so shards and threads can share the work.
 
 use super::coordinates::Shape;
-use super::rows::{Derived, Pass, Scales};
+use super::rows::{Derived, Pass, Scales, TOTALS, Total};
 use crate::math::gram::TILE;
 use crate::math::lanes::Lanes;
 use crate::math::unit::Kernel;
 use crate::math::{add_scaled, cholesky, product, total};
 use core::ops::Range;
-
-#[derive(Clone, Copy)]
-pub(super) enum Total {
-    Loss,
-    LogLikelihood,
-    /// Of the slots' weights, and of their relevance.
-    Weight,
-    Relevance,
-}
-
-pub(super) const TOTALS: usize = 4;
 
 pub(super) struct PassSums<'a> {
     pub(super) shape: Shape,
@@ -36,7 +25,7 @@ fn sections(shape: &Shape, positions: usize) -> [usize; 4] {
     [
         TOTALS,
         2 * positions,
-        product([shared, shared + 1]) / 2,
+        product([shared, total([shared, 1])]) / 2,
         product([shape.effects.len(), shared]),
     ]
 }

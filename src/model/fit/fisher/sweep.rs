@@ -2,8 +2,8 @@
 //! of threads changes no bit.
 
 use super::coordinates::Shape;
-use super::rows::{CHUNK, Derived, Pass, Scales, Scratch};
-use super::sums::{PassSums, TOTALS};
+use super::rows::{CHUNK, Derived, Pass, Scales, Scratch, TOTALS};
+use super::sums::PassSums;
 use crate::error::Result;
 use crate::math::{gram::TILE, product, total};
 use crate::model::layout::{Layout, POSITION};

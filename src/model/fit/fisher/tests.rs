@@ -1,11 +1,11 @@
 //! A pass against finite differences and against the forecast's own arithmetic, the solve against a plain
 //! matrix, and the forecast's slopes against finite differences.
 
-use super::{Data, Solver, Stage, rows::Pass, sums::Total};
+use super::{Data, Solver, Stage, rows::Pass, rows::Total};
 use crate::math::newton::Problem;
 use crate::math::random::{Purpose, Stream};
 use crate::math::{add_scaled, cholesky, dot};
-use crate::model::fit::{Fit, Fitted, settings::Settings};
+use crate::model::fit::{Fit, fitted::Fitted, settings::Settings};
 use crate::model::forecast::{Forecast, Needs};
 use crate::model::{predictor::Predictor, slopes::Slopes};
 use crate::runtime::{Host, arena::Arena};

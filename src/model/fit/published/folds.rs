@@ -8,14 +8,14 @@ use crate::runtime::Host;
 
 /// A cluster stays whole; without clusters the impressions take turns.
 #[derive(Clone, Copy)]
-pub(in crate::model::fit) struct Folds<'a> {
-    pub(in crate::model::fit) count: usize,
-    pub(in crate::model::fit) clusters: &'a [u64],
+pub(crate) struct Folds<'a> {
+    pub(crate) count: usize,
+    pub(crate) clusters: &'a [u64],
 }
 
 impl Folds<'_> {
     #[inline]
-    pub(in crate::model::fit) fn of(&self, index: usize) -> usize {
+    pub(crate) fn of(&self, index: usize) -> usize {
         self.clusters
             .get(index)
             .map_or(index % self.count, |&cluster| fold_of(cluster, 0, self.count))
@@ -23,7 +23,7 @@ impl Folds<'_> {
 
     /// Visits the impressions that count, fold by fold, and gives where each fold starts.
     /// An empty `order` is the log's own.
-    pub(in crate::model::fit) fn deal(
+    pub(crate) fn deal(
         &self,
         (log, rankers): (&Log<'_>, Option<&Rankers<'_>>),
         order: &[u32],

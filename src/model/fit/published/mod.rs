@@ -6,7 +6,7 @@ mod objective;
 mod pass;
 mod terms;
 
-use super::{Fitted, settings::Settings};
+use super::{fitted::Fitted, settings::Settings};
 use crate::error::Result;
 use crate::log::Dimensions;
 use crate::math::elementary::{log, sigmoid};

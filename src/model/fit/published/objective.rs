@@ -29,7 +29,7 @@ pub(super) struct Likelihood<'a> {
     pub(super) opening: Option<&'a dyn Loss>,
 }
 
-pub(in crate::model::fit) struct Memory<'w> {
+pub(crate) struct Memory<'w> {
     shards: ShardSum<'w>,
     /// Per slot: the E-step's chance that it was examined.
     pub(super) labels: &'w mut [f32],

@@ -3,88 +3,19 @@
 //! Their θ is a sigmoid, their rivals see the relevance that is being predicted, and their trust is
 //! affine. `docs/formats.md` gives the equations.
 
+pub(super) mod competition;
+
 use super::forecast::Forecast;
 use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, POSITION, TYPICAL, TYPICAL_LOGIT};
 use super::predictor::{Directory, Predictor, bounded};
-use super::rivals::{SIDES, sides};
+use super::rivals::sides;
 use super::slopes::{Gradient, Slopes};
 use crate::error::Result;
 use crate::log::Impression;
 use crate::math::elementary::{exp, exp_in_place, log, sigmoid_in_place};
 use crate::math::words::Real;
-
-/// Where the parameters lie that only these formats have. η is by side.
-const ETA: [usize; SIDES] = [2, 3, 22, 23];
-const SEEN_ABOVE: usize = 19;
-const SEEN_BELOW: usize = 20;
-const TRUST: usize = 21;
-
-/// Trust stays below this, so that a click still says something of relevance.
-const MOST_TRUST: f64 = 0.9;
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Competition {
-    /// κ: of the examined relevance above, and below.
-    above: f64,
-    below: f64,
-    /// η, by side.
-    beside: [f64; SIDES],
-    grid: usize,
-}
-
-impl Competition {
-    fn new<T: Real>(parameters: &[T], grid: usize) -> Self {
-        let at = |index: usize| parameters[index].get();
-        Self { above: at(SEEN_ABOVE), below: at(SEEN_BELOW), beside: ETA.map(at), grid }
-    }
-
-    /// Each side that a page has, and how many slots away a neighbour there is. Even sides lie before.
-    #[inline(always)]
-    fn steps(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
-        [1, 1, self.grid, self.grid].into_iter().enumerate().filter(|&(_, step)| step > 0)
-    }
-
-    /// Writes each slot's pull: κ↑ Σ θ d above it + κ↓ Σ θ d below it + Σ η d beside it, where d is
-    /// a slot's `excess` of relevance over the typical.
-    #[inline(always)]
-    fn pull(&self, excess: impl Fn(usize) -> f64, theta: &[f64], sides: &[u8], out: &mut [f64]) {
-        let (theta, sides) = (&theta[..out.len()], &sides[..out.len()]);
-        let (mut above, mut below) =
-            (0.0, (0..out.len()).map(|k| theta[k] * excess(k)).sum::<f64>());
-        for (slot, pull) in out.iter_mut().enumerate() {
-            let own = theta[slot] * excess(slot);
-            below -= own;
-            *pull = self.above * above + self.below * below;
-            for (side, step) in self.steps().filter(|(side, _)| sides[slot] >> side & 1 == 1) {
-                *pull += self.beside[side]
-                    * excess(if side % 2 == 0 { slot - step } else { slot + step });
-            }
-            above += own;
-        }
-    }
-}
-
-/// How much of the model's trust a place has: 1 / k.
-#[inline]
-fn trust_shape(place: f64) -> f64 {
-    1.0 / (place + 1.0)
-}
-
-/// The chance of a click once examined, r + t (1 − r): users click some unwanted items because they
-/// are near the top. Below t = 0 it goes on with the same slope, and stays positive.
-#[inline]
-pub(super) fn appeal(r: f64, t: f64) -> f64 {
-    let trusted = t * (1.0 - r);
-    if t < 0.0 { r * r / (r - trusted) } else { r + trusted }
-}
-
-/// The derivatives of the logarithm of [`appeal`] by the logit of r, and by t.
-#[inline]
-fn appeal_slopes(r: f64, t: f64) -> (f64, f64) {
-    let by_t = (1.0 - r) / (r + t.abs() * (1.0 - r)).max(1e-300);
-    let by_logit = by_t * r * (1.0 - t.abs());
-    (if t < 0.0 { (1.0 - r) * 2.0 - by_logit } else { by_logit }, by_t)
-}
+use competition::{Competition, ETA, MOST_TRUST, SEEN_ABOVE, SEEN_BELOW, TRUST};
+use competition::{appeal_slopes, trust_shape};
 
 impl Forecast<'_> {
     /// Writes what each slot's θ is multiplied by. The caller's own predictions take this form too.
