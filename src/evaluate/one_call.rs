@@ -117,16 +117,11 @@ impl<'a> Steps<'a> {
         for (fit, layout) in
             self.fit.iter().flat_map(|fit| fit.bounds(self.d).map(|layout| (fit, layout)))
         {
-            let sandwich = |arena: &mut Arena<'_>| {
-                drop(Sandwich::carve(
-                    arena,
-                    self.d,
-                    &layout,
-                    fit.most_coordinates(&layout),
-                    threads,
-                ))
-            };
-            let sandwich = if self.sandwich { Arena::measure(sandwich) } else { 0 };
+            let coordinates = fit.most_coordinates(&layout);
+            let sandwich = usize::from(self.sandwich)
+                * Arena::measure(|arena| {
+                    Sandwich::carve(arena, self.d, &layout, coordinates, threads)
+                });
             scratch = scratch.max(sandwich).max(self.shape(Some(&layout))?.bytes(threads));
         }
         let [screened, screening] = Screen::sizes(self.d, self.options);

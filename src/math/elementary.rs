@@ -7,7 +7,7 @@ use core::f64::consts::{LOG2_E, SQRT_2};
 /// ln 2 in two parts; the first has few enough bits that its product with an exponent is exact.
 const LN2_HIGH: f64 = f64::from_bits(0x3FE6_2E42_FEE0_0000);
 const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
-const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
+pub(super) const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
 
 /// 2ⁿ and p such that eˣ = 2ⁿ (1 + p). Below e⁻⁷⁰⁸·⁷ the power is 0; above e⁷⁰⁹ it saturates.
 #[inline(always)]

@@ -1,6 +1,7 @@
 //! Normal scores from a few quantiles: any scale, and any tail, becomes about standard normal.
 
 use super::unit::{Kernel, Unit};
+use super::{elementary::TWO_TO_52, lanes::PAD};
 use super::{float::Scalar, lanes::Lanes, order::descending, quantile::rough_normal, words::Real};
 
 pub(crate) const KNOTS: usize = 21;
@@ -71,19 +72,23 @@ pub fn normal_score<F: Scalar, T: Real<F>>([values, scores]: &Sketch<T>, value: 
     scores[next - 1].get() + along * (scores[next].get() - scores[next - 1].get())
 }
 
-/// [`normal_score`] of a vector, to the bit. Each knot is tried in turn, since lanes cannot branch.
+/// [`normal_score`] of a vector, to the bit. It counts the knots below each lane, since lanes cannot branch.
 #[inline(always)]
 fn of_lanes<V: Lanes, T: Real>([values, scores]: &Sketch<T>, x: V) -> V {
     let (zero, one) = (x.splat(0.0), x.splat(1.0));
-    let (mut low, mut high) = (x.splat(values[0].get()), x.splat(values[1].get()));
-    let (mut from, mut to) = (x.splat(scores[0].get()), x.splat(scores[1].get()));
-    for knot in 1..KNOTS - 1 {
-        let value = x.splat(values[knot].get());
-        low = value.if_less(x, value, low);
-        high = value.if_less(x, x.splat(values[knot + 1].get()), high);
-        from = value.if_less(x, x.splat(scores[knot].get()), from);
-        to = value.if_less(x, x.splat(scores[knot + 1].get()), to);
+    let (mut below, mut counts, mut ends) = (zero, [0.0; PAD], [[0.0; PAD]; 4]);
+    for knot in &values[1..KNOTS - 1] {
+        below = below + x.splat(knot.get()).if_less(x, one, zero);
     }
+    // The sum leaves the count in the low bits.
+    (below + TWO_TO_52).store(&mut counts, 0);
+    for (lane, count) in counts.into_iter().enumerate() {
+        let at = (count.to_bits() as u8 as usize).min(KNOTS - 2);
+        (ends[0][lane], ends[1][lane]) = (values[at].get(), values[at + 1].get());
+        (ends[2][lane], ends[3][lane]) = (scores[at].get(), scores[at + 1].get());
+    }
+    let (low, high) = (x.load(&ends[0], 0), x.load(&ends[1], 0));
+    let (from, to) = (x.load(&ends[2], 0), x.load(&ends[3], 0));
     let along = (x - low) / (high - low);
     from + along.if_less(one, along, one).at_least(zero) * (to - from)
 }

@@ -26,6 +26,13 @@ pub(crate) fn of_model<V: Float>(x: V, third_format: bool) -> [V; 2] {
     bends(if third_format { x.at_least(x.splat(-2.0)).at_most(x.splat(2.0)) } else { x })
 }
 
+/// A standardised column of the context, as θ takes it. In format 3 it stops at one standard deviation. Devices and habits differ in steps, and a
+/// slope that ran on into the tails would send θ to 0 there, and the weights with it.
+#[inline(always)]
+pub(crate) fn in_theta(x: f64, third_format: bool) -> f64 {
+    if third_format { x.clamp(-1.0, 1.0) } else { x }
+}
+
 #[cfg(test)]
 #[test]
 fn the_bends_are_polynomials_that_go_on_straight() {

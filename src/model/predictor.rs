@@ -180,7 +180,9 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             let place = self.layout.place(position);
             (out.theta[slot], out.curve[slot]) =
                 (bounded(self.at(POSITION + place))?, self.curve[place].get());
-            out.by_context[slot] = bounded(-self.dot(self.layout.context(place), out.context))?;
+            let terms = out.context.iter().zip(self.layout.context(place)..);
+            let by_context = terms.map(|(&x, at)| bends::in_theta(x, true) * self.at(at));
+            out.by_context[slot] = bounded(-by_context.sum::<f64>())?;
             for distance in (1..=DISTANCES).filter(|_| sequential) {
                 let shift = self.layout.click_terms(place, distance).map(|index| self.at(index));
                 out.after_click[slot * DISTANCES + distance - 1] = bounded(shift.iter().sum())?;

@@ -110,7 +110,7 @@ impl Plain for Placing {}
 
 impl Placing {
     /// For that purpose, the chance of a look is taken as at most this.
-    const SUREST_LOOK: f64 = 0.8;
+    const SUREST_LOOK: f64 = 0.9;
 
     /// For a place, which counts from 0.
     pub(crate) fn new(place: usize, log_theta: f64) -> Self {

@@ -181,12 +181,10 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         for (slot, (by_theta, &position)) in slots.enumerate() {
             let (place, by_t) = (self.layout.place(position), by_theta.iter().sum());
             gradient(POSITION + place, by_t);
-            along_context(
-                forecast,
-                self.layout.context(place),
-                by_t * forecast.by_context.get(slot).unwrap_or(&1.0),
-                gradient,
-            );
+            let by_context = by_t * forecast.by_context.get(slot).unwrap_or(&1.0);
+            for (index, &x) in (self.layout.context(place)..).zip(&*forecast.context) {
+                gradient(index, by_context * bends::in_theta(x, forecast.rivalry.is_some()));
+            }
             for (distance, &slope) in
                 by_theta.iter().enumerate().skip(1).filter(|own| *own.1 != 0.0)
             {

@@ -62,16 +62,17 @@ pub(super) const ATTRACTION: f64 = 1.0;
 pub(super) fn rival(rival: Rival, typical: f64) -> f64 {
     use Rival::*;
     // Where clicks are rare, a good item still catches the eye.
-    let excess = (0.1 / typical).max(1.0);
+    let excess = (0.2 / typical).max(1.0);
     match rival {
-        Above | SeenAbove | SeenBelow | Before | After | Over | Under => excess,
+        Above | Before | After | Over | Under => 2.0 * excess,
+        SeenAbove | SeenBelow => excess,
         DeepSeenAbove | Strongest => 0.5 * excess,
         StandingAbove => 0.03,
         StandingBeside => 0.1,
         Trust => 0.15,
         TopTrust => 0.1,
         Best => 0.1,
-        Crowd => excess * typical,
+        Crowd => 2.0 * excess * typical,
     }
 }
 

@@ -345,7 +345,8 @@ impl Pass<'_> {
         for (at, slot) in slots.clone().enumerate() {
             let place = usize::from(table.place[slot]);
             let by_context = table.context_of(slot, width).iter().zip(&p[layout.context(place)..]);
-            let by_context = by_context.map(|(&x, u)| f64::from(x) * u).sum::<f64>();
+            let by_context =
+                by_context.map(|(&x, u)| bends::in_theta(x.into(), multiplies) * u).sum::<f64>();
             scratch.theta[at] = p[POSITION + place] + if multiplies { 0.0 } else { by_context };
             scratch.theta[at] -=
                 self.rows_above(slot).map(|row| p[layout.attractions + row]).sum::<f64>();
@@ -389,7 +390,8 @@ impl Pass<'_> {
         }
         if let Some(first) = shape.of_context(place) {
             for (at, &x) in table.context_of(slot, shape.context_width).iter().enumerate() {
-                visit(first + at, (scales.by_context * x).into());
+                let x = bends::in_theta(x.into(), self.layout.sizes.inputs.third_format);
+                visit(first + at, f64::from(scales.by_context) * x);
             }
         }
         for coordinate in shape.of_click(place, table.distance[slot].into()).into_iter().flatten() {
@@ -477,51 +479,39 @@ impl Kernel for Finish<'_, '_, '_> {
             q.store(boost, at);
         }
         out.totals.iter_mut().zip(totals).for_each(|(total, lanes)| *total = lanes.sum());
-        let mut cell = 1 + shape.context_width;
-        for (column, bent) in pass.coordinates.inputs(pass.layout) {
-            for (row, &x) in
-                out.rows.chunks_exact_mut(stride).zip(&table.column(column)[slots.clone()])
-            {
-                match bent {
-                    Some(_) => {
-                        (row[cell], [row[cell + 1], row[cell + 2]]) =
-                            (x, bends::of_model(x, link == Link::Exponential))
-                    }
-                    None => row[cell] = x,
-                }
-            }
-            cell += if bent.is_some() { 3 } else { 1 };
-        }
-        for (at, (slot, row)) in slots.zip(out.rows.chunks_exact_mut(stride)).enumerate() {
+        for (at, (slot, row)) in slots.clone().zip(out.rows.chunks_exact_mut(stride)).enumerate() {
             let (r, e, q) = (logit[at], exponent[at], boost[at]);
             let root = libm::sqrt(table.weight(slot) * q / (1.0 - CERTAINTY * q.min(1.0)));
-            let (by_logit, by_t) =
-                ((root * (1.0 - r)) as f32, (root * link.slope(theta[at])) as f32);
-            row[0] = 1.0;
-            row[1..]
-                .iter_mut()
-                .zip(table.context_of(slot, shape.context_width))
-                .for_each(|(to, x)| *to = *x);
-            let (ends, by_exponent) =
-                ([shape.relevance, shape.dense].map(|end| end as i32), root as f32);
-            for (tile, first) in row.as_chunks_mut::<TILE>().0.iter_mut().zip((0..).step_by(TILE)) {
-                for (x, column) in tile.iter_mut().zip(first..first + TILE as i32) {
-                    let scaled = *x * if column < ends[0] { by_logit } else { by_exponent };
-                    *x = if column < ends[1] { scaled } else { 0.0 };
-                }
+            let (by_logit, by_t, by_exponent) =
+                ((root * (1.0 - r)) as f32, (root * link.slope(theta[at])) as f32, root as f32);
+            row[0] = by_logit;
+            for (to, x) in row[1..].iter_mut().zip(table.context_of(slot, shape.context_width)) {
+                *to = x * by_logit;
             }
+            row[shape.relevance..shape.dense].iter_mut().for_each(|x| *x *= by_exponent);
             row[shape.residual()] = (root * (f64::from(table.click[slot]) / q - 1.0)) as f32;
             row[shape.group()] = if link == Link::Exponential { by_exponent } else { by_logit };
-            if table.is_unpaired(slot) {
-                row[shape.unpaired()] = row[shape.group()];
-            }
+            row[shape.unpaired()] = if table.is_unpaired(slot) { row[shape.group()] } else { 0.0 };
             out.scales[at] = Scales {
-                root: root as f32,
+                root: by_exponent,
                 by_t,
                 by_context: by_t * context[at] as f32,
                 examination: e as f32,
                 click: q as f32,
             };
+        }
+        let mut cell = 1 + shape.context_width;
+        for (column, bent) in pass.coordinates.inputs(pass.layout) {
+            let values = &table.column(column)[slots.clone()];
+            for (row, &x) in out.rows.chunks_exact_mut(stride).zip(values) {
+                let by_logit = row[0];
+                row[cell] = x * by_logit;
+                if bent.is_some() {
+                    let [square, cube] = bends::of_model(x, link == Link::Exponential);
+                    (row[cell + 1], row[cell + 2]) = (square * by_logit, cube * by_logit);
+                }
+            }
+            cell += if bent.is_some() { 3 } else { 1 };
         }
     }
 }

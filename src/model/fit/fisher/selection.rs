@@ -122,8 +122,9 @@ pub(super) fn spreads(terms: &[Term], mut covariance: Matrix) -> Option<[f64; TE
     for ((spread, term), [mean, square]) in spreads.iter_mut().zip(terms).zip(moments) {
         *spread = match term.group {
             // No look is more than certain, and a level that is free for no reason only slows the fit.
+            // A step from the held level falls short, since the ridge curves, so the spread is twice that.
             Group::Level => {
-                libm::hypot(term.choices[0], (mean / weight).clamp(-term.choices[1], 0.0))
+                libm::hypot(term.choices[0], (2.0 * mean / weight).clamp(-term.choices[1], 0.0))
             }
             _ => libm::sqrt(square / weight),
         };

@@ -84,6 +84,8 @@ impl<'w> Sweep<'w> {
     ) -> Result<()> {
         let (table, head, max_slots) =
             (pass.tables.shown(), pass.coordinates.shape.head(), self.max_slots);
+        // A pass writes no row's padding, and the last one may have had other columns.
+        self.rows.fill(0.0);
         let (placings, mut scratch) =
             (core::mem::take(&mut self.placings), self.scratch.take_all());
         for (place, own) in placings.iter_mut().enumerate() {
