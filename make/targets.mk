@@ -6,8 +6,8 @@ FIRMWARE := ffi-examples/firmware
 
 # In bytes. RAM is static data and the deepest stack. The limits keep the images from growing
 # unnoticed.
-STREAM_FLASH := 139264
-STREAM_RAM := 18432
+STREAM_FLASH := 153600
+STREAM_RAM := 19456
 FIT_FLASH := 276480
 
 TRIPLE_m4 := thumbv7em-none-eabihf

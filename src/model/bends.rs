@@ -26,11 +26,20 @@ pub(crate) fn of_model<V: Float>(x: V, third_format: bool) -> [V; 2] {
     bends(if third_format { x.at_least(x.splat(-2.0)).at_most(x.splat(2.0)) } else { x })
 }
 
-/// A standardised column of the context, as θ takes it. In format 3 it stops at one standard deviation. Devices and habits differ in steps, and a
-/// slope that ran on into the tails would send θ to 0 there, and the weights with it.
+/// A standardised column of the context as θ takes it in format 3: its part within one standard deviation,
+/// and its part from there to two. The fit learns how much the second counts, since a habit may change
+/// gradually or in one step. A slope that wrongly ran on would send θ towards 0, and the weights with it.
 #[inline(always)]
-pub(crate) fn in_theta(x: f64, third_format: bool) -> f64 {
-    if third_format { x.clamp(-1.0, 1.0) } else { x }
+pub(crate) fn middle_and_tail(x: f64) -> [f64; 2] {
+    let middle = x.clamp(-1.0, 1.0);
+    [middle, x.clamp(-2.0, 2.0) - middle]
+}
+
+/// That column in θ, where the tail counts so much. Earlier formats take it whole.
+#[inline(always)]
+pub(crate) fn in_theta(x: f64, tail_share: Option<f64>) -> f64 {
+    let [middle, tail] = middle_and_tail(x);
+    tail_share.map_or(x, |share| middle + share * tail)
 }
 
 #[cfg(test)]

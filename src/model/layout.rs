@@ -41,6 +41,8 @@ pub(crate) const DISTANCE: usize = 5;
 pub const TYPICAL: usize = 16;
 pub const TYPICAL_LOGIT: usize = 17;
 pub const GAMMA_LOGIT: usize = 18;
+/// In format 3: how much the tails of the context count in θ.
+pub(crate) const TAIL: usize = 23;
 pub const POSITION: usize = 24;
 
 /// The numbers of things that a model has parameters for. Item 0, row 0 and group 0 stand for those

@@ -4,7 +4,7 @@ use super::bends;
 use super::departures::{self, Control, DEPARTURES, Source, UNSEEN_COLUMNS, Unseen};
 use super::forecast::{Forecast, Rivalry};
 use super::inputs::{Encoder, Inputs, group_key, standardise};
-use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION};
+use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TAIL};
 use super::layout::{Layout, TYPICAL, TYPICAL_LOGIT};
 use super::rivals::{self, Placing, Rival};
 use super::summary::FitSummary;
@@ -181,7 +181,8 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             (out.theta[slot], out.curve[slot]) =
                 (bounded(self.at(POSITION + place))?, self.curve[place].get());
             let terms = out.context.iter().zip(self.layout.context(place)..);
-            let by_context = terms.map(|(&x, at)| bends::in_theta(x, true) * self.at(at));
+            let by_context =
+                terms.map(|(&x, at)| bends::in_theta(x, Some(self.at(TAIL))) * self.at(at));
             out.by_context[slot] = bounded(-by_context.sum::<f64>())?;
             for distance in (1..=DISTANCES).filter(|_| sequential) {
                 let shift = self.layout.click_terms(place, distance).map(|index| self.at(index));

@@ -7,7 +7,7 @@ use super::bends;
 use super::departures::{DEPARTURES, UNSEEN_COLUMNS};
 use super::forecast::{Forecast, Needs};
 use super::inputs::{Inputs, group_key, standardise};
-use super::layout::{DISTANCES, INTERCEPT, POSITION, spare};
+use super::layout::{DISTANCES, INTERCEPT, POSITION, TAIL, spare};
 use super::predictor::{Directory, Predictor};
 use super::rivals::{RIVALS, Rival};
 use super::{Examination, sequence::next_distance};
@@ -182,8 +182,13 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             let (place, by_t) = (self.layout.place(position), by_theta.iter().sum());
             gradient(POSITION + place, by_t);
             let by_context = by_t * forecast.by_context.get(slot).unwrap_or(&1.0);
+            let tail_share = forecast.rivalry.is_some().then(|| self.at(TAIL));
             for (index, &x) in (self.layout.context(place)..).zip(&*forecast.context) {
-                gradient(index, by_context * bends::in_theta(x, forecast.rivalry.is_some()));
+                gradient(index, by_context * bends::in_theta(x, tail_share));
+                if tail_share.is_some() {
+                    slopes.by_scalar[TAIL] +=
+                        by_context * self.at(index) * bends::middle_and_tail(x)[1];
+                }
             }
             for (distance, &slope) in
                 by_theta.iter().enumerate().skip(1).filter(|own| *own.1 != 0.0)

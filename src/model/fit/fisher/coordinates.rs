@@ -11,7 +11,7 @@ use crate::model::Examination;
 use crate::model::departures::{DEPARTURES, Departure, Source};
 use crate::model::inputs::Encoder;
 use crate::model::layout::{ANY_CLICK, DETAILED_POSITIONS, DISTANCE, DISTANCES, INTERCEPT};
-use crate::model::layout::{Layout, POSITION, Sizes};
+use crate::model::layout::{Layout, POSITION, Sizes, TAIL};
 use crate::model::rivals::{RIVALS, Rival};
 use crate::runtime::arena::{Arena, Plain};
 
@@ -53,6 +53,8 @@ pub(crate) struct Shape {
     /// The rows that have a δ, in the `ranking` model.
     pub(super) attractions: usize,
     own_bands: usize,
+    /// Whether the share of the context's tails is fitted.
+    has_tail: bool,
     multiplies_by_items: bool,
     pub(super) context_width: usize,
     pub(super) effects: Effects,
@@ -107,6 +109,10 @@ impl Shape {
                 0
             },
             own_bands,
+            has_tail: is_contextual
+                && context_width > 0
+                && sizes.inputs.third_format
+                && !terms.is_plain,
             multiplies_by_items: sizes.multiplies_by_items(),
             context_width,
             effects: if terms.is_plain { Effects::NONE } else { Effects::new(sizes) },
@@ -158,8 +164,17 @@ impl Shape {
         total([self.head(), self.bins])
     }
 
-    fn first_click(&self) -> usize {
+    fn bands_end(&self) -> usize {
         total([self.first_band(), product([self.bands, self.context_width])])
+    }
+
+    #[inline(always)]
+    pub(super) fn of_tail(&self) -> Option<usize> {
+        self.has_tail.then(|| self.bands_end())
+    }
+
+    fn first_click(&self) -> usize {
+        total([self.bands_end(), self.has_tail.into()])
     }
 
     /// After the terms of a click above come those of its distance and the place together.
@@ -405,6 +420,7 @@ impl<'w> Coordinates<'w> {
                     .for_each(|at| visit(first + at, layout.context(place) + at));
             }
         }
+        shape.of_tail().into_iter().for_each(|own| visit(own, TAIL));
         for term in 0..shape.clicks {
             visit(
                 shape.first_click() + term,
@@ -469,7 +485,7 @@ impl<'w> Coordinates<'w> {
                 ),
             });
         }
-        for coordinate in shape.first_band()..shape.first_click() {
+        for coordinate in shape.first_band()..shape.bands_end() {
             let (width, band) =
                 (shape.context_width, (coordinate - shape.first_band()) / shape.context_width);
             visit(own(
@@ -478,6 +494,7 @@ impl<'w> Coordinates<'w> {
                 priors::context_step_down(band, width),
             ));
         }
+        shape.of_tail().into_iter().for_each(|tail| visit(own(tail, None, priors::TAIL)));
         for term in 0..shape.clicks {
             visit(own(
                 shape.first_click() + term,

@@ -50,6 +50,9 @@ pub(super) fn context_step_down(place: usize, columns: usize) -> f64 {
     0.4 * among(columns) / libm::sqrt(place.max(1) as f64)
 }
 
+/// How much the context's tails count in t, where 0 is a step and 1 a straight line.
+pub(super) const TAIL: f64 = 0.5;
+
 /// What any click above does to examination, what its distance adds, and what that adds at one position.
 pub(super) const ANY_CLICK: f64 = 3.0;
 pub(super) const DISTANCE: f64 = 0.5;

@@ -13,7 +13,7 @@ use crate::model::bends;
 use crate::model::departures::{self, DEPARTURES, Source, UNSEEN, UNSEEN_COLUMNS};
 use crate::model::fit::table::{Table, Tables};
 use crate::model::forecast::Link;
-use crate::model::layout::{INTERCEPT, Layout, POSITION, TYPICAL, TYPICAL_LOGIT};
+use crate::model::layout::{INTERCEPT, Layout, POSITION, TAIL, TYPICAL, TYPICAL_LOGIT};
 use crate::model::predictor::EXTREME;
 use crate::model::rivals::{self, Frozen, Page, Placing, RIVALS};
 use crate::runtime::arena::{Arena, Plain};
@@ -174,6 +174,11 @@ impl Kernel for AddInputs<'_> {
 impl Pass<'_> {
     fn shape(&self) -> &Shape {
         &self.coordinates.shape
+    }
+
+    #[inline(always)]
+    fn tail_share(&self) -> Option<f64> {
+        self.layout.sizes.inputs.third_format.then(|| self.parameters[TAIL])
     }
 
     /// The sum of the effects that multiply relevance in format 3.
@@ -345,8 +350,9 @@ impl Pass<'_> {
         for (at, slot) in slots.clone().enumerate() {
             let place = usize::from(table.place[slot]);
             let by_context = table.context_of(slot, width).iter().zip(&p[layout.context(place)..]);
-            let by_context =
-                by_context.map(|(&x, u)| bends::in_theta(x.into(), multiplies) * u).sum::<f64>();
+            let by_context = by_context
+                .map(|(&x, u)| bends::in_theta(x.into(), self.tail_share()) * u)
+                .sum::<f64>();
             scratch.theta[at] = p[POSITION + place] + if multiplies { 0.0 } else { by_context };
             scratch.theta[at] -=
                 self.rows_above(slot).map(|row| p[layout.attractions + row]).sum::<f64>();
@@ -389,9 +395,14 @@ impl Pass<'_> {
             visit(coordinate, scales.by_t.into());
         }
         if let Some(first) = shape.of_context(place) {
+            let (by_context, mut by_tail) = (f64::from(scales.by_context), 0.0);
+            let weights = &self.parameters[self.layout.context(place)..];
             for (at, &x) in table.context_of(slot, shape.context_width).iter().enumerate() {
-                let x = bends::in_theta(x.into(), self.layout.sizes.inputs.third_format);
-                visit(first + at, f64::from(scales.by_context) * x);
+                visit(first + at, by_context * bends::in_theta(x.into(), self.tail_share()));
+                by_tail += weights[at] * bends::middle_and_tail(x.into())[1];
+            }
+            if let Some(coordinate) = shape.of_tail().filter(|_| by_tail != 0.0) {
+                visit(coordinate, by_context * by_tail);
             }
         }
         for coordinate in shape.of_click(place, table.distance[slot].into()).into_iter().flatten() {

@@ -118,14 +118,21 @@ impl Kernel for Adding<'_, '_, '_> {
     fn run<V: Lanes>(self, zero: V) {
         let Self { sums, pass, slots, derived, sparse } = self;
         let (head, table) = (sums.shape.head(), pass.tables.shown());
+        let residual = sums.shape.residual();
         for (first, tile) in (0..head).step_by(TILE).zip(derived.tiles()) {
-            for (i, products) in (first..head).zip(tile) {
+            for (i, products) in (first..head).zip(tile).filter(|&(i, _)| i != residual) {
                 let own = &mut sums.shared[cholesky::row(i) + first..=cholesky::row(i) + i];
                 own.iter_mut().zip(products).for_each(|(sum, &x)| *sum += f64::from(x));
             }
         }
         for (slot, (row, scales)) in slots.zip(derived.slots()) {
             let row = &row[..head];
+            // The gradient is summed in doubles, so that where the fit ends does not depend on the chunks.
+            for (sum, &x) in
+                sums.shared[cholesky::row(residual)..].iter_mut().zip(&row[..=residual])
+            {
+                *sum += f64::from(row[residual]) * f64::from(x);
+            }
             let (weight, Scales { examination, .. }) = (table.weight(slot), *scales);
             let place = &mut sums.places[usize::from(table.place[slot])];
             *place = [place[0] + weight, place[1] + weight * f64::from(examination)];

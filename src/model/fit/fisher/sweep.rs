@@ -49,7 +49,7 @@ impl<'w> Sweep<'w> {
             scales: arena.take(product([wave, slots])),
             products: arena.take(product([wave, products])),
             placings: arena.take(layout.sizes.positions),
-            sparse: arena.take(total([4, layout.sizes.context_width, max_slots])),
+            sparse: arena.take(total([5, layout.sizes.context_width, max_slots])),
             scratch: arena.region(product([
                 threads,
                 Arena::measure(|arena| Scratch::carve(arena, max_slots)),
