@@ -142,6 +142,7 @@ impl<'a> Exported<'a> {
         possible.then_some(())?;
         let scored = [inputs & 1 != 0, inputs & 2 != 0];
         let inputs = RankerInputs {
+            orders: 0,
             logging: scored[0],
             targets: scored[1].into(),
             encoding: Encoding::Scores,

@@ -10,7 +10,7 @@ use crate::log::{Dimensions, Impression};
 use crate::math::lanes::{Lanes, PAD, filled};
 use crate::math::sketch::{self, Sketch, normal_scores};
 use crate::math::{add_scaled, float::Float, product, total, unit::Unit, words::Real};
-use crate::math::{index::extend, random::combine};
+use crate::math::{index::extend, order::descending, random::combine};
 use crate::policy::{Policy, Rankers, finite};
 use crate::runtime::arena::Arena;
 
@@ -63,6 +63,8 @@ pub(crate) struct RankerInputs {
     /// Whether the model is of format 3, which has one more input: 1 for a candidate that the first
     /// ranker pinned, with a score far beyond the rest.
     pub(crate) third_format: bool,
+    /// In that format, a bit for each target that is known only by its order. See [`borrow_gaps`].
+    pub(crate) orders: u8,
 }
 
 /// What a ranker feature is.
@@ -89,17 +91,14 @@ impl RankerInputs {
             logging: rankers.is_some_and(|rankers| !rankers.logger_scores().is_empty()),
             encoding: Encoding::Scores,
             third_format: true,
+            orders: 0,
         }
     }
 
     pub(crate) fn most(d: &Dimensions) -> Self {
         let encoding = if d.targets > 0 { Encoding::Hidden } else { Encoding::Scores };
-        Self {
-            targets: ((1u32 << d.targets.min(8)) - 1) as u8,
-            logging: d.targets > 0,
-            encoding,
-            third_format: true,
-        }
+        let targets = ((1u32 << d.targets.min(8)) - 1) as u8;
+        Self { targets, logging: d.targets > 0, encoding, third_format: true, orders: targets }
     }
 
     pub(crate) fn rankers(self) -> usize {
@@ -227,7 +226,7 @@ pub(crate) struct Inputs<'w> {
     stride: usize,
     /// The other features, and then the ranker features, column after column.
     values: &'w mut [f64],
-    /// Scratch for each candidate: its hidden score as predicted, and the candidates by rank.
+    /// Scratch for each candidate: its hidden score as predicted or the sorted scores, and the candidates by rank.
     predicted: &'w mut [f64],
     order: &'w mut [u32],
     /// In format 3, per candidate: its [`Self::content`].
@@ -252,8 +251,10 @@ impl<'w> Inputs<'w> {
             count: 0,
             stride: 0,
             values: arena.take(product([filled(d.max_candidates), columns])),
-            predicted: arena.take(each(kinds.encoding == Encoding::Hidden)),
-            order: arena.take(each(kinds.targets > 0 && kinds.encoding == Encoding::Ranks)),
+            predicted: arena.take(each(kinds.encoding == Encoding::Hidden || kinds.orders > 0)),
+            order: arena.take(each(
+                kinds.targets > 0 && kinds.encoding == Encoding::Ranks || kinds.orders > 0,
+            )),
             contents: arena.take(each(kinds.third_format)),
         }
     }
@@ -365,7 +366,12 @@ impl<'w> Inputs<'w> {
         let (sketched, rest) = self.values.split_at_mut((curved + rankers) * stride);
         let mut derived = rest.chunks_exact_mut(stride).map(|column| &mut column[..count]);
         if let Some((first, others)) = sketched[curved * stride..].split_at_mut_checked(stride) {
+            let mut targets = (0..8).filter(|target| self.kinds.targets >> target & 1 == 1);
             for (other, agreement) in others.chunks_exact_mut(stride).zip(&encoder.agreement[1..]) {
+                if targets.next().is_some_and(|target| self.kinds.orders >> target & 1 == 1) {
+                    let scratch = (&mut self.predicted[..count], &mut self.order[..count]);
+                    borrow_gaps(&mut other[..count], &first[..count], agreement.get(), scratch);
+                }
                 add_scaled(other, -agreement.get(), &first[..count]);
             }
             describe_request(&first[..count], others.chunks_exact(stride), &mut derived);
@@ -431,6 +437,32 @@ impl Column<'_> {
                 zero.load(&core::array::from_fn::<_, PAD, _>(|i| self.get(first + i)), 0)
             }
         }
+    }
+}
+
+/// Moves the normal scores of a target's ranks towards the logger's scores at the same ranks.
+///
+/// A rank hides the gaps between a request's scores. The more alike two rankers are, the more the logger's gaps
+/// are the target's too: for normal scores with correlation ρ, their medians have the correlation (2/π) asin ρ.
+/// Bare ranks make a fit understate the lift, and the logger's gaps taken whole make it overstate it.
+#[inline(never)]
+fn borrow_gaps(
+    ranked: &mut [f64],
+    logger: &[f64],
+    rho: f64,
+    (sorted, order): (&mut [f64], &mut [u32]),
+) {
+    let share = core::f64::consts::FRAC_2_PI * libm::asin(rho.clamp(0.0, 1.0));
+    descending(logger, logger.len(), order);
+    sorted.iter_mut().zip(&*order).for_each(|(to, &a)| *to = logger[a as usize]);
+    descending(ranked, ranked.len(), order);
+    let mut start = 0;
+    while start < order.len() {
+        let own = ranked[order[start] as usize];
+        let ties = order[start..].iter().take_while(|&&a| ranked[a as usize] == own).count().max(1);
+        let borrowed = sorted[start..][..ties].iter().sum::<f64>() / ties as f64;
+        order[start..][..ties].iter().for_each(|&a| ranked[a as usize] += share * (borrowed - own));
+        start += ties;
     }
 }
 

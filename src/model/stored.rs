@@ -21,6 +21,8 @@ use crate::policy::Rankers;
 const SIZES: usize = PREFIX + FitSummary::WORDS;
 const SALT: usize = SIZES + 13;
 const FORMAT: Format = Format { name: "model", magic: *b"RANKOPEM", newest: 3, header: SIZES + 7 };
+/// Among the ranker inputs: the first bit of the targets that are known only by their order.
+const ORDERS: usize = 10;
 /// Among the ranker inputs: the logger's score is hidden.
 const HIDDEN: usize = 1 << 9;
 
@@ -132,7 +134,8 @@ pub(crate) fn write(contents: &Contents<'_>, label: &[u8], bytes: &mut [u8]) -> 
     ] = sections(layout, attached).map(|len| rest.split_off_mut(..len).unwrap_or_default());
     header[PREFIX..SIZES].copy_from_slice(&contents.summary.to_words());
     let hidden = if inputs.encoding == Encoding::Hidden { HIDDEN } else { 0 };
-    let inputs = hidden | usize::from(inputs.targets) << 1 | usize::from(inputs.logging);
+    let targets = usize::from(inputs.orders) << ORDERS | usize::from(inputs.targets) << 1;
+    let inputs = hidden | targets | usize::from(inputs.logging);
     let first =
         [s.context_width, s.log_features, inputs, s.positions, s.items, s.rows, label.len()];
     let sizes = first.into_iter().chain([
@@ -185,7 +188,8 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         sets,
         directions,
     ] = core::array::from_fn(word);
-    let encoding = match (first_format, inputs / HIDDEN) {
+    let orders = u8::try_from(inputs >> ORDERS).ok().filter(|&own| own == 0 || version == 3)?;
+    let encoding = match (first_format, inputs / HIDDEN % 2) {
         (true, 0) => Encoding::Ranks,
         (false, 0) => Encoding::Scores,
         (false, 1) => Encoding::Hidden,
@@ -196,6 +200,7 @@ fn read_sizes(version: u64, first_format: bool, all: &[Word]) -> Option<(Sizes, 
         logging: inputs & 1 == 1,
         encoding,
         third_format: version == 3,
+        orders,
     };
     let possible = context_width.max(log_features) <= MAX_FEATURES
         && (1..=MODELLED_POSITIONS).contains(&positions)

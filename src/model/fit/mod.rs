@@ -84,6 +84,7 @@ impl<'a> Fit<'a> {
         let is_ranking = self.settings.examination == Examination::Ranking;
         let portable = RankerInputs {
             third_format: false,
+            orders: 0,
             targets: if is_ranking { most.targets } else { most.targets & 1 },
             ..most
         };
@@ -220,7 +221,10 @@ impl<'a> Fit<'a> {
             && inputs.targets <= 1;
         let is_second =
             self.settings.whole && is_portable || summary.examination == Examination::Ranking;
-        RankerInputs { third_format: !is_second, ..inputs }
+        let borrows = !is_second && inputs.logging && inputs.encoding == Encoding::Scores;
+        let orders = rankers.filter(|_| borrows && !self.settings.published);
+        let orders = orders.map_or(0, |rankers| order::of_targets(log, rankers) & inputs.targets);
+        RankerInputs { third_format: !is_second, orders, ..inputs }
     }
 
     /// Fits the models. The recommended fit also gives its solver, which can tell their error.

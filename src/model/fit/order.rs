@@ -59,6 +59,24 @@ pub(super) fn has_only_ranks(log: &Log<'_>, rankers: &Rankers<'_>) -> bool {
     equal >= 5 && 10 * equal >= 9 * compared
 }
 
+/// A bit for each target that has no scores, or whose scores are nearly always consecutive whole numbers.
+pub(super) fn of_targets(log: &Log<'_>, rankers: &Rankers<'_>) -> u8 {
+    let is_order = |target: &Policy<'_>| {
+        let (mut lists, mut ranked) = (0, 0);
+        for one in log.sample(1024) {
+            let own = target.restrict(&one);
+            let scores = || own.scores().iter().copied().filter(|score| score.is_finite());
+            let span = scores().fold(f64::MIN, f64::max) - scores().fold(f64::MAX, f64::min);
+            if let count @ 2.. = scores().count() {
+                let are_ranks = span == (count - 1) as f64 && scores().all(|x| x == libm::floor(x));
+                (lists, ranked) = (lists + 1, ranked + u32::from(are_ranks));
+            }
+        }
+        10 * ranked >= 9 * lists
+    };
+    rankers.targets.iter().rev().fold(0, |bits, target| bits << 1 | u8::from(is_order(target)))
+}
+
 pub(super) struct OrderFit<'w> {
     solver: Dense<'w>,
     curvature: &'w mut [f64],
