@@ -91,12 +91,12 @@ lint-rust:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy $(CARGO_FLAGS) --workspace --all-targets -- -D warnings
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc $(CARGO_FLAGS) --workspace --no-deps --lib \
-		--exclude rankope-capi --exclude rankope-python-capi
+		--exclude rankope-capi --exclude rankope-capi-functions
 
 lint-features:
 	$(CARGO) clippy $(CARGO_FLAGS) -p rankope --no-default-features -- -D warnings
 	$(CARGO) clippy $(CARGO_FLAGS) -p rankope --no-default-features --features alloc -- -D warnings
-	$(CARGO) clippy $(CARGO_FLAGS) -p rankope-capi --all-features -- -D warnings
+	$(CARGO) clippy $(CARGO_FLAGS) -p rankope-capi -p rankope-capi-functions --all-features -- -D warnings
 	$(CARGO) clippy $(CARGO_FLAGS) $(NO_STD) -- -D warnings
 	$(CARGO) clippy $(CARGO_FLAGS) $(NO_STD) --features panic-handler -- -D warnings
 
@@ -108,20 +108,23 @@ lint-imports:
 	scripts/import-circles table/src/lib.rs
 	scripts/import-circles edge/src/lib.rs
 	scripts/import-circles report/src/lib.rs
+	scripts/import-circles session/src/lib.rs
 
 .PHONY: $(BUILD)/rankope.h
 $(BUILD)/rankope.h: | $(BUILD)
 	$(CARGO) run $(CARGO_FLAGS) --quiet -p rankope-header > $@
 	$(CARGO) run $(CARGO_FLAGS) --quiet -p rankope-header edge > $(BUILD)/rankope_edge.h
 
-# `go mod vendor` takes only the files of the module's own folder, so that has a copy.
+# `go mod vendor` and a Python package take only the files of their own folders, so those have copies.
 header: $(BUILD)/rankope.h
 	cp $< $(BUILD)/rankope_edge.h include
 	cp $< bindings/go/rankope.h
+	cp $< bindings/python/src/rankope/rankope.h
 
 lint-header: $(BUILD)/rankope.h
 	diff -u include/rankope.h $< || { echo "The header is stale: run make header." >&2; exit 1; }
 	cmp include/rankope.h bindings/go/rankope.h
+	cmp include/rankope.h bindings/python/src/rankope/rankope.h
 	cmp include/rankope_edge.h $(BUILD)/rankope_edge.h
 	$(CC) -std=c99 $(WARNINGS) -fsyntax-only -x c include/*.h
 	$(CXX) -std=c++17 $(WARNINGS) -fsyntax-only -x c++ include/*.h

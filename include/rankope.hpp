@@ -577,6 +577,18 @@ class Accumulator {
         return out;
     }
 
+    // The findings on every target, under the keys of the command's JSON. `text` holds them.
+    Result<const char *> json(Workspace &text) const {
+        std::size_t len = 0;
+        RANKOPE_TRY(call(rankope_accumulator_json, bytes_.data(), bytes_.size(), nullptr,
+                         std::size_t{0}, &len));
+        RANKOPE_TRY(text.reserve(len + 1));
+        char *out = reinterpret_cast<char *>(text.data());
+        RANKOPE_TRY(
+            call(rankope_accumulator_json, bytes_.data(), bytes_.size(), out, text.size(), &len));
+        return static_cast<const char *>(out);
+    }
+
   private:
     Accumulator() = default;
 

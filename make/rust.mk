@@ -1,7 +1,7 @@
 # The crate and the command as Cargo's users get them.
-.PHONY: test-crate lint-rust-example
+.PHONY: test-crate lint-rust-example lint-oldest-rust lint-checkout
 test-all: test-crate
-lint: lint-rust-example
+lint: lint-rust-example lint-oldest-rust lint-checkout
 
 test-crate:
 	command -v git > /dev/null || $(NEED) git
@@ -13,3 +13,13 @@ lint-rust-example:
 	$(CARGO) clippy --manifest-path ffi-examples/rust/Cargo.toml --target-dir $(CARGO_TARGET_DIR) \
 		--all-targets -- -D warnings
 	packaging/tests/quoted ffi-examples/rust/src/main.rs
+
+lint-oldest-rust:
+	scripts/oldest-cargo $(BUILD)/oldest-rust check $(CARGO_FLAGS) --all-targets
+
+# Git on Windows checks a symbolic link out as a file that holds its path, so there are copies instead.
+lint-checkout:
+	command -v git > /dev/null || $(NEED) git
+	if git ls-files --stage | grep '^120000'; then echo "These are symbolic links." >&2; exit 1; fi
+	cmp LICENSE-APACHE bindings/python/LICENSE-APACHE
+	cmp LICENSE-MIT bindings/python/LICENSE-MIT

@@ -52,6 +52,12 @@ pub struct Error {
 }
 
 impl Error {
+    pub(crate) const IMPOSSIBLE_LIST: Self = Self::new(
+        ErrorKind::Policy,
+        "logging",
+        "it gives a shown item no chance of being shown there",
+    );
+
     #[inline(always)]
     pub(crate) const fn new(kind: ErrorKind, column: &'static str, cause: &'static str) -> Self {
         Self { kind, column, place: None, cause: Extra::new(cause) }
@@ -93,6 +99,11 @@ impl Error {
     /// The index of the fault, if it has one.
     pub const fn place(&self) -> Option<Place> {
         self.place
+    }
+
+    /// Whether the fault is a shown list that the logging policy could not have made.
+    pub fn is_impossible_list(&self) -> bool {
+        Self { place: None, ..*self } == Self::IMPOSSIBLE_LIST
     }
 
     /// What is wrong, without the column and the index.

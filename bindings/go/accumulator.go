@@ -6,6 +6,7 @@ import "C"
 import (
 	"context"
 	"sync"
+	"unsafe"
 )
 
 // An Accumulator holds the sums behind reports, in a size that does not grow with the impressions.
@@ -117,6 +118,28 @@ func (a *Accumulator) Bytes() ([]byte, error) {
 		return C.rankope_accumulator_seal(data, length, &used, e)
 	})
 	return copied.data[:used], err
+}
+
+// JSON gives the findings on every target, under the keys of the command's JSON.
+func (a *Accumulator) JSON() ([]byte, error) {
+	copied, err := a.snapshot()
+	if err != nil {
+		return nil, err
+	}
+	var used C.size_t
+	write := func(text *C.char, room int) error {
+		return copied.try(func(data *C.uint8_t, length C.size_t, e *C.rankope_error) C.rankope_status {
+			return C.rankope_accumulator_json(data, length, text, C.size_t(room), &used, e)
+		})
+	}
+	if err := write(nil, 0); err != nil {
+		return nil, err
+	}
+	text := make([]byte, used+1)
+	if err := write((*C.char)(unsafe.Pointer(&text[0])), len(text)); err != nil {
+		return nil, err
+	}
+	return text[:used], nil
 }
 
 // snapshot gives the sums as they stand, for work that need not hold up those who observe.

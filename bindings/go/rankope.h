@@ -1858,6 +1858,19 @@ rankope_status rankope_accumulator_backtest(const uint8_t *control,
                                             rankope_backtest *backtest,
                                             rankope_error *error);
 
+// Writes all the findings as JSON with a NUL at its end, under the keys of `rankope evaluate --json`.
+// Targets, outcomes and segments have their numbers for names, and what only a table can tell is left
+// out. Later versions may add keys.
+//
+// `len` gets the length of the text without the NUL. To learn it, pass no buffer: NULL and 0. With a
+// buffer that is too short the call fails, but still sets `len`.
+rankope_status rankope_accumulator_json(const uint8_t *accumulator,
+                                        size_t accumulator_bytes,
+                                        char *json,
+                                        size_t json_bytes,
+                                        size_t *len,
+                                        rankope_error *error);
+
 // The most bytes of the shard of a log of these sizes.
 rankope_status rankope_shard_size(const uint8_t *pass,
                                   size_t pass_bytes,

@@ -2,6 +2,7 @@ package rankope_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"math"
 	"math/rand"
@@ -183,6 +184,12 @@ func TestEightTargetsByRankings(t *testing.T) {
 	}
 	if difference.Value != 0 {
 		t.Errorf("equal targets differ by %v", difference.Value)
+	}
+	var findings struct {
+		Targets []struct{ Lift struct{ Value float64 } }
+	}
+	if err := json.Unmarshal(must(all.JSON()), &findings); err != nil || findings.Targets[7].Lift.Value != report.Lift.Value {
+		t.Errorf("the JSON has %v, and the report %v: %v", findings, report.Lift.Value, err)
 	}
 }
 

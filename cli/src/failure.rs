@@ -3,8 +3,6 @@
 use std::io;
 use std::process::ExitCode;
 
-use rankope::ErrorKind;
-
 use crate::output;
 
 /// The outcome of a command, or of a step of one.
@@ -37,24 +35,15 @@ impl Failure {
     }
 }
 
-impl From<rankope_table::Error> for Failure {
-    fn from(error: rankope_table::Error) -> Self {
-        match error.kind() {
-            rankope_table::ErrorKind::Data => Self::Data(error.to_string()),
-            rankope_table::ErrorKind::Usage => Self::Usage(error.to_string()),
-        }
+impl From<rankope_session::Error> for Failure {
+    fn from(error: rankope_session::Error) -> Self {
+        if error.is_usage { Self::Usage(error.to_string()) } else { Self::Data(error.to_string()) }
     }
 }
 
 impl From<rankope::Error> for Failure {
-    /// Each option of the core has a flag of the same name.
     fn from(error: rankope::Error) -> Self {
-        match error.kind() {
-            ErrorKind::Argument => {
-                Self::Usage(format!("--{}: {}", error.column().replace('_', "-"), error.cause()))
-            }
-            _ => Self::Data(error.to_string()),
-        }
+        rankope_session::Error::from(error).into()
     }
 }
 

@@ -4,7 +4,10 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use rankope_cli::command::{backtest, check, evaluate, export, fit, merge, simulate};
-use rankope_cli::study;
+use rankope_cli::{memory, study};
+
+#[global_allocator]
+static ALLOCATOR: memory::Allocator = memory::Allocator;
 
 /// Estimates from a click log how many clicks another ranker would have earned.
 #[derive(Parser)]

@@ -38,6 +38,13 @@ fn interrupt() {
     std::process::exit(130);
 }
 
+/// Removes the drafts before the process ends early, unless a thread is at work on their list.
+pub(crate) fn discard_drafts() {
+    if let Ok(drafts) = DRAFTS.try_lock() {
+        drafts.iter().for_each(|draft| drop(fs::remove_file(draft)));
+    }
+}
+
 /// Writes a file whole or not at all. An error names the file.
 pub fn write_whole(path: impl AsRef<Path>, bytes: impl AsRef<[u8]>) -> io::Result<()> {
     WholeFile::create(path.as_ref())?.finish_with(bytes.as_ref())

@@ -56,7 +56,7 @@ pub struct CheckFindings {
 }
 
 /// What the command was asked, where the core's report does not say.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Setting {
     pub logging: String,
     pub metric: &'static str,
@@ -139,6 +139,7 @@ pub struct Difference {
 }
 
 /// A finding of the checks of the log.
+#[derive(Clone)]
 pub struct Fault {
     pub remark: Remark,
     /// The one target that it concerns, if it spares the others.

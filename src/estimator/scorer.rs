@@ -13,7 +13,7 @@ use super::{
     Estimator, Weights, comparison::Comparison, diagnostics, movement::Movement, probes, segments,
 };
 use super::{compared::Compared, sensitivity::Sensitivity};
-use crate::error::{Error, ErrorKind, Place, Result};
+use crate::error::{Error, Place, Result};
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{Purpose, Stream};
 use crate::math::{add_scaled, divide_zero_as_zero, dot, unit::Unit};
@@ -21,12 +21,6 @@ use crate::model::Examination;
 use crate::model::forecast::{Forecast, Needs};
 use crate::policy::{MAX_TARGETS, ranker::Ranker};
 use crate::runtime::arena::Arena;
-
-const IMPOSSIBLE: Error = Error::new(
-    ErrorKind::Policy,
-    "logging",
-    "it gives a shown item no chance of being shown there",
-);
 
 pub(crate) struct Scorer<'a> {
     logger: Ranker<'a>,
@@ -140,7 +134,7 @@ impl<'a> Scorer<'a> {
         {
             let (worth, p) =
                 (rule.metric.worth(position), self.logger.propensity(impression, slot));
-            IMPOSSIBLE
+            Error::IMPOSSIBLE_LIST
                 .at(Place::Slot(impression.slots.start + slot))
                 .unless(p >= LEAST_PROPENSITY)?;
             let (bin, y) = (channels.bin(position), f64::from(click));

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::columns::{Columns, name_of};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::origin::Files;
 use crate::rows::Rows;
@@ -15,6 +15,8 @@ pub(crate) struct Catalogue {
     pub items: BTreeMap<u64, Box<[Value]>>,
     /// Per value of a row: whether two rows of one item disagree on it.
     pub varies: Vec<bool>,
+    /// The runs of rows so far. In a log that streams, each is an impression.
+    pub runs: u64,
 }
 
 impl Catalogue {
@@ -24,6 +26,7 @@ impl Catalogue {
 
     pub fn add(&mut self, rows: &Rows, columns: &Columns, files: &Files) -> Result<()> {
         self.varies.resize(rows.width, false);
+        self.runs += rows.runs.len() as u64;
         for (row, entry) in rows.entries.iter().enumerate() {
             let known = self.items.entry(entry.item).or_insert_with(|| rows.values(row).into());
             for ((known, &value), varies) in
@@ -40,5 +43,19 @@ impl Catalogue {
             }
         }
         Ok(())
+    }
+
+    /// Refuses a log whose candidates would grow with the square of its rows.
+    pub fn check_size(&self, impressions: u64) -> Result<()> {
+        let items = self.len();
+        if items <= limits::FEW_ITEMS || items as u64 * impressions <= limits::ADDED_CANDIDATES {
+            return Ok(());
+        }
+        Err(Error::usage(format!(
+            "--candidates all would give each of {impressions} impressions {items} candidates. With over \
+             {} items, the limit is {} million in all; list each impression's own candidates",
+            limits::FEW_ITEMS,
+            limits::ADDED_CANDIDATES / 1_000_000
+        )))
     }
 }

@@ -6,10 +6,11 @@ use std::fmt::Write;
 use arrow_buffer::i256;
 use serde::{Deserialize, Serialize};
 
+use crate::text::{self, unpadded};
 use crate::time::Time;
 
 /// How cells become ids and numbers. A model is read by the rules that it was fitted under.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Rules {
     /// Those of the command in 0.1.0: a date is its stored integer or its text, a float or a
@@ -17,8 +18,11 @@ pub(crate) enum Rules {
     FirstCommand,
     /// Those of Python in 0.1.0: the same, but a date is text and a whole float id an integer.
     FirstPython,
-    /// A value means the same in every type and format.
+    /// Those of 0.2.0: a value means the same in every type and format.
     ByValue,
+    /// The same, but a column's type counts: only a text file has marks for a missing value, JSON in
+    /// a column is decoded, and padded or 128-bit ids are their text.
+    ByType,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,6 +35,8 @@ pub(crate) enum Cell<'a> {
     Single(f32),
     /// A little-endian integer, and how many of its digits follow the point.
     Decimal(&'a [u8], i8),
+    /// A little-endian integer of 128 bits, and whether it has a sign.
+    Wide(&'a [u8; 16], bool),
     Time(Time),
     Binary(&'a [u8]),
     Uuid(&'a [u8]),
@@ -49,13 +55,25 @@ impl<'a> Cell<'a> {
     fn spelled(self, rules: Rules) -> Cow<'a, [u8]> {
         let is_text =
             |bytes| str::from_utf8(bytes).is_ok_and(|text| !text.contains(char::is_control));
+        let is_padded = |bytes| {
+            let text = unpadded(bytes);
+            !text.is_empty() && is_text(text) && text::trimmed(text).len() == text.len()
+        };
         let text = match self {
             Self::Null => return b"".into(),
             Self::Text(text) => return text.into(),
             Self::Binary(bytes) if is_text(bytes) => return bytes.into(),
+            Self::Binary(bytes) if rules >= Rules::ByType && is_padded(bytes) => {
+                return unpadded(bytes).into();
+            }
             // Raw bytes would be trimmed like text, which could merge two ids.
             Self::Binary(bytes) => hexadecimal("0x", bytes, &[]),
             Self::Uuid(bytes) => hexadecimal("", bytes, &[4, 6, 8, 10]),
+            Self::Wide(bytes, _) if rules < Rules::ByType => {
+                return Self::Binary(bytes).text(rules);
+            }
+            Self::Wide(bytes, true) => i128::from_le_bytes(*bytes).to_string(),
+            Self::Wide(bytes, false) => u128::from_le_bytes(*bytes).to_string(),
             Self::Integer(number) => number.to_string(),
             Self::Unsigned(number) => number.to_string(),
             Self::Double(number) => zmij::Buffer::new().format(number).into(),
@@ -65,7 +83,7 @@ impl<'a> Cell<'a> {
             Self::Time(time) => match rules {
                 Rules::FirstCommand => time.ticks.to_string(),
                 Rules::FirstPython => time.padded_text(),
-                Rules::ByValue => time.text(),
+                Rules::ByValue | Rules::ByType => time.text(),
             },
         };
         text.into_bytes().into()
@@ -96,7 +114,7 @@ fn decimal(bytes: &[u8], scale: i8, rules: Rules) -> String {
     match (rules, fraction.trim_end_matches('0')) {
         (Rules::FirstCommand, _) => format!("{text}e-{scale}"),
         (Rules::FirstPython, _) => format!("{sign}{whole}.{fraction}"),
-        (Rules::ByValue, "") => format!("{sign}{whole}"),
-        (Rules::ByValue, fraction) => format!("{sign}{whole}.{fraction}"),
+        (_, "") => format!("{sign}{whole}"),
+        (_, fraction) => format!("{sign}{whole}.{fraction}"),
     }
 }

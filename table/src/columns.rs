@@ -122,8 +122,9 @@ impl Columns {
         format!("the value differs between rows of one impression{remedy}")
     }
 
-    /// Checks that another file of the same log has the same roles and features.
-    pub fn check_same(&self, first: &Self) -> Result<()> {
+    /// Checks that another file of the same log has the same roles and features. `names` has its
+    /// own, and that of the first file.
+    pub fn check_same(&self, first: &Self, names: [&str; 2]) -> Result<()> {
         let meanings = |columns: &Self| -> Vec<String> {
             // These say how one file is laid out, and another may do without.
             let is_role =
@@ -137,12 +138,18 @@ impl Columns {
         if these == those && self.context.len() == first.context.len() {
             return Ok(());
         }
-        let differing =
-            these.iter().chain(&those).filter(|name| these.contains(name) != those.contains(name));
-        Err(Error::data(format!(
-            "the files of one log need the same columns, but only one of this file and the first has {}",
-            quote_all(differing)
-        )))
+        let lacked = |own: &[String], other: &[String]| {
+            quote_all(other.iter().filter(|name| !own.contains(name)))
+        };
+        let (lacking, other, columns) = match [lacked(&these, &those), lacked(&those, &these)] {
+            [own, _] if !own.is_empty() => (names[0], names[1], own),
+            [_, of_first] => (names[1], names[0], of_first),
+        };
+        let cause = format!(
+            "the files of one log need the same columns, but this one lacks {columns}, which {other} \
+             has in it or in its path"
+        );
+        Err(Error::data(cause).at(lacking))
     }
 
     pub fn assign(&mut self, role: Role, column: Column) {

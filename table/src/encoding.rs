@@ -35,7 +35,7 @@ fn no_outcomes() -> Option<Vec<String>> {
 
 impl Default for Encoding {
     fn default() -> Self {
-        Self { context: Vec::new(), features: Vec::new(), rules: Rules::ByValue, outcomes: None }
+        Self { context: Vec::new(), features: Vec::new(), rules: Rules::ByType, outcomes: None }
     }
 }
 
@@ -182,6 +182,7 @@ impl Feature {
             Code::Constant | Code::LeftOut => {}
             Code::Number { offset, scale, fill, indicator } => {
                 for (at, (value, cells)) in values.into_iter().enumerate() {
+                    let value = value.among_numbers();
                     if value.is_text() {
                         return Some(at);
                     }
@@ -210,10 +211,16 @@ impl Feature {
     pub fn learn(
         column: &str,
         name: &str,
-        values: Vec<Value>,
+        mut values: Vec<Value>,
         held: Held,
         notes: &mut Notes,
     ) -> Option<Self> {
+        if values.iter().any(|value| value.is_mark())
+            && values.iter().any(|value| value.as_number().is_some())
+            && values.iter().all(|value| !value.among_numbers().is_text())
+        {
+            values.iter_mut().for_each(|value| *value = value.among_numbers());
+        }
         let code = if values.windows(2).all(|pair| pair[0] == pair[1]) {
             notes.list("constant-feature", "left out for having one value throughout", name);
             Code::Constant

@@ -50,6 +50,10 @@ impl Error {
         Self::new(ErrorKind::Usage, cause.into())
     }
 
+    pub(crate) fn changed() -> Self {
+        Self::data("the log changed while it was being read; evaluate a copy")
+    }
+
     /// Puts the place in front of the message.
     #[cold]
     pub(crate) fn at(mut self, place: impl Display) -> Self {

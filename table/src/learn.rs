@@ -17,7 +17,7 @@ pub(crate) fn encoding(rows: &Rows, order: &Order, context: &mut Context) -> Res
                      cell: &dyn Fn(usize) -> (Value, Origin)| {
         let (len, held) = (values.len(), held.next().copied().unwrap_or_default());
         Feature::learn(&column.normal, &quote(&column.name), values, held, notes).ok_or_else(|| {
-            let texts = (0..len).map(cell).filter(|(value, _)| value.is_text());
+            let texts = (0..len).map(cell).filter(|(value, _)| value.among_numbers().is_text());
             files.fault(
                 texts.map(|(_, origin)| origin).min().unwrap_or_default(),
                 &column.name,

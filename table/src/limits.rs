@@ -12,8 +12,14 @@ pub const HEADER_LINES: usize = 50;
 pub const COLUMNS: usize = 16_384;
 /// Files in one log.
 pub const FILES: usize = 65_535;
+/// Files in a folder, with those that its table has replaced.
+pub const LISTED_FILES: usize = 16 * FILES;
 /// Candidates of one impression.
 pub const CANDIDATES: usize = 65_535;
+/// Impressions times items that `--candidates all` may make, where there are over [`FEW_ITEMS`].
+pub const ADDED_CANDIDATES: u64 = 100_000_000;
+/// So many items may be candidates of any number of impressions.
+pub const FEW_ITEMS: usize = 1_000;
 /// The last position, counting from 1.
 pub const POSITION: u32 = 65_535;
 /// Target rankers in one log.

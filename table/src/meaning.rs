@@ -24,11 +24,14 @@ pub(crate) struct Held {
 pub(crate) struct Meaning {
     pub numbers: Numbers,
     rules: Rules,
+    /// Whether the file has types, and so a null of its own.
+    is_typed: bool,
     is_legacy_text: bool,
     /// The first cell of each doubtful kind, with its column.
     rounded_id: Option<String>,
     float_id: Option<String>,
     dressed_number: Option<String>,
+    local_date: Option<String>,
 }
 
 fn cited(text: &[u8], column: &str) -> String {
@@ -43,10 +46,26 @@ fn is_scientific(text: &str) -> bool {
 }
 
 impl Meaning {
-    pub fn new(decimal: Option<Decimal>, rules: Rules) -> Self {
-        let (rounded_id, float_id, dressed_number) = Default::default();
-        let numbers = Numbers::new(decimal);
-        Self { numbers, rules, is_legacy_text: false, rounded_id, float_id, dressed_number }
+    pub fn new(decimal: Option<Decimal>, rules: Rules, is_typed: bool) -> Self {
+        Self {
+            numbers: Numbers::new(decimal),
+            rules,
+            is_typed,
+            is_legacy_text: false,
+            rounded_id: None,
+            float_id: None,
+            dressed_number: None,
+            local_date: None,
+        }
+    }
+
+    /// Whether trimmed text stands for no value.
+    fn is_missing(&self, text: &str, rules: Rules) -> bool {
+        match rules {
+            Rules::ByType if self.is_typed => text.is_empty(),
+            Rules::ByType => text::is_missing(text),
+            _ => text::is_missing(text) && text != text::ESCAPED_NULL,
+        }
     }
 
     /// The key of an id, unless it is missing.
@@ -90,13 +109,14 @@ impl Meaning {
         {
             self.float_id.get_or_insert_with(|| cited(bytes, column));
         }
-        (!text::is_missing(&text)).then(|| text::key(&text))
+        (!self.is_missing(&text, self.rules)).then(|| text::key(&text))
     }
 
     fn text<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, str> {
+        let bytes = if self.rules >= Rules::ByType { text::unpadded(bytes) } else { bytes };
         let text = text::trimmed(bytes);
         self.is_legacy_text |= matches!(text, Cow::Owned(_));
-        if self.rules == Rules::ByValue { text::composed(text) } else { text }
+        if self.rules >= Rules::ByValue { text::composed(text) } else { text }
     }
 
     /// The number in a cell, NaN if the cell is empty, or none if it holds other text.
@@ -108,16 +128,16 @@ impl Meaning {
             Cell::Integer(number) => number as f64,
             Cell::Double(number) => number,
             Cell::Single(number) if number.is_finite() => single::as_written(number),
-            Cell::Time(time) if self.rules == Rules::ByValue => time.seconds(),
+            Cell::Time(time) if self.rules >= Rules::ByValue => time.seconds(),
             Cell::Time(time) => time.ticks as f64,
-            _ => return self.numbers.parse(&cell.text(Rules::ByValue)),
+            _ => return self.numbers.parse(&cell.text(Rules::ByType)),
         }))
     }
 
     #[inline(always)]
     pub fn number(&mut self, cell: Cell<'_>) -> Result<Value> {
         let refusal =
-            || Error::data(format!("{} is not a number", quote(cell.text(Rules::ByValue))));
+            || Error::data(format!("{} is not a number", quote(cell.text(Rules::ByType))));
         self.parse(cell)?.map(Value::number).ok_or_else(refusal)
     }
 
@@ -129,9 +149,9 @@ impl Meaning {
         {
             return Value::number(number);
         }
-        let bytes = cell.text(Rules::ByValue);
+        let bytes = cell.text(Rules::ByType);
         let text = text::trimmed(&bytes);
-        text::truth(&text).map_or_else(|| Value::text(&text), |truth| Value::number(truth.into()))
+        text::flag(&text).map_or_else(|| Value::text(&text), |truth| Value::number(truth.into()))
     }
 
     pub fn weight(&mut self, cell: Cell<'_>) -> Result<Value> {
@@ -148,12 +168,14 @@ impl Meaning {
     pub fn segment(&mut self, cell: Cell<'_>, segments: &mut Segments) -> Value {
         let bytes = match cell {
             Cell::Integer(number @ 0..) => return Value(number as u64),
-            _ => cell.text(Rules::ByValue),
+            _ => cell.text(Rules::ByType),
         };
-        let text = text::composed(text::trimmed(&bytes));
+        let text = text::composed(text::trimmed(text::unpadded(&bytes)));
         let is_whole = |own: &&str| own.parse::<i64>().is_ok();
         let text = text.strip_suffix(".0").filter(is_whole).unwrap_or(&text);
-        if text::is_missing(text) || matches!(cell, Cell::Double(number) if number.is_nan()) {
+        let is_nan = matches!(cell, Cell::Double(number) if number.is_nan())
+            || matches!(cell, Cell::Single(number) if number.is_nan());
+        if is_nan || self.is_missing(text, Rules::ByType) {
             return Value::MISSING;
         }
         let key = text::key(text);
@@ -164,14 +186,29 @@ impl Meaning {
     #[inline(always)]
     pub fn feature(&mut self, cell: Cell<'_>, column: &str, held: &mut Held) -> Result<Value> {
         // A model of 0.1.0 may have taken dates as categories.
-        if let (Cell::Time(time), true) = (cell, held.text && self.rules != Rules::ByValue) {
+        if let (Cell::Time(time), true) = (cell, held.text && self.rules < Rules::ByValue) {
             let is_padded = self.rules == Rules::FirstPython;
             return Ok(Value::text(&if is_padded { time.padded_text() } else { time.text() }));
         }
         // An infinity is text: it may be a hash such as `12e999`, and among numbers it is refused as text is.
         match self.parse(cell)?.filter(|number| !number.is_infinite()) {
+            Some(number) if number.is_nan() && matches!(cell, Cell::Text(_) | Cell::Binary(_)) => {
+                Ok(self.marked_feature(&cell.text(self.rules), *held))
+            }
             Some(number) => Ok(Value::number(number)),
             None => Ok(self.spelled_feature(&cell.text(self.rules), column, held)),
+        }
+    }
+
+    /// Text that would be a missing value in a column of numbers.
+    fn marked_feature(&self, bytes: &[u8], held: Held) -> Value {
+        match &*text::trimmed(bytes) {
+            "" => Value::MISSING,
+            text if self.rules >= Rules::ByType && self.is_typed => Value::mark(text),
+            text @ text::ESCAPED_NULL if self.rules < Rules::ByType && held.text => {
+                Value::text(text)
+            }
+            _ => Value::MISSING,
         }
     }
 
@@ -180,13 +217,21 @@ impl Meaning {
         if let Some(truth) = text::truth(&text) {
             return Value::number(truth.into());
         }
-        if let Some(seconds) = time::parse(&text).filter(|_| self.rules == Rules::ByValue) {
+        let seconds = match self.rules {
+            Rules::ByType => time::parse(&time::with_hyphens(&text)),
+            Rules::ByValue => time::parse(&text),
+            _ => None,
+        };
+        if let Some(seconds) = seconds {
             held.times = true;
             return Value::number(seconds);
         }
         held.text = true;
         if self.dressed_number.is_none() && number::is_dressed(&text) {
             self.dressed_number = Some(cited(bytes, column));
+        }
+        if self.local_date.is_none() && time::is_local_date(&text) {
+            self.local_date = Some(cited(bytes, column));
         }
         Value::text(&text)
     }
@@ -211,6 +256,14 @@ impl Meaning {
                 format!("{cell} is read as a category; if it is a number, write it without a unit or brackets")
             });
         }
+        if let Some(cell) = &self.local_date {
+            notes.warning("ambiguous-date", || {
+                format!(
+                    "{cell} is read as a category, since such a date may have the day or the month \
+                     first; write dates as 2025-03-01"
+                )
+            });
+        }
         if let Some(id) = &self.rounded_id {
             notes.warning("rounded-ids", || {
                 format!("the id {id} went through a float, which merges different ids; export ids as text")
@@ -228,7 +281,7 @@ pub(crate) fn position(cell: Cell<'_>, not_shown: Option<i32>) -> Result<i32> {
         Cell::Double(number) if number.fract() == 0.0 => {
             text::numbered_position(number as i64, not_shown)
         }
-        _ => text::position(&cell.text(Rules::ByValue), not_shown),
+        _ => text::position(&cell.text(Rules::ByType), not_shown),
     }
 }
 
@@ -239,7 +292,7 @@ pub(crate) fn click(cell: Cell<'_>, cap: bool) -> Result<u8> {
         Cell::Null => Ok(NO_CLICK),
         Cell::Integer(0) | Cell::Double(0.0) => Ok(0),
         Cell::Integer(1) | Cell::Double(1.0) => Ok(1),
-        _ => text::click(&cell.text(Rules::ByValue), cap),
+        _ => text::click(&cell.text(Rules::ByType), cap),
     }
 }
 
@@ -247,7 +300,7 @@ pub(crate) fn click(cell: Cell<'_>, cap: bool) -> Result<u8> {
 pub(crate) fn page(cell: Cell<'_>) -> u16 {
     let number = match cell {
         Cell::Integer(number) => Some(number),
-        _ => text::whole(&text::trimmed(&cell.text(Rules::ByValue))),
+        _ => text::whole(&text::trimmed(&cell.text(Rules::ByType))),
     };
     number.and_then(|number| number.try_into().ok()).unwrap_or(0)
 }

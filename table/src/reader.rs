@@ -128,6 +128,7 @@ impl Reader {
                 sample.shrink(&mut held, &scanner.context);
             }
             adjacency.finish(&scanner.context)?;
+            scanner.context.catalogue.iter().try_for_each(|all| all.check_size(all.runs))?;
             if held.runs.is_empty() {
                 let cause = "the log's impressions or clusters are too large to sample within the memory budget";
                 return Err(Error::usage(format!("{cause}; raise --memory")));
@@ -169,6 +170,11 @@ impl Reader {
         let (assembler, batch) = Assembler::learn(held, extent, encoding, &mut scanner.context)?;
         let summary = Summary { impressions: batch.len() as u64, ..scanner.summary() };
         Ok(Log { batch, encoding: assembler.encoding, summary, rest: None })
+    }
+
+    /// Whether its sources could be read by another reader too, as a pipe cannot.
+    pub fn is_repeatable(&self) -> bool {
+        !self.inputs.iter().any(Input::is_pipe)
     }
 
     /// Says which columns would be used, and reads no rows.

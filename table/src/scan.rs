@@ -1,6 +1,6 @@
 //! A pass over the files of a log, which yields parsed rows a chunk at a time.
 
-use crate::args::{Candidates, Decimal, ReadArgs};
+use crate::args::{Candidates, ReadArgs};
 use crate::catalogue::Catalogue;
 use crate::cell::{Cell, Rules};
 use crate::columns::Columns;
@@ -71,6 +71,7 @@ impl Scanner {
         habits: Habits,
     ) -> Result<Self> {
         let catalogue = (args.candidates == Some(Candidates::All)).then(Catalogue::default);
+        let rules = encoding.map_or(Rules::ByType, |encoding| encoding.rules);
         let mut this = Self {
             names: Names::new(&args, encoding.map(Encoding::names))?,
             context: Context {
@@ -84,8 +85,8 @@ impl Scanner {
                 notes,
                 first_position: None,
             },
-            opener: Opener::new(inputs),
-            rules: encoding.map_or(Rules::ByValue, |encoding| encoding.rules),
+            opener: Opener::new(inputs, rules),
+            rules,
             survey: Survey::default(),
             keep,
             habits,
@@ -152,8 +153,8 @@ impl Scanner {
             if self.open.is_some() {
                 self.read_on()?;
             } else if let Some(columns) = self.open_next()? {
-                let name = &self.opener.inputs[self.file].name;
-                columns.check_same(&self.context.columns).map_err(|error| error.at(name))?;
+                let names = [&*self.opener.inputs[self.file].name, self.context.files.first_name()];
+                columns.check_same(&self.context.columns, names)?;
             } else {
                 let none = self.no_rows();
                 break std::mem::replace(&mut self.rows, none);
@@ -170,7 +171,7 @@ impl Scanner {
         if chunk.runs.is_empty()
             && self.earlier_counts.is_some_and(|earlier| earlier != self.counts)
         {
-            return Err(Error::data("the log changed while it was being read; evaluate a copy"));
+            return Err(Error::changed());
         }
         Ok((!chunk.runs.is_empty()).then_some(chunk))
     }
@@ -287,9 +288,7 @@ impl Scanner {
         if !self.keep {
             self.opener.inputs[self.file].forget();
         }
-        let decimal =
-            if table.format() == Format::Delimited { args.decimal } else { Some(Decimal::Point) };
-        let parser = Parser::new(columns.clone(), args, decimal, self.rules);
+        let parser = Parser::new(columns.clone(), args, table.format(), self.rules);
         let (is_typed, records) = (table.format() == Format::Typed, table.records());
         self.open = Some(Open { batches, exploder, parser, is_typed, read: 0, records });
         Ok(columns)

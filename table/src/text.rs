@@ -52,9 +52,20 @@ pub(crate) fn composed(text: Cow<'_, str>) -> Cow<'_, str> {
     if text.is_ascii() || is_nfc(&text) { text } else { Cow::Owned(text.nfc().collect()) }
 }
 
-/// The ways in which tools write "no value", in lower case.
-pub const MISSING_MARKS: [&str; 9] =
-    ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"];
+/// Text without the zero bytes that fill a column of fixed width. Tab-separated text writes each as `\0`.
+pub(crate) fn unpadded(mut cell: &[u8]) -> &[u8] {
+    while let [rest @ .., 0] | [rest @ .., b'\\', b'0'] = cell {
+        cell = rest;
+    }
+    cell
+}
+
+/// What Redshift writes for a null where it escapes backslashes.
+pub(crate) const ESCAPED_NULL: &str = r"\\N";
+
+/// The ways in which tools write "no value" in a text file.
+const MISSING_MARKS: [&str; 10] =
+    ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "null", "None", r"\N", ESCAPED_NULL];
 
 pub(crate) fn is_missing(text: &str) -> bool {
     text.len() <= 4 && MISSING_MARKS.iter().any(|mark| text.eq_ignore_ascii_case(mark))
@@ -68,6 +79,12 @@ pub(crate) fn is_missing_number(text: &str) -> bool {
 pub(crate) fn truth(text: &str) -> Option<bool> {
     let among = |words: [&str; 2]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
     if among(["true", "yes"]) { Some(true) } else { among(["false", "no"]).then_some(false) }
+}
+
+/// Like [`truth`], with the single letters, which could be categories in a feature.
+pub(crate) fn flag(text: &str) -> Option<bool> {
+    let letter = ["f", "t", "n", "y"].iter().position(|letter| text.eq_ignore_ascii_case(letter));
+    truth(text).or(letter.map(|index| index % 2 == 1))
 }
 
 /// A whole number, also when written as `1.0` or `1,0`. `1,000` is not guessed at.
@@ -128,12 +145,7 @@ pub(crate) fn click(cell: &[u8], cap: bool) -> Result<u8> {
 }
 
 fn spelled_click(text: &str, cap: bool) -> Result<u8> {
-    let letter = ["f", "t", "n", "y"].iter().position(|letter| text.eq_ignore_ascii_case(letter));
-    match truth(text)
-        .map(i64::from)
-        .or(letter.map(|index| index as i64 % 2))
-        .or_else(|| whole(text))
-    {
+    match flag(text).map(i64::from).or_else(|| whole(text)) {
         Some(count @ 0..=1) => Ok(count as u8),
         Some(-1) => Ok(NO_CLICK),
         Some(2..) if cap => Ok(1),

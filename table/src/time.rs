@@ -1,5 +1,7 @@
 //! Dates and times. As a feature each is its seconds, whatever its unit and however it is written.
 
+use std::borrow::Cow;
+
 use chrono::{DateTime, NaiveDate, NaiveTime, Timelike};
 
 pub(crate) const SECOND: i64 = 1_000_000_000;
@@ -66,6 +68,27 @@ impl Time {
         };
         self.formatted(&format).unwrap_or_else(|| self.ticks.to_string())
     }
+}
+
+/// A date that starts with its year, as `2025/03/01` does, in ISO's spelling. Other text stays.
+pub(crate) fn with_hyphens(text: &str) -> Cow<'_, str> {
+    match text.as_bytes() {
+        [_, _, _, _, b'/', _, _, b'/', ..] => text.replacen('/', "-", 2).into(),
+        _ => text.into(),
+    }
+}
+
+/// Whether text starts with a date that has its year last, as `01/03/2025` does.
+pub(crate) fn is_local_date(text: &str) -> bool {
+    let date = text.split([' ', 'T', ',']).next().unwrap_or_default();
+    // With points or hyphens, a year of two digits is more often a version or a code.
+    let has_year =
+        date.contains('/') || date.rsplit(['.', '-']).next().is_some_and(|y| y.len() == 4);
+    let formats = ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y"];
+    date.len() >= 6
+        && date.starts_with(|c: char| c.is_ascii_digit())
+        && has_year
+        && formats.iter().any(|format| NaiveDate::parse_from_str(date, format).is_ok())
 }
 
 /// The seconds of an ISO 8601 date, time of day, or both. One without a zone is taken as UTC.

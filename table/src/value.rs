@@ -24,6 +24,21 @@ impl Value {
         Self(QUIET_NAN | xxh3_64(text.as_bytes()) >> 13)
     }
 
+    /// Text such as `NA` in a typed column. It is a category among text, and missing among numbers.
+    pub fn mark(text: &str) -> Self {
+        Self(Self::text(text).0 | 1 << 63)
+    }
+
+    pub fn is_mark(self) -> bool {
+        self.is_text() && self.0 >> 63 == 1
+    }
+
+    /// As a column of numbers takes it.
+    #[inline]
+    pub fn among_numbers(self) -> Self {
+        if self.is_mark() { Self::MISSING } else { self }
+    }
+
     #[inline]
     pub fn as_number(self) -> Option<f64> {
         Some(f64::from_bits(self.0)).filter(|number| !number.is_nan())

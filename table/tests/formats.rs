@@ -68,7 +68,22 @@ fn quoted_cells() {
     let log = read("item,click\n\"a,\"\"b\"\"\nc\",1\n", "");
     assert_eq!(log.batch.items, [rankope_table::key("a,\"b\"\nc")]);
     assert_refused("item,click\n\"a\nb\",1\nc,7\n", "", &["line 4"]);
-    assert_refused("item,click\na,0\n\"b,1\nc,0\n", "", &["line 3", "not closed"]);
+    assert_refused("item,click\na,0\n\"b,c,1\nc,0\n", "", &["line 3", "not closed"]);
+}
+
+#[test]
+fn a_file_that_quotes_nothing_keeps_its_quotes_and_its_rows() {
+    let queries = [r#""red" shoes"#, r#""open"#, r#"27" screen"#, r#""a\, b"#, r#"end""#];
+    let log = read(table("click,query,item", 5, |row| format!("0,{},a", queries[row])), "");
+    let sorted = |mut keys: Vec<u64>| {
+        keys.sort_unstable();
+        keys
+    };
+    let expected = queries.map(|query| rankope_table::key(&query.replace(r"\,", ",")));
+    assert_eq!(sorted(log.batch.queries), sorted(expected.into()));
+    // A quoted line break stays one, although each of its lines has enough commas for a row.
+    let prose = "click,item,query\n0,a,\"one\ntwo, three, four, five\"\n";
+    assert_eq!(read(prose, "").batch.queries, [rankope_table::key("one\ntwo, three, four, five")]);
 }
 
 #[test]
@@ -143,6 +158,9 @@ fn other_files_get_a_remedy() {
     assert_refused("item,click\n", "", &["no rows"]);
     assert_refused(b"PK\x03\x04....", "", &["spreadsheet"]);
     assert_refused(b"\xfd7zXZ....", "", &["xz -dc"]);
+    assert_refused(b"ORC\n\x0b\n\x03\0\0\0\x12", "", &["ORC", "convert"]);
+    assert_refused(b"Obj\x01\x04\x14avro.codec", "", &["Avro", "convert"]);
+    assert_eq!(read("ORCID,click\n7,1\n", "").batch.clicks, [1]);
     assert_refused("[{\"click\": 1}]", "", &["jq"]);
     assert_refused("# March\n{\"click\": 1}\n", "", &["line 1", "JSON Lines"]);
 }

@@ -175,3 +175,14 @@ fn a_large_log_stays_near_its_budget() {
         );
     });
 }
+
+#[test]
+fn all_items_as_candidates_may_not_grow_with_the_square_of_the_rows() {
+    let log = table("impression,item,position,click", 60_000, |row| {
+        format!("{},{row},{},0", row / 10, row % 10 + 1)
+    });
+    for args in ["--candidates all", "--candidates all --memory 32GB"] {
+        let error = rankope_table::read_bytes(log.as_bytes(), &flags(args)).map(drop).unwrap_err();
+        assert_error(&error, rankope_table::ErrorKind::Usage, &["100 million"]);
+    }
+}

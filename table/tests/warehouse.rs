@@ -1,9 +1,7 @@
-//! What warehouses and joins write: folders, nested records, and their own kinds of text and type.
+//! What warehouses and joins write: nested records, and their own kinds of text and type.
 
 mod support;
 
-use std::fs;
-use std::path::Path;
 use std::sync::Arc;
 
 use arrow_array::builder::{Float64Builder, MapBuilder, StringBuilder};
@@ -14,59 +12,6 @@ use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 use rankope_table::{Encoding, Extent, Log, Provenance, Reader, Source, key};
 use support::*;
-
-const PLAIN: &str = "impression,item,position,click\n1,a,1,0\n1,b,2,1\n2,a,2,0\n2,c,1,1\n";
-
-fn write(folder: &Path, name: &str, content: impl AsRef<[u8]>) {
-    let path = folder.join(name);
-    fs::create_dir_all(path.parent().unwrap()).unwrap();
-    fs::write(path, content).unwrap();
-}
-
-fn read_path(path: impl AsRef<Path>) -> Log {
-    Reader::new([path], &flags("")).unwrap().read().unwrap()
-}
-
-/// `PLAIN` with more columns, whose cells are given by row.
-fn with(columns: &str, cells: [&str; 4]) -> String {
-    PLAIN
-        .lines()
-        .zip([columns].iter().chain(&cells))
-        .map(|(line, more)| format!("{line},{more}\n"))
-        .collect()
-}
-
-#[test]
-fn a_folder_or_a_glob_is_one_log_with_its_partitions() {
-    let folder = tempfile::tempdir().unwrap();
-    let root = &folder.path().join("cluster=eu");
-    let (header, rows) = PLAIN.split_once('\n').unwrap();
-    write(root, "x_city=New%20York/query=7/part-0.csv", format!("{header}\n{}", &rows[..16]));
-    write(
-        root,
-        "x_city=__HIVE_DEFAULT_PARTITION__/query=7/part-0.csv.gz",
-        gzip(format!("{header}\n{}", &rows[16..])),
-    );
-    for (name, content) in [
-        ("_SUCCESS", "{}"),
-        ("x_city=a/query=7/.part-0.crc", "crc"),
-        ("_temporary/0/part-9.csv", PLAIN),
-        ("x_city=a/query=7/part-1.csv", ""),
-    ] {
-        write(root, name, content);
-    }
-    write(root, "x_city=a/query=7/part-2.csv.gz", gzip(""));
-    write(root, "x_city=a/query=7/part-3.csv", header);
-    let expected = read(with("x_city,query", ["New York,7", "New York,7", ",7", ",7"]), "");
-    assert_eq!(content(&read_path(root).batch), content(&expected.batch));
-    assert_eq!(read_path(root.join("**/part-0*")).batch.context, expected.batch.context);
-    assert_eq!(read_path(root.join("*")).batch.clicks, expected.batch.clicks);
-
-    write(root, "_delta_log/0.json", "{}");
-    assert_eq!(warnings(&read_path(root)), ["table-history"]);
-    let error = Reader::new([root.join("*.parquet")], &flags("")).err().unwrap();
-    assert!(error.to_string().contains("no file of data"), "{error}");
-}
 
 #[test]
 fn a_key_that_a_line_or_a_whole_part_lacks_is_null() {
@@ -110,7 +55,7 @@ fn what_is_unused_cannot_matter() {
 
 #[test]
 fn nested_fields_are_found_by_their_lists_or_their_paths() {
-    let priced = with("f_price", ["1", "2", "4", "3"]);
+    let priced = with_columns("f_price", ["1", "2", "4", "3"]);
     for log in [
         lines([r#""more":[{"f_price":1},{"f_price":2}]"#, r#""more":[{"f_price":3},{"f_price":4}]"#]),
         r#"{"impression":1,"position":9,"page":{"item":["a","b"],"position":[1,2],"click":[0,1],"f_price":[1,2]}}
@@ -132,12 +77,15 @@ fn vectors_and_tags_are_features() {
     assert_same(
         &vectors,
         "",
-        &with("x_v_0,x_v_1,f_v_0,f_v_1", ["0.5,2,1,2.5", "0.5,2,3,4", "1,3,7,9", "1,3,5,6"]),
+        &with_columns(
+            "x_v_0,x_v_1,f_v_0,f_v_1",
+            ["0.5,2,1,2.5", "0.5,2,3,4", "1,3,7,9", "1,3,5,6"],
+        ),
     );
     let copies = lines([r#""x_hour":[5,5]"#, r#""x_hour":[6,null]"#]);
-    assert_same(copies, "", &with("x_hour", ["5", "5", "6", "6"]));
+    assert_same(copies, "", &with_columns("x_hour", ["5", "5", "6", "6"]));
     let tags = lines([r#""f_t":[["Sale","new"],[]]"#, r#""f_t":[null,["sale"]]"#]);
-    let expected = with("f_t.new,f_t.sale", ["1,1", "0,0", "0,1", "0,0"]);
+    let expected = with_columns("f_t.new,f_t.sale", ["1,1", "0,0", "0,1", "0,0"]);
     assert_same(&tags, "", &expected);
     // A model's members are read from a log that shows none of them.
     let encoding = read(&tags, "").encoding;
@@ -179,7 +127,7 @@ fn what_joins_leave() {
 
 #[test]
 fn text_as_warehouses_write_it() {
-    let titled = |title: &str| with("title", [title, "x", "y", title]);
+    let titled = |title: &str| with_columns("title", [title, "x", "y", title]);
     for title in [
         r#""27\" screen, black""#,
         r#""ends in \"""#,
@@ -206,9 +154,11 @@ fn text_as_warehouses_write_it() {
 
 #[test]
 fn ranks_and_conditional_propensities_yield_to_what_0_1_0_read() {
-    let batch =
-        read(with("target_rank,conditional_propensity", ["2,0.5", ",0.25", "0,0.5", "1,0.75"]), "")
-            .batch;
+    let batch = read(
+        with_columns("target_rank,conditional_propensity", ["2,0.5", ",0.25", "0,0.5", "1,0.75"]),
+        "",
+    )
+    .batch;
     let of_slots = batch
         .shown
         .iter()
@@ -216,16 +166,16 @@ fn ranks_and_conditional_propensities_yield_to_what_0_1_0_read() {
         .map(|(&a, first)| batch.targets[0].scores[first + a as usize]);
     assert_eq!(of_slots.collect::<Vec<_>>(), [-2.0, f64::NEG_INFINITY, -1.0, 0.0]);
     assert_eq!(batch.logging.prefix, [0.5, 0.125, 0.75, 0.375]);
-    let both = with(
+    let both = with_columns(
         "target_score,logging_score,target_rank,conditional_propensity,mask",
         ["1,2,x,y,0"; 4],
     );
-    assert_same(both, "", &with("target_score,logging_score", ["1,2"; 4]));
+    assert_same(both, "", &with_columns("target_score,logging_score", ["1,2"; 4]));
 }
 
 #[test]
 fn a_column_of_users_that_is_not_used_gets_a_note() {
-    let notes = |args| read(with("session_id,User ID", ["1,2"; 4]), args).summary.notes;
+    let notes = |args| read(with_columns("session_id,User ID", ["1,2"; 4]), args).summary.notes;
     assert!(notes("")[0].message.contains("cluster=User ID"));
     assert!(notes("--column cluster=user_id").is_empty() && notes("--column cluster=").is_empty());
 }
@@ -368,4 +318,65 @@ fn a_model_of_0_1_0_reads_columns_as_it_did() {
         .unwrap()
         .unwrap();
     assert_eq!((text.context, text.items), (vec![1.0], vec![key("e\u{301}")]));
+}
+
+fn texts(cells: &[Option<&str>]) -> ArrayRef {
+    Arc::new(StringArray::from(cells.to_vec()))
+}
+
+#[test]
+fn only_a_text_file_has_marks_for_a_missing_value() {
+    let countries = texts(&[Some("NA"), None, Some("ZA")]);
+    let prices = texts(&[Some("1.5"), Some("NA"), Some("4")]);
+    let columns = vec![("query", countries.clone()), ("x_land", countries), ("f_price", prices)];
+    let log = typed(columns.clone(), None);
+    assert_eq!((log.batch.queries[0], log.batch.context_width), (key("NA"), 3));
+    assert_eq!(log.batch.features, [1.5, 0.0, 4.0, 1.0, 4.0, 0.0]);
+    let earlier =
+        Provenance::of_label(br#"{"encoding":{"context":[],"features":[],"rules":"by-value"}}"#);
+    assert_ne!(typed(columns, Some(&earlier.encoding)).batch.queries[0], key("NA"));
+
+    let plain = with_columns("query,f_a", [",1", ",", "7,2", "7,"]);
+    assert_same(with_columns("query,f_a", ["NA,1", r"\\N,\\N", "7,2", "7,NA"]), "", &plain);
+}
+
+#[test]
+fn an_id_of_fixed_width_is_its_text() {
+    let padded = FixedSizeBinaryArray::try_from_iter([b"boot\0\0", b"sandal"].into_iter()).unwrap();
+    let expected = ["boot", "sandal"].map(key);
+    assert_eq!(typed(vec![("item", Arc::new(padded))], None).batch.items, expected);
+    for padding in ["\0\0", r"\0\0"] {
+        let log =
+            format!("impression\titem\tposition\tclick\n1\tboot{padding}\t1\t0\n2\tsandal\t1\t0\n");
+        assert_eq!(read(log, "").batch.items, expected);
+    }
+}
+
+#[test]
+fn letters_are_amounts_and_a_date_is_read_or_named() {
+    assert_eq!(
+        read(with_columns("y_sold", ["f", "t", "f", "F"]), "").batch.outcomes,
+        [0.0, 1.0, 0.0, 0.0]
+    );
+    let dated = |days: [&str; 2]| with_columns("x_day", [days[0], days[0], days[1], days[1]]);
+    assert_same(dated(["2025/03/01", "2025/03/09"]), "", &dated(["2025-03-01", "2025-03-09"]));
+    for days in [["01/03/2025", "02/03/2025"], ["1.3.2025 10:00", "2.3.2025 10:00"]] {
+        assert_eq!(warnings(&read(dated(days), "")), ["ambiguous-date"]);
+    }
+    assert_eq!(warnings(&read(dated(["1.2.10", "1.2.11"]), "")), [""; 0]);
+}
+
+#[test]
+fn an_arrow_stream_is_read_whole_or_refused() {
+    let batch = batch(vec![("item", texts(&[Some("a"), Some("b"), Some("c")]))]);
+    let mut writer = arrow_ipc::writer::StreamWriter::try_new(Vec::new(), &batch.schema()).unwrap();
+    [batch.slice(0, 1), batch.slice(1, 2)].iter().for_each(|part| writer.write(part).unwrap());
+    let bytes = writer.into_inner().unwrap();
+    for form in [bytes.clone(), gzip(&bytes)] {
+        assert_eq!(read(form, "").batch.items, ["a", "b", "c"].map(key));
+    }
+    assert_refused([&bytes[..], &bytes].concat(), "", &["more follows"]);
+    for len in 4..bytes.len() {
+        assert_refused(&bytes[..len], "", &["Arrow"]);
+    }
 }

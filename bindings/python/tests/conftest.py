@@ -33,11 +33,11 @@ def messy(frame):
         cluster=(number // 4).where((number % 7 > 0) & (frame["item"] > 0)).astype("Int64"),
         target_score=frame["target_score"].round(),
         x_10=1e12 + number % 5,
-        x_city=(number % 41).map(lambda city: f"city {city}" if city else "N/A"),
+        x_city=(number % 41).map(lambda city: f"city {city}" if city else None),
         x_same=1,
         f_price=np.where(rng.random(len(frame)) < 0.1, np.nan, rng.random(len(frame)) * 1e8),
         f_new=rng.random(len(frame)) < 0.5,
-        f_size=rng.choice(["1", "1.0", "2", "XL", "yes", "?"], len(frame)),
+        f_size=rng.choice(["1", "1.0", "2", "XL", "yes", ""], len(frame)),
     )
 
 
@@ -65,9 +65,9 @@ def command():
     """Runs the built command, and gives its JSON."""
     program = os.environ.get("RANKOPE_COMMAND", CHECKOUT / "target/debug/rankope")
 
-    def run(*arguments):
+    def run(*arguments, code=0):
         done = subprocess.run([program, *arguments, "--json"], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == code, done.stderr
         return json.loads(done.stdout)
 
     return run

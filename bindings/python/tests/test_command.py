@@ -1,5 +1,6 @@
-"""A table gives the bits that the command gives on the same log."""
+"""A table gives the bits and the words that the command gives on the same log."""
 
+import json
 from dataclasses import asdict
 from functools import partial
 
@@ -9,11 +10,21 @@ import pyarrow.parquet as pq
 import pytest
 
 import rankope
+from rankope._native import call, ffi
+from rankope._words import in_keywords
+
+OF_A_TABLE = {"policy", "logging", "metric", "gaps", "deepest_position", "files", "rows", "column"}
+OF_A_TABLE |= {"sampled_impressions", "columns", "ignored_columns", "notes"}
 
 
 def interval(estimate):
     values = estimate if isinstance(estimate, dict) else asdict(estimate)
     return [values[key] for key in ("value", "std_error", "low", "high")]
+
+
+def remarks(printed):
+    """The command's words, with its flags as keywords."""
+    return tuple((own["code"], in_keywords(own["message"])) for own in printed)
 
 
 def assert_same(evaluation, printed):
@@ -28,12 +39,12 @@ def assert_same(evaluation, printed):
         assert asdict(report.uncertainty) == target["uncertainty"]
         assert report.ab_equivalent == target["ab_equivalent"]
         assert report.impressions_needed == target["impressions_needed"]
-        notes = {note["code"]: note["message"] for note in printed["notes"]}
-        inferred = notes.get("logging-inferred", "").replace("--logging", "logging")
-        assert dict(report.notes).get("logging-inferred", "") == inferred
+        assert report.warnings == remarks(target["warnings"])
+        assert report.trusted == target["trusted"]
+        if len(evaluation) == 1:
+            assert report.notes == remarks(printed["notes"])
         assert asdict(report.diagnostics) == target["diagnostics"]
-        assert report.unavailable.keys() == target["unavailable"].keys()
-        assert dict(report.warnings).keys() == {warning["code"] for warning in target["warnings"]}
+        assert report.unavailable == target["unavailable"]
         assert (report.verdict, report.recommended) == (target["verdict"], target["recommended"])
         assert [(at.position, interval(at.target)) for at in report.positions] == [
             (at["position"], interval(at["target"])) for at in target["positions"]
@@ -183,6 +194,59 @@ def test_models_go_both_ways(command, messy, tmp_path):
         printed = command("evaluate", path, "--model", ours)
         assert_same(rankope.evaluate_many(messy[rows], model=model), printed)
     assert "model-saw-log" in str(printed)
+
+
+def test_faults_get_the_same_findings_from_each_job(compare, command, frame, tmp_path):
+    clicks = frame["click"].fillna(0)
+    broken = frame.assign(
+        f_dwell=clicks * frame["x_0"].abs(),
+        target_score=frame["logging_score"] + 9 * clicks,
+        position=frame["position"].replace(3, 4),
+        user_id=frame["impression"] // 2,
+    )
+    compare(broken)
+    for job, found in [("check", rankope.check(broken)), ("fit", rankope.fit(broken))]:
+        printed = command(job, tmp_path / "log.csv", code=int(job == "check"))
+        assert found.warnings == remarks(printed["warnings"]) and len(found.warnings) > 0
+        # Only a model that is kept is fitted a second time.
+        assert {*remarks(printed["notes"])} == {n for n in found.notes if n.code != "curve-scored"}
+
+
+def test_a_log_beyond_memory_is_streamed_as_the_command_streams_it(compare, frame):
+    compare(frame.sort_values("impression"), "--memory 100kB", memory=100_000)
+
+
+def test_flags_become_keywords():
+    for flags, keywords in [
+        ("pass --logging softmax:0.15.", 'pass logging="softmax:0.15".'),
+        ("pass --keep f_a.b. Or --gaps foreign", 'pass keep=["f_a.b"]. Or gaps="foreign"'),
+        ("`--keep x` with --column cluster=", '`--keep x` with columns={"cluster": None}'),
+        ("leave out --model, or --memory to", "leave out model, or memory to"),
+    ]:
+        assert in_keywords(flags) == keywords
+
+
+def test_the_json_from_c_is_the_commands(command, tmp_path):
+    frame = rankope.simulate_shop(600, items=500, revenue=True).table().to_pandas()
+    frame = frame.assign(target_score_b=-frame["target_score"])
+    frame.to_parquet(tmp_path / "log.parquet")
+    printed = command("evaluate", tmp_path / "log.parquet", "--by=x_mobile", "--estimator=all")
+    sums = rankope.evaluate_many(frame, by="x_mobile", estimators="all")._accumulator
+    text, length = ffi.new("char[]", 1 << 20), ffi.new("size_t *")
+    call("accumulator_json", sums, len(sums), text, len(text), length)
+    found = json.loads(ffi.string(text))
+
+    def unnamed(value):
+        """Without what only a table can tell, and with the numbers that C has for names."""
+        if isinstance(value, dict):
+            kept = {key: unnamed(own) for key, own in value.items() if key not in OF_A_TABLE}
+            return {"0" if key == "revenue" else key: own for key, own in kept.items()}
+        if isinstance(value, list):
+            return [unnamed(own) for own in value]
+        return {"target": "0", "b": "1"}.get(value, value) if isinstance(value, str) else value
+
+    assert found.pop("notes") != [] and len(found["segments"]) == 2
+    assert found == unnamed(printed)
 
 
 def test_simulate(command, tmp_path):

@@ -121,7 +121,7 @@ TABLE = {
     [
         ("impression", 3, None, "needs an id"),
         ("item", 4, "c", "this item already"),
-        ("item", 4, "NA", "needs an id"),
+        ("item", 4, "", "needs an id"),
         ("position", 0, 1.5, "not a whole number"),
         ("position", 0, -2, "not a position"),
         ("position", 1, 1, "this position already"),

@@ -39,10 +39,10 @@ def test_several_loggers_as_arrays_and_as_a_table(serve):
     assert report.value == rankope.evaluate(frame, logging=named, estimators="iips").value
     varying = frame.assign(logger=frame["logger"].where(frame.index != 7, "arm0"))
     for table, logging, cause in [
-        (frame, "arm0=softmax:0.15", r"logger, row 6: it is none of \['arm0'\]"),
+        (frame, "arm0=softmax:0.15", "logger, row 6: it is none of `arm0`"),
         (varying, named, "logger, row 7: the value differs"),
-        (frame.drop(columns="logger"), named, "need a logger column"),
-        (frame, ["arm0=greedy", "uniform"], "once for each value"),
+        (frame.drop(columns="logger"), named, "needs a logger column"),
+        (frame, ["arm0=greedy", "uniform"], "for each value of its logger column"),
         (frame, "shuffle:1.5", "shuffle:K"),
         (frame, "greedy", "no chance.*leave out logging"),
     ]:
@@ -80,8 +80,29 @@ def test_an_accumulator_keeps_the_logger_that_it_inferred(serve):
     assert "logging-assumed" not in notes
 
     unsettled = rankope.Accumulator(estimators="iips")
-    unsettled.observe(frame)
+    unsettled.observe(frame[frame["impression"] == 0])
     assert "softmax:1" in dict(unsettled.report().notes)["logging-assumed"]
+
+
+def test_an_accumulator_infers_the_logger_and_checks_each_batch(serve):
+    frame = serve(COOL)
+    log, scores, target = arrays(frame)
+    expected = rankope.evaluate(frame, estimators="iips")
+    for data, rankers in [(frame, {}), (log, {"logging_scores": scores, "target": target})]:
+        sums = rankope.Accumulator(estimators="iips")
+        sums.observe(data, **rankers)
+        assert sums.report().value.value == pytest.approx(expected.value.value, rel=1e-12)
+        assert "logging-inferred" in dict(sums.report().notes)
+
+    sums, other = rankope.Accumulator(estimators="iips"), rankope.Accumulator(estimators="iips")
+    sums.observe(frame)
+    for _ in range(2):
+        sums.observe(frame.assign(target_score=0.0))
+    report = sums.report()
+    assert not report.trusted and [own.code for own in report.warnings].count("tied-scores") == 1
+    other.observe(serve(rankope.EpsilonGreedy))
+    with pytest.raises(rankope.InputError, match="the two inferred softmax:.* and greedy"):
+        sums.merge(other)
 
 
 def test_a_logger_that_reads_no_scores_does_without_broken_ones(frame):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import cycle
 from pathlib import Path
 
 import duckdb
@@ -21,13 +22,13 @@ def user_behavior_insights(pages):
         attributes = {"object": {"object_id": item}, "position": {"ordinal": 1}}
         return {"action_name": action, "query_id": page["id"], "event_attributes": attributes}
 
-    queries = [
-        {"query_id": p["id"], "client_id": p["user"], "query_response_hit_ids": p["items"]}
-        for p in pages
-    ]
+    keys = cycle(["query_response_hit_ids", "query_response_object_ids"])
+    queries = [{"query_id": p["id"], "client_id": p["user"], next(keys): p["items"]} for p in pages]
     write("ubi_queries.jsonl", [*queries, {"query_id": "nothing found"}])
     clicks = [event("click", page, item) for page in pages for item in page["clicked"] * 2]
-    write("ubi_events.jsonl", clicks + [event("hover", page, page["items"][0]) for page in pages])
+    hovers = [event("hover", page, page["items"][0]) for page in pages]
+    write("ubi_events.jsonl", [*clicks, *hovers, event("click", pages[0], "no such result")])
+    return 1 / (1 + len(clicks) / 2)
 
 
 def metarank(pages):
@@ -56,7 +57,7 @@ def test_a_recipe_gives_the_log(recipe, export, frame, command, tmp_path, monkey
     shown = shown[["impression", "item", "position", "click", "target_score"]]
     shown["cluster"] = "user " + shown["impression"].str[:2]
     shown[["impression", "item", "target_score"]].to_parquet("scores.parquet", index=False)
-    export(
+    lost = export(
         [
             {
                 "id": id,
@@ -68,7 +69,8 @@ def test_a_recipe_gives_the_log(recipe, export, frame, command, tmp_path, monkey
         ]
     )
     sql, line = RECIPES[recipe]
-    duckdb.connect().execute(sql)
+    reported = duckdb.connect().execute(sql).fetchone()
+    assert lost is None or reported == pytest.approx((lost,))
     quick = ["--estimator", "iips", "--column", "query="]
     found = command(*line.split(), *quick)
     shown.to_parquet("log.parquet", index=False)

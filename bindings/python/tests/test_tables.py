@@ -19,16 +19,17 @@ from hypothesis import strategies as st
 
 import rankope
 from rankope import InputError
-from rankope._job import read
+from rankope._tables import Table
 
 QUICK = {"examination": "position", "passes": 5, "folds": 2}
+SURE = {"estimators": ["dm", "iips"], "gaps": "unrecorded"}
 
 
 def bits(table, **settings):
-    """All that the library would be given."""
-    batch = read(table, "softmax:1", "greedy", settings, None)
-    arrays = [*vars(batch.log).values(), batch.logging.scores, batch.targets["target"].scores]
-    return [(array.shape, array.tobytes()) for array in arrays], batch.reading.encoding
+    """The encoding, a digest of the lists, a fit to all the features, and the sums of both rankers."""
+    part = Table(table, "uniform", "softmax:1e6", settings | QUICK | SURE, None).sample()
+    sums, model = part.start(None)
+    return part.label(), sums, bytes(model or b"")
 
 
 def nullable(values):
@@ -131,6 +132,25 @@ def test_ids_of_any_type_are_those_of_the_command(frame, command, tmp_path):
         found = command("evaluate", tmp_path / "log.parquet", "--estimator", "iips")
         report = rankope.evaluate(table.append_column("item", column), estimators="iips")
         assert report.value.value == found["estimates"]["iips"]["value"]
+
+
+def test_polars_objects_are_read_or_refused(frame):
+    users = [uuid.UUID(int=number // 3) for number in frame["impression"]]
+    plain = pl.from_pandas(frame).with_columns(unused=pl.Series([object()] * 2400, dtype=pl.Object))
+    expected = bits(frame.assign(cluster=[str(user) for user in users]))
+    assert bits(plain.with_columns(cluster=pl.Series(users, dtype=pl.Object))) == expected
+    with pytest.raises(TypeError, match="^cluster: "):
+        bits(plain.rename({"unused": "cluster"}))
+
+
+def test_tables_from_before_the_arrow_interface(frame, monkeypatch):
+    class Relation:
+        def fetch_arrow_table(self):
+            return pa.Table.from_pandas(frame)
+
+    old = pl.from_pandas(frame)
+    monkeypatch.delattr(pl.DataFrame, "__arrow_c_stream__")
+    assert bits(old) == bits(Relation()) == bits(frame)
 
 
 def test_folders_datasets_and_vectors(frame, tmp_path):

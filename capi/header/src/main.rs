@@ -22,7 +22,7 @@ fn main() -> Result<()> {
         env!("CARGO_PKG_VERSION"),
         enums::constants(&root.join("src"))?.trim_end(),
     ));
-    print(config, &root.join("capi/src/lib.rs"))
+    print(config, &root.join("capi/functions/src/lib.rs"))
 }
 
 fn print(config: cbindgen::Config, source: &Path) -> Result<()> {

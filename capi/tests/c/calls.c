@@ -191,6 +191,16 @@ static void many_targets_from_a_later_header(void) {
     OK(rankope_accumulator_difference(sums.data, sums.len, 0, 1, &gap, &error));
     CHECK(near(gap.value, report_of(sums, 0).value.value - second.known.value.value));
 
+    size_t len = 0;
+    OK(rankope_accumulator_json(sums.data, sums.len, NULL, 0, &len, &error));
+    char *json = calloc(len + 1, 1);
+    CHECK(rankope_accumulator_json(sums.data, sums.len, json, len, &len, &error) == RANKOPE_ERROR_BUFFER);
+    CHECK(json[0] == 0);
+    OK(rankope_accumulator_json(sums.data, sums.len, json, len + 1, &len, &error));
+    const char *key = "\"differences\":[{\"target\":\"1\",\"other\":\"0\",\"value\":", *at = strstr(json, key);
+    CHECK(strlen(json) == len && at && near(strtod(at + strlen(key), NULL), -gap.value));
+    free(json);
+
     job more = JOB(stream);
     more.options.model = (rankope_span_u8){model.data, model.len};
     rankope_policy both[] = {more.target, more.logging};

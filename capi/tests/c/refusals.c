@@ -155,6 +155,7 @@ static void nothing_but_null(void) {
             rankope_accumulator_report(0, 1, 0, 0, e),
             rankope_accumulator_position(0, 1, 0, 1, 0, e),
             rankope_accumulator_difference(0, 1, 0, 0, 0, e),
+            rankope_accumulator_json(0, 1, 0, 0, 0, e),
             rankope_slots_sum(0, 0, 1, 0, e),
             rankope_world_workspace_size(0, 0, e),
             rankope_world_simulate(0, 0, 0, 1, 0, 1, 0, e),

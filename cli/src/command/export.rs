@@ -4,7 +4,10 @@ use std::path::PathBuf;
 
 use rankope::Rankers;
 
-use super::{flags, kind::Kind, model_file};
+use rankope_session::Kind;
+use rankope_table::Provenance;
+
+use super::{flags, model_file};
 use crate::failure::{Failure, Result};
 use crate::output;
 
@@ -51,7 +54,8 @@ fn identifier(text: &str) -> std::result::Result<String, &'static str> {
 
 /// Runs the command.
 pub fn run(args: &Args) -> Result<()> {
-    let (model, provenance) = model_file::load(&args.model)?;
+    let model = model_file::load(&args.model)?;
+    let provenance = Provenance::of_label(model.label());
     let targets = [args.target.policy(None)];
     let bytes = model.export(&Rankers::new(args.logging.policy(None), &targets))?;
     let recipes = provenance.encoding.recipes().map_err(|error| {

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rankope::{Dimensions, Examination, Gaps, Options, Parallel, Threads};
+use rankope::{Examination, Gaps, Options, Threads};
+use rankope_session::{Choice, KINDS, Kind, Request, Settings};
+use rankope_table::{ReadArgs, Source};
 
 use super::progress::Bar;
-use super::rankers::RankerArgs;
 use crate::failure::{Failure, Result};
 use crate::output::WholeFile;
-use rankope_table::{ReadArgs, Reader};
 
 /// Parses one of the core's named variants. Any other text gets the list of them.
 pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
@@ -21,6 +21,31 @@ pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
     })
 }
 
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "Rankers", about = None, long_about = None)]
+struct RankerArgs {
+    /// The ranker to judge: greedy, egreedy:EPS, softmax:TAU, shuffle:K, swap:P, uniform or given.
+    /// Repeat it to compare several; NAME= picks the column target_score_NAME [default: greedy with scores, else given]
+    #[arg(long = "target", value_name = "[NAME=]POLICY", value_parser = target)]
+    targets: Vec<Choice>,
+
+    /// The ranker that made the log: the same, or empirical or deterministic. For several, repeat it
+    /// with NAME= for each value of the column logger [default: given with propensities, else
+    /// inferred from the scores and the shown order]
+    #[arg(long, value_name = "[NAME=]POLICY", value_parser = logger)]
+    logging: Vec<Choice>,
+}
+
+fn target(text: &str) -> std::result::Result<Choice, String> {
+    Kind::parse_choice(text)
+        .filter(|(_, kind)| !matches!(kind, Kind::Empirical | Kind::Deterministic))
+        .ok_or_else(|| format!("choose from {KINDS}"))
+}
+
+fn logger(text: &str) -> std::result::Result<Choice, String> {
+    Kind::parse_choice(text).ok_or_else(|| format!("choose from {KINDS}, empirical, deterministic"))
+}
+
 #[derive(clap::ValueEnum, Clone, Copy, Debug)]
 enum Preset {
     /// The method as published
@@ -30,7 +55,7 @@ enum Preset {
 #[derive(clap::Args, Debug)]
 #[command(about = None, long_about = None)]
 pub(super) struct Shared {
-    /// CSV, JSON Lines or Parquet: files, folders or globs, which make one log. `-` is standard input
+    /// CSV, JSON Lines, Parquet or Arrow: files, folders or globs, which make one log. `-` is standard input
     #[arg(required = true, value_name = "LOG")]
     pub logs: Vec<PathBuf>,
 
@@ -48,10 +73,10 @@ pub(super) struct Shared {
 
     /// The result is the same with any number [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(0..=256))]
-    pub threads: Option<u16>,
+    threads: Option<u16>,
 
     #[command(flatten)]
-    pub rankers: RankerArgs,
+    rankers: RankerArgs,
 
     /// How looking at a position is modelled [default: auto]
     #[arg(long, value_name = "NAME", help_heading = MODEL,
@@ -76,17 +101,17 @@ pub(super) struct Shared {
     passes: Option<u32>,
 
     #[command(flatten)]
-    pub read: ReadArgs,
+    read: ReadArgs,
 
     /// Features to keep in the fit even if they look leaked
     #[arg(long, value_name = "NAME,…", value_delimiter = ',', help_heading = "Reading the log")]
-    pub keep: Vec<String>,
+    keep: Vec<String>,
 
     /// What a skipped position held: a choice of the ranker's, or something foreign such as an advert
     /// [default: unrecorded, unless the candidates are too few for that]
     #[arg(long, value_name = "MEANING", help_heading = "Reading the log",
           value_parser = one_of(Gaps::ALL, Gaps::name))]
-    pub gaps: Option<Gaps>,
+    gaps: Option<Gaps>,
 }
 
 pub(super) const MODEL: &str = "Click model";
@@ -98,8 +123,6 @@ impl Shared {
             Some(Preset::Paper) => Options::paper(),
             None => Options::default(),
         };
-        // The session runs them, since it can name the columns.
-        options.checks = false;
         options.seed = self.seed;
         options.curve = &self.curve;
         options.examination = self.examination.unwrap_or(options.examination);
@@ -109,16 +132,23 @@ impl Shared {
         options
     }
 
-    pub fn reader(&self, paths: &[PathBuf], bar: &Bar) -> Result<Reader> {
-        self.reader_with(paths, self.read.clone(), bar)
-    }
-
-    pub fn reader_with(&self, paths: &[PathBuf], read: ReadArgs, bar: &Bar) -> Result<Reader> {
-        let bar = bar.clone();
-        let read = ReadArgs { several_loggers: self.rankers.names_loggers()?, ..read };
-        let reader = Reader::new(paths, &read)?.seed(self.seed);
-        let reader = reader.threads(Threads::new(self.threads.unwrap_or(0).into()).threads());
-        Ok(reader.on_progress(move |progress| bar.reading(progress)))
+    /// Lends `work` the request of these flags, with a progress bar that goes when it returns.
+    pub fn request<T>(
+        &self,
+        options: Options<'_>,
+        by: &[String],
+        work: impl FnOnce(&Request<'_>) -> rankope_session::Result<T>,
+    ) -> Result<T> {
+        let (threads, mut options) = (Threads::new(self.threads.unwrap_or(0).into()), options);
+        options.runtime.parallel = Some(&threads);
+        let settings = Settings {
+            read: ReadArgs { by: by.into(), ..self.read.clone() },
+            targets: self.rankers.targets.clone(),
+            logging: self.rankers.logging.clone(),
+            keep: self.keep.clone(),
+            gaps: self.gaps,
+        };
+        Ok(work(&Request::new(settings, options)?.watched_by(Bar::watcher()))?)
     }
 
     /// Begins an output file, so that a bad path shows before the work. `others` are inputs besides the log.
@@ -161,14 +191,6 @@ impl Intervals {
     }
 }
 
-/// Refuses settings that are out of range before a log is read.
-pub(super) fn check(options: &Options<'_>) -> Result<()> {
-    let mut no_log = Dimensions::default();
-    no_log.targets = 1;
-    rankope::accumulator_size(&no_log, options)?;
-    Ok(())
-}
-
-pub(super) fn threads(options: &Options<'_>) -> usize {
-    options.runtime.parallel.map_or(1, Parallel::threads)
+pub(super) fn sources(paths: &[PathBuf]) -> Vec<Source> {
+    paths.iter().map(Source::from).collect()
 }

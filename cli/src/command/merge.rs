@@ -7,9 +7,10 @@ use rankope::portable::{MESSAGE_BYTES, policies_of};
 use rankope::{Accumulator, Options, Policy};
 
 use super::flags::{self, Intervals};
-use super::{evaluate, kind::Kind, model_file};
+use super::{evaluate, model_file};
 use crate::failure::{Failure, Result};
 use rankope_report::findings::{Findings, Label, Setting};
+use rankope_session::{Kind, check_options};
 use rankope_table::{Summary, escape};
 
 /// The flags of `rankope merge`.
@@ -77,9 +78,9 @@ impl Fleet {
 
 /// Runs the command.
 pub fn run(args: &Args) -> Result<()> {
-    let ((model, _), mut options) = (model_file::load(&args.model)?, Options::default());
+    let (model, mut options) = (model_file::load(&args.model)?, Options::default());
     args.intervals.set(&mut options);
-    flags::check(&options)?;
+    check_options(&options)?;
     options.model = Some(model.view());
     let inputs = || args.messages.iter().chain([&args.model]);
     let report = args.report.as_deref().map(|path| flags::output(path, inputs())).transpose()?;

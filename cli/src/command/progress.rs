@@ -1,13 +1,15 @@
 //! One progress bar on standard error. It draws only on a terminal.
 
+use std::sync::Arc;
+
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use rankope_session::{Step, Watcher};
 use rankope_table::Progress;
 
 const STEPS: u64 = 1000;
 
-/// Clones share one bar, which goes when the last is dropped.
-#[derive(Clone)]
+/// It goes when it is dropped.
 pub(super) struct Bar(ProgressBar);
 
 impl Bar {
@@ -25,7 +27,7 @@ impl Bar {
         }
     }
 
-    pub fn reading(&self, progress: Progress) {
+    fn reading(&self, progress: Progress) {
         let stage = if progress.pass == 1 { "reading" } else { "reading again" };
         match progress.total {
             Some(total) => self.show(stage, progress.bytes as f64 / total.max(1) as f64),
@@ -33,11 +35,14 @@ impl Bar {
         }
     }
 
-    /// A callback for the core.
-    pub fn follow(&self, stage: &'static str) -> impl Fn(f64) -> bool + Sync {
-        move |share| {
-            self.show(stage, share);
-            true
-        }
+    /// A new bar, which goes when the watcher is dropped.
+    pub fn watcher() -> Watcher {
+        let bar = Self::new();
+        Arc::new(move |step| match step {
+            Step::Reading(progress) => bar.reading(progress),
+            Step::Fitting(share) => bar.show("fitting", share),
+            Step::Passing(number, share) => bar.show(&format!("fitting, pass {number}"), share),
+            Step::Scoring(share) => bar.show("scoring", share),
+        })
     }
 }

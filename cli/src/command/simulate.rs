@@ -11,8 +11,9 @@ use flate2::{Compression, write::GzEncoder};
 use rankope::trained::{TrainedShop, TrainedTarget};
 use rankope::{Behaviour, Policy, Shop, Simulation, World};
 
+use rankope_session::Kind;
+
 use super::progress::Bar;
-use super::rankers::Kind;
 use crate::failure::{Failure, Result};
 use crate::output::{self, WholeFile, cannot_write};
 use given::Given;
@@ -165,7 +166,7 @@ type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> io::Result<()>;
 
 impl Args {
     fn path(&self) -> Option<&Path> {
-        self.output.as_deref().or(self.path.as_deref()).filter(|&path| path != "-")
+        self.output.as_deref().or(self.path.as_deref()).filter(|&path| path != Path::new("-"))
     }
 
     /// The log as an argument of a shell command.

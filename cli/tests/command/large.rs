@@ -138,3 +138,20 @@ fn many_items_need_no_smaller_sample_and_every_impression_still_counts_once() {
     assert_eq!([&many["slots"], &many["clicks"]], [&whole["slots"], &whole["clicks"]]);
     assert_close(estimate(&many, "iips"), estimate(&whole, "iips"), 1e-11);
 }
+
+#[test]
+fn with_a_saved_model_every_batch_is_checked() {
+    let folder = Folder::simulated("-n 6000");
+    folder.ok("simulate earlier.csv -n 1000 --seed 1");
+    folder.ok("fit earlier.csv --examination position --save model");
+    let line = format!("evaluate log.csv --model model {SMALL}");
+    assert_eq!(folder.json(&line)["trusted"], true);
+    // From some day on, the target's scores failed to join.
+    let log = folder.read("log.csv");
+    let mut rows = rows(&log);
+    rows[40_000..].iter_mut().for_each(|row| row[TARGET_SCORE] = "0".into());
+    folder.write("log.csv", csv(header(&log), rows));
+    let found = folder.json(&line);
+    assert_eq!(codes(&found, "warnings").iter().filter(|&&code| code == "tied-scores").count(), 1);
+    assert_eq!(found["trusted"], false);
+}

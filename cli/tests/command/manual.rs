@@ -35,7 +35,7 @@ fn codes_after(call: &str, folder: &Path) -> Vec<String> {
 fn every_warning_has_a_row_with_its_trigger_and_remedy_and_no_other_does() {
     let sources = |folder| Path::new(env!("CARGO_MANIFEST_DIR")).join(folder);
     let all_after = |call| {
-        [codes_after(call, &sources("../table/src")), codes_after(call, &sources("src/command"))]
+        [codes_after(call, &sources("../table/src")), codes_after(call, &sources("../session/src"))]
             .concat()
     };
     let mut given = all_after("warning(");

@@ -1,4 +1,4 @@
-//! A closed pipe, a full disk and an interrupt.
+//! A closed pipe, a full disk, too little memory and an interrupt.
 
 use std::fs::{self, File};
 use std::os::unix::fs::{PermissionsExt, symlink};
@@ -73,4 +73,15 @@ fn an_output_keeps_its_link_and_its_mode_and_never_replaces_an_input() {
     folder.refuses("evaluate log.csv --report ./log.csv", 2, &["is an input"]);
     folder.refuses("fit log.csv --save log.csv", 2, &["is an input"]);
     assert_eq!(folder.names(), ["latest.html", "log.csv", "page.html"]);
+}
+
+#[test]
+fn too_little_memory_is_an_error_that_names_the_remedy() {
+    let folder = Folder::simulated("-n 60000 --contexts 2");
+    let line = r#"ulimit -d 30000 && exec "$0" fit log.csv --threads 1 --save model"#;
+    let mut shell = Command::new("sh");
+    shell.args(["-c", line, env!("CARGO_BIN_EXE_rankope")]).current_dir(folder.path("."));
+    let (_, message) = ended(shell.output().unwrap(), 1);
+    assert!(message.contains("too little memory") && message.contains("--memory"), "{message}");
+    assert_eq!(folder.names(), ["log.csv"]);
 }

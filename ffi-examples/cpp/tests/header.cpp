@@ -183,6 +183,8 @@ static void accumulators() {
     auto both = Accumulator::evaluate(LOG.log, LOG.logging, targets).value();
     CHECK(near(both.difference(0, 1).value().value,
                both.report(0).value().value.value - both.report(1).value().value.value));
+    Workspace text;
+    CHECK(std::strstr(both.json(text).value(), R"("differences":[{"target":"1","other":"0")"));
     CHECK(!both.report(2) && refused(both.merge(moved), RANKOPE_ERROR_MISMATCH));
 }
 

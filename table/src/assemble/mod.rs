@@ -40,6 +40,10 @@ impl Assembler {
     ) -> Result<(Self, Batch)> {
         let (mut order, is_part) = (Order::by_key(&rows), extent == Extent::Part);
         merge_runs(&mut rows, &order, context)?;
+        if let Some(catalogue) = &context.catalogue {
+            let held = order.impressions().count() as u64;
+            catalogue.check_size(if extent == Extent::Sample { catalogue.runs } else { held })?;
+        }
         let impressions =
             (!is_part).then(|| order.impressions().map(|impression| impression.rows(&rows)));
         let positions = Positions::detect(&rows, impressions, context)?;

@@ -53,8 +53,11 @@ fn add_fields(
         return;
     }
     field.is_map = matches!(own.data_type(), DataType::Map(..));
-    field.bytes =
-        if own.extension_type_name() == Some("arrow.uuid") { Bytes::Uuid } else { Bytes::Raw };
+    field.bytes = match own.extension_type_name() {
+        Some("arrow.uuid") => Bytes::Uuid,
+        Some("arrow.json") => Bytes::Json,
+        _ => Bytes::Raw,
+    };
     let start = found.last().map_or(0, |(_, place)| place.leaves.end);
     found.push((field.leaf(), Place { column, leaves: start..start + leaves(own.data_type()) }));
 }
@@ -68,6 +71,26 @@ pub(crate) fn fields(schema: &Schema) -> Result<(Vec<Field>, Vec<Place>)> {
         true => Err(limits::too_many_columns()),
         false => Ok(found.into_iter().unzip()),
     }
+}
+
+/// These `columns` of each batch, cut to size. `first_row` is the number of the first.
+pub(crate) fn as_records(
+    batches: impl Iterator<Item = Result<RecordBatch>> + Send + 'static,
+    columns: Vec<usize>,
+    first_row: u64,
+) -> Batches {
+    let pieces = batches.flat_map(|batch| {
+        let rows = batch.as_ref().map_or(1, RecordBatch::num_rows);
+        (0..rows).step_by(BATCH_RECORDS).map(move |start| Ok((batch.clone()?, start)))
+    });
+    Box::new(pieces.scan(first_row, move |row, piece: Result<_>| {
+        Some(piece.map(|(batch, start)| {
+            let len = BATCH_RECORDS.min(batch.num_rows() - start);
+            let columns = columns.iter().map(|&at| batch.column(at).slice(start, len)).collect();
+            *row += len as u64;
+            Records { columns, len, lines: (*row - len as u64..*row).collect() }
+        }))
+    }))
 }
 
 pub(crate) struct InMemory {
@@ -93,16 +116,8 @@ impl Table for InMemory {
     }
 
     fn read(&self, wanted: &[usize]) -> Result<Batches> {
-        let columns: Vec<_> = wanted.iter().map(|&at| self.places[at].column).collect();
-        let pieces = self.batches.clone().into_iter().flat_map(|batch| {
-            (0..batch.num_rows()).step_by(BATCH_RECORDS).map(move |start| (batch.clone(), start))
-        });
-        Ok(Box::new(pieces.scan(0, move |row, (batch, start)| {
-            let len = BATCH_RECORDS.min(batch.num_rows() - start);
-            let columns = columns.iter().map(|&at| batch.column(at).slice(start, len)).collect();
-            *row += len as u64;
-            Some(Ok(Records { columns, len, lines: (*row - len as u64..*row).collect() }))
-        })))
+        let columns = wanted.iter().map(|&at| self.places[at].column).collect();
+        Ok(as_records(self.batches.clone().into_iter().map(Ok), columns, 0))
     }
 
     fn records(&self) -> Option<u64> {

@@ -191,22 +191,36 @@ impl Splitter {
                 return Ok(Some(end));
             }
         }
-        // Tab-separated exports quote nothing. A quoted line break would leave the next line short.
-        if delimiter == b'\t' {
+        // Some exports quote nothing, so that a quote in a query is a character like any other.
+        let literal = [Quoting::None, Quoting::Unquoted]
+            .into_iter()
+            .find(|&quoting| fits(line, quoting).is_ok_and(|split| split == Some((end, true))));
+        // Text seldom holds tabs, so there a quoted line break would leave the next line short.
+        let mut is_literal = false;
+        if delimiter == b'\t' && literal.is_some() {
             let Some(next) = line_after(end).or(is_last.then_some(end)) else { return Ok(None) };
             let next = &unread[end..next];
-            let goes_on = is_blank(next) || memchr::memchr_iter(b'\t', next).count() + 1 >= due;
-            if goes_on && fits(line, Quoting::None).is_ok_and(|split| split == Some((end, true))) {
-                return Ok(Some(end));
-            }
+            is_literal = is_blank(next) || count_cells(next, delimiter) >= due;
         }
-        for quoting in [Quoting::Doubled, Quoting::Backslash] {
+        // Two stray quotes would swallow the rows between them. Only a writer that quotes doubles one.
+        let are_rows = |text: &[u8]| {
+            let mut lines = text.split(|byte| matches!(byte, b'\n' | b'\r'));
+            literal.is_some()
+                && memchr::memmem::find(text, b"\"\"").is_none()
+                && lines.all(|own| is_blank(own) || count_cells(own, delimiter) == due)
+        };
+        for quoting in [Quoting::Doubled, Quoting::Backslash].into_iter().filter(|_| !is_literal) {
             match fits(unread, quoting) {
-                Ok(Some((length, true))) => return Ok(Some(length)),
+                Ok(Some((length, true))) if !are_rows(&unread[..length]) => {
+                    return Ok(Some(length));
+                }
                 Ok(None) if !is_last && quoting == Quoting::Doubled => return Ok(None),
                 Ok(None) if !is_last && line.contains(&b'\\') => return Ok(None),
                 _ => {}
             }
+        }
+        if let Some(quoting) = literal {
+            return fits(line, quoting).map(|_| Some(end));
         }
         fits(unread, Quoting::Doubled)?.map(|(length, _)| Some(length)).ok_or_else(unclosed)
     }
@@ -268,6 +282,11 @@ impl Splitter {
 #[inline]
 fn is_blank(cell: &[u8]) -> bool {
     cell.iter().all(u8::is_ascii_whitespace)
+}
+
+/// The cells of a line in which nothing is quoted.
+fn count_cells(line: &[u8], delimiter: u8) -> usize {
+    1 + memchr::memchr_iter(delimiter, line).filter(|&at| !line[..at].ends_with(b"\\")).count()
 }
 
 /// A header cell's text. NumPy puts `# ` before the header.

@@ -8,6 +8,7 @@ pub(crate) mod open;
 mod parquet;
 mod partitioned;
 mod record;
+mod stream;
 pub(crate) mod table;
 mod text;
 mod window;

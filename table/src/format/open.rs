@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use super::arrow::InMemory;
 use super::delimited::Delimited;
-use super::json::{JsonLines, keys::Keys};
+use super::json::{JsonLines, embedded, keys::Keys};
 use super::parquet::Parquet;
 use super::partitioned::Partitioned;
+use super::stream::ArrowStream;
 use super::table::Table;
 use super::text::{TextFile, decode};
 use crate::args::ReadArgs;
+use crate::cell::Rules;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::names::Names;
@@ -21,6 +23,7 @@ pub(crate) struct Opener {
     pub inputs: Vec<Arc<Input>>,
     /// Those of all its JSON files, since a key that one of them lacks is null there.
     keys: Option<Keys>,
+    rules: Rules,
 }
 
 fn first_marks(head: &[u8]) -> (Option<u8>, Option<u8>) {
@@ -29,8 +32,8 @@ fn first_marks(head: &[u8]) -> (Option<u8>, Option<u8>) {
 }
 
 impl Opener {
-    pub fn new(inputs: Vec<Input>) -> Self {
-        Self { inputs: inputs.into_iter().map(Arc::new).collect(), keys: None }
+    pub fn new(inputs: Vec<Input>, rules: Rules) -> Self {
+        Self { inputs: inputs.into_iter().map(Arc::new).collect(), keys: None, rules }
     }
 
     /// Reads as far as the header. None for a part of a folder that holds nothing.
@@ -57,7 +60,14 @@ impl Opener {
                             .map_err(|error| error.at(&input.name))?,
                     }
                 }
-                content => typed(content).map_err(|error| error.at(&input.name))?,
+                content => typed(content, &input)
+                    .and_then(|table| match table {
+                        Some(table) if self.rules >= Rules::ByType => {
+                            embedded::decoded(table, names).map(Some)
+                        }
+                        table => Ok(table),
+                    })
+                    .map_err(|error| error.at(&input.name))?,
             };
         let table = table.filter(|table| !(input.may_be_empty && table.records() == Some(0)));
         Ok(table.map(|table| match input.partitions.is_empty() {
@@ -86,11 +96,12 @@ impl Opener {
     }
 }
 
-fn typed(content: Content) -> Result<Option<Box<dyn Table>>> {
+fn typed(content: Content, input: &Arc<Input>) -> Result<Option<Box<dyn Table>>> {
     Ok(match content {
         Content::ParquetFile(file) => Some(Box::new(Parquet::open(move || file.try_clone())?)),
         Content::ParquetBytes(bytes) => Some(Box::new(Parquet::open(move || Ok(bytes.clone()))?)),
         Content::Arrow(schema, batches) => Some(Box::new(InMemory::new(&schema, batches)?)),
+        Content::ArrowStream(stream) => Some(Box::new(ArrowStream::open(input.clone(), stream)?)),
         Content::Text(_) => None,
     })
 }

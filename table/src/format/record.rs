@@ -134,6 +134,18 @@ pub(crate) enum Quoting {
     Backslash,
     /// It cannot, and a quote is a character like any other.
     None,
+    /// The same for a quote, and the delimiter comes after a backslash, as Snowflake writes it.
+    Unquoted,
+}
+
+impl Quoting {
+    fn has_quotes(self) -> bool {
+        matches!(self, Self::Doubled | Self::Backslash)
+    }
+
+    fn has_escapes(self) -> bool {
+        matches!(self, Self::Backslash | Self::Unquoted)
+    }
 }
 
 /// Copies the text from `at` up to the first byte that `stops`, and gives that byte's index.
@@ -147,7 +159,7 @@ fn copy_until(
     let [a, b, c] = stops;
     let mut stop = at + memchr::memchr3(a, b, c, &bytes[at..])?;
     while let Some(length) =
-        memchr::memchr(b'\\', &bytes[at..stop]).filter(|_| quoting == Quoting::Backslash)
+        memchr::memchr(b'\\', &bytes[at..stop]).filter(|_| quoting.has_escapes())
     {
         let escaped = bytes[at + length + 1];
         let is_special = stops.contains(&escaped) || matches!(escaped, b'\\' | b'"');
@@ -177,7 +189,7 @@ pub(crate) fn split_quoted(
     let mut at = 0;
     loop {
         at = after_spaces(at);
-        if bytes.get(at) == Some(&b'"') && quoting != Quoting::None {
+        if bytes.get(at) == Some(&b'"') && quoting.has_quotes() {
             loop {
                 let Some(quote) = copy_until(bytes, at + 1, [b'"'; 3], quoting, row) else {
                     return Ok(None);

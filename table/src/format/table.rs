@@ -20,6 +20,11 @@ pub(crate) enum Bytes {
     Text,
     Raw,
     Uuid,
+    /// A little-endian integer of 128 bits, with a sign or without.
+    Wide {
+        is_signed: bool,
+    },
+    Json,
 }
 
 /// A value, or a map, within any structs and lists.

@@ -21,7 +21,7 @@ impl TextFile {
     pub fn open(&self) -> Result<ByteStream> {
         match self.input.open()? {
             Content::Text(stream) => decode(stream, self.encoding),
-            _ => Err(Error::data("the log changed while it was being read; evaluate a copy")),
+            _ => Err(Error::changed()),
         }
     }
 }

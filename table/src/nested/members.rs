@@ -28,7 +28,7 @@ pub(crate) enum Member {
 }
 
 fn name_of(cell: Cell<'_>) -> String {
-    normalise(&text::trimmed(&cell.text(Rules::ByValue)))
+    normalise(&text::trimmed(&cell.text(Rules::ByType)))
 }
 
 fn is_named(entry: Entry<'_, '_>, name: &str) -> bool {
@@ -165,7 +165,7 @@ impl Census {
             Cell::Single(number) => Some(number.into()),
             Cell::Integer(_) | Cell::Time(_) => Some(0.0),
             _ => {
-                let bytes = cell.text(Rules::ByValue);
+                let bytes = cell.text(Rules::ByType);
                 let spelled = || text::truth(&text::trimmed(&bytes)).map(f64::from);
                 fast_float2::parse(&bytes).ok().or_else(spelled)
             }

@@ -123,10 +123,12 @@ impl<'a> Node<'a> {
         records: &'a Records,
         fields: impl Iterator<Item = &'f Field>,
     ) -> Result<Vec<Self>> {
-        let node = |(field, column): (&Field, &'a arrow_array::ArrayRef)| {
-            Self::new(column, &field.route, field.bytes).map_err(|error| error.about(&field.path))
-        };
-        fields.zip(&records.columns).map(node).collect()
+        fields.zip(&records.columns).map(|(field, column)| Self::of(column, field)).collect()
+    }
+
+    /// `column` is the array that the field's route starts from.
+    pub fn of(column: &'a dyn Array, field: &Field) -> Result<Self> {
+        Self::new(column, &field.route, field.bytes).map_err(|error| error.about(&field.path))
     }
 
     #[inline]
@@ -313,6 +315,11 @@ fn cells(array: &dyn Array, bytes: Bytes) -> Result<ByIndex<'_, Cell<'_>>> {
         DataType::BinaryView => of!(array.as_binary_view(), Cell::Binary),
         DataType::FixedSizeBinary(_) if bytes == Bytes::Uuid => {
             of!(array.as_fixed_size_binary(), Cell::Uuid)
+        }
+        DataType::FixedSizeBinary(16) if matches!(bytes, Bytes::Wide { .. }) => {
+            let numbers = array.as_fixed_size_binary().value_data().as_chunks().0;
+            let is_signed = bytes == Bytes::Wide { is_signed: true };
+            Box::new(move |index| Cell::Wide(&numbers[index], is_signed))
         }
         DataType::FixedSizeBinary(_) => of!(array.as_fixed_size_binary(), Cell::Binary),
         DataType::Date32 => times::<Date32Type>(array, time::DAY, Kind::Date),

@@ -6,6 +6,7 @@ use crate::args::{Decimal, ReadArgs};
 use crate::cell::{Cell, Rules};
 use crate::columns::{Column, Columns, Shared};
 use crate::error::{Error, Result};
+use crate::format::table::Format;
 use crate::limits;
 use crate::meaning::{self, Held, Meaning};
 use crate::nested::explode::Row;
@@ -44,9 +45,11 @@ fn needs_id(column: &Column) -> Error {
 }
 
 impl Parser {
-    pub fn new(columns: Columns, args: &ReadArgs, decimal: Option<Decimal>, rules: Rules) -> Self {
+    pub fn new(columns: Columns, args: &ReadArgs, format: Format, rules: Rules) -> Self {
         let (not_shown, cap_clicks) = (args.not_shown, args.cap_clicks);
-        Self { columns, not_shown, cap_clicks, meaning: Meaning::new(decimal, rules), doubt: None }
+        let decimal = if format == Format::Delimited { args.decimal } else { Some(Decimal::Point) };
+        let meaning = Meaning::new(decimal, rules, format == Format::Typed);
+        Self { columns, not_shown, cap_clicks, meaning, doubt: None }
     }
 
     #[inline]

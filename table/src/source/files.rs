@@ -1,59 +1,73 @@
 //! The files of a log: those that are named, and those of folders and globs.
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use percent_encoding::percent_decode_str;
 use walkdir::WalkDir;
 
+use super::found::{Found, name_of, note_skipped};
 use super::input::{Input, Source};
-use crate::error::{Error, Result, escape};
+use super::{lakes, manifest, partitions};
+use crate::error::{Error, Result};
 use crate::limits;
-use crate::names::{has_feature_prefix, normalise};
 use crate::summary::Notes;
 
-/// Folders in which a table keeps the list of the files that still count.
-const TABLE_LOGS: [&str; 2] = ["_delta_log", ".hoodie"];
-/// What Hive and Spark write in a path for a null.
-const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+/// How the names start of what writers and systems keep beside data. None holds rows of the log.
+const MARKERS: [&str; 11] = [
+    "_SUCCESS",
+    "_committed",
+    "_started",
+    "_metadata",
+    "_common_metadata",
+    "_spark_metadata",
+    "_delta_log",
+    "_change_data",
+    ".DS_Store",
+    "._",
+    ".git",
+];
 
-fn name_of(path: &Path) -> String {
-    escape(&path.to_string_lossy(), 200)
+fn file_name(path: &Path) -> std::borrow::Cow<'_, str> {
+    path.file_name().unwrap_or_default().to_string_lossy()
 }
 
-/// Writers mark with `_` or `.` what is no data: `_SUCCESS`, `_temporary`, `.part-0.crc`.
-fn is_bookkeeping(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    name.starts_with('.') || name.starts_with('_') && !name.contains('=') || name.ends_with(".crc")
+fn is_marker(path: &Path) -> bool {
+    let name = file_name(path);
+    name.ends_with(".crc") || MARKERS.iter().any(|marker| name.starts_with(marker))
 }
 
-/// The `KEY=VALUE` folders above a file, the innermost first.
-fn partitions(file: &Path) -> impl Iterator<Item = (&Path, String, Option<String>)> {
-    file.ancestors().skip(1).filter_map(|folder| {
-        let (key, value) = folder.file_name()?.to_str()?.split_once('=')?;
-        let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
-        Some((folder, decoded(key), (value != NULL_PARTITION).then(|| decoded(value))))
-    })
+/// Writers mark with `_` or `.` what is not a part of their output, such as `_temporary`.
+fn is_hidden(path: &Path) -> bool {
+    let name = file_name(path);
+    let is_partition = name.contains('=') || name == partitions::NULL_FOLDER;
+    name.starts_with('.') || name.starts_with('_') && !is_partition || is_marker(path)
 }
 
-/// A file, and the folder that it was found in.
-type Found = (PathBuf, Option<PathBuf>);
+/// Notes a hidden file or folder, if it may hold rows.
+fn pass_over(path: &Path, notes: &mut Notes) {
+    let entries = WalkDir::new(path).into_iter().filter_entry(|entry| !is_marker(entry.path()));
+    if entries.flatten().any(|own| own.path().metadata().is_ok_and(|m| m.is_file() && m.len() > 0))
+    {
+        note_skipped(path, "its name starts with _ or a point", notes);
+    }
+}
 
 fn walk(folder: &Path, found: &mut Vec<Found>, notes: &mut Notes) -> Result<()> {
-    if let Some(log) = TABLE_LOGS.iter().find(|log| folder.join(log).is_dir()) {
-        notes.warning("table-history", || {
-            format!(
-                "{} has a {log} folder, which is not read, so files that the table has replaced \
-                 count too; export the table's present rows to a new folder",
-                name_of(folder)
-            )
-        });
-    }
     let entries = WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter();
-    for entry in entries.filter_entry(|entry| entry.depth() == 0 || !is_bookkeeping(entry.path())) {
+    let entries = entries.filter_entry(|entry| {
+        let is_read = entry.depth() == 0 || !is_hidden(entry.path());
+        if !is_read {
+            pass_over(entry.path(), notes);
+        }
+        is_read
+    });
+    for entry in entries {
         let entry = entry.map_err(|error| Error::from(std::io::Error::other(error)))?;
-        if entry.file_type().is_file() && found.len() <= limits::FILES {
-            found.push((entry.into_path(), Some(folder.into())));
+        if entry.file_type().is_file() {
+            found.push(Found::new(entry.into_path(), Some(folder)));
+        }
+        if found.len() > limits::LISTED_FILES {
+            return Err(wrong_count());
         }
     }
     Ok(())
@@ -64,22 +78,26 @@ fn expand(path: &Path, notes: &mut Notes) -> Result<Vec<Found>> {
     let pattern = path.to_str().filter(|text| text.contains(['*', '?', '[']) && !path.exists());
     if let Some(pattern) = pattern {
         let bad = |error: glob::PatternError| Error::usage(error.msg).at(name_of(path));
+        let mut hidden = HashSet::new();
         for matched in glob::glob(pattern).map_err(bad)? {
             let matched = matched.map_err(|error| Error::from(std::io::Error::other(error)))?;
-            let mut own = matched.ancestors().take_while(|above| !path.starts_with(above));
-            match matched.is_dir() {
-                _ if own.any(is_bookkeeping) => {}
-                true => walk(&matched, &mut found, notes)?,
-                false => found.push((matched.clone(), Some(matched))),
+            let own = matched.ancestors().take_while(|above| !path.starts_with(above));
+            match own.filter(|own| is_hidden(own)).last() {
+                Some(outermost) if hidden.insert(outermost.to_owned()) => {
+                    pass_over(outermost, notes)
+                }
+                Some(_) => {}
+                None if matched.is_dir() => walk(&matched, &mut found, notes)?,
+                None => found.push(Found::new(matched.clone(), Some(&matched))),
             }
         }
         // `**` matches a folder and all that is in it.
         found.sort();
-        found.dedup_by(|a, b| a.0 == b.0);
+        found.dedup_by(|a, b| a.path == b.path);
     } else if path.is_dir() {
         walk(path, &mut found, notes)?;
     } else {
-        return Ok(vec![(path.into(), None)]);
+        return Ok(vec![Found::new(path.into(), None)]);
     }
     match found.is_empty() {
         true => Err(Error::data("no file of data is there").at(name_of(path))),
@@ -87,65 +105,55 @@ fn expand(path: &Path, notes: &mut Notes) -> Result<Vec<Found>> {
     }
 }
 
-/// Gives each file the partitions of its path. Above a folder that was named, a partition counts
-/// only if it is a feature or tells the files apart: `cluster=eu/log.csv` is not one user's log.
-fn add_partitions(inputs: &mut [(Input, Found)]) {
-    let value_of =
-        |file: &Path, key: &str| partitions(file).find(|own| own.1 == key).map(|own| own.2);
-    let Some((_, (first, root))) = inputs.first() else { return };
-    let mut keys = Vec::new();
-    for (folder, key, value) in partitions(first) {
-        let is_inside =
-            root.as_ref().is_some_and(|root| folder != root && folder.starts_with(root));
-        let values: Option<Vec<_>> =
-            inputs.iter().map(|(_, found)| value_of(&found.0, &key)).collect();
-        let counts = |values: &Vec<_>| {
-            is_inside
-                || has_feature_prefix(&normalise(&key))
-                || values.iter().any(|own| *own != value)
-        };
-        keys.extend(values.filter(counts).map(|values| (key.clone(), values)));
-    }
-    for (key, values) in keys {
-        for ((input, _), value) in inputs.iter_mut().zip(values) {
-            input.partitions.push((key.clone(), value));
+/// The files that some paths stand for, each with its partitions.
+fn files_of(paths: &[Source], notes: &mut Notes) -> Result<Vec<Found>> {
+    let mut files = Vec::new();
+    for source in paths {
+        // A shell's glob takes in `_SUCCESS` too.
+        if let Source::Path(path) = source
+            && !(paths.len() > 1 && is_marker(path))
+        {
+            files.extend(expand(path, notes)?);
         }
     }
+    let mut files = manifest::listed(lakes::live(files, notes)?, notes)?;
+    partitions::add(&mut files);
+    Ok(files)
 }
 
 /// Checks that each source exists and is given once, before any is read.
 pub(crate) fn inputs(sources: Vec<Source>, notes: &mut Notes) -> Result<Vec<Input>> {
-    let (mut seen, mut inputs, several) = (HashSet::new(), Vec::new(), sources.len() > 1);
-    for source in sources {
-        let Source::Path(path) = source else {
-            let is_repeat = matches!(source, Source::Stdin) && !seen.insert("-".into());
-            let input = Input::new(source)?;
-            if is_repeat {
+    let (mut seen, mut inputs) = (HashSet::new(), Vec::new());
+    let is_path = |source: &Source| matches!(source, Source::Path(_));
+    for sources in sources.chunk_by(|one, next| is_path(one) && is_path(next)) {
+        if !is_path(&sources[0]) {
+            let input = Input::new(sources[0].clone())?;
+            if matches!(sources[0], Source::Stdin) && !seen.insert("-".into()) {
                 return Err(given_twice(&input));
             }
-            inputs.push((input, Found::default()));
-            continue;
-        };
-        for found in expand(&path, notes)? {
-            let mut input = Input::new(Source::Path(found.0.clone()))?;
-            // A shell's glob takes in `_SUCCESS` too.
-            input.may_be_empty = found.1.is_some() || several && is_bookkeeping(&found.0);
-            if !seen.insert(found.0.canonicalize().unwrap_or_else(|_| found.0.clone())) {
+            inputs.push(input);
+        }
+        for Found { path, root, partitions } in files_of(sources, notes)? {
+            let mut input = Input::new(Source::Path(path.clone()))?;
+            input.may_be_empty = root.is_some() || sources.len() > 1 && is_hidden(&path);
+            input.partitions = partitions;
+            if !seen.insert(path.canonicalize().unwrap_or(path)) {
                 return Err(given_twice(&input));
             }
             if !(input.may_be_empty && input.size() == Some(0)) {
-                inputs.push((input, found));
+                inputs.push(input);
             }
         }
     }
-    if inputs.is_empty() && !seen.is_empty() {
-        return Err(Error::data("every file of the log is empty"));
+    match inputs.len() {
+        0 if !sources.is_empty() => Err(Error::data("every file of the log is empty")),
+        1..=limits::FILES => Ok(inputs),
+        _ => Err(wrong_count()),
     }
-    if inputs.is_empty() || inputs.len() > limits::FILES {
-        return Err(Error::usage(format!("a log is 1 to {} files", limits::FILES)));
-    }
-    add_partitions(&mut inputs);
-    Ok(inputs.into_iter().map(|(input, _)| input).collect())
+}
+
+fn wrong_count() -> Error {
+    Error::usage(format!("a log is 1 to {} files", limits::FILES))
 }
 
 fn given_twice(input: &Input) -> Error {

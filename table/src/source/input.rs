@@ -11,6 +11,7 @@ use arrow_schema::SchemaRef;
 use bytes::Bytes;
 use flate2::read::MultiGzDecoder;
 
+use super::found::Partitions;
 use super::pipe::{ByteStream, Pipe, temporary};
 use crate::error::{Error, Result, escape};
 use crate::limits;
@@ -50,9 +51,13 @@ pub struct Progress {
     pub total: Option<u64>,
 }
 
+/// So many bytes tell a format.
+const MAGIC_BYTES: usize = 16;
+
 /// An opened source.
 pub(crate) enum Content {
     Text(ByteStream),
+    ArrowStream(ByteStream),
     ParquetFile(File),
     ParquetBytes(Bytes),
     Arrow(SchemaRef, Vec<RecordBatch>),
@@ -62,7 +67,7 @@ pub(crate) enum Content {
 pub(crate) struct Input {
     pub name: String,
     /// The columns that its path gives it.
-    pub partitions: Vec<(String, Option<String>)>,
+    pub partitions: Partitions,
     /// Whether it is a part of a folder, which is passed over if it holds nothing.
     pub may_be_empty: bool,
     source: Source,
@@ -123,16 +128,18 @@ impl Input {
             (Source::Stdin, _) => self.kept(Box::new(io::stdin())),
         };
         let (mut magic, mut stream) =
-            peek(Box::new(Counted { inner: stored, count: self.read.clone() }), 8)?;
+            peek(Box::new(Counted { inner: stored, count: self.read.clone() }), MAGIC_BYTES)?;
         let codec = Codec::of(&magic);
         if let Some(codec) = codec {
             let (inner, stored) = (codec.decoder(stream)?, self.read.clone());
-            (magic, stream) = peek(Box::new(Inflated { inner, codec, stored, count: 0 }), 8)?;
+            (magic, stream) =
+                peek(Box::new(Inflated { inner, codec, stored, count: 0 }), MAGIC_BYTES)?;
         }
         if let Some(remedy) = unsupported(&magic) {
             return Err(Error::data(remedy));
         }
         Ok(match (&self.source, codec) {
+            _ if magic.starts_with(&[0xff; 4]) => Content::ArrowStream(stream),
             _ if !magic.starts_with(b"PAR1") => Content::Text(stream),
             (Source::Bytes(bytes), None) => Content::ParquetBytes(bytes.clone()),
             (Source::Path(path), None) if !self.is_pipe() => {
@@ -198,7 +205,17 @@ fn unsupported(magic: &[u8]) -> Option<&'static str> {
         _ if Codec::of(magic).is_some() => "this is compressed twice; unpack it once",
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "this is UTF-32; save it as UTF-8",
         [b'A', b'R', b'R', b'O', b'W', b'1', ..] => {
-            "this is an Arrow or Feather file; save it as Parquet"
+            "this is an Arrow or Feather file; save it as Parquet, or as an Arrow stream"
+        }
+        // A header may start with these letters too, but goes on as text.
+        [b'O', b'R', b'C', rest @ ..]
+            if rest.iter().any(|&b| b < b' ' && !b.is_ascii_whitespace()) =>
+        {
+            "this is ORC; convert it to Parquet, as with pyarrow: \
+             parquet.write_table(orc.read_table(FILE), NEW)"
+        }
+        [b'O', b'b', b'j', 1, ..] => {
+            "this is Avro; convert it to Parquet, as with polars: read_avro(FILE).write_parquet(NEW)"
         }
         _ => return None,
     })

@@ -101,3 +101,14 @@ pub fn shuffled(log: &str, seed: u64) -> String {
     lines[1..].sort_by_key(|(index, _)| rankope_table::key(&format!("{seed} {index}")));
     lines.iter().flat_map(|(_, line)| [line, "\n"]).collect()
 }
+
+pub const PLAIN: &str = "impression,item,position,click\n1,a,1,0\n1,b,2,1\n2,a,2,0\n2,c,1,1\n";
+
+/// `PLAIN` with more columns, whose cells are given by row.
+pub fn with_columns(columns: &str, cells: [&str; 4]) -> String {
+    PLAIN
+        .lines()
+        .zip([columns].iter().chain(&cells))
+        .map(|(line, more)| format!("{line},{more}\n"))
+        .collect()
+}

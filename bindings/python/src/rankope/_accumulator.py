@@ -3,20 +3,29 @@
 from collections.abc import Collection, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
-from threading import Lock
+from threading import RLock
 from typing import Any, Self, Unpack, cast
 
 from numpy.typing import ArrayLike
 
-from . import _logger, _settings, _shards
+from . import _settings, _shards
 from ._batch import Data, Loggers, Remarks, Targets
 from ._errors import InputError, bad_argument
-from ._job import Job, conclude, doubt_model, only, read, screen, settle
-from ._model import Model
-from ._native import call, ffi
-from ._portions import Names
-from ._report import Evaluation, Report, read_info
+from ._evaluate import conclude, only
+from ._job import Job, read
+from ._model import Model, check_arguments
+from ._native import call, ffi, lib
+from ._report import Evaluation, Remark, Report, read_info
+from ._screening import doubt_model, screen, settle
 from ._settings import Settings
+from ._tables import Part, Table, assumptions, is_table
+
+_PLAIN = "softmax:1"
+_ASSUMED = Remark(
+    "logging-assumed",
+    f"the first batch fits {_PLAIN}, as one that is too small to tell always does, so the logger is "
+    "taken to be that; pass logging, which rankope.find_logger infers from a sample",
+)
 
 
 class Accumulator:
@@ -26,10 +35,11 @@ class Accumulator:
     reported with the last; the default is the model's depth, or 10. Threads may share one. A call
     that fails leaves it as it was.
 
-    One batch cannot show what a whole table would. So gaps are "unrecorded" unless `gaps` says
-    otherwise, and position 0 needs `first_position` or `not_shown`. Nor can it show the logger:
-    pass `logging`, or start with `cross_fit`, which infers it. Otherwise scores mean "softmax:1",
-    and a note says so.
+    Each batch is checked as a log is. One batch cannot show all that a whole table would, so gaps
+    are "unrecorded" unless `gaps` says otherwise, and position 0 needs `first_position` or
+    `not_shown`. Without `logging` or propensities, the first batch is asked what the logger was, and
+    the answer holds for the rest. One that is too small to tell gives "softmax:1", so a server that
+    observes requests one by one must pass `logging`, or start with `cross_fit`.
 
     The first batch settles the outcomes, and whether there are sample weights. Values of the `by`
     columns become segments as they appear, so make those that are to be merged with `empty()` from
@@ -48,9 +58,9 @@ class Accumulator:
         positions: int | None = None,
         **settings: Unpack[Settings],
     ) -> None:
-        _settings.check(settings)
-        if not isinstance(model, Model | None):
-            raise TypeError(f"model: it must be a rankope.Model, not {type(model).__name__}")
+        check_arguments(settings, model)
+        if "memory" in settings:
+            raise bad_argument("memory", "an accumulator holds one batch at a time; pass less")
         if settings.get("candidates") == "all":
             raise bad_argument("candidates", '"all" needs the whole log; give each candidate a row')
         self._model, self._settings = model, settings
@@ -61,7 +71,7 @@ class Accumulator:
         self._sums = b""
         self._targets: list[str] = []
         self._remarks = Remarks()
-        self._lock = Lock()
+        self._lock = RLock()
 
     @classmethod
     def cross_fit(
@@ -88,51 +98,49 @@ class Accumulator:
         def encode(fit_pass: bytes) -> Iterator[bytes]:
             return (new._encode(fit_pass, part, target, logging) for part in rest)
 
-        with _shards.spilled(encode) if rest else nullcontext() as shards:
-            new._fit(job, shards)
+        threads = settings.get("threads") or lib.rankope_available_threads()
+        new._fit(job, _shards.spilled(encode, threads) if rest else None)
         for part in rest:
             new.observe(part, target=target, logging=logging)
         return new
 
     def _prepare(
         self, log: Data, target: Targets, logging: Loggers, scores: ArrayLike | None = None
-    ) -> Job:
+    ) -> Job | Part:
         """Settles how later parts are read, and gives the job of the fit."""
-        batch = read(log, logging, target, self._settings, None, scores=scores)
-        job = Job(settle(screen(batch, self._settings)), self._settings, None, fitting=True)
-        self._targets, self._remarks, self._label = list(batch.targets), batch.remarks, job.label
-        self._settled, self._inferred = {"gaps": batch.gaps}, batch.inferred
-        if batch.reading and batch.reading.first_position is not None:
-            self._settled["first_position"] = batch.reading.first_position
+        job: Job | Part
+        if is_table(log):
+            job = Table(log, logging, target, self._settings, None, scores=scores).sample()
+        else:
+            batch = read(log, logging, target, self._settings, None, scores)
+            job = Job(settle(screen(batch, self._settings, "fitted")), self._settings, None)
+        self._targets, self._remarks, self._label = job.targets, job.remarks, job.label()
+        self._settled, self._inferred = job.settled, job.inferred
         return job
 
-    def _fit(self, job: Job, shards: _shards.Shards | None) -> None:
+    def _fit(self, job: Job | Part, shards: _shards.Shards | None) -> None:
         # The published method keeps a number for each slot between its passes.
-        shards = None if "preset" in self._settings else shards
-        self._sums, self._model = job.evaluate(resumable=True, shards=shards)
+        self._sums, self._model = job.start(None if "preset" in self._settings else shards)
         self._positions = read_info(self._sums).positions
 
     def _read(
         self, log: Data, target: Targets, logging: Loggers, scores: ArrayLike | None = None
-    ) -> Job | None:
+    ) -> Job | Part | None:
         """The job of a later part, unless that is empty."""
-        settings, names = cast(Settings, self._settled | self._settings), self._remarks.names
-        batch = read(
-            log,
-            logging,
-            target,
-            settings,
-            self._model,
-            scores=scores,
-            part=names,
-            label=self._label,
-        )
+        settings, model = cast(Settings, self._settled | self._settings), self._model
+        # Sums that name no logger are those of a stated one, or of scores as they stand.
+        inferred = self._inferred or (_PLAIN if self._sums else None)
+        if is_table(log):
+            known, label = self._remarks.names, self._label
+            table = Table(
+                log, logging, target, settings, model, scores=scores, known=known, label=label
+            )
+            return table.part(inferred)
+        batch = read(log, logging, target, settings, model, scores)
         if not len(batch.log):
             return None
-        if batch.is_open:
-            _logger.adopt(batch, self._inferred)
-        doubt_model(batch, self._model)
-        return Job(batch, settings, self._model)
+        batch = doubt_model(settle(batch, inferred) if inferred else batch, model)
+        return Job(settle(screen(batch, settings, "part")), settings, model)
 
     def _encode(self, fit_pass: bytes, log: Data, target: Targets, logging: Loggers) -> bytes:
         job = self._read(log, target, logging)
@@ -168,20 +176,23 @@ class Accumulator:
         logging_scores: ArrayLike | None = None,
     ) -> None:
         """Adds whole impressions, given as for `evaluate_many`, by the same kinds of policy."""
-        if not (job := self._read(log, target, logging, logging_scores)):
-            return
-        batch = job.batch
-        with self._lock:
-            self._check_targets(list(batch.targets))
-            remarks = self._remarks | batch.remarks
-            self._sums = job.observe(self._sums or job.start(self._positions))
-            self._targets, self._remarks = list(batch.targets), remarks
+        # Until there are sums, the batch settles what later ones must follow.
+        with self._lock if not self._sums else nullcontext():
+            if job := self._read(log, target, logging, logging_scores):
+                with self._lock:
+                    self._check_targets(job.targets)
+                    if job.inferred == _PLAIN and not self._inferred:
+                        job.remarks.notes.append(_ASSUMED)
+                    remarks = self._remarks | job.remarks
+                    self._sums = job.observe(self._sums, self._positions)
+                    self._targets, self._remarks = job.targets, remarks
+                    self._inferred = self._inferred or job.inferred
 
     def _settle(self, sample: Data, target: Targets, logging: Loggers) -> None:
         """Settles the logger and the segments of the batches to come, and observes nothing."""
-        batch = settle(read(sample, logging, target, self._settings, self._model, part=Names()))
-        self._inferred = batch.inferred
-        self._remarks |= Remarks(notes=batch.remarks.notes, names=batch.remarks.names)
+        if job := self._read(sample, target, logging):
+            self._inferred = job.inferred
+            self._remarks |= Remarks(notes=job.remarks.notes, names=job.remarks.names)
 
     def merge(self, other: "Accumulator") -> None:
         """Adds the impressions of one that was made in the same way."""
@@ -193,6 +204,10 @@ class Accumulator:
             return
         if _meaning(self) != _meaning(other):
             raise InputError("mismatch", "accumulator", "the two differ in model or gaps")
+        if self._inferred and other._inferred and self._inferred != other._inferred:
+            loggers = f"{self._inferred} and {other._inferred}"
+            remedy = "pass logging, or make both with empty() from one that has seen a sample"
+            raise InputError("mismatch", "logging", f"the two inferred {loggers}; {remedy}")
         with self._lock:
             self._check_targets(targets)
             remarks = self._remarks | remarks
@@ -214,7 +229,8 @@ class Accumulator:
         with self._lock:
             if not self._sums:
                 raise InputError("log", "accumulator", "it has observed no impressions")
-            return conclude(self._sums, self._targets, self._remarks, self._settings)
+            assumed = assumptions(self._sums, self._remarks, self._settings, _meaning(self)[1])
+            return conclude(self._sums, self._targets, self._remarks | assumed, self._settings)
 
     def report(self) -> Report:
         """The report on the only target."""
@@ -231,20 +247,20 @@ class Accumulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if sums := state["_sums"]:
             call("accumulator_check", sums, len(sums))
-        vars(self).update(state, _lock=Lock())
+        vars(self).update(state, _lock=RLock())
 
     def __repr__(self) -> str:
         return f"<Accumulator of {self.impressions} impressions>"
 
 
-def _meaning(accumulator: Accumulator) -> tuple[bytes, object]:
+def _meaning(accumulator: Accumulator) -> tuple[bytes, str]:
     gaps = (accumulator._settled | accumulator._settings).get("gaps", "unrecorded")
-    return bytes(accumulator._model or b""), gaps
+    return bytes(accumulator._model or b""), str(gaps)
 
 
 def _choices(accumulator: Accumulator) -> tuple[object, ...]:
     """The settings that the library would compare, had this one observed anything."""
-    options, arrays = _settings.describe(accumulator._settings, b"", b"")
+    options, arrays = _settings.describe(accumulator._settings, b"")
     names = ("estimators", "metric", "weights", "clip", "confidence", "seed", "draws", "window")
     values = [getattr(options, name) for name in (*names, "anytime")]
     return values, [array.tobytes() for array in arrays]

@@ -6,17 +6,20 @@ from typing import Any, Unpack, cast
 
 from numpy.typing import ArrayLike
 
-from . import _obp, _reading
-from ._batch import Batch, Data, Loggers, Remarks
+from ._batch import Batch, Data, Loggers
 from ._errors import bad_argument, bad_log
-from ._frames import hand_over
-from ._job import Job, check_one, conclude, doubt_model, read, screen, settle
+from ._evaluate import evaluate_many, only
+from ._frames import Handed, hand_over
+from ._job import Job
 from ._log import Log
 from ._model import Model
 from ._native import call, lib, new
 from ._policy import Policy
-from ._report import Estimate, Remark, read_estimate
+from ._report import Estimate, Remark, estimate_of, read_estimate, read_remarks
 from ._settings import Settings
+from ._tables import Table, is_table
+
+_ESTIMATES = ("predicted", "measured", "difference", "logged")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,28 +49,23 @@ class Backtest(Comparison):
 def _compare(control: bytes, treatment: bytes, outcome: int) -> dict[str, Any]:
     out = new("backtest")
     call("accumulator_backtest", control, len(control), 0, outcome, treatment, len(treatment), out)
-    estimates = ("predicted", "measured", "difference", "logged")
-    return {name: read_estimate(getattr(out, name)) for name in estimates} | {
-        "agrees": bool(out.agrees)
-    }
+    estimates = {name: read_estimate(getattr(out, name)) for name in _ESTIMATES}
+    return estimates | {"agrees": bool(out.agrees)}
 
 
-def _treatment(
-    data: Data, control: Data, outcomes: tuple[str, ...], settings: Settings
-) -> tuple[Log, Remarks]:
-    if isinstance(data, Log):
-        if data._portions.names.outcomes not in ((), outcomes):
-            raise bad_log(
-                "outcomes", f"the treatment needs those of the control, {list(outcomes)}, or none"
-            )
-        return data, Remarks()
-    if isinstance(control, Log) or _obp.is_feedback(control):
-        raise TypeError("treatment: where the control is a Log, it must be one too")
-    reading = _reading.read_treatment(hand_over(data), control, settings, outcomes)
-    metric = settings.get("metric", "clicks")
-    if all(own.role != "position" for own in reading.used) and str(metric) != "clicks":
-        raise bad_log("position", "with this metric, the treatment's log needs it")
-    return reading.log, Remarks(reading.warnings, reading.notes)
+def _comparison(found: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: estimate_of(found[name]) for name in _ESTIMATES} | {"agrees": found["agrees"]}
+
+
+def _of_tables(control: Table, treatment: Handed) -> Backtest:
+    found = control.backtest(treatment)
+    return Backtest(
+        **_comparison(found),
+        outcomes={name: Comparison(**_comparison(own)) for name, own in found["outcomes"].items()},
+        trusted=found["trusted"],
+        warnings=read_remarks(found["warnings"]),
+        notes=read_remarks(found["notes"]),
+    )
 
 
 def backtest(
@@ -88,29 +86,37 @@ def backtest(
     """
     if "by" in settings:
         raise bad_argument("by", "a backtest has no segments")
-    if not isinstance(control, Log) and not _obp.is_feedback(control):
-        control = hand_over(control)
-    batch = read(control, logging, target, settings, model, scores=logging_scores)
-    check_one(list(batch.targets), "name the treatment's ranker")
-    log, remarks = _treatment(treatment, control, batch.remarks.names.outcomes, settings)
-    doubt_model(batch, model)
-    sums, _ = Job(settle(screen(batch, settings, fits=model is None)), settings, model).evaluate()
-    (report,) = conclude(sums, list(batch.targets), batch.remarks, settings).values()
-
+    if not isinstance(treatment, Log):
+        if not is_table(control):
+            raise TypeError("treatment: where the control is a Log, it must be one too")
+        table = Table(control, logging, target, settings, model, scores=logging_scores)
+        return _of_tables(table, hand_over(treatment))
+    found = evaluate_many(
+        control,
+        target=target,
+        logging=logging,
+        logging_scores=logging_scores,
+        model=model,
+        **settings,
+    )
+    report, sums = only(found, "name the treatment's ranker"), found._accumulator
+    outcomes = treatment._portions.names.outcomes
+    if outcomes not in ((), found._about.names.outcomes):
+        cause = f"the treatment needs those of the control, {list(report.outcomes)}, or none"
+        raise bad_log("outcomes", cause)
     alike = {
         name: own
         for name, own in settings.items()
         if name in ("metric", "confidence", "anytime", "threads")
     }
-    arm = Batch(log, "deterministic", {"target": "deterministic"}, "foreign")
+    arm = Batch(treatment, "deterministic", {"target": "deterministic"}, "foreign")
     measured, _ = Job(arm, cast(Settings, alike | {"estimators": ["iips"]}), None).evaluate()
     return Backtest(
         **_compare(sums, measured, lib.RANKOPE_OUTCOME_CLICKS),
         outcomes={
-            name: Comparison(**_compare(sums, measured, at))
-            for at, name in enumerate(log._portions.names.outcomes)
+            name: Comparison(**_compare(sums, measured, at)) for at, name in enumerate(outcomes)
         },
         trusted=report.trusted,
-        warnings=(*report.warnings, *remarks.warnings),
-        notes=(*report.notes, *remarks.notes),
+        warnings=report.warnings,
+        notes=report.notes,
     )

@@ -4,15 +4,17 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from ._batch import Batch, Data, Loggers, Targets
+from . import _screening
+from ._batch import Data, Loggers, Remarks, Targets
 from ._errors import bad_argument
-from ._job import Job, check_one, conclude, doubt_model, misfit_of_logger, read, screen, settle
-from ._lineup import OFFERED
+from ._job import Job, read
 from ._logger import FoundLogger
 from ._model import Model
 from ._policy import Policy
-from ._report import Checks, Evaluation, Report
+from ._report import About, Checks, Evaluation, Report
+from ._screening import doubt_model, screen, settle
 from ._settings import Settings
+from ._tables import Table, is_table
 
 
 def evaluate(
@@ -29,8 +31,9 @@ def evaluate(
     The log is one of these:
 
     - A path of a file, a folder or a glob, or a list of those; a pandas, polars, DuckDB or Arrow
-      table; or a dict of columns. The command's reader reads it, and policies are named as there: `target="egreedy:0.2"`. Several
-      loggers go by the values of its logger column: `logging={"old": "greedy", "test": "swap:0.3"}`.
+      table; or a dict of columns. It gets the command's findings, and policies are named as
+      there: `target="egreedy:0.2"`. Several loggers go by the values of its logger column:
+      `logging={"old": "greedy", "test": "swap:0.3"}`.
     - A `Log` of arrays. Policies bring their own: `target=EpsilonGreedy(scores, 0.2)`. Pass
       `logging_scores`, per candidate, where the logger's policy holds none.
     - obp's slate `bandit_feedback`. Policies are as for a `Log`, and `logging` defaults to the
@@ -40,10 +43,10 @@ def evaluate(
     and a note says so. Without a `model`, one is fitted. Other threads run meanwhile, and
     Ctrl-C stops it. Bad input raises `InputError`, or `TypeError`.
     """
-    batch = read(log, logging, target, settings, model, scores=logging_scores)
-    check_one(list(batch.targets), "call evaluate_many")
-    (report,) = _run(batch, settings, model).values()
-    return report
+    found = evaluate_many(
+        log, target=target, logging=logging, logging_scores=logging_scores, model=model, **settings
+    )
+    return only(found, "call evaluate_many")
 
 
 def evaluate_many(
@@ -60,13 +63,29 @@ def evaluate_many(
     `target` is a dict of policies by name, or for a table a list such as `["new=greedy",
     "uniform"]`. A table's default is every target that it has a column for.
     """
-    return _run(read(log, logging, target, settings, model, scores=logging_scores), settings, model)
+    if is_table(log):
+        table = Table(log, logging, target, settings, model, scores=logging_scores)
+        return conclude(*table.evaluate(), settings)
+    batch = doubt_model(read(log, logging, target, settings, model, logging_scores), model)
+    job = Job(settle(screen(batch, settings, "scored" if model else "fitted")), settings, model)
+    return conclude(job.evaluate()[0], job.targets, job.remarks, settings)
 
 
-def _run(batch: Batch, settings: Settings, model: Model | None) -> Evaluation:
-    doubt_model(batch, model)
-    sums, _ = Job(settle(screen(batch, settings, fits=model is None)), settings, model).evaluate()
-    return conclude(sums, list(batch.targets), batch.remarks, settings)
+def conclude(sums: bytes, targets: list[str], remarks: Remarks, settings: Settings) -> Evaluation:
+    metric = settings.get("metric", "clicks")
+    about = About(remarks.names, metric if isinstance(metric, str) else "custom")
+    return Evaluation(
+        sums, targets, remarks.warnings, remarks.notes, faults=remarks.faults, about=about
+    )
+
+
+def only(evaluation: Evaluation, instead: str) -> Report:
+    if len(evaluation) > 1:
+        names = ", ".join(evaluation)
+        raise bad_argument(
+            "target", f'there are several: {names}; pick one as "NAME=POLICY", or {instead}'
+        )
+    return next(iter(evaluation.values()))
 
 
 def fit(
@@ -82,10 +101,10 @@ def fit(
     Without a `target`, the model serves any rankers. With one, it also learns from the rankers'
     scores, and needs the same rankers wherever it is used.
     """
-    batch = read(
-        log, logging, target, settings, None, scores=logging_scores, rankers=target is not None
-    )
-    model = Job(settle(screen(batch, settings)), settings, None, fitting=True).fit()
+    if is_table(log):
+        return Table(log, logging, target, settings, None, scores=logging_scores).fit()
+    batch = read(log, logging, target, settings, None, logging_scores, rankers=target is not None)
+    model = Job(settle(screen(batch, settings, "fitted")), settings, None).fit()
     model.warnings = (*(fault.remark for fault in batch.remarks.faults), *batch.remarks.warnings)
     model.notes = tuple(batch.remarks.notes)
     return model
@@ -103,17 +122,10 @@ def check(
 
     The arguments are those of `evaluate_many`, but the log need describe no logger and no target.
     """
-    targets = OFFERED if target is None else target
-    batch = screen(read(log, logging, targets, settings, None, scores=logging_scores), settings)
-    faults = batch.remarks.faults
-    warnings = {fault.remark: fault.is_grave for fault in faults}
-    if not batch.is_open and "propensity-misfit" not in dict(warnings.keys()):
-        warnings |= dict.fromkeys(misfit_of_logger(batch), True)
-    return Checks(
-        trusted=not any(warnings.values()),
-        warnings=(*warnings, *batch.remarks.warnings),
-        notes=tuple(batch.remarks.notes),
-    )
+    if is_table(log):
+        return Table(log, logging, target, settings, None, scores=logging_scores).check()
+    batch = read(log, logging, target, settings, None, logging_scores, may_lack=True)
+    return _screening.check(batch, settings)
 
 
 def find_logger(
@@ -128,10 +140,10 @@ def find_logger(
     The arguments are those of `evaluate_many`. The targets count because disorder that they can
     predict is not chance. A `Log` needs none.
     """
-    if target is None and logging_scores is not None:
-        target = "uniform"
-    batch = read(log, "deterministic", target, settings, None, scores=logging_scores)
+    if is_table(log):
+        table = Table(log, "deterministic", target, settings, None, scores=logging_scores)
+        return table.find_logger()
+    batch = read(log, "deterministic", target, settings, None, logging_scores, may_lack=True)
     if batch.logging_scores is None:
-        cause = "pass them, or give a table a logging_score column with a number in every row"
-        raise bad_argument("logging_scores", cause)
-    return Job(batch, settings, None).find_logger()
+        raise bad_argument("logging_scores", "a Log needs them")
+    return Job(batch, settings, None).find_logger()[0]

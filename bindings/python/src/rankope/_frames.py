@@ -33,10 +33,13 @@ def hand_over(data: Any) -> Handed:
         return _of_columns(_pandas_columns(data), len(data))
     if isinstance(data, Mapping):
         return _of_mapping(data)
-    if type(data).__module__.partition(".")[0] == "polars":
-        data = _plain_polars(data)
-    elif hasattr(data, "scanner"):
+    if type(data).__module__.partition(".")[0] == "polars" and hasattr(data, "lazy"):
+        return _of_polars(data)
+    if hasattr(data, "scanner"):
         data = data.scanner().to_reader()
+    elif not hasattr(data, "__arrow_c_stream__") and hasattr(data, "fetch_arrow_table"):
+        # DuckDB has had the Arrow interface only since 1.1.
+        data = data.fetch_arrow_table()
     if not hasattr(data, "__arrow_c_stream__"):
         raise TypeError(
             "a log is a rankope.Log, a path, a pandas, polars, DuckDB or Arrow table, a dict of "
@@ -45,8 +48,8 @@ def hand_over(data: Any) -> Handed:
     return Handed(Sources.of_stream(data.__arrow_c_stream__()))
 
 
-def _plain_polars(frame: Any) -> Any:
-    """Collected, and without the types that polars exports in a form of its own."""
+def _of_polars(frame: Any) -> Handed:
+    """It is collected, without the types that polars exports in a form of its own."""
     import polars as pl
 
     def plain(kind: Any) -> Any:
@@ -57,9 +60,17 @@ def _plain_polars(frame: Any) -> Any:
             return pl.Struct({field.name: plain(field.dtype) for field in kind.fields})
         return pl.String if str(kind) in ("Int128", "UInt128", "Null") else kind
 
-    frame = frame.lazy().drop(pl.selectors.by_dtype(pl.Object))
-    kinds = frame.collect_schema().items()
-    return frame.cast({name: plain(kind) for name, kind in kinds if plain(kind) != kind}).collect()
+    kinds = frame.lazy().collect_schema().items()
+    casts = {name: plain(kind) for name, kind in kinds if plain(kind) != kind}
+    frame = frame.lazy().cast(casts).collect()
+    if hasattr(frame, "__arrow_c_stream__") and pl.Object not in frame.dtypes:
+        return Handed(Sources.of_stream(frame.__arrow_c_stream__()))
+    # Python's own objects would be exported as their addresses.
+    columns = [
+        (own.name, own.to_list() if own.dtype == pl.Object else own.to_arrow())
+        for own in frame.get_columns()
+    ]
+    return _of_columns(columns, len(frame))
 
 
 def _pandas_columns(frame: Any) -> list[tuple[str, Any]]:

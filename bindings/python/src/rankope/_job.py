@@ -1,31 +1,37 @@
-"""Reads what the caller gave, and lends it to the library."""
+"""Lends a log of arrays and its policies to the C interface."""
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from xxhash import xxh3_64
 
-from . import _checks, _log, _logger, _obp, _policy, _settings, _shards, _tables
+from . import _library, _log, _obp, _policy, _settings, _shards
 from ._arrays import rows
-from ._batch import Batch, Data, Loggers, Remarks, Targets
-from ._checks import Finding
+from ._batch import Batch, Data, Loggers, Targets
 from ._errors import InputError, bad_argument
-from ._lineup import OFFERED
 from ._log import Log
 from ._logger import FoundLogger
-from ._model import Model, provenance
+from ._model import Model, check_arguments
 from ._native import call, call_long, ffi, lend, lib, names, new, pointer, size, text, workspace
-from ._portions import Names
-from ._report import About, Evaluation, Remark, Report, read_report, remark
+from ._report import Remark, remark
 from ._settings import Settings, TableSettings
+from ._words import in_keywords
 
-# With fewer candidates than this, observing is over too soon to need threads or interrupting.
+# With fewer candidates than this, a call is over too soon to need threads or interrupting.
 _SHORT = 1000
-_NO_FEATURES = {"context": [], "features": [], "rules": "by-value"}
+_NO_FEATURES = {"context": [], "features": [], "rules": "by-type"}
+
+
+class Finding(NamedTuple):
+    warning: Remark
+    subject: str
+    number: int
+    """Which target or feature, counting those of the context first."""
+    is_grave: bool
+    evidence: str
 
 
 def read(
@@ -34,27 +40,13 @@ def read(
     targets: Targets,
     settings: Settings,
     model: Model | None,
+    scores: ArrayLike | None,
     *,
-    scores: ArrayLike | None = None,
-    part: Names | None = None,
     rankers: bool = True,
-    label: bytes | None = None,
+    may_lack: bool = False,
 ) -> Batch:
-    """`label` is that of a model whose fit is under way. `scores` are the logger's. `part` is None
-    if the data may decide what is left open, and else has what earlier parts of the log have named.
-
-    The logger of the result may be open still.
-    """
-    _settings.check(settings)
-    if not isinstance(model, Model | None):
-        raise TypeError(f"model: it must be a rankope.Model, not {type(model).__name__}")
-    if not isinstance(data, Log) and not _obp.is_feedback(data):
-        if scores is not None:
-            raise bad_argument("logging_scores", "a table has them in its logging_score column")
-        label = model._label if model else label
-        batch = _tables.read(data, (logging, targets) if rankers else None, settings, label, part)
-        batch.remarks.names = batch.log._portions.names
-        return batch
+    """`scores` are the logger's. The logger of the result may be open still."""
+    check_arguments(settings, model)
     for name in sorted(TableSettings.__optional_keys__ & settings.keys()):
         raise bad_argument(name, "it says how to read a table, and this log is not one")
     log, own = (data, None) if isinstance(data, Log) else _obp.read(data)
@@ -71,7 +63,7 @@ def read(
             batch.logging_scores = rows("logging_scores", scores, np.float64, log.candidate_offsets)
             if batch.logging is None:
                 batch.logging, batch.is_open = "deterministic", True
-        if targets is OFFERED:
+        if targets is None and may_lack:
             batch.logging, targets = batch.logging or "deterministic", {}
         if batch.logging is None or targets is None:
             name = "target" if targets is None else "logging"
@@ -80,31 +72,6 @@ def read(
             raise TypeError("targets: pass a dict, which gives each policy a name")
         named: Any = targets if isinstance(targets, Mapping) else {"target": targets}
         batch.targets = dict(named)
-    return batch
-
-
-def screen(batch: Batch, settings: Settings, *, fits: bool = True) -> Batch:
-    """Runs the checks of the log. If a model is to be fitted, leaked features leave the batch."""
-    findings = Job(batch, {}, None).check()
-    is_from_zero = batch.reading is not None and batch.reading.first_position == 0
-    if "gaps" in settings and not is_from_zero:
-        findings = [one for one in findings if one.warning.code != "mixed-positions"]
-    elif "gaps" not in settings and is_from_zero and batch.gaps == "foreign":
-        # Lists that are one too low may be all that made the gaps look foreign.
-        again = Job(Batch(batch.log, None, {}, "unrecorded"), {}, None).check()
-        findings += [one for one in again if one.warning.code == "mixed-positions"]
-    _checks.note(batch, findings, settings, fits)
-    return batch
-
-
-def settle(batch: Batch) -> Batch:
-    """Infers the logger from the batch, if that is open. A target that saw the log has no say."""
-    if batch.is_open:
-        leaked = [own.target for own in batch.remarks.faults if own.remark.code == "leaked-score"]
-        honest = {name: own for name, own in batch.targets.items() if name not in leaked}
-        found = Job(replace(batch, targets=honest), {}, None).find_logger()
-        batch.remarks.notes += _logger.tell(found)
-        _logger.adopt(batch, found.name)
     return batch
 
 
@@ -119,16 +86,15 @@ def digest(log: Log) -> int:
 class Job:
     """The C structs of one call, and the owner of all that they point to."""
 
-    def __init__(
-        self, batch: Batch, settings: Settings, model: Model | None, *, fitting: bool = False
-    ) -> None:
+    def __init__(self, batch: Batch, settings: Settings, model: Model | None) -> None:
         self.batch, self.progress, log = batch, settings.get("progress"), batch.log
-        label = b""
-        if fitting:
-            encoding = batch.reading.encoding if batch.reading else _NO_FEATURES
-            label = json.dumps({"encoding": encoding, "log": digest(log)}).encode()
-        self.label = label
-        self.options, self.arrays = _settings.describe(settings, bytes(model or b""), label)
+        self.targets, self.remarks, self.inferred = (
+            list(batch.targets),
+            batch.remarks,
+            batch.inferred,
+        )
+        self.settled = {"gaps": batch.gaps}
+        self.options, self.arrays = _settings.describe(settings, bytes(model or b""))
         self.log, arrays = _log.describe(log, batch.gaps, batch.distinct_items)
         self.arrays += arrays
         self.rankers: tuple[object, ...] = (ffi.NULL, ffi.NULL, 0)
@@ -139,37 +105,39 @@ class Job:
             self.policies = held[0]
             if batch.logging_scores is not None and not self.policies[0].scores.len:
                 lend(self.policies[0], scores=batch.logging_scores)
-            if batch.logging_prefix is not None:
-                lend(self.policies[0], prefix=batch.logging_prefix)
             self.rankers = (self.policies, self.policies + 1, len(batch.targets))
         self.dimensions = new("dimensions")
         sized = self.rankers if batch.targets else (ffi.NULL, ffi.NULL, 0)
         self._call("dimensions_of", self.log, *sized, self.dimensions, long=False)
 
     def _call(self, function: str, *arguments: object, long: bool = True) -> None:
-        try:
-            if long:
-                call_long(function, arguments, self, self.options, self.progress)
-            else:
-                call(function, *arguments)
-        except InputError as error:
-            if error.column == "logging" and "no chance" in error.cause:
-                cause = error.cause + _logger.remedy(self.batch)
-                error = InputError(error.code, error.column, cause, error.place, error.index)
-            raise self._in_rows(error) from None
+        def work(_owner: Job = self) -> None:
+            call(function, *arguments)
 
-    def _in_rows(self, error: InputError) -> InputError:
-        """Points at the table's row, since the caller never saw the sorted arrays."""
-        row = None if error.index is None else self.batch.row_of(error.place, error.index)
-        grave = [fault.remark for fault in self.batch.remarks.faults if fault.is_grave]
-        cause = error.cause + "".join(f"; perhaps because of {code}: {why}" for code, why in grave)
-        place = (error.place, error.index) if row is None else ("row", row)
-        return InputError(error.code, error.column, cause, *place)
+        try:
+            call_long(work, self.options, self.progress) if long else work()
+        except InputError as error:
+            causes = [error.cause]
+            if error.column == "logging" and self.inferred:
+                causes += [f"it was inferred to be {self.inferred}, so pass the policy that ran"]
+            for code, why in (own.remark for own in self.remarks.faults if own.is_grave):
+                causes += [f"perhaps because of {code}: {why}"]
+            place = (error.place, error.index)
+            raise InputError(error.code, error.column, "; ".join(causes), *place) from None
+
+    def _is_long(self) -> bool:
+        return self.dimensions.candidates >= _SHORT or self.progress is not None
 
     def _buffer(self, kind: str) -> Any:
         return ffi.new("uint8_t[]", size(kind, self.dimensions, self.options))
 
+    def label(self) -> bytes:
+        """That of a model which is fitted on the batch."""
+        return json.dumps({"encoding": _NO_FEATURES, "log": digest(self.batch.log)}).encode()
+
     def _fit(self, function: str, *accumulator: object, keep: bool) -> Model | None:
+        if keep:
+            _settings.set_label(self.options, self.arrays, self.label())
         model, length = self._buffer("model") if keep else None, ffi.new("size_t *")
         self._call(
             function,
@@ -180,7 +148,8 @@ class Job:
         )
         return Model(ffi.buffer(model, length[0])) if length[0] else None
 
-    def find_logger(self) -> FoundLogger:
+    def find_logger(self) -> tuple[FoundLogger, list[Remark]]:
+        """With the note on it, if it needs one."""
         scores, policy, found = self.batch.logging_scores, new("policy"), new("found_logger")
         assert scores is not None
         self._call(
@@ -189,7 +158,18 @@ class Job:
             *workspace("find_logger", self.dimensions),
             *(policy, found),
         )
-        return _logger.read_found(policy, found, scores if self.batch.origins is None else None)
+        exact = {
+            "plackett-luce": f"softmax:{policy.temperature}",
+            "epsilon-greedy": f"egreedy:{policy.epsilon}",
+            "shuffle": f"shuffle:{policy.top}",
+            "swap": f"swap:{policy.chance}",
+            "as-shown": "deterministic",
+        }[names("policy")[policy.kind]]
+        misfit = text(found.misfit) or None
+        name, note = _library.inferred(exact, found.sorted_share, misfit)
+        own = name if name == "deterministic" else _policy.scored(name, scores)
+        notes = [Remark(note[0], in_keywords(note[1]))] if note else []
+        return FoundLogger(name, own, bool(found.explained), found.sorted_share, misfit), notes
 
     def check(self) -> list[Finding]:
         rankers, d = self.rankers, self.dimensions
@@ -200,7 +180,8 @@ class Job:
             rankers = (bare, ffi.NULL, 0)
         room = lib.RANKOPE_MAX_OTHER_FINDINGS + d.context_width + d.feature_width
         out, count = ffi.new("rankope_finding[]", room), ffi.new("size_t *")
-        self._call("check", self.log, *rankers, *workspace("check", d), out, room, count)
+        arguments = (self.log, *rankers, *workspace("check", d), out, room, count)
+        self._call("check", *arguments, long=self._is_long())
         return [
             Finding(
                 remark("warning", own.warning),
@@ -217,14 +198,16 @@ class Job:
         assert model is not None
         return model
 
-    def evaluate(
-        self, *, resumable: bool = False, shards: _shards.Shards | None = None
-    ) -> tuple[bytes, Model | None]:
-        self.options.resumable = resumable
-        with _shards.lent(shards, self.options, self.arrays):
-            sums = self._buffer("accumulator")
-            model = self._fit("evaluate_many", sums, len(sums), keep=resumable)
+    def evaluate(self, *, keep: bool = False) -> tuple[bytes, Model | None]:
+        self.options.resumable = keep
+        sums = self._buffer("accumulator")
+        model = self._fit("evaluate_many", sums, len(sums), keep=keep)
         return bytes(ffi.buffer(sums)), model
+
+    def start(self, shards: _shards.Shards | None) -> tuple[bytes, Model | None]:
+        """The sums of a sample, and a model of the whole log, by which they can go on."""
+        with _shards.lent(shards, self.options, self.arrays):
+            return self.evaluate(keep=True)
 
     def encode(self, fit_pass: bytes) -> bytes:
         """The batch as a shard of that pass's fit."""
@@ -235,7 +218,7 @@ class Job:
         self._call("shard_encode", *arguments, long=False)
         return bytes(ffi.buffer(shard, length[0]))
 
-    def start(self, positions: int) -> bytes:
+    def _empty(self, positions: int) -> bytes:
         """An empty accumulator for batches like this one."""
         deepest, self.dimensions.max_position = self.dimensions.max_position, positions
         sums = self._buffer("accumulator")
@@ -243,9 +226,10 @@ class Job:
         self.dimensions.max_position = deepest
         return bytes(ffi.buffer(sums))
 
-    def observe(self, accumulator: bytes) -> bytes:
-        sums = ffi.from_buffer("uint8_t[]", bytearray(accumulator))
-        long = self.dimensions.candidates >= _SHORT or self.progress is not None
+    def observe(self, accumulator: bytes, positions: int) -> bytes:
+        """The sums with the batch added. Empty ones are started for so many positions."""
+        sums = ffi.from_buffer("uint8_t[]", bytearray(accumulator or self._empty(positions)))
+        long = self._is_long()
         if not long:
             self.options.threads = 1
         self._call(
@@ -255,53 +239,3 @@ class Job:
             long=long,
         )
         return bytes(ffi.buffer(sums))
-
-
-def doubt_model(batch: Batch, model: Model | None) -> None:
-    if model and provenance(model).get("log") == digest(batch.log):
-        message = (
-            "the model was fitted on this very log, so it has seen the clicks that it is judged "
-            "by, and the interval may be too narrow; evaluate without it, which allows for the fit"
-        )
-        batch.remarks.warnings.append(Remark("model-saw-log", message))
-
-
-def conclude(sums: bytes, targets: list[str], remarks: Remarks, settings: Settings) -> Evaluation:
-    warnings = list(remarks.warnings)
-    if remarks.shape is not None:
-        remarks.shape.check_choice()
-        if "gaps" not in settings:
-            warnings += remarks.shape.doubt_gaps()
-        if "candidates" not in settings:
-            misfit = remarks.logged and any(_misfits(sums, at) for at in range(len(targets)))
-            warnings += remarks.shape.doubt_candidates(misfit)
-    metric = settings.get("metric", "clicks")
-    about = About(remarks.names, metric if isinstance(metric, str) else "custom")
-    return Evaluation(sums, targets, warnings, remarks.notes, faults=remarks.faults, about=about)
-
-
-def misfit_of_logger(batch: Batch) -> list[Remark]:
-    """Whether stated probabilities are right on average shows in the cheapest estimator's sums."""
-    if batch.logging == "deterministic" or isinstance(batch.logging, _policy.Logged):
-        return []
-    job = Job(replace(batch, targets={"uniform": "uniform"}), {"estimators": ["iips"]}, None)
-    warnings = read_report(job.evaluate()[0], 0).warnings
-    return [warning for warning in warnings if warning.code == "propensity-misfit"]
-
-
-def _misfits(sums: bytes, target: int) -> bool:
-    try:
-        return "propensity-misfit" in dict(read_report(sums, target).warnings)
-    except InputError:
-        return False
-
-
-def only(evaluation: Evaluation, instead: str) -> Report:
-    check_one(list(evaluation), instead)
-    return next(iter(evaluation.values()))
-
-
-def check_one(targets: list[str], instead: str) -> None:
-    if len(targets) > 1:
-        cause = f'there are several: {", ".join(targets)}; pick one as "NAME=POLICY", or {instead}'
-        raise bad_argument("target", cause)

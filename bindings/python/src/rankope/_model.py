@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _settings
 from ._native import Array, call, new, pointer
 from ._report import Fit, Remark, read_fit
 
@@ -14,7 +15,10 @@ class Model:
 
     fit: Fit
     curve: Array
-    """The mean examination at each position, relative to the first."""
+    """The mean examination at each position, relative to the first.
+
+    From `fit` on a table it uses the logger's scores, as the command's does, even where the model
+    goes without them. `bytes(model)` then holds only the model's own."""
     warnings: tuple[Remark, ...] = ()
     """What `fit` found wrong with its log, such as a feature that it left out. They are not saved."""
     notes: tuple[Remark, ...] = ()
@@ -31,11 +35,17 @@ class Model:
     def __bytes__(self) -> bytes:
         return self._data
 
-    def __reduce__(self) -> tuple[type["Model"], tuple[bytes]]:
-        return Model, (self._data,)
+    def __reduce__(self) -> tuple[type["Model"], tuple[bytes], dict[str, Array]]:
+        return Model, (self._data,), {"curve": self.curve}
 
     def __repr__(self) -> str:
         return f"<Model of {self.fit.examination} examination, {self.fit.impressions} impressions>"
+
+
+def check_arguments(settings: _settings.Settings, model: Model | None) -> None:
+    _settings.check(settings)
+    if not isinstance(model, Model | None):
+        raise TypeError(f"model: it must be a rankope.Model, not {type(model).__name__}")
 
 
 def provenance(model: Model) -> dict[str, Any]:

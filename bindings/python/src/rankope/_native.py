@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from cffi import FFI
@@ -16,6 +16,7 @@ from ._errors import Error, InputError, bad_argument
 
 Array: TypeAlias = NDArray[Any]
 CData: TypeAlias = Any
+_T = TypeVar("_T")
 
 
 def _declarations() -> str:
@@ -111,13 +112,10 @@ def workspace(function: str, *arguments: object) -> tuple[CData, int]:
 
 
 def call_long(
-    function: str,
-    arguments: tuple[object, ...],
-    owner: object,
-    options: CData,
-    progress: Callable[[float], object] | None,
-) -> None:
-    """Like `call`, but Ctrl-C or an exception in `progress` cancels it and is raised.
+    work: Callable[[], _T], options: CData, progress: Callable[[float], object] | None
+) -> _T:
+    """Does `work`, which uses the options and owns all that C reads. Ctrl-C or an exception in
+    `progress` cancels it, and is raised.
 
     Python handles signals only on the main thread and between bytecodes, and an exception cannot
     cross C. So another thread makes the call, while this one waits where it can be interrupted.
@@ -135,8 +133,8 @@ def call_long(
     callback = options.progress = ffi.callback("rankope_progress", tell, error=1)
     with ThreadPoolExecutor(1, "rankope") as pool:
         try:
-            # The task owns all that C reads, in case a second Ctrl-C ends the wait for it.
-            future = pool.submit(lambda *_: call(function, *arguments), callback, owner)
+            # The task owns the callback too, in case a second Ctrl-C ends the wait for it.
+            future = pool.submit(lambda _: work(), callback)
             # A signal that another thread received does not end a wait.
             while wait([future], timeout=0.1).not_done:
                 pass
@@ -144,4 +142,4 @@ def call_long(
             raised.append(error)
     if raised:
         raise raised[0]
-    future.result()
+    return future.result()

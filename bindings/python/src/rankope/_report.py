@@ -1,13 +1,15 @@
 """What an evaluation finds."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass, field, replace
-from typing import NamedTuple
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, fields
+from typing import Any, NamedTuple
 
-from ._library import page
-from ._native import CData, call, ffi, message, names, new
+from ._library import findings, page
+from ._native import CData, call, code_of, ffi, message, names, new
 from ._portions import Names
+from ._words import in_keywords, refusals
 
 
 class Remark(NamedTuple):
@@ -274,16 +276,14 @@ class Evaluation(Mapping[str, Report]):
         """Raises `InputError` if the target has nothing in common with the log."""
         faults = [fault for fault in self._faults if fault.target in (None, target)]
         sums, index, (named, metric) = self._accumulator, self._index[target], self._about
-        report = replace(
-            read_report(sums, index, self._warnings, self._notes, faults),
-            outcomes={name: _outcome(sums, index, at) for at, name in enumerate(named.outcomes)},
-            segments=tuple(_segments(sums, index, named)),
-        )
         warnings = [(*own.remark, own.is_grave) for own in faults]
         facts = named.as_json() | {"target": index, "name": target, "metric": metric}
         facts |= {"warnings": warnings + [(*own, False) for own in self._warnings]}
+        asked = (sums, json.dumps(facts | {"notes": self._notes}))
+        with refusals():
+            report = _report(json.loads(findings(*asked)), named.outcomes)
         # No field, so that the report's repr and its comparisons stay those of its findings.
-        vars(report)["_page"] = (sums, json.dumps(facts | {"notes": self._notes}))
+        vars(report)["_page"] = asked
         return report
 
     def __iter__(self) -> Iterator[str]:
@@ -313,15 +313,9 @@ def read_estimate(struct: CData) -> Estimate:
     return Estimate(struct.value, struct.std_error, struct.low, struct.high, caveat)
 
 
-def _diagnostics(struct: CData) -> Diagnostics:
-    return Diagnostics(
-        effective_sample_size=struct.effective_sample_size,
-        effective_clicks=struct.effective_clicks,
-        largest_weight=struct.largest_weight,
-        mean_weight=struct.mean_weight,
-        clipped_share=struct.clipped_share,
-        unsupported_share=struct.unsupported_share,
-    )
+def read_remarks(found: Iterable[Mapping[str, Any]]) -> tuple[Remark, ...]:
+    """Those of the session's JSON."""
+    return tuple(Remark(own["code"], in_keywords(own["message"])) for own in found)
 
 
 def read_fit(struct: CData) -> Fit:
@@ -346,99 +340,41 @@ def read_info(accumulator: bytes) -> CData:
     return info
 
 
-def _positions(accumulator: bytes, target: int) -> Iterator[Position]:
-    out = new("position_report")
-    for position in range(1, read_info(accumulator).positions + 1):
-        call("accumulator_position", accumulator, len(accumulator), target, position, out)
-        if out.slots:
-            examination = out.examination if out.has_examination else None
-            value, logged = read_estimate(out.value), read_estimate(out.logged)
-            yield Position(position, value, logged, out.slots, examination)
+def estimate_of(found: Mapping[str, Any]) -> Estimate:
+    """One of the session's JSON."""
+    caveat = remark("caveat", code_of("caveat", found["caveat"])) if "caveat" in found else None
+    return Estimate(found["value"], found["std_error"], found["low"], found["high"], caveat)
 
 
-def _share(struct: CData) -> Estimate | None:
-    return read_estimate(struct.relative_lift) if struct.has_relative_lift else None
+def _filled(kind: Any, found: Mapping[str, Any], **given: object) -> Any:
+    """A dataclass whose fields have the values under their names, but for those that are `given`."""
 
+    def value(name: str) -> object:
+        if name in ("warnings", "notes"):
+            return read_remarks(found[name])
+        is_interval = isinstance(found[name], dict) and "std_error" in found[name]
+        return estimate_of(found[name]) if is_interval else found[name]
 
-def _outcome(accumulator: bytes, target: int, number: int) -> Outcome:
-    out = new("outcome_report")
-    call("accumulator_outcome", accumulator, len(accumulator), target, number, out)
-    return Outcome(
-        verdict=names("verdict")[out.verdict],
-        value=read_estimate(out.value),
-        logged=read_estimate(out.logged),
-        lift=read_estimate(out.lift),
-        relative_lift=_share(out),
-        ab_equivalent=out.ab_equivalent or None,
-        events=out.events,
-        warnings=tuple(remark("warning", at) for at in names("warning") if out.warnings >> at & 1),
+    return kind(
+        **{own.name: value(own.name) for own in fields(kind) if own.name not in given}, **given
     )
 
 
-def _segments(accumulator: bytes, target: int, named: Names) -> Iterator[Segment]:
-    out = new("segment_report")
-    for number, column, value, _ in named.segments:
-        call("accumulator_segment", accumulator, len(accumulator), target, number, out)
-        if out.impressions:
-            yield Segment(
-                column=column,
-                value=value,
-                impressions=out.impressions,
-                share=out.share,
-                verdict=names("verdict")[out.verdict],
-                logged=read_estimate(out.logged),
-                lift=read_estimate(out.lift),
-                relative_lift=_share(out),
-                differs=bool(out.differs),
-            )
-
-
-def read_report(
-    accumulator: bytes,
-    target: int,
-    warnings: Sequence[Remark] = (),
-    notes: Sequence[Remark] = (),
-    faults: Sequence[Fault] = (),
-) -> Report:
-    out = new("report")
-    call("accumulator_report", accumulator, len(accumulator), target, out)
-    estimators = names("estimator")
-    asked = {name: out.estimates[at] for at, name in estimators.items() if out.estimators >> at & 1}
-    doubts = [remark("warning", code) for code in names("warning") if out.warnings >> code & 1]
-    known = [fault.remark for fault in faults] + list(warnings)
-    told = {code for code, _ in known}
-    # A target that has seen the log puts the mean weight off, under any logger.
-    told |= {"propensity-misfit"} if "leaked-score" in told else set()
-    assumed = [remark("note", code) for code in names("note") if out.notes >> code & 1]
-    return Report(
-        verdict=names("verdict")[out.verdict],
-        recommended=estimators[out.recommended],
-        value=read_estimate(out.value),
-        logged=read_estimate(out.logged),
-        lift=read_estimate(out.lift),
-        warnings=(*known, *(doubt for doubt in doubts if doubt.code not in told)),
-        trusted=not (out.untrusted or any(fault.is_grave for fault in faults)),
-        notes=(*notes, *assumed),
-        estimates={name: read_estimate(e) for name, e in asked.items() if not e.unavailable},
-        unavailable={
-            name: message("unavailable", e.unavailable)
-            for name, e in asked.items()
-            if e.unavailable
-        },
-        positions=tuple(_positions(accumulator, target)),
-        diagnostics=_diagnostics(out.diagnostics),
-        fit=read_fit(out.fit) if out.fit.examination else None,
-        weights=names("weights")[out.weights],
-        clip=out.clip,
-        confidence=out.confidence,
-        anytime=bool(out.anytime),
-        impressions=out.impressions,
-        slots=out.slots,
-        clicks=out.clicks,
-        relative_lift=_share(out),
-        uncertainty=Uncertainty(
-            out.uncertainty.sampling, out.uncertainty.fit, out.uncertainty.model
-        ),
-        ab_equivalent=out.ab_equivalent or None,
-        impressions_needed=out.impressions_needed or None,
+def _report(found: Mapping[str, Any], outcomes: Sequence[str]) -> Report:
+    """`found` is the command's JSON. It has the names of the `outcomes` escaped."""
+    estimates = {name: estimate_of(own) for name, own in found["estimates"].items()}
+    amounts = zip(outcomes, found["outcomes"].values(), strict=True)
+    report: Report = _filled(
+        Report,
+        found,
+        value=estimates[found["recommended"]],
+        estimates=estimates,
+        positions=tuple(_filled(Position, own) for own in found["positions"]),
+        diagnostics=_filled(Diagnostics, found["diagnostics"]),
+        uncertainty=_filled(Uncertainty, found["uncertainty"]),
+        fit=found["model"] and _filled(Fit, found["model"], examination=found["examination"]),
+        clip=found["clip"] or math.inf,
+        outcomes={name: _filled(Outcome, own) for name, own in amounts},
+        segments=tuple(_filled(Segment, own) for own in found["segments"]),
     )
+    return report

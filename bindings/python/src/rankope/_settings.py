@@ -1,7 +1,8 @@
 """The keyword arguments that the calls share."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,10 @@ from numpy.typing import ArrayLike
 from ._arrays import vector
 from ._errors import bad_argument
 from ._native import Array, CData, assign, code_of, ffi, lend, lib, names
+from ._portions import Names
+
+Choice: TypeAlias = tuple[str | None, str]
+"""A policy by its name, and the target or the value of the logger column that it is for."""
 
 
 class TableSettings(TypedDict, total=False):
@@ -27,6 +32,8 @@ class TableSettings(TypedDict, total=False):
     """Of a text file, such as "shift_jis"."""
     delimiter: str
     decimal: Literal["point", "comma"]
+    memory: int
+    """Bytes for the log, beyond which it is streamed. By default it is held whole."""
     by: Sequence[str]
     """Columns of the impression, for each of whose values the lift is reported too."""
 
@@ -79,8 +86,12 @@ def check(settings: Settings) -> None:
     for name, allowed in choices.items():
         if name in settings and settings.get(name) not in allowed:  # type: ignore[operator]
             raise bad_argument(name, f"choose from {allowed}")
-    if not isinstance(settings.get("not_shown", 0), int | np.integer):
-        raise TypeError("not_shown: an integer is required")
+    for name in ("not_shown", "memory"):
+        if not isinstance(settings.get(name, 0), int | np.integer):
+            raise TypeError(f"{name}: an integer is required")
+    if settings.get("memory", 10_000) < 10_000:
+        raise bad_argument("memory", "it must be at least 10,000 bytes")
+    code_of("gaps", settings.get("gaps", "unrecorded"))
 
 
 def listed(values: Sequence[Any]) -> Sequence[Any]:
@@ -88,7 +99,34 @@ def listed(values: Sequence[Any]) -> Sequence[Any]:
     return [values] if isinstance(values, str) else values
 
 
-def describe(settings: Settings, model: bytes, label: bytes) -> tuple[CData, list[Array]]:
+def of_table(
+    settings: Settings, logging: Sequence[Choice], targets: Sequence[Choice], known: Names
+) -> str:
+    """The session's settings, as JSON. `known` has what earlier parts of the log have named."""
+    given: Mapping[str, Any] = settings
+    read = {name: given[name] for name in TableSettings.__optional_keys__ & given.keys()}
+    roles = settings.get("columns", {}).items()
+    read["columns"] = [(role, "" if name is None else str(name)) for role, name in roles]
+    for name in ("context", "features", "by"):
+        read[name] = [str(pattern) for pattern in listed(given.get(name, []))]
+    for name in read.keys() & {"first_position", "not_shown", "memory"}:
+        read[name] = int(read[name])
+    if (delimiter := settings.get("delimiter")) is not None:
+        if len(delimiter.encode()) != 1 or delimiter.isalnum() or delimiter in '"\r\n':
+            raise bad_argument("delimiter", "give one punctuation character, a tab or a space")
+        read["delimiter"] = ord(delimiter)
+    read |= {"segments": known.as_json()["segments"], "segments_closed": known.is_closed}
+    keep = [str(name) for name in listed(settings.get("keep", []))]
+    others = {"logging": logging, "targets": targets, "keep": keep, "gaps": settings.get("gaps")}
+    return json.dumps({"read": read} | others)
+
+
+def set_label(options: CData, arrays: list[Array], label: bytes) -> None:
+    arrays.append(np.frombuffer(label, np.uint8))
+    lend(options, label=arrays[-1])
+
+
+def describe(settings: Settings, model: bytes) -> tuple[CData, list[Array]]:
     """The `rankope_options`, and the arrays that it points to."""
     options = ffi.new("rankope_options *")
     start = lib.rankope_options_init_paper if "preset" in settings else lib.rankope_options_init
@@ -107,7 +145,6 @@ def describe(settings: Settings, model: bytes, label: bytes) -> tuple[CData, lis
     arrays = {
         "curve": vector("curve", settings.get("curve"), np.float64),
         "model": np.frombuffer(model, np.uint8),
-        "label": np.frombuffer(label, np.uint8),
     }
     if isinstance(metric := settings.get("metric", "clicks"), str):
         options.metric = code_of("metric", metric)
@@ -115,7 +152,7 @@ def describe(settings: Settings, model: bytes, label: bytes) -> tuple[CData, lis
         options.metric = lib.RANKOPE_METRIC_CUSTOM
         arrays["metric_weights"] = vector("metric", metric, np.float64)
     lend(options, **arrays)
-    # `_job.screen` runs the checks, since it can name the columns.
+    # The checks are run beforehand, where their findings can be given names.
     options.unchecked = True
     options.anytime = bool(settings.get("anytime"))
     options.parallel_for = lib.rankope_spawn_threads

@@ -1,12 +1,12 @@
 """The passes of a fit over the part of a log that is not in memory."""
 
-import os
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
 
+from ._library import Shelf
 from ._native import CData, call, ffi, lib, new, workspace
+from ._words import refusals
 
 Shards: TypeAlias = Callable[[bytes, bytearray], None]
 """Given a pass, adds each impression that is not in the sample to its sums, once."""
@@ -43,19 +43,17 @@ def merge(fit_pass: bytes, others: Iterable[bytes], sums: bytearray) -> None:
         call("shard_merge", *own, bytes(other), len(other))
 
 
-@contextmanager
-def spilled(encode: Callable[[bytes], Iterable[bytes]]) -> Iterator[Shards]:
+def spilled(encode: Callable[[bytes], Iterable[bytes]], threads: int) -> Shards:
     """Keeps what `encode` makes of the first pass in a temporary file, for all the passes."""
-    lengths: list[int] = []
-    with tempfile.TemporaryFile() as file:
+    shelf: Shelf | None = None
 
-        def make_pass(fit_pass: bytes, sums: bytearray) -> None:
-            if not lengths:
-                lengths.extend(map(file.write, joined(encode(fit_pass))))
-            file.seek(0, os.SEEK_SET)
-            add(fit_pass, map(file.read, lengths), sums)
+    def make_pass(fit_pass: bytes, sums: bytearray) -> None:
+        nonlocal shelf
+        with refusals():
+            shelf = shelf or Shelf(fit_pass, encode(fit_pass))
+            sums[:] = shelf.sums(fit_pass, threads)
 
-        yield make_pass
+    return make_pass
 
 
 @contextmanager

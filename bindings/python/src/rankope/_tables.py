@@ -1,107 +1,200 @@
-"""A table or files, with the rankers that its columns and the arguments describe."""
+"""Hands a table or files to the session, which does for them all that it does for the command."""
 
-import numpy as np
+import json
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
-from . import _reading
-from ._batch import Batch, Data, Loggers, Remarks, Targets
-from ._errors import InputError, bad_log
+from numpy.typing import ArrayLike
+
+from . import _library, _obp, _settings, _shards
+from ._batch import Data, Loggers, Remarks, Targets
+from ._errors import bad_argument
 from ._frames import Handed, hand_over
-from ._library import key
-from ._lineup import (
-    OFFERED,
-    Columns,
-    choose_loggers,
-    choose_targets,
-    is_open,
-    named_loggers,
-    needed_roles,
-)
-from ._native import Array
-from ._policy import Several
-from ._portions import Names
-from ._reading import Reading
-from ._report import Remark
-from ._settings import Settings
+from ._log import Log
+from ._logger import FoundLogger
+from ._model import Model, check_arguments
+from ._native import call_long, ffi
+from ._portions import Names, SegmentName
+from ._report import Checks, Fault, read_remarks
+from ._settings import Choice, Settings
 from ._shape import Shape
+from ._words import refusals
+
+_T = TypeVar("_T")
 
 
-def read(
-    data: Data,
-    rankers: tuple[Loggers, Targets] | None,
-    settings: Settings,
-    label: bytes | None,
-    part: Names | None,
-) -> Batch:
-    """`label` is that of the model, if there is one. `part` is as for `_reading.read`."""
-    handed, whole = hand_over(data), part is None
-    reading = _read_needed(handed, rankers, settings, label, part)
-    shape, remarks = (
-        Shape.of(reading.log, reading.distinct_items),
-        Remarks(reading.warnings, reading.notes),
-    )
-    gaps = settings.get("gaps", shape.likely_gaps() if whole else "unrecorded")
-    if "gaps" not in settings and Shape.GAPS in shape:
-        remarks.notes.append(Remark("gaps-assumed", f'skipped positions are taken as "{gaps}"'))
-    batch = Batch(reading.log, None, {}, gaps, reading.distinct_items, remarks, reading)
-    batch.origins = None if handed.is_files else reading.arrays["lines"]
-    columns = Columns(reading.used, reading.arrays)
-    batch.logging_scores = (
-        columns.array("logging_score") if "logging_score" in columns.roles else None
-    )
-    if rankers:
-        named = named_loggers(rankers[0])
-        loggers = choose_loggers(rankers[0], columns, remarks.notes, rankers[1] is OFFERED)
-        targets = choose_targets(rankers[1], columns)
-        policies = [logger.policy(columns) for logger in loggers]
-        batch.logging = (
-            Several(policies, _served(batch, reading, list(named))) if named else policies[0]
+class Used(NamedTuple):
+    role: str
+    """As `columns` takes it, or "context" or "feature"."""
+    name: str
+    root: str
+    """The top-level column that holds it."""
+
+
+def is_table(data: Data) -> bool:
+    return not isinstance(data, Log) and not _obp.is_feedback(data)
+
+
+def _choices(argument: str, given: Loggers | Targets) -> list[Choice]:
+    pairs: list[tuple[str | None, Any]] = []
+    if isinstance(given, Mapping):
+        pairs = [(str(name).strip(), policy) for name, policy in given.items()]
+    elif given is not None:
+        for own in given if isinstance(given, list | tuple) else [given]:
+            name, sign, policy = own.rpartition("=") if isinstance(own, str) else ("", "", own)
+            pairs.append((name.strip() if sign else None, policy))
+    if given is not None and not pairs:
+        raise bad_argument(argument, "give at least one policy, or leave it out")
+    for _, policy in pairs:
+        if not isinstance(policy, str):
+            # Its arrays would be in the table's order, and the rows get sorted.
+            remedy = 'add the scores as a column and name a policy, as "greedy"'
+            raise TypeError(f"{argument}: for a table, {remedy}")
+        if _library.policy_name(policy) is None:
+            scored = "greedy, egreedy:EPS, softmax:TAU, shuffle:K, swap:P"
+            choices = f"{scored}, given, uniform, empirical, deterministic"
+            raise bad_argument(argument, f"there is no {policy!r}; choose from {choices}")
+    return pairs
+
+
+def sorted_notes(notes: Iterable[Mapping[str, Any]]) -> Remarks:
+    """Those that are warnings go among the warnings."""
+    remarks = Remarks()
+    for note in notes:
+        (remarks.warnings if note["warning"] else remarks.notes).extend(read_remarks([note]))
+    return remarks
+
+
+class Table:
+    """A log with its rankers and settings. `known` has what earlier parts of it have named."""
+
+    def __init__(
+        self,
+        data: Data,
+        logging: Loggers,
+        targets: Targets,
+        settings: Settings,
+        model: Model | None,
+        *,
+        scores: ArrayLike | None = None,
+        known: Names | None = None,
+        label: bytes | None = None,
+    ) -> None:
+        """`label` is that of a model whose fit is under way."""
+        check_arguments(settings, model)
+        if scores is not None:
+            raise bad_argument("logging_scores", "a table has them in its logging_score column")
+        self.handed, self._progress = hand_over(data), settings.get("progress")
+        self._label, self._targets = model._label if model else label, _choices("target", targets)
+        loggers = _choices("logging", logging)
+        self._settings = _settings.of_table(settings, loggers, self._targets, known or Names())
+        self.options, self.arrays = _settings.describe(settings, bytes(model or b""))
+        for column in self.columns() if self.handed.faults else []:
+            if column.root in self.handed.faults:
+                raise self.handed.faults[column.root]
+
+    def lend(self, work: Callable[[int], _T]) -> _T:
+        """Gives `work` the address of the options, which the closure keeps alive."""
+        with refusals(is_files=self.handed.is_files):
+            return call_long(
+                lambda: work(int(ffi.cast("uintptr_t", self.options))), self.options, self._progress
+            )
+
+    def _ask(self, job: Callable[..., _T], *more: object) -> _T:
+        return self.lend(lambda options: job(self._settings, options, *more))
+
+    def read_account(self, account: Mapping[str, Any]) -> tuple[list[str], Remarks]:
+        """The names of the targets, with each policy spelled as the caller spelled it."""
+        spelled = {_library.policy_name(policy): policy for _, policy in self._targets}
+        targets = []
+        for label in account["targets"]:
+            name, sign, policy = label["name"].rpartition("=")
+            targets.append(name + sign + spelled.get(policy, policy) if sign else policy)
+        remarks = sorted_notes(account["notes"])
+        remarks.faults = tuple(
+            Fault(read_remarks([remark])[0], is_grave, None if at is None else targets[at])
+            for remark, is_grave, at in account["faults"]
         )
-        batch.targets = {name: target.policy(columns) for name, target in targets.items()}
-        batch.score_roles = [columns.read_as(target) for target in targets.values()]
-        batch.is_open = is_open(rankers[0], columns)
-        if loggers[0].kind == "conditional":
-            batch.logging_prefix = reading.arrays["/prefix"]
-        if any(ranker.kind != "given" for ranker in (*loggers, *targets.values())):
-            remarks.shape, remarks.logged = shape, not named and loggers[0].kind == "given"
-            if whole and rankers[1] is not OFFERED:
-                shape.check_choice()
-    return batch
+        segments = tuple(SegmentName(**own) for own in account["segments"])
+        remarks.names = Names(tuple(account["outcomes"]), segments)
+        return targets, remarks
+
+    def columns(self) -> list[Used]:
+        """Those that would be used."""
+        return [Used(*own) for own in self._ask(self.handed.sources.columns, self._label)]
+
+    def evaluate(self) -> tuple[bytes, list[str], Remarks]:
+        sums, account = self._ask(self.handed.sources.evaluate)
+        return sums, *self.read_account(json.loads(account))
+
+    def fit(self) -> Model:
+        data, text = self._ask(self.handed.sources.fit)
+        model, found = Model(data), json.loads(text)
+        model.curve[:] = found["curve"]
+        model.warnings, model.notes = read_remarks(found["warnings"]), read_remarks(found["notes"])
+        return model
+
+    def check(self) -> Checks:
+        found = json.loads(self._ask(self.handed.sources.check))
+        warnings, notes = read_remarks(found["warnings"]), read_remarks(found["notes"])
+        return Checks(trusted=found["trusted"], warnings=warnings, notes=notes)
+
+    def find_logger(self) -> FoundLogger:
+        name, sorted_share, misfit = self._ask(self.handed.sources.find_logger)
+        return FoundLogger(name, name, misfit is None, sorted_share, misfit)
+
+    def backtest(self, treatment: Handed) -> Any:
+        """The command's JSON of one experiment."""
+        # An error of either arm must then name its file.
+        self.handed = self.handed._replace(is_files=self.handed.is_files or treatment.is_files)
+        return json.loads(self._ask(self.handed.sources.backtest, treatment.sources))
+
+    def sample(self) -> "Part":
+        """As the start of a log, which a model is to be fitted on."""
+        return Part(self, self._ask(self.handed.sources.sample))
+
+    def part(self, inferred: str | None) -> "Part | None":
+        """As any part of a log, unless it is empty. `inferred` is an earlier part's logger."""
+        part = self._ask(self.handed.sources.part, self._label, inferred)
+        return Part(self, part) if part else None
 
 
-def _read_needed(
-    handed: Handed,
-    rankers: tuple[Loggers, Targets] | None,
-    settings: Settings,
-    label: bytes | None,
-    part: Names | None,
-) -> Reading:
-    """Reads again without a ranker's column that is at fault, if no ranker needs it."""
-    several, notes = bool(rankers and named_loggers(rankers[0])), []
-    while True:
-        try:
-            reading = _reading.read(handed, settings, label, several, part)
-        except InputError as error:
-            columns = Columns(_reading.columns(handed, settings, label, several))
-            spare = columns.of_rankers(error.column) - needed_roles(rankers, columns)
-            if not spare:
-                raise
-            unused = {columns.roles[role].role: None for role in spare}
-            settings = settings | {"columns": {**settings.get("columns", {}), **unused}}
-            if "logging_score" in spare and rankers:
-                message = f"relevance is predicted without the logger's scores: {error}"
-                notes.append(Remark("logging-score-unused", message))
-        else:
-            reading.notes += notes
-            return reading
+class Part:
+    """A table that has been read and checked. It has the steps of `_job.Job`."""
+
+    def __init__(self, table: Table, part: _library.Part) -> None:
+        self._table, self._part, account = table, part, json.loads(part.account())
+        self.targets, self.remarks = table.read_account(account)
+        self.remarks.shape = None if account["shape"] is None else Shape(account["shape"])
+        self.remarks.logged = account["is_given"]
+        self.inferred: str | None = account["inferred"]
+        names = ("gaps", "first_position")
+        self.settled = {name: account[name] for name in names if account[name] is not None}
+
+    def label(self) -> bytes:
+        return self._part.label()
+
+    def start(self, shards: _shards.Shards | None) -> tuple[bytes, Model | None]:
+        table = self._table
+        _settings.set_label(table.options, table.arrays, self.label())
+        table.options.resumable = True
+        with _shards.lent(shards, table.options, table.arrays):
+            sums, model = table.lend(self._part.evaluate)
+        return sums, Model(model) if model else None
+
+    def encode(self, fit_pass: bytes) -> bytes:
+        with refusals(is_files=self._table.handed.is_files):
+            return self._part.encode(fit_pass)
+
+    def observe(self, sums: bytes, positions: int) -> bytes:
+        return self._table.lend(lambda options: self._part.observe(options, sums, positions))
 
 
-def _served(batch: Batch, reading: Reading, names: list[str]) -> Array:
-    """Per impression: which of the named loggers served it."""
-    matches = reading.arrays["loggers"][:, None] == np.array(
-        [key(name) for name in names], np.uint64
-    )
-    if (strays := np.flatnonzero(~matches.any(axis=1))).size:
-        cause = f"it is none of {names}; give logging a policy for each value of the column"
-        column = next(column.name for column in reading.used if column.role == "logger")
-        raise bad_log(column, cause, batch.row_of("impression", int(strays[0])))
-    return np.asarray(matches.argmax(axis=1))
+def assumptions(sums: bytes, remarks: Remarks, settings: Settings, gaps: str) -> Remarks:
+    """What the shapes of a log's parts leave open, once they are all known."""
+    if remarks.shape is None:
+        return Remarks()
+    given = _settings.of_table(settings, [], [], Names())
+    with refusals():
+        notes = _library.assumptions(sums, given, remarks.shape.value, gaps, remarks.logged)
+    return sorted_notes(json.loads(notes))

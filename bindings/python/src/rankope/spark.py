@@ -2,7 +2,7 @@
 
 import os
 import pickle
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any, Unpack
 
@@ -11,15 +11,13 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as sql
 
-from . import _reading, _shards
+from . import _shards
 from ._accumulator import Accumulator
 from ._batch import Loggers, Targets
 from ._errors import Error, bad_argument, bad_log
-from ._frames import hand_over
-from ._library import MISSING_MARKS
-from ._lineup import Columns, is_open, named_loggers
 from ._model import Model
 from ._settings import Settings
+from ._tables import Table, Used
 
 __all__ = ["accumulate"]
 
@@ -54,12 +52,12 @@ def accumulate(
     if not isinstance(log, DataFrame):
         log = SparkSession.builder.getOrCreate().read.parquet(os.fspath(log))
     total = Accumulator(model, **settings)
-    head, label = hand_over(log.limit(_HEAD).toArrow()), model._label if model else None
-    used = _reading.columns(head, settings, label, bool(named_loggers(logging)))
-    columns, roots = Columns(used), dict.fromkeys(column.root for column in used if column.root)
-    if "impression" not in columns.roles:
+    used = Table(log.limit(_HEAD).toArrow(), logging, target, settings, model).columns()
+    columns = {column.role: column for column in used}
+    roots = dict.fromkeys(column.root for column in used if column.root)
+    if "impression" not in columns:
         raise bad_log("impression", 'Spark needs it; name it with columns={"impression": NAME}')
-    rows = log.select(*map(_column, roots), _text(columns.roles["impression"]).alias(_ID))
+    rows = log.select(*map(_column, roots), _text(columns["impression"]).alias(_ID))
     if model is None:
         sample, rest = _sample(rows, columns, sample_rows, settings.get("seed", 0))
         with _lending(sample) as table:
@@ -70,7 +68,7 @@ def accumulate(
             with closing(_Shards(rest, total._closed(), target, logging)) as shards:
                 total._fit(job, shards)
         rows = rest
-    elif is_open(logging, columns) or settings.get("by"):
+    elif logging is None and "logging_score" in columns or settings.get("by"):
         sample, _ = _sample(rows, columns, sample_rows, settings.get("seed", 0))
         if len(sample):
             with _lending(sample) as table:
@@ -81,7 +79,7 @@ def accumulate(
 
 
 def _sample(
-    rows: DataFrame, columns: Columns, size: int, seed: int
+    rows: DataFrame, columns: Mapping[str, Used], size: int, seed: int
 ) -> tuple[Any, DataFrame | None]:
     """Whole clusters with about `size` rows, on the driver; and any other rows."""
     if size < 1:
@@ -110,7 +108,7 @@ def _column(name: str) -> Column:
     return sql.col("`" + name.replace("`", "``") + "`")
 
 
-def _text(used: _reading.Used) -> Column:
+def _text(used: Used) -> Column:
     """An id, trimmed as the reader trims it, so that the two agree on what one impression is."""
     space = r"[\s\ufeff\u200b\x1c-\x1f]+"
     column = _column(used.root)
@@ -119,12 +117,12 @@ def _text(used: _reading.Used) -> Column:
     return sql.regexp_replace(column.cast("string"), f"(?U)^{space}|{space}$", "")
 
 
-def _draw(columns: Columns, seed: int) -> Column:
+def _draw(columns: Mapping[str, Used], seed: int) -> Column:
     """A seeded number below `_DRAWS`, which the rows of a cluster or else an impression share."""
     unit = sql.col(_ID)
-    if "cluster" in columns.roles:
-        cluster = _text(columns.roles["cluster"])
-        known = sql.when(~sql.lower(cluster).isin(*MISSING_MARKS), cluster)
+    if "cluster" in columns:
+        cluster = _text(columns["cluster"])
+        known = sql.when(cluster != "", cluster)
         # Only some rows of an impression may name its cluster.
         unit = sql.coalesce(sql.max(known).over(Window.partitionBy(_ID)), unit)
     return sql.pmod(sql.xxhash64(sql.lit(str(seed)), unit), sql.lit(_DRAWS))

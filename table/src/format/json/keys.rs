@@ -88,6 +88,12 @@ impl Keys {
         Ok(())
     }
 
+    /// Takes in one value of a column that holds JSON.
+    pub fn add(&mut self, column: &str, value: &str, names: &Names) -> Result<()> {
+        let key = self.root.children.entry(column.into()).or_default();
+        Surveyor { names, count: &mut self.count }.add_value(key, value, 0)
+    }
+
     /// Each field, with the number of each key on the way to it.
     pub fn fields(&self) -> Vec<(Field, Vec<usize>)> {
         let mut found = Vec::new();

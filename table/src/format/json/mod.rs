@@ -1,6 +1,7 @@
 //! JSON Lines: a row a line, or an impression a line with arrays.
 
 mod column;
+pub(crate) mod embedded;
 pub(crate) mod keys;
 mod syntax;
 
@@ -38,18 +39,8 @@ impl Table for JsonLines {
     }
 
     fn read(&self, wanted: &[usize]) -> Result<Batches> {
-        let mut root = Wanted::default();
-        for (column, &at) in wanted.iter().enumerate() {
-            let (mut key, mut own) = (&self.keys.root, &mut root);
-            for &index in &self.routes[at] {
-                let Some((name, child)) = key.children.get_index(index) else { break };
-                own.columns.push(column);
-                (key, own) = (child, own.children.entry(name.clone()).or_default());
-            }
-            own.columns.push(column);
-            own.path.clone_from(&self.fields[at].path);
-        }
-        let columns = wanted.iter().map(|&at| Column::new(self.fields[at].depth)).collect();
+        let wanted = wanted.iter().map(|&at| (&self.fields[at], &*self.routes[at]));
+        let (root, columns) = Wanted::of(&self.keys, wanted);
         Ok(in_batches(Reading { window: Window::new(self.file.open()?), line: 0, root, columns }))
     }
 }
@@ -65,6 +56,26 @@ struct Wanted {
 }
 
 impl Wanted {
+    /// The root for some fields with their routes, and an empty column for each.
+    fn of<'f>(
+        keys: &Keys,
+        fields: impl Iterator<Item = (&'f Field, &'f [usize])>,
+    ) -> (Self, Vec<Column>) {
+        let (mut root, mut columns) = (Self::default(), Vec::new());
+        for (field, route) in fields {
+            let (mut key, mut own) = (&keys.root, &mut root);
+            for &index in route {
+                let Some((name, child)) = key.children.get_index(index) else { break };
+                own.columns.push(columns.len());
+                (key, own) = (child, own.children.entry(name.clone()).or_default());
+            }
+            own.columns.push(columns.len());
+            own.path.clone_from(&field.path);
+            columns.push(Column::new(field.depth));
+        }
+        (root, columns)
+    }
+
     /// Adds a value to each column at or below the key, within `depth` open lists.
     fn push(&self, value: &str, depth: usize, columns: &mut [Column]) -> Result<()> {
         let nested = || {

@@ -2,35 +2,12 @@
 
 use rankope::{MAX_TARGETS, Rankers};
 
-use super::kind::KINDS;
-pub(super) use super::kind::Kind;
-use super::logger::{self, Logger};
-use crate::failure::{Failure, Result};
+use crate::error::{Error, Result};
+use crate::kind::Kind;
+use crate::logger::Logger;
+use crate::request::Settings;
 use rankope_report::findings::Label;
 use rankope_table::{Batch, Note, Ranker, quote, quote_all};
-
-#[derive(clap::Args, Debug)]
-#[command(next_help_heading = "Rankers", about = None, long_about = None)]
-pub(super) struct RankerArgs {
-    /// The ranker to judge: greedy, egreedy:EPS, softmax:TAU, shuffle:K, swap:P, uniform or given.
-    /// Repeat it to compare several; NAME= picks the column target_score_NAME [default: greedy with scores, else given]
-    #[arg(long = "target", value_name = "[NAME=]POLICY", value_parser = target)]
-    pub targets: Vec<(Option<String>, Kind)>,
-
-    /// The ranker that made the log: the same, or empirical or deterministic. For several, repeat it
-    /// with NAME= for each value of the column logger [default: given with propensities, else
-    /// inferred from the scores and the shown order]
-    #[arg(long, value_name = "[NAME=]POLICY", value_parser = logger::parse)]
-    pub logging: Vec<logger::Flag>,
-}
-
-fn target(text: &str) -> std::result::Result<(Option<String>, Kind), String> {
-    let (name, policy) = text.rsplit_once('=').map_or((None, text), |(n, p)| (Some(n.into()), p));
-    match Kind::parse(policy) {
-        None | Some(Kind::Empirical | Kind::Deterministic) => Err(format!("choose from {KINDS}")),
-        Some(kind) => Ok((name, kind)),
-    }
-}
 
 /// A target, and which of the batch's targets holds its columns.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,7 +17,7 @@ struct Target {
 }
 
 /// The policies of a run, settled once for all its batches.
-pub(super) struct Lineup {
+pub(crate) struct Lineup {
     pub logging: Logger,
     /// Whether the logger has yet to be inferred. Until then it is what the log shows.
     pub is_open: bool,
@@ -55,21 +32,21 @@ the log does not describe a ranker to evaluate. The choices:
   --column ROLE=NAME           any of those under another name, as in --column target_score=new
   --target uniform             a ranker that shuffles at random";
 
-impl RankerArgs {
-    /// Whether the log has several loggers. Refuses `--logging` flags that do not go together.
-    pub fn names_loggers(&self) -> Result<bool> {
-        Ok(!logger::named(&self.logging)?.is_empty())
-    }
-
+impl Settings {
     /// If it `may_lack` them, a log need not describe its logger or any target.
-    pub fn lineup(&self, batch: &Batch, may_lack: bool, notes: &mut Vec<Note>) -> Result<Lineup> {
+    pub(crate) fn lineup(
+        &self,
+        batch: &Batch,
+        may_lack: bool,
+        notes: &mut Vec<Note>,
+    ) -> Result<Lineup> {
         let stated = match Logger::stated(&self.logging, batch, notes) {
             Err(_) if may_lack && self.logging.is_empty() => None,
             stated => stated?,
         };
         let (is_open, targets) = (stated.is_none(), self.chosen(batch, notes)?);
         if targets.is_empty() && !may_lack {
-            return Err(Failure::Data(NO_TARGET.into()));
+            return Err(Error::lacking("target", NO_TARGET));
         }
         Ok(Lineup {
             logging: stated.unwrap_or(Logger::Inferred(Kind::Deterministic)),
@@ -79,7 +56,7 @@ impl RankerArgs {
     }
 
     /// The logger alone, beside a target that has no scores to learn from.
-    pub fn of_logger(&self, batch: &Batch, notes: &mut Vec<Note>) -> Result<Lineup> {
+    pub(crate) fn of_logger(&self, batch: &Batch, notes: &mut Vec<Note>) -> Result<Lineup> {
         let stated = Logger::stated(&self.logging, batch, notes)?;
         Ok(Lineup {
             is_open: stated.is_none(),
@@ -111,9 +88,12 @@ impl RankerArgs {
         }
         match targets.len() {
             0..=MAX_TARGETS => Ok(targets),
-            count => Err(Failure::Usage(format!(
-                "that makes {count} targets, and the limit is {MAX_TARGETS}; pick some with --target NAME=POLICY"
-            ))),
+            count => Err(Error::usage(
+                "target",
+                format!(
+                    "that makes {count} targets, and the limit is {MAX_TARGETS}; pick some with --target NAME=POLICY"
+                ),
+            )),
         }
     }
 }
@@ -123,11 +103,9 @@ fn matching(name: Option<&str>, kind: Kind, rankers: &[Ranker]) -> Result<Vec<Ta
     let is_named = |ranker: &Ranker| name.is_none_or(|name| name.to_lowercase() == ranker.name);
     if let Some(name) = name.filter(|_| !rankers.is_empty() && !rankers.iter().any(is_named)) {
         let (name, names) = (quote(name), quote_all(rankers.iter().map(|ranker| &ranker.name)));
-        return Err(Failure::Usage(format!(
-            "--target: the log has no {name}; choose from {names}"
-        )));
+        return Err(Error::usage("target", format!("the log has no {name}; choose from {names}")));
     }
-    if kind == Kind::Uniform {
+    if matches!(kind, Kind::Uniform | Kind::Deterministic | Kind::Empirical) {
         return Ok(vec![Target { kind, columns: None }]);
     }
     let found = (0..rankers.len()).filter(|&at| is_named(&rankers[at]) && kind.fits(&rankers[at]));
@@ -162,6 +140,11 @@ impl Lineup {
     pub fn ranks_candidates(&self) -> bool {
         let targets = self.targets.iter().map(|target| target.kind);
         targets.chain(self.logging.kinds()).any(|kind| kind != Kind::Given)
+    }
+
+    /// Whether the logger's scores are needed, and not only of use to predict relevance.
+    pub fn needs_logging_scores(&self) -> bool {
+        self.is_open || self.logging.kinds().iter().any(|kind| kind.is_scored())
     }
 
     /// A name for each target that tells it from the others.

@@ -1,6 +1,6 @@
 //! The settings of a call.
 
-use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
+use crate::error::{BUG, Fault, Result, boundary, catch, rankope_error, rankope_status};
 use crate::growable::{Output, growable, input, known_fields};
 use crate::log::{rankope_dimensions, read_dimensions};
 use crate::pointers::{output, rankope_span, with_spans};
@@ -304,6 +304,20 @@ pub(crate) unsafe fn with_options<T>(
     options.runtime.progress = progress.as_ref().map(|progress| progress as _);
     options.shards = shards.0.map(|_| &shards as _);
     call(options)
+}
+
+/// The same for Rust code that C options are handed to, as Python's are. A refusal or a panic comes back
+/// as its status, its column and its cause.
+pub unsafe fn lend_options<T>(
+    options: *const rankope_options,
+    call: impl FnOnce(&Options<'_>) -> T,
+) -> core::result::Result<T, (rankope_status, &'static str, &'static str)> {
+    // SAFETY: the contract covers the options.
+    let lent = catch(|| unsafe { with_options(options, |options| Ok(call(options))) });
+    lent.unwrap_or(Err(BUG)).map_err(|fault| {
+        let (status, column, _, cause) = fault.parts();
+        (status, column, cause)
+    })
 }
 
 /// Checks the options' model in full, in the calls that are not made once a request.

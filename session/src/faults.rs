@@ -5,8 +5,20 @@ use rankope_table::{Encoding, Summary, quote};
 
 use rankope_report::{findings::Fault, values::Remark};
 
+/// What to do about a leaked feature of this name. `is_left_out` is whether the fit goes without it.
+pub fn leak_remedy(name: &str, is_left_out: bool) -> String {
+    let cause = "It seems to have been measured after the list was shown";
+    match is_left_out {
+        true => format!(
+            "{cause}, so it is left out of the fit. Log it as it was when the list was ranked; if it \
+             was known then, pass --keep {name}."
+        ),
+        false => format!("{cause}, and the saved model uses it. Fit the model again without it."),
+    }
+}
+
 /// How the log's columns are called.
-pub(super) struct Naming<'a> {
+pub(crate) struct Naming<'a> {
     pub summary: &'a Summary,
     pub encoding: &'a Encoding,
     /// The role of each target's scores.
@@ -47,18 +59,9 @@ impl Naming<'_> {
             None => used.find(|column| column.role == self.role(finding)),
         };
         let name = column.map_or("the logger".into(), |column| quote(&column.name));
-        let remedy = match (feature, column) {
-            (Some(_), Some(column)) if is_left_out => format!(
-                "It seems to have been measured after the list was shown, so it is left out of the fit. \
-                 Log it as it was when the list was ranked; if it was known then, pass --keep {}.",
-                column.name
-            ),
-            (Some(_), _) => {
-                "It seems to have been measured after the list was shown, and the saved \
-                             model uses it. Fit the model again without it."
-                    .into()
-            }
-            (None, _) => warning.message().into(),
+        let remedy = match feature {
+            Some(feature) => leak_remedy(column.map_or(feature, |own| &own.name), is_left_out),
+            None => warning.message().into(),
         };
         let is_grave = warning.is_grave() || feature.is_some() && !is_left_out;
         Fault {

@@ -2,14 +2,11 @@
 
 use std::fmt;
 
-use rankope::{FoundLogger, MAX_LOGGERS, Policy};
+use rankope::{FoundLogger, Policy};
 
-use super::kind::{KINDS, Kind};
-use crate::failure::{Failure, Result};
-use rankope_table::{Batch, Note, escape, quote, quote_all};
-
-/// One `--logging [NAME=]POLICY`.
-pub(super) type Flag = (Option<String>, Kind);
+use crate::error::{Error, Result};
+use crate::kind::{Choice, Kind, named_loggers};
+use rankope_table::{Batch, Note, escape, quote_all};
 
 const NO_LOGGER: &str = "\
 the log does not say how its lists were chosen, and every estimate depends on that. The choices:
@@ -20,39 +17,52 @@ the log does not say how its lists were chosen, and every estimate depends on th
   --logging empirical        estimate the probabilities by counting within each query
   --logging deterministic    a request always got the same list; the estimate then rests on the click model";
 
-pub(super) fn parse(text: &str) -> std::result::Result<Flag, String> {
-    let (name, policy) =
-        text.rsplit_once('=').map_or((None, text), |(name, policy)| (Some(name.trim()), policy));
-    match (name, Kind::parse(policy)) {
-        (_, None) => Err(format!("choose from {KINDS}, empirical, deterministic")),
-        (Some(""), _) => Err("put a value of the logger column before the =".into()),
-        (Some(_), Some(Kind::Empirical)) => {
-            Err("one of several loggers cannot be empirical".into())
-        }
-        (name, Some(kind)) => Ok((name.map(String::from), kind)),
-    }
+/// What the shown order says of the logger.
+#[derive(Clone, Debug)]
+pub struct Inference {
+    /// It is `Deterministic` where nothing explains the order.
+    pub kind: Kind,
+    /// The share of the lists that are sorted by score.
+    pub sorted_share: f64,
+    /// What speaks against chance, where nothing explains the order.
+    pub misfit: Option<String>,
 }
 
-/// The loggers that the flags name: none where they state one logger for all, or nothing.
-pub(super) fn named(flags: &[Flag]) -> Result<Vec<(String, Kind)>> {
-    let named: Vec<_> =
-        flags.iter().filter_map(|(name, kind)| Some((name.clone()?, *kind))).collect();
-    let is_repeat = |&at: &usize| named[..at].iter().any(|earlier| earlier.0 == named[at].0);
-    let cause = match (0..named.len()).find(is_repeat) {
-        Some(at) => format!("{} is named twice", quote(&named[at].0)),
-        None if flags.len() > named.len().max(1) => {
-            "give one POLICY for the whole log, or NAME=POLICY for each value of its logger column"
-                .into()
-        }
-        None if named.len() > MAX_LOGGERS => format!("the limit is {MAX_LOGGERS} loggers"),
-        None => return Ok(named),
-    };
-    Err(Failure::Usage(format!("--logging: {cause}")))
+impl Inference {
+    /// From the parts of a [`FoundLogger`].
+    pub fn new(kind: Kind, sorted_share: f64, misfit: Option<String>) -> Self {
+        Self { kind: kind.rounded(), sorted_share, misfit }
+    }
+
+    pub(crate) fn of(found: &FoundLogger<'_>) -> Result<Self> {
+        let unnamed = "the logger that was inferred has no name here; state one with --logging";
+        let kind = Kind::of(found.policy).ok_or_else(|| Error::lacking("logging", unnamed))?;
+        Ok(Self::new(kind, found.sorted_share, found.misfit.map(|misfit| misfit.to_string())))
+    }
+
+    /// Says what was found, unless that is the plain reading of the scores.
+    pub fn note(&self) -> Option<Note> {
+        let Self { kind, sorted_share, misfit } = self;
+        let sorted = format!("{:.1}% of the lists are sorted by it", 100.0 * sorted_share);
+        let message = match misfit {
+            None => format!(
+                "the logger is taken to be {kind}, from how the shown order follows its score \
+                 ({sorted}); if it was something else, pass --logging"
+            ),
+            Some(misfit) => format!(
+                "the shown order does not follow the logger's score ({sorted}), and the rest is not \
+                 chance: {misfit}. So the logger is taken to be {kind}, and its score serves only to \
+                 predict relevance. Log the scores that the lists were sorted by, as they were when \
+                 served and after any business rule, or each shown item's propensity"
+            ),
+        };
+        (*kind != Kind::Softmax(1.0)).then(|| Note::remark("logging-inferred", message))
+    }
 }
 
 /// The logger of a run, settled once for all its batches.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Logger {
+pub(crate) enum Logger {
     /// By a flag, or by a column of propensities.
     Stated(Kind),
     /// From the scores and the shown order of the first batch.
@@ -66,8 +76,8 @@ pub(super) enum Logger {
 
 impl Logger {
     /// None where only the scores are known, so that it has to be inferred.
-    pub fn stated(flags: &[Flag], batch: &Batch, notes: &mut Vec<Note>) -> Result<Option<Self>> {
-        let (columns, named) = (&batch.logging, named(flags)?);
+    pub fn stated(flags: &[Choice], batch: &Batch, notes: &mut Vec<Note>) -> Result<Option<Self>> {
+        let (columns, named) = (&batch.logging, named_loggers(flags)?);
         let has_prefix_only = columns.propensities.is_empty()
             && columns.scores.is_empty()
             && !columns.prefix.is_empty();
@@ -85,13 +95,13 @@ impl Logger {
             _ if !named.is_empty() && batch.loggers.is_empty() => {
                 let cause = "--logging NAME=POLICY needs a logger column that says which one served \
                              each impression; add one, or name it with --column logger=NAME";
-                return Err(Failure::Data(cause.into()));
+                return Err(Error::lacking("logging", cause));
             }
             _ if !named.is_empty() => return Ok(Some(Self::Several(named))),
             [(_, kind), ..] => *kind,
             [] if Kind::Given.fits(columns) => Kind::Given,
             [] if Kind::GREEDY.fits(columns) => return Ok(None),
-            [] => return Err(Failure::Data(NO_LOGGER.into())),
+            [] => return Err(Error::lacking("logging", NO_LOGGER)),
         };
         if flags.is_empty() && !columns.scores.is_empty() {
             let message = "the logger's probabilities are taken from its propensities, and its scores \
@@ -101,36 +111,13 @@ impl Logger {
         }
         if kind == Kind::Empirical && batch.items.is_empty() {
             let cause = "--logging empirical counts items, so it needs an item column; name one with --column item=NAME";
-            return Err(Failure::Data(cause.into()));
+            return Err(Error::lacking("logging", cause));
         }
         if kind == Kind::Empirical && batch.queries.is_empty() {
             let message = "there is no query column, so all impressions are counted as one query";
             notes.push(Note::remark("one-query", message));
         }
         Ok(Some(Self::Stated(kind)))
-    }
-
-    /// Takes what the core found, and says so unless that is the plain reading of the scores.
-    pub fn inferred(found: &FoundLogger<'_>, notes: &mut Vec<Note>) -> Result<Self> {
-        let unnamed = "the logger that was inferred has no name here; state one with --logging";
-        let kind = Kind::of(found.policy).ok_or(Failure::Data(unnamed.into()))?.rounded();
-        let sorted = format!("{:.1}% of the lists are sorted by it", 100.0 * found.sorted_share);
-        let message = match found.misfit {
-            None => format!(
-                "the logger is taken to be {kind}, from how the shown order follows its score \
-                 ({sorted}); if it was something else, pass --logging"
-            ),
-            Some(misfit) => format!(
-                "the shown order does not follow the logger's score ({sorted}), and the rest is not \
-                 chance: {misfit}. So the logger is taken to be {kind}, and its score serves only to \
-                 predict relevance. Log the scores that the lists were sorted by, as they were when \
-                 served and after any business rule, or each shown item's propensity"
-            ),
-        };
-        if kind != Kind::Softmax(1.0) {
-            notes.push(Note::remark("logging-inferred", message));
-        }
-        Ok(Self::Inferred(kind))
     }
 
     /// The kind of each logger, as it is run. An inferred sort gives the same numbers as the lists
@@ -165,8 +152,8 @@ impl Logger {
     }
 
     /// Words an error of the core's about the logger.
-    pub fn blame(&self, cause: &str) -> String {
-        let is_contradiction = cause.contains("no chance");
+    pub fn blame(&self, error: &rankope::Error) -> String {
+        let (cause, is_contradiction) = (error.cause(), error.is_impossible_list());
         match self {
             Self::Inferred(kind) if is_contradiction => format!(
                 "the logger was inferred to be {kind} from a part of the log, but {cause}; pass the \
@@ -187,12 +174,11 @@ fn served(named: &[(String, Kind)], batch: &Batch) -> Result<Vec<u8>> {
     let keys: Vec<_> = named.iter().map(|(name, _)| rankope_table::key(name)).collect();
     let index = |(impression, logger)| {
         keys.iter().position(|key| key == logger).map(|at| at as u8).ok_or_else(|| {
-            let place = batch.locate_impression(impression).map(|line| format!("{line}: "));
-            Failure::Data(format!(
-                "{}logger: it is none of {}; give each value of the column a --logging NAME=POLICY",
-                place.unwrap_or_default(),
+            let cause = format!(
+                "it is none of {}; give each value of the column a --logging NAME=POLICY",
                 quote_all(named.iter().map(|(name, _)| name)),
-            ))
+            );
+            Error::log("logger", cause).at("logger").located(batch.locate_impression(impression))
         })
     };
     batch.loggers.iter().enumerate().map(index).collect()
@@ -223,7 +209,7 @@ mod tests {
         let rankers = rankope::Rankers::new(logging, &[Policy::UNIFORM]);
         let log = rankope::Log::new(columns).unwrap();
         let error = rankope::evaluate(&log, &rankers, &Default::default()).err().unwrap();
-        let message = Logger::Inferred(Kind::Swap(0.1)).blame(error.cause());
+        let message = Logger::Inferred(Kind::Swap(0.1)).blame(&error);
         assert!(message.contains("inferred to be swap:0.1"), "{message}");
         assert!(message.contains("--logging deterministic"), "{message}");
     }

@@ -1,22 +1,22 @@
 //! Parquet, through its Arrow reader, which knows the format's rules for lists and maps.
 
-use std::cell::Cell;
-use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Arc, Once};
+mod types;
 
-use arrow_schema::{DataType, FieldRef, Schema};
+use std::sync::Arc;
+
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
 };
-use parquet::basic::{Compression, LogicalType};
+use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaDataReader};
 use parquet::file::reader::ChunkReader;
 
 use super::arrow::{self, Place};
-use super::table::{BATCH_CELLS, BATCH_RECORDS, Batches, Bytes, Field, Format, Records, Table};
+use super::table::{BATCH_CELLS, BATCH_RECORDS, Batches, Field, Format, Records, Table};
 use crate::error::{Error, Result, escape, quote};
+use crate::guard::guarded;
 use crate::limits;
 
 pub(crate) struct Parquet<T> {
@@ -28,24 +28,7 @@ pub(crate) struct Parquet<T> {
     places: Vec<Place>,
 }
 
-/// The same field with its text as views, since a dictionary lets a small file repeat a long value
-/// without end.
-fn with_views(field: &FieldRef) -> FieldRef {
-    fn viewed(kind: &DataType) -> DataType {
-        use DataType::*;
-        match kind {
-            Utf8 | LargeUtf8 => Utf8View,
-            Binary | LargeBinary => BinaryView,
-            Dictionary(_, values) => viewed(values),
-            Struct(children) => Struct(children.iter().map(with_views).collect()),
-            List(element) => List(with_views(element)),
-            LargeList(element) | FixedSizeList(element, _) => LargeList(with_views(element)),
-            Map(entries, sorted) => Map(with_views(entries), *sorted),
-            _ => kind.clone(),
-        }
-    }
-    Arc::new(field.as_ref().clone().with_data_type(viewed(field.data_type())))
-}
+const KIND: &str = "Parquet";
 
 fn load(file: &impl ChunkReader) -> Result<ArrowReaderMetadata> {
     let stored = Arc::new(ParquetMetaDataReader::new().parse_and_finish(file)?);
@@ -53,26 +36,22 @@ fn load(file: &impl ChunkReader) -> Result<ArrowReaderMetadata> {
     // The writer's Arrow schema tells durations from integers, but may name a type that only it knows.
     let plain = with(ArrowReaderOptions::new())
         .or_else(|_| with(ArrowReaderOptions::new().with_skip_arrow_metadata(true)))?;
-    let viewed = Schema::new(plain.schema().fields().iter().map(with_views).collect::<Vec<_>>());
-    Ok(with(ArrowReaderOptions::new().with_schema(Arc::new(viewed))).unwrap_or(plain))
+    Ok(types::decoded_as(&plain, &[]).unwrap_or(plain))
 }
 
 impl<T: ChunkReader + 'static> Parquet<T> {
     pub fn open(file: impl Fn() -> std::io::Result<T> + 'static) -> Result<Self> {
         let first = file()?;
-        let metadata = guarded(|| load(&first))?;
+        let metadata = guarded(KIND, || load(&first))?;
         let (mut fields, places) = arrow::fields(metadata.schema())?;
         let leaves = metadata.parquet_schema().columns();
         if places.last().map_or(0, |place| place.leaves.end) != leaves.len() {
             return Err(ParquetError::General("its columns do not match its schema".into()).into());
         }
+        let kinds = types::bytes_of_leaves(metadata.metadata());
         for (field, place) in fields.iter_mut().zip(&places) {
-            if leaves[place.leaves.clone()]
-                .iter()
-                .any(|leaf| leaf.logical_type_ref() == Some(&LogicalType::Uuid))
-            {
-                field.bytes = Bytes::Uuid;
-            }
+            let own = kinds[place.leaves.clone()].iter().flatten().next();
+            field.bytes = own.copied().unwrap_or(field.bytes);
         }
         Ok(Self { file: Box::new(file), size: first.len(), metadata, fields, places })
     }
@@ -126,14 +105,18 @@ impl<T: ChunkReader + 'static> Table for Parquet<T> {
     }
 
     fn read(&self, wanted: &[usize]) -> Result<Batches> {
-        let leaves = wanted.iter().flat_map(|&at| self.places[at].leaves.clone());
-        let mut reader = Some(guarded(|| {
-            let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(
-                (self.file)()?,
-                self.metadata.clone(),
-            );
+        let leaves: Vec<_> = wanted.iter().flat_map(|&at| self.places[at].leaves.clone()).collect();
+        let mut reader = Some(guarded(KIND, || {
+            let batch_size = self.batch_size(wanted)?;
+            let far = types::far_times((self.file)()?, self.metadata.metadata(), &leaves)?;
+            let metadata = match far.is_empty() {
+                true => self.metadata.clone(),
+                false => types::decoded_as(&self.metadata, &far)?,
+            };
+            let builder =
+                ParquetRecordBatchReaderBuilder::new_with_metadata((self.file)()?, metadata);
             let mask = ProjectionMask::leaves(builder.parquet_schema(), leaves);
-            Ok(builder.with_projection(mask).with_batch_size(self.batch_size(wanted)?).build()?)
+            Ok(builder.with_projection(mask).with_batch_size(batch_size).build()?)
         })?);
         // A batch has only the columns that hold a wanted field.
         let mut kept: Vec<_> = wanted.iter().map(|&at| self.places[at].column).collect();
@@ -144,7 +127,7 @@ impl<T: ChunkReader + 'static> Table for Parquet<T> {
         let due = self.records().unwrap_or(0);
         Ok(Box::new(std::iter::from_fn(move || {
             let open = reader.as_mut()?;
-            let records = guarded(|| {
+            let records = guarded(KIND, || {
                 let Some(batch) = open.next().transpose().map_err(ParquetError::from)? else {
                     let early = ParquetError::General("a column ends early".into());
                     return if row <= due { Err(early.into()) } else { Ok(None) };
@@ -163,25 +146,6 @@ impl<T: ChunkReader + 'static> Table for Parquet<T> {
         let groups = self.metadata.metadata().row_groups().iter();
         Some(groups.fold(0u64, |sum, group| sum.saturating_add(group.num_rows().max(0) as u64)))
     }
-}
-
-/// The decoder asserts some of what a damaged file breaks. That is bad data and not a crash, so the
-/// panic hook is kept from reporting it.
-pub(crate) fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
-    thread_local!(static IS_DECODING: Cell<bool> = const { Cell::new(false) });
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        let report = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !IS_DECODING.get() {
-                report(panic);
-            }
-        }));
-    });
-    IS_DECODING.set(true);
-    let decoded = panic::catch_unwind(AssertUnwindSafe(decode));
-    IS_DECODING.set(false);
-    decoded.unwrap_or_else(|_| Err(Error::data("the Parquet data is damaged")))
 }
 
 impl From<ParquetError> for Error {

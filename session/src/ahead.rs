@@ -4,10 +4,10 @@ use std::sync::mpsc::sync_channel;
 
 use rankope_table::{Batch, Stream};
 
-use crate::failure::Result;
+use crate::error::Result;
 
 /// Shows `work` each batch in order, and stops at the first failure.
-pub(super) fn for_each(
+pub(crate) fn for_each(
     stream: &mut Stream,
     threads: usize,
     mut work: impl FnMut(Batch) -> Result<()>,

@@ -109,14 +109,19 @@ impl Fault {
         if holds { Ok(()) } else { Err(self) }
     }
 
+    /// The status, the column, the place and the cause.
+    pub(crate) fn parts(self) -> (rankope_status, &'static str, Option<Place>, &'static str) {
+        match self {
+            Self::Core(e) => (e.kind() as u32, e.column(), e.place(), e.cause()),
+            Self::Own { status, column, cause } => (status, column, None, cause),
+        }
+    }
+
     /// Gives the status, and fills in `out` unless that is null.
     #[cold]
     #[inline(never)]
     unsafe fn tell(self, out: *mut rankope_error) -> rankope_status {
-        let (status, name, place, cause) = match self {
-            Self::Core(e) => (e.kind() as u32, e.column(), e.place(), e.cause()),
-            Self::Own { status, column, cause } => (status, column, None, cause),
-        };
+        let (status, name, place, cause) = self.parts();
         if out.is_null() || !out.is_aligned() {
             return status;
         }
@@ -183,16 +188,18 @@ pub(crate) fn catch<T>(call: impl FnOnce() -> T) -> Option<T> {
     Some(call())
 }
 
+/// cbindgen:ignore
+pub(crate) const BUG: Fault = Fault::Own {
+    status: RANKOPE_ERROR_INTERNAL,
+    column: "rankope",
+    cause: "an internal check failed; please report this, with the input",
+};
+
 /// Runs the body of an entry point. No panic leaves it.
 pub(crate) unsafe fn boundary(
     error: *mut rankope_error,
     call: impl FnOnce() -> Result<()>,
 ) -> rankope_status {
-    const BUG: Fault = Fault::Own {
-        status: RANKOPE_ERROR_INTERNAL,
-        column: "rankope",
-        cause: "an internal check failed; please report this, with the input",
-    };
     match catch(call).unwrap_or(Err(BUG)) {
         Ok(()) => RANKOPE_OK,
         // SAFETY: by the contract, `error` is null or may be written.

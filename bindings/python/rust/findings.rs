@@ -1,12 +1,13 @@
-//! The command's web page, for a report that a notebook shows.
+//! The findings on one target of some sums: as the command's JSON, and as its web page.
 
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use rankope::Accumulator;
+use rankope::{Accumulator, ErrorKind};
 use rankope_report::findings::{Fault, Findings, Label, Setting};
 use rankope_report::values::Remark;
 use rankope_table::{Segment, Summary, escape};
 use serde::Deserialize;
+
+use crate::bridge::{bad_argument, plain_refusal, refusal};
 
 /// What the accumulator does not know.
 #[derive(Deserialize)]
@@ -26,12 +27,12 @@ fn remark((code, message, is_grave): (String, String, bool)) -> Remark {
 }
 
 /// `facts` is JSON.
-#[pyfunction]
-pub fn page(accumulator: &[u8], facts: &str) -> PyResult<String> {
-    let failed = |cause: &dyn std::fmt::Display| PyValueError::new_err(cause.to_string());
+fn gather(accumulator: &[u8], facts: &str) -> PyResult<Findings> {
     let Facts { target, name, metric, warnings, notes, outcomes, segments } =
-        serde_json::from_str(facts).map_err(|error| failed(&error))?;
-    let sums = Accumulator::reopen(accumulator.to_vec()).map_err(|error| failed(&error))?;
+        serde_json::from_str(facts).map_err(bad_argument)?;
+    let sums = Accumulator::reopen(accumulator.to_vec()).map_err(refusal)?;
+    // The commonest refusal keeps the core's own status.
+    sums.report(target).map_err(refusal)?;
     let setting = Setting {
         logging: String::new(),
         metric: ["clicks", "dcg"].into_iter().find(|own| *own == metric).unwrap_or("custom"),
@@ -42,13 +43,25 @@ pub fn page(accumulator: &[u8], facts: &str) -> PyResult<String> {
     let labels = [(target, Label { name: escape(&name, 48), policy: escape(&name, 48) })];
     let summary =
         Summary { impressions: sums.impressions(), outcomes, segments, ..Summary::default() };
-    let faults: Vec<_> =
-        warnings.into_iter().map(|own| Fault { remark: remark(own), target: None }).collect();
-    let mut findings =
-        Findings::new(&sums, &labels, setting, summary, &faults).map_err(|cause| failed(&cause))?;
+    let faults: Vec<_> = warnings
+        .into_iter()
+        .map(|own| Fault { remark: remark(own), target: Some(target) })
+        .collect();
+    let mut findings = Findings::new(&sums, &labels, setting, summary, &faults)
+        .map_err(|cause| plain_refusal(ErrorKind::Log as u32, "target", cause))?;
     findings
         .log
         .notes
         .splice(..0, notes.into_iter().map(|(code, message)| remark((code, message, false))));
-    Ok(rankope_report::page::render(&findings))
+    Ok(findings)
+}
+
+#[pyfunction]
+pub fn findings(accumulator: &[u8], facts: &str) -> PyResult<String> {
+    serde_json::to_string(&gather(accumulator, facts)?).map_err(bad_argument)
+}
+
+#[pyfunction]
+pub fn page(accumulator: &[u8], facts: &str) -> PyResult<String> {
+    Ok(rankope_report::page::render(&gather(accumulator, facts)?))
 }

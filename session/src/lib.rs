@@ -1,0 +1,37 @@
+//! From a table and settings to findings. The command and Python both come this way.
+//!
+//! ```text
+//! read → choose the rankers → check the log → find the logger → fit and score → findings
+//! ```
+//!
+//! A [`Request`] says what is asked, and each of its methods does one job on some sources. A [`Part`]
+//! takes the same steps one at a time, for a log that arrives in pieces. Messages name a setting by
+//! the command's flag.
+
+mod ahead;
+mod backtest;
+mod check;
+mod error;
+mod evaluate;
+mod faults;
+mod fit;
+mod kind;
+mod lineup;
+mod logger;
+mod part;
+mod reading;
+mod request;
+mod session;
+mod shape;
+mod spill;
+
+pub use error::{Error, Result};
+pub use evaluate::Evaluated;
+pub use faults::leak_remedy;
+pub use kind::{Choice, KINDS, Kind};
+pub use logger::Inference;
+pub use part::Part;
+pub use request::{Request, Settings, Step, Watcher, check_options};
+pub use session::Account;
+pub use shape::Shape;
+pub use spill::Shelf;

@@ -1,0 +1,324 @@
+//! Lends the reader's batches to the core, and turns the core's indices back into lines.
+
+use rankope::{Accumulator, Dimensions, Finding, Gaps, Log, Options, Place, Policy, Rankers};
+use rankope::{Subject, Threads, Warning};
+use rankope_report::findings::{Fault, Label};
+use rankope_table::{Batch, Encoding, Note, Provenance, Summary, UsedColumn, digest};
+
+use crate::error::{Error, Result};
+use crate::faults::Naming;
+use crate::kind::Kind;
+use crate::lineup::Lineup;
+use crate::logger::{Inference, Logger};
+use crate::reading::{Purpose, is_of_ranker};
+use crate::request::Settings;
+use crate::shape::Shape;
+
+/// Stands for the rankers of a session that has none, which the core refuses.
+pub(crate) const NOBODY: Rankers<'static> = Rankers::new(Policy::UNIFORM, &[]);
+/// A sample is not cut below this many impressions to make room for its fit.
+const FEWEST_SAMPLED: usize = 2000;
+/// The fit is sized for this many threads whatever there are, so that the sample does not depend on them.
+const THREADS_ALLOWED_FOR: usize = 8;
+
+/// What is settled on the first batch of a log, and holds for the others.
+pub(crate) struct Session {
+    settings: Settings,
+    /// None for a fit that asks no ranker.
+    pub lineup: Option<Lineup>,
+    pub shape: Shape,
+    pub gaps: Gaps,
+    pub notes: Vec<Note>,
+    pub faults: Vec<Fault>,
+    /// What each of those is about.
+    told: Vec<(Warning, Subject, usize)>,
+    /// The roles of the rankers' columns that are read.
+    roles: Vec<String>,
+    pub labels: Vec<Label>,
+}
+
+/// What is known of a log beside its sums.
+pub struct Account {
+    /// Of the targets, in their order.
+    pub labels: Vec<Label>,
+    /// How the log was understood, with all that was assumed among its notes.
+    pub summary: Summary,
+    /// What the checks found.
+    pub faults: Vec<Fault>,
+}
+
+/// Which part of a log the checks are shown.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Checked {
+    /// All of it or a uniform sample, which a model is then fitted on.
+    Fitted,
+    /// All of it or its start, for a saved model.
+    Start,
+    /// Any other part, for a saved model.
+    Later,
+}
+
+impl Session {
+    /// Chooses the rankers. `notes` are those from reading the log.
+    pub fn start(
+        settings: &Settings,
+        first: &Batch,
+        purpose: Purpose,
+        mut notes: Vec<Note>,
+    ) -> Result<Self> {
+        let mut shape = Shape::default();
+        shape.add(first);
+        let lineup = (purpose != Purpose::Clicks)
+            .then(|| settings.lineup(first, purpose == Purpose::Check, &mut notes))
+            .transpose()?;
+        Ok(Self {
+            settings: settings.clone(),
+            roles: lineup.iter().flat_map(|lineup| lineup.roles(first)).collect(),
+            labels: lineup.iter().flat_map(|lineup| lineup.labels(first)).collect(),
+            lineup,
+            shape,
+            gaps: settings.gaps.unwrap_or(shape.likely_gaps()),
+            notes,
+            faults: Vec::new(),
+            told: Vec::new(),
+        })
+    }
+
+    /// Refuses a log whose rankers have nothing to choose from, before any work is done on it.
+    pub fn with_choice(self) -> Result<Self> {
+        if self.ranks_candidates() {
+            self.shape.check_choice()?;
+        }
+        Ok(self)
+    }
+
+    /// Checks a log that is to be fitted, and takes its leaked features out of it.
+    pub fn screening(
+        settings: &Settings,
+        log: &mut rankope_table::Log,
+        purpose: Purpose,
+        notes: Vec<Note>,
+    ) -> Result<Self> {
+        let mut session = Self::start(settings, &log.batch, purpose, notes)?;
+        if purpose == Purpose::Rankers {
+            session = session.with_choice()?;
+        }
+        let leaked = session.check(&log.batch, &log.summary, &log.encoding, Checked::Fitted)?;
+        log.leave_out(&leaked.iter().map(String::as_str).collect::<Vec<_>>());
+        if purpose == Purpose::Check { Ok(session) } else { session.with_logger(&log.batch) }
+    }
+
+    /// For a fit that learns from the logger's scores, and from no target.
+    pub fn of_logger(&self, first: &Batch) -> Result<Self> {
+        let mut own = Self::start(&self.settings, first, Purpose::Clicks, Vec::new())?;
+        let lineup = self.settings.of_logger(first, &mut own.notes)?;
+        (own.roles, own.lineup) = (lineup.roles(first), Some(lineup));
+        own.with_logger(first)
+    }
+
+    /// Warns if a saved model was fitted on this batch.
+    pub fn doubt_model(&mut self, provenance: &Provenance, batch: &Batch) {
+        if provenance.log == Some(digest(batch)) {
+            let message = "the model was fitted on this very log, so it has seen the clicks that it is judged by, \
+                           and the interval may be too narrow; leave out --model, and the interval allows for the fit";
+            self.notes.push(Note::warning("model-saw-log", message));
+        }
+    }
+
+    /// Takes over what another session on the same log read and assumed.
+    pub fn absorb(&mut self, other: Self) {
+        self.roles.extend(other.roles);
+        self.notes.extend(other.notes);
+    }
+
+    fn findings(&self, batch: &Batch, is_from_zero: bool) -> Result<Vec<Finding>> {
+        let mut nobody = Rankers::new(Policy::AsShown, &[]);
+        nobody.logging_scores = &batch.logging.scores;
+        let mut found =
+            self.call(batch, |log, rankers| rankope::check(log, rankers.unwrap_or(&nobody)))?;
+        let is_mixed = |finding: &Finding| finding.warning == Warning::MixedPositions;
+        match (self.settings.gaps, is_from_zero) {
+            (Some(_), false) => found.retain(|finding| !is_mixed(finding)),
+            // Lists that are one too low may be all that made the gaps look foreign.
+            (None, true) if self.gaps == Gaps::Foreign => {
+                let again = rankope::check(&Log::new(batch.columns(Gaps::Unrecorded))?, &nobody)?;
+                found.extend(again.into_iter().filter(is_mixed));
+            }
+            _ => {}
+        }
+        Ok(found)
+    }
+
+    /// Notes the new faults of a batch, and gives the normalised names of its leaked features.
+    pub fn check(
+        &mut self,
+        batch: &Batch,
+        summary: &Summary,
+        encoding: &Encoding,
+        checked: Checked,
+    ) -> Result<Vec<String>> {
+        let targets =
+            self.lineup.as_ref().map(|lineup| lineup.score_roles(batch)).unwrap_or_default();
+        let (naming, mut leaked) = (Naming { summary, encoding, targets }, Vec::new());
+        let kept = summary.features_named(&self.settings.keep)?;
+        for finding in self.findings(batch, summary.first_position == Some(0))? {
+            let about = (finding.warning, finding.subject, finding.index);
+            // A log may be in the order of its users, so that a part of it is mostly one user's.
+            let is_of_order = checked == Checked::Later && about.0 == Warning::DominantCluster;
+            if is_of_order || checked == Checked::Later && self.told.contains(&about) {
+                continue;
+            }
+            self.told.push(about);
+            let is_told = summary.notes.iter().any(|note| note.code == finding.warning.name());
+            match naming.feature(&finding) {
+                Some(feature)
+                    if kept.contains(&feature) || leaked.iter().any(|own| own == feature) =>
+                {
+                    continue;
+                }
+                Some(feature) => leaked.push(feature.to_owned()),
+                None if is_told || naming.is_about_ranks(&finding) => continue,
+                None => {}
+            }
+            self.faults.push(naming.fault(&finding, checked == Checked::Fitted));
+        }
+        Ok(leaked)
+    }
+
+    /// What the shown order says of the logger. A target that has seen the log has no say.
+    pub fn infer(&self, batch: &Batch) -> Result<Inference> {
+        Inference::of(&self.call(batch, |log, rankers| {
+            let targets = rankers.iter().flat_map(|rankers| rankers.targets).enumerate();
+            let honest = targets
+                .filter(|&(index, _)| !self.faults.iter().any(|fault| fault.is_leak_of(index)));
+            let honest: Vec<_> = honest.map(|(_, &target)| target).collect();
+            rankope::find_logger(log, &batch.logging.scores, &honest)
+        })?)
+    }
+
+    /// Infers the logger, if only its scores are known.
+    pub fn with_logger(mut self, first: &Batch) -> Result<Self> {
+        if self.lineup.as_ref().is_some_and(|lineup| lineup.is_open) {
+            let found = self.infer(first)?;
+            self.notes.extend(found.note());
+            self.adopt(found.kind);
+        }
+        Ok(self)
+    }
+
+    /// Takes the logger to be this one, if only its scores are known.
+    pub fn adopt(&mut self, inferred: Kind) {
+        if let Some(lineup) = self.lineup.as_mut().filter(|lineup| lineup.is_open) {
+            (lineup.logging, lineup.is_open) = (Logger::Inferred(inferred), false);
+        }
+    }
+
+    pub fn logger(&self) -> Option<&Logger> {
+        self.lineup.as_ref().map(|lineup| &lineup.logging)
+    }
+
+    /// Whether the logger is known by its propensities.
+    pub fn is_given(&self) -> bool {
+        self.logger() == Some(&Logger::Stated(Kind::Given))
+    }
+
+    pub fn ranks_candidates(&self) -> bool {
+        self.lineup.as_ref().is_some_and(Lineup::ranks_candidates)
+    }
+
+    /// Calls the core on a batch.
+    pub fn call<T>(
+        &self,
+        batch: &Batch,
+        call: impl FnOnce(&Log<'_>, Option<&Rankers<'_>>) -> rankope::Result<T>,
+    ) -> Result<T> {
+        let run = |rankers: Option<&Rankers<'_>>| {
+            Log::new(batch.columns(self.gaps))
+                .and_then(|log| call(&log, rankers))
+                .map_err(|error| self.locate(error, batch))
+        };
+        match &self.lineup {
+            Some(lineup) => lineup.with_rankers(batch, |rankers| run(Some(rankers))),
+            None => run(None),
+        }
+    }
+
+    /// Shrinks the sample of a large log until its fit needs no more than `--memory` again. That
+    /// matters where it has many features, since each effect has a number for each.
+    pub fn make_room(
+        &self,
+        log: &mut rankope_table::Log,
+        options: &Options<'_>,
+        workspace_size: fn(&Dimensions, &Options<'_>) -> rankope::Result<usize>,
+    ) -> Result<()> {
+        let (threads, mut options) = (Threads::new(THREADS_ALLOWED_FOR), *options);
+        options.runtime.parallel = Some(&threads);
+        let needed = |log: &Log<'_>, rankers: Option<&Rankers<'_>>| {
+            workspace_size(
+                &rankers.map_or(log.dimensions(), |rankers| rankers.dimensions(log)),
+                &options,
+            )
+        };
+        while log.rest.is_some()
+            && self.call(&log.batch, needed)? as u64 > self.settings.read.budget()
+            && log.shrink_sample(FEWEST_SAMPLED)
+        {}
+        Ok(())
+    }
+
+    fn locate(&self, error: rankope::Error, batch: &Batch) -> Error {
+        let location = match error.place() {
+            Some(Place::Impression(index)) => batch.locate_impression(index),
+            Some(Place::Candidate(index)) => batch.locate_candidate(index),
+            Some(Place::Slot(index)) => batch.locate_slot(index),
+            _ => None,
+        };
+        if location.is_none() {
+            return error.into();
+        }
+        let mut told = match (self.logger(), error.column()) {
+            (Some(logger), "logging") => Error::reworded(error, logger.blame(&error)),
+            (_, column) => Error::reworded(error, error.cause()).at(column),
+        };
+        for remark in self.faults.iter().map(|fault| &fault.remark).filter(|own| own.is_grave) {
+            told = told.and(&format!("\nperhaps because of [{}]: {}", remark.code, remark.message));
+        }
+        told.located(location)
+    }
+
+    /// Completes the reader's account of the log with what was assumed and what was left unread. What
+    /// [`Shape::assumptions`] says is not in it.
+    pub fn account(&self, mut summary: Summary) -> Account {
+        let is_read =
+            |column: &UsedColumn| !is_of_ranker(&column.role) || self.roles.contains(&column.role);
+        let unread: Vec<_> = summary.used.extract_if(.., |column| !is_read(column)).collect();
+        for UsedColumn { name, .. } in unread {
+            if summary.used.iter().all(|column| column.name != name) {
+                summary.ignored.push(name);
+            }
+        }
+        summary.notes.extend_from_slice(&self.notes);
+        if self.settings.gaps.is_none() && !self.ranks_candidates() {
+            summary.notes.extend(self.shape.gaps_note(self.gaps, false));
+        }
+        Account { labels: self.labels.clone(), summary, faults: self.faults.clone() }
+    }
+
+    /// The account of a whole log, with its `sums` if it was evaluated.
+    pub fn conclude(
+        &self,
+        summary: Summary,
+        sums: Option<&Accumulator<Vec<u8>>>,
+    ) -> Result<Account> {
+        let Self { shape, settings, gaps, .. } = self;
+        let mut account = self.account(summary);
+        account.summary.notes.extend(match sums {
+            _ if !self.ranks_candidates() => Vec::new(),
+            Some(sums) => shape.assumptions(sums, settings, *gaps, self.is_given())?,
+            None => {
+                Vec::from_iter(shape.gaps_note(*gaps, true).filter(|_| settings.gaps.is_none()))
+            }
+        });
+        Ok(account)
+    }
+}
