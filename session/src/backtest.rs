@@ -41,12 +41,18 @@ impl Request<'_> {
         options.model = None;
         (options.estimators, options.curve) = (Estimators::of(&[Estimator::Iips]), &[]);
         let (rankers, mut sums) = (Rankers::new(Policy::AsShown, &[Policy::AsShown]), None);
-        for batch in &mut stream {
+        let mut batches = stream.by_ref().peekable();
+        while let Some(batch) = batches.next() {
             let batch = batch?;
             arms.add_treatment(&batch);
             let log = Log::new(batch.columns(Gaps::Foreign))?;
             let sums = match &mut sums {
                 Some(sums) => sums,
+                // The one call keeps each cluster apart, where an accumulator hashes them into groups.
+                none if batches.peek().is_none() => {
+                    *none = Some(rankope::evaluate(&log, &rankers, &options)?.accumulator);
+                    break;
+                }
                 none => {
                     none.insert(Accumulator::new(&rankers.dimensions(&log), &rankers, &options)?)
                 }

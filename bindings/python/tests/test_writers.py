@@ -20,8 +20,7 @@ def test_a_delta_table_has_the_rows_that_its_own_reader_gives(frame, tmp_path):
     DeltaTable(tmp_path).delete("impression < 100")
     assert bits(tmp_path) == bits(frame[frame["impression"] >= 100])
     DeltaTable(tmp_path).create_checkpoint()
-    for commit in (tmp_path / "_delta_log").glob("*.json"):
-        commit.unlink()
+    (tmp_path / "_delta_log" / f"{0:020}.json").unlink()
     DeltaTable(tmp_path).delete("impression >= 300")
     live = frame[frame["impression"].between(100, 299)]
     assert len(DeltaTable(tmp_path).to_pyarrow_table()) == len(live)
