@@ -8,7 +8,7 @@ FIRMWARE := ffi-examples/firmware
 # unnoticed.
 STREAM_FLASH := 153600
 STREAM_RAM := 19456
-FIT_FLASH := 276480
+FIT_FLASH := 282624
 
 TRIPLE_m4 := thumbv7em-none-eabihf
 TRIPLE_aarch64 := aarch64-unknown-linux-gnu

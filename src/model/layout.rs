@@ -178,6 +178,11 @@ impl Layout {
         first.map_or(0, |first| first + scale(mix(key), SPARE_ITEMS))
     }
 
+    /// It serves a layout that is too large to exist too, which is only sized.
+    pub(crate) fn has_bends(&self, column: usize) -> bool {
+        column.wrapping_sub(self.first_curved) < self.curved
+    }
+
     /// Where the coefficients of an input's two bends lie, if it has any.
     #[inline(always)]
     pub fn bends_of(&self, column: usize) -> Option<[usize; 2]> {

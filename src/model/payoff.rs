@@ -54,7 +54,7 @@ impl Input {
     /// All that a model of this layout offers.
     pub(crate) fn offered(layout: &Layout) -> impl Iterator<Item = Self> {
         let context = layout.sizes.context_width;
-        let bent = (0..layout.feature_width).filter(|&column| layout.bends_of(column).is_some());
+        let bent = (0..layout.feature_width).filter(|&column| layout.has_bends(column));
         let linear =
             (0..context + layout.feature_width).map(|column| Self { column, squared: false });
         linear.chain(bent.map(move |column| Self { column: context + column, squared: true }))

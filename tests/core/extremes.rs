@@ -219,7 +219,7 @@ let rng = &mut Rng::with_seed(seed);
             (o.weights, o.clip) = (pick(rng, Weights::ALL), pick(rng, &[None, Some(1.0), Some(f64::INFINITY)]));
             (o.confidence, o.window) = (pick(rng, &[0.5, 0.95, 0.9999]), pick(rng, &[0, 1, u32::MAX]));
             (o.seed, o.draws, o.passes, o.folds) = (rng.u64(..), rng.u32(1..4), pick(rng, &[2, 30]), pick(rng, &[2, 3, 20]));
-            (o.curve, o.resumable) = (pick(rng, &[&[], &[], &curve[..]]), rng.u8(..4) == 0);
+            (o.curve, o.resumable) = (pick(rng, &[&curve[..0], &curve[..0], &curve[..]]), rng.u8(..4) == 0);
             o.predictions = (rng.u8(..5) == 0).then(|| with(Predictions::new(&relevance, &examination), |p| p.carry = &carry));
             o.runtime.parallel = (rng.u8(..5) == 0).then_some(&pool);
             o.runtime.vector_unit = pick(rng, &units().collect_vec());

@@ -122,7 +122,7 @@ impl Shape {
     /// The largest that any member or stage can have.
     pub(crate) fn most(layout: &Layout, terms: Terms) -> Self {
         let Sizes { log_features, inputs, .. } = layout.sizes;
-        let columns = |column| if layout.bends_of(column).is_some() { 3 } else { 1 };
+        let columns = |column| if layout.has_bends(column) { 3 } else { 1 };
         let of = |member| {
             (log_features..layout.feature_width)
                 .filter(|&column| serves(layout, member, column))
@@ -346,7 +346,7 @@ impl<'w> Coordinates<'w> {
         self.used = 0;
         for (column, [_, scale]) in encoder.scaling[sizes.context_width..].iter().enumerate() {
             if scale.get() != 0.0 && serves(layout, terms.member, column) {
-                let is_bent = layout.bends_of(column).is_some() && !is_indicator(column);
+                let is_bent = layout.has_bends(column) && !is_indicator(column);
                 self.inputs[self.used] = [column as u32, is_bent.into()];
                 (self.used, columns) = (self.used + 1, columns + if is_bent { 3 } else { 1 });
             }
