@@ -49,7 +49,8 @@ impl Effects {
     pub(super) fn new(sizes: &Sizes) -> Self {
         let items = sizes.items - 1 - sizes.spare_items();
         let (sloped, groups) = ((sizes.rows - 1).min(items), sizes.groups.saturating_sub(1));
-        Self { sloped, block: 1 + sizes.context_width, items, queries: sizes.queries, groups }
+        let block = total([1, sizes.context_width]);
+        Self { sloped, block, items, queries: sizes.queries, groups }
     }
 
     pub(super) fn of_items(&self) -> usize {
