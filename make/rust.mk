@@ -21,5 +21,5 @@ lint-oldest-rust:
 lint-checkout:
 	command -v git > /dev/null || $(NEED) git
 	if git ls-files --stage | grep '^120000'; then echo "These are symbolic links." >&2; exit 1; fi
-	cmp LICENSE-APACHE bindings/python/LICENSE-APACHE
-	cmp LICENSE-MIT bindings/python/LICENSE-MIT
+	cmp LICENSE-APACHE bindings/python/licenses/LICENSE-APACHE
+	cmp LICENSE-MIT bindings/python/licenses/LICENSE-MIT
