@@ -9,7 +9,7 @@ use fastrand::Rng;
 use itertools::{Itertools, iproduct};
 use rankope::Estimator::{Dm, EdDr, LeIips};
 use rankope::Examination::{self, *};
-use rankope::{Gaps, Model, Options, Weights};
+use rankope::{Columns, Gaps, Log, Model, Options, Weights};
 
 const BIG: Shop = Shop { items: 6, slots: 4, ..SHOP };
 
@@ -308,4 +308,27 @@ fn the_published_cross_fit_never_scores_an_impression_with_a_model_that_saw_it()
     let model = Data::usual(&rows).fit(&Options::paper());
     assert!(foresight(&rows, options(|o| o.model = Some(model.view()))) > 1.15);
     assert!(foresight(&twins, Options::paper()) > 1.15);
+}
+
+#[test]
+fn pairs_that_are_clicked_nearly_always_do_not_pass_for_a_steeper_curve() {
+    let (mut rng, lists) = (Rng::with_seed(11), 6000);
+    let relevance: Vec<[f64; 5]> = (0..15).map(|_| [0; 5].map(|_| 0.95 * rng.f64())).collect();
+    let (mut queries, mut items, mut clicks) = (Vec::new(), Vec::new(), Vec::new());
+    for query in (0..15).cycle().take(lists) {
+        let scores = relevance[query].map(|own| own + 0.8 * rng.f64());
+        let order = (0..5).sorted_by(|&a, &b| scores[b].total_cmp(&scores[a]));
+        for (own, k) in order.zip(1..) {
+            items.push((query + own) as u64 % 9);
+            clicks.push(u8::from(rng.f64() < relevance[query][own] / f64::from(k)));
+        }
+        queries.push(query as u64);
+    }
+    let offsets = (0..=lists as u32).map(|list| 5 * list).collect_vec();
+    let [shown, positions] = [0, 1].map(|first| (first..first + 5).collect_vec().repeat(lists));
+    let columns = with(Columns::new(&offsets, &offsets, &shown, &positions, &clicks), |c| {
+        (c.queries, c.items) = (&queries, &items);
+    });
+    let model = rankope::fit(&Log::new(columns).unwrap(), None, &Options::default()).unwrap();
+    model.curve().zip(1..).for_each(|(e, k)| near(e, 1.0 / f64::from(k), 0.05, k));
 }

@@ -47,6 +47,7 @@ pub(super) fn variances(
 ) -> Variances {
     let (effects, residual) = (sums.shape.effects, sums.shape.residual());
     let mut moments = [Moments::default(); 4];
+    let mut remainders = Moments::default();
     pairs.fill([0.0; 4]);
     for Pair { effect, query, item } in elimination.pairs() {
         let (now, parents) = (sums.information(effect), [query, effects.item(item).next()]);
@@ -59,6 +60,8 @@ pub(super) fn variances(
         let m = now * exp(-values[effect] - of_parents.sum::<f64>());
         let g = sums.cross(effect)[residual] + now - m;
         moments[Effect::Pair as usize].add(m, [g * g - m, m * m]);
+        let own = sums.cross(effect)[residual] + now * values[effect];
+        remainders.add(now, [own * own - now, now * now]);
         for (parent, slope) in parents.into_iter().zip(slopes) {
             let scale = slope * slope;
             parent.into_iter().for_each(|parent| {
@@ -93,10 +96,14 @@ pub(super) fn variances(
     let query = query.variance(BIAS, 0.0);
     let explained = if effects.items > 0 { item } else { 0.0 }
         + if effects.queries().is_empty() { 0.0 } else { query };
+    // Where clicks are likely, the information is not in proportion to an effect's exponential, and the parents
+    // then seem to explain too much. What fitted parents leave in the pairs is a bound that holds all the same.
+    let is_fitted = values[..effects.len()].iter().any(|&value| value != 0.0);
+    let least = if is_fitted { remainders.variance(0.0, 0.0) } else { 0.0 };
     [
         item,
         slope.variance(SLOPES / sums.shape.context_width.max(1) as f64, 0.0),
         query,
-        pair.variance(BIAS, explained),
+        pair.variance(BIAS, explained).max(least),
     ]
 }
