@@ -104,13 +104,14 @@ pub use check::finding::{Finding, Subject};
 pub use check::{check_in, check_workspace_size};
 pub use error::{Error, ErrorKind, Place, Result};
 pub use estimator::availability::Unavailable;
+pub use estimator::portions::Measure;
 pub use estimator::slots::{SlotSums, Slots};
 pub use estimator::{Estimator, Estimators, Metric, Weights};
 pub use evaluate::accumulator::{Accumulator, accumulator_size};
 pub use evaluate::fitting::{fit_in, fit_workspace_size, model_size};
 pub use evaluate::one_call::{Evaluation, evaluate_in, evaluate_workspace_size};
 pub use evaluate::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Verdict};
-pub use evaluate::report::{OutcomeReport, SegmentReport, Uncertainty};
+pub use evaluate::report::{OutcomeReport, OverControl, SegmentReport, Uncertainty};
 pub use evaluate::{backtest::Backtest, options::Options};
 #[cfg(feature = "alloc")]
 pub use evaluate::{fitting::fit, one_call::evaluate};

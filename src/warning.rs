@@ -34,6 +34,11 @@ named_enum! {
         TargetMisfit = 26 "target-misfit" => "The target's probabilities of the shown items do not fit the logger's, which fit the log. Check that each is that of one item at one position, and that the target was not trained on this log.",
         FewEvents = 27 "few-events" => "This outcome rests on fewer than 30 effective events, as where a few sales are most of the revenue. Its interval allows for some more that went unseen, as large as the log's largest, or of 1 if it has none. Log more impressions.",
         StaleModel = 28 "stale-model" => "The clicks no longer match the saved model, as after a new page layout or a ranker whose scores have another scale. The intervals are widened for that. Fit the model again, on recent impressions.",
+        ControlVerdict = 29 "control-verdict" => "The verdict against the logger is not the verdict against the control, which sorts by the logger's scores. The logger's lists differ from the control's, as where it explores, and its lift counts that difference too. Decide by the lift over the control.",
+        ArmsDisagree = 30 "arms-disagree" => "The plain difference of the arms disagrees with what the lists explain, by more than chance. The treatment does something that its order does not show, such as being slow, so the lift over the control now follows the plain difference. Look for what else differs between the arms.",
+        ArmMisfit = 31 "arm-misfit" => "Over 5% of the lists are not in the order of their arm's ranker, so they say little of the lift. Check which ranker each arm ran, and log the scores as they were when served.",
+        UsersInBothArms = 32 "users-in-both-arms" => "Some users were served by more than one arm, so the plain difference misses any lasting effect on them, and its interval is too wide. Assign arms by the id that is in the cluster column.",
+        UnlikeArms = 33 "unlike-arms" => "The arms differ in what was known before the list was shown, so they were not assigned at random, and their difference is not the ranker's alone. Assign arms by a hash of the user, and export the same traffic from each.",
     }
 }
 
@@ -53,6 +58,7 @@ impl Warning {
                 | TiedScores
                 | DominantCluster
                 | TargetMisfit
+                | UnlikeArms
         )
     }
 }

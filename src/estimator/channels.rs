@@ -4,7 +4,7 @@
 //! standard error, the sums of its square and of its products with two others are kept. A *tally* is a
 //! plain sum. Both count an impression by its sample weight.
 
-use super::portions::{OutcomeTally, Portion, Portions};
+use super::portions::{Against, OutcomeTally, Portion, PortionChannel, Portions};
 use super::{Estimator, Estimators, drift::DRIFTS};
 use crate::math::{add_scaled, float::Scalar};
 use crate::model::directions::DIRECTIONS;
@@ -161,8 +161,9 @@ impl Channels {
             this.per_target += span;
             this.grams_per_target += if span > 1 { span * span } else { 0 };
         }
-        this.width = this.first_target + targets * (this.per_target + portions.channels());
-        this.tallies = 4 * this.width + targets * (this.grams_per_target + portions.products());
+        this.width = this.first_target + targets * (this.per_target + portions.sizes().channels);
+        this.tallies =
+            4 * this.width + targets * (this.grams_per_target + portions.sizes().products);
         this.sums = this.portion_tallies(targets);
         this
     }
@@ -222,8 +223,8 @@ impl Channels {
     #[inline]
     pub(crate) fn portion(&self, target: usize, portion: Portion) -> usize {
         self.excess(self.targets)
-            + target * self.portions.channels()
-            + self.portions.channel(portion)
+            + target * self.portions.sizes().channels
+            + self.portions.start(portion).channels
     }
 
     /// The channels of each self-normalised estimator and of each portion, and where the sums of all
@@ -235,7 +236,7 @@ impl Channels {
             wanted.clone().map(move |estimator| (self.of(target, estimator), self.span(estimator)))
         });
         let portions = (0..self.targets).flat_map(move |target| {
-            self.portions.iter().map(move |one| (self.portion(target, one), one.channels()))
+            self.portions.iter().map(move |one| (self.portion(target, one), one.sizes().channels))
         });
         normalised.chain(portions).scan(4 * self.width, |next, (first, span)| {
             *next += span * span;
@@ -295,32 +296,32 @@ impl Channels {
     fn portion_tallies(&self, target: usize) -> usize {
         self.plain_counts()
             + 3 * usize::from(self.portions.weighted())
-            + target * self.portions.tallies()
+            + target * self.portions.sizes().tallies
     }
 
     /// The first of a portion's tallies.
     #[inline]
     pub(crate) fn portion_tally(&self, target: usize, portion: Portion) -> usize {
-        self.portion_tallies(target) + self.portions.tally(portion)
+        self.portion_tallies(target) + self.portions.start(portion).tallies
     }
 
-    /// The first of a saved model's shifts: of the clicks, or in format 3 of an outcome.
+    /// The first of a saved model's shifts: of the clicks, or in format 3 of an outcome. Those on the control's side
+    /// are the control's own.
     #[inline]
-    pub(crate) fn shifts(&self, target: usize, outcome: Option<usize>) -> usize {
-        match outcome {
-            Some(own) => {
-                self.portion_tally(target, Portion::Outcome(own)) + OutcomeTally::Gradient as usize
-            }
-            None => self.target_tally(target, TargetTally::Shift),
+    pub(crate) fn shifts(&self, target: usize, portion: Portion) -> usize {
+        match portion {
+            Portion::CLICKS => self.target_tally(target, TargetTally::Shift),
+            _ => self.portion_tally(target, portion) + OutcomeTally::Gradient as usize,
         }
     }
 
     fn has_grams(&self) -> bool {
-        self.estimators.baselines().is_some() || self.portions.channels() > 0
+        self.estimators.baselines().is_some() || self.portions.sizes().channels > 0
     }
 
-    pub(crate) fn with_doubt(&self, doubt: Doubt) -> Self {
-        let new = Self::new(self.targets, self.positions, self.estimators, doubt, self.portions);
+    pub(crate) fn with(&self, doubt: Doubt, against: Against) -> Self {
+        let portions = self.portions.against(against);
+        let new = Self::new(self.targets, self.positions, self.estimators, doubt, portions);
         new.at_any_time(self.anytime)
     }
 
@@ -415,6 +416,21 @@ impl TargetSink<'_> {
     #[inline]
     pub(super) fn add_at(&mut self, channel: usize, score: f64) {
         self.row[channel] += self.weight * score;
+    }
+
+    /// Adds the scores of a portion's baseline and of the target, and its first three tallies.
+    #[inline]
+    pub(super) fn add_lift(
+        &mut self,
+        portion: Portion,
+        [baseline, value]: [f64; 2],
+        moves: [f64; 3],
+    ) {
+        let first = self.channels.portion(self.target, portion);
+        self.add_at(first + PortionChannel::Baseline as usize, baseline);
+        self.add_at(first + PortionChannel::Lift as usize, value - baseline);
+        let tallies = self.channels.portion_tally(self.target, portion)..;
+        tallies.zip(moves).for_each(|(tally, amount)| self.tally_at(tally, amount));
     }
 
     /// Adds to one of an estimator's channels; most have only number 0.

@@ -1,6 +1,7 @@
 //! Estimators: forecast → exposure → weights → each impression's scores → sums.
 
 pub(crate) mod aips;
+mod arms;
 pub(crate) mod availability;
 pub(crate) mod baselines;
 pub(crate) mod cascade;

@@ -1,6 +1,6 @@
 //! How many clicks a target moves between candidates. An error of the model matters only that far.
 
-use super::channels::{Tallies, TargetSink, TargetTally};
+use super::channels::{Channels, Doubt, Tallies, TargetSink, TargetTally};
 use super::{compared::Compared, comparison::Comparison, weights::Weighting};
 use crate::log::Dimensions;
 use crate::math::{float::Scalar, product};
@@ -10,8 +10,12 @@ use crate::runtime::arena::Arena;
 pub const MOVES: [TargetTally; 3] =
     [TargetTally::Moved, TargetTally::Uncorrected, TargetTally::Predicted];
 
-/// Each candidate's predicted clicks under the logger, and then under each target so far.
-pub(super) struct Movement<'w>(&'w mut [f64]);
+/// Each candidate's predicted clicks.
+pub(super) struct Movement<'w> {
+    /// Under the logger, and then under each target so far.
+    rankers: &'w mut [f64],
+    control: &'w mut [f64],
+}
 
 /// Half of the summed differences: what one candidate gains, another loses.
 fn moved(from: &[f64], to: &[f64]) -> f64 {
@@ -19,8 +23,33 @@ fn moved(from: &[f64], to: &[f64]) -> f64 {
 }
 
 impl<'w> Movement<'w> {
-    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, wanted: bool) -> Self {
-        Self(arena.take(product([d.max_candidates, d.targets + 1, wanted.into()])))
+    pub(super) fn carve(arena: &mut Arena<'w>, d: &Dimensions, channels: &Channels) -> Self {
+        let count = if channels.doubt == Doubt::Slack { 0 } else { d.max_candidates };
+        Self {
+            rankers: arena.take(product([count, d.targets + 1])),
+            control: arena.take(if channels.portions.has_control() { count } else { 0 }),
+        }
+    }
+
+    /// Keeps those of the control, which stands as the target in `c`.
+    pub(super) fn keep_control(&mut self, c: &Comparison<'_, '_>) {
+        let count = c.impression.candidates.len();
+        if let Some(control) = self.control.get_mut(..count) {
+            c.spread([&mut self.rankers[..count], control], |slot, a| c.forecast.appeal(slot, a));
+        }
+    }
+
+    /// The same three as [`Self::tally`] gave for a target, but from the control.
+    pub(super) fn over_control(
+        &self,
+        c: &Comparison<'_, '_>,
+        weighting: Option<Weighting>,
+        target: usize,
+    ) -> [f64; 3] {
+        match self.rankers.get((target + 1) * c.impression.candidates.len()..) {
+            Some(own) => moves(c, weighting, |a| own[a] - self.control[a]),
+            None => [0.0; 3],
+        }
     }
 
     /// `weighting` is that of ED-DR, where it is shrunk. It also gives the clicks that were moved,
@@ -33,7 +62,7 @@ impl<'w> Movement<'w> {
     ) -> [f64; 3] {
         let count = c.impression.candidates.len();
         let (before, own) =
-            self.0[..(sink.target + 2) * count].split_at_mut((sink.target + 1) * count);
+            self.rankers[..(sink.target + 2) * count].split_at_mut((sink.target + 1) * count);
         let (logged, others) = before.split_at_mut(count);
         c.spread([&mut *logged, &mut *own], |slot, a| c.forecast.appeal(slot, a));
         for (first, other) in others.chunks_exact(count).enumerate() {

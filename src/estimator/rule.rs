@@ -2,7 +2,7 @@
 
 use super::aips::{BEHAVIOURS, Tree};
 use super::cascade::{Control, STEP};
-use super::{Estimators, Metric, Weights, channels::Channels};
+use super::{Estimators, Metric, Weights, channels::Channels, portions::Portions};
 use crate::build::Extra;
 use crate::math::{float::Scalar, product, total};
 use crate::model::{forecast::ClickModel, predictions::Predictions, stored::Stored};
@@ -48,17 +48,26 @@ impl Rule<'_> {
 pub(crate) enum Tracing {
     Off,
     /// The recommended value of the clicks; that of so many outcomes, each as a single and what that leaves of
-    /// it; and then each slot's α w.
-    Weights(usize),
+    /// it; and then each slot's α w. With two `rankers`, the same of the control follows.
+    Weights {
+        outcomes: usize,
+        rankers: usize,
+    },
     /// The recommended value, the scores of AIPS's behaviours, and then each slot's cascade step.
     Pilot,
 }
 
 impl Tracing {
+    pub(crate) fn weights(portions: Portions) -> Self {
+        Self::Weights { outcomes: portions.outcomes(), rankers: portions.baselines().len() }
+    }
+
     pub(crate) fn len(self, impressions: usize, slots: usize) -> usize {
         match self {
             Self::Off => 0,
-            Self::Weights(outcomes) => total([product([impressions, 1 + 2 * outcomes]), slots]),
+            Self::Weights { outcomes, rankers } => {
+                product([rankers, total([product([impressions, 1 + 2 * outcomes]), slots])])
+            }
             Self::Pilot => total([product([impressions, 1 + BEHAVIOURS]), product([slots, STEP])]),
         }
     }

@@ -7,19 +7,20 @@ use super::channels::{
 use super::equations::{Slot, ed_dr, le_iips};
 use super::exposure::{Averages, Averaging, Exposure, Sampling};
 use super::outcomes::Outcomes;
+use super::portions::{Measure, Portion, Side};
 use super::rule::{LEAST_PROPENSITY, Rule, Sink, Tracing};
 use super::weights::{Weight, Weighting};
 use super::{
     Estimator, Weights, comparison::Comparison, diagnostics, movement::Movement, probes, segments,
 };
-use super::{compared::Compared, sensitivity::Sensitivity};
+use super::{arms, compared::Compared, sensitivity::Sensitivity};
 use crate::error::{Error, Place, Result};
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{Purpose, Stream};
 use crate::math::{add_scaled, divide_zero_as_zero, dot, unit::Unit};
 use crate::model::Examination;
 use crate::model::forecast::{Forecast, Needs};
-use crate::policy::{MAX_TARGETS, ranker::Ranker};
+use crate::policy::{MAX_TARGETS, Policy, arms::CONTROL, ranker::Ranker};
 use crate::runtime::arena::Arena;
 
 pub(crate) struct Scorer<'a> {
@@ -69,7 +70,7 @@ impl<'a> Scorer<'a> {
             examined: arena.take(d.max_slots),
             weights: arena.take(d.max_slots),
             lists: Lists::carve(arena, d, channels.estimators),
-            movement: Movement::carve(arena, d, channels.doubt != Doubt::Slack),
+            movement: Movement::carve(arena, d, channels),
             outcomes: Outcomes::carve(arena, d, channels.portions.outcomes()),
             sensitivity: match channels.doubt {
                 Doubt::Carried => Sensitivity::carve(arena, d, needs),
@@ -90,6 +91,9 @@ impl<'a> Scorer<'a> {
         if channels.portions.segments() > 0 {
             segments::count(channels, log.segments(impression.index), sink);
         }
+        if channels.portions.has_arms() {
+            arms::add_earnings(rule, log, impression, sink);
+        }
         if impression.shown.is_empty() || impression.weight == 0.0 {
             return Ok(());
         }
@@ -102,14 +106,28 @@ impl<'a> Scorer<'a> {
                 self.expose(case, false);
                 self.logging_exposure.pool(impression.shown.iter().map(|_| 1.0));
             }
-            self.target.load(policy, impression);
-            self.expose(case, true);
-            self.target_exposure.pool(self.worth[..impression.shown.len()].iter().copied());
             let (row, sums, trace) =
                 (&mut *sink.row, &mut *sink.sums, &mut sink.trace[target * traced..][..traced]);
-            let own = &mut TargetSink { weight: sink.weight, channels, target, row, sums, trace };
-            values[target] = self.compare(case, own);
-            self.shift(case, own);
+            let judges_control = channels.portions.has_control() && rule.tracing != Tracing::Pilot;
+            let (trace, of_control) =
+                trace.split_at_mut(if judges_control { traced / 2 } else { traced });
+            let own = &mut TargetSink {
+                weight: sink.weight,
+                channels,
+                target,
+                row,
+                sums,
+                trace: of_control,
+            };
+            let control = judges_control.then(|| self.judge_control(case, own));
+            own.trace = trace;
+            self.load_target(
+                case,
+                policy,
+                rule.rankers.served_arm(impression.index) == Some(target + 1),
+            );
+            values[target] = self.compare(case, control, own);
+            self.shift(case, Side::Logger, own);
             for first in 0..target {
                 sink.add(channels.difference(first, target), values[target] - values[first]);
             }
@@ -123,7 +141,11 @@ impl<'a> Scorer<'a> {
     fn read_logger(&mut self, case: Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
         let Case { rule, impression, .. } = case;
         let (channels, counts) = (rule.channels, rule.counts.get().flatten());
-        self.logger.load_logger(&rule.rankers.logging, impression);
+        if !channels.portions.has_arms() {
+            self.logger.load_logger(&rule.rankers.logging, impression);
+        } else if !self.logger.load_arms(rule.rankers, impression) {
+            arms::count_misfit(channels, sink);
+        }
         if let Some(counts) = counts {
             counts.fill(impression, &mut self.logger);
         }
@@ -193,6 +215,54 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
+    /// Loads a target or the control, and works out its exposure. The ties of one that `has_served` fall as shown.
+    #[inline]
+    fn load_target(&mut self, case: Case<'_, 'a>, policy: &Policy<'a>, has_served: bool) {
+        match has_served {
+            true => self.target.load_logger(policy, case.impression),
+            false => self.target.load(policy, case.impression),
+        }
+        self.expose(case, true);
+        self.target_exposure.pool(self.worth[..case.impression.shown.len()].iter().copied());
+    }
+
+    /// Scores the control as the next target will be scored, and returns its recommended score.
+    #[inline(never)]
+    fn judge_control(&mut self, case: Case<'_, 'a>, sink: &mut TargetSink<'_>) -> f64 {
+        let Case { rule, log, impression, .. } = case;
+        let (arm, slots) = (rule.rankers.served_arm(impression.index), impression.shown.len());
+        self.load_target(
+            case,
+            &rule.rankers.control(impression.index),
+            arm.is_none_or(|arm| arm == CONTROL),
+        );
+        let Self { forecast, logger, target, logging_exposure, target_exposure, .. } = self;
+        let (worth, examined, target_clicks) =
+            (&self.worth[..slots], &self.examined[..slots], &self.averages.clicks[..slots]);
+        #[rustfmt::skip]
+        let c = &Comparison {
+            impression, forecast, logger, target, logging_exposure, target_exposure, worth, examined, target_clicks,
+        };
+        let (headline, weights) =
+            (rule.available[sink.target].headline(), &mut self.weights[..slots]);
+        let (unbiased, shrunk) = weightings(c, rule, headline);
+        shrunk.unwrap_or(unbiased).weigh(c, weights);
+        let decomposed = c.shown().map(|(slot, _)| decomposed(c, weights, slot));
+        let modelled = headline == Estimator::EdDr;
+        let value = if modelled {
+            ed_dr(dot(worth, target_clicks), decomposed)
+        } else {
+            le_iips(decomposed)
+        };
+        self.movement.keep_control(c);
+        if rule.channels.portions.outcomes() > 0 {
+            self.outcomes.score(c, (rule, log), weights, (Side::Control, modelled), sink);
+        }
+        trace(c, weights, value, rule.tracing, sink.trace);
+        self.shift(case, Side::Control, sink);
+        value
+    }
+
     /// The exposure of the target and its predicted clicks, or the logger's exposure.
     fn expose(&mut self, Case { rule, impression, key, .. }: Case<'_, 'a>, is_target: bool) {
         let (ranker, exposure) = match is_target {
@@ -230,9 +300,15 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    /// Weighs the slots for one target, adds its scores, and returns the recommended one.
+    /// Weighs the slots for one target, adds its scores, and returns the recommended one. `control` is that of the
+    /// control, if it is judged.
     #[inline(never)]
-    fn compare(&mut self, case: Case<'_, 'a>, sink: &mut TargetSink<'_>) -> f64 {
+    fn compare(
+        &mut self,
+        case: Case<'_, 'a>,
+        control: Option<f64>,
+        sink: &mut TargetSink<'_>,
+    ) -> f64 {
         let Case { rule, log, impression, half, .. } = case;
         let (available, slots) = (rule.available[sink.target], impression.shown.len());
         let listed = available
@@ -246,15 +322,10 @@ impl<'a> Scorer<'a> {
             impression, forecast, logger, target, logging_exposure, target_exposure, worth, examined, target_clicks,
         };
         let (headline, weights) = (available.headline(), &mut self.weights[..slots]);
-        let unbiased = match headline {
-            Estimator::Iips => Weighting::IMPORTANCE,
-            _ => Weighting::unbiased(rule.weights, rule.clip, c.logger.policy.is_deterministic()),
-        };
+        let (unbiased, shrunk) = weightings(c, rule, headline);
         let mut clipped = unbiased.weigh(c, weights);
         diagnostics::tally_support(c, unbiased, weights, sink);
         let weighted_clicks = le_iips(c.shown().map(|(slot, _)| decomposed(c, weights, slot)));
-        let shrunk = (rule.weights == Weights::Shrunk && headline == Estimator::EdDr)
-            .then(|| unbiased.shrunk(&forecast.theta[..slots]));
         if let Some(shrunk) = shrunk {
             clipped = shrunk.weigh(c, weights);
         }
@@ -266,13 +337,22 @@ impl<'a> Scorer<'a> {
         };
         let scores = scores(c, weights, weighted_clicks);
         if rule.channels.portions.outcomes() > 0 {
-            self.outcomes.score(c, (rule, log), weights, headline == Estimator::EdDr, shrunk, sink);
+            let modelled = headline == Estimator::EdDr;
+            self.outcomes.score(c, (rule, log), weights, (Side::Logger, modelled), sink);
+            self.outcomes.add_lifts(c, log, (modelled, shrunk), sink);
         }
+        let value = scores[headline as usize];
         if rule.channels.portions.segments() > 0 {
+            let values = [c.logged(|slot| c.click(slot)), value];
+            segments::add(Side::Logger, log.segments(impression.index), values, moves, sink);
+        }
+        if let Some(control) = control {
+            let moves = self.movement.over_control(c, shrunk, sink.target);
+            sink.add_lift(Portion(Side::Control, Measure::Clicks), [control, value], moves);
             segments::add(
-                c,
+                Side::Control,
                 log.segments(impression.index),
-                scores[headline as usize],
+                [control, value],
                 moves,
                 sink,
             );
@@ -283,19 +363,20 @@ impl<'a> Scorer<'a> {
             sink.add(estimator, 0, score);
         }
         add_by_position(c, weights, headline == Estimator::EdDr, sink);
-        trace(c, weights, scores[headline as usize], rule.tracing, sink.trace);
+        trace(c, weights, value, rule.tracing, sink.trace);
         if let Some(wanted) = available.baselines() {
             let lists = listed.then_some(&self.lists);
             baselines::score(c, weights, lists, rule, wanted, half, sink);
         }
-        scores[headline as usize]
+        value
     }
 
-    /// Adds how far the target's ED-DR score shifts along each of a saved model's directions.
+    /// Adds how far the ED-DR score of the ranker at hand shifts along each of a saved model's directions.
     #[inline(never)]
     fn shift(
         &mut self,
         Case { rule, impression, key, .. }: Case<'_, 'a>,
+        side: Side,
         sink: &mut TargetSink<'_>,
     ) {
         let is_modelled = rule.available[sink.target].contains(Estimator::EdDr);
@@ -305,7 +386,10 @@ impl<'a> Scorer<'a> {
         sensitivity.draw(&mut self.target, impression, (rule.seed, key));
         let shifted = if rule.shifts_outcomes() { channels.portions.outcomes() } else { 0 };
         for outcome in [None].into_iter().chain((0..shifted).map(Some)) {
-            let first = channels.shifts(sink.target, outcome);
+            let first = channels.shifts(
+                sink.target,
+                Portion(side, outcome.map_or(Measure::Clicks, Measure::Outcome)),
+            );
             let Some(shifts) = sink.sums.get_mut(first..).and_then(<[f64]>::first_chunk_mut) else {
                 return;
             };
@@ -316,6 +400,21 @@ impl<'a> Scorer<'a> {
             model.add_shifts(impression, forecast, &mut sensitivity.slopes, shifts);
         }
     }
+}
+
+/// The rule for the weights of the `headline` estimator before any shrinking, and after if they are shrunk.
+#[inline]
+fn weightings(
+    c: &Comparison<'_, '_>,
+    rule: &Rule<'_>,
+    headline: Estimator,
+) -> (Weighting, Option<Weighting>) {
+    let unbiased = match headline {
+        Estimator::Iips => Weighting::IMPORTANCE,
+        _ => Weighting::unbiased(rule.weights, rule.clip, c.logger.policy.is_deterministic()),
+    };
+    let is_shrunk = rule.weights == Weights::Shrunk && headline == Estimator::EdDr;
+    (unbiased, is_shrunk.then(|| unbiased.shrunk(&c.forecast.theta[..c.worth.len()])))
 }
 
 #[inline]
@@ -336,7 +435,7 @@ fn trace(
 ) {
     let Some(first) = out.first_mut() else { return };
     *first = value as f32;
-    if let Tracing::Weights(outcomes) = tracing {
+    if let Tracing::Weights { outcomes, .. } = tracing {
         let traced = out[1 + 2 * outcomes..].iter_mut().zip(weights.iter().zip(c.worth));
         traced.for_each(|(cell, (weight, &worth))| *cell = weight.at(worth) as f32);
     }

@@ -143,6 +143,17 @@ impl<'a> Totals<'a> {
         divide_zero_as_zero(self.sum(channel) * self.sum(channel), squares)
     }
 
+    /// The degrees of freedom of a mean over the impressions that a channel counts.
+    pub(crate) fn freedom(&self, count: usize) -> f64 {
+        libm::floor(self.effective_clusters(count) - 0.5).max(0.0)
+    }
+
+    /// The variance of a channel's mean over those impressions, which is a ratio of two means over the log.
+    pub(crate) fn variance_of_ratio(&self, channel: usize, count: usize) -> Result<f64> {
+        let (ratio, share) = (self.sum(channel) / self.sum(count), self.mean(count));
+        self.variance(&[(channel, 1.0 / share), (count, -ratio / share)])
+    }
+
     /// A channel's mean in standard errors. With no spread, any mean but 0 is infinitely many.
     pub(crate) fn standard_score(&self, channel: usize) -> Result<f64> {
         let std_error = libm::sqrt(self.variance(&[(channel, 1.0)])?);

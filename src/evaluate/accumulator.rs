@@ -3,12 +3,12 @@
 use super::backtest::Backtest;
 use super::header::{FORMAT, Flag, Header, body_start, words_for};
 use super::plan::{Extent, Plan, Source, given_needs};
-use super::report::{Estimate, OutcomeReport, PositionReport, Report, SegmentReport};
+use super::report::{Estimate, OutcomeReport, OverControl, PositionReport, Report, SegmentReport};
 use super::scoring::{BLOCK, Scoring, Shape};
-use super::{options::Options, order::Order, reader::Reader, screen::Faults};
+use super::{options::Options, order::Order, reader::Reader};
 use crate::error::{Error, ErrorKind, Result, in_place, mismatch};
 use crate::estimator::channels::{Channels, Doubt, LOGGED, Tally};
-use crate::estimator::{rule::Rule, totals::Totals};
+use crate::estimator::{portions::Measure, rule::Rule, totals::Totals};
 use crate::log::{Dimensions, Log};
 use crate::math::total;
 use crate::math::words::{self, Word, real};
@@ -43,7 +43,7 @@ impl<B: AsRef<[u8]>> core::fmt::Debug for Accumulator<B> {
 }
 
 /// The bytes of an accumulator. Of the sizes, only `targets`, `clustered`, `max_position`,
-/// `outcomes`, `segments` and `weighted` count. Positions past `max_position`, or past 128, are reported with the last one.
+/// `outcomes`, `segments`, `weighted` and `treatments` count. Positions past `max_position`, or past 128, are reported with the last one.
 pub fn accumulator_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
     let channels = options.channels(&Dimensions { max_slots: 0, ..*dimensions })?;
     Ok(8 * words_for(&channels, dimensions.clustered))
@@ -137,6 +137,13 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
         self.read(|reader| reader.target(target)?.segment(segment))
     }
 
+    /// A target against the control, which sorts by the logger's scores. It is `None` for an empty segment, and where
+    /// the sums do not judge the control: without such scores, or in a stream that has neither arms nor a model of
+    /// format 3. A logger that does not explore is its own control, unless its scores tell another order.
+    pub fn over_control(&self, target: usize, measure: Measure) -> Result<Option<OverControl>> {
+        self.read(|reader| reader.target(target)?.over_control(measure))
+    }
+
     /// Takes this as the control arm of an experiment, and sets a target's lift against the measured
     /// one: of the clicks, or of an outcome. Of the `treatment` arm only what it earned counts, so its
     /// logger and target may both be [`Policy::AsShown`](crate::Policy::AsShown). The two need the same
@@ -193,8 +200,8 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
 impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
     /// Makes an empty accumulator in `bytes`, which [`accumulator_size`] sizes.
     ///
-    /// Of the policies, only the kinds and parameters count here, so their arrays may be empty.
-    /// ED-DR needs a model or predictions in the options.
+    /// Of the policies, only the kinds and parameters count here, so their arrays may be empty. An
+    /// experiment needs one row of shares, which may change later. ED-DR needs a model or predictions in the options.
     pub fn new_in(
         mut bytes: B,
         dimensions: &Dimensions,
@@ -202,7 +209,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         options: &Options<'_>,
     ) -> Result<Self> {
         rankers.check_kinds()?;
-        let d = Dimensions { targets: rankers.targets.len(), max_slots: 0, ..*dimensions };
+        let d = Dimensions { max_slots: 0, ..rankers.sized(dimensions) };
         let (channels, stored) = (options.channels(&d)?, options.stored()?);
         stored.as_ref().map_or(Ok(()), |stored| stored.check_outcomes(d.outcomes))?;
         let source = Source::given(options, stored.as_ref());
@@ -255,7 +262,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
             plan.header.fingerprint == header.fingerprint
                 && options.computed() == channels.estimators
                 && (d.targets, options.anytime) == (channels.targets, channels.anytime)
-                && plan.header.channels.doubt == channels.doubt,
+                && plan.header.channels.doubt == channels.doubt
+                && plan.header.channels.portions.kind() == portions.kind(),
         )?;
         let (needs, averaging) = (given_needs(stored.as_ref()), options.preset().averaging);
         let shape = Shape { d: &d, channels, needs, averaging, bucketed: d.clustered };
@@ -286,13 +294,12 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let (own, (header, words)) =
             (Header::read(self.bytes.as_ref())?.0, Header::read(other.bytes.as_ref())?);
         CLOSED.unless(!own.has(Flag::Closed) && !header.has(Flag::Closed))?;
-        let settings =
-            |header: &Header| (header.fingerprint, header.channels, header.flags & !Faults::BITS);
+        let settings = |header: &Header| (header.fingerprint, header.channels, header.flags);
         UNLIKE.unless(settings(&own) == settings(&header))?;
         let (all, start) = (self.words_mut(&own)?, body_start(&own.channels));
         let (body, other) = all.get_mut(start..).zip(words.get(start..)).ok_or(FORMAT.damaged())?;
         own.channels.merge(body, other);
-        own.add_faults(all, header.faults());
+        own.add_faults(all, header.faults);
         words::unseal(all);
         Ok(())
     }
@@ -326,7 +333,7 @@ impl Accumulator<alloc::vec::Vec<u8>> {
         rankers: &Rankers<'_>,
         options: &Options<'_>,
     ) -> Result<Self> {
-        let d = Dimensions { targets: rankers.targets.len(), ..*dimensions };
+        let d = rankers.sized(dimensions);
         let bytes = accumulator_size(&d, options)?;
         let mut new = Self::new_in(crate::runtime::arena::zeros(bytes)?, &d, rankers, options)?;
         // The size allows for any model, and the older format needs less.

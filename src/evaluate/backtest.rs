@@ -1,6 +1,6 @@
 //! Whether a prediction from the control arm of a past experiment agrees with what the experiment found.
 
-use super::report::Estimate;
+use super::{measured::less, report::Estimate};
 
 /// A lift, as the control arm's log predicts it and as both arms measure it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,19 +16,6 @@ pub struct Backtest {
     pub logged: Estimate,
     /// Whether the difference's interval holds zero.
     pub agrees: bool,
-}
-
-/// The difference of two independent estimates. Their intervals add in squares on each side, which keeps
-/// any skew (Zou and Donner's recovery of variance estimates).
-fn less(one: &Estimate, other: &Estimate) -> Estimate {
-    let (value, hypot) = (one.value - other.value, |a: f64, b: f64| libm::sqrt(a * a + b * b));
-    Estimate {
-        value,
-        std_error: hypot(one.std_error, other.std_error),
-        low: value - hypot(one.value - one.low, other.high - other.value),
-        high: value + hypot(one.high - one.value, other.value - other.low),
-        caveat: one.caveat,
-    }
 }
 
 impl Backtest {

@@ -1,7 +1,8 @@
 //! When each warning and each note is given.
 
+use super::report::{Diagnostics, Verdict};
 use super::slack::TOLERATED_UNSUPPORTED;
-use super::{header::Flag, reader::Target, report::Diagnostics, screen::Faults, stale};
+use super::{header::Flag, reader::Target, screen::Faults, stale};
 use crate::error::Result;
 use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally};
 use crate::estimator::{Estimator, availability::Unavailable};
@@ -23,7 +24,7 @@ impl Target<'_> {
         let (excess, score) = self.excess()?;
         // Unbounded weights are skewed, so far too large a mean shows only a small score.
         let inflated = self.knows_shown_only() && excess > 1.0 && score > 2.5;
-        let faults = self.reader.header.faults();
+        let faults = self.reader.header.faults;
         let logger_off =
             totals.standard_score(CALIBRATION)?.abs() > SURPRISING && calibration > 0.02;
         // A target that has seen the log puts the mean weight off, under any logger.
@@ -51,6 +52,7 @@ impl Target<'_> {
         let totals = &self.reader.totals;
         totals.tally(Tally::Exploration) < 0.02 * totals.tally(Tally::Slots)
             && self.channels.positions > 1
+            && !self.channels.portions.has_arms()
     }
 
     /// A bit for each note, by its number.
@@ -75,7 +77,7 @@ impl Target<'_> {
     }
 
     /// A bit for each warning, by its number.
-    pub(super) fn warnings(&self, diagnostics: &Diagnostics) -> Result<u64> {
+    pub(super) fn warnings(&self, diagnostics: &Diagnostics, verdict: Verdict) -> Result<u64> {
         let (header, totals) = (self.reader.header, &self.reader.totals);
         let (slots, clicks) = (totals.counted.slots, totals.tally(Tally::Clicks));
         let ([propensity_misfit, target_misfit], model_misfit) =
@@ -88,6 +90,7 @@ impl Target<'_> {
             self.is_sorted() && !header.has(Flag::CurveGiven) && !(noted && fit.scored)
         };
         let lack = self.availability.lack(Estimator::EdDr);
+        let [control_verdict, arms_disagree, arm_misfit] = self.doubts_of_control(verdict)?;
         let listed = slots > totals.counted.impressions;
         let fires = |warning| match warning {
             Warning::LowEffectiveSampleSize => {
@@ -115,9 +118,12 @@ impl Target<'_> {
                     && listed
                     && !matches!(lack, Some(Unavailable::NotRequested | Unavailable::TooSmall))
             }
+            Warning::ControlVerdict => control_verdict,
+            Warning::ArmsDisagree => arms_disagree,
+            Warning::ArmMisfit => arm_misfit,
             Warning::TargetMisfit => target_misfit,
             Warning::LeakedFeature if header.fit.is_some_and(|fit| fit.left_out_leaks) => true,
-            checked => header.faults().has(checked, self.index),
+            checked => header.faults.has(checked, self.index),
         };
         let fired = Warning::ALL.iter().filter(|&&warning| fires(warning));
         Ok(fired.fold(0, |bits, &warning| bits | 1 << warning as u32))

@@ -6,6 +6,7 @@ use super::{intervals::Parts, reader::Target};
 use crate::error::Result;
 use crate::estimator::Weights;
 use crate::estimator::channels::{LOGGED, TargetTally};
+use crate::estimator::portions::{Portion, Side};
 use crate::model::directions::{DIRECTIONS, FORM};
 
 /// What a target does to the clicks, or to a portion, per impression.
@@ -57,16 +58,17 @@ impl Target<'_> {
                 .map_or(0.0, |misfit| misfit.variance(moves.moved, moves.uncorrected))
     }
 
-    /// The variances that a saved model gives the clicks or an outcome, or their difference from those of
+    /// The variances that a saved model gives the lift in the clicks or in an outcome, or its difference from that of
     /// another target: from its fit, and from its form.
-    pub(super) fn shift_variances(
-        &self,
-        outcome: Option<usize>,
-        less: Option<&Target<'_>>,
-    ) -> [f64; 2] {
+    pub(super) fn shift_variances(&self, portion: Portion, less: Option<&Target<'_>>) -> [f64; 2] {
         let (reader, mut variances) = (self.reader, [0.0; 2]);
         let shift = |target: &Target<'_>, direction| {
-            reader.totals.at(self.channels.shifts(target.index, outcome) + direction)
+            let of = |side| {
+                reader
+                    .totals
+                    .at(self.channels.shifts(target.index, Portion(side, portion.1)) + direction)
+            };
+            of(Side::Logger) - if portion.0 == Side::Control { of(Side::Control) } else { 0.0 }
         };
         for direction in (0..DIRECTIONS).filter(|_| reader.has_saved_model()) {
             let mean = (shift(self, direction) - less.map_or(0.0, |other| shift(other, direction)))
@@ -100,7 +102,7 @@ impl Target<'_> {
 
     /// What the priors leave open.
     pub(super) fn open_variance(&self) -> f64 {
-        self.tally(TargetTally::ModelVariance) + self.shift_variances(None, None)[1]
+        self.tally(TargetTally::ModelVariance) + self.shift_variances(Portion::CLICKS, None)[1]
     }
 
     pub(super) fn model_variance(&self) -> Result<f64> {
@@ -122,6 +124,6 @@ impl Target<'_> {
         };
         Ok(self.form_variance(moves)
             + totals.at(channels.model_variance_between(earlier.index, self.index))
-            + self.shift_variances(None, Some(earlier))[1])
+            + self.shift_variances(Portion::CLICKS, Some(earlier))[1])
     }
 }

@@ -13,7 +13,7 @@ use super::traced::{Retracer, Traced};
 use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::estimator::channels::{Tally, TargetTally};
-use crate::estimator::portions::{OutcomeTally, Portion};
+use crate::estimator::portions::{Measure, OutcomeTally, Portion, Portions, Side};
 use crate::estimator::totals::{Totals, add_to_tally};
 use crate::log::Dimensions;
 use crate::math::{product, unit::Unit, words::Word};
@@ -27,35 +27,60 @@ use crate::runtime::{Host, arena::Arena, shards::ShardSum};
 const SHARD: usize = 30_000;
 const MOST_SHARDS: usize = 16;
 
-/// The clicks or an outcome under a target, or their difference from those under another.
+/// The clicks or an outcome under a target, or their difference from those under another or under the control.
 #[derive(Clone, Copy)]
 struct Contrast {
     target: usize,
     less: Option<usize>,
+    /// The logger's clicks need no model, so a lift over it has the fit's error of the value.
+    baseline: Side,
     outcome: Option<usize>,
 }
 
+/// A target, or the control as that target's member of the model judges it.
+#[derive(Clone, Copy)]
+struct Judged {
+    target: usize,
+    is_control: bool,
+}
+
 impl Contrast {
-    fn all(targets: usize, outcomes: usize) -> impl Iterator<Item = Self> {
+    fn all(targets: usize, portions: Portions) -> impl Iterator<Item = Self> {
         (0..targets).flat_map(move |target| {
-            let own = Self { target, less: None, outcome: None };
+            let own = Self { target, less: None, baseline: Side::Logger, outcome: None };
             let differences = (0..target).map(move |other| Self { less: Some(other), ..own });
-            [own]
-                .into_iter()
-                .chain(differences)
-                .chain((0..outcomes).map(move |one| Self { outcome: Some(one), ..own }))
+            let outcomes = move || [None].into_iter().chain((0..portions.outcomes()).map(Some));
+            let lifts = portions.baselines().iter().flat_map(move |&baseline| {
+                outcomes().map(move |outcome| Self { baseline, outcome, ..own })
+            });
+            lifts.chain(differences)
         })
     }
 
-    /// From a `value` by target and *estimand*: the clicks first, and then each outcome.
-    fn of(self, value: impl Fn(usize, usize) -> f64) -> f64 {
-        let estimand = self.outcome.map_or(0, |outcome| outcome + 1);
-        value(self.target, estimand) - self.less.map_or(0.0, |other| value(other, estimand))
+    fn portion(self) -> Portion {
+        Portion(self.baseline, self.outcome.map_or(Measure::Clicks, Measure::Outcome))
+    }
+
+    /// The clicks are number 0, and the outcomes follow.
+    fn estimand(self) -> usize {
+        self.outcome.map_or(0, |outcome| outcome + 1)
+    }
+
+    /// From each ranker's `value`, all but the control's part.
+    fn of_targets(self, value: impl Fn(Judged) -> f64) -> f64 {
+        let of = |target| value(Judged { target, is_control: false });
+        of(self.target) - self.less.map_or(0.0, of)
+    }
+
+    fn of(self, value: impl Fn(Judged) -> f64) -> f64 {
+        let control = Judged { target: self.target, is_control: true };
+        self.of_targets(&value) - if self.baseline == Side::Control { value(control) } else { 0.0 }
     }
 }
 
 pub(super) struct Sandwich<'w> {
     shards: ShardSum<'w>,
+    /// Of one target. Where the control is judged, the second half are the control's.
     estimands: usize,
     /// Per target and estimand: g, and then what each prior leaves open.
     open: &'w mut [f64],
@@ -69,13 +94,14 @@ impl<'w> Sandwich<'w> {
     /// For a fit that has so many `coordinates`.
     pub(super) fn carve(
         arena: &mut Arena<'w>,
-        d: &Dimensions,
+        (d, portions): (&Dimensions, Portions),
         layout: &Layout,
         coordinates: usize,
         threads: usize,
     ) -> Self {
         let scratch = Arena::measure(|arena| Retracer::carve(arena, d, layout, Unit::SCALAR));
-        let (estimands, len) = (1 + d.outcomes, layout.gradient_len());
+        let (estimands, len) =
+            (portions.baselines().len() * (1 + d.outcomes), layout.gradient_len());
         Self {
             shards: ShardSum::carve(arena, product([estimands, len]), scratch, threads),
             estimands,
@@ -145,19 +171,23 @@ impl<'w> Sandwich<'w> {
         let (log, totals) = (order.log, Totals::new(rule.channels, body));
         let (mut of_payoffs, mut open) = ([[0.0; MOST_INPUTS]; PARTS], 0.0);
         if let Some(outcome) = contrast.outcome {
-            let first = rule.channels.portion_tally(contrast.target, Portion::Outcome(outcome));
-            let gradient = first + OutcomeTally::Gradient as usize..;
-            of_payoffs
-                .as_flattened_mut()
-                .iter_mut()
-                .zip(gradient)
-                .for_each(|(g, at)| *g = totals.at(at));
+            for (at, g) in of_payoffs.as_flattened_mut().iter_mut().enumerate() {
+                *g = contrast.of(|Judged { target, is_control }| {
+                    let side = if is_control { Side::Control } else { Side::Logger };
+                    let first = rule
+                        .channels
+                        .portion_tally(target, Portion(side, Measure::Outcome(outcome)));
+                    totals.at(first + OutcomeTally::Gradient as usize + at)
+                });
+            }
             open = fitted.payoff.solve(outcome, &mut of_payoffs);
         }
+        let estimand = contrast.estimand();
+        let row = |Judged { target, is_control }| {
+            target * self.estimands + usize::from(is_control) * self.estimands / 2 + estimand
+        };
         for at in 0..len {
-            let own = contrast
-                .of(|target, estimand| self.open[(target * self.estimands + estimand) * len + at])
-                / fitted.multiple;
+            let own = contrast.of(|ranker| self.open[row(ranker) * len + at]) / fitted.multiple;
             open += own * own;
         }
         let mut clustered = Clustered::new(fitted.multiple);
@@ -179,21 +209,25 @@ impl<'w> Sandwich<'w> {
                 };
                 fitted.weight_scale * slots().map(of).sum::<f64>()
             };
-            let value = contrast.of(|target, estimand| {
-                let own = &all[target * rule.tracing.len(1, one.shown.len())..];
+            let score = |Judged { target, is_control }| {
+                let traced = rule.tracing.len(1, one.shown.len());
+                let own = &all[target * traced + usize::from(is_control) * traced / 2..];
                 own[(2 * estimand).saturating_sub(1)..=2 * estimand]
                     .iter()
                     .map(|&part| f64::from(part))
                     .sum()
-            });
-            let weighted = contrast.of(|target, estimand| {
-                self.influences[(target * self.estimands + estimand) * log.len() + one.index]
-            });
+            };
+            let value = contrast.of_targets(score);
+            let weighted =
+                contrast.of(|ranker| self.influences[row(ranker) * log.len() + one.index]);
             let influence = Influence {
                 clicks: if one.weight > 0.0 { weighted / one.weight } else { 0.0 },
                 payoffs: contrast.outcome.map_or(0.0, through_payoffs),
                 value,
-                lift: value - slots().map(earned).sum::<f64>(),
+                lift: match contrast.baseline {
+                    Side::Control => contrast.of(score),
+                    _ => value - slots().map(earned).sum::<f64>(),
+                },
             };
             clustered.add(one.weight, influence, order.breaks_at(turn + 1));
         }
@@ -221,7 +255,7 @@ impl<'w> Sandwich<'w> {
                 fitted.summary.recurring,
             );
         }
-        for contrast in Contrast::all(channels.targets, channels.portions.outcomes()) {
+        for contrast in Contrast::all(channels.targets, channels.portions) {
             let (Moments { variance, with_value, with_lift }, open) =
                 self.moments(fitted, traced, body, contrast);
             solved &= (variance + with_value + with_lift + open).is_finite();
@@ -229,8 +263,8 @@ impl<'w> Sandwich<'w> {
                 Contrast { target, less: Some(other), .. } => {
                     (channels.pair_tally(other, target), &[variance, with_value, open][..])
                 }
-                Contrast { target, outcome: Some(outcome), .. } => (
-                    channels.portion_tally(target, Portion::Outcome(outcome))
+                Contrast { target, .. } if contrast.portion() != Portion::CLICKS => (
+                    channels.portion_tally(target, contrast.portion())
                         + OutcomeTally::FitVariance as usize,
                     &[variance, with_value, with_lift, open][..],
                 ),

@@ -1,10 +1,11 @@
 //! The head of an accumulator's bytes. `docs/formats.md` gives the layout.
 
 use super::screen::Faults;
+use crate::build::FULL_BUILD;
 use crate::error::{Result, mismatch};
 use crate::estimator::availability::Availability;
 use crate::estimator::channels::{Channels, Doubt, REPORTED_POSITIONS};
-use crate::estimator::portions::Portions;
+use crate::estimator::portions::{Against, Portions};
 use crate::estimator::{Estimator, Estimators, Weights};
 use crate::log::{Dimensions, validate};
 use crate::math::words::{Format, PREFIX, Word, code, from_size, integer, real, size};
@@ -14,7 +15,8 @@ use crate::policy::MAX_TARGETS;
 const SUMMARY: usize = PREFIX + 9;
 const AVAILABILITY_WORDS: usize = Availability::ESTIMATORS / 8;
 /// Version 2 has these words after the targets' availability: the kind of doubt, the outcomes, the
-/// segments, whether impressions have weights, and whether intervals hold at every look.
+/// segments, whether impressions have weights, and whether intervals hold at every look. In version 3, the
+/// second byte of the first says what the targets are set against.
 const KIND_WORDS: usize = 5;
 pub(super) const FORMAT: Format = Format {
     name: "accumulator",
@@ -41,14 +43,15 @@ pub(super) struct Header {
     /// A hash of the settings, the model and the kinds of policy.
     pub(super) fingerprint: u64,
     pub(super) channels: Channels,
-    /// A bit for each [`Flag`], and above those the [`Faults`].
-    pub(super) flags: u64,
+    /// A bit for each [`Flag`].
+    pub(super) flags: u8,
+    pub(super) faults: Faults,
     pub(super) weights: Weights,
     pub(super) confidence: f64,
     pub(super) clip: f64,
     pub(super) fit: Option<FitSummary>,
     /// A bit for each target of which, or of whose logger, only the shown probabilities are known.
-    pub(super) shown_only: u64,
+    pub(super) shown_only: u8,
 }
 
 /// The words of a whole accumulator.
@@ -70,12 +73,15 @@ pub(super) fn body_start(channels: &Channels) -> usize {
 
 fn read_kind(words: &[Word], targets: usize) -> Result<(Doubt, Portions, bool)> {
     let own = words.get(kind_start(targets)..).and_then(<[Word]>::first_chunk::<KIND_WORDS>);
-    let [doubt, outcomes, segments, weighted, anytime] = own.ok_or(FORMAT.damaged())?.map(size);
+    let [kinds, outcomes, segments, weighted, anytime] = own.ok_or(FORMAT.damaged())?.map(size);
+    let (doubt, against) = (kinds & 0xff, Against::ALL.get(kinds >> 8).ok_or(FORMAT.damaged())?);
+    mismatch("accumulator", "the lean build does not judge the control")
+        .unless(FULL_BUILD || *against == Against::Logger)?;
     let d = Dimensions { outcomes, segments, weighted: weighted > 0, ..Dimensions::default() };
     validate::counts(&d)?;
     let known = [Doubt::Slack, Doubt::Variance, Doubt::Carried];
     let doubt = known.into_iter().find(|&own| own as usize == doubt).ok_or(FORMAT.damaged())?;
-    Ok((doubt, Portions::of(&d), anytime > 0))
+    Ok((doubt, Portions::of(&d).against(*against), anytime > 0))
 }
 
 pub(super) fn availability(words: &[Word], target: usize) -> Availability {
@@ -85,30 +91,34 @@ pub(super) fn availability(words: &[Word], target: usize) -> Availability {
 
 impl Header {
     pub(super) fn has(&self, flag: Flag) -> bool {
-        self.flags >> flag as u64 & 1 == 1
+        self.flags >> flag as u8 & 1 == 1
     }
 
-    /// Version 3 has the layout of version 2, and is that of the sums under a model of format 3.
+    /// Version 3 is that of the sums under a model of format 3, and of those that judge the control.
     fn version(&self) -> u64 {
-        if self.fit.is_some_and(|fit| fit.third_format) {
+        if self.fit.is_some_and(|fit| fit.third_format) || self.channels.portions.has_control() {
             3
         } else {
             1 + u64::from(has_kind(&self.channels))
         }
     }
 
-    pub(super) fn faults(&self) -> Faults {
-        Faults(self.flags & Faults::BITS)
+    /// The flags and `shown_only`, each with its word of the faults.
+    fn flag_words(&self) -> [Word; 2] {
+        let [first, second] = self.faults.words();
+        [first | u64::from(self.flags), second | u64::from(self.shown_only)].map(u64::to_le_bytes)
     }
 
     /// Adds faults to the accumulator that has this header.
     pub(super) fn add_faults(&self, words: &mut [Word], faults: Faults) {
-        let flags = (self.flags | faults.0).to_le_bytes();
-        words.get_mut(PREFIX + 4).into_iter().for_each(|word| *word = flags);
+        let own = Self { faults: Faults(self.faults.0 | faults.0), ..*self }.flag_words();
+        if let Some([.., flags, _, _, _, shown_only]) = words.first_chunk_mut::<SUMMARY>() {
+            [*flags, *shown_only] = own;
+        }
     }
 
     pub(super) fn set(&mut self, flag: Flag, on: bool) {
-        self.flags |= u64::from(on) << flag as u64;
+        self.flags |= u8::from(on) << flag as u8;
     }
 
     /// Writes an empty accumulator.
@@ -122,23 +132,24 @@ impl Header {
             words_for(&self.channels, self.has(Flag::Bucketed)),
             bytes,
         )?;
+        let [flags, shown_only] = self.flag_words();
         words[PREFIX..SUMMARY].copy_from_slice(&[
             self.fingerprint.to_le_bytes(),
             from_size(self.channels.targets),
             from_size(self.channels.positions),
             u64::from(self.channels.estimators.bits()).to_le_bytes(),
-            self.flags.to_le_bytes(),
+            flags,
             from_size(self.weights as usize),
             self.confidence.to_le_bytes(),
             self.clip.to_le_bytes(),
-            self.shown_only.to_le_bytes(),
+            shown_only,
         ]);
         if let Some(fit) = self.fit {
             words[SUMMARY..FORMAT.header].copy_from_slice(&fit.to_words());
         }
         let Channels { targets, doubt, portions, anytime, .. } = self.channels;
         let kind = [
-            doubt as usize,
+            doubt as usize | (portions.kind() as usize) << 8,
             portions.outcomes(),
             portions.segments(),
             portions.weighted().into(),
@@ -175,12 +186,13 @@ impl Header {
             fingerprint: integer(fingerprint),
             channels: Channels::new(size(targets), size(positions), estimators, doubt, portions)
                 .at_any_time(anytime),
-            flags: integer(flags),
+            flags: flags[0],
+            faults: Faults::from_words([flags, shown_only].map(integer)),
             weights: Weights::from_code(code(weights)).ok_or(FORMAT.damaged())?,
             confidence: real(confidence),
             clip: real(clip),
             fit: FitSummary::from_words(summary),
-            shown_only: integer(shown_only),
+            shown_only: shown_only[0],
         };
         FORMAT
             .damaged()

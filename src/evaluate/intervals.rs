@@ -7,7 +7,7 @@ use super::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Uncer
 use super::slack::DOUBTED_CORRECTION;
 use crate::error::{Result, argument};
 use crate::estimator::channels::{Doubt, LOGGED, REPORTED_POSITIONS, Tally, TargetTally};
-use crate::estimator::{Estimator, availability::Unavailable};
+use crate::estimator::{Estimator, availability::Unavailable, portions::Portion};
 use crate::math::{divide_zero_as_zero, quantile::student};
 use crate::warning::Warning;
 
@@ -19,6 +19,8 @@ pub(super) struct Parts {
     pub(super) sampling: f64,
     pub(super) fit: f64,
     pub(super) model: f64,
+    /// The variance that comes in with the plain difference of the arms.
+    pub(super) measured: f64,
     /// Twice the covariance of the first two, and the same for the fit and the logger's value.
     pub(super) covariance: f64,
     pub(super) with_logged: f64,
@@ -37,7 +39,7 @@ impl Parts {
     /// it is held to what is possible.
     pub(super) fn noise(&self) -> f64 {
         let possible = 2.0 * libm::sqrt(self.sampling * self.fit);
-        self.sampling + self.fit + self.covariance.max(-possible).min(possible)
+        self.sampling + self.measured + self.fit + self.covariance.max(-possible).min(possible)
     }
 }
 
@@ -51,8 +53,15 @@ impl Reader<'_> {
     }
 
     /// The variance that more impressions change, and the rest.
-    fn by_kind(&self, parts @ Parts { sampling, fit, model, .. }: Parts) -> [f64; 2] {
-        if self.has_saved_model() { [sampling, fit + model] } else { [parts.noise(), model] }
+    pub(super) fn by_kind(
+        &self,
+        parts @ Parts { sampling, measured, fit, model, .. }: Parts,
+    ) -> [f64; 2] {
+        if self.has_saved_model() {
+            [sampling + measured, fit + model]
+        } else {
+            [parts.noise(), model]
+        }
     }
 
     /// At one look, whatever the intervals are for.
@@ -142,6 +151,25 @@ impl Reader<'_> {
         Ok(positive(self.totals.counted.impressions * ratio * ratio))
     }
 
+    /// What a lift's interval is made of, and the impressions at which that would leave out zero.
+    pub(super) fn outlook(&self, lift: Parts) -> Result<(Uncertainty, Option<f64>)> {
+        // Whatever widens the interval counts as doubt about the model.
+        let (noise, width) = (lift.noise(), self.width(lift)?);
+        let model = if width * width > noise * (1.0 + 1e-9) { width * width - noise } else { 0.0 };
+        // Sampling and the fit share their covariance, each by its size.
+        let sampling = lift.sampling + lift.measured;
+        let shared = divide_zero_as_zero(noise, sampling + lift.fit);
+        let [moving, lasting] = self.by_kind(Parts { model, ..lift });
+        let quantiles = self.quantiles(1.0 - self.header.confidence, self.totals.clusters - 1.0);
+        let [moving, lasting] = [quantiles.reach(moving, 0.0), quantiles.reach(0.0, lasting)];
+        let times = moving * moving / (lift.value * lift.value - lasting * lasting);
+        let [sampling, fit, model] = [shared * sampling, shared * lift.fit, model].map(libm::sqrt);
+        Ok((
+            Uncertainty { sampling, fit, model },
+            positive(self.totals.counted.impressions * times).map(libm::ceil),
+        ))
+    }
+
     /// The standard error that would give an interval as wide, at one look.
     fn width(&self, parts: Parts) -> Result<f64> {
         let Estimate { low, high, .. } = self.interval_now(parts)?;
@@ -149,7 +177,7 @@ impl Reader<'_> {
     }
 }
 
-fn positive(count: f64) -> Option<f64> {
+pub(super) fn positive(count: f64) -> Option<f64> {
     Some(count).filter(|count| count.is_finite() && *count > 0.0)
 }
 
@@ -175,7 +203,7 @@ impl Target<'_> {
             self.reader.totals.mean(LOGGED),
             tallies.map(|tally| self.channels.target_tally(self.index, tally)),
         );
-        Parts { fit: own.fit + self.shift_variances(None, None)[0], ..own }
+        Parts { fit: own.fit + self.shift_variances(Portion::CLICKS, None)[0], ..own }
     }
 
     /// Σ over the groups of slots of their weighted clicks over their mean weight, with the delta
@@ -286,23 +314,14 @@ impl Target<'_> {
             };
         }
         let (logged, parts) = (reader.observed(LOGGED)?, self.lift()?);
-        let lift = reader.interval(parts)?;
-        // Whatever widens the interval counts as doubt about the model.
-        let (noise, width) = (parts.noise(), reader.width(parts)?);
-        let model = if width * width > noise * (1.0 + 1e-9) { width * width - noise } else { 0.0 };
-        // Sampling and the fit share their covariance, each by its size.
-        let shared = divide_zero_as_zero(noise, parts.sampling + parts.fit);
-        let [sampling, fit, model_error] =
-            [shared * parts.sampling, shared * parts.fit, model].map(libm::sqrt);
-        let ([moving, lasting], counted) =
-            (reader.by_kind(Parts { model, ..parts }), totals.counted);
-        let quantiles = reader.quantiles(1.0 - header.confidence, totals.clusters - 1.0);
-        let [moving, lasting] = [quantiles.reach(moving, 0.0), quantiles.reach(0.0, lasting)];
-        let warnings = self.warnings(&diagnostics)?;
+        let (lift, counted) = (reader.interval(parts)?, totals.counted);
+        let (verdict, (uncertainty, impressions_needed)) =
+            (Verdict::of(&lift, logged.value), reader.outlook(parts)?);
+        let warnings = self.warnings(&diagnostics, verdict)?;
         let is_grave =
             |warning: &Warning| warning.is_grave() && warnings >> *warning as u32 & 1 == 1;
         Ok(Report {
-            untrusted: Warning::ALL.iter().any(is_grave) || header.faults().keeps_leak(),
+            untrusted: Warning::ALL.iter().any(is_grave) || header.faults.keeps_leak(),
             recommended: self.headline,
             value: reader.value(self.parts(self.headline)?)?,
             logged,
@@ -310,14 +329,10 @@ impl Target<'_> {
             relative_lift: reader.relative(parts, logged.value, |share| {
                 [(self.channel(self.headline), 1.0), (LOGGED, -1.0 - share)]
             })?,
-            uncertainty: Uncertainty { sampling, fit, model: model_error },
+            uncertainty,
             ab_equivalent: reader.ab_equivalent(parts, &logged)?,
-            impressions_needed: positive(
-                counted.impressions * moving * moving
-                    / (lift.value * lift.value - lasting * lasting),
-            )
-            .map(libm::ceil),
-            verdict: Verdict::of(&lift, logged.value),
+            impressions_needed,
+            verdict,
             confidence: header.confidence,
             anytime: header.channels.anytime,
             impressions: counted.impressions as u64,
@@ -374,9 +389,10 @@ impl Target<'_> {
         self.reader.interval(Parts {
             value: if self.index == second { mean.value } else { -mean.value },
             sampling: mean.sampling,
-            fit: noise.fit + self.shift_variances(None, Some(other))[0],
+            fit: noise.fit + self.shift_variances(Portion::CLICKS, Some(other))[0],
             covariance: noise.covariance,
             with_logged: 0.0,
+            measured: 0.0,
             model: if self.channels.doubt != Doubt::Slack {
                 later.model_variance_from(earlier)?
             } else {

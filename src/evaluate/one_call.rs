@@ -96,7 +96,7 @@ impl<'a> Steps<'a> {
         let traced =
             |on, tracing: Tracing| if on { tracing.len(d.impressions, d.slots) } else { 0 };
         let traced = traced(self.pilot, Tracing::Pilot)
-            .max(traced(self.sandwich, Tracing::Weights(d.outcomes)));
+            .max(traced(self.sandwich, Tracing::weights(self.channels.portions)));
         let model = |_| self.options.model_bytes(d);
         Kept {
             accumulator: arena.take(8 * words_for(&self.channels, d.clustered && resumable)),
@@ -120,7 +120,13 @@ impl<'a> Steps<'a> {
             let coordinates = fit.most_coordinates(&layout);
             let sandwich = usize::from(self.sandwich)
                 * Arena::measure(|arena| {
-                    Sandwich::carve(arena, self.d, &layout, coordinates, threads)
+                    Sandwich::carve(
+                        arena,
+                        (self.d, self.channels.portions),
+                        &layout,
+                        coordinates,
+                        threads,
+                    )
                 });
             scratch = scratch.max(sandwich).max(self.shape(Some(&layout))?.bytes(threads));
         }
@@ -167,15 +173,23 @@ impl<'a> Steps<'a> {
             pilot::learn(&scoring, arena, host, trace, controls, &mut trees)?;
         }
         let measured = fitted.zip(solver);
-        let tracing =
-            if measured.is_some() { Tracing::Weights(self.d.outcomes) } else { Tracing::Off };
+        let tracing = if measured.is_some() {
+            Tracing::weights(scoring.rule.channels.portions)
+        } else {
+            Tracing::Off
+        };
         let rule = &Rule { controls, trees: &trees, tracing, ..*scoring.rule };
         Scoring { rule, ..scoring }.run(arena, host, trace, Some(body))?;
         let (Some((fitted, mut solver)), mut arena) = (measured, arena.scope()) else {
             return Ok(());
         };
-        let sandwich =
-            Sandwich::carve(&mut arena, self.d, &fitted.design.layout, solver.len(), host.threads);
+        let sandwich = Sandwich::carve(
+            &mut arena,
+            (self.d, rule.channels.portions),
+            &fitted.design.layout,
+            solver.len(),
+            host.threads,
+        );
         arena.check()?;
         sandwich.measure(
             (fitted, &mut solver),

@@ -6,7 +6,7 @@ use crate::build::Extra;
 use crate::error::{Result, argument, limit};
 use crate::estimator::availability::{Availability, Capabilities, MODELLED, Unavailable};
 use crate::estimator::channels::{Channels, Doubt};
-use crate::estimator::portions::Portions;
+use crate::estimator::portions::{Against, Portions};
 use crate::estimator::rule::{LEAST_PROPENSITY, Rule, Tracing};
 use crate::estimator::{Estimator, Estimators, Weights};
 use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION, validate};
@@ -38,7 +38,11 @@ impl Options<'_> {
             d.max_position,
             self.computed(),
             self.most_doubt(),
-            Portions::of(d),
+            Portions::of(d).against(if d.treatments > 0 {
+                Against::Arms
+            } else {
+                Against::Control
+            }),
         )
         .at_any_time(self.anytime))
     }
@@ -70,6 +74,7 @@ impl Options<'_> {
 
 pub(super) fn check_dimensions(d: &Dimensions) -> Result<()> {
     validate::counts(d)?;
+    argument("treatments", "there are at most 8").unless(d.treatments <= MAX_TARGETS)?;
     for (name, width) in [("context_width", d.context_width), ("feature_width", d.feature_width)] {
         limit(name, "there are more than 4,096 features").unless(width <= MAX_FEATURES)?;
     }
@@ -168,6 +173,21 @@ pub(super) struct Extent {
     pub(super) whole: Option<usize>,
 }
 
+/// Which baselines need sums of their own. Sums that go on under an earlier model, or none, keep the layout that they
+/// have always had, so that they merge with stored ones.
+fn against(rankers: &Rankers<'_>, fit: Option<FitSummary>, extent: Extent) -> Against {
+    let has_control = match extent.whole {
+        Some(_) => !rankers.logger_scores().is_empty(),
+        None => fit.is_some_and(|fit| fit.third_format && fit.scored),
+    };
+    let is_control = rankers.is_deterministic() && !fit.is_some_and(|fit| fit.is_reordered());
+    match rankers.is_experiment() {
+        true => Against::Arms,
+        false if has_control && !is_control => Against::Control,
+        false => Against::Logger,
+    }
+}
+
 impl<'a> Plan<'a> {
     pub(super) fn new(
         rankers: &Rankers<'_>,
@@ -201,9 +221,14 @@ impl<'a> Plan<'a> {
         };
         let (fingerprint, confidence) =
             (fingerprint(options, rankers, checksum, weights, clip), options.confidence);
-        let (channels, flags, shown_only) = (channels.with_doubt(source.doubt()), 0, 0);
-        let header =
-            Header { fingerprint, channels, flags, weights, confidence, clip, fit, shown_only };
+        argument("predictions", "with arms they cannot have target_examination")
+            .unless(!target_examination || !rankers.is_experiment())?;
+        let against =
+            if target_examination { Against::Logger } else { against(rankers, fit, extent) };
+        let channels = channels.with(source.doubt(), against);
+        let (flags, faults, shown_only) = (0, Faults::default(), 0);
+        #[rustfmt::skip]
+        let header = Header { fingerprint, channels, flags, faults, weights, confidence, clip, fit, shown_only };
         let mut plan =
             Self { header, model, available: [Estimators::of(&[]); MAX_TARGETS], capabilities };
         plan.describe(rankers, extent);
@@ -217,15 +242,15 @@ impl<'a> Plan<'a> {
         self.header.set(Flag::Clustered, extent.clustered);
         self.header.set(Flag::CurveGiven, self.capabilities.curve);
         self.header.set(Flag::Modelled, self.model.is_some());
-        self.header.set(Flag::Deterministic, rankers.logging.is_deterministic());
+        self.header.set(Flag::Deterministic, rankers.is_deterministic());
         self.header.set(Flag::Empirical, matches!(rankers.logging, Policy::Empirical));
         if rankers.logging.has_table() && !rankers.targets.iter().all(Policy::has_table) {
-            self.header.flags |= Faults::LOGGER_TESTED;
+            self.header.faults.0 |= Faults::LOGGER_TESTED;
         }
         for (target, policy) in rankers.targets.iter().enumerate() {
             let shown_only = !rankers.logging.has_table() || !policy.has_table();
             self.available[target] = self.availability(rankers, target).set();
-            self.header.shown_only |= u64::from(shown_only) << target;
+            self.header.shown_only |= u8::from(shown_only) << target;
             self.header.fingerprint =
                 combine(self.header.fingerprint, self.available[target].bits().into());
         }

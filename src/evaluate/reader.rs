@@ -77,7 +77,9 @@ impl<'a> Reader<'a> {
 
     /// Whether the logger claims to have been certain of every slot, without being declared so.
     pub(super) fn all_certain(&self) -> bool {
-        self.totals.tally(Tally::Exploration) == 0.0 && !self.header.has(Flag::Deterministic)
+        self.totals.tally(Tally::Exploration) == 0.0
+            && !self.header.has(Flag::Deterministic)
+            && !self.header.channels.portions.has_arms()
     }
 }
 

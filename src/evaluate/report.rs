@@ -153,6 +153,32 @@ pub struct SegmentReport {
     pub share: f64,
 }
 
+/// A target against the control, which sorts by the logger's scores. Both are judged alike.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct OverControl {
+    /// What the control would have earned on the whole log.
+    pub control: Estimate,
+    /// What the target would have earned beyond that. With arms it draws on `measured` as far as that is
+    /// the surer of the two.
+    pub lift: Estimate,
+    /// The lift as a share of `control`. `None` unless that is above 0.
+    pub relative_lift: Option<Estimate>,
+    /// What the lift says.
+    pub verdict: Verdict,
+    /// What the lift's interval is made of.
+    pub uncertainty: Uncertainty,
+    /// As [`Report::ab_equivalent`].
+    pub ab_equivalent: Option<f64>,
+    /// As [`Report::impressions_needed`].
+    pub impressions_needed: Option<f64>,
+    /// The plain difference: what the target's arm earned per impression, less what the control's did. Where the
+    /// shares changed, like periods are compared. `None` unless both served.
+    pub measured: Option<Estimate>,
+    /// Whether that disagrees with what the lists explain by more than chance. The lift then follows it.
+    pub disagrees: bool,
+}
+
 /// The findings on one target.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]

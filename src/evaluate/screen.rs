@@ -14,22 +14,35 @@ use crate::warning::Warning;
 const OF_A_TARGET: [Warning; 3] =
     [Warning::LeakedScore, Warning::RanksAsScores, Warning::TiedScores];
 
-/// What the checks found, as an accumulator keeps it beside its flags. Merging takes the union.
+/// What the checks found, as an accumulator keeps it: in two words, whose lowest bytes hold other things. Merging
+/// takes the union.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Faults(pub(super) u64);
+pub(super) struct Faults(pub(super) u128);
+
+/// The warnings from this number on have their bits in the second word.
+const IN_SECOND_WORD: usize = 30;
 
 impl Faults {
-    /// The bits below these are flags.
+    /// Its bits in each word.
     pub(super) const BITS: u64 = !0xff;
     /// A leaked feature that the model did not leave out.
-    const LEAK_KEPT: u64 = 1 << 62;
-    /// No fault, but it tells whose a fault is: the logger's probabilities can be tested by themselves.
-    pub(super) const LOGGER_TESTED: u64 = 1 << 63;
+    const LEAK_KEPT: u128 = 1 << 62;
+    /// The logger's probabilities can be tested by themselves, so weights that are off are the target's fault.
+    pub(super) const LOGGER_TESTED: u128 = 1 << 63;
 
-    fn bit(warning: Warning, target: Option<usize>) -> u64 {
+    pub(super) fn from_words(words: [u64; 2]) -> Self {
+        Self(u128::from(words[1] & Self::BITS) << 64 | u128::from(words[0] & Self::BITS))
+    }
+
+    pub(super) fn words(self) -> [u64; 2] {
+        [self.0 as u64, (self.0 >> 64) as u64]
+    }
+
+    fn bit(warning: Warning, target: Option<usize>) -> u128 {
         match OF_A_TARGET.iter().position(|&own| own == warning).zip(target) {
             Some((kind, target)) => 1 << (38 + kind * MAX_TARGETS + target),
-            None => 1 << (8 + warning as usize),
+            None if (warning as usize) < IN_SECOND_WORD => 1 << (8 + warning as usize),
+            None => 1 << (72 + warning as usize - IN_SECOND_WORD),
         }
     }
 
@@ -42,7 +55,7 @@ impl Faults {
     }
 }
 
-const _: () = assert!(8 + Warning::ALL.len() <= 38);
+const _: () = assert!(Warning::ALL.len() <= u64::BITS as usize);
 
 pub(super) struct Screen<'w> {
     /// Per feature, those of the context first: 1 to leave it out of the fit.

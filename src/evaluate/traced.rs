@@ -49,7 +49,8 @@ impl<'w> Retracer<'w> {
         }
     }
 
-    /// Adds these turns to a target's gradients: that of the clicks, and then that of each outcome.
+    /// Adds these turns to a target's gradients: that of the clicks, and then that of each outcome. Those of
+    /// the control follow, if it is judged.
     pub(super) fn add_gradient(
         &mut self,
         fitted: &Fitted<'_>,
@@ -65,30 +66,35 @@ impl<'w> Retracer<'w> {
                 continue;
             }
             order.prefetch(rule.rankers, turn);
-            let weights =
-                &all[target * rule.tracing.len(1, impression.shown.len()) + 1 + 2 * outcomes..];
             forecast.read(Some(rule.rankers), &impression, target);
             fitted.forecast(&impression, forecast)?;
             if outcomes > 0 {
                 fitted.appraise(&impression, forecast, appraisal);
             }
-            self.target.take_up(&rule.rankers.targets[target], &impression);
-            sensitivity.draw(&mut self.target, &impression, (rule.seed, turn as u64));
             let model =
                 fitted.predictor(&impression, fitted.design.layout.sizes.inputs.member(target));
-            for (estimand, gradient) in
-                gradients.chunks_exact_mut(model.layout.gradient_len()).enumerate()
+            let (len, traced) =
+                (model.layout.gradient_len(), rule.tracing.len(1, impression.shown.len()));
+            let traces =
+                all[target * traced..].chunks_exact(1 + 2 * outcomes + impression.shown.len());
+            let rankers = [rule.rankers.targets[target], rule.rankers.control(impression.index)];
+            for ((gradients, trace), ranker) in
+                gradients.chunks_exact_mut((1 + outcomes) * len).zip(traces).zip(rankers)
             {
-                let payoff = estimand.checked_sub(1).map(|outcome| (&*appraisal, outcome));
-                sensitivity.add(&impression, forecast, (rule.metric, payoff), &|slot| {
-                    weights[slot].into()
-                });
-                model.follow(
-                    &impression,
-                    forecast,
-                    &mut sensitivity.slopes,
-                    &mut |index, slope| gradient[index] += fitted.multiple * slope,
-                );
+                self.target.take_up(&ranker, &impression);
+                sensitivity.draw(&mut self.target, &impression, (rule.seed, turn as u64));
+                for (estimand, gradient) in gradients.chunks_exact_mut(len).enumerate() {
+                    let payoff = estimand.checked_sub(1).map(|outcome| (&*appraisal, outcome));
+                    sensitivity.add(&impression, forecast, (rule.metric, payoff), &|slot| {
+                        trace[1 + 2 * outcomes + slot].into()
+                    });
+                    model.follow(
+                        &impression,
+                        forecast,
+                        &mut sensitivity.slopes,
+                        &mut |index, slope| gradient[index] += fitted.multiple * slope,
+                    );
+                }
             }
         }
         Ok(())

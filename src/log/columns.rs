@@ -133,12 +133,19 @@ pub struct Dimensions {
     pub segments: usize,
     /// Whether the log has sample weights.
     pub weighted: bool,
+    /// In an experiment: the most targets that serve at one time, and at least 1. Otherwise 0.
+    pub treatments: usize,
 }
 
 impl Dimensions {
     /// The most choices that a ranker must make for one impression.
     pub(crate) fn depth(&self) -> usize {
         self.max_position.min(self.max_candidates)
+    }
+
+    /// The control and the treatments.
+    pub(crate) fn arms(&self) -> usize {
+        if crate::build::FULL_BUILD { self.treatments.saturating_add(1) } else { 1 }
     }
 }
 

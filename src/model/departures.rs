@@ -69,7 +69,7 @@ impl Source {
     pub(crate) const ALL: [Self; 3] = [Self::Shown, Self::Sorted, Self::Nowhere];
 
     pub(crate) fn of(rankers: Option<&Rankers<'_>>) -> Self {
-        match rankers.filter(|rankers| !rankers.logging.is_deterministic()) {
+        match rankers.filter(|rankers| !rankers.is_deterministic()) {
             None => Self::Shown,
             Some(own) if !own.logger_scores().is_empty() => Self::Sorted,
             Some(own) if own.logging.members().iter().any(Policy::is_deterministic) => Self::Shown,

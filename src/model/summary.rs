@@ -46,6 +46,11 @@ pub struct FitSummary {
 }
 
 impl FitSummary {
+    /// Whether the logger has scores, and its lists are in some other order.
+    pub(crate) fn is_reordered(&self) -> bool {
+        self.scored && self.disorder > 0.0
+    }
+
     const MODELS: usize = 9;
     pub(crate) const WORDS: usize = 7 + Self::MODELS;
 

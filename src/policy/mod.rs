@@ -1,5 +1,6 @@
 //! Rankers as distributions over rankings, and their exact probabilities.
 
+pub(crate) mod arms;
 pub(crate) mod counts;
 pub(crate) mod find;
 mod prefix;
@@ -245,12 +246,19 @@ pub struct Rankers<'a> {
     /// Per slot, optional, beside [`Policy::AsShown`]: the logger's probability of the list down to
     /// the slot, where that is all that is known. It serves the estimators that weight whole lists.
     pub logging_prefix: &'a [f64],
+    /// Per impression, in a canary or an A/B test: 0 where the *control* served it, and otherwise one
+    /// more than the index of the target that did. The control sorts by the logger's scores, so `logging`
+    /// is then greedy, or as shown beside `logging_scores`.
+    pub arms: &'a [u8],
+    /// With `arms`: a row that has each target's share of the traffic, or one such row for each impression
+    /// where the shares changed. The control had the rest. A target that has a share must be greedy.
+    pub shares: &'a [f64],
 }
 
 impl<'a> Rankers<'a> {
     /// Pairs a logger with its targets.
     pub const fn new(logging: Policy<'a>, targets: &'a [Policy<'a>]) -> Self {
-        Self { logging, targets, logging_scores: &[], logging_prefix: &[] }
+        Self { logging, targets, logging_scores: &[], logging_prefix: &[], arms: &[], shares: &[] }
     }
 
     /// The logger's score of every candidate, or none unless every logger has scores. Where there
@@ -263,8 +271,7 @@ impl<'a> Rankers<'a> {
     /// `logging_scores`. Empty if neither has any.
     #[inline]
     pub(crate) fn impression_scores(&self, impression: &Impression<'_>) -> &'a [f64] {
-        let own = Some(self.logging.served_by(impression.index).scores());
-        let scores = own.filter(|own| !own.is_empty()).unwrap_or(self.logging_scores);
+        let scores = self.control(impression.index).scores();
         scores.get(impression.candidates.clone()).unwrap_or_default()
     }
 
@@ -286,15 +293,19 @@ impl<'a> Rankers<'a> {
         }
     }
 
+    /// These sizes, with as many targets and treatments as it has.
+    pub(crate) fn sized(&self, d: &Dimensions) -> Dimensions {
+        Dimensions { targets: self.targets.len(), treatments: self.treatments(), ..*d }
+    }
+
     /// The sizes of `log` and of these policies, for the workspace size functions.
     pub fn dimensions(&self, log: &Log<'_>) -> Dimensions {
         let races = |policy: &Policy<'_>| matches!(policy, Policy::PlackettLuce { .. });
         Dimensions {
-            targets: self.targets.len(),
             plackett_luce_logging: self.logging.members().iter().any(races),
             plackett_luce_target: self.targets.iter().any(races),
             empirical: matches!(self.logging, Policy::Empirical),
-            ..log.dimensions()
+            ..self.sized(&log.dimensions())
         }
     }
 }

@@ -3,7 +3,9 @@
 //! A distribution over rankings is split into *atoms*, a few explicit rankings, and a *diffuse*
 //! part (Plackett–Luce, uniform, a shuffle or swaps) that has a closed form and can be sampled.
 
-use super::{NO_CANDIDATE, Policy, race::Accuracy, race::Race, shuffle, swap, ties, uniform};
+use super::{NO_CANDIDATE, Policy, Rankers, race::Accuracy, race::Race};
+use super::{shuffle, swap, ties, uniform};
+use crate::build::FULL_BUILD;
 use crate::log::{Dimensions, Impression};
 use crate::math::{elementary::exp, order::descending, product, random::Stream, unit::Unit};
 use crate::runtime::arena::Arena;
@@ -23,11 +25,16 @@ pub(crate) struct Ranker<'a> {
     pub(super) rates: &'a mut [f64],
     means: &'a mut [f64],
     race: Race<'a>,
+    /// How many arms it mixes, if it is the logger of an experiment; and the share and the ranking of each.
+    arms: usize,
+    shares: &'a mut [f64],
+    rankings: &'a mut [u32],
 }
 
 impl<'a> Ranker<'a> {
     pub(crate) fn carve(arena: &mut Arena<'a>, d: &Dimensions, racing: bool, unit: Unit) -> Self {
         let racing = usize::from(racing);
+        let arms = if FULL_BUILD && d.treatments > 0 { d.arms() } else { 0 };
         Self {
             policy: Policy::Empirical,
             candidates: 0,
@@ -39,6 +46,9 @@ impl<'a> Ranker<'a> {
             rates: arena.take(d.max_candidates),
             means: arena.take(d.depth()),
             race: Race::carve(arena, racing * d.max_candidates, racing * d.depth()),
+            arms: 0,
+            shares: arena.take(arms),
+            rankings: arena.take(product([arms, d.depth()])),
         }
     }
 
@@ -54,7 +64,7 @@ impl<'a> Ranker<'a> {
     }
 
     pub(super) fn start(&mut self, policy: Policy<'a>, candidates: usize, depth: usize) {
-        (self.policy, self.candidates, self.depth) = (policy, candidates, depth);
+        (self.policy, self.candidates, self.depth, self.arms) = (policy, candidates, depth, 0);
         if let sorted @ 1.. = self.sorted_depth() {
             let scores = policy.scores();
             descending(scores, sorted, self.order);
@@ -90,6 +100,28 @@ impl<'a> Ranker<'a> {
         let sorted = self.sorted_depth();
         ties::follow_shown(&self.policy, impression, &mut self.order[..sorted]);
         self.tabulate_after(last);
+    }
+
+    /// Loads the logger of an experiment: each arm's list, by its share. It gives whether the list that was shown
+    /// is that of its arm. If it is not, the logger is taken to be as shown.
+    pub(crate) fn load_arms(&mut self, rankers: &Rankers<'a>, impression: &Impression<'_>) -> bool {
+        let (depth, mut count, mut follows) = (impression.depth(), 0, false);
+        for arm in rankers.arms_at(impression.index) {
+            self.take_up(&arm.policy, impression);
+            if rankers.served_arm(impression.index) == Some(arm.number) {
+                ties::follow_shown(&self.policy, impression, &mut self.order[..depth]);
+                follows = (0..)
+                    .zip(impression.shown)
+                    .all(|(slot, &a)| self.order[impression.rank(slot)] == a);
+            }
+            self.shares[count] = arm.share;
+            self.rankings[count * depth..][..depth].copy_from_slice(&self.order[..depth]);
+            count += 1;
+        }
+        self.take_up(&Policy::AsShown, impression);
+        self.arms = if follows { count } else { 0 };
+        self.tabulate(&[]);
+        follows
     }
 
     /// Fills the table, unless the last impression left it right.
@@ -136,6 +168,9 @@ impl<'a> Ranker<'a> {
         let (weights, rankings, stride, scale): (&[f64], &[u32], _, _) = match self.policy {
             Policy::EpsilonGreedy { epsilon, .. } => {
                 (&[1.0], self.order, self.depth, 1.0 - epsilon)
+            }
+            Policy::AsShown if FULL_BUILD && self.arms > 0 => {
+                (&self.shares[..self.arms], self.rankings, self.depth, 1.0)
             }
             Policy::AsShown => (&[1.0], self.order, self.depth, 1.0),
             Policy::Rankings { weights, rankings, depth, .. } => {

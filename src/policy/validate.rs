@@ -172,6 +172,7 @@ impl Rankers<'_> {
     }
 
     fn check_roles(&self) -> Result<()> {
+        self.check_experiment()?;
         argument("logging", "the lean build has no empirical logger")
             .unless(FULL_BUILD || !matches!(self.logging, Policy::Empirical))?;
         if let Policy::Several { policies, .. } = self.logging {
@@ -214,6 +215,7 @@ impl Rankers<'_> {
                 .unless(matches!(self.logging, Policy::AsShown))?;
             Policy::Logged { propensities: prefix, prefix }.check("logging", log)?;
         }
+        self.check_arms(log)?;
         self.targets.iter().try_for_each(|target| target.check("target", log))
     }
 }

@@ -19,26 +19,28 @@ const GUMBEL_VARIANCE: f64 = 1.645;
 
 /// Whether a logger that does not explore showed some list that its scores do not explain.
 pub(super) fn is_hidden(log: &Log<'_>, rankers: &Rankers<'_>) -> bool {
-    log.impressions().any(|one| {
-        if !matches!(rankers.logging.served_by(one.index), Policy::AsShown) || one.shown.is_empty()
-        {
-            return false;
-        }
-        let scores = rankers.impression_scores(&one);
-        let shown = || one.shown.iter().filter_map(|&a| scores.get(a as usize));
-        let last = shown().next_back().map_or(f64::MAX, |&last| last);
-        let better = scores.iter().filter(|&&score| score > last).count();
-        let skipped = better - shown().filter(|&&score| score > last).count();
-        scores.is_empty()
-            || !shown().is_sorted_by(|a, b| a >= b)
-            || skipped > one.depth() - one.shown.len()
-    })
+    !rankers.is_experiment()
+        && log.impressions().any(|one| {
+            if !matches!(rankers.logging.served_by(one.index), Policy::AsShown)
+                || one.shown.is_empty()
+            {
+                return false;
+            }
+            let scores = rankers.impression_scores(&one);
+            let shown = || one.shown.iter().filter_map(|&a| scores.get(a as usize));
+            let last = shown().next_back().map_or(f64::MAX, |&last| last);
+            let better = scores.iter().filter(|&&score| score > last).count();
+            let skipped = better - shown().filter(|&&score| score > last).count();
+            scores.is_empty()
+                || !shown().is_sorted_by(|a, b| a >= b)
+                || skipped > one.depth() - one.shown.len()
+        })
 }
 
 /// Whether a logger that does not explore has scores that say no more than the rank does: lists of one size
 /// nearly always have the same scores, whatever they show.
 pub(super) fn has_only_ranks(log: &Log<'_>, rankers: &Rankers<'_>) -> bool {
-    if !rankers.logging.is_deterministic() || rankers.logger_scores().is_empty() {
+    if !rankers.is_deterministic() || rankers.logger_scores().is_empty() {
         return false;
     }
     // For some sizes: the size, and a hash of the first such list's scores and of its candidates.

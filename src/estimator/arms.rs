@@ -1,0 +1,49 @@
+//! What each arm of an experiment earned, for the plain difference of a target's arm and the control's.
+//!
+//! An impression counts by the other arm's part of the two shares. While the shares stay the same that changes
+//! nothing. Where they change, both arms give each period the same weight, so a drift in time cancels.
+
+use super::channels::Channels;
+use super::portions::{ArmChannel, Measure, Portion, PortionTally, Side};
+use super::rule::{Rule, Sink};
+use crate::log::{Impression, Log};
+use crate::policy::arms::{CONTROL, share_of_control};
+
+/// An impression counts even if it shows nothing.
+pub(super) fn add_earnings(
+    rule: &Rule<'_>,
+    log: &Log<'_>,
+    impression: &Impression<'_>,
+    sink: &mut Sink<'_>,
+) {
+    let (channels, shares) = (rule.channels, rule.rankers.shares_at(impression.index));
+    let earned = |measure| -> f64 {
+        let amount = |slot: usize| match measure {
+            Measure::Outcome(outcome) => log.amount(impression.slots.start + slot, outcome),
+            _ => impression.clicks[slot].into(),
+        };
+        (0..).zip(impression.positions).map(|(slot, &k)| rule.metric.worth(k) * amount(slot)).sum()
+    };
+    let segments = log.segments(impression.index).iter().map(|&own| Measure::Segment(own.into()));
+    let outcomes = (0..channels.portions.outcomes()).map(Measure::Outcome);
+    for measure in [Measure::Clicks].into_iter().chain(outcomes).chain(segments) {
+        let (earned, of_control) = (earned(measure), share_of_control(shares));
+        for (target, &share) in shares.iter().enumerate() {
+            let (side, other) = match rule.rankers.served_arm(impression.index) {
+                Some(CONTROL) => (Side::ControlArm, share),
+                Some(arm) if arm == target + 1 => (Side::TargetArm, of_control),
+                _ => continue,
+            };
+            let (first, weight) =
+                (channels.portion(target, Portion(side, measure)), other / (share + of_control));
+            sink.add(first + ArmChannel::Earned as usize, weight * earned);
+            sink.add(first + ArmChannel::Count as usize, weight);
+        }
+    }
+}
+
+/// Counts a list that is not in the order of its arm.
+pub(super) fn count_misfit(channels: &Channels, sink: &mut Sink<'_>) {
+    let first = channels.portion_tally(0, Portion(Side::Control, Measure::Clicks));
+    sink.sums[first + PortionTally::Count as usize] += 1.0;
+}

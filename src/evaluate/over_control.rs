@@ -1,0 +1,156 @@
+//! A target against the control, and how the plain difference of the arms bears on that.
+//!
+//! ED-DR's lift O has the noise N and an error of the model whose variance is M. The plain difference D has the far
+//! larger noise V and no other error. Since D is O plus noise of its own, the best blend is O + λ (D − O), where
+//! λ = M / (V − N + M). On a small log that is O. On a huge one it is D, and it is never wider.
+
+use super::header::Flag;
+use super::intervals::{Parts, positive};
+use super::measured::Measured;
+use super::portions::Lifted;
+use super::reader::Target;
+use super::report::{OverControl, Verdict};
+use crate::error::Result;
+use crate::estimator::channels::LOGGED;
+use crate::estimator::portions::{Measure, Portion, PortionTally, Side};
+
+/// The standard deviation of what a treatment does besides reordering, as a share of the control's value.
+const OTHER_EFFECTS: f64 = 0.002;
+/// The chance that sound arms are said to disagree: in the clicks, in any outcome, and in any segment.
+const FALSE_ALARMS: f64 = 0.001;
+/// Once the gap is this much beyond what chance allows, the lift is the plain difference alone.
+const OVERRULING: f64 = 0.4;
+/// The share of the lists that may be out of their arm's order.
+const TOLERATED_MISFITS: f64 = 0.05;
+
+/// A lift over the control, and the plain difference beside it.
+#[derive(Clone, Copy)]
+struct Answers {
+    ours: Lifted,
+    logged: Lifted,
+    measured: Option<Measured>,
+}
+
+impl Target<'_> {
+    fn lifted(&self, side: Side, measure: Measure) -> Result<Option<Lifted>> {
+        Ok(match measure {
+            Measure::Clicks => Some(self.clicks(side)?),
+            Measure::Outcome(index) => Some(self.outcome_over(side, index)?.0),
+            Measure::Segment(index) => self.segment_over(side, index)?,
+        })
+    }
+
+    fn answers(&self, measure: Measure) -> Result<Option<Answers>> {
+        let header = self.reader.header;
+        let Some(logged) = self.lifted(Side::Logger, measure)? else { return Ok(None) };
+        if !self.channels.portions.has_control() {
+            let is_control = header.has(Flag::Deterministic)
+                && !header.fit.is_some_and(|fit| fit.is_reordered());
+            return Ok(is_control.then_some(Answers { ours: logged, logged, measured: None }));
+        }
+        let Some(mut ours) = self.lifted(Side::Control, measure)? else { return Ok(None) };
+        // The control's value is the target's less this lift, so it has the doubt of both.
+        ours.baseline.fit += ours.lift.fit + logged.lift.fit;
+        ours.baseline.model += ours.lift.model + logged.lift.model;
+        let measured = self.measured(measure, &logged)?;
+        let other_effects = if measured.is_some() { OTHER_EFFECTS * ours.gross } else { 0.0 };
+        ours.lift.model += other_effects * other_effects;
+        Ok(Some(Answers { ours, logged, measured }))
+    }
+
+    /// How far the plain difference overrules the model: above 0 where the two disagree beyond chance, and at most 1.
+    fn disagreement(&self, measure: Measure, Answers { ours, measured, .. }: &Answers) -> f64 {
+        let Some(measured) = measured.filter(|own| own.freedom > 0.0) else { return 0.0 };
+        let tests = match measure {
+            Measure::Clicks => 1,
+            Measure::Outcome(_) => self.channels.portions.outcomes(),
+            Measure::Segment(_) => self.channels.portions.segments(),
+        };
+        let ([moving, lasting], gap) =
+            (self.reader.by_kind(ours.lift), measured.estimate.value - ours.lift.value);
+        let quantiles = self.reader.quantiles(FALSE_ALARMS / tests as f64, measured.freedom);
+        let allowed = quantiles.reach(measured.variance.max(moving), lasting)
+            + ours.lift.slack[usize::from(gap > 0.0)]
+            + 1e-9 * ours.gross;
+        if gap.abs() > allowed { ((gap.abs() / allowed - 1.0) / OVERRULING).min(1.0) } else { 0.0 }
+    }
+
+    /// O + λ (D − O). Where the two disagree, λ goes on to 1, and the gap itself is the doubt about O.
+    fn blend(&self, ours: Parts, measured: &Measured, disagreement: f64) -> Parts {
+        let ([moving, lasting], gap) =
+            (self.reader.by_kind(ours), measured.estimate.value - ours.value);
+        let extra = (measured.variance - moving).max(0.0);
+        if extra + lasting == 0.0 || measured.freedom == 0.0 {
+            return ours;
+        }
+        let kept = (1.0 - disagreement) * extra / (extra + lasting);
+        let unexplained = if disagreement > 0.0 { gap * gap + extra } else { 0.0 };
+        Parts {
+            value: ours.value + (1.0 - kept) * gap,
+            measured: (1.0 - kept) * (1.0 - kept) * extra,
+            fit: if self.reader.has_saved_model() { kept * kept * ours.fit } else { ours.fit },
+            model: kept * kept * (ours.model + unexplained),
+            slack: ours.slack.map(|slack| kept * slack),
+            correction: kept * ours.correction,
+            ..ours
+        }
+    }
+
+    pub(super) fn over_control(&self, measure: Measure) -> Result<Option<OverControl>> {
+        let (reader, Some(answers)) = (self.reader, self.answers(measure)?) else {
+            return Ok(None);
+        };
+        let (Answers { mut ours, logged, measured }, own) =
+            (answers, self.disagreement(measure, &answers));
+        if let Some(measured) = &measured {
+            // What spoils the clicks spoils every other measure, whether or not that can show it.
+            let of_clicks = self
+                .answers(Measure::Clicks)?
+                .map_or(0.0, |all| self.disagreement(Measure::Clicks, &all));
+            ours.lift = self.blend(ours.lift, measured, own.max(of_clicks));
+        }
+        let (lift, (uncertainty, needed)) =
+            (reader.interval(ours.lift)?, reader.outlook(ours.lift)?);
+        // The plain difference tells any lift in the end.
+        let plainly = measured.and_then(|Measured { estimate, .. }| {
+            let times = 0.5 * (estimate.high - estimate.low) / lift.value;
+            positive(libm::ceil(reader.totals.counted.impressions * times * times))
+        });
+        let control = match measure {
+            Measure::Clicks if !self.channels.portions.has_control() => reader.observed(LOGGED)?,
+            Measure::Outcome(_) => reader.interval(ours.baseline)?,
+            _ => reader.value(ours.baseline)?,
+        };
+        Ok(Some(OverControl {
+            control,
+            lift,
+            relative_lift: ours.relative(reader)?,
+            verdict: Verdict::of(&lift, ours.gross),
+            uncertainty,
+            ab_equivalent: reader
+                .ab_equivalent(ours.lift, &reader.interval(logged.baseline)?)?
+                .filter(|_| ours.gross > 0.0),
+            impressions_needed: needed.into_iter().chain(plainly).reduce(f64::min),
+            measured: measured.map(|own| own.estimate),
+            disagrees: own > 0.0,
+        }))
+    }
+
+    /// Whether the `verdict` over the logger differs from that over the control, whether the arms disagree with the
+    /// model, and whether their lists are out of order.
+    pub(super) fn doubts_of_control(&self, verdict: Verdict) -> Result<[bool; 3]> {
+        let (portions, totals) = (self.channels.portions, &self.reader.totals);
+        if !portions.has_control() {
+            return Ok([false; 3]);
+        }
+        let differs = self.over_control(Measure::Clicks)?.is_some_and(|own| own.verdict != verdict);
+        let mut disagree = false;
+        for measure in portions.measures().filter(|_| portions.has_arms()) {
+            disagree |=
+                self.answers(measure)?.is_some_and(|own| self.disagreement(measure, &own) > 0.0);
+        }
+        let misfits = self.channels.portion_tally(0, Portion(Side::Control, Measure::Clicks))
+            + PortionTally::Count as usize;
+        Ok([differs, disagree, totals.at(misfits) > TOLERATED_MISFITS * totals.counted.impressions])
+    }
+}
