@@ -110,6 +110,8 @@ pub use estimator::{Estimator, Estimators, Metric, Weights};
 pub use evaluate::accumulator::{Accumulator, accumulator_size};
 pub use evaluate::fitting::{fit_in, fit_workspace_size, model_size};
 pub use evaluate::one_call::{Evaluation, evaluate_in, evaluate_workspace_size};
+pub use evaluate::planner::{Plan, Planner};
+pub use evaluate::prospects::Design;
 pub use evaluate::report::{Caveat, Diagnostics, Estimate, PositionReport, Report, Verdict};
 pub use evaluate::report::{OutcomeReport, OverControl, SegmentReport, Uncertainty};
 pub use evaluate::{backtest::Backtest, options::Options};

@@ -225,6 +225,28 @@ fn the_studies_of_decisions_give_a_row_for_each_log() {
 }
 
 #[test]
+fn the_study_of_experiments_has_a_line_for_each_kind_of_log() {
+    let folder = tempdir().unwrap();
+    let table = study(
+        "experiments --seeds 2 --impressions 1000 --logs sorted,even,saved,shuffle",
+        folder.path(),
+    );
+    let found = rows(folder.path(), "experiments");
+    assert_eq!(
+        found.iter().map(|row| &*row["log"]).collect::<Vec<_>>(),
+        ["sorted", "even", "saved", "shuffle"]
+    );
+    assert!(found.iter().flat_map(Row::values).all(|cell| table.contains(cell)), "{table}");
+    for row in &found[1..3] {
+        assert!(number(row, "half-width") < number(row, "the plain one"), "{table}");
+    }
+    assert!(
+        found[0]["the plain one"].is_empty()
+            && found[1]["foretold within a quarter"].ends_with(" of 2")
+    );
+}
+
+#[test]
 fn the_studies_of_serving_print_what_they_write() {
     let folder = tempdir().unwrap();
     for (name, lines, column) in [("saved-model", 12, "interval holds"), ("anytime", 12, "anytime")]

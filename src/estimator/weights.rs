@@ -7,6 +7,8 @@ use crate::runtime::arena::Plain;
 
 /// A precision takes only this share of q̂, so that no misjudged slot gets all the weight.
 const TRUSTED: f64 = 0.9;
+/// The share of a `Precision` weight that is pooled over positions.
+pub(crate) const POOLED: f64 = 0.75;
 /// An item's residuals count half where its exposure is this many times the top slot's, over √n.
 const HALF_SUPPORT: f64 = 4.0;
 
@@ -72,7 +74,7 @@ impl<F: Scalar> Weighting<F> {
     pub fn unbiased(kind: Weights, clip: F, is_deterministic: bool) -> Self {
         let (kind, pooling) = match kind {
             Weights::Shrunk if is_deterministic => (Weights::Pooled, F::ONE),
-            Weights::Shrunk | Weights::Precision => (Weights::Precision, F::of(0.75)),
+            Weights::Shrunk | Weights::Precision => (Weights::Precision, F::of(POOLED)),
             Weights::Pooled => (kind, F::ONE),
             Weights::Blend => (kind, F::of(0.5)),
             Weights::Auto | Weights::Shown | Weights::Marginal => (kind, F::ZERO),
@@ -89,7 +91,7 @@ impl<F: Scalar> Weighting<F> {
 
     /// How far the residuals of an item that has this exposure under the logger count, from 0 to 1.
     #[inline]
-    pub(super) fn support(&self, exposure: F) -> F {
+    pub(crate) fn support(&self, exposure: F) -> F {
         let squared = exposure * exposure;
         squared / (squared + self.half_support * self.half_support)
     }

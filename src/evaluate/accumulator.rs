@@ -2,9 +2,9 @@
 
 use super::backtest::Backtest;
 use super::header::{FORMAT, Flag, Header, body_start, words_for};
-use super::plan::{Extent, Plan, Source, given_needs};
 use super::report::{Estimate, OutcomeReport, OverControl, PositionReport, Report, SegmentReport};
 use super::scoring::{BLOCK, Scoring, Shape};
+use super::setup::{Extent, Setup, Source, given_needs};
 use super::{options::Options, order::Order, reader::Reader};
 use crate::error::{Error, ErrorKind, Result, in_place, mismatch};
 use crate::estimator::channels::{Channels, Doubt, LOGGED, Tally};
@@ -213,7 +213,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let (channels, stored) = (options.channels(&d)?, options.stored()?);
         stored.as_ref().map_or(Ok(()), |stored| stored.check_outcomes(d.outcomes))?;
         let source = Source::given(options, stored.as_ref());
-        let plan = Plan::new(
+        let setup = Setup::new(
             rankers,
             options,
             &channels,
@@ -221,7 +221,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
             Extent { clustered: d.clustered, whole: None },
         )?;
         words::seal(
-            plan.header.start(bytes.as_mut(), |target| plan.availability(rankers, target))?,
+            setup.header.start(bytes.as_mut(), |target| setup.availability(rankers, target))?,
         );
         Ok(Self { bytes })
     }
@@ -255,15 +255,15 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         mismatch("sample_weights", "the accumulator was made for a log without them")
             .unless(portions.weighted() || !d.weighted)?;
         let extent = Extent { clustered: d.clustered, whole: None };
-        let plan =
-            Plan::new(rankers, options, channels, Source::given(options, stored.as_ref()), extent);
-        let plan = in_place(&plan)?;
+        let setup =
+            Setup::new(rankers, options, channels, Source::given(options, stored.as_ref()), extent);
+        let setup = in_place(&setup)?;
         OTHER_SETTINGS.unless(
-            plan.header.fingerprint == header.fingerprint
+            setup.header.fingerprint == header.fingerprint
                 && options.computed() == channels.estimators
                 && (d.targets, options.anytime) == (channels.targets, channels.anytime)
-                && plan.header.channels.doubt == channels.doubt
-                && plan.header.channels.portions.kind() == portions.kind(),
+                && setup.header.channels.doubt == channels.doubt
+                && setup.header.channels.portions.kind() == portions.kind(),
         )?;
         let (needs, averaging) = (given_needs(stored.as_ref()), options.preset().averaging);
         let shape = Shape { d: &d, channels, needs, averaging, bucketed: d.clustered };
@@ -277,7 +277,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         // The call that fitted the model has measured its error already.
         let is_measured = Totals::tally_of(channels, body, Tally::FitMeasured) != 0.0;
         let saved = stored.as_ref().filter(|_| channels.doubt == Doubt::Carried && !is_measured);
-        let rule = &Rule { saved, ..plan.rule(rankers, options) };
+        let rule = &Rule { saved, ..setup.rule(rankers, options) };
         let scoring = Scoring { order: Order::natural(log), rule, shape, first };
         // One block has told its whole share already, and without a backup it is too late to cancel.
         let finish = |()| if backup.is_empty() { Ok(()) } else { host.advance(1.0) };

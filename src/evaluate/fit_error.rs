@@ -119,7 +119,8 @@ impl<'w> Sandwich<'w> {
         host: &Host<'_>,
         target: usize,
     ) -> Result<()> {
-        let (d, layout) = (traced.order.log.dimensions(), &fitted.design.layout);
+        let (d, layout) =
+            (traced.rule.rankers.sized(&traced.order.log.dimensions()), &fitted.design.layout);
         let (len, member) = (layout.gradient_len(), layout.sizes.inputs.member(target));
         let (data, sets) = (
             Data { host, design: &fitted.design, tables: &fitted.tables },

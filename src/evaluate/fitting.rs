@@ -1,6 +1,6 @@
 //! Fitting a model to keep, and using it on a log.
 
-use super::{options::Options, plan::check_dimensions, screen::Screen};
+use super::{options::Options, screen::Screen, setup::check_dimensions};
 use crate::error::{Error, ErrorKind, Result, buffer};
 use crate::log::{Dimensions, Log};
 use crate::math::unit::{Unit, VectorUnit};
@@ -116,7 +116,7 @@ impl<B: AsRef<[u8]>> Model<B> {
         examination: &mut [f64],
         workspace: Workspace<'_>,
     ) -> Result<f64> {
-        let (d, stored) = (log.dimensions(), Stored::open(self.as_bytes())?);
+        let (d, stored) = (dimensions(log, rankers), Stored::open(self.as_bytes())?);
         rankers.map_or(Ok(()), |rankers| rankers.check(log))?;
         stored.check(log, rankers)?;
         check_shown(log)?;
@@ -157,8 +157,9 @@ impl<B: AsRef<[u8]>> Model<B> {
         relevance: &mut [f64],
         examination: &mut [f64],
     ) -> Result<f64> {
-        crate::runtime::arena::on_heap(self.workspace_size(&log.dimensions())?, |workspace| {
-            self.predict_in(log, rankers, relevance, examination, workspace)
-        })
+        crate::runtime::arena::on_heap(
+            self.workspace_size(&dimensions(log, rankers))?,
+            |workspace| self.predict_in(log, rankers, relevance, examination, workspace),
+        )
     }
 }

@@ -3,7 +3,7 @@
 use super::accumulator::Accumulator;
 use super::header::{Flag, body_start};
 use super::options::Options;
-use super::plan::{Extent, Plan, Source, usual_clip};
+use super::setup::{Extent, Setup, Source, usual_clip};
 use crate::error::{Result, argument, mismatch};
 use crate::estimator::message::{DAMAGED, Message};
 use crate::estimator::{Estimator, Estimators};
@@ -130,12 +130,12 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         describe(&rankers)?;
         let (source, extent) =
             (Source::given(&options, stored.as_ref()), Extent { clustered: false, whole: None });
-        let mut plan = Plan::new(&rankers, &options, &options.channels(&d)?, source, extent)?;
-        plan.header.set(Flag::Clustered, by_device);
-        plan.header.fingerprint = combine(plan.header.fingerprint, message.len() as u64);
-        let channels = &plan.header.channels;
+        let mut setup = Setup::new(&rankers, &options, &options.channels(&d)?, source, extent)?;
+        setup.header.set(Flag::Clustered, by_device);
+        setup.header.fingerprint = combine(setup.header.fingerprint, message.len() as u64);
+        let channels = &setup.header.channels;
         let all =
-            plan.header.start(bytes.as_mut(), |target| plan.availability(&rankers, target))?;
+            setup.header.start(bytes.as_mut(), |target| setup.availability(&rankers, target))?;
         sent.add_to(channels, by_device, &mut all[body_start(channels)..])?;
         words::seal(all);
         Self::reopen(bytes)

@@ -94,6 +94,19 @@ impl Header {
         self.flags >> flag as u8 & 1 == 1
     }
 
+    /// Whether the logger's own lists are the control's.
+    pub(super) fn is_own_control(&self) -> bool {
+        self.has(Flag::Deterministic) && !self.fit.is_some_and(|fit| fit.is_reordered())
+    }
+
+    /// Whether its sums say how much a model leaves open of a lift over the control, before any experiment.
+    pub(super) fn can_be_planned(&self) -> bool {
+        let portions = self.channels.portions;
+        self.channels.doubt != Doubt::Slack
+            && !portions.has_arms()
+            && (portions.has_control() || self.is_own_control())
+    }
+
     /// Version 3 is that of the sums under a model of format 3, and of those that judge the control.
     fn version(&self) -> u64 {
         if self.fit.is_some_and(|fit| fit.third_format) || self.channels.portions.has_control() {

@@ -2,19 +2,20 @@
 
 use super::accumulator::Accumulator;
 use super::header::{body_start, words_for};
-use super::plan::{Extent, Plan, Source, given_needs};
 use super::scoring::{Scoring, Shape};
 use super::screen::Screen;
+use super::setup::{Extent, Setup, Source, given_needs};
 use super::{
     fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, traced::Traced,
 };
+use super::{planner::Planner, prospects::Prospector};
 use crate::build::{Extra, FULL_BUILD};
 use crate::error::{Result, argument};
 use crate::estimator::rule::{Rule, Tracing};
 use crate::estimator::{Estimator, aips::Tree, availability::Unavailable};
 use crate::estimator::{cascade::Control, channels::Channels, channels::Doubt};
 use crate::log::{Dimensions, Log};
-use crate::math::{product, total, words, words::Word};
+use crate::math::{product, total, unit::Unit, words, words::Word};
 use crate::model::fit::{Fit, fisher::Solver, fitted::Fitted};
 use crate::model::stored::{self, Model, Stored};
 use crate::model::{forecast::Needs, layout::Layout};
@@ -34,6 +35,8 @@ pub struct Evaluation<B: AsRef<[u8]>> {
     /// With [`Options::resumable`]: the model, fitted on the whole log, with which the accumulator
     /// can observe further impressions.
     pub model: Option<Model<B>>,
+    /// With [`Options::plans`], where the log has a click model of the recommended kind and a control, and no arms.
+    pub planner: Option<Planner<B>>,
 }
 
 /// The steps that a call may take, and the memory that they keep, from its sizes alone.
@@ -50,6 +53,7 @@ struct Steps<'a> {
 struct Kept<'w> {
     accumulator: &'w mut [u8],
     model: &'w mut [u8],
+    planner: &'w mut [u8],
     counts: Counts<'w>,
     traces: Traces<'w>,
 }
@@ -91,6 +95,14 @@ impl<'a> Steps<'a> {
         Ok(Shape { d: self.d, channels: &self.channels, needs, averaging, bucketed })
     }
 
+    /// The bytes of scoring, and of the prospects after it.
+    fn scratch(&self, layout: Option<&Layout>, threads: usize) -> Result<usize> {
+        let shape = self.shape(layout)?;
+        let prospects =
+            || Arena::measure(|arena| Prospector::carve(arena, self.d, shape.needs, Unit::SCALAR));
+        Ok(shape.bytes(threads).max(if self.options.makes_plans() { prospects() } else { 0 }))
+    }
+
     fn carve<'w>(&self, arena: &mut Arena<'w>) -> Kept<'w> {
         let (d, resumable) = (self.d, self.options.resumable);
         let traced =
@@ -101,6 +113,11 @@ impl<'a> Steps<'a> {
         Kept {
             accumulator: arena.take(8 * words_for(&self.channels, d.clustered && resumable)),
             model: arena.take(self.fit.filter(|_| resumable).map_or(0, model)),
+            planner: arena.take(if self.options.makes_plans() {
+                8 * Planner::<&[u8]>::words(d.targets)
+            } else {
+                0
+            }),
             counts: Counts::carve(arena, if d.empirical { d.slots } else { 0 }),
             traces: Traces {
                 trace: arena.take(product([d.targets, traced])),
@@ -113,7 +130,7 @@ impl<'a> Steps<'a> {
         let threads = self.options.runtime.threads();
         let [order, ordering] = Order::sizes(self.d);
         let [fitted, fitting] = self.fit.map_or([0; 2], |fit| fit.sizes(self.d, threads));
-        let mut scratch = ordering.max(fitting).max(self.shape(None)?.bytes(threads));
+        let mut scratch = ordering.max(fitting).max(self.scratch(None, threads)?);
         for (fit, layout) in
             self.fit.iter().flat_map(|fit| fit.bounds(self.d).map(|layout| (fit, layout)))
         {
@@ -128,7 +145,7 @@ impl<'a> Steps<'a> {
                         threads,
                     )
                 });
-            scratch = scratch.max(sandwich).max(self.shape(Some(&layout))?.bytes(threads));
+            scratch = scratch.max(sandwich).max(self.scratch(Some(&layout), threads)?);
         }
         let [screened, screening] = Screen::sizes(self.d, self.options);
         let working = total([order, fitted, scratch]).max(screening);
@@ -222,7 +239,7 @@ pub fn evaluate_in<'w>(
     let steps = Steps::new(&d, options)?;
     options.check_inputs(log, rankers, stored.as_ref())?;
     let mut arena = Arena::new(workspace, steps.bytes()?)?;
-    let Kept { accumulator, model, mut counts, traces } = steps.carve(&mut arena);
+    let Kept { accumulator, model, planner, mut counts, traces } = steps.carve(&mut arena);
     arena.check()?;
     let mut arena = arena.scope();
     let mut screen = Screen::carve(&mut arena, &d, options);
@@ -245,15 +262,15 @@ pub fn evaluate_in<'w>(
     let source = steps.source(fitted.as_ref(), stored.as_ref(), model)?;
     let extent =
         Extent { clustered: d.clustered, whole: (!options.resumable).then_some(log.len()) };
-    let plan = Plan::new(rankers, options, &steps.channels, source, extent)?;
-    let all = plan.header.start(accumulator, |target| plan.availability(rankers, target))?;
+    let setup = Setup::new(rankers, options, &steps.channels, source, extent)?;
+    let all = setup.header.start(accumulator, |target| setup.availability(rankers, target))?;
     let counts = Extra::new(d.empirical.then_some(&counts));
-    let saved = stored.as_ref().filter(|_| plan.header.channels.doubt == Doubt::Carried);
-    let rule = &Rule { counts, saved, ..plan.rule(rankers, options) };
+    let saved = stored.as_ref().filter(|_| setup.header.channels.doubt == Doubt::Carried);
+    let rule = &Rule { counts, saved, ..setup.rule(rankers, options) };
     let shape = steps.shape(fitted.as_ref().map(|fitted| &fitted.design.layout))?;
-    let shape = Shape { channels: &plan.header.channels, ..shape };
+    let shape = Shape { channels: &setup.header.channels, ..shape };
     let (scoring, body) =
-        (Scoring { order, rule, shape, first: 0 }, body_start(&plan.header.channels));
+        (Scoring { order, rule, shape, first: 0 }, body_start(&setup.header.channels));
     steps.score(
         &mut arena,
         scoring,
@@ -262,14 +279,26 @@ pub fn evaluate_in<'w>(
         traces,
         &mut all[body..],
     )?;
-    plan.header.add_faults(all, screen.faults);
+    let is_planned = options.makes_plans()
+        && setup.header.can_be_planned()
+        && !rankers.logger_scores().is_empty();
+    if let Some(model) = rule.model.filter(|_| is_planned) {
+        let mut prospector = Prospector::carve(&mut arena, &d, shape.needs, host.unit);
+        arena.check()?;
+        prospector.survey(rule, model, log, planner.as_chunks_mut().0)?;
+    }
+    setup.header.add_faults(all, screen.faults);
     host.begin(1.0);
     host.advance(1.0)?;
     words::seal(all);
     let len = size_of_val(all);
     let model =
         (fitted.is_some() && options.resumable).then(|| Model::reopen(model)).transpose()?;
-    Ok(Evaluation { accumulator: Accumulator::reopen(&mut accumulator[..len])?, model })
+    Ok(Evaluation {
+        accumulator: Accumulator::reopen(&mut accumulator[..len])?,
+        model,
+        planner: is_planned.then_some(Planner { bytes: planner }),
+    })
 }
 
 impl<B: AsRef<[u8]>> Evaluation<B> {
@@ -289,11 +318,16 @@ pub fn evaluate(
     use crate::runtime::arena::{copied, on_heap};
     rankers.check_kinds()?;
     on_heap(evaluate_workspace_size(&rankers.dimensions(log), options)?, |workspace| {
-        let Evaluation { accumulator, model } = evaluate_in(log, rankers, options, workspace)?;
+        let Evaluation { accumulator, model, planner } =
+            evaluate_in(log, rankers, options, workspace)?;
         let model = model.map(|model| Model::reopen(copied(model.as_bytes())?)).transpose()?;
         Ok(Evaluation {
             accumulator: Accumulator::reopen(copied(accumulator.into_inner())?)?,
             model,
+            planner: planner
+                .map(|own| copied(own.bytes))
+                .transpose()?
+                .map(|bytes| Planner { bytes }),
         })
     })
 }

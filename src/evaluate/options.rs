@@ -68,6 +68,8 @@ pub struct Options<'a> {
     /// Whether the intervals must hold at every look as the log grows, and not only at one. They are
     /// then up to about twice as wide.
     pub anytime: bool,
+    /// Whether the one call also gives a [`Planner`](crate::Planner), which tells what experiment would settle a lift.
+    pub plans: bool,
 }
 
 impl Default for Options<'_> {
@@ -96,6 +98,7 @@ impl Default for Options<'_> {
             kept_features: &[],
             shards: None,
             anytime: false,
+            plans: false,
         }
     }
 }
@@ -150,6 +153,10 @@ impl<'a> Options<'a> {
         let bytes =
             |layout| stored::bytes_for(&layout, fit.most_attached(&layout, self.label.len()));
         fit.bounds(d).map(bytes).into_iter().max().unwrap_or(0)
+    }
+
+    pub(super) fn makes_plans(&self) -> bool {
+        FULL_BUILD && self.plans
     }
 
     pub(super) fn preset(&self) -> &'static Preset {

@@ -4,7 +4,6 @@
 //! larger noise V and no other error. Since D is O plus noise of its own, the best blend is O + λ (D − O), where
 //! λ = M / (V − N + M). On a small log that is O. On a huge one it is D, and it is never wider.
 
-use super::header::Flag;
 use super::intervals::{Parts, positive};
 use super::measured::Measured;
 use super::portions::Lifted;
@@ -13,15 +12,24 @@ use super::report::{OverControl, Verdict};
 use crate::error::Result;
 use crate::estimator::channels::LOGGED;
 use crate::estimator::portions::{Measure, Portion, PortionTally, Side};
+use crate::math::divide_zero_as_zero;
 
-/// The standard deviation of what a treatment does besides reordering, as a share of the control's value.
-const OTHER_EFFECTS: f64 = 0.002;
+/// The standard deviations of what a treatment does besides reordering, as a share of the control's value; and of
+/// what no departure allows for, as a share of the clicks that it moves.
+const OTHER_EFFECTS: f64 = 0.001;
+const MISJUDGED_MOVES: f64 = 0.01;
 /// The chance that sound arms are said to disagree: in the clicks, in any outcome, and in any segment.
 const FALSE_ALARMS: f64 = 0.001;
 /// Once the gap is this much beyond what chance allows, the lift is the plain difference alone.
 const OVERRULING: f64 = 0.4;
 /// The share of the lists that may be out of their arm's order.
 const TOLERATED_MISFITS: f64 = 0.05;
+
+/// What only the plain difference can test, as the variance of the lift's share of the control's value. `moved` is the
+/// share of the clicks that the target moves.
+pub(super) fn unmodelled(moved: f64) -> f64 {
+    OTHER_EFFECTS * OTHER_EFFECTS + (MISJUDGED_MOVES * moved) * (MISJUDGED_MOVES * moved)
+}
 
 /// A lift over the control, and the plain difference beside it.
 #[derive(Clone, Copy)]
@@ -41,20 +49,26 @@ impl Target<'_> {
     }
 
     fn answers(&self, measure: Measure) -> Result<Option<Answers>> {
-        let header = self.reader.header;
         let Some(logged) = self.lifted(Side::Logger, measure)? else { return Ok(None) };
         if !self.channels.portions.has_control() {
-            let is_control = header.has(Flag::Deterministic)
-                && !header.fit.is_some_and(|fit| fit.is_reordered());
-            return Ok(is_control.then_some(Answers { ours: logged, logged, measured: None }));
+            return Ok(self.reader.header.is_own_control().then_some(Answers {
+                ours: logged,
+                logged,
+                measured: None,
+            }));
         }
         let Some(mut ours) = self.lifted(Side::Control, measure)? else { return Ok(None) };
         // The control's value is the target's less this lift, so it has the doubt of both.
         ours.baseline.fit += ours.lift.fit + logged.lift.fit;
         ours.baseline.model += ours.lift.model + logged.lift.model;
         let measured = self.measured(measure, &logged)?;
-        let other_effects = if measured.is_some() { OTHER_EFFECTS * ours.gross } else { 0.0 };
-        ours.lift.model += other_effects * other_effects;
+        if measured.is_some() {
+            let moved = divide_zero_as_zero(
+                self.moved_and_open(Side::Control)?[0],
+                self.reader.totals.mean(LOGGED),
+            );
+            ours.lift.model += unmodelled(moved.min(1.0)) * ours.gross * ours.gross;
+        }
         Ok(Some(Answers { ours, logged, measured }))
     }
 

@@ -173,7 +173,7 @@ impl Target<'_> {
     }
 
     /// The clicks that it moves from a baseline, and the variance that the priors leave open in that lift.
-    fn moved_and_open(&self, side: Side) -> Result<[f64; 2]> {
+    pub(super) fn moved_and_open(&self, side: Side) -> Result<[f64; 2]> {
         if side == Side::Logger {
             return Ok([self.moves()?.moved, self.open_variance()]);
         }

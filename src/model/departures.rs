@@ -2,12 +2,13 @@
 //! weight is believed to be 0. Relevance is multiplied by exp(weights · columns).
 //!
 //! Most are an item's *usual* placing: where the control, which sorts by the logger's scores, puts it.
+//! In an experiment it is the mean over the arms, so that only chance moves an item from there.
 //! In a sorted log that is its actual placing, so the log cannot tell the departure from the term that it
 //! shadows, and its prior passes into the interval. Exploration parts the two, and then the log decides.
 
-use super::rivals::{RIVALS, Rival};
+use super::rivals::{Placing, RIVALS, Rival};
 use crate::log::{Dimensions, Impression};
-use crate::math::order::descending;
+use crate::math::{order::descending, product};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::arena::Arena;
 
@@ -35,7 +36,7 @@ impl Departure {
     }
 }
 
-/// The columns of the item that the control puts in a slot.
+/// The columns of the item that an arm puts in a slot.
 #[inline(always)]
 pub(crate) fn of_usual(log_theta: f64, rivals: &[f64; RIVALS]) -> [f64; DEPARTURES] {
     core::array::from_fn(|at| match at {
@@ -45,8 +46,7 @@ pub(crate) fn of_usual(log_theta: f64, rivals: &[f64; RIVALS]) -> [f64; DEPARTUR
     })
 }
 
-/// The columns that only an item which the control would not show has, and where they lie. For the rest it
-/// is taken to stand in the control's last slot.
+/// The columns that only an item which the control would not show has, and where they lie.
 pub(crate) type Unseen = [f64; OWN - 1];
 pub(crate) const UNSEEN_COLUMNS: core::ops::Range<usize> = 1..OWN;
 
@@ -78,44 +78,100 @@ impl Source {
     }
 }
 
-/// Stands for the slot of a candidate that the control would not show.
+/// Stands for the slot of a candidate that an arm would not show.
 pub(crate) const UNSEEN: u16 = u16::MAX;
 
-/// The control's list for one impression.
-pub(crate) struct Control<'w> {
+/// Shows `visit` each arm's slot that makes up an item's usual placing, and its part of the item's exposure. `of_arm`
+/// gives an arm's share, and the item's slot there. An item that no arm shows is taken to stand in the control's last.
+#[inline(always)]
+pub(crate) fn usual_slots(
+    arms: usize,
+    of_arm: impl Fn(usize) -> (f64, u16),
+    placings: &[Placing],
+    mut visit: impl FnMut([usize; 2], f64),
+) {
+    let exposure = |arm: usize| {
+        let (share, slot) = of_arm(arm);
+        placings.get(usize::from(slot)).map_or(0.0, |placing| share * placing.theta)
+    };
+    let all: f64 = if arms > 1 { (0..arms).map(exposure).sum() } else { 0.0 };
+    if all <= 0.0 {
+        return visit([0, usize::from(of_arm(0).1).min(placings.len() - 1)], 1.0);
+    }
+    for arm in (0..arms).filter(|&arm| exposure(arm) > 0.0) {
+        visit([arm, of_arm(arm).1.into()], exposure(arm) / all);
+    }
+}
+
+/// The lists that one impression usually gets: the control's, and then that of each treatment.
+pub(crate) struct Usual<'w> {
     pub(crate) source: Source,
-    /// Per slot: the candidate.
-    pub(crate) list: &'w mut [u32],
-    /// Per candidate: its slot.
-    pub(crate) slots: &'w mut [u16],
+    pub(crate) arms: usize,
+    /// The slots and the candidates of the impression.
+    sizes: [usize; 2],
+    /// Per arm; and then also per slot, the candidate; and per candidate, its slot.
+    shares: &'w mut [f64],
+    lists: &'w mut [u32],
+    slots: &'w mut [u16],
     order: &'w mut [u32],
 }
 
-impl<'w> Control<'w> {
+impl<'w> Usual<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, wanted: bool) -> Self {
-        let [slots, candidates] = [d.max_slots, d.max_candidates].map(|n| n * usize::from(wanted));
+        let arms = if wanted { d.arms() } else { 0 };
         Self {
             source: Source::Shown,
-            list: arena.take(slots),
-            slots: arena.take(candidates),
-            order: arena.take(candidates),
+            arms: 1,
+            sizes: [0; 2],
+            shares: arena.take(arms),
+            lists: arena.take(product([arms, d.max_slots])),
+            slots: arena.take(product([arms, d.max_candidates])),
+            order: arena.take(if wanted { d.max_candidates } else { 0 }),
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn list(&self, arm: usize) -> &[u32] {
+        &self.lists[arm * self.sizes[0]..][..self.sizes[0]]
+    }
+
+    /// An arm's share, and the slot that it gives a candidate.
+    #[inline(always)]
+    pub(crate) fn of_arm(&self, arm: usize, a: usize) -> (f64, u16) {
+        (self.shares[arm], self.slots[arm * self.sizes[1] + a])
+    }
+
+    /// Adds an arm. Where it has no `scores`, its list is the one that was shown.
+    fn push(&mut self, impression: &Impression<'_>, share: f64, scores: &[f64]) {
+        let [len, count] = self.sizes;
+        let (list, slots) = (
+            &mut self.lists[self.arms * len..][..len],
+            &mut self.slots[self.arms * count..][..count],
+        );
+        if !scores.is_empty() {
+            descending(scores, impression.depth(), self.order);
+        }
+        slots.fill(UNSEEN);
+        for (slot, (a, &shown)) in list.iter_mut().zip(impression.shown).enumerate() {
+            *a = self.order[..scores.len()].get(impression.rank(slot)).copied().unwrap_or(shown);
+            slots[*a as usize] = slot as u16;
+        }
+        self.shares[self.arms] = share;
+        self.arms += 1;
     }
 
     /// It does nothing unless it was `wanted`.
     pub(crate) fn read(&mut self, rankers: Option<&Rankers<'_>>, impression: &Impression<'_>) {
-        let Some(slots) = self.slots.get_mut(..impression.candidates.len()) else { return };
-        let list = &mut self.list[..impression.shown.len()];
-        self.source = Source::of(rankers);
-        list.copy_from_slice(impression.shown);
-        if let Some(rankers) = rankers.filter(|_| self.source == Source::Sorted) {
-            let scores = rankers.impression_scores(impression);
-            descending(scores, impression.depth(), self.order);
-            for (slot, a) in list.iter_mut().enumerate() {
-                *a = self.order[..scores.len()].get(impression.rank(slot)).copied().unwrap_or(*a);
-            }
+        if self.shares.is_empty() {
+            return;
         }
-        slots.fill(UNSEEN);
-        list.iter().enumerate().for_each(|(slot, &a)| slots[a as usize] = slot as u16);
+        (self.source, self.arms) = (Source::of(rankers), 0);
+        self.sizes = [impression.shown.len(), impression.candidates.len()];
+        let Some(rankers) = rankers.filter(|_| self.source == Source::Sorted) else {
+            return self.push(impression, 1.0, &[]);
+        };
+        for arm in rankers.arms_at(impression.index).take(self.shares.len()) {
+            self.push(impression, arm.share, arm.policy.restrict(impression).scores());
+        }
     }
 }

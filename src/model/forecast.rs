@@ -1,6 +1,6 @@
 //! What a click model says of one impression, for any ranking of its candidates.
 
-use super::departures::{Control, DEPARTURES};
+use super::departures::{DEPARTURES, Usual};
 use super::inputs::{Inputs, RankerInputs};
 use super::legacy::competition::{Competition, appeal};
 use super::rivals::{Frozen, Page, Placing, RIVALS};
@@ -89,19 +89,20 @@ pub(crate) struct Forecast<'w> {
     pub(super) competition: Competition,
     /// The member of the model that is asked.
     pub(super) member: usize,
-    /// Only a model of format 3 has this, and fills the fields down to `control`.
+    /// Only a model of format 3 has this, and fills the fields down to `usual`.
     pub(super) rivalry: Option<Rivalry>,
     /// Per candidate: the numbers of its item, its row of slopes and its pair.
     pub(super) ids: &'w mut [[u32; 3]],
     /// Per candidate: the logistic part of r̂, and what its rivals see of it.
     pub(super) logistic: &'w mut [f64],
     pub(super) frozen: &'w mut [Frozen],
-    /// Per slot: its placing, and the departures of the item that the control puts there.
+    /// Per slot: its placing.
     pub(super) placings: &'w mut [Placing],
-    pub(super) usual: &'w mut [[f64; DEPARTURES]],
+    /// Per arm and slot: the departures of the item that the arm puts there.
+    pub(super) departures: &'w mut [[f64; DEPARTURES]],
     /// Per slot: the derivative of log θ by u·x.
     pub(super) by_context: &'w mut [f64],
-    pub(super) control: Control<'w>,
+    pub(super) usual: Usual<'w>,
     /// The relevance from which attention is measured.
     pub(crate) typical: f64,
     /// Per slot, where items compete: the sides on which it has neighbours, and its trust.
@@ -128,10 +129,10 @@ impl<'w> Forecast<'w> {
             (needs.may(Examination::competes), needs.may(Examination::follows_clicks));
         let rivals = needs.has_rivalry();
         let [candidates, slots] = [d.max_candidates, d.max_slots].map(|n| n * usize::from(rivals));
-        let (frozen, placings, usual) =
-            (arena.take(candidates), arena.take(slots), arena.take(slots));
+        let (frozen, placings, departures) =
+            (arena.take(candidates), arena.take(slots), arena.take(product([d.arms(), slots])));
         let ids = arena.take(candidates);
-        let control = Control::carve(arena, d, rivals);
+        let usual = Usual::carve(arena, d, rivals);
         let sides = arena.take(d.max_slots * usize::from(competes || rivals));
         let mut take =
             |wanted: bool, sizes| arena.take(padded(product::<2>(sizes)) * usize::from(wanted));
@@ -147,8 +148,8 @@ impl<'w> Forecast<'w> {
             by_context: take(rivals, [d.max_slots, 1]),
             frozen,
             placings,
+            departures,
             usual,
-            control,
             typical: 0.0,
             sides,
             relevance: take(true, [d.max_candidates, 1]),
@@ -156,7 +157,7 @@ impl<'w> Forecast<'w> {
             trust: take(competes && !rivals, [d.max_slots, 1]),
             theta: take(true, [d.max_slots, 1]),
             after_click: take(follows, [d.max_slots, DISTANCES]),
-            followed: take(follows || rivals, [d.max_slots, 1]),
+            followed: take(follows || rivals, [d.max_slots, d.arms()]),
             regression: take(needs.regression, [d.max_slots, d.max_candidates]),
             curve: arena.take(d.max_slots),
             context: arena.take(d.context_width),
@@ -174,7 +175,7 @@ impl<'w> Forecast<'w> {
     ) {
         self.member = self.inputs.kinds().member(target);
         self.inputs.read(rankers, impression);
-        self.control.read(rankers, impression);
+        self.usual.read(rankers, impression);
     }
 
     /// Whether a target is judged by another member than the last forecast's.

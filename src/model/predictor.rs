@@ -1,7 +1,7 @@
 //! From a model's parameters to its forecast.
 
 use super::bends;
-use super::departures::{self, Control, DEPARTURES, Source, UNSEEN_COLUMNS, Unseen};
+use super::departures::{self, DEPARTURES, Source, UNSEEN_COLUMNS, Unseen, Usual};
 use super::forecast::{Forecast, Rivalry};
 use super::inputs::{Encoder, Inputs, group_key, standardise};
 use super::layout::{DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TAIL};
@@ -32,6 +32,13 @@ pub(crate) struct Predictor<'a, T, D> {
     pub(crate) frozen: &'a [T],
     pub(crate) curve: &'a [T],
     pub(crate) directory: &'a D,
+}
+
+/// A part of a candidate's departures.
+pub(super) enum Departing {
+    /// Those of a slot, counted over the arms' lists, times this much.
+    Usual(usize, f64),
+    Unseen(Unseen),
 }
 
 /// A NaN comes only from a model that was damaged after it was checked.
@@ -226,21 +233,22 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         bounded(0.0 * weights.iter().sum::<f64>()).map(drop)
     }
 
-    /// Shows `visit` each candidate of the last forecast, with the slot of the control's list whose departures
-    /// it has, and the columns of an unseen item. Without a control, no candidate is vouched for.
+    /// Shows `visit` the parts of each candidate's departures, in the last forecast. Without a control, no candidate
+    /// is vouched for.
     #[inline(always)]
     pub(super) fn departures(
         &self,
         impression: &Impression<'_>,
-        (control, inputs, member): (&Control<'_>, &Inputs<'_>, usize),
-        mut visit: impl FnMut(usize, Option<usize>, Unseen),
+        (usual, placings): (&Usual<'_>, &[Placing]),
+        (inputs, member): (&Inputs<'_>, usize),
+        mut visit: impl FnMut(usize, Departing),
     ) {
-        let (count, sizes) = (impression.candidates.len(), &self.layout.sizes);
-        let Some(last) =
-            impression.shown.len().checked_sub(1).filter(|_| control.source != Source::Nowhere)
-        else {
-            return (0..count).for_each(|a| visit(a, None, departures::unseen(0.0, 0.0)));
-        };
+        let (count, slots, sizes) =
+            (impression.candidates.len(), impression.shown.len(), &self.layout.sizes);
+        if slots == 0 || usual.source == Source::Nowhere {
+            return (0..count)
+                .for_each(|a| visit(a, Departing::Unseen(departures::unseen(0.0, 0.0))));
+        }
         let [logger, target] = [sizes.inputs.logging.then_some(0), sizes.inputs.ranker_of(member)]
             .map(|ranker| {
                 let column = ranker.map(|ranker| sizes.log_features + ranker);
@@ -251,13 +259,16 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
                     own.map_or(0.0, |(values, scaling)| standardise(values.get(a), scaling))
                 }
             });
-        let cut = logger(control.list[last] as usize);
-        for (a, &slot) in control.slots[..count].iter().enumerate() {
-            match slot {
-                departures::UNSEEN => {
-                    visit(a, Some(last), departures::unseen(target(a), cut - logger(a)))
-                }
-                _ => visit(a, Some(slot.into()), Unseen::default()),
+        let cut = logger(usual.list(0)[slots - 1] as usize);
+        for a in 0..count {
+            departures::usual_slots(
+                usual.arms,
+                |arm| usual.of_arm(arm, a),
+                &placings[..slots],
+                |[arm, slot], part| visit(a, Departing::Usual(arm * slots + slot, part)),
+            );
+            if usual.of_arm(0, a).1 == departures::UNSEEN {
+                visit(a, Departing::Unseen(departures::unseen(target(a), cut - logger(a))));
             }
         }
     }
@@ -265,29 +276,40 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     /// Multiplies relevance by the effects and by the departures, and writes the part of attention that is a product over
     /// the items above. It uses `followed` as scratch.
     fn depart(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (count, usual) = (impression.candidates.len(), core::mem::take(&mut out.usual));
-        out.rival_columns(&out.control.list[..impression.shown.len()], |slot, columns| {
-            usual[slot] = departures::of_usual(out.placings[slot].log_theta, columns);
-        });
-        out.usual = usual;
+        let (count, slots) = (impression.candidates.len(), impression.shown.len());
+        let columns = core::mem::take(&mut out.departures);
+        for arm in 0..out.usual.arms {
+            out.rival_columns(out.usual.list(arm), |slot, rivals| {
+                columns[arm * slots + slot] =
+                    departures::of_usual(out.placings[slot].log_theta, rivals);
+            });
+        }
+        out.departures = columns;
         let weights: [f64; DEPARTURES] =
             core::array::from_fn(|at| self.at(self.layout.departures + at));
         out.logistic[..count].copy_from_slice(&out.relevance[..count]);
-        let (slots, crowd) = (impression.shown.len(), self.at(self.layout.rival(Rival::Crowd)));
-        out.followed[..slots]
+        out.followed[..out.usual.arms * slots]
             .iter_mut()
-            .zip(&*out.usual)
-            .for_each(|(sum, usual)| *sum = dot(&weights, usual));
-        let query = self.query_effect(impression);
-        self.departures(impression, (&out.control, &out.inputs, out.member), |a, slot, unseen| {
-            let [item, _, pair] = out.ids[a].map(|number| number as usize);
+            .zip(&*out.departures)
+            .for_each(|(sum, columns)| *sum = dot(&weights, columns));
+        let (query, crowd) =
+            (self.query_effect(impression), self.at(self.layout.rival(Rival::Crowd)));
+        for (z, ids) in out.relevance[..count].iter_mut().zip(&*out.ids) {
+            let [item, _, pair] = ids.map(|number| number as usize);
             let item = if self.layout.sizes.multiplies_by_items() { item } else { 0 };
-            let groups =
-                query + self.at(self.layout.biases + item) + self.at(self.layout.groups + pair);
-            out.relevance[a] = groups
-                + slot.map_or(0.0, |slot| out.followed[slot])
-                + dot(&weights[UNSEEN_COLUMNS], &unseen);
-        });
+            *z = query + self.at(self.layout.biases + item) + self.at(self.layout.groups + pair);
+        }
+        self.departures(
+            impression,
+            (&out.usual, out.placings),
+            (&out.inputs, out.member),
+            |a, own| {
+                out.relevance[a] += match own {
+                    Departing::Usual(cell, part) => part * out.followed[cell],
+                    Departing::Unseen(unseen) => dot(&weights[UNSEEN_COLUMNS], &unseen),
+                };
+            },
+        );
         for ((g, z), [excess, standing]) in
             out.carry.iter_mut().zip(&mut out.relevance[..count]).zip(&*out.frozen)
         {

@@ -8,7 +8,7 @@ use super::departures::{DEPARTURES, UNSEEN_COLUMNS};
 use super::forecast::{Forecast, Needs};
 use super::inputs::{Inputs, group_key, standardise};
 use super::layout::{DISTANCES, INTERCEPT, POSITION, TAIL, spare};
-use super::predictor::{Directory, Predictor};
+use super::predictor::{Departing, Directory, Predictor};
 use super::rivals::{RIVALS, Rival};
 use super::{Examination, sequence::next_distance};
 use crate::log::{Dimensions, Impression};
@@ -216,19 +216,17 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             gradient(self.layout.rival(rival), core::mem::take(slope));
         }
         let mut by_departure = [0.0; DEPARTURES];
-        self.departures(
-            impression,
-            (&forecast.control, &forecast.inputs, forecast.member),
-            |a, slot, unseen| {
-                let slope = slopes.by_logit[a];
-                if slope != 0.0 {
-                    slot.into_iter().for_each(|slot| {
-                        add_scaled(&mut by_departure, slope, &forecast.usual[slot])
-                    });
-                    add_scaled(&mut by_departure[UNSEEN_COLUMNS], slope, &unseen);
-                }
-            },
-        );
+        let (usual, inputs) =
+            ((&forecast.usual, &*forecast.placings), (&forecast.inputs, forecast.member));
+        self.departures(impression, usual, inputs, |a, own| match (slopes.by_logit[a], own) {
+            (0.0, _) => {}
+            (slope, Departing::Usual(cell, part)) => {
+                add_scaled(&mut by_departure, part * slope, &forecast.departures[cell])
+            }
+            (slope, Departing::Unseen(unseen)) => {
+                add_scaled(&mut by_departure[UNSEEN_COLUMNS], slope, &unseen)
+            }
+        });
         (self.layout.departures..).zip(by_departure).for_each(|(at, slope)| gradient(at, slope));
     }
 

@@ -82,10 +82,8 @@ impl<'a> Rankers<'a> {
                 .unless(self.arms.is_empty());
         }
         argument("shares", "the lean build has no arms").unless(FULL_BUILD)?;
-        let is_sort =
-            |policy: &Policy<'_>| matches!(policy, Policy::EpsilonGreedy { epsilon: 0.0, .. });
         argument("logging", "with arms it is the control, and so is greedy or as shown")
-            .unless(is_sort(&self.logging) || matches!(self.logging, Policy::AsShown))?;
+            .unless(self.logging.is_greedy() || matches!(self.logging, Policy::AsShown))?;
         let (bad, width) =
             (|cause| Error::new(ErrorKind::Policy, "shares", cause), self.targets.len());
         bad("it needs one share for each target")
@@ -99,7 +97,7 @@ impl<'a> Rankers<'a> {
         self.shares.chunks_exact(width).try_for_each(|row| {
             bad("the shares sum to more than 1").unless(row.iter().sum::<f64>() <= 1.0 + 1e-9)?;
             bad("a target that has a share must be greedy").unless(
-                row.iter().zip(self.targets).all(|(&share, own)| share == 0.0 || is_sort(own)),
+                row.iter().zip(self.targets).all(|(&share, own)| share == 0.0 || own.is_greedy()),
             )
         })
     }

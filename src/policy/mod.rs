@@ -164,6 +164,10 @@ impl<'a> Policy<'a> {
         matches!(self, Self::EpsilonGreedy { epsilon: 1.0, .. })
     }
 
+    pub(crate) fn is_greedy(&self) -> bool {
+        matches!(self, Self::EpsilonGreedy { epsilon: 0.0, .. })
+    }
+
     /// Whether it gives the probability of every candidate at every position.
     pub(crate) fn has_table(&self) -> bool {
         !self.members().iter().any(|policy| matches!(policy, Self::Logged { .. }))

@@ -6,6 +6,7 @@ mod baselines;
 mod checks;
 mod coverage;
 mod default_rule;
+mod experiments;
 mod extremes;
 mod failures;
 mod finding;

@@ -88,6 +88,9 @@ fn deserving(warning: Warning) -> Report {
         Warning::CertainPropensities => with_propensities(&rows, &[1.0; 4500]),
         Warning::ExaminationIgnored => Data::new(&rows, SOFTMAX, &[LOGGED]).report(&default),
         Warning::FitErrorUnknown => unsolvable(&rows),
+        Warning::ControlVerdict | Warning::ArmsDisagree | Warning::ArmMisfit => {
+            crate::experiments::deserving(warning)
+        }
         Warning::StaleModel => crate::saved::after_a_change(1.4),
         _ => crate::checks::deserving(warning),
     }

@@ -7,6 +7,7 @@
 mod bound;
 mod chart;
 mod decisions;
+mod experiments;
 mod figure;
 mod findings;
 mod paper;
@@ -44,6 +45,9 @@ pub struct Args {
     /// Threads; the results do not depend on them [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(0..=256))]
     threads: Option<u16>,
+    /// For experiments: only these rows [default: all]
+    #[arg(long, value_name = "ROW,...", value_delimiter = ',')]
+    logs: Vec<experiments::Row>,
     #[command(flatten)]
     shop: shop::Args,
 }
@@ -84,9 +88,17 @@ enum Name {
     SavedModel,
     /// Intervals that are looked at again and again, with and without --anytime
     Anytime,
+    /// Canaries and A/B tests of trained rankers, beside the plain difference of their arms
+    Experiments,
+}
+
+/// The kind of user of a shop's log, where the logs take the kinds up to the mixture in turn.
+fn shopper(log: usize) -> rankope::Shopper {
+    rankope::Shopper::ALL[log % (rankope::Shopper::Mixture as usize + 1)]
 }
 
 type Study = fn(&mut Runner) -> Result<Findings>;
+type TabledStudy<'a> = dyn Fn(&decisions::Plan<'_>) -> Result<table::Table> + 'a;
 
 impl Name {
     /// The study and its default seeds. `All` is no study itself, and those of a shop have rows of their own.
@@ -115,12 +127,17 @@ pub fn run(args: &Args) -> Result<()> {
         Name::Backtest => Some(("backtest", decisions::backtest)),
         _ => None,
     };
-    let serving: Option<(&str, serving::Study, u32)> = match args.name {
-        Name::SavedModel => Some(("saved-model", serving::saved_model, decisions::SEEDS)),
-        Name::Anytime => Some(("anytime", serving::anytime, 100)),
+    let experiments = |plan: &decisions::Plan<'_>| experiments::run(plan, &args.logs);
+    let tabled: Option<(&str, &TabledStudy<'_>, u32)> = match args.name {
+        Name::SavedModel => Some(("saved-model", &serving::saved_model, decisions::SEEDS)),
+        Name::Anytime => Some(("anytime", &serving::anytime, 100)),
+        Name::Experiments => Some(("experiments", &experiments, experiments::SEEDS)),
         _ => None,
     };
-    let has_length = decision.is_some() || serving.is_some();
+    if args.name != Name::Experiments && !args.logs.is_empty() {
+        return Err(Failure::Usage("--logs serves only rankope study experiments".into()));
+    }
+    let has_length = decision.is_some() || tabled.is_some();
     let serves = |flag| args.name == Name::Shop || flag == "impressions" && has_length;
     if let Some(flag) = args.shop.first_flag().filter(|&flag| !serves(flag)) {
         return Err(Failure::Usage(format!("--{flag} serves only rankope study shop")));
@@ -145,7 +162,7 @@ pub fn run(args: &Args) -> Result<()> {
         output::write_whole(args.output.join(name).with_extension("csv"), decisions::csv(&lines)?)?;
         return args.print(name, seeds, &decisions::table(&lines));
     }
-    if let Some((name, study, seeds)) = serving {
+    if let Some((name, study, seeds)) = tabled {
         let seeds = args.seeds.unwrap_or(seeds);
         runner.begin(name, seeds);
         let table = study(&args.plan(&runner, seeds))?;

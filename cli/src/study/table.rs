@@ -2,7 +2,7 @@
 
 use super::runner::Row;
 use super::summary::Measured;
-use comfy_table::{Table, presets::ASCII_MARKDOWN};
+use comfy_table::presets::ASCII_MARKDOWN;
 use indexmap::IndexMap;
 use rankope::Verdict;
 
@@ -101,7 +101,7 @@ pub(super) fn markdown(
     header: impl IntoIterator<Item = impl Into<String>>,
     lines: impl IntoIterator<Item = Vec<String>>,
 ) -> String {
-    let mut table = Table::new();
+    let mut table = comfy_table::Table::new();
     let header: Vec<String> = header.into_iter().map(Into::into).collect();
     table.load_style(ASCII_MARKDOWN).set_header(header).add_rows(lines);
     format!("\n{caption}\n\n{table}\n")
@@ -134,6 +134,33 @@ pub(super) fn pivot(
         std::iter::once(line.into()).chain(cells).collect()
     });
     markdown(caption, std::iter::once("").chain(columns.iter().copied()), lines)
+}
+
+/// A table whose CSV has the same cells as its Markdown.
+pub(super) struct Table {
+    pub caption: &'static str,
+    pub header: &'static [&'static str],
+    pub lines: Vec<Vec<String>>,
+}
+
+impl Table {
+    pub fn markdown(&self) -> String {
+        markdown(self.caption, self.header.iter().copied(), self.lines.clone())
+    }
+
+    pub fn csv(&self) -> std::io::Result<Vec<u8>> {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        writer.write_record(self.header)?;
+        self.lines.iter().try_for_each(|line| writer.write_record(line))?;
+        writer.into_inner().map_err(csv::IntoInnerError::into_error)
+    }
+}
+
+/// As in "3 of 4".
+pub(super) fn share(outcomes: impl Iterator<Item = bool>) -> String {
+    let (some, all) =
+        outcomes.fold((0, 0), |(some, all), holds| (some + usize::from(holds), all + 1));
+    format!("{some} of {all}")
 }
 
 #[cfg(test)]

@@ -13,7 +13,7 @@ pub(crate) mod settings;
 pub(crate) mod shards;
 pub(crate) mod table;
 
-use super::departures::{Control, Source};
+use super::departures::{Source, Usual};
 use super::directions::{self, DIRECTIONS};
 use super::inputs::{Encoding, RankerInputs};
 use super::layout::{Layout, Sizes};
@@ -45,7 +45,7 @@ pub(crate) struct Fit<'a> {
 /// The memory that only the way to the table needs.
 struct Preparation<'w> {
     survey: Survey<'w>,
-    control: Control<'w>,
+    usual: Usual<'w>,
     cells: Index<'w>,
     locality: Locality<'w>,
 }
@@ -64,7 +64,7 @@ impl<'a> Fit<'a> {
     ) -> Preparation<'w> {
         Preparation {
             survey: Survey::carve(arena, d, layout, unit),
-            control: Control::carve(arena, d, layout.sizes.inputs.third_format),
+            usual: Usual::carve(arena, d, layout.sizes.inputs.third_format),
             cells: Index::carve(
                 arena,
                 if self.settings.merges(d, layout) { d.slots.min(MOST_CELLS) } else { 0 },
@@ -93,29 +93,30 @@ impl<'a> Fit<'a> {
         [most, portable, bare].map(|inputs| self.layout(d, inputs))
     }
 
-    fn terms(&self, examination: Examination, source: Source) -> Terms {
+    fn terms(&self, examination: Examination, (source, arms): (Source, usize)) -> Terms {
         Terms {
             examination,
             is_given: !self.settings.curve.is_empty(),
             source,
+            arms,
             member: 0,
             is_plain: false,
         }
     }
 
     /// The terms of the largest model that a layout can have under these settings.
-    fn most_terms(&self, layout: &Layout) -> Terms {
+    fn most_terms(&self, layout: &Layout, arms: usize) -> Terms {
         let examination = match self.settings.examination {
             named if named.is_portable() || named == Examination::Ranking => named,
             _ if !layout.sizes.inputs.third_format => Examination::Contextual,
             Examination::Auto => Examination::Full,
             named => named,
         };
-        self.terms(examination, Source::Sorted)
+        self.terms(examination, (Source::Sorted, arms))
     }
 
     pub(crate) fn most_coordinates(&self, layout: &Layout) -> usize {
-        Shape::most(layout, self.most_terms(layout)).len()
+        Shape::most(layout, self.most_terms(layout, 1)).len()
     }
 
     /// How many shared coordinates get a row of the directions.
@@ -135,14 +136,14 @@ impl<'a> Fit<'a> {
 
     /// The most that the stored form of a model of this layout has attached.
     pub(crate) fn most_attached(&self, layout: &Layout, label: usize) -> Attached {
-        let directions = self.direction_words(layout, self.most_terms(layout));
+        let directions = self.direction_words(layout, self.most_terms(layout, 1));
         Attached { sets: Sets::stored(layout) - 1, directions, label }
     }
 
     /// The bytes that the models keep, and those that [`Self::run`] needs besides while it runs.
     pub(crate) fn sizes(&self, d: &Dimensions, threads: usize) -> [usize; 2] {
         let of = |layout: Layout| {
-            let (settings, terms) = (&self.settings, self.most_terms(&layout));
+            let (settings, terms) = (&self.settings, self.most_terms(&layout, d.arms()));
             let has_control = layout.sizes.inputs.third_format && d.targets > 0;
             let before = Arena::measure(|arena| {
                 Design::carve(arena, d, layout);
@@ -151,7 +152,7 @@ impl<'a> Fit<'a> {
                     d,
                     &layout,
                     d.weighted || settings.merges(d, &layout),
-                    has_control,
+                    if has_control { d.arms() } else { 0 },
                 );
                 PayoffFit::carve(arena, d, &layout);
             });
@@ -239,12 +240,13 @@ impl<'a> Fit<'a> {
         'a: 'w,
     {
         let (settings, d, source) = (&self.settings, log.dimensions(), Source::of(rankers));
+        let d = Dimensions { treatments: rankers.map_or(0, Rankers::treatments), ..d };
         let mut summary = FitSummary::new(self.examination(&d, rankers), log.len());
         let layout = self.layout(&d, self.inputs(log, rankers, &mut summary));
         let (merges, inputs) = (settings.merges(&d, &layout), layout.sizes.inputs);
         let mut design = Design::carve(arena, &d, layout);
-        let has_control = inputs.third_format && source == Source::Sorted;
-        let mut tables = Tables::carve(arena, &d, &layout, d.weighted || merges, has_control);
+        let arms = self.terms(summary.examination, (source, d.arms())).usual_lists(&layout);
+        let mut tables = Tables::carve(arena, &d, &layout, d.weighted || merges, arms);
         let payoff = PayoffFit::carve(arena, &d, &layout);
         arena.check()?;
         let (folds, weight_scale) = (
@@ -252,7 +254,7 @@ impl<'a> Fit<'a> {
             log.weight_scale(),
         );
         let mut scratch = arena.scope();
-        let Preparation { mut survey, mut control, mut cells, locality } =
+        let Preparation { mut survey, mut usual, mut cells, locality } =
             self.carve_preparation(&mut scratch, &d, &layout, host.unit);
         scratch.check()?;
         // Slots that are merged leave their lists, in whatever order those come.
@@ -263,7 +265,7 @@ impl<'a> Fit<'a> {
             tables.push(
                 model,
                 (rankers, impression),
-                (&mut survey.features, &mut control),
+                (&mut survey.features, &mut usual),
                 weight_scale,
             );
         })?;
@@ -318,7 +320,7 @@ impl<'a> Fit<'a> {
         'a: 'w,
     {
         let Fitted { design, summary, tables, sets, payoff, .. } = fitted;
-        let (layout, terms) = (&design.layout, self.terms(summary.examination, source));
+        let (layout, terms) = (&design.layout, self.terms(summary.examination, (source, d.arms())));
         let directions = arena.take(self.direction_words(layout, terms));
         let mut solver = Solver::carve(arena, d, layout, terms, host.threads);
         if let Some(shards) = self.shards.filter(|_| FULL_BUILD) {

@@ -2,7 +2,7 @@
 
 use crate::log::{Dimensions, Impression};
 use crate::math::{index::Index, index::extend, lanes::PAD, product, total, words::Real};
-use crate::model::departures::Control;
+use crate::model::departures::{UNSEEN, Usual};
 use crate::model::inputs::{Encoder, Inputs, group_key, standardise};
 use crate::model::layout::Layout;
 use crate::model::sequence::next_distance;
@@ -11,8 +11,12 @@ use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
 use core::ops::Range;
 
-/// The lists that were shown, and beside them the control's, where a logger that explores has one.
-pub(crate) struct Tables<'w>(pub(super) [Table<'w>; 2]);
+/// The lists that were shown, and beside them the [`Usual`] ones, where the logger explores or has arms.
+pub(crate) struct Tables<'w> {
+    pub(super) tables: [Table<'w>; 2],
+    /// How many usual lists follow each other for one that was shown.
+    pub(super) arms: usize,
+}
 
 impl<'w> Tables<'w> {
     pub(crate) fn carve(
@@ -20,21 +24,22 @@ impl<'w> Tables<'w> {
         d: &Dimensions,
         layout: &Layout,
         counted: bool,
-        has_control: bool,
+        arms: usize,
     ) -> Self {
-        let mut shown = Table::carve(arena, d, layout, counted);
-        shown.usual = arena.take(if has_control { d.slots } else { 0 });
-        let none = Dimensions::default();
-        Self([shown, Table::carve(arena, if has_control { d } else { &none }, layout, false)])
+        let [impressions, slots] = [d.impressions, d.slots].map(|count| product([count, arms]));
+        let shown = Table { usual: arena.take(slots), ..Table::carve(arena, d, layout, counted) };
+        let usual = Table::carve(arena, &Dimensions { impressions, slots, ..*d }, layout, arms > 1);
+        Self { tables: [shown, usual], arms }
     }
 
     #[inline(always)]
     pub(crate) fn shown(&self) -> &Table<'w> {
-        &self.0[0]
+        &self.tables[0]
     }
 
-    pub(super) fn control(&self) -> &Table<'w> {
-        &self.0[1]
+    /// Where there are several arms, a slot's count is the share of its own.
+    pub(super) fn usual(&self) -> &Table<'w> {
+        &self.tables[1]
     }
 
     /// Appends an impression. A sample weight is multiplied by `weight_scale`.
@@ -42,10 +47,10 @@ impl<'w> Tables<'w> {
         &mut self,
         model: (&Layout, &Encoder<'_, T>, &impl Directory),
         (rankers, impression): (Option<&Rankers<'_>>, &Impression<'_>),
-        (inputs, control): (&mut Inputs<'_>, &mut Control<'_>),
+        (inputs, usual): (&mut Inputs<'_>, &mut Usual<'_>),
         weight_scale: f64,
     ) {
-        let [shown, of_control] = &mut self.0;
+        let [shown, of_arms] = &mut self.tables;
         inputs.read(rankers, impression);
         inputs.encode(model.1, impression);
         let slots = shown.push(model, impression, inputs);
@@ -54,22 +59,28 @@ impl<'w> Tables<'w> {
             .get_mut(slots.clone())
             .unwrap_or_default()
             .fill(weight_scale * impression.weight);
-        if let Some(usual) = shown.usual.get_mut(slots) {
-            control.read(rankers, impression);
-            usual
-                .iter_mut()
-                .zip(impression.shown)
-                .for_each(|(slot, &a)| *slot = control.slots[a as usize]);
-            of_control.push(
+        if self.arms > 0 {
+            usual.read(rankers, impression);
+        }
+        for arm in 0..self.arms {
+            // An arm that had no share at the time repeats the control's list, and counts for nothing.
+            let (is_present, own) = (arm < usual.arms, if arm < usual.arms { arm } else { 0 });
+            let rows = of_arms.push(
                 model,
-                &Impression { shown: &control.list[..usual.len()], ..impression.clone() },
+                &Impression { shown: usual.list(own), ..impression.clone() },
                 inputs,
             );
+            for (row, &a) in rows.zip(impression.shown) {
+                let (share, slot) =
+                    if is_present { usual.of_arm(arm, a as usize) } else { (0.0, UNSEEN) };
+                shown.usual[row] = slot;
+                of_arms.count.get_mut(row).into_iter().for_each(|count| *count = share);
+            }
         }
     }
 
     pub(super) fn merge_equal(&mut self, index: &mut Index<'_>) {
-        self.0[0].merge_equal(index);
+        self.tables[0].merge_equal(index);
     }
 }
 
@@ -97,7 +108,7 @@ pub(crate) struct Table<'w> {
     pub(crate) click: &'w mut [u8],
     /// How many slots each stands for, by its sample weight or as equal ones merged; empty for one each.
     pub(super) count: &'w mut [f64],
-    /// Beside a control's table: the slot that its item has there.
+    /// Per slot of the usual table: where that list has the item which was shown in the same slot.
     pub(super) usual: &'w mut [u16],
 }
 

@@ -2,6 +2,7 @@
 
 use super::request::Request;
 use super::settings::{Shop, ShopLogger};
+use super::traits::{Subject, Traits};
 use crate::math::{elementary::log, order::descending, random::Stream};
 use crate::runtime::arena::Arena;
 
@@ -9,16 +10,29 @@ pub(super) struct Logger<'w> {
     keys: &'w mut [f64],
     /// It starts with the shown list.
     pub(super) order: &'w mut [u32],
-    /// Whether that list is a uniform one.
+    /// Whether that list is a uniform one, and whether it is the target's.
     pub(super) explored: bool,
+    pub(super) treated: bool,
 }
 
 impl<'w> Logger<'w> {
     pub(super) fn carve(arena: &mut Arena<'w>, candidates: usize) -> Self {
-        Self { keys: arena.take(candidates), order: arena.take(candidates), explored: false }
+        Self {
+            keys: arena.take(candidates),
+            order: arena.take(candidates),
+            explored: false,
+            treated: false,
+        }
     }
 
-    pub(super) fn rank(&mut self, shop: &Shop, request: &Request<'_>, stream: &mut Stream) {
+    pub(super) fn rank(
+        &mut self,
+        shop: &Shop,
+        request: &Request<'_>,
+        seed: u64,
+        stream: &mut Stream,
+    ) {
+        self.treated = Traits::of(seed, Subject::Arm, request.user.id).uniform() < shop.share;
         let parameter = shop.parameter();
         self.explored = matches!(shop.logger, ShopLogger::EpsilonGreedy | ShopLogger::Several)
             && stream.uniform() < parameter;
@@ -26,6 +40,7 @@ impl<'w> Logger<'w> {
             let score = request.logging_scores[a];
             *key = match shop.logger {
                 _ if self.explored => stream.uniform(),
+                _ if self.treated => request.target_scores[a],
                 ShopLogger::Softmax => score / parameter - log(-log(stream.uniform())),
                 ShopLogger::Ties => score + 0.5 * parameter * request.tie_breaks[a],
                 _ => score,
@@ -54,5 +69,15 @@ impl<'w> Logger<'w> {
             }
             _ => descending(self.keys, shop.positions, self.order),
         }
+    }
+
+    /// Replaces the list by the control's, and gives whether the logger could have shown another.
+    pub(super) fn sort(&mut self, shop: &Shop, request: &Request<'_>) -> bool {
+        let may_differ =
+            self.treated || !matches!(shop.logger, ShopLogger::Deterministic | ShopLogger::Ties);
+        if may_differ {
+            descending(request.logging_scores, shop.positions, self.order);
+        }
+        may_differ
     }
 }

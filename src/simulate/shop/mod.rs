@@ -22,6 +22,7 @@ use logger::Logger;
 use request::{Request, Source};
 use sample::{ShopSample, ShopTruth};
 use settings::{Shop, ShopLogger, StoredScores};
+use traits::{Subject, Traits};
 use users::Visit;
 
 impl Shop {
@@ -106,16 +107,21 @@ impl Shop {
         self.check_sample(impressions, S::WIDTH, out)?;
         let offsets = [&mut *out.candidate_offsets, &mut *out.slot_offsets];
         frame(offsets, out.positions, self.candidates, self.positions);
-        let mut sums = [0.0; 4];
+        let mut sums = [0.0; 6];
         for i in 0..impressions {
             let number = first.wrapping_add(i as u64);
             request.arrive(self, source, seed, number);
-            logger.rank(self, &request, &mut Stream::new(seed, Purpose::World, number));
+            logger.rank(self, &request, seed, &mut Stream::new(seed, Purpose::World, number));
             self.write(&request, &logger, i, out);
 
             visit.show((self.users, self.fade), &request.user, request.appeal, logger.order);
             let clicks = row(out.clicks, i, self.positions);
             visit.draw_clicks(&mut Stream::new(seed, Purpose::Simulation, number), clicks);
+            let lag = if logger.treated || self.treatment { self.lag } else { 0.0 };
+            if lag > 0.0 {
+                let mut dice = Traits::of(seed, Subject::Lag, number);
+                clicks.iter_mut().for_each(|click| *click &= u8::from(dice.uniform() >= lag));
+            }
             let (mut stream, sale) =
                 (Stream::new(seed, Purpose::Sales, number), |a: u32| request.sales[a as usize]);
             for ((out, &click), &a) in
@@ -123,23 +129,24 @@ impl Shop {
             {
                 *out = if click == 1 { sale(a).draw(&mut stream) } else { 0.0 };
             }
-            let (expected, revenue) =
-                (visit.expected_clicks(), visit.expected(|k| sale(logger.order[k]).worth()));
-            visit.show(
-                (self.users, self.fade),
-                &request.user,
-                request.appeal,
-                request.target_order,
-            );
-            let gained = visit.expected(|k| sale(request.target_order[k]).worth()) - revenue;
-            add_scaled(
-                &mut sums,
-                1.0,
-                &[expected, visit.expected_clicks() - expected, revenue, gained],
-            );
+            let earned = |visit: &Visit<'_>, list: &[u32], lag: f64| {
+                [visit.expected_clicks(), visit.expected(|k| sale(list[k]).worth())]
+                    .map(|own| (1.0 - lag) * own)
+            };
+            let logged = earned(&visit, logger.order, lag);
+            let mut of_list = |list: &[u32], lag| {
+                visit.show((self.users, self.fade), &request.user, request.appeal, list);
+                earned(&visit, list, lag)
+            };
+            let target = of_list(request.target_order, self.lag);
+            let control =
+                if logger.sort(self, &request) { of_list(logger.order, 0.0) } else { logged };
+            let lift = [target[0] - logged[0], target[1] - logged[1]];
+            add_scaled(&mut sums, 1.0, [logged, lift, control].as_flattened());
         }
-        let [logged, lift, logged_revenue, revenue_lift] = sums.map(|sum| sum / impressions as f64);
-        Ok(ShopTruth { logged, lift, logged_revenue, revenue_lift })
+        let [logged, logged_revenue, lift, revenue_lift, control, control_revenue] =
+            sums.map(|sum| sum / impressions as f64);
+        Ok(ShopTruth { logged, lift, logged_revenue, revenue_lift, control, control_revenue })
     }
 
     /// Writes all but the clicks as row `i` of each output.
@@ -159,7 +166,7 @@ impl Shop {
         copy(row(out.clusters, i, 1), &[request.user.id]);
         copy(row(out.logging_scores, i, m), request.stored_scores);
         copy(row(out.target_scores, i, m), request.target_scores);
-        copy(row(out.served, i, 1), &[logger.explored.into()]);
+        copy(row(out.served, i, 1), &[(logger.explored || logger.treated).into()]);
         for (out, appeal) in row(out.relevance, i, m).iter_mut().zip(&*request.appeal) {
             *out = appeal.relevance;
         }

@@ -133,7 +133,7 @@ impl ShopSimulation {
         &self.target_scores
     }
 
-    /// Per impression: 1 where the logger showed a uniform list, else 0.
+    /// Per impression: 1 where the logger showed a uniform list, or the target served in an experiment; else 0.
     pub fn served(&self) -> &[u8] {
         &self.served
     }

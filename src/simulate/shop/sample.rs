@@ -29,7 +29,7 @@ pub struct ShopSample<'a> {
     pub logging_scores: &'a mut [f64],
     /// Per candidate.
     pub target_scores: &'a mut [f64],
-    /// Per impression: 1 where the logger showed a uniform list, else 0.
+    /// Per impression: 1 where the logger showed a uniform list, or the target served in an experiment; else 0.
     pub served: &'a mut [u8],
     /// Per candidate: the true r.
     pub relevance: &'a mut [f64],
@@ -49,4 +49,8 @@ pub struct ShopTruth {
     pub logged_revenue: f64,
     /// Of the target's lists, less `logged_revenue`.
     pub revenue_lift: f64,
+    /// The clicks of the control, which sorts by the scores that the logger acts on.
+    pub control: f64,
+    /// Its revenue.
+    pub control_revenue: f64,
 }

@@ -37,6 +37,10 @@ named_enum! {
         Scrolling = 9 "scrolling",
         /// Each user is of the kind trust, cascade, choice or quitting. The log does not say which.
         Mixture = 10 "mixture",
+        /// Wants variety: cares less for each further item of a brand, and tends to leave where one follows another.
+        Variety = 11 "variety",
+        /// Looks for one brand, finds it anywhere on the page, and then spares the other items less attention.
+        Loyal = 12 "loyal",
     }
 }
 
@@ -177,6 +181,10 @@ pub struct Shop {
     pub thrift: f64,
     /// Another layout of the page, on which a click at position k is k to this power less likely.
     pub fade: f64,
+    /// The share of the users whom the target serves, as in a canary. The logger is then the control.
+    pub share: f64,
+    /// The share of its clicks that the target loses for a reason that no score shows, such as being slow.
+    pub lag: f64,
 }
 
 impl Default for Shop {
@@ -199,6 +207,8 @@ impl Default for Shop {
             treatment: false,
             thrift: 0.0,
             fade: 0.0,
+            share: 0.0,
+            lag: 0.0,
         }
     }
 }
@@ -243,6 +253,17 @@ impl Shop {
             .unless((-10.0..=10.0).contains(&self.thrift))?;
         argument("treatment", "the target sorts by score, so the logger must be deterministic")
             .unless(!self.treatment || self.logger == ShopLogger::Deterministic)?;
+        for (name, value) in [("share", self.share), ("lag", self.lag)] {
+            argument(name, "it must be from 0 to 1").unless((0.0..=1.0).contains(&value))?;
+        }
+        let is_control = self.logger == ShopLogger::Deterministic
+            && self.stored_scores == StoredScores::Exact
+            && !self.treatment;
+        argument(
+            "share",
+            "the control sorts by the scores that are stored, so the logger must be deterministic",
+        )
+        .unless(self.share == 0.0 || is_control)?;
         self.logger.check(self.parameter())
     }
 }

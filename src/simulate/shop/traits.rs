@@ -4,7 +4,7 @@
 use crate::math::elementary::exp;
 use crate::math::random::{combine, mix, scale};
 
-const BRANDS: usize = 6;
+pub(super) const BRANDS: usize = 6;
 /// The standard deviation of the log of a price.
 pub(super) const LOG_PRICE_SPREAD: f64 = 0.9;
 
@@ -22,6 +22,8 @@ pub(super) enum Subject {
     Shelf = 8,
     Stock = 9,
     Training = 10,
+    Arm = 11,
+    Lag = 12,
 }
 
 /// The random numbers of one subject: a SplitMix64 sequence, which costs nothing to start.
@@ -104,7 +106,7 @@ pub(super) struct User {
     /// Scales how fast examination falls down the list. The log's `mobile` explains most of it.
     pub(super) haste: f64,
     pub(super) taste: [f64; 2],
-    /// Picks the user's kind in a mixture.
+    /// Picks the user's kind in a mixture, and a loyal user's brand.
     pub(super) kind: u64,
 }
 

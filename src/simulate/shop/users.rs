@@ -1,7 +1,7 @@
 //! How each kind of user goes down a list.
 
 use super::settings::{GRID_COLUMNS, Shopper};
-use super::traits::User;
+use super::traits::{BRANDS, User};
 use crate::math::elementary::{exp, log};
 use crate::math::random::{Stream, scale};
 use crate::runtime::arena::{Arena, Plain};
@@ -100,6 +100,22 @@ fn step(kind: Shopper, user: &User, list: &[Appeal], k: usize) -> Step {
                 _ => 0.5,
             };
             Step::staying(r * seen * decay(k, haste * (1.1 - own.salience)))
+        }
+        Shopper::Variety => {
+            let alike = above.iter().filter(|other| other.brand == own.brand).count();
+            let stay =
+                if above.last().is_some_and(|last| last.brand == own.brand) { 0.7 } else { 1.0 };
+            let click = r * decay(k, 0.55 * haste) / (1.0 + alike as f64);
+            Step { click, stay_after_click: stay, stay_after_skip: stay }
+        }
+        Shopper::Loyal => {
+            let is_theirs = |item: &Appeal| item.brand == scale(user.kind, BRANDS) as f64;
+            let found: f64 =
+                list.iter().filter(|item| is_theirs(item)).map(|item| item.relevance).sum();
+            let seen = decay(k, 0.85 * haste);
+            Step::staying(
+                r * if is_theirs(&own) { 0.5 + 0.5 * seen } else { seen / (1.0 + 3.0 * found) },
+            )
         }
         Shopper::Mixture => step(MIXED[scale(user.kind, MIXED.len())], user, list, k),
     }

@@ -14,6 +14,8 @@ use crate::failure::Result;
 const CHUNK_ROWS: usize = 1 << 14;
 /// The values of the `logger` column, in the order of [`Shop::loggers`].
 const LOGGERS: [&str; 2] = ["main", "random"];
+/// The values of the `arm` column.
+const ARMS: [&str; 2] = ["control", "canary"];
 /// The flags that shape requests whose scores are the truth plus noise. A trained shop has none.
 pub(super) const NOISY_ONLY: [&str; 5] = ["gain", "churn", "recurring", "pattern", "thrift"];
 
@@ -103,6 +105,14 @@ pub(super) struct ShopArgs {
     #[arg(long, value_name = "POWER", default_value_t = Shop::default().fade, allow_negative_numbers = true)]
     fade: f64,
 
+    /// The share of the users whom the target serves, as in a canary. It adds the column arm
+    #[arg(long, value_name = "SHARE", default_value_t = Shop::default().share)]
+    share: f64,
+
+    /// The share of its clicks that the target loses for a reason that no score shows
+    #[arg(long, value_name = "SHARE", default_value_t = Shop::default().lag)]
+    lag: f64,
+
     /// Add the column y_revenue
     #[arg(long)]
     pub revenue: bool,
@@ -133,6 +143,7 @@ impl ShopArgs {
         (shop.recurring, shop.probabilities) = (self.recurring, self.probabilities);
         (shop.stored_scores, shop.pattern) = (self.stored_scores, self.pattern);
         (shop.treatment, shop.thrift, shop.fade) = (self.treatment, self.thrift, self.fade);
+        (shop.share, shop.lag) = (self.share, self.lag);
         shop
     }
 }
@@ -145,7 +156,9 @@ pub(super) fn command(shop: &Shop, log: &str) -> String {
         Policy::EpsilonGreedy { epsilon: 1.0, .. } => "uniform".into(),
         _ => format!("{}:{}", shop.logger, shop.parameter()),
     };
-    let logging = if shop.logger == ShopLogger::Several {
+    let logging = if shop.share > 0.0 {
+        String::new()
+    } else if shop.logger == ShopLogger::Several {
         let each = LOGGERS.iter().zip(shop.loggers(&[]));
         each.map(|(logger, policy)| format!(" --logging {logger}={}", name(policy))).collect()
     } else {
@@ -160,13 +173,14 @@ pub(super) struct Truth {
     impressions: u64,
     logged: f64,
     lift: f64,
-    /// The same two of revenue, if the log has it.
+    control: f64,
+    /// The first two of revenue, if the log has it.
     revenue: Option<[f64; 2]>,
 }
 
 impl Truth {
     pub fn describe(&self, command: &str, json: bool) -> Result<String> {
-        let Self { impressions, logged, lift, revenue } = *self;
+        let Self { impressions, logged, lift, control, revenue } = *self;
         let (value, relative) = (logged + lift, lift / logged);
         let revenue_line = revenue.map_or(String::new(), |[logged, lift]| {
             format!(
@@ -174,6 +188,11 @@ impl Truth {
                 100.0 * lift / logged
             )
         });
+        let over_control = value / control - 1.0;
+        let control_line = match control == logged {
+            true => String::new(),
+            false => format!("True lift over the control: {:+.2}%\n", 100.0 * over_control),
+        };
         Ok(match json {
             true => serde_json::to_string_pretty(&serde_json::json!({
                 "true_value": value,
@@ -182,6 +201,8 @@ impl Truth {
                 "logged_std_error": 0.0,
                 "true_lift": lift,
                 "true_relative_lift": relative,
+                "control_value": control,
+                "true_relative_lift_over_control": over_control,
                 "logged_revenue": revenue.map(|own| own[0]),
                 "true_revenue_lift": revenue.map(|own| own[1]),
                 "impressions": impressions,
@@ -191,7 +212,7 @@ impl Truth {
                 "True value of the target: {value:.5} clicks per impression, on these requests\n\
                  True value of the logger: {logged:.5} clicks per impression\n\
                  True lift: {:+.2}% ({lift:+.5} clicks per impression)\n\
-                 {revenue_line}Estimate it from the log: {command}",
+                 {control_line}{revenue_line}Estimate it from the log: {command}",
                 100.0 * relative
             ),
         })
@@ -209,8 +230,13 @@ pub(super) fn write(
     let features = if trained.is_some() { TrainedShop::FEATURES } else { Shop::FEATURES };
     out(header(shop, features, args.revenue).as_bytes())?;
     let (bar, mut text) = (Bar::new(), String::new());
-    let mut truth =
-        Truth { impressions, logged: 0.0, lift: 0.0, revenue: args.revenue.then_some([0.0; 2]) };
+    let mut truth = Truth {
+        impressions,
+        logged: 0.0,
+        lift: 0.0,
+        control: 0.0,
+        revenue: args.revenue.then_some([0.0; 2]),
+    };
     let chunk = CHUNK_ROWS.div_ceil(shop.candidates);
     for first in (0..impressions).step_by(chunk) {
         let count = (impressions - first).min(chunk as u64) as usize;
@@ -221,6 +247,7 @@ pub(super) fn write(
         let share = count as f64 / impressions as f64;
         truth.logged += share * log.truth().logged;
         truth.lift += share * log.truth().lift;
+        truth.control += share * log.truth().control;
         if let Some([logged, lift]) = &mut truth.revenue {
             (*logged, *lift) = (
                 *logged + share * log.truth().logged_revenue,
@@ -238,11 +265,12 @@ pub(super) fn write(
 fn header(shop: &Shop, features: &[&str], revenue: bool) -> String {
     let revenue = if revenue { ",y_revenue" } else { "" };
     let logger = if shop.logger == ShopLogger::Several { ",logger" } else { "" };
+    let arm = if shop.share > 0.0 { ",arm" } else { "" };
     let score = if shop.stored_scores == StoredScores::Missing { "" } else { ",logging_score" };
     let context: String = Shop::CONTEXT.iter().map(|name| format!(",x_{name}")).collect();
     let features: String = features.iter().map(|name| format!(",f_{name}")).collect();
     format!(
-        "impression,cluster,query{logger}{context},item,position,click{score},target_score{features}{revenue}\n"
+        "impression,cluster,query{logger}{arm}{context},item,position,click{score},target_score{features}{revenue}\n"
     )
 }
 
@@ -267,6 +295,9 @@ fn write_rows(shop: &Shop, log: &ShopSimulation, first: u64, revenue: bool, text
         push_integer(&mut impression, columns.queries[index]);
         if shop.logger == ShopLogger::Several {
             impression.extend([",", LOGGERS[usize::from(log.served()[index])]]);
+        }
+        if shop.share > 0.0 {
+            impression.extend([",", ARMS[usize::from(log.served()[index])]]);
         }
         for &value in &columns.context[index * columns.context_width..][..columns.context_width] {
             push_real(&mut impression, value);

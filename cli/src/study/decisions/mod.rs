@@ -5,7 +5,7 @@ mod trials;
 
 use super::runner::Runner;
 use crate::failure::Result;
-use rankope::{Shop, ShopLogger, Shopper};
+use rankope::{Shop, ShopLogger};
 use table::Line;
 pub(super) use table::{csv, table};
 use trials::{Outcome, Trial};
@@ -59,7 +59,7 @@ impl Plan<'_> {
     ) -> Result<Vec<Line>> {
         let trial = |number: usize| {
             let mut shop = Shop::default();
-            shop.users = Shopper::ALL[number % Shopper::ALL.len()];
+            shop.users = crate::study::shopper(number);
             shop.logger = setting.loggers[number % setting.loggers.len()];
             (shop.clusters, shop.thrift) = (setting.impressions.div_ceil(5), setting.thrift);
             Trial { shop, seed: self.seed(setting.block, number), impressions: setting.impressions }

@@ -4,9 +4,9 @@ mod trials;
 
 use super::decisions::Plan;
 use super::summary::{Measured, median};
-use super::table::{cell, markdown};
+use super::table::{Table, cell, share};
 use crate::failure::Result;
-use rankope::{Behaviour, Shop, ShopLogger, Shopper, Verdict, Warning, World};
+use rankope::{Behaviour, Shop, ShopLogger, Verdict, Warning, World};
 use trials::{Change, Served, WATCHED, Watched};
 
 const FITTED: usize = 20_000;
@@ -19,33 +19,6 @@ const CHANGES: [(&str, Change, usize); 4] = [
     ("a flatter curve", Change { fade: -0.2, scale: 1.0 }, 5),
     ("the logger's scores doubled", Change { fade: 0.0, scale: 2.0 }, 5),
 ];
-
-pub(super) type Study = fn(&Plan<'_>) -> Result<Table>;
-
-pub(super) struct Table {
-    caption: &'static str,
-    header: &'static [&'static str],
-    lines: Vec<Vec<String>>,
-}
-
-impl Table {
-    pub fn markdown(&self) -> String {
-        markdown(self.caption, self.header.iter().copied(), self.lines.clone())
-    }
-
-    pub fn csv(&self) -> std::io::Result<Vec<u8>> {
-        let mut writer = csv::Writer::from_writer(Vec::new());
-        writer.write_record(self.header)?;
-        self.lines.iter().try_for_each(|line| writer.write_record(line))?;
-        writer.into_inner().map_err(csv::IntoInnerError::into_error)
-    }
-}
-
-fn share(outcomes: impl Iterator<Item = bool>) -> String {
-    let (some, all) =
-        outcomes.fold((0, 0), |(some, all), holds| (some + usize::from(holds), all + 1));
-    format!("{some} of {all}")
-}
 
 fn served_cells(logs: &[&Served]) -> [String; 6] {
     let points = |own: &Served, clicks: f64| 100.0 * clicks / own.logged;
@@ -76,7 +49,7 @@ pub(super) fn saved_model(plan: &Plan<'_>) -> Result<Table> {
         let numbers: Vec<_> = (0..plan.seeds as usize).collect();
         let found = plan.runner.in_parallel("logs", &numbers, |&number| {
             let (mut shop, seed) = (Shop::default(), plan.seed(block, number));
-            (shop.users, shop.logger) = (Shopper::ALL[number % Shopper::ALL.len()], logger);
+            (shop.users, shop.logger) = (crate::study::shopper(number), logger);
             let model = trials::fit(&shop, seed, FITTED.min(impressions))?;
             let serve = |&(_, change, part): &(_, _, usize)| {
                 trials::serve(shop, seed, &model, change, impressions.div_ceil(part))

@@ -30,9 +30,9 @@ pub(super) struct Args {
     #[arg(long, value_enum, value_name = "PART", value_delimiter = ',')]
     parts: Vec<Part>,
     /// The length of a log; those of the parts `large` and `trained-large` have ten times as many.
-    /// It also serves the studies revenue, sample-weights and backtest [default: 50000, or by
+    /// It also serves the studies revenue, sample-weights, backtest and experiments [default: 50000, or by
     /// study]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(100..=1_000_000))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(100..=10_000_000))]
     pub impressions: Option<u32>,
 }
 

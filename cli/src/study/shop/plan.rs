@@ -3,7 +3,7 @@
 use super::trial::Trial;
 use rankope::ShopLogger::{Deterministic, EpsilonGreedy, Several, Shuffle, Softmax, Swap, Ties};
 use rankope::trained::TrainedTarget;
-use rankope::{Shop, ShopLogger, ShopTarget, Shopper, StoredScores};
+use rankope::{Shop, ShopLogger, ShopTarget, StoredScores};
 
 /// The default logs of a main logger: four for each kind of user. Other settings have a part of it.
 pub const SEEDS: u32 = 44;
@@ -90,7 +90,7 @@ impl Plan {
         let first = self.first_seed.wrapping_add(block * SEED_STRIDE);
         let trial = |run: usize| {
             let mut shop = Shop::default();
-            shop.users = Shopper::ALL[run % Shopper::ALL.len()];
+            shop.users = crate::study::shopper(run);
             shop.logger = loggers[run % loggers.len()];
             shop.clusters = self.impressions.div_ceil(IMPRESSIONS_PER_USER);
             let seed = first.wrapping_add(run as u64);

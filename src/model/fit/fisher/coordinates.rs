@@ -34,6 +34,8 @@ pub(crate) struct Terms {
     /// Whether θ is given, and so stays.
     pub(crate) is_given: bool,
     pub(crate) source: Source,
+    /// The control and the treatments.
+    pub(crate) arms: usize,
     pub(crate) member: usize,
     /// The plain stage has no rivals, clicks above, departures or effects.
     pub(crate) is_plain: bool,
@@ -61,6 +63,15 @@ pub(crate) struct Shape {
 }
 
 impl Terms {
+    /// How many lists the tables hold of an impression, beside the one that was shown.
+    pub(crate) fn usual_lists(self, layout: &Layout) -> usize {
+        if layout.sizes.inputs.third_format && self.source == Source::Sorted {
+            self.arms
+        } else {
+            0
+        }
+    }
+
     pub(super) fn rivals(self, layout: &Layout) -> impl Iterator<Item = Rival> + use<> {
         let is_grid = layout.sizes.grid > 0;
         let has = move |own: &Rival| {

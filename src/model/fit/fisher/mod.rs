@@ -201,7 +201,7 @@ impl<'w> Solver<'w> {
         let [point, gradient, step] = [shape.len(); 3].map(|len| arena.take(len));
         Self {
             coordinates: Coordinates::carve(arena, layout, terms),
-            sweep: Sweep::carve(arena, layout, &shape, d.max_slots, threads),
+            sweep: Sweep::carve(arena, layout, &shape, [d.max_slots, terms.arms], threads),
             sums: arena.take(sums::len(&shape, layout.sizes.positions)),
             curvature: Curvature::carve(arena, &shape),
             point,

@@ -8,7 +8,7 @@ use crate::math::elementary::{exp, exp_in_place, log, sigmoid, sigmoid_in_place}
 use crate::math::gram::{Rows, TILE, add_products};
 use crate::math::lanes::{Lanes, padded};
 use crate::math::unit::{Kernel, Unit};
-use crate::math::{product, total};
+use crate::math::{add_scaled, product, total};
 use crate::model::bends;
 use crate::model::departures::{self, DEPARTURES, Source, UNSEEN, UNSEEN_COLUMNS};
 use crate::model::fit::table::{Table, Tables};
@@ -106,9 +106,9 @@ pub(super) struct Scratch<'w> {
     /// Likewise: what the context multiplies θ by, and the derivative of the logarithm of that.
     factor: &'w mut [f64],
     context: &'w mut [f64],
-    /// What the rivals see of each slot's item: in the shown lists, and in the control's.
+    /// What the rivals see of each slot's item: in the shown lists, and in the usual ones.
     frozen: [&'w mut [Frozen]; 2],
-    /// For the slots of one list.
+    /// For the slots of one list, and of each of its usual ones.
     placings: &'w mut [Placing],
     usual: &'w mut [[f64; DEPARTURES]],
 }
@@ -119,10 +119,10 @@ impl<'w> Scratch<'w> {
         padded(total([CHUNK, max_slots]))
     }
 
-    pub(super) fn carve(arena: &mut Arena<'w>, max_slots: usize) -> Self {
+    pub(super) fn carve(arena: &mut Arena<'w>, max_slots: usize, arms: usize) -> Self {
         let len = Self::capacity(max_slots);
         let [logit, theta, exponent, boost, factor, context] = [len; 6].map(|len| arena.take(len));
-        let frozen = [len; 2].map(|len| arena.take(len));
+        let frozen = [len, product([arms, len])].map(|len| arena.take(len));
         Self {
             logit,
             theta,
@@ -132,7 +132,7 @@ impl<'w> Scratch<'w> {
             context,
             frozen,
             placings: arena.take(max_slots),
-            usual: arena.take(max_slots),
+            usual: arena.take(product([arms, max_slots])),
         }
     }
 }
@@ -244,14 +244,16 @@ impl Pass<'_> {
             (self, self.coordinates.terms, self.shape());
         let (table, stride, all) =
             (tables.shown(), Derived::stride(shape.head()), tables.shown().slots(&lists));
-        let is_sorted = terms.source == Source::Sorted && shape.dense > shape.rivals_end;
+        let arms = if shape.dense > shape.rivals_end { tables.arms } else { 0 };
         self.freeze(table, all.clone(), [scratch.logit, scratch.theta], scratch.frozen[0]);
-        if is_sorted {
+        // The usual lists are too many for the scratch, so they go in as many pieces as there are arms.
+        for piece in (0..arms).map(|piece| piece * all.len()) {
+            let first = arms * all.start + piece;
             self.freeze(
-                tables.control(),
-                all.clone(),
+                tables.usual(),
+                first..first + all.len(),
                 [scratch.logit, scratch.theta],
-                scratch.frozen[1],
+                &mut scratch.frozen[1][piece..],
             );
         }
         // Which of all the columns the model has, and their weights.
@@ -288,32 +290,41 @@ impl Pass<'_> {
                 sides: &table.sides[list.clone()],
                 grid: layout.sizes.grid,
             };
-            if is_sorted {
+            for start in (0..arms).map(|arm| arm * list.len()) {
                 page.columns(
-                    |slot| frozen[1][first + slot],
+                    |slot| frozen[1][arms * first + start + slot],
                     |slot, columns| {
-                        usual[slot] = departures::of_usual(page.placings[slot].log_theta, columns);
+                        usual[start + slot] =
+                            departures::of_usual(page.placings[slot].log_theta, columns);
                     },
                 );
             }
+            let of_arms = |slot: usize| {
+                let (mut own, at) = ([0.0; DEPARTURES], arms * list.start);
+                let of_arm = |arm: usize| {
+                    let row = at + arm * list.len() + slot;
+                    (tables.usual().weight(row), table.usual[row])
+                };
+                departures::usual_slots(arms, of_arm, page.placings, |[arm, slot], part| {
+                    add_scaled(&mut own, part, &usual[arm * list.len() + slot])
+                });
+                if of_arm(0).1 == UNSEEN {
+                    let shortfall = score(tables.usual(), logger, at + list.len() - 1)
+                        - score(table, logger, list.start + slot);
+                    own[UNSEEN_COLUMNS].copy_from_slice(&departures::unseen(
+                        score(table, target, list.start + slot),
+                        shortfall,
+                    ));
+                }
+                own
+            };
             page.columns(
                 |slot| frozen[0][first + slot],
                 |slot, columns| {
-                    let at = list.start + slot;
-                    let departing = match table.usual.get(at).filter(|_| is_sorted) {
-                        Some(&UNSEEN) => {
-                            let shortfall = score(tables.control(), logger, list.end - 1)
-                                - score(table, logger, at);
-                            let mut own = usual[list.len() - 1];
-                            own[UNSEEN_COLUMNS].copy_from_slice(&departures::unseen(
-                                score(table, target, at),
-                                shortfall,
-                            ));
-                            own
-                        }
-                        Some(&own) => usual[usize::from(own)],
-                        None if terms.source == Source::Nowhere => [0.0; DEPARTURES],
-                        None => departures::of_usual(page.placings[slot].log_theta, columns),
+                    let departing = match terms.source {
+                        _ if arms > 0 => of_arms(slot),
+                        Source::Nowhere => [0.0; DEPARTURES],
+                        _ => departures::of_usual(page.placings[slot].log_theta, columns),
                     };
                     let (row, mut sum) =
                         (&mut out.rows[(first + slot) * stride..][..shape.dense], 0.0);

@@ -29,6 +29,7 @@ pub(crate) struct Sweep<'w> {
     sparse: &'w mut [[f64; 2]],
     scratch: Arena<'w>,
     max_slots: usize,
+    arms: usize,
 }
 
 impl<'w> Sweep<'w> {
@@ -36,7 +37,7 @@ impl<'w> Sweep<'w> {
         arena: &mut Arena<'w>,
         layout: &Layout,
         shape: &Shape,
-        max_slots: usize,
+        [max_slots, arms]: [usize; 2],
         threads: usize,
     ) -> Self {
         let (slots, products) = (Scratch::capacity(max_slots), Derived::products_len(shape.head()));
@@ -52,9 +53,10 @@ impl<'w> Sweep<'w> {
             sparse: arena.take(total([5, layout.sizes.context_width, max_slots])),
             scratch: arena.region(product([
                 threads,
-                Arena::measure(|arena| Scratch::carve(arena, max_slots)),
+                Arena::measure(|arena| Scratch::carve(arena, max_slots, arms)),
             ])),
             max_slots,
+            arms,
         }
     }
 
@@ -82,8 +84,8 @@ impl<'w> Sweep<'w> {
         (step, multiplies): (usize, bool),
         read: &mut Read<'_>,
     ) -> Result<()> {
-        let (table, head, max_slots) =
-            (pass.tables.shown(), pass.coordinates.shape.head(), self.max_slots);
+        let (table, head) = (pass.tables.shown(), pass.coordinates.shape.head());
+        let Self { max_slots, arms, .. } = *self;
         // A pass writes no row's padding, and the last one may have had other columns.
         self.rows.fill(0.0);
         let (placings, mut scratch) =
@@ -92,7 +94,7 @@ impl<'w> Sweep<'w> {
             *own = Placing::new(place, pass.frozen[POSITION + place]);
         }
         let (bytes, wave) =
-            (Arena::measure(|arena| Scratch::carve(arena, max_slots)), self.totals.len());
+            (Arena::measure(|arena| Scratch::carve(arena, max_slots, arms)), self.totals.len());
         let mut chunks = table.chunks(0..table.lists, CHUNK).step_by(step);
         let mut run = || {
             while let count @ 1.. = chunks.clone().take(wave).count() {
@@ -100,7 +102,7 @@ impl<'w> Sweep<'w> {
                 let jobs = chunks.clone().zip(self.derived(head));
                 host.distribute(&mut scratch, bytes, count, jobs, |arena, (lists, mut out)| {
                     let (mut scratch, slots) =
-                        (Scratch::carve(arena, max_slots), table.slots(&lists).len());
+                        (Scratch::carve(arena, max_slots, arms), table.slots(&lists).len());
                     arena.check()?;
                     pass.derive(lists, placings, &mut scratch, &mut out);
                     if multiplies {

@@ -21,7 +21,7 @@ struct Case<'a, 'w> {
     stream: Stream,
 }
 
-/// Every model, on a grid with queries and features, under a logger that is hidden and one that explores.
+/// Every model, on a grid with queries and features, under a logger that is hidden, one that explores, and arms.
 fn each_case(units: &[VectorUnit], check: impl Fn(&mut Case<'_, '_>)) {
     let world = World { items: 9, positions: 7, features: 3, click_rate: 0.5, ..World::default() };
     let (simulation, mut stream) =
@@ -35,17 +35,32 @@ fn each_case(units: &[VectorUnit], check: impl Fn(&mut Case<'_, '_>)) {
         ..simulation.columns()
     };
     let (log, targets) = (Log::new(columns).unwrap(), [simulation.target()]);
-    let (units, loggers) =
-        (units.iter().filter(|unit| unit.is_available()), [Policy::AsShown, simulation.logging()]);
-    for (&vector_unit, &examination, logging, whole) in
-        itertools::iproduct!(units, &Examination::ALL[1..], loggers, [false, true])
+    // The fit takes any list for its arm's. The second treatment starts halfway.
+    let (scores, reversed) =
+        (simulation.logging().scores(), targets[0].scores().iter().map(|x| -x));
+    let (reversed, arms): (Vec<_>, Vec<_>) =
+        (reversed.collect(), (0..251).map(|i| i as u8 % 2).collect());
+    let shares: Vec<_> = (0..251).flat_map(|i| [0.3, if i < 125 { 0.0 } else { 0.2 }]).collect();
+    let treatments = [targets[0].scores(), &reversed].map(Policy::greedy);
+    let loggers = [
+        Rankers::new(Policy::AsShown, &targets),
+        Rankers::new(simulation.logging(), &targets),
+        Rankers {
+            arms: &arms,
+            shares: &shares,
+            ..Rankers::new(Policy::greedy(scores), &treatments)
+        },
+    ];
+    let units = units.iter().filter(|unit| unit.is_available());
+    for (&vector_unit, &examination, rankers, whole) in
+        itertools::iproduct!(units, &Examination::ALL[1..], &loggers, [false, true])
     {
         let host = &Host::new(&Runtime { vector_unit, ..Runtime::default() }).unwrap();
         #[rustfmt::skip]
         let settings = Settings {
             examination, left_out: &[], passes: 20, curve: &[], published: false, folds: 0, grid: 3, whole, scores: true, regression: false,
         };
-        let (rankers, mut memory) = (&Rankers::new(logging, &targets), vec![0u64; 1 << 18]);
+        let mut memory = vec![0u64; 1 << 19];
         let mut arena = Arena::new(memory.as_mut_slice().into(), 0).unwrap();
         let (fitted, solver) =
             Fit { settings, shards: None }.run(&mut arena, &log, Some(rankers), host).unwrap();
@@ -106,7 +121,7 @@ impl<'a, 'w> Case<'a, 'w> {
         read: impl FnOnce(&mut Forecast<'_>, &mut Slopes<'_>) -> T,
     ) -> T {
         let (one, d, mut words) =
-            (self.log.impression(index), self.log.dimensions(), vec![0u64; 1 << 12]);
+            (self.log.impression(index), self.rankers.dimensions(self.log), vec![0u64; 1 << 12]);
         let needs =
             Needs::of(self.fitted.summary.examination, self.fitted.design.layout.sizes.inputs);
         let mut arena = Arena::new(words.as_mut_slice().into(), 0).unwrap();

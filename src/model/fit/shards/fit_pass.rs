@@ -7,12 +7,12 @@ use crate::log::{Dimensions, Log};
 use crate::math::random::combine;
 use crate::math::words::{Word, code, from_size, integer, real, size, write_reals};
 use crate::math::{product, total, unit::Unit};
-use crate::model::departures::{Control, Source};
+use crate::model::departures::{Source, Usual};
 use crate::model::fit::fisher::coordinates::{Coordinates, Shape, Terms};
 use crate::model::fit::fisher::{rows::Pass, sums, sweep::Sweep};
 use crate::model::stored::{self, Stored};
 use crate::model::{inputs::Inputs, layout::Layout, layout::Sizes};
-use crate::policy::Rankers;
+use crate::policy::{MAX_TARGETS, Rankers};
 use crate::runtime::arena::{Arena, Workspace};
 use crate::runtime::{Host, Runtime};
 
@@ -28,6 +28,7 @@ enum Field {
     Len,
     IsGiven,
     Source,
+    Arms,
     /// 0 for a fit without sample weights.
     WeightScale,
     Number,
@@ -58,8 +59,14 @@ impl<'w> Draft<'w> {
         let words = &mut words[..Self::words(&model.design.layout)];
         stored::write(model, &[], words[HEADER + 2 * len..].as_flattened_mut())?;
         let scale = weight_scale.unwrap_or(0.0).to_bits();
-        let fixed =
-            [words.len() as u64, len as u64, terms.is_given.into(), terms.source as u64, scale];
+        let fixed = [
+            words.len() as u64,
+            len as u64,
+            terms.is_given.into(),
+            terms.source as u64,
+            terms.arms as u64,
+            scale,
+        ];
         words[Field::Words as usize..][..fixed.len()].copy_from_slice(&fixed.map(u64::to_le_bytes));
         Ok(Self { words, len })
     }
@@ -115,6 +122,7 @@ impl<'a> FitPass<'a> {
         DAMAGED.unless(
             len == model.layout.len
                 && member < inputs.members()
+                && (1..=1 + MAX_TARGETS).contains(&field(Field::Arms))
                 && has_room
                 && !model.summary.first_format,
         )?;
@@ -122,7 +130,14 @@ impl<'a> FitPass<'a> {
         Ok(Self {
             words,
             model,
-            terms: Terms { examination, is_given, source, member, is_plain: false },
+            terms: Terms {
+                examination,
+                is_given,
+                source,
+                arms: field(Field::Arms),
+                member,
+                is_plain: false,
+            },
         })
     }
 
@@ -150,13 +165,13 @@ impl<'a> FitPass<'a> {
     }
 
     fn kind(&self) -> Kind<'_> {
-        let fixed = [Field::Source, Field::WeightScale].map(|own| integer(self.field(own)));
+        let fixed =
+            [Field::Source, Field::Arms, Field::WeightScale].map(|own| integer(self.field(own)));
         Kind {
             id: fixed.into_iter().fold(self.model.checksum, combine),
             layout: &self.model.layout,
             weighted: real(self.field(Field::WeightScale)) > 0.0,
-            has_control: self.model.layout.sizes.inputs.third_format
-                && self.terms.source == Source::Sorted,
+            arms: self.terms.usual_lists(&self.model.layout),
         }
     }
 
@@ -185,12 +200,16 @@ impl<'a> FitPass<'a> {
         &self,
         arena: &mut Arena<'w>,
         d: &Dimensions,
-    ) -> (Block<'w>, Inputs<'w>, Control<'w>) {
+    ) -> (Block<'w>, Inputs<'w>, Usual<'w>) {
         let (kind, inputs) = (self.kind(), self.model.layout.sizes.inputs);
         (
             Block::carve(arena, kind, d.max_slots),
             Inputs::carve(arena, d, inputs, Unit::widest()),
-            Control::carve(arena, d, kind.has_control),
+            Usual::carve(
+                arena,
+                &Dimensions { treatments: self.terms.arms - 1, ..*d },
+                kind.arms > 0,
+            ),
         )
     }
 
@@ -199,7 +218,7 @@ impl<'a> FitPass<'a> {
         Adder {
             block: Block::carve(arena, self.kind(), max_slots),
             coordinates: Coordinates::carve(arena, layout, self.terms),
-            sweep: Sweep::carve(arena, layout, &self.shape(), max_slots, 1),
+            sweep: Sweep::carve(arena, layout, &self.shape(), [max_slots, self.terms.arms], 1),
             vectors: [layout.len, layout.len, self.sums().len].map(|len| arena.take(len)),
         }
     }
@@ -227,11 +246,13 @@ impl<'a> FitPass<'a> {
         rankers.map_or(Ok(()), |rankers| rankers.check(log))?;
         self.model.check(log, rankers)?;
         mismatch("logging", "it explores by its scores in the sample, and not here")
-            .unless(!kind.has_control || Source::of(rankers) == Source::Sorted)?;
+            .unless(kind.arms == 0 || Source::of(rankers) == Source::Sorted)?;
+        mismatch("shares", "more targets serve at one time here than in the sample")
+            .unless(rankers.map_or(0, Rankers::treatments) < self.terms.arms)?;
         mismatch("sample_weights", "the fit was started on a sample without them")
             .unless(kind.weighted || !d.weighted)?;
         let mut arena = Arena::new(workspace, self.workspace_size(&d)?)?;
-        let (mut block, mut features, mut control) = self.carve_encoder(&mut arena, &d);
+        let (mut block, mut features, mut usual) = self.carve_encoder(&mut arena, &d);
         arena.check()?;
         let (model, mut rest) =
             ((kind.layout, &self.model.encoder(), &self.model), out.as_chunks_mut().0);
@@ -241,7 +262,7 @@ impl<'a> FitPass<'a> {
                 block.0.push(
                     model,
                     (rankers, &one),
-                    (&mut features, &mut control),
+                    (&mut features, &mut usual),
                     real(self.field(Field::WeightScale)),
                 );
             }

@@ -8,7 +8,7 @@ use crate::math::words::{Word, from_size, integer, size};
 use crate::math::{product, total};
 use crate::model::departures::UNSEEN;
 use crate::model::fit::table::{Table, Tables};
-use crate::model::layout::{DISTANCES, Layout, Sizes};
+use crate::model::layout::{DISTANCES, Layout};
 use crate::runtime::arena::Arena;
 
 /// A block is full at so many lists, or slots.
@@ -98,7 +98,8 @@ pub(super) struct Kind<'a> {
     pub(super) id: u64,
     pub(super) layout: &'a Layout,
     pub(super) weighted: bool,
-    pub(super) has_control: bool,
+    /// The usual lists of each impression.
+    pub(super) arms: usize,
 }
 
 impl Kind<'_> {
@@ -107,10 +108,8 @@ impl Kind<'_> {
         let (sizes, features) = (&self.layout.sizes, self.layout.feature_width);
         let (a_list, a_slot) =
             (4 + 2 * sizes.context_width, 13 + 8 * usize::from(sizes.groups > 1) + 2 * features);
-        let (tables, own) = (
-            1 + usize::from(self.has_control),
-            8 * usize::from(self.weighted) + 2 * usize::from(self.has_control),
-        );
+        let of_arms = self.arms * if self.arms > 1 { 2 + 8 } else { 2 };
+        let (tables, own) = (1 + self.arms, 8 * usize::from(self.weighted) + of_arms);
         total([product([lists, tables, a_list]), product([slots, tables * a_slot + own])])
     }
 
@@ -164,7 +163,12 @@ pub(super) fn blocks<'a>(
 pub(super) struct Block<'w>(pub(super) Tables<'w>);
 
 /// A column that the table lacks is empty, and is passed over.
-fn columns(table: &mut Table<'_>, layout: &Layout, slots: usize, codec: &mut Codec<'_>) {
+fn columns(
+    table: &mut Table<'_>,
+    Kind { layout, arms, .. }: Kind<'_>,
+    slots: usize,
+    codec: &mut Codec<'_>,
+) {
     codec.column(&mut table.offsets[1..], table.lists);
     codec.column(table.context, table.lists * layout.sizes.context_width);
     table.features.chunks_exact_mut(table.click.len()).for_each(|own| codec.column(own, slots));
@@ -172,9 +176,8 @@ fn columns(table: &mut Table<'_>, layout: &Layout, slots: usize, codec: &mut Cod
     for ids in [&mut table.item, &mut table.row, queries, pairs] {
         codec.column(ids, slots);
     }
-    for short in [&mut table.place, &mut table.usual] {
-        codec.column(short, slots);
-    }
+    codec.column(table.place, slots);
+    codec.column(table.usual, arms * slots);
     for small in [&mut table.sides, &mut table.distance, &mut table.click] {
         codec.column(small, slots);
     }
@@ -186,13 +189,15 @@ fn lists<'t>(table: &'t Table<'_>) -> impl Iterator<Item = core::ops::Range<usiz
 }
 
 /// Whether no index in a table that was read could lead a pass astray.
-fn is_sound(table: &Table<'_>, sizes: &Sizes, from: &Sealed<'_>) -> bool {
+fn is_sound(table: &Table<'_>, kind: Kind<'_>, [slots, longest]: [usize; 2]) -> bool {
     fn below<T: Copy + Ord + Into<u32>>(column: &[T], slots: usize, bound: usize) -> bool {
         let most = column.get(..slots).and_then(|own| own.iter().copied().max());
         most.is_none_or(|most| (most.into() as usize) < bound)
     }
+    let sizes = &kind.layout.sizes;
     let has_places = |list: core::ops::Range<usize>| {
-        let usual = table.usual.get(list.clone()).unwrap_or_default();
+        let usual =
+            table.usual.get(kind.arms * list.start..kind.arms * list.end).unwrap_or_default();
         let has_sides = |(slot, sides): (usize, &u8)| {
             let room = [
                 slot >= 1,
@@ -205,14 +210,14 @@ fn is_sound(table: &Table<'_>, sizes: &Sizes, from: &Sealed<'_>) -> bool {
         usual.iter().all(|&slot| slot == UNSEEN || usize::from(slot) < list.len())
             && table.sides[list.clone()].iter().enumerate().all(has_sides)
     };
-    table.slots(&(0..table.lists)).end == from.slots
-        && lists(table).all(|list| (1..=from.longest).contains(&list.len()))
+    table.slots(&(0..table.lists)).end == slots
+        && lists(table).all(|list| (1..=longest).contains(&list.len()))
         && lists(table).all(has_places)
-        && below(table.item, from.slots, sizes.items)
-        && below(table.row, from.slots, sizes.rows)
-        && table.groups.iter().all(|own| below(own, from.slots, sizes.groups))
-        && below(table.place, from.slots, sizes.positions)
-        && below(table.distance, from.slots, DISTANCES + 1)
+        && below(table.item, slots, sizes.items)
+        && below(table.row, slots, sizes.rows)
+        && table.groups.iter().all(|own| below(own, slots, sizes.groups))
+        && below(table.place, slots, sizes.positions)
+        && below(table.distance, slots, DISTANCES + 1)
 }
 
 impl<'w> Block<'w> {
@@ -222,7 +227,7 @@ impl<'w> Block<'w> {
             slots: total([SLOTS, max_slots]),
             ..Dimensions::default()
         };
-        Self(Tables::carve(arena, &d, kind.layout, kind.weighted, kind.has_control))
+        Self(Tables::carve(arena, &d, kind.layout, kind.weighted, kind.arms))
     }
 
     fn slots(&self) -> usize {
@@ -233,8 +238,9 @@ impl<'w> Block<'w> {
         self.0.shown().lists == LISTS || self.slots() >= SLOTS
     }
 
-    fn tables(&mut self, kind: Kind<'_>) -> &mut [Table<'w>] {
-        &mut self.0.0[..1 + usize::from(kind.has_control)]
+    /// Each table, and how many lists it has for one impression.
+    fn tables(&mut self, kind: Kind<'_>) -> impl Iterator<Item = (&mut Table<'w>, usize)> {
+        self.0.tables.iter_mut().zip([1, kind.arms]).filter(|own| own.1 > 0)
     }
 
     /// Moves its lists to the start of `out`, which is left with what remains.
@@ -255,8 +261,8 @@ impl<'w> Block<'w> {
         );
         words[3] = kind.id.to_le_bytes();
         let mut codec = Codec::Write(words[HEADER..].as_flattened_mut());
-        for table in self.tables(kind) {
-            columns(table, kind.layout, slots, &mut codec);
+        for (table, each) in self.tables(kind) {
+            columns(table, kind, each * slots, &mut codec);
             table.lists = 0;
         }
         seal(MAGIC, words);
@@ -267,11 +273,11 @@ impl<'w> Block<'w> {
     pub(super) fn read(&mut self, kind: Kind<'_>, from: &Sealed<'_>) -> Result<()> {
         DAMAGED.unless(is_sealed(MAGIC, from.words))?;
         let mut codec = Codec::Read(from.words[HEADER..].as_flattened());
-        for table in self.tables(kind) {
-            table.lists = from.lists;
-            columns(table, kind.layout, from.slots, &mut codec);
-            DAMAGED.unless(is_sound(table, &kind.layout.sizes, from))?;
-            for list in 0..from.lists {
+        for (table, each) in self.tables(kind) {
+            table.lists = each * from.lists;
+            columns(table, kind, each * from.slots, &mut codec);
+            DAMAGED.unless(is_sound(table, kind, [each * from.slots, from.longest]))?;
+            for list in 0..table.lists {
                 let slots = table.slots(&(list..list + 1));
                 table.owner[slots].fill(list as u32);
             }

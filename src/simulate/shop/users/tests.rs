@@ -57,6 +57,9 @@ fn plain(kind: Shopper, k: usize) -> f64 {
             let seen = [1.0, 1.0, 1.0, 1.0, 0.5, 0.5, 0.5, 0.5, 0.5, 0.9][k];
             r[k] * seen * curve(k, 1.1 - salience(k))
         }
+        Shopper::Variety => r[k] * curve(k, 0.55) / (1 + k / 3) as f64,
+        Shopper::Loyal if brand(k) == 0 => r[k] * (1.0 + curve(k, 0.85)) / 2.0,
+        Shopper::Loyal => r[k] * curve(k, 0.85) / (1.0 + 3.0 * (r[0] + r[3] + r[6] + r[9])),
         Shopper::Mixture => unreachable!("each of its users has another kind"),
     }
 }
@@ -100,6 +103,14 @@ fn each_user_clicks_as_its_plain_version() {
     for &kind in Shopper::ALL.iter().filter(|&&kind| kind != Shopper::Mixture) {
         check(kind, 0, kind);
     }
+}
+
+#[test]
+fn one_who_wants_variety_may_leave_where_a_brand_repeats() {
+    let list = [0.0, 0.0, 1.0].map(|brand| Appeal { relevance: 0.5, brand, salience: 0.0 });
+    let stays =
+        [0, 1, 2].map(|k| step(Shopper::Variety, &User::default(), &list, k).stay_after_skip);
+    assert_eq!(stays, [1.0, 0.7, 1.0]);
 }
 
 #[test]

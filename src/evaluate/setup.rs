@@ -118,7 +118,7 @@ pub(super) fn given_needs(stored: Option<&Stored<'_>>) -> Needs {
     stored.map(Stored::needs).unwrap_or_default()
 }
 
-pub(super) struct Plan<'a> {
+pub(super) struct Setup<'a> {
     pub(super) header: Header,
     model: Option<&'a dyn ClickModel>,
     available: [Estimators; MAX_TARGETS],
@@ -188,7 +188,7 @@ fn against(rankers: &Rankers<'_>, fit: Option<FitSummary>, extent: Extent) -> Ag
     }
 }
 
-impl<'a> Plan<'a> {
+impl<'a> Setup<'a> {
     pub(super) fn new(
         rankers: &Rankers<'_>,
         options: &Options<'_>,
@@ -229,10 +229,10 @@ impl<'a> Plan<'a> {
         let (flags, faults, shown_only) = (0, Faults::default(), 0);
         #[rustfmt::skip]
         let header = Header { fingerprint, channels, flags, faults, weights, confidence, clip, fit, shown_only };
-        let mut plan =
+        let mut setup =
             Self { header, model, available: [Estimators::of(&[]); MAX_TARGETS], capabilities };
-        plan.describe(rankers, extent);
-        Ok(plan)
+        setup.describe(rankers, extent);
+        Ok(setup)
     }
 
     /// Notes what a report must know of the log and the policies.
