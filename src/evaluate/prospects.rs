@@ -110,17 +110,15 @@ impl Prospect {
         slots: impl Iterator<Item = Offer>,
         top: f64,
     ) {
-        let (mut logged, mut sums, mut certainty, mut marginal) = (0.0, [0.0; 2], 0.0, None);
-        for Offer { chance, examined, is_changed } in
+        let (mut logged, mut sums, mut certainty, mut marginal) = (0.0, [0.0; 2], 0.0, 0.0);
+        for Offer { chance, examined, changed } in
             slots.filter(|own| own.chance * own.examined > 0.0)
         {
             let (exposure, depth) = (chance * examined, log(examined));
             (logged, certainty) =
                 (logged + exposure, certainty + exposure * (examined * relevance).min(1.0));
             sums = [sums[0] + exposure * depth, sums[1] + exposure * depth * depth];
-            if is_changed {
-                *marginal.get_or_insert(0.0) += examined / chance;
-            }
+            marginal += changed * changed * examined / chance;
         }
         let clicks = weight * relevance;
         self.moved += 0.5 * clicks * (target - control).abs();
@@ -130,10 +128,7 @@ impl Prospect {
         if logged > 0.0 {
             // Each is Σ X₀ w², for weights of that kind.
             let pooled = (target - control) * (target - control) / logged;
-            let blended = pooled
-                + marginal.map_or(0.0, |own: f64| {
-                    (1.0 - POOLED) * (1.0 - POOLED) * (own - pooled).max(0.0)
-                });
+            let blended = pooled + (1.0 - POOLED) * (1.0 - POOLED) * (marginal - pooled).max(0.0);
             let bin = libm::round(libm::log2(top / logged)).max(0.0) as usize;
             self.noise[bin.min(BINS - 1)] += clicks * blended * (1.0 - certainty / logged);
             self.of_curve += clicks * (sums[1] - sums[0] * sums[0] / logged).max(0.0);
@@ -145,8 +140,9 @@ impl Prospect {
 struct Offer {
     chance: f64,
     examined: f64,
-    /// Whether the weights have a part for this slot alone, and just one of the two rankers puts the candidate there.
-    is_changed: bool,
+    /// What a click there is worth, if just one of the two rankers puts the candidate there and the weights have a part for
+    /// that slot alone. Otherwise 0.
+    changed: f64,
 }
 
 /// The memory in which prospects are worked out.
@@ -157,7 +153,7 @@ pub(super) struct Prospector<'w> {
     list: &'w mut [u32],
     examined: &'w mut [f64],
     curve: &'w mut [f64],
-    /// Per slot: the candidates of the control and of the target. Per candidate: its exposures under the two.
+    /// Per slot: the candidates of the control and of the target. Per candidate: its Σ α X under the two.
     lists: &'w mut [[u32; 2]],
     exposures: &'w mut [[f64; 2]],
 }
@@ -175,8 +171,7 @@ impl<'w> Prospector<'w> {
         }
     }
 
-    /// Examines one list of the ranker that was taken up, and gives its clicks. From here on an examination is
-    /// multiplied by what its position is worth.
+    /// Examines one list of the ranker that was taken up, and gives what its clicks are worth.
     fn draw(&mut self, rule: &Rule<'_>, impression: &Impression<'_>) -> f64 {
         let slots = impression.shown.len();
         let ranking = self.ranker.draw(&mut Stream::new(
@@ -189,13 +184,10 @@ impl<'w> Prospector<'w> {
             .enumerate()
             .for_each(|(slot, a)| *a = ranking[impression.rank(slot)]);
         self.forecast.examine(&self.list[..slots], self.examined);
-        self.examined
-            .iter_mut()
-            .zip(impression.positions)
-            .for_each(|(e, &k)| *e *= rule.metric.worth(k));
-        (0..slots)
-            .map(|slot| self.examined[slot] * self.forecast.appeal(slot, self.list[slot] as usize))
-            .sum()
+        let clicks = |slot: usize| {
+            self.examined[slot] * self.forecast.appeal(slot, self.list[slot] as usize)
+        };
+        (0..slots).map(|slot| rule.metric.worth(impression.positions[slot]) * clicks(slot)).sum()
     }
 
     /// Adds a request that was forecast to each design's prospect.
@@ -209,6 +201,7 @@ impl<'w> Prospector<'w> {
         let (slots, count, weight) =
             (impression.shown.len(), impression.candidates.len(), impression.weight);
         let (control, mut clicks) = (rule.rankers.control(impression.index), [0.0; 2]);
+        let worth = |slot: usize| rule.metric.worth(impression.positions[slot]);
         self.exposures[..count].fill([0.0; 2]);
         for (side, policy) in [(1, rule.rankers.targets[target]), (0, control)] {
             self.ranker.take_up(&policy, impression);
@@ -218,7 +211,7 @@ impl<'w> Prospector<'w> {
                 self.exposures[..count]
                     .get_mut(a as usize)
                     .into_iter()
-                    .for_each(|own| own[side] = self.examined[slot]);
+                    .for_each(|own| own[side] = worth(slot) * self.examined[slot]);
             }
         }
         self.curve[..slots].copy_from_slice(&self.examined[..slots]);
@@ -236,12 +229,14 @@ impl<'w> Prospector<'w> {
             }
             for (a, &both) in self.exposures[..count].iter().enumerate() {
                 let rates = [weight, self.forecast.relevance[a]];
-                let of_arm = |(chance, examined)| Offer { chance, examined, is_changed: false };
+                let of_arm = |(chance, examined)| Offer { chance, examined, changed: 0.0 };
                 let explored = |slot: usize| Offer {
                     chance: self.ranker.row(impression.rank(slot))[a],
                     examined: self.curve[slot],
-                    is_changed: self.lists[slot].iter().filter(|&&own| own as usize == a).count()
-                        == 1,
+                    changed: match self.lists[slot].map(|own| own as usize == a) {
+                        [true, false] | [false, true] => worth(slot),
+                        _ => 0.0,
+                    },
                 };
                 match logger {
                     Some(_) => own.add(rates, both, (0..slots).map(explored), top),
