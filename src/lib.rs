@@ -121,6 +121,10 @@ pub use log::columns::{MAX_OUTCOMES, MAX_SEGMENTS};
 pub use math::unit::VectorUnit;
 pub use model::fit::shards::{fit_pass::FitPass, rest::Shards};
 pub use model::{Examination, predictions::Predictions, stored::Model, summary::FitSummary};
+pub use policy::find::arms::{Clock, FoundArms, Sighting};
+#[cfg(feature = "alloc")]
+pub use policy::find::arms::{find_arms, sight};
+pub use policy::find::arms::{find_arms_in, find_arms_workspace_size, sight_in};
 #[cfg(feature = "alloc")]
 pub use policy::find::find_logger;
 pub use policy::find::{FoundLogger, Misfit, find_logger_in, find_logger_workspace_size};

@@ -5,8 +5,8 @@ use crate::named::named_enum;
 named_enum! {
     /// A reason to doubt an estimate.
     Warning {
-        LowEffectiveSampleSize = 0 "low-effective-sample-size" => "A few slots carry most of the weight, so the estimate and its interval are unstable. Log more impressions, or explore more.",
-        UnsupportedExposure = 1 "unsupported-exposure" => "The target gives much of its exposure to items or positions that the logger never or hardly ever showed. The log cannot vouch for that part, and the intervals are widened for it. Explore more, or test a target nearer to the logger.",
+        LowEffectiveSampleSize = 0 "low-effective-sample-size" => "A few slots carry most of the weight, so the estimate and its interval are unstable. Log more impressions, or show the target's lists to more users.",
+        UnsupportedExposure = 1 "unsupported-exposure" => "The target gives much of its exposure to items or positions that the logger never or hardly ever showed. The log cannot vouch for that part, and the intervals are widened for it. Give the target a canary, or test one nearer to the logger.",
         CurveUnidentified = 2 "curve-unidentified" => "Items hardly change position by chance, so the log cannot tell examination from relevance. Give an examination curve from an experiment, or shuffle some lists.",
         NotConverged = 3 "not-converged" => "The click model's fit ran out of passes, or stalled, before it settled. Allow more passes, or name a simpler examination model.",
         NoClicks = 4 "no-clicks" => "The log has no clicks, so it gives only an upper bound. Check the click column.",
@@ -66,10 +66,10 @@ impl Warning {
 named_enum! {
     /// What an estimate assumes, and its interval allows for. It is no reason for alarm.
     Note {
-        SortedLogger = 0 "sorted-logger" => "The logger hardly explores, so examination is told from relevance by the same scores landing at different positions. That assumes that, given the scores and the features, an item's rank says nothing more of its relevance. Shuffling a few lists would test it.",
+        SortedLogger = 0 "sorted-logger" => "The logger hardly explores, so examination is told from relevance by the same scores landing at different positions. That assumes that, given the scores and the features, an item's rank says nothing more of its relevance. A canary, or shuffling a few lists, would test it.",
         HiddenScore = 1 "hidden-score" => "The shown order holds more than the stored columns do, so position may stand for relevance that the log cannot see. The interval is wider for that. Log the scores that the lists were sorted by, as they were when served.",
         Extrapolated = 2 "extrapolated" => "The target gives over 5% of its exposure to candidates that the logger hardly showed for the same request. Their relevance is predicted from their scores and features, and the interval allows for that.",
-        RecurringRequests = 3 "recurring-requests" => "The same lists were shown many times over, so the log saw few pairs of a request and an item. The interval counts the model's error once for each list, and more of the same traffic would not narrow it.",
+        RecurringRequests = 3 "recurring-requests" => "The same lists were shown many times over, so the log saw few pairs of a request and an item. The interval counts the model's error once for each list, however often that was shown.",
         ManySegments = 4 "many-segments" => "Each segment's interval and verdict stand alone, so among many segments some will look better or worse by chance: one in twenty, at 95%. Believe that a segment differs from the rest only where the report says so. That allows for all the segments here, but not for others that you have tried.",
         SampleWeights = 5 "sample-weights" => "Each impression counts by its sample weight, and as one observation. Counts of impressions, such as the A/B traffic, are those of a log that is sampled as this one is.",
         RanksOnly = 6 "ranks-only" => "The logger's scores say no more than the rank does, so they are taken as hidden, and the interval is wider for that. Log the scores that the lists were sorted by.",

@@ -64,6 +64,8 @@ pub(super) enum Evidence {
     JumpsWithPosition { jump: f64 },
     Disorder(Misfit),
     NotUniform { score: f64, by: Subject },
+    InBothArms { misplaced: usize, recurring: usize },
+    Unlike { difference: f64, score: f64 },
 }
 
 impl fmt::Display for Finding {
@@ -143,6 +145,16 @@ impl fmt::Display for Finding {
             JumpsWithPosition { jump } => write!(
                 f,
                 "between candidates that the logger scored alike, it differs by {jump:.2} standard deviations with the position"
+            ),
+            InBothArms { misplaced, recurring } => write!(
+                f,
+                "{misplaced} of the {recurring} clusters that recur changed arms, and no change of the shares explains it"
+            ),
+            Unlike { difference, score } => write!(
+                f,
+                "its mean is {:.2} standard deviations {} in a treatment's arm than in the control's, at {score:.0} standard errors",
+                difference.abs(),
+                if difference > 0.0 { "higher" } else { "lower" }
             ),
             Disorder(misfit) => misfit.fmt(f),
             NotUniform { score, by } => {

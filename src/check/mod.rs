@@ -1,5 +1,6 @@
 //! Checks of a log for what a broken join or export leaves in it. `docs/checks.md` describes each.
 
+mod arms;
 pub(crate) mod finding;
 mod found;
 mod ids;
@@ -19,6 +20,7 @@ use crate::policy::find::{Misfit, contradiction, contradiction_bytes};
 use crate::policy::{Policy, Rankers};
 use crate::runtime::arena::{Arena, Workspace};
 use crate::warning::Warning;
+use arms::Arms;
 use finding::{Evidence, Finding, Subject};
 use found::Found;
 use marks::Marks;
@@ -102,7 +104,9 @@ impl<'w> Tests<'w> {
 }
 
 pub(crate) fn bytes(d: &Dimensions) -> usize {
-    contradiction_bytes(d).max(Arena::measure(|arena| Tests::carve(arena, d)))
+    contradiction_bytes(d)
+        .max(Arena::measure(|arena| Arms::carve(arena, d)))
+        .max(Arena::measure(|arena| Tests::carve(arena, d)))
 }
 
 /// What speaks against a Plackett–Luce logger, and whether there is one that explains the order.
@@ -139,6 +143,12 @@ pub(crate) fn run(
 ) -> Result<()> {
     let (found, tested, d) = (&mut Found(found), &Tested::new(log, rankers), log.dimensions());
     let (misfit, fits) = softmax_misfit(&mut arena.scope(), log, rankers)?;
+    if rankers.is_experiment() {
+        let mut arena = arena.scope();
+        let arms = Arms::carve(&mut arena, &d);
+        arena.check()?;
+        arms.check(log, rankers, found);
+    }
     let mut arena = arena.scope();
     let mut tests = Tests::carve(&mut arena, &d);
     arena.check()?;

@@ -2,7 +2,7 @@
 
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::{divide_zero_as_zero, dot, sum_pairs, unit::prefetch, unit::prefetch_cell};
-use crate::policy::{MAX_TARGETS, Rankers};
+use crate::policy::{MAX_TARGETS, Rankers, arms::CONTROL};
 use crate::runtime::arena::Arena;
 
 /// Deeper positions share the click rate of the last of these.
@@ -40,6 +40,11 @@ impl<'t> Tested<'t> {
 
     pub(super) fn lists(&self) -> impl Iterator<Item = Impression<'t>> {
         self.log.thinned_sample(MOST_TESTED).filter(|list| !list.shown.is_empty())
+    }
+
+    /// Whether a target served a list, so that the logger's scores did not make its order.
+    pub(super) fn is_treated(&self, list: &Impression<'_>) -> bool {
+        self.rankers.served_arm(list.index).is_some_and(|arm| arm != CONTROL)
     }
 
     pub(super) fn features(&self) -> usize {

@@ -10,7 +10,7 @@
 //! ```
 //!
 //! An honest column has γ = 0, however large β is. One that holds the click has γ near β. One that
-//! the logger or a business rule acted on has γ far above β.
+//! the logger or a business rule acted on has γ far above β. In an experiment only the control's lists count.
 
 use super::finding::Evidence;
 use super::page::{Page, Tested, columns};
@@ -151,7 +151,7 @@ impl<'w> Pairs<'w> {
     /// Finds how many lists are sorted, and how many of their neighbours tie.
     pub(super) fn survey(&mut self, tested: &Tested<'_>) {
         let [mut lists, mut sorted, mut steps, mut ties] = [0.0; 4];
-        for list in tested.lists() {
+        for list in tested.lists().filter(|list| !tested.is_treated(list)) {
             let scores = tested.rankers.impression_scores(&list);
             let shown = || list.shown.iter().filter_map(|&a| scores.get(a as usize));
             let Some(last) = shown().next_back() else { continue };
@@ -176,7 +176,7 @@ impl<'w> Pairs<'w> {
         let (raw, count) = (tested.rankers.impression_scores(list), list.candidates.len());
         self.len = 0;
         let is_uniform = || tested.rankers.logging.served_by(list.index).is_uniform();
-        if !self.is_testable || raw.is_empty() && !is_uniform() {
+        if !self.is_testable || tested.is_treated(list) || raw.is_empty() && !is_uniform() {
             return;
         }
         let (scores, kept) = (&page.scores[..count], count.min(RANKS + 1));
