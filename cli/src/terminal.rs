@@ -8,10 +8,11 @@ use textwrap::{Options, WordSplitter};
 use crate::output;
 use rankope_report::findings::{CheckFindings, Findings, FitFindings, Target};
 use rankope_report::values::{Interval, Remark};
-use rankope_report::wording::{Digits, counted, lift_and_range};
+use rankope_report::wording::{Digits, counted, difference_cell, lift_and_range};
 use rankope_report::{backtest::Backtests, decision::distrust};
 
 const WIDTH: usize = 100;
+const MEASURED: &str = "Plain difference";
 
 /// Wraps `text` beside `heading`. A flag or a name is never split.
 fn hanging(heading: &str, text: &str) -> String {
@@ -25,10 +26,14 @@ fn facts<S: AsRef<str>>(facts: impl IntoIterator<Item = (S, String)>) -> String 
     facts.into_iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
-/// The first column, and any without a heading, hold words. The others hold numbers.
+/// The first column, and any without a heading, hold words. The others hold numbers. A column that is empty in
+/// every row is left out.
 fn grid<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
-    let mut table = Table::new();
-    table.load_style(presets::NOTHING).set_header(header).add_rows(rows);
+    let (mut table, rows) = (Table::new(), Vec::from_iter(rows));
+    let kept = Vec::from_iter((0..N).filter(|&at| rows.iter().any(|row| !row[at].is_empty())));
+    let header = Vec::from_iter(kept.iter().map(|&at| header[at]));
+    let rows = rows.iter().map(|row| Vec::from_iter(kept.iter().map(|&at| &row[at])));
+    table.load_style(presets::NOTHING).set_header(&header).add_rows(rows);
     for (index, column) in table.column_iter_mut().enumerate() {
         column.set_padding((0, 3));
         if index > 0 && !header[index].is_empty() {
@@ -89,26 +94,33 @@ fn verdict(findings: &Findings, target: &Target) -> String {
 fn outcomes(findings: &Findings, target: &Target) -> String {
     let rows = target.outcomes.iter().map(|(name, own)| {
         let digits = Digits::for_size(own.logged.high.abs().max(own.logged.low.abs()));
+        let lead = own.lead();
         [
             name.clone(),
-            digits.plain(own.logged.value),
-            digits.signed(own.lift.value),
-            digits.signed_range(&own.lift),
+            digits.plain(lead.baseline),
+            digits.signed(lead.lift.value),
+            digits.signed_range(&lead.lift),
+            lead.measured.map(|own| digits.signed(own.value)).unwrap_or_default(),
             HumanCount(own.events).to_string(),
-            own.verdict.name().into(),
+            lead.verdict.name().into(),
         ]
     });
-    grid(["Per impression", "Logger", "Lift", &findings.level(), "Events", ""], rows)
+    let baseline = if target.has_own_control() { "Control" } else { "Logger" };
+    grid(["Per impression", baseline, "Lift", &findings.level(), MEASURED, "Events", ""], rows)
 }
 
 fn segments(findings: &Findings, target: &Target) -> String {
     let rows = target.segments.iter().map(|own| {
-        let [lift, range] = lift_and_range(&own.lift, own.relative_lift.as_ref());
+        let lead = own.lead();
+        let [lift, range] = lift_and_range(&lead.lift, lead.relative_lift.as_ref());
+        let measured =
+            lead.measured.map(|own| difference_cell(own, lead.baseline)).unwrap_or_default();
         let remark =
-            format!("{}{}", own.verdict.name(), if own.differs { ", differs" } else { "" });
-        [own.name(), HumanCount(own.impressions).to_string(), lift, range, remark]
+            format!("{}{}", lead.verdict.name(), if own.differs { ", differs" } else { "" });
+        [own.name(), HumanCount(own.impressions).to_string(), lift, range, measured, remark]
     });
-    let table = grid(["Segment", "Impressions", "Lift", &findings.level(), ""], rows);
+    let lift = if target.has_own_control() { "Over control" } else { "Lift" };
+    let table = grid(["Segment", "Impressions", lift, &findings.level(), MEASURED, ""], rows);
     join([table, hanging("", &findings.differing(target).unwrap_or_default())])
 }
 
@@ -154,7 +166,19 @@ fn estimates(findings: &Findings, target: &Target) -> String {
     let lift = format!("{} minus the logger", target.recommended);
     let others =
         [row("logger", &findings.logged, Some("observed")), row("lift", &target.lift, Some(&lift))];
-    grid(["Estimator", "Value", "Std. error", &findings.level(), ""], estimates.chain(others))
+    let control = target.controlled.over_control.filter(|_| target.has_own_control());
+    let control = control.into_iter().flat_map(|own| {
+        [
+            row("control", &own.control, Some("estimated")),
+            row("over control", &own.lift, Some("the lift that decides")),
+        ]
+    });
+    let measured = target
+        .controlled
+        .measured
+        .map(|own| row("measured", &own, Some("plain difference of the arms")));
+    let rows = estimates.chain(others).chain(control).chain(measured);
+    grid(["Estimator", "Value", "Std. error", &findings.level(), ""], rows)
 }
 
 /// What the caveats mean, and why some estimators are missing.

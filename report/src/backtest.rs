@@ -8,7 +8,7 @@ use crate::chart::Axis;
 use crate::decision::distrust;
 use crate::frame::{page, remarks};
 use crate::values::{Interval, Remark};
-use crate::wording::{counted, level};
+use crate::wording::{counted, difference_cell, level};
 
 #[derive(Serialize)]
 pub struct Backtests {
@@ -58,23 +58,14 @@ impl From<rankope::Backtest> for Comparison {
 impl Comparison {
     /// The three intervals as shares of what the control arm earned, if it earned anything.
     fn shares(&self) -> Option<[Interval; 3]> {
-        let share = |own: Interval| {
-            let [value, std_error, low, high] =
-                [own.value, own.std_error, own.low, own.high].map(|x| x / self.logged.value);
-            Interval { value, std_error, low, high, ..own }
-        };
-        (self.logged.value > 0.0)
-            .then(|| [self.predicted, self.measured, self.difference].map(share))
+        let share = |own: Interval| own.share_of(self.logged.value);
+        Some([share(self.predicted)?, share(self.measured)?, share(self.difference)?])
     }
 
     /// The predicted lift, the measured one and their difference, each with its range.
     pub fn cells(&self) -> [String; 3] {
-        let (lifts, shares) = ([self.predicted, self.measured, self.difference], self.shares());
-        [0, 1, 2].map(|at| {
-            let [value, range] =
-                crate::wording::lift_and_range(&lifts[at], shares.as_ref().map(|all| &all[at]));
-            format!("{value} ({range})")
-        })
+        [self.predicted, self.measured, self.difference]
+            .map(|own| difference_cell(own, self.logged.value))
     }
 }
 

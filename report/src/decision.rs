@@ -1,24 +1,13 @@
 //! The head of a report, in words: the verdict, the lift, and how sure that is.
 
-use indicatif::HumanCount;
 use rankope::Verdict;
 
+use crate::advice::rounded;
 use crate::findings::{Findings, Target, Uncertainty};
 use crate::values::Remark;
-use crate::wording::{Digits, counted, lift_and_range, percent_decimals, percents};
-
-/// To two significant digits, since a forecast of traffic is no more exact.
-fn rounded(value: f64) -> String {
-    let exponent = value.log10().floor() - 1.0;
-    match exponent {
-        ..-6.0 | 14.0.. => format!("{value:.1e}"),
-        ..0.0 => format!("{value:.*}", -exponent as usize),
-        _ => {
-            let step = 10u64.pow(exponent as u32);
-            HumanCount((value / step as f64).round() as u64 * step).to_string()
-        }
-    }
-}
+use crate::wording::{
+    Digits, counted, difference_cell, lift_and_range, percent_decimals, percents,
+};
 
 /// The sentence that comes first, if some warnings are grave.
 pub fn distrust(warnings: &[Remark], what: &str) -> Option<String> {
@@ -28,6 +17,11 @@ pub fn distrust(warnings: &[Remark], what: &str) -> Option<String> {
     (!codes.is_empty()).then(|| {
         format!("This {what} cannot be trusted: it fails the check {}.", codes.join(", and "))
     })
+}
+
+/// What follows "the lift" where there is more than one baseline.
+pub(crate) fn over(target: &Target) -> &'static str {
+    if target.has_own_control() { " over the control" } else { "" }
 }
 
 impl Findings {
@@ -48,11 +42,11 @@ impl Findings {
             name => format!("the target “{name}”"),
         };
         let with = |verdict| {
-            let outcomes = target.outcomes.iter().map(|(name, own)| (&**name, own.verdict));
-            let all = [("clicks", target.verdict)].into_iter().chain(outcomes);
-            all.filter(|own| own.1 == verdict).map(|own| own.0).collect::<Vec<_>>().join(" and ")
+            let all = target.leads().filter(|own| own.1.verdict == verdict);
+            all.map(|own| own.0).collect::<Vec<_>>().join(" and ")
         };
-        if target.outcomes.values().any(|outcome| outcome.verdict != target.verdict) {
+        let baseline = target.baseline();
+        if target.is_mixed() {
             let [more, less, open] =
                 [Verdict::Better, Verdict::Worse, Verdict::CannotTell].map(with);
             let (lead, earned) = match (&*more, &*less) {
@@ -66,35 +60,86 @@ impl Findings {
                 format!(", and this log cannot tell for {open}")
             };
             let earned = earned.replace("less clicks", "fewer clicks");
-            return format!("{lead}: {name} would have earned {earned} than the logger{open}.");
+            return format!("{lead}: {name} would have earned {earned} than the {baseline}{open}.");
         }
-        match target.verdict {
-            Verdict::Better => format!("Better: {name} would have earned more than the logger."),
-            Verdict::Worse => format!("Worse: {name} would have earned less than the logger."),
+        match target.lead().verdict {
+            Verdict::Better => {
+                format!("Better: {name} would have earned more than the {baseline}.")
+            }
+            Verdict::Worse => format!("Worse: {name} would have earned less than the {baseline}."),
             _ => format!(
-                "Cannot tell: this log does not show whether {name} is better than the logger."
+                "Cannot tell: this log does not show whether {name} is better than the {baseline}."
             ),
         }
     }
 
     /// The lift in percent, with its interval.
     pub fn lift(&self, target: &Target) -> String {
-        let Some(lift) = &target.relative_lift else {
-            return "The logger earned nothing, so the lift has no percentage.".into();
+        let Some(lift) = &target.lead().relative_lift else {
+            return format!(
+                "The {} earned nothing, so the lift has no percentage.",
+                target.baseline()
+            );
         };
         let ([value, low, high], of) =
             (percents(lift), if target.outcomes.is_empty() { "" } else { " in clicks" });
-        format!("The lift{of} is {value} ({}: {low} to {high}).", self.level())
+        format!("The lift{of}{} is {value} ({}: {low} to {high}).", over(target), self.level())
     }
 
     /// That sentence, and one for each outcome.
     pub fn lifts(&self, target: &Target) -> Vec<String> {
-        let outcomes = target.outcomes.iter().map(|(name, outcome)| {
-            let [value, range] = lift_and_range(&outcome.lift, outcome.relative_lift.as_ref());
-            let unit = if outcome.relative_lift.is_some() { "" } else { " an impression" };
-            format!("The lift in {name} is {value}{unit} ({}: {range}).", self.level())
+        let outcomes = target.leads().skip(1).map(|(name, lead)| {
+            let [value, range] = lift_and_range(&lead.lift, lead.relative_lift.as_ref());
+            let unit = if lead.relative_lift.is_some() { "" } else { " an impression" };
+            format!(
+                "The lift in {name}{} is {value}{unit} ({}: {range}).",
+                over(target),
+                self.level()
+            )
         });
         [self.lift(target)].into_iter().chain(outcomes).collect()
+    }
+
+    /// Whether the log is an experiment. Sums alone show that only by a plain difference.
+    pub(crate) fn has_arms(&self) -> bool {
+        !self.arms.is_empty() || self.targets.iter().any(|own| own.controlled.measured.is_some())
+    }
+
+    /// The plain difference of the arms, in the clicks and in each outcome.
+    fn measured(&self, target: &Target) -> Option<String> {
+        let each = target.leads().filter_map(|(name, lead)| {
+            let cell = difference_cell(lead.measured?, lead.baseline);
+            Some(if target.outcomes.is_empty() { cell } else { format!("{cell} in {name}") })
+        });
+        let each = each.collect::<Vec<_>>().join("; ");
+        let reading = match target.controlled.over_control?.disagrees {
+            true => ". It disagrees with what the lists explain, so the lift follows it",
+            false => "",
+        };
+        (!each.is_empty())
+            .then(|| format!("{each}, of the target's arm less the control's{reading}"))
+    }
+
+    /// What the logger earned against the control, where they are not the same, with a heading.
+    fn cost(&self, target: &Target) -> Option<(&'static str, String)> {
+        let (logged, control) = (self.logged.value, target.lead().baseline);
+        let over_logger =
+            target.relative_lift.filter(|_| target.has_own_control() && control > 0.0)?;
+        let (heading, cause) = match &*self.setting.logging {
+            _ if self.has_arms() => ("The experiment", "the treatments' traffic"),
+            "greedy" | "deterministic" => ("The logger", "its departures from the control's order"),
+            _ => ("Exploration", "the logger's departures from the control's order"),
+        };
+        let [value, low, high] = percents(&over_logger);
+        Some((
+            heading,
+            format!(
+                "{cause} {} {:.*}% of the control's value; over the logger, which has that in it, the lift is {value} ({low} to {high})",
+                if logged > control { "gained" } else { "cost" },
+                percent_decimals(&over_logger),
+                100.0 * (logged / control - 1.0).abs(),
+            ),
+        ))
     }
 
     /// Which segments differ from the rest, if there are segments.
@@ -113,51 +158,26 @@ impl Findings {
         })
     }
 
-    /// What would narrow the interval most, each in a sentence.
-    pub fn sharpening(&self, target: &Target) -> Vec<String> {
-        let Uncertainty { sampling, fit, model } = target.uncertainty;
-        let doubted = model * model / (sampling * sampling + fit * fit + model * model);
-        let traffic = format!(
-            "More traffic: {:.0}% of the lift's variance is noise, which falls in step with the impressions.",
-            100.0 * (1.0 - doubted)
-        );
-        let exploration = format!(
-            "Exploration: {:.0}% of the lift's variance is doubt about the click model, which more of the same \
-             traffic leaves. Shuffle or swap some lists, and log how.",
-            100.0 * doubted
-        );
-        let mut advice = match doubted {
-            0.0 => vec![traffic],
-            ..0.5 => vec![traffic, exploration],
-            0.5.. => vec![exploration, traffic],
-            _ => vec!["Nothing would: the log shows no difference to tell.".into()],
-        };
-        let thin = target.outcomes.iter().filter(|(_, outcome)| !outcome.warnings.is_empty());
-        advice.extend(thin.map(|(name, outcome)| {
-            format!(
-                "More events of {name}: the log has {}, and a few of them are most of it.",
-                HumanCount(outcome.events)
-            )
-        }));
-        advice
-    }
-
     /// What stands behind the lift, each with a heading.
     pub fn evidence(&self, target: &Target) -> Vec<(&'static str, String)> {
         let outcomes = target.outcomes.iter().filter_map(|(name, own)| {
-            Some(format!(
-                "; for {name}, {} times",
-                rounded(own.ab_equivalent? / self.log.impressions as f64)
-            ))
+            let worth =
+                own.controlled.over_control.map_or(own.ab_equivalent, |own| own.ab_equivalent);
+            Some(format!("; for {name}, {} times", rounded(worth? / self.judged as f64)))
         });
-        let worth = target.ab_equivalent.map(|count| {
+        let worth =
+            target.controlled.over_control.map_or(target.ab_equivalent, |own| own.ab_equivalent);
+        let worth = worth.map(|count| {
             format!(
                 "as sharp as an even A/B test on {}{}",
                 self.traffic(count),
                 outcomes.collect::<String>()
             )
         });
+        let (cause, cost) = self.cost(target).unzip();
         [
+            ("Plain difference", self.measured(target)),
+            (cause.unwrap_or_default(), cost),
             ("Uncertainty", self.uncertainty(target)),
             ("A/B traffic", worth),
             ("To settle it", self.outlook(target)),
@@ -169,52 +189,32 @@ impl Findings {
     }
 
     fn uncertainty(&self, target: &Target) -> Option<String> {
-        let decimals = percent_decimals(&target.relative_lift?);
-        let Uncertainty { sampling, fit, model } = target.uncertainty;
+        let lead = target.lead();
+        let decimals = percent_decimals(&lead.relative_lift?);
+        let Uncertainty { sampling, fit, model } = target.lead_uncertainty();
         let [sampling, fit, model] = [sampling, fit, model]
-            .map(|part| format!("{:.decimals$}", 100.0 * part / self.logged.value));
+            .map(|part| format!("{:.decimals$}", 100.0 * part / lead.baseline));
         Some(format!(
             "sampling {sampling}, the fit {fit}, the model's form {model} (standard errors, in points)"
         ))
     }
 
-    /// What would turn a "cannot tell" into a verdict. Without clicks there is no lift to go by.
-    fn outlook(&self, target: &Target) -> Option<String> {
-        let is_open = target.verdict == Verdict::CannotTell && target.relative_lift.is_some();
-        is_open.then(|| match target.impressions_needed {
-            Some(count) => format!("{}, would tell a lift of this size", self.traffic(count)),
-            None if target.uncertainty.model > 0.0 => {
-                "only exploration would: more of the same traffic leaves the doubt about the model's \
-                 form, which is enough to hide a lift of this size"
-                    .into()
-            }
-            None => "no amount of traffic would, since the log shows no difference to tell".into(),
-        })
-    }
-
-    fn traffic(&self, impressions: f64) -> String {
-        let times = rounded(impressions / self.log.impressions as f64);
-        format!("about {} impressions, {times} times this log", rounded(impressions))
-    }
-
     fn values(&self, target: &Target) -> String {
-        let digits = Digits::of(self);
+        let (digits, lead) = (Digits::of(self), target.lead());
+        // With arms the lift draws on their plain difference, which the estimate of the target's value does not.
+        let value = if target.has_own_control() {
+            lead.baseline + lead.lift.value
+        } else {
+            target.value.value
+        };
         format!(
-            "{} {} against the logger's {}: {} ({})",
-            digits.plain(target.value.value),
+            "{} {} against the {}'s {}: {} ({})",
+            digits.plain(value),
             self.unit(),
-            digits.plain(self.logged.value),
-            digits.signed(target.lift.value),
-            digits.signed_range(&target.lift),
+            target.baseline(),
+            digits.plain(lead.baseline),
+            digits.signed(lead.lift.value),
+            digits.signed_range(&lead.lift),
         )
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn traffic_has_two_significant_digits_at_any_size() {
-        let shown = [0.0412, 0.96, 7.26, 12.4, 349_999.0, 3e17].map(super::rounded);
-        assert_eq!(shown, ["0.041", "0.96", "7.3", "12", "350,000", "3.0e17"]);
     }
 }

@@ -4,6 +4,7 @@ use maud::{Markup, html};
 use rankope::Caveat;
 
 use crate::chart::Axis;
+use crate::control::Controlled;
 use crate::findings::{Findings, Target};
 use crate::values::Interval;
 use crate::wording::Digits;
@@ -13,7 +14,18 @@ pub(crate) fn heading(findings: &Findings, target: &Target, text: &str) -> Marku
 }
 
 pub(crate) fn lifts(findings: &Findings) -> Markup {
-    let lifts = findings.targets.iter().map(|target| (&*target.label.name, "logger", &target.lift));
+    let lifts = findings.targets.iter().flat_map(|target| {
+        let (name, Controlled { over_control, measured }) =
+            (&*target.label.name, &target.controlled);
+        let over_control =
+            over_control.as_ref().filter(|_| target.has_own_control()).map(|own| &own.lift);
+        let rows = [
+            ("control", over_control),
+            ("control, measured", measured.as_ref()),
+            ("logger", Some(&target.lift)),
+        ];
+        rows.into_iter().filter_map(move |(other, lift)| Some((name, other, lift?)))
+    });
     let pairs =
         findings.differences.iter().map(|pair| (&*pair.target, &*pair.other, &pair.interval));
     let rows: Vec<_> = lifts.chain(pairs).collect();
@@ -39,7 +51,14 @@ pub(crate) fn lifts(findings: &Findings) -> Markup {
 
 pub(crate) fn estimates(findings: &Findings, target: &Target) -> Markup {
     let (axis, digits) = (
-        Axis::around(target.estimates.values().chain([&findings.logged]), findings.logged.value),
+        Axis::around(
+            target
+                .estimates
+                .values()
+                .chain([&findings.logged])
+                .chain(target.controlled.over_control.as_ref().map(|own| &own.control)),
+            findings.logged.value,
+        ),
         Digits::of(findings),
     );
     let mark = |caveat: Caveat| "*".repeat(caveat as usize);
@@ -60,6 +79,9 @@ pub(crate) fn estimates(findings: &Findings, target: &Target) -> Markup {
             @for (&name, interval) in &target.estimates {
                 @if name == target.recommended { (row(html! { b { (name) } small { " recommended" } }, interval, "target")) }
                 @else { (row(html! { (name) }, interval, "other")) }
+            }
+            @if let Some(own) = target.controlled.over_control.filter(|_| target.has_own_control()) {
+                (row(html! { "control" small { " estimated" } }, &own.control, "logger"))
             }
             (row(html! { "logger" small { " observed" } }, &findings.logged, "logger"))
             (axis.labels())

@@ -1,10 +1,11 @@
 //! What a command found. The fields are the keys of its JSON, which `docs/cli.md` lists.
 
 use indexmap::IndexMap;
-use rankope::{Accumulator, Examination, FitSummary, Verdict, Warning};
-use rankope_table::{Note, Summary, UsedColumn, quote};
+use rankope::{Accumulator, Examination, FitSummary, Measure, Verdict, Warning};
+use rankope_table::{Arm, Note, Summary, UsedColumn, quote};
 use serde::Serialize;
 
+use crate::control::Controlled;
 use crate::portions::{Outcome, Segment};
 use crate::values::{Interval, Remark, verdict};
 
@@ -26,10 +27,15 @@ pub struct Findings {
     pub anytime: bool,
     #[serde(flatten)]
     pub setting: Setting,
+    /// The impressions that were judged: fewer than the log has, where an arm is left out.
+    #[serde(skip)]
+    pub judged: u64,
     pub slots: u64,
     pub clicks: u64,
     #[serde(flatten)]
     pub log: LogFacts,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub arms: Vec<Arm>,
     pub targets: Vec<Target>,
     pub differences: Vec<Difference>,
 }
@@ -82,6 +88,9 @@ pub struct Target {
     pub recommended: &'static str,
     #[serde(skip)]
     pub value: Interval,
+    /// What the logger earned.
+    #[serde(skip)]
+    pub logged: f64,
     pub lift: Interval,
     /// None where the logger earned nothing.
     pub relative_lift: Option<Interval>,
@@ -89,6 +98,8 @@ pub struct Target {
     pub ab_equivalent: Option<f64>,
     /// None where more traffic would not tell a lift of this size.
     pub impressions_needed: Option<f64>,
+    #[serde(flatten)]
+    pub controlled: Controlled,
     pub outcomes: IndexMap<String, Outcome>,
     pub segments: Vec<Segment>,
     pub estimates: IndexMap<&'static str, Interval>,
@@ -172,6 +183,12 @@ pub struct LogFacts {
     pub columns: Vec<UsedColumn>,
     pub ignored_columns: Vec<String>,
     pub notes: Vec<Remark>,
+}
+
+impl From<rankope::Uncertainty> for Uncertainty {
+    fn from(rankope::Uncertainty { sampling, fit, model, .. }: rankope::Uncertainty) -> Self {
+        Self { sampling, fit, model }
+    }
 }
 
 impl From<FitSummary> for ModelFacts {
@@ -272,7 +289,6 @@ impl Target {
             }
         }
         let weights = report.diagnostics;
-        let rankope::Uncertainty { sampling, fit, model, .. } = report.uncertainty;
         let warnings = warnings(&report, index, shared, faults);
         Ok(Self {
             label: label.clone(),
@@ -280,11 +296,13 @@ impl Target {
             verdict: report.verdict,
             recommended: report.recommended.name(),
             value: report.value.into(),
+            logged: report.logged.value,
             lift: report.lift.into(),
             relative_lift: report.relative_lift.map(Interval::from),
-            uncertainty: Uncertainty { sampling, fit, model },
+            uncertainty: report.uncertainty.into(),
             ab_equivalent: report.ab_equivalent,
             impressions_needed: report.impressions_needed,
+            controlled: Controlled::new(sums, index, Measure::Clicks)?,
             outcomes: Outcome::all(sums, index, summary)?,
             segments: Segment::all(sums, index, summary)?,
             estimates,
@@ -344,9 +362,11 @@ impl Findings {
             confidence: report.confidence,
             anytime: report.anytime,
             setting,
+            judged: sums.impressions(),
             slots: report.slots,
             clicks: report.clicks,
             log,
+            arms: summary.arms,
             targets,
             differences,
         })

@@ -1,8 +1,10 @@
 //! What an evaluation found: as JSON, in words, and as a web page. The command and Python share it.
 #![allow(missing_docs, reason = "the fields are the keys of the JSON, which docs/cli.md explains")]
 
+mod advice;
 pub mod backtest;
 mod chart;
+pub mod control;
 pub mod decision;
 mod details;
 pub mod findings;

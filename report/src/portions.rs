@@ -1,10 +1,11 @@
 //! A target's outcomes and segments. The fields are keys of the JSON.
 
 use indexmap::IndexMap;
-use rankope::{Accumulator, Result, Verdict};
+use rankope::{Accumulator, Measure, Result, Verdict};
 use rankope_table::{Summary, escape};
 use serde::Serialize;
 
+use crate::control::Controlled;
 use crate::values::{Interval, Remark, verdict};
 
 #[derive(Clone, Serialize)]
@@ -19,6 +20,8 @@ pub struct Outcome {
     pub ab_equivalent: Option<f64>,
     pub events: u64,
     pub warnings: Vec<Remark>,
+    #[serde(flatten)]
+    pub controlled: Controlled,
 }
 
 #[derive(Clone, Serialize)]
@@ -33,6 +36,8 @@ pub struct Segment {
     pub logged: Interval,
     pub relative_lift: Option<Interval>,
     pub differs: bool,
+    #[serde(flatten)]
+    pub controlled: Controlled,
 }
 
 impl Outcome {
@@ -52,6 +57,7 @@ impl Outcome {
                 ab_equivalent: own.ab_equivalent,
                 events: own.events,
                 warnings: own.warnings().map(Remark::from).collect(),
+                controlled: Controlled::new(sums, target, Measure::Outcome(index))?,
             };
             Ok((escape(name, usize::MAX), outcome))
         };
@@ -78,6 +84,7 @@ impl Segment {
                 logged: own.logged.into(),
                 relative_lift: own.relative_lift.map(Interval::from),
                 differs: own.differs,
+                controlled: Controlled::new(sums, target, Measure::Segment(named.number.into()))?,
             });
         }
         Ok(all)

@@ -15,6 +15,15 @@ pub struct Interval {
     pub caveat: Option<Caveat>,
 }
 
+impl Interval {
+    /// As a share of `whole`, if that is above 0.
+    pub fn share_of(self, whole: f64) -> Option<Self> {
+        let [value, std_error, low, high] =
+            [self.value, self.std_error, self.low, self.high].map(|x| x / whole);
+        (whole > 0.0).then_some(Self { value, std_error, low, high, ..self })
+    }
+}
+
 #[derive(Clone, PartialEq, Serialize)]
 pub struct Remark {
     pub code: Cow<'static, str>,

@@ -56,6 +56,12 @@ pub fn lift_and_range(lift: &Interval, relative: Option<&Interval>) -> [String; 
     }
 }
 
+/// A difference in one cell, with its range: in percent of `whole`, if that is above 0.
+pub fn difference_cell(difference: Interval, whole: f64) -> String {
+    let [value, range] = lift_and_range(&difference, difference.share_of(whole).as_ref());
+    format!("{value} ({range})")
+}
+
 /// As in "95% interval".
 pub fn level(confidence: f64, anytime: bool) -> String {
     format!(
@@ -134,6 +140,13 @@ impl Findings {
             ("Log", format!("{}, {size}", self.log.size())),
             ("Logger", self.setting.logging.clone()),
         ];
+        let arms = self.arms.iter().map(|arm| {
+            let ranker =
+                if arm.label == arm.ranker { String::new() } else { format!(" ({})", arm.ranker) };
+            let count = counted(arm.impressions, "impression");
+            ("Arm", format!("{}{ranker}: {count}, {:.1}%", arm.label, 100.0 * arm.share))
+        });
+        facts.extend(arms);
         for target in &self.targets {
             let (name, policy) = (&target.label.name, &target.label.policy);
             let is_plain = name == "target" || name.ends_with(policy);

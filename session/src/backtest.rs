@@ -1,6 +1,6 @@
 //! Whether a past experiment came out as its control arm predicts.
 
-use rankope::{Accumulator, Estimator, Estimators, Gaps, Log, Metric, Policy, Rankers};
+use rankope::{Accumulator, Estimator, Estimators, Gaps, Log, Metric, Policy, Rankers, Warning};
 use rankope_report::backtest::Experiment;
 use rankope_report::findings::LogFacts;
 use rankope_table::{Arms, Encoding, Source, Summary};
@@ -69,6 +69,11 @@ impl Request<'_> {
         let mut arms = Arms::default();
         let evaluated = self.evaluate_watched(control, &mut |batch| arms.add_control(batch))?;
         let (findings, summary) = (evaluated.findings()?, &evaluated.account.summary);
+        if !findings.arms.is_empty() {
+            let cause = "it holds the arms of an experiment, so a prediction from it has seen the treatment; give the \
+                         control's impressions alone, or run `rankope evaluate` on it, which reports the plain difference too";
+            return Err(Error::log("arm", cause).at(name(control)));
+        }
         if findings.targets.len() > 1 {
             let cause = "it has several targets; name the treatment's ranker with --target";
             return Err(
@@ -86,13 +91,16 @@ impl Request<'_> {
         let outcomes =
             names.enumerate().map(|(index, name)| Ok((name.clone(), compare(Some(index))?)));
         let (facts, warnings) = LogFacts::new(other);
+        // The control arm is the logger here, however it explored, so the lift over a plain sort is beside the point.
+        let mut warnings = [findings.warnings(), warnings].concat();
+        warnings.retain(|warning| warning.code != Warning::ControlVerdict.name());
         Ok(Experiment {
             control: name(control),
             treatment: name(treatment),
             outcomes: outcomes.collect::<Result<_>>()?,
             clicks: compare(None).map_err(|error: Error| error.at(name(treatment)))?,
             trusted: findings.first.trusted,
-            warnings: [findings.warnings(), warnings].concat(),
+            warnings,
             notes: [findings.log.notes, facts.notes].concat(),
         })
     }

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::kind::Kind;
 use crate::reading::Purpose;
 use crate::request::{Request, Step, threads};
-use crate::session::{Account, Checked, NOBODY, Session};
+use crate::session::{Account, NOBODY, Session};
 use crate::{ahead, spill};
 
 /// A finished evaluation.
@@ -31,15 +31,19 @@ impl Evaluated {
 }
 
 /// An evaluation under way.
-struct Tally<'w> {
-    session: Session,
-    accumulator: Accumulator<Vec<u8>>,
+pub(crate) struct Tally<'w> {
+    pub session: Session,
+    pub accumulator: Accumulator<Vec<u8>>,
     /// It is shown each batch.
-    watch: &'w mut dyn FnMut(&Batch),
+    pub watch: &'w mut dyn FnMut(&Batch),
 }
 
 impl Tally<'_> {
-    fn observe(&mut self, batch: &Batch, options: &Options<'_>) -> Result<()> {
+    /// The batch has been admitted, which may have left nothing of it.
+    pub fn observe(&mut self, batch: &Batch, options: &Options<'_>) -> Result<()> {
+        if batch.is_empty() {
+            return Ok(());
+        }
         (self.watch)(batch);
         self.session.shape.add(batch);
         self.session.call(batch, |log, rankers| {
@@ -91,7 +95,7 @@ impl Request<'_> {
         })
     }
 
-    fn check_extent(&self, is_whole: bool) -> Result<()> {
+    pub(crate) fn check_extent(&self, is_whole: bool) -> Result<()> {
         if !is_whole && self.settings.logging == [(None, Kind::Empirical)] {
             let cause =
                 "empirical counts over the whole log, which is larger than --memory; raise that";
@@ -126,48 +130,10 @@ impl Request<'_> {
         let Some(mut rest) = rest else { return Ok((tally, summary)) };
         let mut streaming = self.options;
         streaming.model = model.as_ref().map(rankope::Model::view);
-        ahead::for_each(&mut rest, threads(&streaming), |batch| tally.observe(&batch, &streaming))?;
-        Ok((tally, rest.summary().clone()))
-    }
-
-    /// One pass, which checks every batch. A log that comes as one gets the one call, which can do more.
-    fn with_model<'w>(
-        &self,
-        sources: &[Source],
-        provenance: &Provenance,
-        watch: &'w mut dyn FnMut(&Batch),
-    ) -> Result<(Tally<'w>, Summary)> {
-        let (encoding, options) = (&provenance.encoding, &self.options);
-        let (mut stream, notes) =
-            self.read(sources, (Purpose::Rankers, Some(encoding)), |own| own.stream(encoding))?;
-        let first = stream.next().transpose()?.unwrap_or_default();
-        let (second, summary) = (stream.next().transpose()?, stream.summary().clone());
-        self.check_extent(second.is_none())?;
-        let mut session =
-            Session::start(&self.settings, &first, Purpose::Rankers, notes)?.with_choice()?;
-        session.check(&first, &summary, encoding, Checked::Start)?;
-        let mut session = session.with_logger(&first)?;
-        let accumulator = session.call(&first, |log, rankers| {
-            let rankers = rankers.unwrap_or(&NOBODY);
-            if second.is_none() {
-                let (progress, mut options) = (self.follow(Step::Scoring), *options);
-                options.runtime.progress = Some(&progress);
-                return Ok(rankope::evaluate(log, rankers, &options)?.accumulator);
-            }
-            let mut accumulator = Accumulator::new(&rankers.dimensions(log), rankers, options)?;
-            accumulator.observe(log, rankers, options)?;
-            Ok(accumulator)
+        ahead::for_each(&mut rest, threads(&streaming), |mut batch| {
+            tally.session.admit(&mut batch)?;
+            tally.observe(&batch, &streaming)
         })?;
-        session.doubt_model(provenance, &first);
-        watch(&first);
-        drop(first);
-        let mut tally = Tally { session, accumulator, watch };
-        let mut observe = |batch: Batch| {
-            tally.session.check(&batch, &summary, encoding, Checked::Later)?;
-            tally.observe(&batch, options)
-        };
-        second.map_or(Ok(()), &mut observe)?;
-        ahead::for_each(&mut stream, threads(options), observe)?;
-        Ok((tally, stream.summary().clone()))
+        Ok((tally, rest.summary().clone()))
     }
 }

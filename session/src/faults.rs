@@ -60,8 +60,10 @@ impl Naming<'_> {
         };
         let name = column.map_or("the logger".into(), |column| quote(&column.name));
         let remedy = match feature {
-            Some(feature) => leak_remedy(column.map_or(feature, |own| &own.name), is_left_out),
-            None => warning.message().into(),
+            Some(feature) if warning == Warning::LeakedFeature => {
+                leak_remedy(column.map_or(feature, |own| &own.name), is_left_out)
+            }
+            _ => warning.message().into(),
         };
         let is_grave = warning.is_grave() || feature.is_some() && !is_left_out;
         Fault {
@@ -70,7 +72,8 @@ impl Naming<'_> {
                 message: format!("{name}: {finding}. {remedy}"),
                 is_grave,
             },
-            target: (finding.subject == Subject::Target).then_some(finding.index),
+            target: (finding.subject == Subject::Target && warning != Warning::UnlikeArms)
+                .then_some(finding.index),
         }
     }
 }

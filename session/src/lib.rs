@@ -1,7 +1,7 @@
 //! From a table and settings to findings. The command and Python both come this way.
 //!
 //! ```text
-//! read → choose the rankers → check the log → find the logger → fit and score → findings
+//! read → choose the rankers → find the arms → check the log → find the logger → fit and score → findings
 //! ```
 //!
 //! A [`Request`] says what is asked, and each of its methods does one job on some sources. A [`Part`]
@@ -9,10 +9,14 @@
 //! the command's flag.
 
 mod ahead;
+mod arm_notes;
+mod arms;
 mod backtest;
+mod census;
 mod check;
 mod error;
 mod evaluate;
+mod experiment;
 mod faults;
 mod fit;
 mod kind;
@@ -24,6 +28,7 @@ mod request;
 mod session;
 mod shape;
 mod spill;
+mod streaming;
 
 pub use error::{Error, Result};
 pub use evaluate::Evaluated;

@@ -3,6 +3,7 @@
 use rankope::{MAX_TARGETS, Rankers};
 
 use crate::error::{Error, Result};
+use crate::experiment::Contender;
 use crate::kind::Kind;
 use crate::logger::Logger;
 use crate::request::Settings;
@@ -129,11 +130,70 @@ impl Lineup {
         self.logging.with_policy(batch, |logging| {
             let mut rankers = Rankers::new(logging, &targets);
             rankers.logging_scores = &batch.logging.scores;
+            rankers.arms = &batch.arms;
+            rankers.shares =
+                if batch.shares.is_empty() { &batch.changing_shares } else { &batch.shares };
             if self.logging == Logger::Conditional {
                 rankers.logging_prefix = &batch.logging.prefix;
             }
             call(&rankers)
         })
+    }
+
+    /// The control, the targets that are judged as plain sorts, and then the log's other rankers. The error says why
+    /// the log cannot be an experiment. `is_flagged` is whether a flag states the logger.
+    pub fn contenders(
+        &self,
+        batch: &Batch,
+        is_flagged: bool,
+    ) -> std::result::Result<Vec<Contender>, String> {
+        let is_certain = || batch.logging.propensities.iter().all(|&chance| chance == 1.0);
+        match &self.logging {
+            _ if batch.logging.scores.is_empty() => {
+                return Err("arms need the control's order, from a logging_score column".into());
+            }
+            Logger::Stated(kind) | Logger::Inferred(kind)
+                if [Kind::GREEDY, Kind::Deterministic].contains(kind) => {}
+            Logger::Stated(Kind::Given) if !is_flagged && is_certain() => {}
+            Logger::Stated(Kind::Given) if !is_flagged => {
+                return Err(
+                    "the propensities state the logger; to read the arms, pass --logging greedy"
+                        .into(),
+                );
+            }
+            logger => {
+                return Err(format!(
+                    "the logger is {logger}, and the arms of an experiment only sort"
+                ));
+            }
+        }
+        let (labels, mut others) = (self.labels(batch), Vec::new());
+        let mut all = vec![Contender { name: "control".into(), columns: None, arm: Some(0) }];
+        for (at, ranker) in batch.targets.iter().enumerate().filter(|own| Kind::GREEDY.fits(own.1))
+        {
+            let columns = Some(at);
+            match self.targets.iter().position(|own| *own == Target { kind: Kind::GREEDY, columns })
+            {
+                Some(index) => {
+                    let (name, arm) = (labels[index].name.clone(), Some(index as u8 + 1));
+                    all.push(Contender { name, columns, arm });
+                }
+                None => others.push(Contender { name: ranker.name.clone(), columns, arm: None }),
+            }
+        }
+        all.extend(others);
+        match all.len() {
+            1 => {
+                Err("arms need a treatment's order, from a target_score or target_rank column"
+                    .into())
+            }
+            _ => Ok(all),
+        }
+    }
+
+    /// Takes the logger to be the control of an experiment. A stray list is then no error.
+    pub fn run_control(&mut self) {
+        (self.logging, self.is_open) = (Logger::Inferred(Kind::GREEDY), false);
     }
 
     /// Whether the probabilities of some policy depend on what the candidates are.

@@ -31,17 +31,29 @@ impl Request<'_> {
 
     /// Any impressions of a log, or None if there are none. `label` is that of the model that will score
     /// them, if one will. A logger that only its scores describe is the one that an earlier part
-    /// `inferred`, or else is inferred from this one.
+    /// `inferred`, or else is inferred from this one. Any arms are found in this part alone.
     pub fn part(
         &self,
         sources: &[Source],
         label: Option<&[u8]>,
         inferred: Option<Kind>,
     ) -> Result<Option<Part>> {
+        self.part_with_arms(sources, label, inferred, None)
+    }
+
+    /// The same, given the [`Part::arms`] of an earlier part or of the sample. A part is then read as that experiment
+    /// even if it has only one of the arms, so that the sums of all the parts merge.
+    pub fn part_with_arms(
+        &self,
+        sources: &[Source],
+        label: Option<&[u8]>,
+        inferred: Option<Kind>,
+        arms: Option<&str>,
+    ) -> Result<Option<Part>> {
         let unfitted = || Provenance { encoding: Encoding::default(), log: None };
         let provenance = label.map_or_else(unfitted, Provenance::of_label);
         let encoding = Some(&provenance.encoding);
-        let (log, notes) = self.read(sources, (Purpose::Rankers, encoding), |reader| {
+        let (mut log, notes) = self.read(sources, (Purpose::Rankers, encoding), |reader| {
             reader.read_all(encoding, Extent::Part)
         })?;
         if log.batch.is_empty() {
@@ -53,6 +65,17 @@ impl Request<'_> {
         // Parts must agree, and one of them cannot show what a whole log would.
         session.gaps = settings.gaps.unwrap_or(Gaps::Unrecorded);
         inferred.into_iter().for_each(|kind| session.adopt(kind));
+        match arms {
+            Some(arms) => session.resume_arms(arms, &log.batch)?,
+            // The weights of a logger that explores would not merge with those of arms.
+            None if inferred
+                .is_some_and(|kind| ![Kind::GREEDY, Kind::Deterministic].contains(&kind)) => {}
+            None => session.find_arms(&log.batch, None)?,
+        }
+        session.admit(&mut log.batch)?;
+        if log.batch.is_empty() {
+            return Ok(None);
+        }
         session.check(&log.batch, &log.summary, &log.encoding, Checked::Later)?;
         let mut session = session.with_logger(&log.batch)?;
         session.doubt_model(&provenance, &log.batch);
@@ -65,6 +88,12 @@ impl Part {
     /// Those of all the parts, with the [`Shape::assumptions`] of their shapes, are that of the log.
     pub fn account(&self) -> Account {
         self.session.account(self.summary.clone())
+    }
+
+    /// The arms that were found, as text for [`Request::part_with_arms`].
+    pub fn arms(&self) -> Option<String> {
+        let words = self.session.experiment.as_ref()?.found.words();
+        Some(words.map(|word| format!("{word:x}")).collect::<Vec<_>>().join(" "))
     }
 
     /// None unless some ranker chooses among the candidates.

@@ -2,6 +2,7 @@
 
 use rankope_table::{Batch, Encoding, Note, Ranker, ReadArgs, Reader, Source, Summary, escape};
 
+use crate::arm_notes;
 use crate::error::{Error, Result};
 use crate::request::{Request, Step, threads};
 
@@ -84,7 +85,14 @@ impl Request<'_> {
             needed = lineup.roles(&outline);
             needed.retain(|role| role != "logging_score" || lineup.needs_logging_scores());
         }
-        let are_spare = roles.iter().all(|role| is_of_ranker(role) && !needed.contains(role));
+        // A column that merely has the name of these roles may hold anything.
+        let is_suggested = |role: &String| {
+            let is_named = |(own, _): &(String, String)| own.trim().eq_ignore_ascii_case(role);
+            ["arm", "time"].contains(&&**role) && !self.settings.read.columns.iter().any(is_named)
+        };
+        let are_spare = roles
+            .iter()
+            .all(|role| is_of_ranker(role) && !needed.contains(role) || is_suggested(role));
         (are_spare && !roles.is_empty()).then_some(roles)
     }
 
@@ -113,6 +121,9 @@ impl Request<'_> {
                     let message =
                         format!("relevance is predicted without the logger's scores: {error}");
                     notes.push(Note::remark("logging-score-unused", message));
+                }
+                if role == "arm" {
+                    notes.push(arm_notes::ignored(&format!("it cannot be read: {error}")));
                 }
                 let unused = (role, String::new());
                 if args.columns.contains(&unused) {

@@ -1,11 +1,13 @@
 //! Lends the reader's batches to the core, and turns the core's indices back into lines.
 
 use rankope::{Accumulator, Dimensions, Finding, Gaps, Log, Options, Place, Policy, Rankers};
-use rankope::{Subject, Threads, Warning};
+use rankope::{FoundArms, Measure, Subject, Threads, Warning};
 use rankope_report::findings::{Fault, Label};
 use rankope_table::{Batch, Encoding, Note, Provenance, Summary, UsedColumn, digest};
 
+use crate::arm_notes;
 use crate::error::{Error, Result};
+use crate::experiment::{Contender, Experiment, are_mingled};
 use crate::faults::Naming;
 use crate::kind::Kind;
 use crate::lineup::Lineup;
@@ -23,9 +25,12 @@ const THREADS_ALLOWED_FOR: usize = 8;
 
 /// What is settled on the first batch of a log, and holds for the others.
 pub(crate) struct Session {
-    settings: Settings,
+    pub settings: Settings,
     /// None for a fit that asks no ranker.
     pub lineup: Option<Lineup>,
+    /// The rankers that may have served arms. Empty where the log can have none.
+    pub contenders: Vec<Contender>,
+    pub experiment: Option<Experiment>,
     pub shape: Shape,
     pub gaps: Gaps,
     pub notes: Vec<Note>,
@@ -52,7 +57,9 @@ pub struct Account {
 pub(crate) enum Checked {
     /// All of it or a uniform sample, which a model is then fitted on.
     Fitted,
-    /// All of it or its start, for a saved model.
+    /// All of it, for a saved model.
+    Whole,
+    /// Its start, for a saved model.
     Start,
     /// Any other part, for a saved model.
     Later,
@@ -71,7 +78,14 @@ impl Session {
         let lineup = (purpose != Purpose::Clicks)
             .then(|| settings.lineup(first, purpose == Purpose::Check, &mut notes))
             .transpose()?;
+        let contenders =
+            lineup.as_ref().map(|own| own.contenders(first, !settings.logging.is_empty()));
+        if let Some(Err(cause)) = contenders.as_ref().filter(|_| !first.labels.is_empty()) {
+            notes.push(arm_notes::ignored(cause));
+        }
         Ok(Self {
+            contenders: contenders.and_then(|own| own.ok()).unwrap_or_default(),
+            experiment: None,
             settings: settings.clone(),
             roles: lineup.iter().flat_map(|lineup| lineup.roles(first)).collect(),
             labels: lineup.iter().flat_map(|lineup| lineup.labels(first)).collect(),
@@ -92,7 +106,7 @@ impl Session {
         Ok(self)
     }
 
-    /// Checks a log that is to be fitted, and takes its leaked features out of it.
+    /// Finds the arms of a log that is to be fitted, checks it, and takes its leaked features out of it.
     pub fn screening(
         settings: &Settings,
         log: &mut rankope_table::Log,
@@ -103,6 +117,8 @@ impl Session {
         if purpose == Purpose::Rankers {
             session = session.with_choice()?;
         }
+        session.find_arms(&log.batch, log.rest.as_mut())?;
+        session.admit(&mut log.batch)?;
         let leaked = session.check(&log.batch, &log.summary, &log.encoding, Checked::Fitted)?;
         log.leave_out(&leaked.iter().map(String::as_str).collect::<Vec<_>>());
         if purpose == Purpose::Check { Ok(session) } else { session.with_logger(&log.batch) }
@@ -164,13 +180,17 @@ impl Session {
         for finding in self.findings(batch, summary.first_position == Some(0))? {
             let about = (finding.warning, finding.subject, finding.index);
             // A log may be in the order of its users, so that a part of it is mostly one user's.
-            let is_of_order = checked == Checked::Later && about.0 == Warning::DominantCluster;
-            if is_of_order || checked == Checked::Later && self.told.contains(&about) {
+            let is_of_order = checked == Checked::Later && about.0 == Warning::DominantCluster
+                || self.misreads_arms(batch, about.0, checked);
+            let is_repeat = |told: &(Warning, Subject, usize)| {
+                *told == about || told.0 == about.0 && about.0 == Warning::UnlikeArms
+            };
+            if is_of_order || checked == Checked::Later && self.told.iter().any(is_repeat) {
                 continue;
             }
             self.told.push(about);
             let is_told = summary.notes.iter().any(|note| note.code == finding.warning.name());
-            match naming.feature(&finding) {
+            match naming.feature(&finding).filter(|_| about.0 == Warning::LeakedFeature) {
                 Some(feature)
                     if kept.contains(&feature) || leaked.iter().any(|own| own == feature) =>
                 {
@@ -183,6 +203,20 @@ impl Session {
             self.faults.push(naming.fault(&finding, checked == Checked::Fitted));
         }
         Ok(leaked)
+    }
+
+    /// Whether a check of the arms cannot be believed on this batch.
+    fn misreads_arms(&self, batch: &Batch, warning: Warning, checked: Checked) -> bool {
+        let Some(Experiment { found, .. }) = &self.experiment else { return false };
+        let is_part = matches!(checked, Checked::Start | Checked::Later);
+        match warning {
+            Warning::UnlikeArms => is_part && !are_mingled(batch),
+            // A part may not show that the shares changed, and dealt lists change arms between periods.
+            Warning::UsersInBothArms => {
+                found.clock().is_some() && (is_part || !found.is_labelled())
+            }
+            _ => false,
+        }
     }
 
     /// What the shown order says of the logger. A target that has seen the log has no say.
@@ -266,7 +300,7 @@ impl Session {
         Ok(())
     }
 
-    fn locate(&self, error: rankope::Error, batch: &Batch) -> Error {
+    pub fn locate(&self, error: rankope::Error, batch: &Batch) -> Error {
         let location = match error.place() {
             Some(Place::Impression(index)) => batch.locate_impression(index),
             Some(Place::Candidate(index)) => batch.locate_candidate(index),
@@ -289,8 +323,12 @@ impl Session {
     /// Completes the reader's account of the log with what was assumed and what was left unread. What
     /// [`Shape::assumptions`] says is not in it.
     pub fn account(&self, mut summary: Summary) -> Account {
-        let is_read =
-            |column: &UsedColumn| !is_of_ranker(&column.role) || self.roles.contains(&column.role);
+        let found = self.experiment.as_ref().map(|own| &own.found);
+        let is_read = |column: &UsedColumn| match &*column.role {
+            "arm" => found.is_some_and(FoundArms::is_labelled),
+            "time" => found.is_some(),
+            role => !is_of_ranker(role) || self.roles.contains(&column.role),
+        };
         let unread: Vec<_> = summary.used.extract_if(.., |column| !is_read(column)).collect();
         for UsedColumn { name, .. } in unread {
             if summary.used.iter().all(|column| column.name != name) {
@@ -298,6 +336,10 @@ impl Session {
             }
         }
         summary.notes.extend_from_slice(&self.notes);
+        if let Some(experiment) = &self.experiment {
+            summary.notes.extend(experiment.notes(&summary));
+            summary.arms = experiment.arms();
+        }
         if self.settings.gaps.is_none() && !self.ranks_candidates() {
             summary.notes.extend(self.shape.gaps_note(self.gaps, false));
         }
@@ -312,6 +354,14 @@ impl Session {
     ) -> Result<Account> {
         let Self { shape, settings, gaps, .. } = self;
         let mut account = self.account(summary);
+        let lacks_control =
+            |sums: &Accumulator<_>| matches!(sums.over_control(0, Measure::Clicks), Ok(None));
+        if account.summary.column("logging_score").is_some() && sums.is_some_and(lacks_control) {
+            let message = "there is no lift over the control, so the verdict is against the logger, with any cost of its \
+                           exploration. A log that streams gives that lift only under a click model of the present \
+                           format; fit the model again, or raise --memory";
+            account.summary.notes.push(Note::remark("control-unjudged", message));
+        }
         account.summary.notes.extend(match sums {
             _ if !self.ranks_candidates() => Vec::new(),
             Some(sums) => shape.assumptions(sums, settings, *gaps, self.is_given())?,

@@ -119,7 +119,11 @@ struct Spill<'a> {
 impl Spill<'_> {
     fn fill(&self, pass: &FitPass<'_>, rest: &mut Stream) -> Result<Shelf> {
         let mut shelf = Shelf::new()?;
-        ahead::for_each(rest, self.threads, |batch| {
+        ahead::for_each(rest, self.threads, |mut batch| {
+            self.session.prepare(&mut batch)?;
+            if batch.is_empty() {
+                return Ok(());
+            }
             shelf.push(pass, &self.session.call(&batch, |log, rankers| pass.encode(log, rankers))?)
         })?;
         rest.rewind();

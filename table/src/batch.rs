@@ -6,6 +6,7 @@ use foldhash::HashSet;
 use rankope::{Columns, Gaps};
 
 use crate::origin::{Files, Location, Origin};
+use crate::trial::LabelNames;
 
 /// What a log says of one ranker. A column that the log lacks is empty.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -56,6 +57,21 @@ pub struct Batch {
     pub clusters: Vec<u64>,
     /// Per impression: the key of the logger that served it. Empty without a logger column.
     pub loggers: Vec<u64>,
+    /// Per impression: a number that rises through the log's files and their rows.
+    pub rows: Vec<u64>,
+    /// Per impression: the key of its arm's label, [`MIXED_LABEL`](crate::MIXED_LABEL), or the core's `NO_LABEL`.
+    /// Empty if none has one.
+    pub labels: Vec<u64>,
+    /// The text of those.
+    pub label_names: LabelNames,
+    /// Per impression: when it was served, or NaN. Empty if none has a time.
+    pub times: Vec<f64>,
+    /// Per impression: its arm, as the core's rankers take it. The reader leaves it for its caller to fill.
+    pub arms: Vec<u8>,
+    /// With `arms`: one row of the targets' shares.
+    pub shares: Vec<f64>,
+    /// With `arms`, in place of `shares` where those changed: a row for each impression.
+    pub changing_shares: Vec<f64>,
     /// Per slot: `outcome_width` finite amounts.
     pub outcomes: Vec<f64>,
     /// Outcomes per slot.
@@ -166,17 +182,28 @@ impl Batch {
         }
     }
 
-    /// Drops the impressions that are not `kept`, and gives their memory back.
-    pub(crate) fn retain(&mut self, kept: &[bool]) {
+    /// Drops the impressions that are not `kept`, which has a flag for each, and gives their memory back.
+    pub fn retain(&mut self, kept: &[bool]) {
+        let targets = self.changing_shares.len() / self.len().max(1);
         let impressions: Vec<u32> = (0..=self.len() as u32).collect();
         let [impressions, candidates, slots] =
             [&impressions, &self.candidate_offsets, &self.slot_offsets]
                 .map(|offsets| Selection { offsets, kept });
-        for column in [&mut self.keys, &mut self.queries, &mut self.clusters, &mut self.loggers] {
+        for column in [
+            &mut self.keys,
+            &mut self.queries,
+            &mut self.clusters,
+            &mut self.loggers,
+            &mut self.rows,
+            &mut self.labels,
+        ] {
             impressions.apply(column, 1);
         }
         impressions.apply(&mut self.context, self.context_width);
         impressions.apply(&mut self.sample_weights, 1);
+        impressions.apply(&mut self.times, 1);
+        impressions.apply(&mut self.arms, 1);
+        impressions.apply(&mut self.changing_shares, targets);
         impressions.apply(&mut self.segments, self.segment_width);
         slots.apply(&mut self.outcomes, self.outcome_width);
         candidates.apply(&mut self.items, 1);

@@ -37,7 +37,7 @@ impl Columns {
         let mut chooser =
             Chooser { header, columns: Self::default(), taken: vec![None; header.headings.len()] };
         let mut roles = chooser.roles(names, args)?;
-        let splits = roles.split_off(&Role::Split(0));
+        let also_features = roles.split_off(&Role::Time);
         chooser.limit_outcomes(&mut roles, notes);
         for (role, index) in roles {
             let column = chooser.take(index, role.to_string())?;
@@ -57,10 +57,11 @@ impl Columns {
         }
         chooser.columns.context = chooser.take_features(context, "context")?;
         chooser.columns.features = chooser.take_features(features, "feature")?;
-        for (role, index) in splits {
+        for (role, index) in also_features {
             let column = chooser.take(index, role.to_string())?;
             chooser.columns.assign(role, column);
         }
+        chooser.place_in_trial(names)?;
         chooser.note_users(names, notes);
         chooser.columns.ignored =
             chooser.unused().map(|heading| escape(&heading.spelled, 48)).collect();
@@ -332,6 +333,37 @@ impl<'h> Chooser<'h> {
             })
         };
         wanted.iter().map(find).collect()
+    }
+
+    /// Takes a plain column for the arm or the time by its name, unless that has another role. The time is of use only
+    /// where the log has the scores of two rankers.
+    fn place_in_trial(&mut self, names: &Names) -> Result<()> {
+        let (headings, columns) = (&self.header.headings, &mut self.columns);
+        (columns.is_arm_named, columns.is_time_named) =
+            (columns.arm.is_some(), columns.time.is_some());
+        let scored = || columns.policies.iter().filter(|own| own.quantity.is_per_candidate());
+        let has_rivals =
+            scored().any(|own| own.target.is_none()) && scored().any(|own| own.target.is_some());
+        for role in [Some(Role::Arm), has_rivals.then_some(Role::Time)].into_iter().flatten() {
+            let is_usable = |own: &Heading| {
+                let has_role = |used: &UsedColumn| {
+                    used.normal == own.name && !matches!(&*used.role, "context" | "by")
+                };
+                own.member == Member::Whole
+                    && !own.is_nested
+                    && own.levels == 0
+                    && !self.columns.used.iter().any(has_role)
+                    && headings.iter().filter(|other| other.name == own.name).count() == 1
+            };
+            let ranked = headings.iter().enumerate().filter_map(|(index, own)| {
+                Some((names.suggests(&own.name, &role).filter(|_| is_usable(own))?, index))
+            });
+            if let Some((_, index)) = ranked.min() {
+                let column = self.take(index, role.to_string())?;
+                self.columns.assign(role, column);
+            }
+        }
+        Ok(())
     }
 
     fn note_users(&self, names: &Names, notes: &mut Notes) {

@@ -4,9 +4,11 @@ use crate::error::{Error, Result, quote_all};
 use crate::names::{Quantity, Role};
 use crate::nested::header::Heading;
 use crate::summary::UsedColumn;
+use crate::trial::MIXED_LABEL;
+use crate::value::Value;
 
 /// Indices among the values that an impression's rows share. The context features follow them, and
-/// then any logger, any weight, and the splits.
+/// then any logger, any weight, the splits, the arm and the time.
 pub(crate) const QUERY: usize = 0;
 pub(crate) const CLUSTER: usize = 1;
 pub(crate) const CONTEXT: usize = 2;
@@ -30,6 +32,8 @@ pub(crate) enum Shared {
     Logger,
     Weight,
     Split,
+    Arm,
+    Time,
 }
 
 /// A column of scores or propensities.
@@ -51,6 +55,11 @@ pub(crate) struct Columns {
     pub query: Option<Column>,
     pub cluster: Option<Column>,
     pub logger: Option<Column>,
+    pub arm: Option<Column>,
+    pub time: Option<Column>,
+    /// Whether a flag named the arm's column, and the time's.
+    pub is_arm_named: bool,
+    pub is_time_named: bool,
     pub page: Option<Column>,
     pub mask: Option<Column>,
     pub weight: Option<Column>,
@@ -78,14 +87,39 @@ pub(crate) fn name_of(column: &Option<Column>) -> &str {
 impl Columns {
     /// The columns that the rows of an impression share, in the order of a run's shared values.
     pub fn shared(&self) -> impl Iterator<Item = Option<&Column>> {
-        [self.query.as_ref(), self.cluster.as_ref()].into_iter().chain(
-            self.context
-                .iter()
-                .chain(&self.logger)
-                .chain(&self.weight)
-                .chain(&self.splits)
-                .map(Some),
-        )
+        [self.query.as_ref(), self.cluster.as_ref()]
+            .into_iter()
+            .chain(
+                self.context
+                    .iter()
+                    .chain(&self.logger)
+                    .chain(&self.weight)
+                    .chain(&self.splits)
+                    .map(Some),
+            )
+            .chain([self.arm.as_ref(), self.time.as_ref()])
+    }
+
+    /// Where the arm is among the shared values. The time follows it. Both have a place in every log, since only
+    /// some of its files may have them.
+    pub fn arm_place(&self) -> usize {
+        self.first_split() + self.splits.len()
+    }
+
+    /// Takes what a row says into the shared value at `index`. Returns false if the two cannot both be right.
+    #[inline]
+    pub fn merge(&self, index: usize, merged: &mut Value, value: Value) -> bool {
+        merged.merge(value) || self.reconcile(index, merged, value)
+    }
+
+    fn reconcile(&self, index: usize, merged: &mut Value, value: Value) -> bool {
+        *merged = match self.kind(index) {
+            Shared::Arm if !self.is_arm_named => Value(MIXED_LABEL),
+            Shared::Time if value.as_number() < merged.as_number() => value,
+            Shared::Time => *merged,
+            _ => return false,
+        };
+        true
     }
 
     /// Where the splits start among the shared values. Any weight is just before.
@@ -102,6 +136,8 @@ impl Columns {
         match index {
             ..CONTEXT => Shared::Id,
             _ if index < CONTEXT + self.context.len() => Shared::Context(index - CONTEXT),
+            _ if index > self.arm_place() => Shared::Time,
+            _ if index == self.arm_place() => Shared::Arm,
             _ if index >= self.first_split() => Shared::Split,
             _ if index + 1 == self.first_split() && self.weight.is_some() => Shared::Weight,
             _ => Shared::Logger,
@@ -111,7 +147,8 @@ impl Columns {
     /// Why two rows of an impression cannot differ in the shared value at `index`.
     pub fn disagreement(&self, index: usize) -> String {
         let remedy = match self.kind(index) {
-            Shared::Id => "; are impression ids used again?",
+            Shared::Arm => ", but one arm serves a whole list",
+            Shared::Id | Shared::Time => "; are impression ids used again?",
             Shared::Context(_) => "; if it describes the candidate, name it with --features",
             Shared::Logger => ", but one logger serves a whole list",
             Shared::Weight => {
@@ -126,9 +163,10 @@ impl Columns {
     /// own, and that of the first file.
     pub fn check_same(&self, first: &Self, names: [&str; 2]) -> Result<()> {
         let meanings = |columns: &Self| -> Vec<String> {
-            // These say how one file is laid out, and another may do without.
-            let is_role =
-                |role: &&String| !matches!(&***role, "context" | "feature" | "page" | "mask");
+            // Another file may do without these.
+            let is_role = |role: &&String| {
+                !matches!(&***role, "context" | "feature" | "page" | "mask" | "arm" | "time")
+            };
             let roles = columns.used.iter().map(|used| &used.role).filter(is_role);
             let features =
                 columns.context.iter().chain(&columns.features).map(|column| &column.normal);
@@ -161,6 +199,8 @@ impl Columns {
             Role::Query => self.query = Some(column),
             Role::Cluster => self.cluster = Some(column),
             Role::Logger => self.logger = Some(column),
+            Role::Arm => self.arm = Some(column),
+            Role::Time => self.time = Some(column),
             Role::Page => self.page = Some(column),
             Role::Mask => self.mask = Some(column),
             Role::Weight => self.weight = Some(column),

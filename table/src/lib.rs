@@ -56,6 +56,7 @@ mod source;
 mod summary;
 mod text;
 mod time;
+mod trial;
 mod value;
 
 pub use args::{Candidates, Decimal, PropensityScale, ReadArgs};
@@ -70,5 +71,6 @@ pub use reader::{Log, Reader, Stream, read_bytes};
 pub use segments::Segment;
 pub use source::input::{Progress, Source};
 pub use source::pipe::temporary;
-pub use summary::{Note, Summary, UsedColumn};
+pub use summary::{Arm, Note, Summary, UsedColumn};
 pub use text::key;
+pub use trial::{LabelNames, MIXED_LABEL};

@@ -6,7 +6,6 @@ use crate::args::Decimal;
 use crate::cell::{Cell, Rules};
 use crate::error::{Error, Result, quote};
 use crate::number::{self, Numbers};
-use crate::segments::Segments;
 use crate::summary::Notes;
 use crate::text::{self, NO_CLICK, NO_POSITION};
 use crate::value::Value;
@@ -164,8 +163,8 @@ impl Meaning {
         }
     }
 
-    /// The key of a `--by` column's value, which is the same in every format.
-    pub fn segment(&mut self, cell: Cell<'_>, segments: &mut Segments) -> Value {
+    /// The key of a segment or of an arm, which is the same in every format. `remember` is told its text.
+    pub fn label(&mut self, cell: Cell<'_>, remember: impl FnOnce(u64, &str)) -> Value {
         let bytes = match cell {
             Cell::Integer(number @ 0..) => return Value(number as u64),
             _ => cell.text(Rules::ByType),
@@ -179,7 +178,7 @@ impl Meaning {
             return Value::MISSING;
         }
         let key = text::key(text);
-        segments.remember(key, || text.into());
+        remember(key, text);
         Value(key)
     }
 

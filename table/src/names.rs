@@ -37,6 +37,7 @@ pub(crate) enum Role {
     Query,
     Cluster,
     Logger,
+    Arm,
     Page,
     Mask,
     Weight,
@@ -44,12 +45,14 @@ pub(crate) enum Role {
     /// The name is empty for the unnamed target.
     Target(String, Quantity),
     Outcome(String),
+    /// It may be a feature too.
+    Time,
     /// The column of a `--by`, counted from 0. It keeps any other role.
     Split(usize),
 }
 
 /// Each role's own name, then its aliases. Where a file has several, the earliest wins.
-const NAMES: [(Role, &[&str]); 18] = [
+const NAMES: [(Role, &[&str]); 20] = [
     (Role::Impression, &["impression", "slate_id", "impression_id"]),
     (Role::Item, &["item", "item_id", "doc_id", "action", "items"]),
     (Role::Position, &["position", "positions"]),
@@ -57,6 +60,8 @@ const NAMES: [(Role, &[&str]); 18] = [
     (Role::Query, &["query", "query_id"]),
     (Role::Cluster, &["cluster", "cluster_id"]),
     (Role::Logger, &["logger"]),
+    (Role::Arm, &["arm"]),
+    (Role::Time, &["time", "timestamp", "event_time", "datetime", "ts", "date", "dt", "day"]),
     (Role::Page, &["page", "page_number", "page_num", "page_index"]),
     (Role::Mask, &["mask"]),
     (Role::Weight, &["sample_weight"]),
@@ -85,12 +90,23 @@ const NAMES: [(Role, &[&str]); 18] = [
 impl Role {
     pub fn is_per_candidate(&self) -> bool {
         use Role::*;
-        !matches!(self, Impression | Query | Cluster | Logger | Page | Weight | Split(_))
+        !matches!(
+            self,
+            Impression | Query | Cluster | Logger | Arm | Time | Page | Weight | Split(_)
+        )
     }
 
     /// Whether it says nothing of what the impressions earned.
     fn describes_ranking(&self) -> bool {
-        matches!(self, Self::Query | Self::Logger | Self::Logging(_) | Self::Target(..))
+        matches!(
+            self,
+            Self::Query
+                | Self::Logger
+                | Self::Arm
+                | Self::Time
+                | Self::Logging(_)
+                | Self::Target(..)
+        )
     }
 
     /// The role of a normalised name, and the rank of that name among the role's names.
@@ -241,10 +257,11 @@ impl Names {
         let given = self.mapped.iter().filter(|(_, given)| !name.is_empty() && given == name);
         let mut roles: Vec<_> = given.map(|(role, _)| (role.clone(), 0)).collect();
         // A ranker's column keeps its own role too, so that a logger can be its own target.
-        let is_free = roles.iter().all(|(role, _)| matches!(role, Role::Split(_)));
+        let is_free = roles.iter().all(|(role, _)| matches!(role, Role::Time | Role::Split(_)));
         let keeps = |role: &Role| match role {
             _ if self.earnings_only && role.describes_ranking() => false,
             Role::Logging(_) => true,
+            Role::Arm | Role::Time => false,
             Role::Outcome(_) => is_free && !self.is_context(name) && !self.is_feature(name, 1),
             _ => is_free,
         };
@@ -252,6 +269,15 @@ impl Names {
             .filter(|(role, _)| keeps(role) && self.mapped.iter().all(|(r, _)| r != role));
         roles.extend(standard);
         roles
+    }
+
+    /// The rank of a normalised name for the arm or the time, if no flag has settled that role. Such a name alone
+    /// asks for no column, so it changes nothing of how the others are read.
+    pub fn suggests(&self, name: &str, role: &Role) -> Option<usize> {
+        let is_open = !self.earnings_only && self.mapped.iter().all(|(own, _)| own != role);
+        let (_, rank) = Role::named(name).filter(|(own, _)| own == role && is_open)?;
+        // A bare `time` is the least sure of its role's names.
+        Some(if name == "time" { usize::MAX } else { rank })
     }
 
     /// Whether a name, as a file spells it, can fill `role`.

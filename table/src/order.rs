@@ -59,9 +59,10 @@ impl Order {
         let rest = |run: usize| {
             let amounts =
                 rows.runs[run].rows().map(|row| hash(row_hash(row), &rows.values(row)[width..]));
-            hash(amounts.fold(0, u64::wrapping_add), &rows.shared(run)[shared..])
+            hash(amounts.fold(0, u64::wrapping_add), &rows.shared(run)[shared..columns.arm_place()])
         };
-        pairs.sort_by_cached_key(|&(hash, run)| (hash, rest(run as usize)));
+        let in_trial = |run: usize| &rows.shared(run)[columns.arm_place()..];
+        pairs.sort_by_cached_key(|&(hash, run)| (hash, rest(run as usize), in_trial(run as usize)));
         scatter(&mut pairs, 0);
         for (pair, number) in pairs.iter_mut().zip(0..) {
             pair.0 = number;

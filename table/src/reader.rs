@@ -261,7 +261,12 @@ impl Stream {
         &self.summary
     }
 
-    /// Starts the `rest` of a log again, once it has ended.
+    /// Whether it can start again, as a pipe that was not kept cannot.
+    pub fn can_rewind(&self) -> bool {
+        self.scanner.can_rewind()
+    }
+
+    /// Starts again, once it has ended.
     pub fn rewind(&mut self) {
         self.scanner.rewind();
         self.ended = false;

@@ -178,7 +178,8 @@ impl Footprint {
         let (context, features) = held.split_at(columns.context.len());
         let policies = 8 * columns.policies.len();
         // The constants cover keys, offsets, origins, slots and the scratch space for sorting.
-        let run = size_of::<Run>() + 8 * columns.shared().count() + encoded(context) + 48;
+        let shared = columns.arm_place() + 2 * columns.arm.iter().chain(&columns.time).count();
+        let run = size_of::<Run>() + 8 * shared + encoded(context) + 48;
         let row =
             size_of::<Entry>() + policies + 8 * features.len() + 12 + 12 * columns.outcomes.len();
         let candidate = (16 + policies + encoded(features)) as u64;

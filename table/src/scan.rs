@@ -114,6 +114,10 @@ impl Scanner {
         (self.pass, self.file, self.finished_bytes) = (self.pass + 1, 0, 0);
     }
 
+    pub fn can_rewind(&self) -> bool {
+        self.keep || !self.opener.inputs.iter().any(|input| input.is_pipe())
+    }
+
     pub fn no_rows(&self) -> Rows {
         Rows::new(&self.context.columns)
     }
@@ -141,6 +145,7 @@ impl Scanner {
             first_position: self.context.first_position,
             outcomes: self.context.outcomes.clone(),
             segments: self.context.segments.known.clone(),
+            arms: Vec::new(),
         }
     }
 
@@ -279,12 +284,14 @@ impl Scanner {
     }
 
     fn start(&mut self, table: &dyn Table, layout: &Layout) -> Result<Columns> {
-        let Context { args, notes, .. } = &mut self.context;
+        let Context { args, notes, columns: first, .. } = &mut self.context;
         let header = Header::new(table.fields(), layout, &self.survey, &self.names, notes)?;
         let columns = Columns::resolve(&header, &self.names, args, notes)?;
         let exploder = Exploder::new(table.fields(), columns.chosen.clone(), header.depth);
         let batches = table.read(&exploder.wanted)?;
         let batches = if self.habits.decodes_ahead { ahead::decoded(batches) } else { batches };
+        // The arms of a log are known only once all of it has been read, and it is scored after that.
+        self.keep |= first.used.is_empty() && columns.arm.is_some();
         if !self.keep {
             self.opener.inputs[self.file].forget();
         }

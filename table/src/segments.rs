@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::escape;
 use crate::limits;
+use crate::trial::LabelNames;
 use crate::value::Value;
 
 /// Each column has this many numbers. The last is that of its pool.
@@ -31,6 +32,8 @@ pub struct Segment {
 pub(crate) struct Segments {
     /// Those that have a number so far, in its order.
     pub known: Vec<Segment>,
+    /// The labels of arms are read as the values of segments are, and kept beside them.
+    pub labels: LabelNames,
     is_closed: bool,
     names: HashMap<u64, String>,
 }

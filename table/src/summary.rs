@@ -27,6 +27,21 @@ pub struct Summary {
     pub outcomes: Vec<String>,
     /// The segments that have impressions, in order of number.
     pub segments: Vec<Segment>,
+    /// The arms of an experiment. The reader leaves them for its caller to find.
+    pub arms: Vec<Arm>,
+}
+
+/// The impressions of an experiment that have one label.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Arm {
+    /// As the log has it, or the ranker's name where the shown order told the arms.
+    pub label: String,
+    /// `control`, or the name of the target that served it.
+    pub ranker: String,
+    /// How many there are.
+    pub impressions: u64,
+    /// Their share of the experiment, by sample weight.
+    pub share: f64,
 }
 
 impl Summary {

@@ -10,6 +10,7 @@ use crate::encoding::Encoding;
 use crate::error::{Result, escape};
 use crate::order::{Impression, Order};
 use crate::rows::Rows;
+use crate::value::Value;
 use crate::{audit, learn, limits, outcomes};
 use builder::{Builder, Conventions};
 
@@ -115,6 +116,7 @@ impl Assembler {
             });
         }
         batch.segments = number_segments(&rows, order, context);
+        place_in_trial(&mut batch, &rows, order, context);
         // Freed first, so that the set of items takes its place.
         drop(rows);
         batch.distinct_items = match &context.catalogue {
@@ -131,7 +133,8 @@ fn merge_runs(rows: &mut Rows, order: &Order, context: &Context) -> Result<()> {
         for run in impression.runs().skip(1) {
             for (index, column) in context.columns.shared().enumerate() {
                 let value = rows.shared(run)[index];
-                if !rows.shared[impression.first_run() * rows.shared_width + index].merge(value) {
+                let merged = &mut rows.shared[impression.first_run() * rows.shared_width + index];
+                if !context.columns.merge(index, merged, value) {
                     let name = column.map_or("", |column| &column.name);
                     return Err(context.files.fault(
                         rows.origin(run),
@@ -143,6 +146,20 @@ fn merge_runs(rows: &mut Rows, order: &Order, context: &Context) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Gives each impression its row, and its label and its time if any has one.
+fn place_in_trial(batch: &mut Batch, rows: &Rows, order: &Order, context: &Context) {
+    let runs = || order.impressions().map(Impression::first_run);
+    let column = |index: usize| {
+        let values = move || runs().map(move |run| rows.shared(run)[index]);
+        values().take(if values().all(|value| value == Value::MISSING) { 0 } else { usize::MAX })
+    };
+    let arm = context.columns.arm_place();
+    batch.rows = runs().map(|run| rows.origin(run).0).collect();
+    batch.labels = column(arm).map(|label| label.0).collect();
+    batch.times = column(arm + 1).map(|time| time.as_number().unwrap_or(f64::NAN)).collect();
+    batch.label_names = context.segments.labels.clone();
 }
 
 /// Per impression: its segment in each split.

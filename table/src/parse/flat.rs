@@ -142,11 +142,12 @@ impl Parser {
                         let known = (&mut *sink.held, &mut *sink.segments);
                         last = (
                             cell,
-                            shared_value(meaning, (columns.kind(index), column), cell, known)
-                                .ok()?,
+                            shared_value(meaning, (columns, index, column), cell, known).ok()?,
                         );
                     }
-                    shared[run * *shared_width + index].merge(last.1).then_some(())
+                    columns
+                        .merge(index, &mut shared[run * *shared_width + index], last.1)
+                        .then_some(())
                 },
             )?;
         }

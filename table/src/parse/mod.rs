@@ -15,6 +15,7 @@ use crate::rows::{Entry, Rows, Run, too_many_candidates};
 use crate::segments::Segments;
 use crate::summary::Notes;
 use crate::text::{NO_CLICK, NO_POSITION};
+use crate::trial;
 use crate::value::Value;
 
 /// An error names its column, and not its line.
@@ -125,10 +126,10 @@ impl Parser {
             let cell = cells[column.index];
             if cell != last.0 {
                 let known = (&mut *sink.held, &mut *sink.segments);
-                let value = shared_value(meaning, (columns.kind(index), column), cell, known);
+                let value = shared_value(meaning, (columns, index, column), cell, known);
                 *last = (cell, checked(value, column, meaning, origin, doubt)?);
             }
-            if !merged.merge(last.1) {
+            if !columns.merge(index, merged, last.1) {
                 return Err(Error::data(columns.disagreement(index)).about(&column.name));
             }
         }
@@ -191,17 +192,21 @@ impl Parser {
 
 fn shared_value(
     meaning: &mut Meaning,
-    (kind, column): (Shared, &Column),
+    (columns, index, column): (&Columns, usize, &Column),
     cell: Cell<'_>,
     (held, segments): (&mut [Held], &mut Segments),
 ) -> Result<Value> {
-    match kind {
+    match columns.kind(index) {
         Shared::Id | Shared::Logger => {
             Ok(meaning.id(cell, &column.name).map_or(Value::MISSING, Value))
         }
         Shared::Context(feature) => meaning.feature(cell, &column.name, &mut held[feature]),
         Shared::Weight => meaning.weight(cell),
-        Shared::Split => Ok(meaning.segment(cell, segments)),
+        Shared::Split => {
+            Ok(meaning.label(cell, |key, text| segments.remember(key, || text.into())))
+        }
+        Shared::Arm => Ok(meaning.label(cell, |key, text| segments.labels.remember(key, text))),
+        Shared::Time => trial::time(cell, &column.normal, columns.is_time_named),
     }
 }
 
