@@ -41,7 +41,8 @@ pub(crate) fn unmatched(found: &FoundArms, contenders: &[Contender], names: &Lab
     });
     ignored(&format!(
         "its labels do not tell two rankers apart by the order of their lists: {}{}. If it names the arms of an \
-         experiment, log each arm's scores for every candidate, as they were when served",
+         experiment, give every arm's candidates the control's scores as logging_score, and each treatment's as a \
+         target_score",
         each.collect::<Vec<_>>().join(", "),
         if labels.len() > MOST_NAMED { ", and so on" } else { "" },
     ))

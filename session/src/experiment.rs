@@ -35,6 +35,8 @@ pub(crate) struct Experiment {
     pub names: LabelNames,
     /// Of the batches that have been counted: by ranker, and then by label.
     pub counts: BTreeMap<(Option<u8>, u64), Count>,
+    /// The keys of the first batch that was counted. A sample that shrinks hands some of them on to later batches.
+    first_keys: Vec<u64>,
     /// Where the order told the arms: the key and the arm of each impression of the census, in ascending order. A
     /// later batch alone would not show the other lists of a cluster.
     dealt: Vec<(u64, Option<u8>)>,
@@ -45,7 +47,14 @@ impl Experiment {
     pub fn new(found: FoundArms, contenders: Vec<Contender>, census: Census) -> Self {
         let dealt = census.sightings.iter().filter(|_| !found.is_labelled());
         let dealt = dealt.map(|own| (own.key, own.arm)).collect();
-        Self { found, contenders, names: census.names, counts: BTreeMap::new(), dealt }
+        Self {
+            found,
+            contenders,
+            names: census.names,
+            counts: BTreeMap::new(),
+            first_keys: Vec::new(),
+            dealt,
+        }
     }
 
     /// The arm among the rankers of the run, for one that `found` names.
@@ -78,11 +87,15 @@ impl Experiment {
     }
 
     pub fn count(&mut self, batch: &Batch, sightings: &[Sighting]) {
-        for (index, own) in sightings.iter().enumerate() {
+        let is_new = |own: &Sighting| self.first_keys.binary_search(&own.key).is_err();
+        for (index, own) in sightings.iter().enumerate().filter(|(_, own)| is_new(own)) {
             let label = if self.found.is_labelled() { own.label } else { Sighting::NO_LABEL };
             let count = self.counts.entry((own.arm, label)).or_default();
             count.impressions += 1;
             count.weight += batch.sample_weights.get(index).unwrap_or(&1.0);
+        }
+        if self.first_keys.is_empty() {
+            self.first_keys.clone_from(&batch.keys);
         }
     }
 

@@ -1,6 +1,7 @@
 //! The core crate through its public API, against plain versions of its equations.
 
 mod anytime;
+mod arm_checks;
 mod bad_input;
 mod baselines;
 mod checks;
@@ -9,6 +10,7 @@ mod default_rule;
 mod extremes;
 mod failures;
 mod finding;
+mod finding_arms;
 mod intervals;
 mod loggers;
 mod models;

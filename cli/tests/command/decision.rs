@@ -57,7 +57,7 @@ fn a_cannot_tell_that_no_traffic_would_settle_says_so() {
     let unexplored = "--estimator iips --logging deterministic";
     let itself = "--estimator iips --column target_score=logging_score --target softmax:1";
     for (flags, outlook) in
-        [(unexplored, "only exploration would"), (itself, "no amount of traffic")]
+        [(unexplored, "a canary, or else exploration, would"), (itself, "no amount of traffic")]
     {
         let (found, texts) = report(&folder, flags);
         assert_eq!(found["verdict"], "cannot-tell");

@@ -1,9 +1,11 @@
 //! The `rankope` binary, run as a user runs it.
 
+mod arms;
 mod backtest;
 mod browser;
 mod checks;
 mod contract;
+mod control;
 mod decision;
 mod fleet;
 mod frozen;
