@@ -3,7 +3,8 @@
 use indicatif::HumanCount;
 use rankope::Verdict;
 
-use crate::findings::{Findings, Target, Uncertainty};
+use crate::findings::{Findings, Target};
+use crate::values::Uncertainty;
 
 /// To two significant digits, since a forecast of traffic is no more exact.
 pub(crate) fn rounded(value: f64) -> String {

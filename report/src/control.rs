@@ -1,11 +1,9 @@
-//! A lift over the control, and which of a measure's two lifts a report leads with.
+//! A lift over the control, and the plain difference of the arms. The fields are keys of the JSON.
 
 use rankope::{Accumulator, Measure, Result, Verdict};
 use serde::Serialize;
 
-use crate::findings::{Target, Uncertainty};
-use crate::portions::{Outcome, Segment};
-use crate::values::{Interval, verdict};
+use crate::values::{Interval, Uncertainty, verdict};
 
 /// A target against the control, which sorts by the logger's scores.
 #[derive(Clone, Copy, Serialize)]
@@ -32,17 +30,6 @@ pub struct Controlled {
     pub measured: Option<Interval>,
 }
 
-/// The lift that decides: over the control where the log gives it, and otherwise over the logger.
-#[derive(Clone, Copy)]
-pub struct Lead {
-    pub verdict: Verdict,
-    pub lift: Interval,
-    pub relative_lift: Option<Interval>,
-    /// What the control or the logger earned.
-    pub baseline: f64,
-    pub measured: Option<Interval>,
-}
-
 impl Controlled {
     pub(crate) fn new(
         sums: &Accumulator<Vec<u8>>,
@@ -63,75 +50,5 @@ impl Controlled {
             }),
             measured: found.and_then(|own| own.measured).map(Interval::from),
         })
-    }
-
-    fn lead(
-        &self,
-        verdict: Verdict,
-        lift: Interval,
-        relative_lift: Option<Interval>,
-        logged: f64,
-    ) -> Lead {
-        let over_logger = Lead { verdict, lift, relative_lift, baseline: logged, measured: None };
-        self.over_control.map_or(over_logger, |own| Lead {
-            verdict: own.verdict,
-            lift: own.lift,
-            relative_lift: own.relative_lift,
-            baseline: own.control.value,
-            measured: self.measured,
-        })
-    }
-}
-
-impl Lead {
-    /// The plain difference, as a share of the baseline.
-    pub fn relative_measured(&self) -> Option<Interval> {
-        self.measured?.share_of(self.baseline)
-    }
-}
-
-impl Target {
-    pub fn lead(&self) -> Lead {
-        self.controlled.lead(self.verdict, self.lift, self.relative_lift, self.logged)
-    }
-
-    /// The lead of the clicks, and then of each outcome.
-    pub fn leads(&self) -> impl Iterator<Item = (&str, Lead)> {
-        let outcomes = self.outcomes.iter().map(|(name, own)| (&**name, own.lead()));
-        [("clicks", self.lead())].into_iter().chain(outcomes)
-    }
-
-    /// What the interval of the lead is made of.
-    pub fn lead_uncertainty(&self) -> Uncertainty {
-        self.controlled.over_control.map_or(self.uncertainty, |own| own.uncertainty)
-    }
-
-    /// Whether some outcome has another verdict than the clicks.
-    pub fn is_mixed(&self) -> bool {
-        self.leads().any(|(_, own)| own.verdict != self.lead().verdict)
-    }
-
-    /// Whether the lead is over a control that is not simply the logger.
-    pub fn has_own_control(&self) -> bool {
-        let is_apart =
-            |own: OverControl| (own.control.value - self.logged).abs() > 1e-9 * self.logged.abs();
-        self.controlled.measured.is_some() || self.controlled.over_control.is_some_and(is_apart)
-    }
-
-    /// What the lead is set against.
-    pub fn baseline(&self) -> &'static str {
-        if self.has_own_control() { "control" } else { "logger" }
-    }
-}
-
-impl Outcome {
-    pub fn lead(&self) -> Lead {
-        self.controlled.lead(self.verdict, self.lift, self.relative_lift, self.logged.value)
-    }
-}
-
-impl Segment {
-    pub fn lead(&self) -> Lead {
-        self.controlled.lead(self.verdict, self.lift, self.relative_lift, self.logged.value)
     }
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::control::Controlled;
 use crate::portions::{Outcome, Segment};
-use crate::values::{Interval, Remark, verdict};
+use crate::values::{Interval, Remark, Uncertainty, verdict};
 
 /// The error is a message for the user.
 type Result<T> = std::result::Result<T, String>;
@@ -113,14 +113,6 @@ pub struct Target {
     pub positions: Vec<Position>,
 }
 
-/// The parts of the lift's uncertainty, as standard errors.
-#[derive(Clone, Copy, Serialize)]
-pub struct Uncertainty {
-    pub sampling: f64,
-    pub fit: f64,
-    pub model: f64,
-}
-
 #[derive(Clone, Serialize)]
 pub struct Diagnostics {
     pub effective_sample_size: f64,
@@ -183,12 +175,6 @@ pub struct LogFacts {
     pub columns: Vec<UsedColumn>,
     pub ignored_columns: Vec<String>,
     pub notes: Vec<Remark>,
-}
-
-impl From<rankope::Uncertainty> for Uncertainty {
-    fn from(rankope::Uncertainty { sampling, fit, model, .. }: rankope::Uncertainty) -> Self {
-        Self { sampling, fit, model }
-    }
 }
 
 impl From<FitSummary> for ModelFacts {

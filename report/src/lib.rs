@@ -9,6 +9,7 @@ pub mod decision;
 mod details;
 pub mod findings;
 mod frame;
+pub mod lead;
 pub mod page;
 pub mod portions;
 pub mod values;

@@ -24,6 +24,14 @@ impl Interval {
     }
 }
 
+/// The parts of the lift's uncertainty, as standard errors.
+#[derive(Clone, Copy, Serialize)]
+pub struct Uncertainty {
+    pub sampling: f64,
+    pub fit: f64,
+    pub model: f64,
+}
+
 #[derive(Clone, PartialEq, Serialize)]
 pub struct Remark {
     pub code: Cow<'static, str>,
@@ -44,6 +52,12 @@ fn caveat<S: Serializer>(caveat: &Option<Caveat>, out: S) -> Result<S::Ok, S::Er
 impl From<Estimate> for Interval {
     fn from(Estimate { value, std_error, low, high, caveat, .. }: Estimate) -> Self {
         Self { value, std_error, low, high, caveat }
+    }
+}
+
+impl From<rankope::Uncertainty> for Uncertainty {
+    fn from(rankope::Uncertainty { sampling, fit, model, .. }: rankope::Uncertainty) -> Self {
+        Self { sampling, fit, model }
     }
 }
 

@@ -123,7 +123,8 @@ fn lists_on_which_the_rankers_agree_are_dealt_by_the_shares() {
         // Where the arms are not by user, a heavy user's lists all go one way.
         let tolerance = if is_by_user { 0.01 } else { 0.07 };
         for arm in 0..3 {
-            assert!((share(&dealt, arm) - share(&true_arms, arm)).abs() < tolerance, "{arm}");
+            let shares = [share(&dealt, arm), share(&true_arms, arm)];
+            assert!((shares[0] - shares[1]).abs() < tolerance, "{is_by_user}, {arm}: {shares:?}");
         }
     }
 }

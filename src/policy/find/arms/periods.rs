@@ -187,8 +187,9 @@ impl<'w> Cutter<'w> {
                 / (count * early * (1.0 - early) * share * (1.0 - share));
             // Neighbours of correlation ρ switch 1 − ρ times as often as is due, and give (1 + ρ) / (1 − ρ).
             let due: f64 = sides.iter().map(|&(k, n)| 2.0 * k * (n - k) / n).sum();
-            let of_runs = 2.0 * due / switches - 1.0;
-            let statistic = ratio / of_clusters.max(of_runs).max(1.0);
+            // That goes by the mean run. It is squared, since a heavy user's run is many times as long.
+            let of_runs = (2.0 * due / switches - 1.0).max(1.0);
+            let statistic = ratio / of_clusters.max(of_runs * of_runs);
             if statistic > best.0 {
                 best = (statistic, cut);
             }

@@ -70,9 +70,13 @@ fn among(shares: &[f64; RANKERS], possible: u16) -> [f64; RANKERS] {
 /// The likeliest shares of a period that has been narrowed, in any scale.
 pub(super) fn likeliest_shares(period: &[Sighting], served: u16) -> [f64; RANKERS] {
     let mut counts = [0u32; 1 << RANKERS];
-    // A list that any arm may have served says nothing of the shares.
-    for own in period.iter().filter(|own| own.possible != served) {
-        counts[usize::from(own.possible)] += 1;
+    // Arms are drawn by cluster, so each counts once. One that any arm may have served says nothing of the shares.
+    for cluster in period.chunk_by(|one, other| one.cluster == other.cluster) {
+        let possible = cluster.iter().map(|own| own.possible).min_by_key(|own| own.count_ones());
+        possible
+            .filter(|&own| own != served)
+            .into_iter()
+            .for_each(|own| counts[usize::from(own)] += 1);
     }
     (0..STEPS).fold(among(&[1.0; RANKERS], served), |shares, _| {
         let mut next = [0.0; RANKERS];
