@@ -15,6 +15,23 @@ pub struct Interval {
     pub caveat: Option<Caveat>,
 }
 
+impl Interval {
+    /// As a share of `whole`, if that is above 0.
+    pub fn share_of(self, whole: f64) -> Option<Self> {
+        let [value, std_error, low, high] =
+            [self.value, self.std_error, self.low, self.high].map(|x| x / whole);
+        (whole > 0.0).then_some(Self { value, std_error, low, high, ..self })
+    }
+}
+
+/// The parts of the lift's uncertainty, as standard errors.
+#[derive(Clone, Copy, Serialize)]
+pub struct Uncertainty {
+    pub sampling: f64,
+    pub fit: f64,
+    pub model: f64,
+}
+
 #[derive(Clone, PartialEq, Serialize)]
 pub struct Remark {
     pub code: Cow<'static, str>,
@@ -35,6 +52,12 @@ fn caveat<S: Serializer>(caveat: &Option<Caveat>, out: S) -> Result<S::Ok, S::Er
 impl From<Estimate> for Interval {
     fn from(Estimate { value, std_error, low, high, caveat, .. }: Estimate) -> Self {
         Self { value, std_error, low, high, caveat }
+    }
+}
+
+impl From<rankope::Uncertainty> for Uncertainty {
+    fn from(rankope::Uncertainty { sampling, fit, model, .. }: rankope::Uncertainty) -> Self {
+        Self { sampling, fit, model }
     }
 }
 
