@@ -429,6 +429,24 @@
 // have another scale. The intervals are widened for that. Fit the model again, on recent
 // impressions.
 #define RANKOPE_WARNING_STALE_MODEL 28
+// The verdict against the logger is not the verdict against the control, which sorts by the
+// logger's scores. The logger's lists differ from the control's, as where it explores, and its lift
+// counts that difference too. Decide by the lift over the control.
+#define RANKOPE_WARNING_CONTROL_VERDICT 29
+// The plain difference of the arms disagrees with what the lists explain, by more than chance. The
+// treatment does something that its order does not show, such as being slow, so the lift over the
+// control now follows the plain difference. Look for what else differs between the arms.
+#define RANKOPE_WARNING_ARMS_DISAGREE 30
+// Over 5% of the lists are not in the order of their arm's ranker, so they say little of the lift.
+// Check which ranker each arm ran, and log the scores as they were when served.
+#define RANKOPE_WARNING_ARM_MISFIT 31
+// Some users were served by more than one arm, so the plain difference misses any lasting effect on
+// them, and its interval is too wide. Assign arms by the id that is in the cluster column.
+#define RANKOPE_WARNING_USERS_IN_BOTH_ARMS 32
+// The arms differ in what was known before the list was shown, so they were not assigned at random,
+// and their difference is not the ranker's alone. Assign arms by a hash of the user, and export the
+// same traffic from each.
+#define RANKOPE_WARNING_UNLIKE_ARMS 33
 
 // RANKOPE_WEIGHTS_*: The weight that ED-DR and LE-IIPS give a shown item a at position k. A
 // policy's exposure is X(k, a) = π(a|x,k) · ē_k(x, a).
@@ -547,6 +565,15 @@
 
 // In place of an outcome's number: the clicks.
 #define RANKOPE_OUTCOME_CLICKS 65535
+
+// The clicks of the whole log. Its index is 0.
+#define RANKOPE_MEASURE_CLICKS 0
+
+// The outcome with that index, counted from 0.
+#define RANKOPE_MEASURE_OUTCOME 1
+
+// The clicks of the segment with that index, counted from 0.
+#define RANKOPE_MEASURE_SEGMENT 2
 
 // A shop's context features: mobile.
 #define RANKOPE_SHOP_CONTEXT_WIDTH 1
@@ -760,6 +787,14 @@ typedef struct {
     size_t policy_count;
     // Per impression: the index in `policies` of the logger that served it.
     rankope_span_u8 served;
+    // Per impression, optional, and only on the logging policy of a canary or an A/B test: 0 where
+    // the control served it, and otherwise one more than the index of the target that did. The
+    // control sorts by `scores`, so the kind is epsilon-greedy with epsilon 0, or AS_SHOWN.
+    rankope_span_u8 arms;
+    // With `arms`: a row that has each target's share of the traffic, or one such row for each
+    // impression where the shares changed. The control had the rest. A target that has a share
+    // must be epsilon-greedy with epsilon 0.
+    rankope_span_f64 shares;
 } rankope_policy;
 
 // The sizes that buffers depend on. rankope_dimensions_of() measures a log. Upper bounds serve
@@ -802,6 +837,8 @@ typedef struct {
     size_t segments;
     // Flag: the log has sample weights.
     size_t weighted;
+    // With arms: the most targets that serve at one time, and at least 1. Otherwise 0.
+    size_t treatments;
 } rankope_dimensions;
 
 // Why a call failed. It needs no initialising, is written only on failure, and will never grow.
@@ -1208,6 +1245,40 @@ typedef struct {
     // What the control arm earned per impression.
     rankope_estimate logged;
 } rankope_backtest;
+
+// A target against the control, which sorts by the logger's scores. Both are judged alike, so this
+// lift leaves out what the logger lost by exploring.
+typedef struct {
+    // sizeof(rankope_over_control), set by the caller.
+    size_t size;
+    // Flag: the accumulator judges the control. Look at this first: without it the rest is zeros.
+    uint32_t available;
+    // RANKOPE_VERDICT_*: what the lift says.
+    uint32_t verdict;
+    // What the control would have earned on the whole log.
+    rankope_estimate control;
+    // What the target would have earned beyond that. With arms it draws on `measured` as far as
+    // that is the surer of the two.
+    rankope_estimate lift;
+    // The lift as a share of `control`.
+    rankope_estimate relative_lift;
+    // The plain difference: what the target's arm earned per impression, less what the control's
+    // did. Where the shares changed, like periods are compared.
+    rankope_estimate measured;
+    // Flag: `relative_lift` is known. It is not unless `control` is above 0.
+    uint32_t has_relative_lift;
+    // Flag: `measured` is known. It is not unless both arms served.
+    uint32_t has_measured;
+    // What the lift's interval is made of.
+    rankope_uncertainty uncertainty;
+    // As in a rankope_report.
+    double ab_equivalent;
+    // As in a rankope_report.
+    double impressions_needed;
+    // Flag: `measured` disagrees with what the lists explain by more than chance. The lift then
+    // follows it.
+    uint64_t disagrees;
+} rankope_over_control;
 
 // The caller's own numbers for each shown slot, in any order. Start from zeros.
 typedef struct {
@@ -1725,15 +1796,16 @@ rankope_status rankope_model_predict(const uint8_t *model,
                                      rankope_error *error);
 
 // The bytes of an accumulator; they do not grow with the impressions. Of the dimensions, only
-// `targets`, `clustered`, `max_position`, `outcomes`, `segments` and `weighted` count. Positions past
-// `max_position`, or past 128, are reported with the last one.
+// `targets`, `clustered`, `max_position`, `outcomes`, `segments`, `weighted` and `treatments` count.
+// Positions past `max_position`, or past 128, are reported with the last one.
 rankope_status rankope_accumulator_size(const rankope_dimensions *dimensions,
                                         const rankope_options *options,
                                         size_t *bytes,
                                         rankope_error *error);
 
 // Makes an empty accumulator. Of the policies, only the kinds and parameters count here, so their
-// arrays may be empty. ED-DR needs a model or predictions in the options.
+// arrays may be empty. An experiment needs one row of `shares`, which may change from call to call.
+// ED-DR needs a model or predictions in the options.
 rankope_status rankope_accumulator_init(uint8_t *accumulator,
                                         size_t accumulator_bytes,
                                         const rankope_dimensions *dimensions,
@@ -1857,6 +1929,19 @@ rankope_status rankope_accumulator_backtest(const uint8_t *control,
                                             size_t treatment_bytes,
                                             rankope_backtest *backtest,
                                             rankope_error *error);
+
+// A target's lift over the control, in what a RANKOPE_MEASURE_* and its `index` name. With arms it
+// also gives their plain difference.
+//
+// It is not `available` for an empty segment, for a logger that explores and has no scores, or in
+// a stream from such a logger whose model was fitted without them or by an earlier release.
+rankope_status rankope_accumulator_over_control(const uint8_t *accumulator,
+                                                size_t accumulator_bytes,
+                                                size_t target,
+                                                uint32_t measure,
+                                                size_t index,
+                                                rankope_over_control *report,
+                                                rankope_error *error);
 
 // Writes all the findings as JSON with a NUL at its end, under the keys of `rankope evaluate --json`.
 // Targets, outcomes and segments have their numbers for names, and what only a table can tell is left

@@ -66,8 +66,8 @@ unsafe fn open_mut<'a>(data: *mut u8, bytes: usize) -> Result<Accumulator<&'a mu
 }
 
 /// The bytes of an accumulator; they do not grow with the impressions. Of the dimensions, only
-/// `targets`, `clustered`, `max_position`, `outcomes`, `segments` and `weighted` count. Positions past
-/// `max_position`, or past 128, are reported with the last one.
+/// `targets`, `clustered`, `max_position`, `outcomes`, `segments`, `weighted` and `treatments` count.
+/// Positions past `max_position`, or past 128, are reported with the last one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rankope_accumulator_size(
     dimensions: *const rankope_dimensions,
@@ -80,7 +80,8 @@ pub unsafe extern "C" fn rankope_accumulator_size(
 }
 
 /// Makes an empty accumulator. Of the policies, only the kinds and parameters count here, so their
-/// arrays may be empty. ED-DR needs a model or predictions in the options.
+/// arrays may be empty. An experiment needs one row of `shares`, which may change from call to call.
+/// ED-DR needs a model or predictions in the options.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rankope_accumulator_init(
     accumulator: *mut u8,

@@ -41,6 +41,8 @@ pub mod accumulator;
 
 pub mod portions;
 
+pub mod control;
+
 pub mod json;
 
 pub mod shards;

@@ -176,6 +176,8 @@ pub struct rankope_dimensions {
     pub segments: usize,
     /// Flag: the log has sample weights.
     pub weighted: usize,
+    /// With arms: the most targets that serve at one time, and at least 1. Otherwise 0.
+    pub treatments: usize,
 }
 
 growable!(rankope_dimensions {
@@ -198,7 +200,8 @@ growable!(rankope_dimensions {
         empirical,
         outcomes,
         segments,
-        weighted
+        weighted,
+        treatments
     ]
 });
 
@@ -213,6 +216,7 @@ pub(crate) unsafe fn read_dimensions(dimensions: *const rankope_dimensions) -> R
     d.plackett_luce_logging = from.plackett_luce_logging != 0;
     d.plackett_luce_target = from.plackett_luce_target != 0;
     (d.outcomes, d.segments, d.weighted) = (from.outcomes, from.segments, from.weighted != 0);
+    d.treatments = from.treatments;
     Ok(d)
 }
 
@@ -254,6 +258,7 @@ pub unsafe extern "C" fn rankope_dimensions_of(
                         outcomes: d.outcomes,
                         segments: d.segments,
                         weighted: d.weighted.into(),
+                        treatments: d.treatments,
                     };
                 });
                 Ok(())

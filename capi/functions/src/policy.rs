@@ -91,6 +91,14 @@ pub struct rankope_policy {
     pub policy_count: usize,
     /// Per impression: the index in `policies` of the logger that served it.
     pub served: rankope_span<u8>,
+    /// Per impression, optional, and only on the logging policy of a canary or an A/B test: 0 where
+    /// the control served it, and otherwise one more than the index of the target that did. The
+    /// control sorts by `scores`, so the kind is epsilon-greedy with epsilon 0, or AS_SHOWN.
+    pub arms: rankope_span<u8>,
+    /// With `arms`: a row that has each target's share of the traffic, or one such row for each
+    /// impression where the shares changed. The control had the rest. A target that has a share
+    /// must be epsilon-greedy with epsilon 0.
+    pub shares: rankope_span<f64>,
 }
 
 growable!(rankope_policy {
@@ -107,7 +115,9 @@ growable!(rankope_policy {
         top,
         policies,
         policy_count,
-        served
+        served,
+        arms,
+        shares
     ]
 });
 

@@ -24,6 +24,9 @@ pub(crate) unsafe fn read_policies(
             Fault::argument(name, "the policies of one array must have the same size")
                 .unless(stated_size(next, name)? == stride)?;
             *policy = read_policy(next, name)?;
+            let own = input(next, name)?;
+            Fault::argument(name, "only the logging policy has arms and shares")
+                .unless(own.arms.len == 0 && own.shares.len == 0)?;
             next = next.wrapping_byte_add(stride);
         }
     }
@@ -61,7 +64,7 @@ pub(crate) unsafe fn with_any_rankers(
         read_policies(targets, "target", all)?;
         let mut rankers = Rankers::new(logger, all);
         if !logging.is_null() {
-            [rankers.logging_scores, rankers.logging_prefix] = extras_of(logging)?;
+            read_extras(logging, &mut rankers)?;
         }
         match logger {
             Policy::Several { served, .. } => with_several(logging, served, &rankers, call),
@@ -84,19 +87,20 @@ pub(crate) unsafe fn with_optional_rankers(
     unsafe { with_rankers(logging, targets, count, &|rankers| call(Some(rankers))) }
 }
 
-/// Its scores, and its prefix probabilities if it is as shown. Not inlined, so that its copy of the
-/// struct leaves the stack before the work begins.
+/// Its scores, its arms, and its prefix probabilities if it is as shown. Not inlined, so that its
+/// copy of the struct leaves the stack before the work begins.
 #[inline(never)]
-unsafe fn extras_of<'a>(logging: *const rankope_policy) -> Result<[&'a [f64]; 2]> {
+unsafe fn read_extras(logging: *const rankope_policy, rankers: &mut Rankers<'_>) -> Result<()> {
     // SAFETY: the contract covers the policy and its arrays.
     unsafe {
         let own = input(logging, "logging")?;
         with_spans(|spans| {
-            let is_shown = own.kind == RANKOPE_POLICY_AS_SHOWN;
-            [
-                spans.get(&own.scores, "scores"),
-                if is_shown { spans.get(&own.prefix, "prefix") } else { &[] },
-            ]
+            rankers.logging_scores = spans.get(&own.scores, "scores");
+            if own.kind == RANKOPE_POLICY_AS_SHOWN {
+                rankers.logging_prefix = spans.get(&own.prefix, "prefix");
+            }
+            rankers.arms = spans.get(&own.arms, "arms");
+            rankers.shares = spans.get(&own.shares, "shares");
         })
     }
 }

@@ -110,6 +110,12 @@ pub struct rankope_uncertainty {
     pub model: f64,
 }
 
+impl From<Uncertainty> for rankope_uncertainty {
+    fn from(Uncertainty { sampling, fit, model, .. }: Uncertainty) -> Self {
+        Self { sampling, fit, model }
+    }
+}
+
 /// The findings on one target.
 #[repr(C)]
 pub struct rankope_report {
@@ -206,8 +212,7 @@ impl rankope_report {
         self.estimators = report.estimates().fold(0, |bits, (one, _)| bits | 1 << one as u32);
         (self.untrusted, self.anytime) = (report.untrusted.into(), report.anytime.into());
         self.notes = report.notes().fold(0, |bits, note| bits | 1 << note as u32);
-        let Uncertainty { sampling, fit, model, .. } = report.uncertainty;
-        self.uncertainty = rankope_uncertainty { sampling, fit, model };
+        self.uncertainty = report.uncertainty.into();
         self.ab_equivalent = report.ab_equivalent.unwrap_or(0.0);
         self.impressions_needed = report.impressions_needed.unwrap_or(0.0);
         if let Some(share) = report.relative_lift {

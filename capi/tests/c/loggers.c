@@ -1,4 +1,4 @@
-// A shop's log: its loggers, finding the logger, the numbers to decide on, and the checks.
+// A shop's log: its loggers, finding the logger, the numbers to decide on, the checks, and experiments.
 #include "support.h"
 
 enum { N = 400, EACH = 5, SHOWN = 3 };
@@ -196,6 +196,170 @@ static void outcomes_weights_segments_and_a_backtest(void) {
     CHECK(refused(&j, RANKOPE_ERROR_LOG, "impression 7"));
 }
 
+static rankope_over_control over_control(buffer sums, uint32_t measure, size_t index) {
+    rankope_over_control found = {.size = sizeof found};
+    OK(rankope_accumulator_over_control(sums.data, sums.len, 0, measure, index, &found, &error));
+    return found;
+}
+
+static void the_control_of_a_logger_that_explores(void) {
+    job j = serve(&POLICY(.kind = RANKOPE_POLICY_EPSILON_GREEDY, .epsilon = 0.5), 1), control = j;
+    control.target = GREEDY;
+    rankope_over_control found = over_control(sums_of(&j), RANKOPE_MEASURE_CLICKS, 0);
+    double value = evaluate(&control).value.value;
+    CHECK(found.available && !found.has_measured && near(found.control.value, value));
+    CHECK(near(found.lift.value, evaluate(&j).value.value - value));
+    CHECK(found.has_relative_lift && near(found.relative_lift.value, found.lift.value / value));
+
+    j.logging = (rankope_policy){.size = sizeof(rankope_policy), .kind = RANKOPE_POLICY_LOGGED,
+                                 .propensities = SPAN(propensities)};
+    CHECK(!over_control(sums_of(&j), RANKOPE_MEASURE_CLICKS, 0).available);
+}
+
+static double shares[N];
+
+// The target serves one impression in `early` of the first half, and one in `late` of the second.
+static job experiment(size_t early, size_t late) {
+    job j = serve(&GREEDY, 1);
+    for (size_t i = 0, bytes; i < N; i++) {
+        size_t every = i < N / 2 ? early : late;
+        served[i] = i % every == 0, shares[i] = 1.0 / (double)every;
+        if (!served[i]) continue;
+        rankope_policy one = GREEDY;
+        one.scores = (rankope_span_f64){others + i * EACH, EACH};
+        OK(rankope_policy_workspace_size(&one, EACH, SHOWN, &bytes, &error));
+        void *w = malloc(bytes);
+        OK(rankope_policy_draw(&one, EACH, SHOWN, 1, i, w, bytes, shown + i * SHOWN, NULL, &error));
+        free(w);
+    }
+    j.logging.arms = (rankope_span_u8)SPAN(served);
+    j.logging.shares = (rankope_span_f64){shares, early == late ? 1 : N};
+    j.target.epsilon = 0, j.options.estimators = JOB(log).options.estimators;
+    return j;
+}
+
+// The clicks per impression of the target's arm less those of the control's, among these impressions.
+static double plain_difference(size_t from, size_t to) {
+    double earned[2] = {0}, count[2] = {0};
+    for (size_t i = from; i < to; i++) {
+        count[served[i]]++;
+        for (size_t k = 0; k < SHOWN; k++) earned[served[i]] += clicks[i * SHOWN + k];
+    }
+    return earned[1] / count[1] - earned[0] / count[0];
+}
+
+static void arms_give_their_plain_difference(void) {
+    static double revenue[N * SHOWN];
+    static uint8_t segments[N];
+    job j = experiment(4, 4);
+    for (size_t s = 0; s < LEN(clicks); s++) revenue[s] = 3 * clicks[s];
+    for (size_t i = 0; i < N; i++) segments[i] = i >= N / 4;
+    j.log.outcomes = (rankope_span_f64)SPAN(revenue), j.log.outcome_width = 1;
+    j.log.segments = (rankope_span_u8)SPAN(segments), j.log.segment_width = 1, j.log.segment_count = 3;
+    CHECK(measure(&j).treatments == 1);
+    buffer sums = sums_of(&j);
+    rankope_over_control found = over_control(sums, RANKOPE_MEASURE_CLICKS, 0);
+    CHECK(found.available && found.has_measured && near(found.measured.value, plain_difference(0, N)));
+    CHECK(found.measured.low < found.measured.value && !found.disagrees);
+    CHECK(near(over_control(sums, RANKOPE_MEASURE_OUTCOME, 0).measured.value, 3 * plain_difference(0, N)));
+    CHECK(near(over_control(sums, RANKOPE_MEASURE_SEGMENT, 1).measured.value, plain_difference(N / 4, N)));
+    CHECK(!over_control(sums, RANKOPE_MEASURE_SEGMENT, 2).available);
+
+    size_t len;
+    buffer json = allocate(1 << 16);
+    OK(rankope_accumulator_json(sums.data, sums.len, (char *)json.data, json.len, &len, &error));
+    const char *key = "\"disagrees\":false},\"measured\":{\"value\":", *at = strstr((char *)json.data, key);
+    CHECK(at && strtod(at + strlen(key), NULL) == found.measured.value);
+
+    static const struct {
+        size_t target, index;
+        uint32_t measure;
+        const char *column;
+    } wrong[] = {{1, 0, RANKOPE_MEASURE_CLICKS, "target"},   {0, 1, RANKOPE_MEASURE_CLICKS, "index"},
+                 {0, 1, RANKOPE_MEASURE_OUTCOME, "outcome"}, {0, 3, RANKOPE_MEASURE_SEGMENT, "segment"},
+                 {0, 0, 3, "measure"}};
+    for (size_t w = 0; w < LEN(wrong); w++)
+        CHECK(rankope_accumulator_over_control(sums.data, sums.len, wrong[w].target, wrong[w].measure, wrong[w].index,
+                                               &found, &error) == RANKOPE_ERROR_ARGUMENT &&
+              !strcmp(error.column, wrong[w].column));
+}
+
+// Both arms show the control's lists, but the treatment loses its clicks.
+static void a_loss_that_no_order_explains_is_found(void) {
+    static const double half[] = {0.5};
+    job j = serve((rankope_policy[]){GREEDY, GREEDY}, 2);
+    j.logging.arms = (rankope_span_u8)SPAN(served), j.logging.shares = (rankope_span_f64)SPAN(half);
+    j.target = GREEDY;
+    for (size_t s = 0; s < LEN(clicks); s++) clicks[s] &= !served[s / SHOWN];
+    rankope_over_control found = over_control(sums_of(&j), RANKOPE_MEASURE_CLICKS, 0);
+    CHECK(found.disagrees && found.verdict == RANKOPE_VERDICT_WORSE && near(found.lift.value, plain_difference(0, N)));
+    CHECK(evaluate(&j).warnings >> RANKOPE_WARNING_ARMS_DISAGREE & 1);
+}
+
+// As a server does: with buffers from upper bounds, one impression a call, and today's share.
+static buffer observe_each(const job *j) {
+    rankope_dimensions largest = {.size = sizeof largest, .impressions = 1, .candidates = EACH, .slots = SHOWN,
+                                  .max_candidates = EACH, .max_slots = SHOWN, .max_position = SHOWN,
+                                  .targets = 1, .treatments = 1};
+    rankope_policy logging = {.size = sizeof logging, .kind = RANKOPE_POLICY_EPSILON_GREEDY}, target = logging;
+    logging.shares = (rankope_span_f64){shares, 1};
+    buffer sums = sized_by(rankope_accumulator_size, &largest, j);
+    OK(rankope_accumulator_init(sums.data, sums.len, &largest, &logging, &target, 1, &j->options, &error));
+    size_t bytes;
+    OK(rankope_accumulator_observe_workspace_size(sums.data, sums.len, &largest, &j->options, &bytes, &error));
+    buffer w = allocate(bytes);
+    for (size_t i = 0; i < N; i++) {
+        rankope_log log = {.size = sizeof log, .candidate_offsets = {rows, 2}, .slot_offsets = {slots, 2},
+                           .shown = {shown + i * SHOWN, SHOWN}, .positions = {positions, SHOWN},
+                           .clicks = {clicks + i * SHOWN, SHOWN}};
+        logging.scores = (rankope_span_f64){scores + i * EACH, EACH};
+        logging.arms = (rankope_span_u8){served + i, 1}, logging.shares.data = shares + i;
+        target.scores = (rankope_span_f64){others + i * EACH, EACH};
+        OK(rankope_accumulator_observe(sums.data, sums.len, &log, &logging, &target, 1, &j->options, w.data, w.len,
+                                       &error));
+    }
+    return sums;
+}
+
+static void a_canary_ramps_up_in_a_stream(void) {
+    job j = experiment(10, 2);
+    buffer model = fit(&j);
+    j.options.model = (rankope_span_u8){model.data, model.len};
+    rankope_over_control whole = over_control(sums_of(&j), RANKOPE_MEASURE_CLICKS, 0);
+    rankope_over_control each = over_control(observe_each(&j), RANKOPE_MEASURE_CLICKS, 0);
+    // Each period counts by the product of its two shares.
+    double expected = (0.09 * plain_difference(0, N / 2) + 0.25 * plain_difference(N / 2, N)) / 0.34;
+    CHECK(near(whole.measured.value, expected) && near(each.measured.value, expected));
+    CHECK(near(each.lift.value, whole.lift.value) && near(each.lift.high, whole.lift.high));
+
+    j.options.anytime = 1;
+    rankope_over_control watched = over_control(observe_each(&j), RANKOPE_MEASURE_CLICKS, 0);
+    CHECK(watched.lift.high - watched.lift.low > each.lift.high - each.lift.low);
+    CHECK(near(watched.measured.value, expected) && watched.measured.high > each.measured.high);
+}
+
+static void wrong_arms_are_refused(void) {
+    job j = experiment(2, 2), wrong = j;
+    wrong.logging.shares.len = 0;
+    CHECK(refused(&wrong, RANKOPE_ERROR_ARGUMENT, "arms need each target's share"));
+    wrong.logging.shares.len = 2;
+    CHECK(refused(&wrong, RANKOPE_ERROR_POLICY, "one row, or one for each impression"));
+    wrong = j, wrong.logging.arms.len--;
+    CHECK(refused(&wrong, RANKOPE_ERROR_POLICY, "the arm of each impression"));
+    wrong = j, wrong.logging.arms.data = NULL;
+    CHECK(refused(&wrong, RANKOPE_ERROR_NULL_POINTER, "arms"));
+    wrong = j, wrong.logging.epsilon = 0.1;
+    CHECK(refused(&wrong, RANKOPE_ERROR_ARGUMENT, "it is the control"));
+    wrong = j, wrong.target.epsilon = 0.1;
+    CHECK(refused(&wrong, RANKOPE_ERROR_POLICY, "must be greedy"));
+    wrong = j, wrong.target = j.logging;
+    CHECK(refused(&wrong, RANKOPE_ERROR_ARGUMENT, "only the logging policy has arms"));
+    served[7] = 2;
+    CHECK(refused(&j, RANKOPE_ERROR_POLICY, "arms, impression 7"));
+    shares[0] = 1.5;
+    CHECK(refused(&j, RANKOPE_ERROR_POLICY, "outside 0 to 1"));
+}
+
 int main(void) {
     exact_probabilities();
     several_loggers();
@@ -203,5 +367,10 @@ int main(void) {
     numbers_to_decide_on();
     a_reward_copied_to_every_row_is_found();
     outcomes_weights_segments_and_a_backtest();
+    the_control_of_a_logger_that_explores();
+    arms_give_their_plain_difference();
+    a_loss_that_no_order_explains_is_found();
+    a_canary_ramps_up_in_a_stream();
+    wrong_arms_are_refused();
     return finish("loggers");
 }

@@ -203,7 +203,10 @@ static void bad_pieces(void) {
     REFUSED(rankope_accumulator_check(sums.data, sums.len, &error), FORMAT, "accumulator: it was not sealed");
     REFUSED(rankope_accumulator_report(sums.data, sums.len / 2, 0, &report, &error), FORMAT, "accumulator: ");
     REFUSED(rankope_accumulator_difference(sums.data, sums.len, 0, 1, &gap, &error), ARGUMENT, "target: ");
-    REFUSED(rankope_accumulator_init(sums.data, sums.len - 1, &REQUEST, &s.logging, &s.target, 1, &s.options, &error), BUFFER, "accumulator: ");
+    // The size function allows for any model, and so may ask for more than this one needs.
+    size_t needed;
+    OK(rankope_accumulator_seal(duplicate(sums.data, sums.len).data, sums.len, &needed, &error));
+    REFUSED(rankope_accumulator_init(sums.data, needed - 1, &REQUEST, &s.logging, &s.target, 1, &s.options, &error), BUFFER, "accumulator: ");
     REFUSED(rankope_accumulator_init(sums.data, sums.len, &REQUEST, &s.logging, &s.target, 9, &s.options, &error), ARGUMENT, "target_count: ");
     // A deterministic logger cannot have shown these lists, which comes to light partway through.
     job cold = s;

@@ -154,6 +154,8 @@ WRITER(to_dimensions, rankope_dimensions_of(&j.log, &j.logging, &j.target, 1, ou
 WRITER(to_evaluation, rankope_evaluate(&j.log, &j.logging, &j.target, &j.options, w.data, w.len, out))
 WRITER(to_report, rankope_accumulator_report(sums.data, sums.len, 0, out, &error))
 WRITER(to_position, rankope_accumulator_position(sums.data, sums.len, 0, 1, out, &error))
+WRITER(to_over_control,
+       rankope_accumulator_over_control(sums.data, sums.len, 0, RANKOPE_MEASURE_CLICKS, 0, out, &error))
 WRITER(to_accumulator_info, rankope_accumulator_describe(sums.data, sums.len, out, &error))
 WRITER(to_model_info, rankope_model_check(abi_model, sizeof abi_model, out, &error))
 WRITER(to_truth, rankope_world_truth(&world, 1, 4, w.data, w.len, out, &error))
@@ -169,6 +171,9 @@ static void logs_and_policies(void) {
           &j.log, NULL, with_log);
 #undef STRUCT
 #define STRUCT rankope_policy
+    // The size that it had in 0.2.0.
+    result out;
+    OK(with_logging(shortened(&j.logging, AT(arms)), &out));
     reads(LAYOUT("logging", prefix, AT(offsets), AT(weights), AT(rankings), AT(probabilities), AT(depth),
                  AT(propensities), AT(prefix)),
           &j.logging, NULL, with_logging);
@@ -176,6 +181,7 @@ static void logs_and_policies(void) {
 #define STRUCT rankope_dimensions
     layout dimensions = LAYOUT("dimensions", empirical, AT(clustered), AT(plackett_luce_logging),
                                AT(plackett_luce_target), AT(empirical));
+    OK(with_dimensions(shortened(&REQUEST, AT(treatments)), &out));
     reads(dimensions, &REQUEST, NULL, with_dimensions);
     writes(dimensions, to_dimensions);
 #undef STRUCT
@@ -247,6 +253,10 @@ static void reports(void) {
 #undef STRUCT
 #define STRUCT rankope_position_report
     writes(LAYOUT("report", has_examination, AT(examination), AT(has_examination)), to_position);
+#undef STRUCT
+#define STRUCT rankope_over_control
+    writes(LAYOUT("report", disagrees, AT(uncertainty), AT(ab_equivalent), AT(impressions_needed), AT(disagrees)),
+           to_over_control);
 #undef STRUCT
 #define STRUCT rankope_accumulator_info
     writes(LAYOUT("info", impressions, AT(impressions)), to_accumulator_info);

@@ -8,7 +8,8 @@ use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
 use crate::pointers::{are_apart, array_mut, output};
 use core::cell::Cell;
 use core::ffi::c_char;
-use rankope::{Accumulator, Estimate, Examination, FitSummary, Note, Report, Warning};
+use rankope::{Accumulator, Estimate, Examination, FitSummary, Measure, Note, Report};
+use rankope::{Uncertainty, Warning};
 use writer::{Name, Value, Writer, array, object};
 
 fn interval_members(out: &mut Writer<'_>, estimate: Estimate) {
@@ -24,6 +25,17 @@ fn interval_members(out: &mut Writer<'_>, estimate: Estimate) {
 impl Value for Estimate {
     fn write(self, out: &mut Writer<'_>) {
         object(|out| interval_members(out, self)).write(out);
+    }
+}
+
+impl Value for Uncertainty {
+    fn write(self, out: &mut Writer<'_>) {
+        let parts = object(|out| {
+            out.member("sampling", self.sampling);
+            out.member("fit", self.fit);
+            out.member("model", self.model);
+        });
+        parts.write(out);
     }
 }
 
@@ -71,6 +83,27 @@ impl Findings<'_> {
         part.inspect_err(|&error| self.failure.set(Some(error))).ok()
     }
 
+    /// Each of its two keys is left out where the core has nothing for it.
+    fn control_members(&self, target: usize, measure: Measure, out: &mut Writer<'_>) {
+        let Some(own) = self.take(self.sums.over_control(target, measure)).flatten() else {
+            return;
+        };
+        let over_control = object(|out| {
+            out.member("verdict", own.verdict.name());
+            out.member("lift", own.lift);
+            out.member("relative_lift", own.relative_lift);
+            out.member("control", own.control);
+            out.member("uncertainty", own.uncertainty);
+            out.member("ab_equivalent", own.ab_equivalent);
+            out.member("impressions_needed", own.impressions_needed);
+            out.member("disagrees", own.disagrees);
+        });
+        out.member("over_control", over_control);
+        if let Some(measured) = own.measured {
+            out.member("measured", measured);
+        }
+    }
+
     fn outcomes(&self, target: usize, out: &mut Writer<'_>) {
         for number in 0..self.sums.outcomes() {
             let Some(own) = self.take(self.sums.outcome(target, number)) else { return };
@@ -83,6 +116,7 @@ impl Findings<'_> {
                 out.member("ab_equivalent", own.ab_equivalent);
                 out.member("events", own.events);
                 out.member("warnings", array(own.warnings()));
+                self.control_members(target, Measure::Outcome(number), out);
             });
             out.member(Name(number), outcome);
         }
@@ -99,6 +133,7 @@ impl Findings<'_> {
             out.member("logged", own.logged);
             out.member("relative_lift", own.relative_lift);
             out.member("differs", own.differs);
+            self.control_members(target, Measure::Segment(number), out);
         }))
     }
 
@@ -114,7 +149,7 @@ impl Findings<'_> {
     }
 
     fn target_members(&self, target: usize, report: &Report, out: &mut Writer<'_>) {
-        let (parts, weights) = (report.uncertainty, report.diagnostics);
+        let weights = report.diagnostics;
         let numbers = |pairs: &[(&str, f64)], out: &mut Writer<'_>| {
             pairs.iter().for_each(|&(key, number)| out.member(key, number));
         };
@@ -124,10 +159,10 @@ impl Findings<'_> {
         out.member("recommended", report.recommended.name());
         out.member("lift", report.lift);
         out.member("relative_lift", report.relative_lift);
-        let parts = [("sampling", parts.sampling), ("fit", parts.fit), ("model", parts.model)];
-        out.member("uncertainty", object(|out| numbers(&parts, out)));
+        out.member("uncertainty", report.uncertainty);
         out.member("ab_equivalent", report.ab_equivalent);
         out.member("impressions_needed", report.impressions_needed);
+        self.control_members(target, Measure::Clicks, out);
         out.member("outcomes", object(|out| self.outcomes(target, out)));
         let segments = (0..self.sums.segments()).filter_map(|own| self.segment(target, own));
         out.member("segments", array(segments));
