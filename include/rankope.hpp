@@ -147,6 +147,7 @@ template <class Range> Span(Range &&) -> Span<detail::Element<Range>>;
 
 using Bytes = Span<const std::uint8_t>;
 using Estimate = rankope_estimate;
+using OverControl = rankope_over_control;
 using Policy = rankope_policy;
 using Report = rankope_report;
 
@@ -230,6 +231,17 @@ inline Policy several(Span<const Policy> loggers, Span<const std::uint8_t> serve
     made.policies = loggers.data();
     made.policy_count = loggers.size();
     made.served = served;
+    return made;
+}
+
+// The logger of a canary or an A/B test, whose control sorts by `scores`. `arms` has, per impression,
+// 0 for the control or one more than the index of the target that served it. `shares` has a row with
+// each target's share of the traffic, or one such row for each impression.
+inline Policy experiment(Span<const double> scores, Span<const std::uint8_t> arms,
+                         Span<const double> shares) {
+    Policy made = greedy(scores);
+    made.arms = arms;
+    made.shares = shares;
     return made;
 }
 
@@ -460,10 +472,11 @@ class Model {
 class Accumulator {
   public:
     // An empty one, with scratch memory for logs up to `largest`. Of the policies, only the kinds
-    // and parameters count here.
+    // and parameters count here. An experiment needs one row of shares, which may change later.
     static Result<Accumulator> create(Dimensions largest, const Policy &logging, Targets targets,
                                       const Options &options) {
         largest.targets = targets.size();
+        if (logging.shares.len != 0) largest.treatments = targets.size();
         largest.plackett_luce_logging = detail::has_plackett_luce(logging);
         for (const Policy &target : targets)
             largest.plackett_luce_target |= target.kind == RANKOPE_POLICY_PLACKETT_LUCE;
@@ -558,6 +571,15 @@ class Accumulator {
     Result<rankope_segment_report> segment(std::size_t target, std::size_t number) const {
         return detail::read<rankope_segment_report>(rankope_accumulator_segment, bytes_.data(),
                                                     bytes_.size(), target, number);
+    }
+
+    // A target's lift over the control, in a RANKOPE_MEASURE_*, and with arms their plain difference.
+    // Look at `available` first.
+    Result<OverControl> over_control(std::size_t target = 0,
+                                     std::uint32_t measure = RANKOPE_MEASURE_CLICKS,
+                                     std::size_t index = 0) const {
+        return detail::read<OverControl>(rankope_accumulator_over_control, bytes_.data(),
+                                         bytes_.size(), target, measure, index);
     }
 
     // Takes this as the control arm of an experiment, and sets a target's lift against the measured

@@ -26,12 +26,16 @@ type Shape struct {
 }
 
 // NewAccumulator makes an empty one. Of the rankers, only the kinds and parameters count here, so
-// their slices may be nil. ED-DR needs a Model in the options.
+// their slices may be nil, but an [Experiment] needs one row of shares, which may change from call to
+// call. ED-DR needs a Model in the options.
 func NewAccumulator(shape Shape, rankers Rankers, options *Options) (*Accumulator, error) {
 	j, options := newJob(), options.own()
 	j.setRankers(rankers)
 	j.setOptions(options, 1)
 	j.c.dimensions.targets = j.c.targets
+	if rankers.Logging.isExperiment {
+		j.c.dimensions.treatments = j.c.targets
+	}
 	j.c.dimensions.max_position = j.count("Positions", shape.Positions)
 	if shape.Clustered {
 		j.c.dimensions.clustered = 1
@@ -184,6 +188,9 @@ func (a *Accumulator) Report(target int) (*Report, error) {
 		}
 		return status
 	})
+	if err == nil {
+		err = copied.addControl(target, report)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -8,7 +8,7 @@
 #include <rankope.h>
 
 // Enough for a log's 14 arrays, the options' 5, 3 for each of 8 targets and 16 loggers, 2 for the
-// policy that holds those loggers, and an accumulator or a pass.
+// policy that holds those loggers, and an accumulator or a pass. An experiment has 3, and no loggers.
 #define GO_LOANS 96
 #define GO_LOAN_PARAMETERS \
     char *p0, char *p1, char *p2, char *p3, char *p4, char *p5, char *p6, char *p7, \

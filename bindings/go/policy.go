@@ -16,7 +16,9 @@ type Policy struct {
 	chance               float64
 	top                  int
 	loggers              []Policy
-	served               []uint8
+	served, arms         []uint8
+	shares               []float64
+	isExperiment         bool
 	// A logger's, where its kind holds none.
 	loggingScores                                        []float64
 	depth                                                int
@@ -52,6 +54,15 @@ func Swap(scores []float64, chance float64) Policy {
 // served it.
 func Several(loggers []Policy, served []uint8) Policy {
 	return Policy{kind: C.RANKOPE_POLICY_SEVERAL, loggers: loggers, served: served}
+}
+
+// Experiment is the logger of a canary or an A/B test, whose control sorts by scores. arms has, per
+// impression, 0 where the control served it, and otherwise one more than the index of the target that did.
+//
+// shares is a row with each target's share of the traffic, or one such row for each impression where
+// the shares changed. The control had the rest. A target that has a share must be [EpsilonGreedy] with 0.
+func Experiment(scores []float64, arms []uint8, shares []float64) Policy {
+	return Policy{kind: C.RANKOPE_POLICY_EPSILON_GREEDY, scores: scores, arms: arms, shares: shares, isExperiment: true}
 }
 
 // Rankings is any ranker, by samples. Impression i owns the rankings from offsets[i] up to
@@ -99,6 +110,9 @@ type Rankers struct {
 }
 
 func (j *job) setPolicy(c *C.rankope_policy, p *Policy) {
+	if p.isExperiment && c != &j.c.policies[0] {
+		j.fail(badArgument("policy", "only the logging policy can be an Experiment"))
+	}
 	c.size, c.kind, c.depth = C.sizeof_rankope_policy, p.kind, j.count("depth", p.depth)
 	c.temperature, c.epsilon = C.double(p.temperature), C.double(p.epsilon)
 	c.chance, c.top = C.double(p.chance), C.uint64_t(j.count("top", p.top))
@@ -129,6 +143,11 @@ func (j *job) setLogger(p *Policy) {
 	}
 	c.policy_count = C.size_t(len(p.loggers))
 	lend(j, &c.served.data, &c.served.len, p.served)
+	if p.isExperiment && len(p.shares) == 0 {
+		j.fail(badArgument("shares", "an Experiment needs each target's share"))
+	}
+	lend(j, &c.arms.data, &c.arms.len, p.arms)
+	lend(j, &c.shares.data, &c.shares.len, p.shares)
 }
 
 func (j *job) setRankers(rankers Rankers) {
@@ -149,6 +168,9 @@ func request(policy *Policy) *job {
 	j := newJob()
 	if len(policy.scores) == 0 {
 		j.fail(badArgument("policy", "it must be PlackettLuce, EpsilonGreedy, Shuffle or Swap, with scores"))
+	}
+	if policy.isExperiment {
+		j.fail(badArgument("policy", "an Experiment has no one ranking; pass the ranker of the request's arm"))
 	}
 	j.setPolicy(&j.c.policies[0], policy)
 	j.c.candidates = C.size_t(len(policy.scores))

@@ -14,6 +14,9 @@ type Outcome struct {
 	// The slots that have an amount.
 	Events   uint64
 	Warnings []Remark
+	// As in a [Report].
+	OverControl *OverControl `json:",omitempty"`
+	Measured    *Estimate    `json:",omitempty"`
 }
 
 // A Segment holds the clicks of some impressions, per impression of those.
@@ -29,6 +32,9 @@ type Segment struct {
 	RelativeLift *Estimate
 	// Whether it differs from the rest by more than chance allows among all the segments.
 	Differs bool
+	// As in a [Report].
+	OverControl *OverControl `json:",omitempty"`
+	Measured    *Estimate    `json:",omitempty"`
 }
 
 // A Backtest is a lift, as the control arm of an experiment predicts it and as both arms measure it.

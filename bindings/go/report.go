@@ -82,6 +82,11 @@ type Report struct {
 	// One for each of the log's outcomes, and one for each of its segments that has impressions.
 	Outcomes []Outcome `json:",omitempty"`
 	Segments []Segment `json:",omitempty"`
+	// The target against the control: the lift to decide by. It is nil where the control is not known.
+	OverControl *OverControl `json:",omitempty"`
+	// In an [Experiment], the plain difference: what the target's arm earned per impression, less what
+	// the control's did. It is nil unless both served.
+	Measured *Estimate `json:",omitempty"`
 }
 
 func newRemark(enumeration, code C.uint32_t) Remark {
@@ -102,6 +107,10 @@ func optionalEstimate(c *C.rankope_estimate, isKnown C.uint32_t) *Estimate {
 		return &e
 	}
 	return nil
+}
+
+func newUncertainty(c *C.rankope_uncertainty) Uncertainty {
+	return Uncertainty{float64(c.sampling), float64(c.fit), float64(c.model)}
 }
 
 // remarks has one for each bit that is set.
@@ -159,15 +168,13 @@ func newReport(c *C.rankope_report) *Report {
 			ClippedShare:        float64(d.clipped_share),
 			UnsupportedShare:    float64(d.unsupported_share),
 		},
-		Weights:     name(C.RANKOPE_ENUM_WEIGHTS, c.weights),
-		Confidence:  float64(c.confidence),
-		Anytime:     c.anytime != 0,
-		Impressions: uint64(c.impressions),
-		Slots:       uint64(c.slots),
-		Clicks:      uint64(c.clicks),
-		Uncertainty: Uncertainty{
-			float64(c.uncertainty.sampling), float64(c.uncertainty.fit), float64(c.uncertainty.model),
-		},
+		Weights:           name(C.RANKOPE_ENUM_WEIGHTS, c.weights),
+		Confidence:        float64(c.confidence),
+		Anytime:           c.anytime != 0,
+		Impressions:       uint64(c.impressions),
+		Slots:             uint64(c.slots),
+		Clicks:            uint64(c.clicks),
+		Uncertainty:       newUncertainty(&c.uncertainty),
 		ABEquivalent:      float64(c.ab_equivalent),
 		ImpressionsNeeded: float64(c.impressions_needed),
 		Untrusted:         c.untrusted != 0,

@@ -278,6 +278,29 @@ static void portions() {
     CHECK(refused(sums.backtest(sums, 0, 1), RANKOPE_ERROR_ARGUMENT, "outcome"));
 }
 
+static void experiments() {
+    // Each request has two candidates and one slot. The target serves one in four.
+    const uint32_t offsets[] = {0, 2}, slots[] = {0, 1}, positions[] = {1};
+    const double live[] = {1, 0}, rival[] = {0, 1}, shares[] = {0.25};
+    Options options;
+    options.estimators = 1u << RANKOPE_ESTIMATOR_IIPS;
+    Dimensions sizes;
+    sizes.max_position = 1;
+    auto sums = Accumulator::create(sizes, experiment({}, {}, shares), greedy({}), options).value();
+    auto observe = [&](uint8_t arm, uint8_t click) {
+        const uint32_t shown[] = {arm != 0};
+        return sums.observe(Log(offsets, slots, shown, positions, {&click, 1}),
+                            experiment(live, {&arm, 1}, shares), greedy(rival), options);
+    };
+    // Every request of the target's gets a click, and a third of the control's.
+    for (int i = 0; i < 200; i++) observe(i % 4 == 0, i % 4 < 2).value();
+    OverControl found = sums.over_control().value();
+    CHECK(found.available && found.has_measured && near(found.measured.value, 2.0 / 3));
+    CHECK(near(found.lift.value, 2.0 / 3) && found.verdict == RANKOPE_VERDICT_BETTER);
+    CHECK(refused(observe(2, 0), RANKOPE_ERROR_POLICY, "arms"));
+    CHECK(refused(sums.over_control(0, RANKOPE_MEASURE_OUTCOME), RANKOPE_ERROR_ARGUMENT, "outcome"));
+}
+
 int main() {
     bool vectors = rankope_vector_unit_available(RANKOPE_VECTOR_UNIT_BASELINE);
     for (uint32_t unit : {RANKOPE_VECTOR_UNIT_AUTO, RANKOPE_VECTOR_UNIT_SCALAR})
@@ -288,6 +311,7 @@ int main() {
     loggers();
     checks();
     portions();
+    experiments();
 #if __cplusplus >= 202002L
     Policy part = greedy(std::span(abi_scores).subspan(2));
     CHECK(part.scores.data == abi_scores + 2 && part.scores.len == 4);
