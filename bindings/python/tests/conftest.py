@@ -60,6 +60,23 @@ def serve(world):
     return serve
 
 
+@pytest.fixture
+def canary(world):
+    """The world's requests, of which the target served one in four. Each click earns 3."""
+    frame = world.table().to_pandas()
+    is_new = frame["impression"] % 4 == 0
+    scores = frame["target_score"].where(is_new, frame["logging_score"])
+    ranks = scores.groupby(frame["impression"]).rank(ascending=False)
+    clicks = (np.random.default_rng(0).random(2400) * ranks < 0.5).astype(float).where(ranks <= 3)
+    return frame.assign(
+        position=ranks.where(ranks <= 3),
+        click=clicks,
+        y_revenue=3 * clicks,
+        x_mobile=frame["impression"] // 200,
+        arm=np.where(is_new, "new", "old"),
+    )
+
+
 @pytest.fixture(scope="session")
 def command():
     """Runs the built command, and gives its JSON."""

@@ -14,7 +14,7 @@ from rankope._native import call, ffi
 from rankope._words import in_keywords
 
 OF_A_TABLE = {"policy", "logging", "metric", "gaps", "deepest_position", "files", "rows", "column"}
-OF_A_TABLE |= {"sampled_impressions", "columns", "ignored_columns", "notes"}
+OF_A_TABLE |= {"sampled_impressions", "columns", "ignored_columns", "notes", "arms"}
 
 
 def interval(estimate):
@@ -25,6 +25,18 @@ def interval(estimate):
 def remarks(printed):
     """The command's words, with its flags as keywords."""
     return tuple((own["code"], in_keywords(own["message"])) for own in printed)
+
+
+def assert_same_control(found, printed):
+    assert (found.measured is None) == ("measured" not in printed)
+    assert (found.over_control is None) == ("over_control" not in printed)
+    if found.measured:
+        assert interval(found.measured) == interval(printed["measured"])
+    if found.over_control:
+        assert asdict(found.over_control).keys() == printed["over_control"].keys()
+        for key, own in asdict(found.over_control).items():
+            same = interval if isinstance(own, dict) and "low" in own else lambda value: value
+            assert same(own) == same(printed["over_control"][key])
 
 
 def assert_same(evaluation, printed):
@@ -39,7 +51,9 @@ def assert_same(evaluation, printed):
         assert asdict(report.uncertainty) == target["uncertainty"]
         assert report.ab_equivalent == target["ab_equivalent"]
         assert report.impressions_needed == target["impressions_needed"]
+        assert_same_control(report, target)
         assert report.warnings == remarks(target["warnings"])
+        assert [asdict(arm) for arm in report.arms] == printed.get("arms", [])
         assert report.trusted == target["trusted"]
         if len(evaluation) == 1:
             assert report.notes == remarks(printed["notes"])
@@ -226,8 +240,15 @@ def test_flags_become_keywords():
         assert in_keywords(flags) == keywords
 
 
-def test_the_json_from_c_is_the_commands(command, tmp_path):
-    frame = rankope.simulate_shop(600, items=500, revenue=True).table().to_pandas()
+def test_an_arm_column(compare, canary):
+    compare(canary)
+    compare(canary.rename(columns={"arm": "lane"}), "--column arm=lane", columns={"arm": "lane"})
+
+
+@pytest.mark.parametrize("has_arms", [False, True])
+def test_the_json_from_c_is_the_commands(command, canary, has_arms, tmp_path):
+    shop = rankope.simulate_shop(600, items=500, revenue=True).table().to_pandas()
+    frame = canary if has_arms else shop
     frame = frame.assign(target_score_b=-frame["target_score"])
     frame.to_parquet(tmp_path / "log.parquet")
     printed = command("evaluate", tmp_path / "log.parquet", "--by=x_mobile", "--estimator=all")
@@ -246,6 +267,7 @@ def test_the_json_from_c_is_the_commands(command, tmp_path):
         return {"target": "0", "b": "1"}.get(value, value) if isinstance(value, str) else value
 
     assert found.pop("notes") != [] and len(found["segments"]) == 2
+    assert "over_control" in found and ("measured" in found) == has_arms
     assert found == unnamed(printed)
 
 

@@ -125,6 +125,7 @@ def test_the_printed_report_starts_with_what_to_decide_on(frame):
         ab_equivalent=2840.0,
         impressions_needed=1204.0,
         notes=(rankope.Remark("code", "text"),),
+        over_control=None,
     )
     lines = [" ".join(line.split()) for line in str(report).splitlines()]
     assert lines[:4] == [
@@ -136,5 +137,6 @@ def test_the_printed_report_starts_with_what_to_decide_on(frame):
     assert "note code: text" in lines
     assert "only exploration would" in str(replace(report, impressions_needed=None))
     unclicked = rankope.evaluate(frame.assign(click=frame["click"] * 0))
-    assert unclicked.relative_lift is None
-    assert str(unclicked).startswith(f"cannot-tell: lift {unclicked.lift} by")
+    leading = unclicked.over_control
+    assert unclicked.relative_lift is None and leading.relative_lift is None
+    assert str(unclicked).startswith(f"cannot-tell: lift {leading.lift} over the control, by")

@@ -40,6 +40,14 @@ def numbers(report):
     return [report.impressions, *(number for row in rows for number in astuple(row)[:4])]
 
 
+def test_an_arm_column(spark, canary, tmp_path):
+    canary.to_parquet(tmp_path / "log.parquet", index=False)
+    report = accumulate(tmp_path / "log.parquet", sample_rows=1200).report()
+    clicks = canary.groupby(["arm", "impression"])["click"].sum().groupby("arm").mean()
+    assert report.measured.value == pytest.approx(clicks["new"] - clicks["old"])
+    assert {arm.label: arm.impressions for arm in report.arms} == {"old": 300, "new": 100}
+
+
 def test_a_given_model(spark, messy, path):
     model = rankope.fit(messy[messy["impression"] < "visit 2"], examination="neighbours")
     # An accumulator hashes clusters into a fixed number of groups, where the one call keeps each.

@@ -11,6 +11,7 @@ from ._model import Model
 from ._native import VERSION as __version__
 from ._policy import (
     EpsilonGreedy,
+    Experiment,
     Logged,
     Marginals,
     PlackettLuce,
@@ -21,12 +22,14 @@ from ._policy import (
     Swap,
 )
 from ._report import (
+    Arm,
     Checks,
     Diagnostics,
     Estimate,
     Evaluation,
     Fit,
     Outcome,
+    OverControl,
     Position,
     Remark,
     Report,
@@ -39,6 +42,7 @@ from ._simulate import Simulation, simulate
 
 __all__ = [
     "Accumulator",
+    "Arm",
     "Backtest",
     "Checks",
     "Comparison",
@@ -48,6 +52,7 @@ __all__ = [
     "Error",
     "Estimate",
     "Evaluation",
+    "Experiment",
     "Fit",
     "FoundLogger",
     "InputError",
@@ -56,6 +61,7 @@ __all__ = [
     "Marginals",
     "Model",
     "Outcome",
+    "OverControl",
     "PlackettLuce",
     "Policy",
     "Position",

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._batch import Batch, Data, Loggers
 from ._errors import bad_argument, bad_log
-from ._evaluate import evaluate_many, only
+from ._evaluate import only, refuse_several, run
 from ._frames import Handed, hand_over
 from ._job import Job
 from ._log import Log
@@ -20,6 +20,7 @@ from ._settings import Settings
 from ._tables import Table, is_table
 
 _ESTIMATES = ("predicted", "measured", "difference", "logged")
+_INSTEAD = "name the treatment's ranker"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,16 +91,10 @@ def backtest(
         if not is_table(control):
             raise TypeError("treatment: where the control is a Log, it must be one too")
         table = Table(control, logging, target, settings, model, scores=logging_scores)
+        refuse_several(table.foreseen_targets(), _INSTEAD)
         return _of_tables(table, hand_over(treatment))
-    found = evaluate_many(
-        control,
-        target=target,
-        logging=logging,
-        logging_scores=logging_scores,
-        model=model,
-        **settings,
-    )
-    report, sums = only(found, "name the treatment's ranker"), found._accumulator
+    found = run(control, target, logging, logging_scores, model, settings, _INSTEAD)
+    report, sums = only(found, _INSTEAD), found._accumulator
     outcomes = treatment._portions.names.outcomes
     if outcomes not in ((), found._about.names.outcomes):
         cause = f"the treatment needs those of the control, {list(report.outcomes)}, or none"

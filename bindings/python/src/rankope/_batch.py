@@ -1,14 +1,14 @@
 """The kinds of log and ranker, what is remarked of a log, and a log of arrays with its rankers."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, TypeVar
 
 from ._log import Log
 from ._native import Array
 from ._policy import Policy
 from ._portions import Names
-from ._report import Fault, Remark
+from ._report import Arm, Fault, Remark
 from ._shape import Shape
 
 Data: TypeAlias = Any
@@ -38,6 +38,21 @@ def _joined(first: Sequence[_T], later: Sequence[_T], key: Callable[[_T], object
     return [*first, *(own for own in later if key(own) not in known)]
 
 
+def _pooled(first: tuple[Arm, ...], later: tuple[Arm, ...]) -> tuple[Arm, ...]:
+    """The arms of two parts of one log. Each part's shares count by its impressions."""
+    if not first or not later:
+        return first or later
+    sizes = [sum(arm.impressions for arm in part) for part in (first, later)]
+    pooled: dict[tuple[str, str], Arm] = {}
+    for part, size in zip((first, later), sizes, strict=True):
+        for arm in part:
+            key = (arm.label, arm.ranker)
+            known = pooled.get(key, replace(arm, impressions=0, share=0.0))
+            share = known.share + arm.share * size / sum(sizes)
+            pooled[key] = replace(arm, impressions=known.impressions + arm.impressions, share=share)
+    return tuple(pooled.values())
+
+
 @dataclass
 class Remarks:
     """What reading and checking a log has found, beside the numbers."""
@@ -50,6 +65,7 @@ class Remarks:
     """Whether the logger is known by its propensities."""
     faults: tuple[Fault, ...] = ()
     names: Names = Names()
+    arms: tuple[Arm, ...] = ()
 
     def __or__(self, other: "Remarks") -> "Remarks":
         shapes = [shape for shape in (self.shape, other.shape) if shape is not None]
@@ -60,6 +76,7 @@ class Remarks:
             self.logged or other.logged,
             tuple(_joined(self.faults, other.faults, _subject)),
             self.names | other.names,
+            _pooled(self.arms, other.arms),
         )
 
 

@@ -1,5 +1,6 @@
 """The calls that take a whole log."""
 
+from collections.abc import Collection
 from typing import Unpack
 
 from numpy.typing import ArrayLike
@@ -35,7 +36,8 @@ def evaluate(
       there: `target="egreedy:0.2"`. Several loggers go by the values of its logger column:
       `logging={"old": "greedy", "test": "swap:0.3"}`.
     - A `Log` of arrays. Policies bring their own: `target=EpsilonGreedy(scores, 0.2)`. Pass
-      `logging_scores`, per candidate, where the logger's policy holds none.
+      `logging_scores`, per candidate, where the logger's policy holds none. The logger of a canary
+      or an A/B test is an `Experiment`; a table says the same in its `arm` column.
     - obp's slate `bandit_feedback`. Policies are as for a `Log`, and `logging` defaults to the
       propensities that it holds.
 
@@ -43,10 +45,8 @@ def evaluate(
     and a note says so. Without a `model`, one is fitted. Other threads run meanwhile, and
     Ctrl-C stops it. Bad input raises `InputError`, or `TypeError`.
     """
-    found = evaluate_many(
-        log, target=target, logging=logging, logging_scores=logging_scores, model=model, **settings
-    )
-    return only(found, "call evaluate_many")
+    instead = "call evaluate_many"
+    return only(run(log, target, logging, logging_scores, model, settings, instead), instead)
 
 
 def evaluate_many(
@@ -63,28 +63,49 @@ def evaluate_many(
     `target` is a dict of policies by name, or for a table a list such as `["new=greedy",
     "uniform"]`. A table's default is every target that it has a column for.
     """
+    return run(log, target, logging, logging_scores, model, settings)
+
+
+def run(
+    log: Data,
+    target: Targets,
+    logging: Loggers,
+    scores: ArrayLike | None,
+    model: Model | None,
+    settings: Settings,
+    instead: str | None = None,
+) -> Evaluation:
+    """With `instead`, which is the remedy, several targets are refused before the fit."""
     if is_table(log):
-        table = Table(log, logging, target, settings, model, scores=logging_scores)
+        table = Table(log, logging, target, settings, model, scores=scores)
+        if instead:
+            refuse_several(table.foreseen_targets(), instead)
         return conclude(*table.evaluate(), settings)
-    batch = doubt_model(read(log, logging, target, settings, model, logging_scores), model)
+    batch = doubt_model(read(log, logging, target, settings, model, scores), model)
+    if instead:
+        refuse_several(batch.targets, instead)
     job = Job(settle(screen(batch, settings, "scored" if model else "fitted")), settings, model)
     return conclude(job.evaluate()[0], job.targets, job.remarks, settings)
 
 
 def conclude(sums: bytes, targets: list[str], remarks: Remarks, settings: Settings) -> Evaluation:
     metric = settings.get("metric", "clicks")
-    about = About(remarks.names, metric if isinstance(metric, str) else "custom")
+    about = About(remarks.names, metric if isinstance(metric, str) else "custom", remarks.arms)
     return Evaluation(
         sums, targets, remarks.warnings, remarks.notes, faults=remarks.faults, about=about
     )
 
 
-def only(evaluation: Evaluation, instead: str) -> Report:
-    if len(evaluation) > 1:
-        names = ", ".join(evaluation)
+def refuse_several(targets: Collection[str], instead: str) -> None:
+    if len(targets) > 1:
+        names = ", ".join(targets)
         raise bad_argument(
             "target", f'there are several: {names}; pick one as "NAME=POLICY", or {instead}'
         )
+
+
+def only(evaluation: Evaluation, instead: str) -> Report:
+    refuse_several(evaluation, instead)
     return next(iter(evaluation.values()))
 
 

@@ -1,5 +1,6 @@
 """Hands a table of any library to the reader, as an Arrow stream."""
 
+import glob
 import os
 import uuid
 from collections import Counter
@@ -20,6 +21,14 @@ class Handed(NamedTuple):
     faults: Mapping[str, Exception] = {}
     """The columns that Arrow cannot hold. Each goes as nulls, and matters only if it is used."""
     is_files: bool = False
+    paths: Sequence[str | os.PathLike[str]] = ()
+
+    def is_repeatable(self) -> bool:
+        """Whether it can surely be read twice, as a pipe cannot."""
+        found = [[own] if os.path.exists(own) else glob.glob(os.fspath(own)) for own in self.paths]
+        return all(found) and all(
+            os.path.isfile(path) or os.path.isdir(path) for paths in found for path in paths
+        )
 
 
 def hand_over(data: Any) -> Handed:
@@ -27,7 +36,7 @@ def hand_over(data: Any) -> Handed:
         return data
     paths = [data] if isinstance(data, str | os.PathLike) else data
     if isinstance(paths, list | tuple) and all(isinstance(p, str | os.PathLike) for p in paths):
-        return Handed(Sources.of_paths(paths), is_files=True)
+        return Handed(Sources.of_paths(paths), is_files=True, paths=paths)
     # pandas has the Arrow interface too, but one odd column makes all of it fail.
     if hasattr(data, "iloc") and hasattr(data, "columns"):
         return _of_columns(_pandas_columns(data), len(data))

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from xxhash import xxh3_64
 
 from . import _library, _log, _obp, _policy, _settings, _shards
-from ._arrays import rows
+from ._arrays import convert, rows, vector
 from ._batch import Batch, Data, Loggers, Targets
 from ._errors import InputError, bad_argument
 from ._log import Log
 from ._logger import FoundLogger
 from ._model import Model, check_arguments
 from ._native import call, call_long, ffi, lend, lib, names, new, pointer, size, text, workspace
-from ._report import Remark, remark
+from ._report import Arm, Remark, remark
 from ._settings import Settings, TableSettings
 from ._words import in_keywords
 
@@ -72,7 +72,25 @@ def read(
             raise TypeError("targets: pass a dict, which gives each policy a name")
         named: Any = targets if isinstance(targets, Mapping) else {"target": targets}
         batch.targets = dict(named)
+        if isinstance(batch.logging, _policy.Experiment):
+            batch.remarks.arms = _arms(batch.logging, list(batch.targets))
     return batch
+
+
+def _arms(experiment: _policy.Experiment, targets: Sequence[str]) -> tuple[Arm, ...]:
+    """The control, and each target that had a share. The library refuses any other arm."""
+    shares, width = convert("shares", experiment.shares, np.float64), len(targets)
+    # A transposed array has the right size too.
+    if not width or shares.size % width or shares.shape[1:] not in ((), (width,)):
+        cause = f"the shape {shares.shape} does not give each of {width} targets a share"
+        raise bad_argument("shares", cause)
+    counts = np.bincount(vector("arms", experiment.arms, np.uint8), minlength=width + 1).tolist()
+    total = max(sum(counts), 1)
+    return tuple(
+        Arm(label=str(at), ranker=name, impressions=counts[at], share=counts[at] / total)
+        for at, name in enumerate(["control", *targets])
+        if at == 0 or shares.ravel()[at - 1 :: width].any()
+    )
 
 
 def digest(log: Log) -> int:

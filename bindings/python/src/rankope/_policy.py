@@ -91,9 +91,24 @@ class Several:
     served: ArrayLike
 
 
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """The logger of a canary or an A/B test, whose control sorts by `scores`.
+
+    `arms` has, per impression, 0 where the control served it, and otherwise one more than the index
+    of the target that did. `shares` has each target's share of the traffic, or one such row for each
+    impression where the shares changed. The control had the rest. A target that has a share must be
+    `EpsilonGreedy` with an epsilon of 0.
+    """
+
+    scores: ArrayLike
+    arms: ArrayLike
+    shares: ArrayLike
+
+
 Scored: TypeAlias = PlackettLuce | EpsilonGreedy | Shuffle | Swap
 
-Policy: TypeAlias = Scored | Rankings | Marginals | Logged | Several | str
+Policy: TypeAlias = Scored | Rankings | Marginals | Logged | Several | Experiment | str
 """Text names a policy as the command does, such as "uniform" or, for a table, "egreedy:0.2"."""
 
 
@@ -137,6 +152,13 @@ def describe(
             assign(struct, kind=lib.RANKOPE_POLICY_SEVERAL, policy_count=len(policy.policies))
             struct.policies = members[0]
             arrays["served"] = vector("served", policy.served, np.uint8)
+        case Experiment():
+            struct.kind = lib.RANKOPE_POLICY_EPSILON_GREEDY
+            arrays["scores"] = rows("scores", policy.scores, np.float64, candidate_offsets)
+            arrays["arms"] = vector("arms", policy.arms, np.uint8)
+            arrays["shares"] = convert("shares", policy.shares, np.float64)
+            if not arrays["shares"].size:
+                raise bad_argument("shares", "an experiment needs each target's share")
         case Rankings():
             arrays = _rankings(policy)
             assign(struct, kind=lib.RANKOPE_POLICY_RANKINGS, depth=arrays["rankings"].shape[1])

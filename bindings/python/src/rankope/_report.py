@@ -101,6 +101,41 @@ class Position:
 
 
 @dataclass(frozen=True, kw_only=True)
+class OverControl:
+    """A target against the control, which sorts by the logger's scores.
+
+    Both are judged alike, so this lift leaves out what the logger lost by exploring.
+    """
+
+    verdict: str
+    lift: Estimate
+    """With arms it draws on the measured lift as far as that is the surer of the two."""
+    relative_lift: Estimate | None
+    """None unless `control` is above 0."""
+    control: Estimate
+    """What the control would have earned on the whole log."""
+    uncertainty: Uncertainty
+    ab_equivalent: float | None
+    impressions_needed: float | None
+    disagrees: bool
+    """Whether the measured lift differs from what the lists explain by more than chance. `lift`
+    then follows it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arm:
+    """One arm of an experiment."""
+
+    label: str
+    """Its value in a table's arm column, or its number in an `Experiment`."""
+    ranker: str
+    """The name of the target that it ran, or "control"."""
+    impressions: int
+    share: float
+    """Of all the traffic."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Outcome:
     """What a target would have earned of an amount. The report's `warnings` apply too."""
 
@@ -114,6 +149,8 @@ class Outcome:
     events: int
     """The slots that have an amount."""
     warnings: tuple[Remark, ...]
+    over_control: OverControl | None = None
+    measured: Estimate | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +169,8 @@ class Segment:
     relative_lift: Estimate | None
     differs: bool
     """Whether it differs from the rest by more than chance allows among all the segments."""
+    over_control: OverControl | None = None
+    measured: Estimate | None = None
 
 
 class About(NamedTuple):
@@ -139,10 +178,18 @@ class About(NamedTuple):
 
     names: Names = Names()
     metric: str = "clicks"
+    arms: tuple[Arm, ...] = ()
 
 
 def _in_percent(lift: Estimate, share: Estimate | None) -> str:
     return f"{share.value:+.1%} [{share.low:+.1%}, {share.high:+.1%}]" if share else str(lift)
+
+
+def _told(own: Outcome | Segment) -> str:
+    """Its lift, over the control if that is known, and any measured one."""
+    leading = own.over_control or own
+    measured = f", measured {own.measured}" if own.measured else ""
+    return _in_percent(leading.lift, leading.relative_lift) + measured
 
 
 @dataclass(frozen=True)
@@ -187,6 +234,12 @@ class Report:
     segments: tuple[Segment, ...] = field(default=(), kw_only=True)
     anytime: bool = field(default=False, kw_only=True)
     """Whether the intervals hold at every look."""
+    over_control: OverControl | None = field(default=None, kw_only=True)
+    """The lift to decide by, where the control is known. `lift` is the one over the logger."""
+    measured: Estimate | None = field(default=None, kw_only=True)
+    """In an experiment, the plain difference: what the target's arm earned per impression, less
+    what the control's did. None unless both served."""
+    arms: tuple[Arm, ...] = field(default=(), kw_only=True)
 
     def __setstate__(self, state: Mapping[str, object]) -> None:
         vars(self).update({"outcomes": {}, **state})
@@ -200,48 +253,68 @@ class Report:
         return f'<iframe sandbox title="rankope report" style="{style}" srcdoc="{text}"></iframe>'
 
     def __str__(self) -> str:
-        lift, facts = str(self.lift), {}
-        if (share := self.relative_lift) and self.uncertainty:
+        leading = self.over_control or self
+        lift, facts = str(leading.lift), {}
+        if (share := leading.relative_lift) and leading.uncertainty:
             decimals = 2 if share.high - share.low < 0.02 else 1
             value, low, high = (f"{x:+.{decimals}%}" for x in (share.value, share.low, share.high))
             kind = "anytime interval" if self.anytime else "interval"
             lift = f"{value} ({100 * self.confidence:g}% {kind}: {low} to {high})"
-            facts = self._evidence(self.uncertainty, decimals)
-        rows = {**facts, "lift": self.lift, "logged": self.logged, **self.estimates}
+            facts = self._evidence(leading.uncertainty, decimals)
+        rows = {**facts, **self._lifts(), "logged": self.logged, **self.estimates}
         lines = [] if self.trusted else ["This result cannot be trusted: read the warnings below."]
-        if any(own.verdict != self.verdict for own in self.outcomes.values()):
-            verdicts = ", ".join(f"{name} {own.verdict}" for name, own in self.outcomes.items())
-            lines += [f"The verdicts differ: clicks {self.verdict}, {verdicts}."]
-        lines += [f"{self.verdict}: lift {lift} by {self.recommended}"]
+        verdicts = {name: (own.over_control or own).verdict for name, own in self.outcomes.items()}
+        if any(verdict != leading.verdict for verdict in verdicts.values()):
+            others = ", ".join(f"{name} {verdict}" for name, verdict in verdicts.items())
+            lines += [f"The verdicts differ: clicks {leading.verdict}, {others}."]
+        against = " over the control," if self.over_control else ""
+        lines += [f"{leading.verdict}: lift {lift}{against} by {self.recommended}"]
         for name, own in self.outcomes.items():
-            lines += [f"{own.verdict} in {name}: lift {_in_percent(own.lift, own.relative_lift)}"]
+            lines += [f"{verdicts[name]} in {name}: lift {_told(own)}"]
             lines += [f"  warning {code}: {text}" for code, text in own.warnings]
         lines += [f"  {name:<15}{row}" for name, row in {**rows, **self.unavailable}.items()]
+        for arm in self.arms:
+            served = f"{arm.impressions:,} impressions, {arm.share:.1%}"
+            lines += [f"  arm {arm.label}: {arm.ranker}, {served}"]
         for one in self.segments:
-            told = _in_percent(one.lift, one.relative_lift) + " differs" * one.differs
-            lines += [f"  {one.column} = {one.value}: {told}"]
+            lines += [f"  {one.column} = {one.value}: {_told(one)}" + " differs" * one.differs]
         lines += [f"note {code}: {text}" for code, text in self.notes]
         return "\n".join(lines + [f"warning {code}: {text}" for code, text in self.warnings])
 
+    def _lifts(self) -> dict[str, Estimate]:
+        """The lifts per impression, by heading. A logger that is the control has one."""
+        over = self.over_control
+        if over is None or over.lift == self.lift:
+            return {"lift": self.lift}
+        measured = {"measured": self.measured} if self.measured else {}
+        return {
+            "over control": over.lift,
+            **measured,
+            "control": over.control,
+            "over logger": self.lift,
+        }
+
     def _evidence(self, parts: Uncertainty, decimals: int) -> dict[str, str]:
-        """What stands behind the lift, by heading."""
+        """What stands behind the leading lift, by heading."""
+        leading = self.over_control or self
+        base = self.over_control.control if self.over_control else self.logged
         sampling, fit, model = (
-            f"{100 * part / self.logged.value:.{decimals}f}" for part in astuple(parts)
+            f"{100 * part / base.value:.{decimals}f}" for part in astuple(parts)
         )
         facts = {
             "uncertainty": f"sampling {sampling}, the fit {fit}, the model's form {model} "
             "(standard errors, in points)"
         }
-        if self.ab_equivalent:
-            worth = self._traffic(self.ab_equivalent)
+        if leading.ab_equivalent:
+            worth = self._traffic(leading.ab_equivalent)
             facts["A/B traffic"] = f"as sharp as an even A/B test on {worth}"
-        if self.verdict == "cannot-tell":
-            facts["to settle it"] = self._outlook(parts)
+        if leading.verdict == "cannot-tell":
+            facts["to settle it"] = self._outlook(parts, leading.impressions_needed)
         return facts
 
-    def _outlook(self, parts: Uncertainty) -> str:
-        if self.impressions_needed:
-            return f"{self._traffic(self.impressions_needed)}, would tell a lift of this size"
+    def _outlook(self, parts: Uncertainty, needed: float | None) -> str:
+        if needed:
+            return f"{self._traffic(needed)}, would tell a lift of this size"
         if parts.model > 0:
             return "only exploration would: more traffic leaves the doubt about the model's form"
         return "no amount of traffic would, since the log shows no difference to tell"
@@ -275,13 +348,13 @@ class Evaluation(Mapping[str, Report]):
     def __getitem__(self, target: str) -> Report:
         """Raises `InputError` if the target has nothing in common with the log."""
         faults = [fault for fault in self._faults if fault.target in (None, target)]
-        sums, index, (named, metric) = self._accumulator, self._index[target], self._about
+        sums, index, (named, metric, arms) = self._accumulator, self._index[target], self._about
         warnings = [(*own.remark, own.is_grave) for own in faults]
         facts = named.as_json() | {"target": index, "name": target, "metric": metric}
         facts |= {"warnings": warnings + [(*own, False) for own in self._warnings]}
         asked = (sums, json.dumps(facts | {"notes": self._notes}))
         with refusals():
-            report = _report(json.loads(findings(*asked)), named.outcomes)
+            report = _report(json.loads(findings(*asked)), named.outcomes, arms)
         # No field, so that the report's repr and its comparisons stay those of its findings.
         vars(report)["_page"] = asked
         return report
@@ -360,7 +433,17 @@ def _filled(kind: Any, found: Mapping[str, Any], **given: object) -> Any:
     )
 
 
-def _report(found: Mapping[str, Any], outcomes: Sequence[str]) -> Report:
+def _control(found: Mapping[str, Any]) -> dict[str, object]:
+    """The two fields whose keys the JSON may lack."""
+    over, measured = found.get("over_control"), found.get("measured")
+    return {
+        "over_control": over
+        and _filled(OverControl, over, uncertainty=_filled(Uncertainty, over["uncertainty"])),
+        "measured": measured and estimate_of(measured),
+    }
+
+
+def _report(found: Mapping[str, Any], outcomes: Sequence[str], arms: tuple[Arm, ...]) -> Report:
     """`found` is the command's JSON. It has the names of the `outcomes` escaped."""
     estimates = {name: estimate_of(own) for name, own in found["estimates"].items()}
     amounts = zip(outcomes, found["outcomes"].values(), strict=True)
@@ -374,7 +457,9 @@ def _report(found: Mapping[str, Any], outcomes: Sequence[str]) -> Report:
         uncertainty=_filled(Uncertainty, found["uncertainty"]),
         fit=found["model"] and _filled(Fit, found["model"], examination=found["examination"]),
         clip=found["clip"] or math.inf,
-        outcomes={name: _filled(Outcome, own) for name, own in amounts},
-        segments=tuple(_filled(Segment, own) for own in found["segments"]),
+        outcomes={name: _filled(Outcome, own, **_control(own)) for name, own in amounts},
+        segments=tuple(_filled(Segment, own, **_control(own)) for own in found["segments"]),
+        arms=arms,
+        **_control(found),
     )
     return report

@@ -10,7 +10,7 @@ from ._batch import Batch
 from ._errors import bad_argument
 from ._job import Job, digest
 from ._model import Model, provenance
-from ._policy import Logged, scored
+from ._policy import Experiment, Logged, scored
 from ._report import Checks, Evaluation, Fault, Remark
 from ._settings import Settings
 from ._words import in_keywords
@@ -73,7 +73,9 @@ def doubt_model(batch: Batch, model: Model | None) -> Batch:
 def check(batch: Batch, settings: Settings) -> Checks:
     faults = screen(batch, settings, "fitted").remarks.faults
     warnings = {fault.remark: fault.is_grave for fault in faults}
-    is_testable = batch.logging != "deterministic" and not isinstance(batch.logging, Logged)
+    is_testable = batch.logging != "deterministic" and not isinstance(
+        batch.logging, Logged | Experiment
+    )
     if is_testable and "propensity-misfit" not in dict(warnings.keys()):
         # Whether stated probabilities are right on average shows in the cheapest estimator's sums.
         job = Job(replace(batch, targets={"uniform": "uniform"}), {"estimators": ["iips"]}, None)

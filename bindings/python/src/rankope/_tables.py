@@ -1,6 +1,7 @@
 """Hands a table or files to the session, which does for them all that it does for the command."""
 
 import json
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
@@ -21,6 +22,7 @@ from ._shape import Shape
 from ._words import refusals
 
 _T = TypeVar("_T")
+_OF_A_TARGET = re.compile(r"target_(score|rank|propensity)(?:_(.+))?")
 
 
 class Used(NamedTuple):
@@ -122,6 +124,19 @@ class Table:
     def columns(self) -> list[Used]:
         """Those that would be used."""
         return [Used(*own) for own in self._ask(self.handed.sources.columns, self._label)]
+
+    def foreseen_targets(self) -> list[str]:
+        """The targets that the columns show it to have, before any row is read. There may be more."""
+        if len(self._targets) > 1 or not self.handed.is_repeatable():
+            return []
+        kinds = {"score", "rank", "propensity"}
+        for name, policy in self._targets:
+            spelled = _library.policy_name(policy)
+            if name is not None or spelled in ("uniform", "deterministic", "empirical"):
+                return [name or policy]
+            kinds = {"propensity"} if spelled == "given" else {"score", "rank"}
+        roles = (_OF_A_TARGET.fullmatch(column.role) for column in self.columns())
+        return list(dict.fromkeys(own[2] or "target" for own in roles if own and own[1] in kinds))
 
     def evaluate(self) -> tuple[bytes, list[str], Remarks]:
         sums, account = self._ask(self.handed.sources.evaluate)
