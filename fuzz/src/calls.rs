@@ -2,8 +2,8 @@
 
 use crate::{blank, call, dice::Dice, log::Log, options::Options, policy::Policy, policy::sorting};
 use rankope_capi::{
-    accumulator::*, check::*, error::*, evaluate::*, find::*, log::*, model::*, policy::*,
-    portions::*, report::*,
+    accumulator::*, check::*, control::*, error::*, evaluate::*, find::*, log::*, model::*,
+    policy::*, portions::*, report::*,
 };
 use std::ffi::{CStr, c_void};
 use std::mem::MaybeUninit;
@@ -79,6 +79,14 @@ fn check_report(r: &rankope_report) {
     assert_finite("held out", &r.fit.held_out_log_likelihood);
 }
 
+fn check_over_control(r: &rankope_over_control) {
+    [&r.control, &r.lift, &r.relative_lift, &r.measured]
+        .into_iter()
+        .for_each(|own| check_estimate("over the control", own));
+    assert_finite("parts", &[r.uncertainty.sampling, r.uncertainty.fit, r.uncertainty.model]);
+    assert_finite("traffic", &[r.ab_equivalent, r.impressions_needed]);
+}
+
 /// Asks an accumulator everything. The numbers are checked if the bytes are `sound`.
 pub fn read_all(sums: &[u8], sound: bool) -> Option<()> {
     let (data, len, mut info) = (sums.as_ptr(), sums.len(), blank!(rankope_accumulator_info));
@@ -115,6 +123,22 @@ pub fn read_all(sums: &[u8], sound: bool) -> Option<()> {
                     .for_each(|own| check_estimate("segment", own));
             }
         }
+        let mut over = blank!(rankope_over_control);
+        for (measure, count) in [
+            (RANKOPE_MEASURE_CLICKS, 1),
+            (RANKOPE_MEASURE_OUTCOME, info.outcomes),
+            (RANKOPE_MEASURE_SEGMENT, info.segments),
+            (u32::MAX, 0),
+        ] {
+            for k in 0..=count {
+                let found = call!(rankope_accumulator_over_control(
+                    data, len, target, measure, k, &mut over
+                ));
+                if found.is_some() && sound {
+                    check_over_control(&over);
+                }
+            }
+        }
         let gap = &mut report.lift;
         if call!(rankope_accumulator_difference(data, len, 0, target, gap)).is_some() && sound {
             check_estimate("difference", gap);
@@ -148,7 +172,11 @@ impl Case {
     pub fn new(dice: &mut Dice<'_>) -> Option<Self> {
         let log = Log::new(dice);
         let targets = dice.pick(&[1, 1, 1, 1, 1, 2, 2, 3, 8]);
-        let policies: Vec<_> = (0..=targets).map(|_| Policy::new(dice, &log)).collect();
+        let policies: Vec<_> = if dice.below(4) == 3 {
+            Policy::experiment(dice, &log, targets)
+        } else {
+            (0..=targets).map(|_| Policy::new(dice, &log)).collect()
+        };
         let options = Options::new(dice, &log);
         if std::env::var_os("RANKOPE_SHOW_CASE").is_some() {
             eprintln!("{log:?}\n{policies:?}\n{options:?}");
@@ -174,6 +202,8 @@ impl Case {
             let more = dice.pick(&[0, 0, 1, 70]);
             *size = size.saturating_add(dice.size(more));
         }
+        let more = dice.pick(&[0, 0, 1]);
+        d.treatments = d.treatments.saturating_add(dice.size(more));
     }
 
     /// The one call for the first target, with a workspace that lacks `short` bytes.

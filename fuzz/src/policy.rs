@@ -18,6 +18,8 @@ pub struct Policy {
     top: usize,
     members: Members,
     served: Vec<u8>,
+    arms: Vec<u8>,
+    shares: Vec<f64>,
 }
 
 /// Several loggers, and the C array that points into them.
@@ -84,6 +86,47 @@ impl Policy {
         p
     }
 
+    /// The control of an experiment, and then its targets. Each list mostly follows its arm's ranker.
+    pub fn experiment(dice: &mut Dice<'_>, log: &Log, targets: usize) -> Vec<Self> {
+        let (count, is_ramped) = (log.orders.len(), dice.flag());
+        let (serving, whole) = (1 + dice.below(targets), dice.pick(&[0.5, 0.05, 1.0, 0.0, 1e-300]));
+        let (mut arms, mut shares) = (vec![], vec![]);
+        for index in 0..count {
+            let treated = if is_ramped && 2 * index < count { 0.1 * whole } else { whole };
+            if is_ramped || index == 0 {
+                let share = |target| if target < serving { treated / serving as f64 } else { 0.0 };
+                shares.extend((0..targets).map(share));
+            }
+            arms.push(if dice.bulk.f64() < treated { dice.bulk.u8(1..=serving as u8) } else { 0 });
+        }
+        let (sorted, misfits) = (sorting(log), dice.pick(&[0.0, 0.0, 0.1, 1.0]));
+        let mut ranker = |arm: usize| {
+            if arm > serving {
+                return Self::new(dice, log);
+            }
+            let (mut scores, mut start) = (dice.reals(log.candidates), 0);
+            for (order, &served) in log.orders.iter().zip(&arms) {
+                let rows = start..start + order.len();
+                start = rows.end;
+                let follows = usize::from(served) == arm && dice.bulk.f64() >= misfits;
+                if let Some(own) = scores.get_mut(rows.clone()).filter(|_| follows) {
+                    own.copy_from_slice(&sorted[rows]);
+                }
+            }
+            let is_shown = arm == 0 && dice.flag();
+            let kind =
+                if is_shown { RANKOPE_POLICY_AS_SHOWN } else { RANKOPE_POLICY_EPSILON_GREEDY };
+            Self { kind, scores, parameter: dice.real(0.0), ..Self::default() }
+        };
+        let mut all: Vec<_> = (0..=targets).map(&mut ranker).collect();
+        dice.spoil(&mut arms, |dice| dice.pick(&[0, 1, 9, 255]));
+        dice.spoil(&mut shares, Dice::edge);
+        // Arms on a target must be refused.
+        let holder = &mut all[usize::from(dice.rarely())];
+        (holder.arms, holder.shares) = (arms, shares);
+        all
+    }
+
     fn mix(&mut self, dice: &mut Dice<'_>, log: &Log) {
         let count = dice.pick(&[2, 2, 1, 3, 0, RANKOPE_MAX_LOGGERS, RANKOPE_MAX_LOGGERS + 1]);
         let members: Vec<_> = (0..count).map(|_| Self::with_members(dice, log, false)).collect();
@@ -141,6 +184,8 @@ impl Policy {
             policies: span(&self.members.1).data.cast(),
             policy_count: self.members.1.len(),
             served: span(&self.served),
+            arms: span(&self.arms),
+            shares: span(&self.shares),
             ..blank!(rankope_policy)
         }
     }
