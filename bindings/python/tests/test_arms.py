@@ -167,3 +167,11 @@ def test_a_pipe_is_not_read_ahead_for_its_targets(frame, tmp_path):
     os.mkfifo(pipe := tmp_path / "log.csv")
     threading.Thread(target=pipe.write_text, args=[frame.to_csv(index=False)], daemon=True).start()
     assert rankope.evaluate(pipe, estimators="iips").impressions == 400
+
+
+def test_an_accumulator_may_start_before_the_canary(canary):
+    before, sums = canary[canary["arm"] == "old"], rankope.Accumulator(estimators="iips")
+    sums.observe(**arrays(before, [0.0]))
+    assert sums.report().measured is None
+    sums.observe(**arrays(canary, [0.25]))
+    assert sums.report().measured.value == pytest.approx(plain_difference(canary))
