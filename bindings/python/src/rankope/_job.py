@@ -73,21 +73,26 @@ def read(
         named: Any = targets if isinstance(targets, Mapping) else {"target": targets}
         batch.targets = dict(named)
         if isinstance(batch.logging, _policy.Experiment):
-            batch.remarks.arms = _arms(batch.logging, list(batch.targets))
+            batch.remarks.arms = _arms(batch.logging, list(batch.targets), log)
     return batch
 
 
-def _arms(experiment: _policy.Experiment, targets: Sequence[str]) -> tuple[Arm, ...]:
+def _arms(experiment: _policy.Experiment, targets: Sequence[str], log: Log) -> tuple[Arm, ...]:
     """The control, and each target that had a share. The library refuses any other arm."""
     shares, width = convert("shares", experiment.shares, np.float64), len(targets)
     # A transposed array has the right size too.
     if not width or shares.size % width or shares.shape[1:] not in ((), (width,)):
         cause = f"the shape {shares.shape} does not give each of {width} targets a share"
         raise bad_argument("shares", cause)
-    counts = np.bincount(vector("arms", experiment.arms, np.uint8), minlength=width + 1).tolist()
-    total = max(sum(counts), 1)
+    served = vector("arms", experiment.arms, np.uint8)
+    if len(served) != len(log):
+        raise bad_argument("arms", "it needs the arm of each impression")
+    counts = np.bincount(served, minlength=width + 1).tolist()
+    weighted = log.sample_weights.size
+    weights = np.bincount(served, log.sample_weights, width + 1).tolist() if weighted else counts
+    total = sum(weights) or 1
     return tuple(
-        Arm(label=str(at), ranker=name, impressions=counts[at], share=counts[at] / total)
+        Arm(label=str(at), ranker=name, impressions=counts[at], share=weights[at] / total)
         for at, name in enumerate(["control", *targets])
         if at == 0 or shares.ravel()[at - 1 :: width].any()
     )

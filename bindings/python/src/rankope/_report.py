@@ -132,7 +132,7 @@ class Arm:
     """The name of the target that it ran, or "control"."""
     impressions: int
     share: float
-    """Of all the traffic."""
+    """Of all impressions, by weight."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,9 +27,12 @@ def screen(batch: Batch, settings: Settings, use: Literal["fitted", "scored", "p
     spared = {"mixed-positions": "gaps" in settings, "dominant-cluster": use == "part"}
     for (code, remedy), name, number, is_grave, evidence in Job(batch, {}, None).check():
         target = list(batch.targets)[number] if name == "target" else None
-        if spared.get(code) or name == "feature" and (number in kept or not stays[number]):
+        if code == "unlike-arms":
+            # The column only shows the fault, which spoils the result of every target.
+            name, target = target or (f"feature {number}" if name == "feature" else name), None
+        elif spared.get(code) or name == "feature" and (number in kept or not stays[number]):
             continue
-        if name == "feature":
+        elif name == "feature":
             stays[number], name, is_grave = False, f"feature {number}", use != "fitted"
             remedy = in_keywords(_library.leak_remedy(str(number), not is_grave))
         remark = Remark(code, f"{target or name}: {evidence}. {remedy}")
