@@ -99,6 +99,7 @@ pub fn account(Account { labels, summary, faults }: &Account) -> Value {
         "faults": faults.collect::<Vec<_>>(),
         "outcomes": summary.outcomes,
         "segments": summary.segments,
+        "arms": summary.arms,
         "first_position": summary.first_position,
     })
 }

@@ -4,7 +4,7 @@ use pyo3::prelude::*;
 use rankope::{Accumulator, ErrorKind};
 use rankope_report::findings::{Fault, Findings, Label, Setting};
 use rankope_report::values::Remark;
-use rankope_table::{Segment, Summary, escape};
+use rankope_table::{Arm, Segment, Summary, escape};
 use serde::Deserialize;
 
 use crate::bridge::{bad_argument, plain_refusal, refusal};
@@ -20,6 +20,9 @@ struct Facts {
     notes: Vec<(String, String)>,
     outcomes: Vec<String>,
     segments: Vec<Segment>,
+    /// Each with its label, its ranker, its impressions and its share. An earlier release's pickle has none.
+    #[serde(default)]
+    arms: Vec<(String, String, u64, f64)>,
 }
 
 fn remark((code, message, is_grave): (String, String, bool)) -> Remark {
@@ -28,7 +31,7 @@ fn remark((code, message, is_grave): (String, String, bool)) -> Remark {
 
 /// `facts` is JSON.
 fn gather(accumulator: &[u8], facts: &str) -> PyResult<Findings> {
-    let Facts { target, name, metric, warnings, notes, outcomes, segments } =
+    let Facts { target, name, metric, warnings, notes, outcomes, segments, arms } =
         serde_json::from_str(facts).map_err(bad_argument)?;
     let sums = Accumulator::reopen(accumulator.to_vec()).map_err(refusal)?;
     // The commonest refusal keeps the core's own status.
@@ -41,8 +44,15 @@ fn gather(accumulator: &[u8], facts: &str) -> PyResult<Findings> {
         files: Vec::new(),
     };
     let labels = [(target, Label { name: escape(&name, 48), policy: escape(&name, 48) })];
+    let arm = |(label, ranker, impressions, share): (_, String, _, _)| Arm {
+        label,
+        ranker: escape(&ranker, 48),
+        impressions,
+        share,
+    };
+    let arms = arms.into_iter().map(arm).collect();
     let summary =
-        Summary { impressions: sums.impressions(), outcomes, segments, ..Summary::default() };
+        Summary { impressions: sums.impressions(), outcomes, segments, arms, ..Summary::default() };
     let faults: Vec<_> = warnings
         .into_iter()
         .map(|own| Fault { remark: remark(own), target: Some(target) })

@@ -19,6 +19,7 @@ impl Part {
         account["shape"] = json!(self.0.shape().map(Shape::bits));
         account["is_given"] = json!(self.0.is_given());
         account["inferred"] = json!(self.0.inferred().map(|kind| kind.to_string()));
+        account["found_arms"] = json!(self.0.arms());
         account["gaps"] = json!(self.0.gaps().name());
         account.to_string()
     }

@@ -112,10 +112,12 @@ impl Sources {
         options: Lent,
         label: Option<&[u8]>,
         inferred: Option<&str>,
+        arms: Option<&str>,
     ) -> PyResult<Option<Part>> {
         let inferred = inferred.map(bridge::kind).transpose()?;
-        let part =
-            options.request(py, settings, |request| request.part(&self.0, label, inferred))?;
+        let part = options.request(py, settings, |request| {
+            request.part_with_arms(&self.0, label, inferred, arms)
+        })?;
         Ok(part.map(Part))
     }
 }

@@ -175,3 +175,25 @@ def test_an_accumulator_may_start_before_the_canary(canary):
     assert sums.report().measured is None
     sums.observe(**arrays(canary, [0.25]))
     assert sums.report().measured.value == pytest.approx(plain_difference(canary))
+
+
+def test_a_later_table_may_have_one_arm(canary):
+    sums, is_late = rankope.Accumulator(estimators="iips"), canary["x_mobile"] == 1
+    sums.observe(canary[~is_late])
+    for _, part in canary[is_late].groupby("arm"):
+        (other := sums.empty()).observe(part)
+        sums.merge(pickle.loads(pickle.dumps(other)))
+    assert_measured(sums.report(), canary)
+    assert {arm.label: arm.share for arm in sums.report().arms} == pytest.approx(
+        {"old": 0.75, "new": 0.25}
+    )
+
+
+def test_unlike_arms_are_no_leak(canary):
+    given = arrays(canary, [0.25])
+    noise = np.random.default_rng(0).random((400, 1))
+    log = given["log"]._with(context=(np.c_[given["logging"].arms] + noise).astype(np.float32))
+    report = rankope.evaluate(**given | {"log": log})
+    assert not report.trusted
+    assert dict(report.warnings)["unlike-arms"].startswith("feature 0: ")
+    assert "Assign arms by a hash" in dict(report.warnings)["unlike-arms"]

@@ -41,6 +41,9 @@ class Accumulator:
     the answer holds for the rest. One that is too small to tell gives "softmax:1", so a server that
     observes requests one by one must pass `logging`, or start with `cross_fit`.
 
+    The first table also settles which ranker each arm ran, and the shares of any later table that is
+    too small to tell its own. A server whose canary ramps up passes arrays and an `Experiment`.
+
     The first batch settles the outcomes, and whether there are sample weights. Values of the `by`
     columns become segments as they appear, so make those that are to be merged with `empty()` from
     one that has seen them all.
@@ -48,6 +51,8 @@ class Accumulator:
 
     # The name of the logger, where a sample of the log has shown it.
     _inferred: str | None = None
+    # The arms of an experiment, in the session's own text, once a table has shown them.
+    _found_arms: str | None = None
     # That of the model, from before its fit has ended.
     _label: bytes | None = None
 
@@ -116,6 +121,7 @@ class Accumulator:
             job = Job(settle(screen(batch, self._settings, "fitted")), self._settings, None)
         self._targets, self._remarks, self._label = job.targets, job.remarks, job.label()
         self._settled, self._inferred = job.settled, job.inferred
+        self._found_arms = job.found_arms
         return job
 
     def _fit(self, job: Job | Part, shards: _shards.Shards | None) -> None:
@@ -135,7 +141,7 @@ class Accumulator:
             table = Table(
                 log, logging, target, settings, model, scores=scores, known=known, label=label
             )
-            return table.part(inferred)
+            return table.part(inferred, self._found_arms)
         batch = read(log, logging, target, settings, model, scores)
         if not len(batch.log):
             return None
@@ -158,7 +164,7 @@ class Accumulator:
         """One with no impressions, which can be merged with this."""
         new = type(self)(self._model, positions=self._positions, **self._settings)
         new._settled, new._inferred, new._label = self._settled, self._inferred, self._label
-        new._remarks = Remarks(names=self._remarks.names)
+        new._remarks, new._found_arms = Remarks(names=self._remarks.names), self._found_arms
         return new
 
     def _closed(self) -> Self:
@@ -187,11 +193,12 @@ class Accumulator:
                     self._sums = job.observe(self._sums, self._positions)
                     self._targets, self._remarks = job.targets, remarks
                     self._inferred = self._inferred or job.inferred
+                    self._found_arms = self._found_arms or job.found_arms
 
     def _settle(self, sample: Data, target: Targets, logging: Loggers) -> None:
-        """Settles the logger and the segments of the batches to come, and observes nothing."""
+        """Settles the logger, arms and segments of the batches to come, and observes nothing."""
         if job := self._read(sample, target, logging):
-            self._inferred = job.inferred
+            self._inferred, self._found_arms = job.inferred, job.found_arms
             self._remarks |= Remarks(notes=job.remarks.notes, names=job.remarks.names)
 
     def merge(self, other: "Accumulator") -> None:
@@ -219,6 +226,7 @@ class Accumulator:
                 raise InputError("mismatch", "accumulator", "the two differ in their settings")
             self._sums, self._targets, self._remarks = sums, targets, remarks
             self._inferred = self._inferred or other._inferred
+            self._found_arms = self._found_arms or other._found_arms
 
     def _check_targets(self, targets: list[str]) -> None:
         if self._sums and targets != self._targets:

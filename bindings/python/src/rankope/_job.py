@@ -109,6 +109,9 @@ def digest(log: Log) -> int:
 class Job:
     """The C structs of one call, and the owner of all that they point to."""
 
+    # Arrays state their arms, so a later batch needs nothing from this one.
+    found_arms: str | None = None
+
     def __init__(self, batch: Batch, settings: Settings, model: Model | None) -> None:
         self.batch, self.progress, log = batch, settings.get("progress"), batch.log
         self.targets, self.remarks, self.inferred = (

@@ -352,6 +352,7 @@ class Evaluation(Mapping[str, Report]):
         warnings = [(*own.remark, own.is_grave) for own in faults]
         facts = named.as_json() | {"target": index, "name": target, "metric": metric}
         facts |= {"warnings": warnings + [(*own, False) for own in self._warnings]}
+        facts |= {"arms": [astuple(arm) for arm in arms]}
         asked = (sums, json.dumps(facts | {"notes": self._notes}))
         with refusals():
             report = _report(json.loads(findings(*asked)), named.outcomes, arms)

@@ -16,7 +16,7 @@ from ._logger import FoundLogger
 from ._model import Model, check_arguments
 from ._native import call_long, ffi
 from ._portions import Names, SegmentName
-from ._report import Checks, Fault, read_remarks
+from ._report import Arm, Checks, Fault, read_remarks
 from ._settings import Choice, Settings
 from ._shape import Shape
 from ._words import refusals
@@ -119,6 +119,7 @@ class Table:
         )
         segments = tuple(SegmentName(**own) for own in account["segments"])
         remarks.names = Names(tuple(account["outcomes"]), segments)
+        remarks.arms = tuple(Arm(**own) for own in account["arms"])
         return targets, remarks
 
     def columns(self) -> list[Used]:
@@ -168,9 +169,9 @@ class Table:
         """As the start of a log, which a model is to be fitted on."""
         return Part(self, self._ask(self.handed.sources.sample))
 
-    def part(self, inferred: str | None) -> "Part | None":
-        """As any part of a log, unless it is empty. `inferred` is an earlier part's logger."""
-        part = self._ask(self.handed.sources.part, self._label, inferred)
+    def part(self, inferred: str | None, found_arms: str | None) -> "Part | None":
+        """As any part of a log, unless it is empty. The arguments are what an earlier part showed."""
+        part = self._ask(self.handed.sources.part, self._label, inferred, found_arms)
         return Part(self, part) if part else None
 
 
@@ -183,6 +184,7 @@ class Part:
         self.remarks.shape = None if account["shape"] is None else Shape(account["shape"])
         self.remarks.logged = account["is_given"]
         self.inferred: str | None = account["inferred"]
+        self.found_arms: str | None = account["found_arms"]
         names = ("gaps", "first_position")
         self.settled = {name: account[name] for name in names if account[name] is not None}
 

@@ -45,7 +45,8 @@ def accumulate(
     starts on a seeded sample of whole clusters with about `sample_rows` rows, and then takes a step
     for each pass that the executors make over a cached copy of the rest.
     A logger that is left to be inferred is inferred from such a sample, with a `model` too.
-    That sample also settles which values of the `by` columns are segments.
+    That sample also settles which values of the `by` columns are segments, and the arms and shares
+    of an experiment.
     """
     if logging == "empirical":
         raise bad_argument("logging", "empirical counts over the whole log, in one process")
@@ -68,7 +69,7 @@ def accumulate(
             with closing(_Shards(rest, total._closed(), target, logging)) as shards:
                 total._fit(job, shards)
         rows = rest
-    elif logging is None and "logging_score" in columns or settings.get("by"):
+    elif "logging_score" in columns and (logging is None or "arm" in columns) or settings.get("by"):
         sample, _ = _sample(rows, columns, sample_rows, settings.get("seed", 0))
         if len(sample):
             with _lending(sample) as table:
