@@ -10,7 +10,7 @@ from ._batch import Batch
 from ._errors import bad_argument
 from ._job import Job, digest
 from ._model import Model, provenance
-from ._policy import Logged, scored
+from ._policy import Experiment, Logged, scored
 from ._report import Checks, Evaluation, Fault, Remark
 from ._settings import Settings
 from ._words import in_keywords
@@ -27,9 +27,12 @@ def screen(batch: Batch, settings: Settings, use: Literal["fitted", "scored", "p
     spared = {"mixed-positions": "gaps" in settings, "dominant-cluster": use == "part"}
     for (code, remedy), name, number, is_grave, evidence in Job(batch, {}, None).check():
         target = list(batch.targets)[number] if name == "target" else None
-        if spared.get(code) or name == "feature" and (number in kept or not stays[number]):
+        if code == "unlike-arms":
+            # The column only shows the fault, which spoils the result of every target.
+            name, target = target or (f"feature {number}" if name == "feature" else name), None
+        elif spared.get(code) or name == "feature" and (number in kept or not stays[number]):
             continue
-        if name == "feature":
+        elif name == "feature":
             stays[number], name, is_grave = False, f"feature {number}", use != "fitted"
             remedy = in_keywords(_library.leak_remedy(str(number), not is_grave))
         remark = Remark(code, f"{target or name}: {evidence}. {remedy}")
@@ -73,7 +76,9 @@ def doubt_model(batch: Batch, model: Model | None) -> Batch:
 def check(batch: Batch, settings: Settings) -> Checks:
     faults = screen(batch, settings, "fitted").remarks.faults
     warnings = {fault.remark: fault.is_grave for fault in faults}
-    is_testable = batch.logging != "deterministic" and not isinstance(batch.logging, Logged)
+    is_testable = batch.logging != "deterministic" and not isinstance(
+        batch.logging, Logged | Experiment
+    )
     if is_testable and "propensity-misfit" not in dict(warnings.keys()):
         # Whether stated probabilities are right on average shows in the cheapest estimator's sums.
         job = Job(replace(batch, targets={"uniform": "uniform"}), {"estimators": ["iips"]}, None)

@@ -1,6 +1,7 @@
 """Hands a table or files to the session, which does for them all that it does for the command."""
 
 import json
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,12 +16,13 @@ from ._logger import FoundLogger
 from ._model import Model, check_arguments
 from ._native import call_long, ffi
 from ._portions import Names, SegmentName
-from ._report import Checks, Fault, read_remarks
+from ._report import Arm, Checks, Fault, read_remarks
 from ._settings import Choice, Settings
 from ._shape import Shape
 from ._words import refusals
 
 _T = TypeVar("_T")
+_OF_A_TARGET = re.compile(r"target_(score|rank|propensity)(?:_(.+))?")
 
 
 class Used(NamedTuple):
@@ -117,11 +119,25 @@ class Table:
         )
         segments = tuple(SegmentName(**own) for own in account["segments"])
         remarks.names = Names(tuple(account["outcomes"]), segments)
+        remarks.arms = tuple(Arm(**own) for own in account["arms"])
         return targets, remarks
 
     def columns(self) -> list[Used]:
         """Those that would be used."""
         return [Used(*own) for own in self._ask(self.handed.sources.columns, self._label)]
+
+    def foreseen_targets(self) -> list[str]:
+        """The targets that the columns show it to have, before any row is read. There may be more."""
+        if len(self._targets) > 1 or not self.handed.is_repeatable():
+            return []
+        kinds = {"score", "rank", "propensity"}
+        for name, policy in self._targets:
+            spelled = _library.policy_name(policy)
+            if name is not None or spelled in ("uniform", "deterministic", "empirical"):
+                return [name or policy]
+            kinds = {"propensity"} if spelled == "given" else {"score", "rank"}
+        roles = (_OF_A_TARGET.fullmatch(column.role) for column in self.columns())
+        return list(dict.fromkeys(own[2] or "target" for own in roles if own and own[1] in kinds))
 
     def evaluate(self) -> tuple[bytes, list[str], Remarks]:
         sums, account = self._ask(self.handed.sources.evaluate)
@@ -153,9 +169,9 @@ class Table:
         """As the start of a log, which a model is to be fitted on."""
         return Part(self, self._ask(self.handed.sources.sample))
 
-    def part(self, inferred: str | None) -> "Part | None":
-        """As any part of a log, unless it is empty. `inferred` is an earlier part's logger."""
-        part = self._ask(self.handed.sources.part, self._label, inferred)
+    def part(self, inferred: str | None, found_arms: str | None) -> "Part | None":
+        """As any part of a log, unless it is empty. The arguments are what an earlier part showed."""
+        part = self._ask(self.handed.sources.part, self._label, inferred, found_arms)
         return Part(self, part) if part else None
 
 
@@ -168,6 +184,7 @@ class Part:
         self.remarks.shape = None if account["shape"] is None else Shape(account["shape"])
         self.remarks.logged = account["is_given"]
         self.inferred: str | None = account["inferred"]
+        self.found_arms: str | None = account["found_arms"]
         names = ("gaps", "first_position")
         self.settled = {name: account[name] for name in names if account[name] is not None}
 
