@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use rankope_cli::command::{backtest, check, evaluate, export, fit, merge, simulate};
+use rankope_cli::command::{backtest, check, evaluate, export, fit, merge, plan, simulate};
 use rankope_cli::{memory, study};
 
 #[global_allocator]
@@ -15,6 +15,8 @@ static ALLOCATOR: memory::Allocator = memory::Allocator;
 enum Command {
     /// Estimate what a target ranker would have earned on a log
     Evaluate(evaluate::Args),
+    /// Say what canary, A/B test or exploration would settle a lift, and what it would cost
+    Plan(plan::Args),
     /// Predict past experiments from their control arms, and compare that with what they measured
     Backtest(backtest::Args),
     /// Check a log for what a broken join leaves in it, and exit with 1 if it cannot be trusted
@@ -34,6 +36,7 @@ enum Command {
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Evaluate(args) => evaluate::run(&args),
+        Command::Plan(args) => plan::run(&args),
         Command::Backtest(args) => backtest::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Fit(args) => fit::run(&args),

@@ -7,6 +7,7 @@ use textwrap::{Options, WordSplitter};
 
 use crate::output;
 use rankope_report::findings::{CheckFindings, Findings, FitFindings, Target};
+use rankope_report::plans::{PlanFindings, TargetPlans};
 use rankope_report::values::{Interval, Remark};
 use rankope_report::wording::{Digits, counted, difference_cell, lift_and_range};
 use rankope_report::{backtest::Backtests, decision::distrust};
@@ -122,6 +123,23 @@ fn segments(findings: &Findings, target: &Target) -> String {
     let lift = if target.has_own_control() { "Over control" } else { "Lift" };
     let table = grid(["Segment", "Impressions", lift, &findings.level(), MEASURED, ""], rows);
     join([table, hanging("", &findings.differing(target).unwrap_or_default())])
+}
+
+pub fn plans(found: &PlanFindings) -> String {
+    let of_target = |target: &TargetPlans| {
+        let rows = target.plans.iter().map(|plan| plan.cells(found.log.impressions));
+        [
+            hanging("", &found.heading(target)),
+            grid(["Design", "Impressions", "Times this log", "Cost in clicks"], rows),
+        ]
+    };
+    let doubt = distrust(&found.warnings, "plan").map(|sentence| hanging("", &sentence));
+    join(
+        doubt
+            .into_iter()
+            .chain(found.targets.iter().flat_map(of_target))
+            .chain([hanging("", &found.legend())]),
+    )
 }
 
 pub fn backtests(found: &Backtests) -> String {

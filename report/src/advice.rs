@@ -64,14 +64,18 @@ impl Findings {
     pub(crate) fn outlook(&self, target: &Target) -> Option<String> {
         let (lead, over_control) = (target.lead(), target.controlled.over_control);
         let is_open = lead.verdict == Verdict::CannotTell && lead.relative_lift.is_some();
-        is_open.then(|| match over_control.map_or(target.impressions_needed, |own| own.impressions_needed) {
-            Some(count) => format!("{}, would tell a lift of this size", self.traffic(count)),
-            None if target.lead_uncertainty().model > 0.0 && lead.measured.is_none() => format!(
+        let cheapest =
+            target.plans.as_ref().and_then(|plans| plans.cheapest(|count| self.traffic(count)));
+        let needed = over_control.map_or(target.impressions_needed, |own| own.impressions_needed);
+        is_open.then(|| match (cheapest, needed) {
+            (Some(cheapest), _) => format!("{cheapest}. rankope plan has the other ways"),
+            (None, Some(count)) => format!("{}, would tell a lift of this size", self.traffic(count)),
+            _ if target.lead_uncertainty().model > 0.0 && lead.measured.is_none() => format!(
                 "{} would: more of the same traffic leaves the doubt about the model's form, which is enough to \
                  hide a lift of this size",
                 if self.has_arms() { "an arm of its own" } else { "a canary, or else exploration," }
             ),
-            None => "no amount of traffic would, since the log shows no difference to tell".into(),
+            _ => "no amount of traffic would, since the log shows no difference to tell".into(),
         })
     }
 

@@ -6,6 +6,7 @@ use rankope_table::{Arm, Note, Summary, UsedColumn, quote};
 use serde::Serialize;
 
 use crate::control::Controlled;
+use crate::plans::TargetPlans;
 use crate::portions::{Outcome, Segment};
 use crate::values::{Interval, Remark, Uncertainty, verdict};
 
@@ -109,6 +110,9 @@ pub struct Target {
     /// The core's. The JSON has them once, among the log's.
     #[serde(skip)]
     notes: Vec<Remark>,
+    /// What would settle a lift that the log cannot tell, where that can be planned.
+    #[serde(skip)]
+    pub plans: Option<TargetPlans>,
     pub diagnostics: Diagnostics,
     pub positions: Vec<Position>,
 }
@@ -295,6 +299,7 @@ impl Target {
             unavailable,
             warnings,
             notes: report.notes().map(Remark::from).collect(),
+            plans: None,
             diagnostics: Diagnostics {
                 effective_sample_size: weights.effective_sample_size,
                 effective_clicks: weights.effective_clicks,

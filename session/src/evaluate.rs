@@ -1,7 +1,8 @@
 //! What each target would have earned on a log.
 
-use rankope::{Accumulator, Evaluation, Metric, Options};
+use rankope::{Accumulator, Evaluation, Metric, Options, Planner};
 use rankope_report::findings::{Findings, Setting};
+use rankope_report::plans::TargetPlans;
 use rankope_table::{Batch, Provenance, Reader, Source, Summary, escape};
 
 use crate::error::{Error, Result};
@@ -18,6 +19,7 @@ pub struct Evaluated {
     /// What else is known of the log.
     pub account: Account,
     setting: Setting,
+    pub(crate) planner: Option<Planner<Vec<u8>>>,
 }
 
 impl Evaluated {
@@ -25,8 +27,23 @@ impl Evaluated {
     pub fn findings(&self) -> Result<Findings> {
         let Account { labels, summary, faults } = &self.account;
         let labels: Vec<_> = labels.iter().cloned().enumerate().collect();
-        Findings::new(&self.accumulator, &labels, self.setting.clone(), summary.clone(), faults)
-            .map_err(|cause| Error::log("target", cause))
+        let mut findings = Findings::new(
+            &self.accumulator,
+            &labels,
+            self.setting.clone(),
+            summary.clone(),
+            faults,
+        )
+        .map_err(|cause| Error::log("target", cause))?;
+        for (index, target) in findings.targets.iter_mut().enumerate() {
+            // A target that cannot be an arm has no plans, and its report gives other advice.
+            target.plans =
+                self.planner.as_ref().zip(target.open_lift()).and_then(|(planner, points)| {
+                    TargetPlans::new(planner, &self.accumulator, (index, target), points).ok()
+                });
+        }
+        findings.first.plans.clone_from(&findings.targets[0].plans);
+        Ok(findings)
     }
 }
 
@@ -34,6 +51,7 @@ impl Evaluated {
 pub(crate) struct Tally<'w> {
     pub session: Session,
     pub accumulator: Accumulator<Vec<u8>>,
+    pub planner: Option<Planner<Vec<u8>>>,
     /// It is shown each batch.
     pub watch: &'w mut dyn FnMut(&Batch),
 }
@@ -73,7 +91,7 @@ impl Request<'_> {
         sources: &[Source],
         watch: &mut dyn FnMut(&Batch),
     ) -> Result<Evaluated> {
-        let (Tally { session, accumulator, .. }, summary) = match &self.options.model {
+        let (Tally { session, accumulator, planner, .. }, summary) = match &self.options.model {
             Some(model) => self.with_model(sources, &Provenance::of_label(model.label()), watch)?,
             None => self.with_fit(sources, watch)?,
         };
@@ -92,6 +110,7 @@ impl Request<'_> {
             account: session.conclude(summary, Some(&accumulator))?,
             accumulator,
             setting,
+            planner,
         })
     }
 
@@ -114,11 +133,11 @@ impl Request<'_> {
         self.check_extent(log.rest.is_none())?;
         let session = Session::screening(&self.settings, &mut log, Purpose::Rankers, notes)?;
         let (progress, mut fitting) = (self.follow(Step::Fitting), self.options);
-        fitting.resumable = log.rest.is_some();
+        (fitting.resumable, fitting.plans) = (log.rest.is_some(), !fitting.anytime);
         fitting.runtime.progress = Some(&progress);
         session.make_room(&mut log, &fitting, rankope::evaluate_workspace_size)?;
         let rankope_table::Log { batch, summary, mut rest, .. } = log;
-        let Evaluation { accumulator, model, .. } =
+        let Evaluation { accumulator, model, planner, .. } =
             spill::with_rest(&session, (rest.as_mut(), &self.watcher), &fitting, |options| {
                 session.call(&batch, |log, rankers| {
                     rankope::evaluate(log, rankers.unwrap_or(&NOBODY), options)
@@ -126,7 +145,7 @@ impl Request<'_> {
             })?;
         watch(&batch);
         drop(batch);
-        let mut tally = Tally { session, accumulator, watch };
+        let mut tally = Tally { session, accumulator, planner, watch };
         let Some(mut rest) = rest else { return Ok((tally, summary)) };
         let mut streaming = self.options;
         streaming.model = model.as_ref().map(rankope::Model::view);

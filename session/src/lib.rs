@@ -23,6 +23,7 @@ mod kind;
 mod lineup;
 mod logger;
 mod part;
+mod plan;
 mod reading;
 mod request;
 mod session;

@@ -117,21 +117,23 @@ impl Request<'_> {
             if is_whole { Checked::Whole } else { Checked::Start },
         )?;
         let mut session = session.with_logger(&first)?;
-        let accumulator = session.call(&first, |log, rankers| {
+        let (accumulator, planner) = session.call(&first, |log, rankers| {
             let rankers = rankers.unwrap_or(&NOBODY);
             if is_whole {
                 let (progress, mut options) = (self.follow(Step::Scoring), *options);
                 options.runtime.progress = Some(&progress);
-                return Ok(rankope::evaluate(log, rankers, &options)?.accumulator);
+                options.plans = !options.anytime;
+                return rankope::evaluate(log, rankers, &options)
+                    .map(|own| (own.accumulator, own.planner));
             }
             let mut accumulator = Accumulator::new(&rankers.dimensions(log), rankers, options)?;
             accumulator.observe(log, rankers, options)?;
-            Ok(accumulator)
+            Ok((accumulator, None))
         })?;
         session.doubt_model(provenance, &first);
         watch(&first);
         drop(first);
-        let mut tally = Tally { session, accumulator, watch };
+        let mut tally = Tally { session, accumulator, planner, watch };
         let mut has_late_arms = signs.as_ref().is_some_and(|signs| signs.in_start());
         let mut observe = |mut batch: Batch| {
             if let Some(signs) = signs.as_mut().filter(|_| !has_late_arms) {

@@ -97,7 +97,7 @@ impl<'w> Screen<'w> {
         let is_kept = options.model.is_some_and(|model| !model.summary().left_out_leaks);
         let nobody = Rankers::new(Policy::AsShown, &[]);
         check::run(arena, log, rankers.unwrap_or(&nobody), &mut |finding| {
-            if finding.subject == Subject::Feature {
+            if finding.warning == Warning::LeakedFeature {
                 if options.kept_features.contains(&(finding.index as u32)) {
                     return;
                 }

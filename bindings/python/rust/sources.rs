@@ -101,6 +101,11 @@ impl Sources {
         serde_json::to_string(&found).map_err(bridge::bad_argument)
     }
 
+    fn plan(&self, py: Python<'_>, settings: &str, options: Lent, points: f64) -> PyResult<String> {
+        let found = options.request(py, settings, |request| request.plan(&self.0, points))?;
+        serde_json::to_string(&found).map_err(bridge::bad_argument)
+    }
+
     fn sample(&self, py: Python<'_>, settings: &str, options: Lent) -> PyResult<Part> {
         options.request(py, settings, |request| request.sample(&self.0)).map(Part)
     }

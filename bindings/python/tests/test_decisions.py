@@ -101,3 +101,14 @@ def test_a_backtest_of_tables_and_of_arrays():
     assert arrays.measured.high == pytest.approx(found.measured.high)
     with pytest.raises(rankope.InputError, match="one arm"):
         rankope.backtest(control.table(), control.table(), **QUICK)
+
+
+def test_a_plan_is_the_commands(sales, command, tmp_path):
+    sales.to_parquet(tmp_path / "log.parquet")
+    found = rankope.plan(sales, lift=3, **QUICK)
+    flags = ["--lift", "3", "--examination", "position", "--logging", "greedy"]
+    printed = command("plan", tmp_path / "log.parquet", *flags)
+    assert [vars(own) for own in found.plans] == printed["plans"]
+    assert found.trusted and found.plans[3].design == "even" and found.plans[3].impressions > 1000
+    with pytest.raises(rankope.Error, match="above 0"):
+        rankope.plan(sales, lift=0)

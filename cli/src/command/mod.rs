@@ -6,6 +6,7 @@ pub mod evaluate;
 pub mod export;
 pub mod fit;
 pub mod merge;
+pub mod plan;
 pub mod simulate;
 
 mod flags;

@@ -15,6 +15,7 @@ mod manual;
 mod messy;
 #[cfg(target_os = "linux")]
 mod output;
+mod plan;
 mod portions;
 mod real;
 mod shop;

@@ -80,6 +80,7 @@ fn every_flag_and_json_key_is_in_the_manual() {
         "simulate shop.csv --world shop -n 50 --revenue",
         "simulate other.csv --world shop -n 50 --revenue --first 50 --treatment",
         "evaluate shop.csv --by x_mobile",
+        "plan shop.csv",
         "backtest --experiment shop.csv,other.csv",
     ] {
         keys(&folder.json(line), &mut words);

@@ -9,6 +9,7 @@ from ._log import Log
 from ._logger import FoundLogger
 from ._model import Model
 from ._native import VERSION as __version__
+from ._plan import Plan, Plans, plan
 from ._policy import (
     EpsilonGreedy,
     Experiment,
@@ -63,6 +64,8 @@ __all__ = [
     "Outcome",
     "OverControl",
     "PlackettLuce",
+    "Plan",
+    "Plans",
     "Policy",
     "Position",
     "Rankings",
@@ -85,6 +88,7 @@ __all__ = [
     "evaluate_many",
     "find_logger",
     "fit",
+    "plan",
     "reach",
     "simulate",
     "simulate_shop",

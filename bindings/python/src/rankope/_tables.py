@@ -165,6 +165,10 @@ class Table:
         self.handed = self.handed._replace(is_files=self.handed.is_files or treatment.is_files)
         return json.loads(self._ask(self.handed.sources.backtest, treatment.sources))
 
+    def plan(self, points: float) -> Any:
+        """The command's JSON."""
+        return json.loads(self._ask(self.handed.sources.plan, points))
+
     def sample(self) -> "Part":
         """As the start of a log, which a model is to be fitted on."""
         return Part(self, self._ask(self.handed.sources.sample))
