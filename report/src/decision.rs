@@ -134,7 +134,7 @@ impl Findings {
         Some((
             heading,
             format!(
-                "{cause} {} {:.*}% of the control's value; over the logger, which has that in it, the lift is {value} ({low} to {high})",
+                "{cause} {} an estimated {:.*}% of the control's value; over the logger, which has that in it, the lift is {value} ({low} to {high})",
                 if logged > control { "gained" } else { "cost" },
                 percent_decimals(&over_logger),
                 100.0 * (logged / control - 1.0).abs(),

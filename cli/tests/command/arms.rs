@@ -3,6 +3,7 @@
 use std::process::Stdio;
 use std::sync::LazyLock;
 
+use rankope_session::{Request, Settings};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -303,6 +304,9 @@ fn a_large_log_and_a_saved_model_find_the_same_arms_in_a_file_for_each() {
     let impressions = [0, 1].map(|at| number(&late["arms"][at]["impressions"]));
     assert_eq!(impressions[0] + impressions[1], IMPRESSIONS as f64);
     assert_close(impressions[1], treated.len() as f64, 0.06);
+    let mut unread = folder.command("evaluate - --model model --memory 300kB --column arm=");
+    unread.stdin(Stdio::from(std::fs::File::open(folder.path("log.csv")).unwrap()));
+    assert!(ended(unread.output().unwrap(), 0).1.contains("[arms-unread]"));
 }
 
 #[test]
@@ -315,6 +319,41 @@ fn arms_that_were_not_dealt_by_user_or_at_random_are_told_by_column() {
         holding(&experiment(|index, user| if is_mobile(index) && user < 0.6 { "B" } else { "A" }));
     let (_, told) = ended(skewed.command("check log.csv").output().unwrap(), 1);
     assert!(told.contains("[unlike-arms]: `x_mobile`") && !told.contains("leaked"), "{told}");
+}
+
+#[test]
+fn a_target_that_has_seen_the_clicks_is_found_beside_one_that_served() {
+    let mut lists = split(0.5);
+    for row in lists.iter_mut().flat_map(|own| &mut own.rows) {
+        let score = row[6].parse::<f64>().unwrap() + if row[CLICKED] == "1" { 5.0 } else { 0.0 };
+        row.push(score.to_string());
+    }
+    let folder = Folder::holding(&text(&lists, ",target_score_seen", "arm"));
+    let (_, told) = ended(folder.command("check log.csv").output().unwrap(), 1);
+    assert_eq!(told.matches("warning [").count(), 1, "{told}");
+    assert!(told.contains("[leaked-score]: `target_score_seen`"), "{told}");
+}
+
+#[test]
+fn the_parts_of_a_log_merge_even_where_each_has_one_arm() {
+    let lists = &split(0.3)[..600];
+    let folder = holding(lists);
+    let mut options = rankope::Options::default();
+    options.estimators = rankope::Estimators::of(&[rankope::Estimator::Iips]);
+    let request = Request::new(Settings::default(), options).unwrap();
+    let sample = request.sample(&[folder.path("log.csv").into()]).unwrap();
+    let (arms, mut sums) = (sample.arms(), None);
+    for label in ["A", "B"] {
+        let own = Vec::from_iter(lists.iter().filter(|own| own.label == label).cloned());
+        folder.write("part.csv", text(&own, "", "arm"));
+        let sources = [folder.path("part.csv").into()];
+        let part = request.part_with_arms(&sources, None, sample.inferred(), arms.as_deref());
+        let part = part.unwrap().unwrap();
+        let sums = sums.get_or_insert_with(|| part.start(3, &options).unwrap());
+        part.observe(sums, &options).unwrap();
+    }
+    let found = sums.unwrap().over_control(0, rankope::Measure::Clicks).unwrap().unwrap();
+    assert_close(found.measured.unwrap().value, difference(lists, CLICKED), 1e-9);
 }
 
 #[test]

@@ -19,7 +19,7 @@ fn a_worse_target_is_not_called_better_for_what_exploration_cost() {
         assert!(interval.contains(&number(&truth["true_lift"])), "{own}");
         let cost = 1.0 - number(&found["logged"]["value"]) / number(&own["control"]["value"]);
         let page = folder.read("page.html");
-        assert!(page.contains(&format!("order cost {:.1}%", 100.0 * cost)), "{page}");
+        assert!(page.contains(&format!("order cost an estimated {:.1}%", 100.0 * cost)), "{page}");
         assert!(page.contains("than the control.</h1>") && !page.contains("<h1>Better"));
         assert!(found.get("measured").is_none() && found.get("arms").is_none());
     }

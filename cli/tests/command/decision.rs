@@ -22,11 +22,14 @@ fn count_after(text: &str, start: &str) -> f64 {
 #[test]
 fn the_lift_comes_first_then_its_parts_then_the_traffic_that_it_is_worth() {
     let (found, texts) = report(&Folder::simulated("-n 1000"), "");
+    let found = &found["over_control"];
     let [value, low, high] =
         ["value", "low", "high"].map(|key| 100.0 * number(&found["relative_lift"][key]));
     let [sampling, fit, model] = ["sampling", "fit", "model"]
-        .map(|key| 100.0 * number(&found["uncertainty"][key]) / number(&found["logged"]["value"]));
-    let lift = format!("The lift is {value:+.1}% (95% interval: {low:+.1}% to {high:+.1}%).");
+        .map(|key| 100.0 * number(&found["uncertainty"][key]) / number(&found["control"]["value"]));
+    let lift = format!(
+        "The lift over the control is {value:+.1}% (95% interval: {low:+.1}% to {high:+.1}%)."
+    );
     let parts = format!("sampling {sampling:.1}, the fit {fit:.1}, the model's form {model:.1}");
     for text in texts {
         let places = [&*lift, &parts, "A/B test", "ed-dr"].map(|part| text.find(part));
@@ -39,6 +42,7 @@ fn the_lift_comes_first_then_its_parts_then_the_traffic_that_it_is_worth() {
 #[test]
 fn a_cannot_tell_says_how_many_impressions_would_settle_it() {
     let (found, texts) = report(&Folder::simulated("-n 30"), "--estimator iips");
+    let found = &found["over_control"];
     assert_eq!(found["verdict"], "cannot-tell");
     assert!(number(&found["impressions_needed"]) > 30.0);
     for text in texts {
@@ -55,11 +59,12 @@ fn a_cannot_tell_that_no_traffic_would_settle_says_so() {
     let folder = Folder::simulated("-n 300");
     // IIPS has nothing to say of the lists that a deterministic logger never showed.
     let unexplored = "--estimator iips --logging deterministic";
-    let itself = "--estimator iips --column target_score=logging_score --target softmax:1";
+    let itself = "--estimator iips --column target_score=logging_score";
     for (flags, outlook) in
         [(unexplored, "a canary, or else exploration, would"), (itself, "no amount of traffic")]
     {
         let (found, texts) = report(&folder, flags);
+        let found = &found["over_control"];
         assert_eq!(found["verdict"], "cannot-tell");
         assert_eq!(found["impressions_needed"], Value::Null);
         assert!(texts.iter().all(|text| text.contains(outlook)), "{}", texts[0]);
