@@ -72,7 +72,7 @@ impl Experiment {
     }
 
     pub fn notes(&self, summary: &Summary) -> Vec<Note> {
-        [self.found_note(), self.ramp_note(summary), self.left_out_note()]
+        [self.found_note(), self.time_note(summary), self.ramp_note(summary), self.left_out_note()]
             .into_iter()
             .flatten()
             .collect()
@@ -96,6 +96,16 @@ impl Experiment {
             ),
         };
         (!each.is_empty()).then(|| Note::remark("arms-found", message))
+    }
+
+    fn time_note(&self, summary: &Summary) -> Option<Note> {
+        let column = summary.column("time").filter(|_| self.lacks_times && self.has_treatment())?;
+        let message = format!(
+            "{} is not read as the time, so any change of the shares is looked for along the ids and the rows; if it \
+             is the time, write dates as 2025-03-01, or name a column of numbers with --column time=NAME",
+            quote(&column.name)
+        );
+        Some(Note::remark("time-unread", message))
     }
 
     fn ramp_note(&self, summary: &Summary) -> Option<Note> {

@@ -33,6 +33,8 @@ pub(crate) struct Experiment {
     /// By the numbers that `found` gives them.
     pub contenders: Vec<Contender>,
     pub names: LabelNames,
+    /// Whether most impressions of the census have no time, so that the ids or the rows stood in for it.
+    pub lacks_times: bool,
     /// Of the batches that have been counted: by ranker, and then by label.
     pub counts: BTreeMap<(Option<u8>, u64), Count>,
     /// The keys of the first batch that was counted. A sample that shrinks hands some of them on to later batches.
@@ -45,12 +47,15 @@ pub(crate) struct Experiment {
 impl Experiment {
     /// The `census` has been given its arms.
     pub fn new(found: FoundArms, contenders: Vec<Contender>, census: Census) -> Self {
+        let untimed = census.sightings.iter().filter(|own| own.time.is_nan()).count();
+        let lacks_times = 2 * untimed > census.sightings.len();
         let dealt = census.sightings.iter().filter(|_| !found.is_labelled());
         let dealt = dealt.map(|own| (own.key, own.arm)).collect();
         Self {
             found,
             contenders,
             names: census.names,
+            lacks_times,
             counts: BTreeMap::new(),
             first_keys: Vec::new(),
             dealt,

@@ -324,9 +324,10 @@ impl Session {
     /// [`Shape::assumptions`] says is not in it.
     pub fn account(&self, mut summary: Summary) -> Account {
         let found = self.experiment.as_ref().map(|own| &own.found);
+        let of_arms: Vec<_> = self.experiment.iter().flat_map(|own| own.notes(&summary)).collect();
         let is_read = |column: &UsedColumn| match &*column.role {
             "arm" => found.is_some_and(FoundArms::is_labelled),
-            "time" => found.is_some(),
+            "time" => self.experiment.as_ref().is_some_and(|own| !own.lacks_times),
             role => !is_of_ranker(role) || self.roles.contains(&column.role),
         };
         let unread: Vec<_> = summary.used.extract_if(.., |column| !is_read(column)).collect();
@@ -337,7 +338,7 @@ impl Session {
         }
         summary.notes.extend_from_slice(&self.notes);
         if let Some(experiment) = &self.experiment {
-            summary.notes.extend(experiment.notes(&summary));
+            summary.notes.extend(of_arms);
             summary.arms = experiment.arms();
         }
         if self.settings.gaps.is_none() && !self.ranks_candidates() {

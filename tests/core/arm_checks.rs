@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use itertools::Itertools;
-use rankope::{Log, Policy, Rankers, Subject, Warning};
+use rankope::{Log, Options, Policy, Rankers, Report, Subject, Warning};
 
 use crate::finding_arms::{CANDIDATES, Requests};
 
@@ -68,4 +68,27 @@ fn arms_that_differ_in_a_context_or_in_their_scores_are_unlike() {
         scores.iter_mut().for_each(|score| *score += 0.1 * f64::from(arm));
     }
     assert_eq!(findings(&log, &[], &arms, |_| 0.3), [(Warning::UnlikeArms, Subject::Logging)]);
+}
+
+/// The report on an experiment whose users change arms, and whose arms have scores of different levels.
+pub fn badly_dealt() -> Report {
+    let rng = &mut Rng::with_seed(3);
+    let mut log = Requests::new(rng, LEN, 1.0);
+    let arms = log.serve(rng, |time, lot| ((lot < 0.5) != (time > 0.9)).into());
+    for (scores, &arm) in log.scores[0].chunks_mut(CANDIDATES).zip(&arms) {
+        scores.iter_mut().for_each(|score| *score += f64::from(arm));
+    }
+    let targets = log.targets();
+    let mut rankers = Rankers::new(Policy::greedy(&log.scores[0]), &targets);
+    (rankers.arms, rankers.shares) = (&arms, &[0.5, 0.0]);
+    let found = rankope::evaluate(&Log::new(log.columns()).unwrap(), &rankers, &Options::default());
+    found.unwrap().report().unwrap()
+}
+
+#[test]
+fn the_one_call_warns_of_both() {
+    let warnings = badly_dealt().warnings().collect_vec();
+    assert!(
+        warnings.contains(&Warning::UsersInBothArms) && warnings.contains(&Warning::UnlikeArms)
+    );
 }

@@ -390,6 +390,9 @@ fn faults() -> [(Warning, Subject, Fault); 15] {
 
 /// The one call's report on a log that has this fault.
 pub fn deserving(warning: Warning) -> Report {
+    if matches!(warning, UsersInBothArms | UnlikeArms) {
+        return crate::arm_checks::badly_dealt();
+    }
     let (mut export, rng) = (small(0, ShopLogger::Softmax), &mut Rng::with_seed(0));
     match faults().into_iter().find(|fault| fault.0 == warning) {
         Some((.., fault)) => fault(&mut export.pages, rng),
