@@ -123,10 +123,6 @@ pub use log::columns::{MAX_OUTCOMES, MAX_SEGMENTS};
 pub use math::unit::VectorUnit;
 pub use model::fit::shards::{fit_pass::FitPass, rest::Shards};
 pub use model::{Examination, predictions::Predictions, stored::Model, summary::FitSummary};
-pub use policy::find::arms::{Clock, FoundArms, Sighting};
-#[cfg(feature = "alloc")]
-pub use policy::find::arms::{find_arms, sight};
-pub use policy::find::arms::{find_arms_in, find_arms_workspace_size, sight_in};
 #[cfg(feature = "alloc")]
 pub use policy::find::find_logger;
 pub use policy::find::{FoundLogger, Misfit, find_logger_in, find_logger_workspace_size};
@@ -140,6 +136,13 @@ pub use simulate::world::{Behaviour, Sample, Truth, World};
 #[cfg(feature = "alloc")]
 pub use simulate::{owned::Simulation, shop::owned::ShopSimulation};
 pub use warning::{Note, Warning};
+
+/// Finding the arms of a log, for the session. It is no part of the interface, and may change in any release.
+#[cfg(feature = "alloc")]
+#[doc(hidden)]
+pub mod arms {
+    pub use crate::policy::find::arms::{Clock, FoundArms, Sighting, find_arms, sight};
+}
 
 /// The shop with trained rankers, for the command and the tests. It is no part of the interface, and
 /// may change in any release.

@@ -1,6 +1,6 @@
 //! What was found of a log's arms, in words.
 
-use rankope::{Clock, FoundArms, Sighting};
+use rankope::arms::{Clock, FoundArms, Sighting};
 use rankope_report::wording::counted;
 use rankope_table::{Arm, LabelNames, MIXED_LABEL, Note, Summary, quote};
 

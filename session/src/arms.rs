@@ -1,6 +1,7 @@
 //! Finds the arms of a session's log, and gives each batch its own.
 
-use rankope::{FoundArms, Log, Policy, Sighting};
+use rankope::arms::{FoundArms, Sighting, find_arms, sight};
+use rankope::{Log, Policy};
 use rankope_table::{Batch, Stream};
 
 use crate::arm_notes;
@@ -26,7 +27,7 @@ impl Session {
         let columns = self.contenders.iter().filter_map(|own| own.columns);
         let sorts: Vec<_> = columns.map(|at| Policy::greedy(&batch.targets[at].scores)).collect();
         let mut sightings = Log::new(batch.columns(self.gaps))
-            .and_then(|log| rankope::sight(&log, &batch.logging.scores, &sorts))
+            .and_then(|log| sight(&log, &batch.logging.scores, &sorts))
             .map_err(|error| self.locate(error, batch))?;
         for (index, own) in sightings.iter_mut().enumerate() {
             own.row = batch.rows[index];
@@ -66,7 +67,7 @@ impl Session {
             return Ok(());
         }
         let has_labels = census.sightings.iter().any(|own| own.label != Sighting::NO_LABEL);
-        let found = rankope::find_arms(&mut census.sightings)?;
+        let found = find_arms(&mut census.sightings)?;
         if has_labels && !found.is_labelled() {
             self.notes.push(arm_notes::unmatched(&found, &self.contenders, &census.names));
         }

@@ -2,7 +2,7 @@
 
 use std::hash::{DefaultHasher, Hasher};
 
-use rankope::Sighting;
+use rankope::arms::Sighting;
 use rankope_table::LabelNames;
 
 /// So many impressions are kept however little `--memory` allows.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rankope::{FoundArms, Sighting};
+use rankope::arms::{FoundArms, Sighting};
 use rankope_table::{Batch, LabelNames, MIXED_LABEL};
 
 use crate::census::Census;

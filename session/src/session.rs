@@ -1,7 +1,7 @@
 //! Lends the reader's batches to the core, and turns the core's indices back into lines.
 
 use rankope::{Accumulator, Dimensions, Finding, Gaps, Log, Options, Place, Policy, Rankers};
-use rankope::{FoundArms, Measure, Subject, Threads, Warning};
+use rankope::{Measure, Subject, Threads, Warning, arms::FoundArms};
 use rankope_report::findings::{Fault, Label};
 use rankope_table::{Batch, Encoding, Note, Provenance, Summary, UsedColumn, digest};
 

@@ -213,13 +213,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let (channels, stored) = (options.channels(&d)?, options.stored()?);
         stored.as_ref().map_or(Ok(()), |stored| stored.check_outcomes(d.outcomes))?;
         let source = Source::given(options, stored.as_ref());
-        let setup = Setup::new(
-            rankers,
-            options,
-            &channels,
-            source,
-            Extent { clustered: d.clustered, whole: None },
-        )?;
+        let setup = Setup::new(rankers, options, &channels, source, Extent::stream(d.clustered))?;
         words::seal(
             setup.header.start(bytes.as_mut(), |target| setup.availability(rankers, target))?,
         );
@@ -254,7 +248,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
             .unless((d.outcomes, d.segments) == (portions.outcomes(), portions.segments()))?;
         mismatch("sample_weights", "the accumulator was made for a log without them")
             .unless(portions.weighted() || !d.weighted)?;
-        let extent = Extent { clustered: d.clustered, whole: None };
+        let extent = Extent::stream(d.clustered);
         let setup =
             Setup::new(rankers, options, channels, Source::given(options, stored.as_ref()), extent);
         let setup = in_place(&setup)?;

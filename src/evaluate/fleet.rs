@@ -128,8 +128,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
             .unless(stored.as_ref().is_some_and(|stored| stored.checksum == checksum))?;
         stored.as_ref().map_or(Ok(()), check_runnable)?;
         describe(&rankers)?;
-        let (source, extent) =
-            (Source::given(&options, stored.as_ref()), Extent { clustered: false, whole: None });
+        let (source, extent) = (Source::given(&options, stored.as_ref()), Extent::stream(false));
         let mut setup = Setup::new(&rankers, &options, &options.channels(&d)?, source, extent)?;
         setup.header.set(Flag::Clustered, by_device);
         setup.header.fingerprint = combine(setup.header.fingerprint, message.len() as u64);

@@ -261,7 +261,7 @@ pub fn evaluate_in<'w>(
 
     let source = steps.source(fitted.as_ref(), stored.as_ref(), model)?;
     let extent =
-        Extent { clustered: d.clustered, whole: (!options.resumable).then_some(log.len()) };
+        if options.resumable { Extent::stream(d.clustered) } else { Extent::whole(log, rankers) };
     let setup = Setup::new(rankers, options, &steps.channels, source, extent)?;
     let all = setup.header.start(accumulator, |target| setup.availability(rankers, target))?;
     let counts = Extra::new(d.empirical.then_some(&counts));

@@ -2,7 +2,7 @@
 
 use super::header::{Flag, Header};
 use super::{options::Options, screen::Faults};
-use crate::build::Extra;
+use crate::build::{Extra, FULL_BUILD};
 use crate::error::{Result, argument, limit};
 use crate::estimator::availability::{Availability, Capabilities, MODELLED, Unavailable};
 use crate::estimator::channels::{Channels, Doubt};
@@ -11,6 +11,7 @@ use crate::estimator::rule::{LEAST_PROPENSITY, Rule, Tracing};
 use crate::estimator::{Estimator, Estimators, Weights};
 use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION, validate};
 use crate::math::random::combine;
+use crate::model::fit::order;
 use crate::model::forecast::{ClickModel, Needs};
 use crate::model::{stored::Stored, summary::FitSummary};
 use crate::policy::{MAX_TARGETS, Policy, Rankers};
@@ -171,6 +172,20 @@ pub(super) struct Extent {
     pub(super) clustered: bool,
     /// The number of impressions, where they are all at hand and no more will come.
     pub(super) whole: Option<usize>,
+    /// Whether they are all at hand, and a logger that is as shown did not sort them by its scores.
+    pub(super) is_reordered: bool,
+}
+
+impl Extent {
+    pub(super) fn stream(clustered: bool) -> Self {
+        Self { clustered, whole: None, is_reordered: false }
+    }
+
+    pub(super) fn whole(log: &Log<'_>, rankers: &Rankers<'_>) -> Self {
+        let is_reordered =
+            FULL_BUILD && !rankers.logger_scores().is_empty() && order::is_hidden(log, rankers);
+        Self { clustered: log.dimensions().clustered, whole: Some(log.len()), is_reordered }
+    }
 }
 
 /// Which baselines need sums of their own. Sums that go on under an earlier model, or none, keep the layout that they
@@ -180,7 +195,9 @@ fn against(rankers: &Rankers<'_>, fit: Option<FitSummary>, extent: Extent) -> Ag
         Some(_) => !rankers.logger_scores().is_empty(),
         None => fit.is_some_and(|fit| fit.third_format && fit.scored),
     };
-    let is_control = rankers.is_deterministic() && !fit.is_some_and(|fit| fit.is_reordered());
+    let is_control = rankers.is_deterministic()
+        && !extent.is_reordered
+        && !fit.is_some_and(|fit| fit.is_reordered());
     match rankers.is_experiment() {
         true => Against::Arms,
         false if has_control && !is_control => Against::Control,

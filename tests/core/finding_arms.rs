@@ -2,7 +2,8 @@
 
 use fastrand::Rng;
 use itertools::Itertools;
-use rankope::{Clock, Columns, FoundArms, Log, Policy, Sighting};
+use rankope::arms::{Clock, FoundArms, Sighting, find_arms, sight};
+use rankope::{Columns, Log, Policy};
 
 pub const CANDIDATES: usize = 8;
 pub const SLOTS: usize = 3;
@@ -72,14 +73,14 @@ impl Requests {
 
     fn sightings(&self, labels: &[u8]) -> Vec<Sighting> {
         let log = Log::new(self.columns()).unwrap();
-        let mut all = rankope::sight(&log, &self.scores[0], &self.targets()).unwrap();
+        let mut all = sight(&log, &self.scores[0], &self.targets()).unwrap();
         all.iter_mut().zip(labels).for_each(|(own, &label)| own.label = 10 - u64::from(label));
         all
     }
 
     fn find(&self, labels: &[u8]) -> (FoundArms, Vec<Sighting>) {
         let mut sightings = self.sightings(labels);
-        (rankope::find_arms(&mut sightings).unwrap(), sightings)
+        (find_arms(&mut sightings).unwrap(), sightings)
     }
 }
 
@@ -174,7 +175,7 @@ fn a_constant_share_has_one_period_however_the_log_is_sorted() {
                 (own.key, own.row) = (row, row);
                 own.cluster = if knows_users { own.cluster } else { row };
             }
-            let found = rankope::find_arms(&mut sorted).unwrap();
+            let found = find_arms(&mut sorted).unwrap();
             assert_eq!(found.periods().len(), 1, "seed {seed}, {knows_users}");
         }
     }

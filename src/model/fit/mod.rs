@@ -6,7 +6,7 @@ pub(crate) mod fitted;
 pub(crate) mod ids;
 pub(crate) mod lists;
 mod locality;
-mod order;
+pub(crate) mod order;
 pub(crate) mod payoff;
 mod published;
 pub(crate) mod settings;

@@ -18,7 +18,7 @@ const PACE: Pace = Pace { longest: 100.0, settled: 0.1 };
 const GUMBEL_VARIANCE: f64 = 1.645;
 
 /// Whether a logger that does not explore showed some list that its scores do not explain.
-pub(super) fn is_hidden(log: &Log<'_>, rankers: &Rankers<'_>) -> bool {
+pub(crate) fn is_hidden(log: &Log<'_>, rankers: &Rankers<'_>) -> bool {
     !rankers.is_experiment()
         && log.impressions().any(|one| {
             if !matches!(rankers.logging.served_by(one.index), Policy::AsShown)

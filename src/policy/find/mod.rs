@@ -4,6 +4,7 @@
 //! survey (who can have made the log) → likelihood (who did, most likely) → misfit (did it?)
 //! ```
 
+#[cfg(feature = "alloc")]
 pub(crate) mod arms;
 mod choices;
 mod likelihood;

@@ -10,16 +10,13 @@ mod sighting;
 mod split;
 
 use crate::error::Result;
-use crate::log::Dimensions;
 use crate::policy::MAX_TARGETS;
-use crate::runtime::arena::{Arena, Workspace};
+use crate::runtime::arena::{Arena, on_heap};
 use labels::{Labels, MOST_LABELS};
 pub use periods::Clock;
 use periods::{Cutter, MOST_PERIODS, Periods};
 use sighting::RANKERS;
-#[cfg(feature = "alloc")]
-pub use sighting::sight;
-pub use sighting::{Sighting, sight_in};
+pub use sighting::{Sighting, sight};
 
 /// The share that an impression's own arm gets where its period was thought to have none of that arm.
 const UNFORESEEN: f64 = 0.01;
@@ -138,26 +135,21 @@ fn observed_shares(period: &[Sighting]) -> [f64; RANKERS] {
     weights.map(|weight| crate::math::divide_zero_as_zero(weight, total))
 }
 
-/// The workspace that [`sight_in`] and [`find_arms_in`] need, in bytes. Only `impressions`, which is the number of
-/// sightings, and `max_candidates` count.
-pub fn find_arms_workspace_size(dimensions: &Dimensions) -> Result<usize> {
-    let cutter = Arena::measure(|arena| Cutter::carve(arena, dimensions.impressions));
-    Arena::size(cutter.max(sighting::bytes(dimensions.max_candidates)))
-}
-
-fn workspace_size(sightings: &[Sighting]) -> Result<usize> {
-    find_arms_workspace_size(&Dimensions { impressions: sightings.len(), ..Dimensions::default() })
-}
-
 /// Finds the arms of a log from the `sightings` of all its impressions, or of a uniform sample of its clusters. It
 /// gives each its arm, and sorts them by key.
 ///
 /// Each label goes to the ranker whose order its lists follow. Unless that tells two arms apart, the arms are looked
 /// for in the shown order. The same sightings always give the same result.
-pub fn find_arms_in(sightings: &mut [Sighting], workspace: Workspace<'_>) -> Result<FoundArms> {
-    let mut arena = Arena::new(workspace, workspace_size(sightings)?)?;
-    let mut cutter = Cutter::carve(&mut arena, sightings.len());
-    arena.check()?;
+pub fn find_arms(sightings: &mut [Sighting]) -> Result<FoundArms> {
+    let bytes = Arena::size(Arena::measure(|arena| Cutter::carve(arena, sightings.len())))?;
+    on_heap(bytes, |workspace| {
+        let mut arena = Arena::new(workspace, bytes)?;
+        let cutter = Cutter::carve(&mut arena, sightings.len());
+        arena.check().map(|()| find(sightings, cutter))
+    })
+}
+
+fn find(sightings: &mut [Sighting], mut cutter: Cutter<'_>) -> FoundArms {
     let labels = Labels::matched(sightings);
     let served = match labels.are_arms {
         true => labels.known().iter().filter_map(|own| own.1).fold(0, |bits, arm| bits | 1 << arm),
@@ -179,12 +171,5 @@ pub fn find_arms_in(sightings: &mut [Sighting], workspace: Workspace<'_>) -> Res
         shares[number] = observed_shares(period);
     }
     sightings.sort_unstable_by_key(|own| own.key);
-    Ok(FoundArms { labels, served, periods, shares })
-}
-
-/// [`find_arms_in`] with memory from the heap.
-#[cfg(feature = "alloc")]
-pub fn find_arms(sightings: &mut [Sighting]) -> Result<FoundArms> {
-    let bytes = workspace_size(sightings)?;
-    crate::runtime::arena::on_heap(bytes, |workspace| find_arms_in(sightings, workspace))
+    FoundArms { labels, served, periods, shares }
 }

@@ -1,9 +1,10 @@
 //! What one impression tells of the arms of an experiment: whose order its list follows, and when it came.
 
-use crate::error::{Result, argument};
+use crate::error::Result;
 use crate::log::{Impression, Log};
 use crate::policy::{MAX_TARGETS, Policy, Rankers, ties::Sorted};
-use crate::runtime::arena::{Arena, Workspace};
+use crate::runtime::arena::zeros;
+use alloc::vec::Vec;
 
 /// The control, and then each target.
 pub(super) const RANKERS: usize = 1 + MAX_TARGETS;
@@ -93,28 +94,17 @@ fn is_blend<'s>(list: &Impression<'_>, rankers: impl Iterator<Item = &'s [f64]> 
     })
 }
 
-/// Writes a [`Sighting`] for each impression. The control sorts by `scores`, and ties may fall in any order. A
-/// target that is not greedy is never followed. [`find_arms_workspace_size`](super::find_arms_workspace_size)
-/// sizes the workspace.
-pub fn sight_in(
-    log: &Log<'_>,
-    scores: &[f64],
-    targets: &[Policy<'_>],
-    out: &mut [Sighting],
-    workspace: Workspace<'_>,
-) -> Result<()> {
+/// A [`Sighting`] for each impression. The control sorts by `scores`, and ties may fall in any order. A target that is
+/// not greedy is never followed.
+pub fn sight(log: &Log<'_>, scores: &[f64], targets: &[Policy<'_>]) -> Result<Vec<Sighting>> {
     Rankers::new(Policy::greedy(scores), targets).check_any(log)?;
-    argument("sightings", "it needs one for each impression").unless(out.len() == log.len())?;
-    let d = log.dimensions();
-    let mut arena = Arena::new(workspace, Arena::size(bytes(d.max_candidates))?)?;
-    let order = arena.take(d.max_candidates);
-    arena.check()?;
+    let (mut all, order) = (zeros(log.len())?, &mut zeros(log.dimensions().max_candidates)?);
     let sorts = (1..).zip(targets).filter_map(|(number, target)| match *target {
         Policy::EpsilonGreedy { scores, epsilon: 0.0 } => Some((number, scores)),
         _ => None,
     });
     let sorts = [(0, scores)].into_iter().chain(sorts);
-    for (list, sighting) in log.impressions().zip(out) {
+    for (list, sighting) in log.impressions().zip(&mut all) {
         let mut follows = 0u16;
         for (number, scores) in sorts.clone() {
             let sorted = Sorted::new(&list, scores, order);
@@ -137,24 +127,5 @@ pub fn sight_in(
             ..Sighting::default()
         };
     }
-    Ok(())
-}
-
-pub(super) fn bytes(candidates: usize) -> usize {
-    Arena::measure(|arena| arena.take::<u32>(candidates))
-}
-
-/// [`sight_in`] with memory from the heap.
-#[cfg(feature = "alloc")]
-pub fn sight(
-    log: &Log<'_>,
-    scores: &[f64],
-    targets: &[Policy<'_>],
-) -> Result<alloc::vec::Vec<Sighting>> {
-    use crate::runtime::arena::{on_heap, zeros};
-    let mut all = zeros(log.len())?;
-    on_heap(Arena::size(bytes(log.dimensions().max_candidates))?, |workspace| {
-        sight_in(log, scores, targets, &mut all, workspace)
-    })?;
     Ok(all)
 }
