@@ -84,6 +84,17 @@
 // residual corrects it.
 #define RANKOPE_CAVEAT_MODEL_ERROR 2
 
+// RANKOPE_DESIGN_*: A way to log that can settle a lift.
+
+// The target serves a small share of the users.
+#define RANKOPE_DESIGN_CANARY 0
+// It serves half of them.
+#define RANKOPE_DESIGN_EVEN 1
+// The control's lists, with each pair of neighbours swapped at a chance of 0.3.
+#define RANKOPE_DESIGN_SWAP 2
+// The control's lists, with their top five shuffled.
+#define RANKOPE_DESIGN_SHUFFLE 3
+
 // RANKOPE_ESTIMATOR_*: An estimator of a target's value. w is π(a|x,k) / π₀(a|x,k), and w₁:ₖ the
 // same ratio for the shown list down to position k.
 
@@ -156,7 +167,7 @@
 
 // The logger hardly explores, so examination is told from relevance by the same scores landing at
 // different positions. That assumes that, given the scores and the features, an item's rank says
-// nothing more of its relevance. Shuffling a few lists would test it.
+// nothing more of its relevance. A canary, or shuffling a few lists, would test it.
 #define RANKOPE_NOTE_SORTED_LOGGER 0
 // The shown order holds more than the stored columns do, so position may stand for relevance that
 // the log cannot see. The interval is wider for that. Log the scores that the lists were sorted by,
@@ -167,8 +178,7 @@
 // that.
 #define RANKOPE_NOTE_EXTRAPOLATED 2
 // The same lists were shown many times over, so the log saw few pairs of a request and an item. The
-// interval counts the model's error once for each list, and more of the same traffic would not
-// narrow it.
+// interval counts the model's error once for each list, however often that was shown.
 #define RANKOPE_NOTE_RECURRING_REQUESTS 3
 // Each segment's interval and verdict stand alone, so among many segments some will look better or
 // worse by chance: one in twenty, at 95%. Believe that a segment differs from the rest only where
@@ -207,6 +217,12 @@
 #define RANKOPE_SHOPPER_SCROLLING 9
 // Each user is of the kind trust, cascade, choice or quitting. The log does not say which.
 #define RANKOPE_SHOPPER_MIXTURE 10
+// Wants variety: cares less for each further item of a brand, and tends to leave where one follows
+// another.
+#define RANKOPE_SHOPPER_VARIETY 11
+// Looks for one brand, finds it anywhere on the page, and then spares the other items less
+// attention.
+#define RANKOPE_SHOPPER_LOYAL 12
 
 // RANKOPE_SHOP_LOGGER_*: How a shop's logger turns its scores into a list. Most kinds have one
 // parameter.
@@ -338,11 +354,11 @@
 // RANKOPE_WARNING_*: A reason to doubt an estimate.
 
 // A few slots carry most of the weight, so the estimate and its interval are unstable. Log more
-// impressions, or explore more.
+// impressions, or show the target's lists to more users.
 #define RANKOPE_WARNING_LOW_EFFECTIVE_SAMPLE_SIZE 0
 // The target gives much of its exposure to items or positions that the logger never or hardly ever
-// showed. The log cannot vouch for that part, and the intervals are widened for it. Explore more,
-// or test a target nearer to the logger.
+// showed. The log cannot vouch for that part, and the intervals are widened for it. Give the target
+// a canary, or test one nearer to the logger.
 #define RANKOPE_WARNING_UNSUPPORTED_EXPOSURE 1
 // Items hardly change position by chance, so the log cannot tell examination from relevance. Give
 // an examination curve from an experiment, or shuffle some lists.
