@@ -10,13 +10,14 @@
 
 use super::influence::{Clustered, Influence, Moments};
 use super::traced::{Retracer, Traced};
+use crate::build::FULL_BUILD;
 use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::estimator::channels::{Tally, TargetTally};
 use crate::estimator::portions::{Measure, OutcomeTally, Portion, Portions, Side};
 use crate::estimator::totals::{Totals, add_to_tally};
 use crate::log::Dimensions;
-use crate::math::{product, unit::Unit, words::Word};
+use crate::math::{divide_zero_as_zero, product, unit::Unit, words::Word};
 use crate::model::fit::fisher::{Data, Solver};
 use crate::model::fit::fitted::Fitted;
 use crate::model::layout::Layout;
@@ -160,6 +161,28 @@ impl<'w> Sandwich<'w> {
         })
     }
 
+    fn row(&self, Judged { target, is_control }: Judged, estimand: usize) -> usize {
+        target * self.estimands + usize::from(is_control) * self.estimands / 2 + estimand
+    }
+
+    /// By cell of the gradient: the variance that its prior leaves open in a contrast's sum.
+    fn left_open(&self, layout: &Layout, contrast: Contrast) -> impl Iterator<Item = f64> {
+        let len = layout.gradient_len();
+        let of = move |at| {
+            contrast.of(|ranker| self.open[self.row(ranker, contrast.estimand()) * len + at])
+        };
+        (0..len).map(of).map(|spread| spread * spread)
+    }
+
+    /// The share of that which is about the order of a list, for a target's clicks over the control.
+    fn share_of_order(&self, layout: &Layout, target: usize, portions: Portions) -> f64 {
+        let baseline = if portions.has_control() { Side::Control } else { Side::Logger };
+        let open =
+            || self.left_open(layout, Contrast { target, less: None, baseline, outcome: None });
+        let of_order = open().enumerate().filter(|own| layout.is_of_order(own.0)).map(|own| own.1);
+        divide_zero_as_zero(of_order.sum(), open().sum())
+    }
+
     /// A contrast's moments, and the variance that the priors leave open in its mean.
     fn moments(
         &self,
@@ -168,7 +191,7 @@ impl<'w> Sandwich<'w> {
         body: &[Word],
         contrast: Contrast,
     ) -> (Moments, f64) {
-        let (Traced { rule, order, trace }, len) = (*traced, fitted.design.layout.gradient_len());
+        let Traced { rule, order, trace } = *traced;
         let (log, totals) = (order.log, Totals::new(rule.channels, body));
         let (mut of_payoffs, mut open) = ([[0.0; MOST_INPUTS]; PARTS], 0.0);
         if let Some(outcome) = contrast.outcome {
@@ -184,13 +207,8 @@ impl<'w> Sandwich<'w> {
             open = fitted.payoff.solve(outcome, &mut of_payoffs);
         }
         let estimand = contrast.estimand();
-        let row = |Judged { target, is_control }| {
-            target * self.estimands + usize::from(is_control) * self.estimands / 2 + estimand
-        };
-        for at in 0..len {
-            let own = contrast.of(|ranker| self.open[row(ranker) * len + at]) / fitted.multiple;
-            open += own * own;
-        }
+        open += self.left_open(&fitted.design.layout, contrast).sum::<f64>()
+            / (fitted.multiple * fitted.multiple);
         let mut clustered = Clustered::new(fitted.multiple);
         for (turn, (one, all)) in order.traces(rule, trace, 0..log.len()).enumerate() {
             let slots = || (0..one.shown.len()).filter(|_| one.weight > 0.0);
@@ -219,8 +237,8 @@ impl<'w> Sandwich<'w> {
                     .sum()
             };
             let value = contrast.of_targets(score);
-            let weighted =
-                contrast.of(|ranker| self.influences[row(ranker) * log.len() + one.index]);
+            let weighted = contrast
+                .of(|ranker| self.influences[self.row(ranker, estimand) * log.len() + one.index]);
             let influence = Influence {
                 clicks: if one.weight > 0.0 { weighted / one.weight } else { 0.0 },
                 payoffs: contrast.outcome.map_or(0.0, through_payoffs),
@@ -236,13 +254,14 @@ impl<'w> Sandwich<'w> {
     }
 
     /// Adds what the fit does to the variance of each value, lift and difference to the accumulator,
-    /// or notes there that the fit or a solve failed.
+    /// or notes there that the fit or a solve failed. To each of `of_order` it writes the share of a target's open
+    /// variance that exploration could remove.
     pub(super) fn measure(
         mut self,
         (fitted, solver): (&Fitted<'_>, &mut Solver<'_>),
         traced: &Traced<'_, '_>,
         host: &Host<'_>,
-        body: &mut [Word],
+        (body, of_order): (&mut [Word], &mut [f64]),
     ) -> Result<()> {
         let (channels, mut solved) = (traced.rule.channels, fitted.summary.converged);
         // The last member's curvature is at hand.
@@ -278,6 +297,9 @@ impl<'w> Sandwich<'w> {
                 .zip(amounts)
                 .filter(|_| solved)
                 .for_each(|(at, &amount)| add_to_tally(body, at, amount));
+        }
+        for (target, share) in of_order.iter_mut().enumerate().filter(|_| FULL_BUILD && solved) {
+            *share = self.share_of_order(&fitted.design.layout, target, channels.portions);
         }
         add_to_tally(body, channels.tally(Tally::FitMeasured), if solved { 1.0 } else { -1.0 });
         Ok(())

@@ -62,6 +62,8 @@ struct Kept<'w> {
 struct Traces<'w> {
     trace: &'w mut [f32],
     controls: &'w mut [Control],
+    /// Per target, for plans: the share of its doubt that is about the order of a list. It stays 0 without a fit.
+    of_order: &'w mut [f64],
 }
 
 impl<'a> Steps<'a> {
@@ -122,6 +124,7 @@ impl<'a> Steps<'a> {
             traces: Traces {
                 trace: arena.take(product([d.targets, traced])),
                 controls: arena.take(if self.pilot { 2 * d.targets } else { 0 }),
+                of_order: arena.take(if self.options.makes_plans() { d.targets } else { 0 }),
             },
         }
     }
@@ -178,7 +181,7 @@ impl<'a> Steps<'a> {
         scoring: Scoring<'_>,
         (fitted, solver): (Option<&Fitted<'_>>, Option<Solver<'_>>),
         host: &Host<'_>,
-        Traces { trace, controls }: Traces<'_>,
+        Traces { trace, controls, of_order }: &mut Traces<'_>,
         body: &mut [Word],
     ) -> Result<()> {
         host.begin(if fitted.is_some() { 0.2 } else { 1.0 } * if self.pilot { 0.5 } else { 1.0 });
@@ -212,7 +215,7 @@ impl<'a> Steps<'a> {
             (fitted, &mut solver),
             &Traced { rule, order: scoring.order, trace },
             host,
-            body,
+            (body, of_order),
         )
     }
 }
@@ -239,7 +242,7 @@ pub fn evaluate_in<'w>(
     let steps = Steps::new(&d, options)?;
     options.check_inputs(log, rankers, stored.as_ref())?;
     let mut arena = Arena::new(workspace, steps.bytes()?)?;
-    let Kept { accumulator, model, planner, mut counts, traces } = steps.carve(&mut arena);
+    let Kept { accumulator, model, planner, mut counts, mut traces } = steps.carve(&mut arena);
     arena.check()?;
     let mut arena = arena.scope();
     let mut screen = Screen::carve(&mut arena, &d, options);
@@ -276,7 +279,7 @@ pub fn evaluate_in<'w>(
         scoring,
         (fitted.as_ref(), solver.flatten()),
         &host,
-        traces,
+        &mut traces,
         &mut all[body..],
     )?;
     let is_planned = options.makes_plans()
@@ -285,7 +288,7 @@ pub fn evaluate_in<'w>(
     if let Some(model) = rule.model.filter(|_| is_planned) {
         let mut prospector = Prospector::carve(&mut arena, &d, shape.needs, host.unit);
         arena.check()?;
-        prospector.survey(rule, model, log, planner.as_chunks_mut().0)?;
+        prospector.survey(rule, model, log, traces.of_order, planner.as_chunks_mut().0)?;
     }
     setup.header.add_faults(all, screen.faults);
     host.begin(1.0);

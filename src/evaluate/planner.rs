@@ -15,11 +15,9 @@ use crate::math::quantile::student;
 
 /// Arms tell the doubtful parameters as sharply as a measurement that has this share of the unshrunk weights' variance.
 const OF_PARAMETERS: f64 = 0.5;
-/// The share of a sorted log's doubt that concerns the unseen items, and the share of that which remains however often
-/// the best of them are swapped in.
-const OF_UNSEEN: f64 = 0.65;
+/// The share of the doubt about unseen items that remains, however often the best of them are swapped in.
 const NEVER_SEEN: f64 = 0.25;
-/// The standard deviation of the rest, by unit of the logarithm of examination.
+/// The standard deviation of the error in examination, by unit of its logarithm.
 const MISJUDGED_CURVE: f64 = 0.06;
 /// Plans are sought between these sizes.
 const IMPRESSIONS: [f64; 2] = [1e3, 1e11];
@@ -87,7 +85,7 @@ impl Outlook {
             let plain = self.of_clicks / (n * self.share * (1.0 - self.share));
             (noise + after(doubt, (plain - noise).max(0.0))).min(plain)
         } else {
-            let of_unseen = if unseen[0] > 0.0 { OF_UNSEEN * before } else { 0.0 };
+            let of_unseen = (1.0 - self.prospect.of_order) * before;
             let learnt =
                 after(of_unseen, square(unseen[0]) / (n * unseen[1]).max(f64::MIN_POSITIVE));
             noise

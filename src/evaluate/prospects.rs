@@ -6,7 +6,7 @@ use crate::log::{Dimensions, Impression, Log};
 use crate::math::elementary::log;
 use crate::math::random::{Purpose, Stream};
 use crate::math::unit::Unit;
-use crate::math::words::{Word, real, write_reals};
+use crate::math::words::{Word, real};
 use crate::model::forecast::{ClickModel, Forecast, Needs};
 use crate::named::named_enum;
 use crate::policy::{Policy, ranker::Ranker};
@@ -53,6 +53,8 @@ impl Design {
 /// The means over the requests, for one target and one design.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Prospect {
+    /// The share of the log's doubt about the lift that concerns the order of a list. The rest concerns the unseen items.
+    pub(super) of_order: f64,
     /// The control's clicks, those that the target moves, and those that exploring loses.
     pub(super) clicks: f64,
     pub(super) moved: f64,
@@ -68,37 +70,24 @@ pub(super) struct Prospect {
 }
 
 impl Prospect {
-    pub(super) const WORDS: usize = 8 + BINS;
+    pub(super) const WORDS: usize = 9 + BINS;
 
-    fn write(&self, weight: f64, out: &mut [Word]) {
-        let Self {
-            clicks,
-            moved,
-            lost,
-            lift: [lift, square],
-            unseen: [promoted, shown],
-            of_curve,
-            noise,
-        } = *self;
-        write_reals(
-            out,
-            &[clicks, moved, lost, lift, square, promoted, shown, of_curve].map(|sum| sum / weight),
-        );
-        write_reals(&mut out[Self::WORDS - BINS..], &noise.map(|sum| sum / weight));
+    /// Each of its numbers, in the order of its words.
+    fn numbers(&mut self) -> impl Iterator<Item = &mut f64> {
+        let single = [
+            &mut self.of_order,
+            &mut self.clicks,
+            &mut self.moved,
+            &mut self.lost,
+            &mut self.of_curve,
+        ];
+        single.into_iter().chain(&mut self.lift).chain(&mut self.unseen).chain(&mut self.noise)
     }
 
     pub(super) fn read(words: &[Word; Self::WORDS]) -> Self {
-        let [clicks, moved, lost, lift, square, promoted, shown, of_curve, noise @ ..] =
-            words.map(real);
-        Self {
-            clicks,
-            moved,
-            lost,
-            lift: [lift, square],
-            unseen: [promoted, shown],
-            of_curve,
-            noise,
-        }
+        let mut own = Self::default();
+        own.numbers().zip(words).for_each(|(number, &word)| *number = real(word));
+        own
     }
 
     /// Adds a candidate, from its request's weight, its relevance, its exposures under the control and the target, and the slots that
@@ -257,6 +246,7 @@ impl<'w> Prospector<'w> {
         rule: &Rule<'w>,
         model: &dyn ClickModel,
         log: &Log<'_>,
+        of_order: &[f64],
         out: &mut [Word],
     ) -> Result<()> {
         let each = out.chunks_exact_mut(DESIGNS.len() * Prospect::WORDS).enumerate();
@@ -270,10 +260,14 @@ impl<'w> Prospector<'w> {
                     self.add(rule, &impression, target, &mut prospects);
                 }
             }
-            for (prospect, out) in
-                prospects.iter().zip(out.chunks_exact_mut(Prospect::WORDS)).filter(|_| weight > 0.0)
+            for (prospect, out) in prospects
+                .iter_mut()
+                .zip(out.chunks_exact_mut(Prospect::WORDS))
+                .filter(|_| weight > 0.0)
             {
-                prospect.write(weight, out);
+                prospect.numbers().for_each(|sum| *sum /= weight);
+                prospect.of_order = of_order[target];
+                prospect.numbers().zip(out).for_each(|(mean, word)| *word = mean.to_le_bytes());
             }
         }
         Ok(())

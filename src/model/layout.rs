@@ -1,7 +1,7 @@
 //! Where each parameter of a click model lies in one flat vector. Stored models depend on it.
 #![allow(missing_docs, reason = "only the edge crate sees these, and each group has its comment")]
 
-use super::departures::DEPARTURES;
+use super::departures::{DEPARTURES, UNSEEN_COLUMNS};
 use super::inputs::{Encoding, RankerInputs};
 use super::rivals::{RIVALS, Rival};
 use crate::log::Dimensions;
@@ -212,6 +212,12 @@ impl Layout {
             Rival::Crowd if !self.sizes.inputs.third_format => self.attractions,
             _ => self.rivals + rival as usize,
         }
+    }
+
+    /// Whether a cell of a gradient is about what the order of a list does, which a logger that explores would tell.
+    pub(crate) fn is_of_order(&self, cell: usize) -> bool {
+        (INTERCEPT + 1..self.shared).contains(&cell)
+            && !UNSEEN_COLUMNS.contains(&cell.wrapping_sub(self.departures))
     }
 
     /// The length of a gradient.

@@ -6,7 +6,7 @@ use rankope::{
     Accumulator, Columns, Design, Estimate, Evaluation, Log, Measure, Options, OverControl,
 };
 use rankope::{FitPass, Shards, Verdict, Warning};
-use rankope::{Policy, Predictions, Rankers, Report, Shop, ShopLogger, ShopSimulation, ShopTarget};
+use rankope::{Policy, Predictions, Rankers, Report, Shop, ShopLogger, ShopSimulation};
 
 const RELEVANCE: [f64; 3] = [0.5, 0.2, 0.7];
 const CURVE: [f64; 2] = [1.0, 0.4];
@@ -224,8 +224,8 @@ fn a_sorted_logger_is_its_own_control() {
 }
 
 fn worse_under(logger: ShopLogger, parameter: f64) -> (ShopSimulation, Evaluation<Vec<u8>>) {
-    let shop = shop(|s| (s.logger, s.logger_parameter) = (logger, Some(parameter)))
-        .with_target(ShopTarget::Worse);
+    // It is the logger with some noise, and about a point worse.
+    let shop = shop(|s| (s.logger, s.logger_parameter, s.gain) = (logger, Some(parameter), 0.0));
     evaluate(&shop, 3, 6000, &Options::default())
 }
 

@@ -249,7 +249,7 @@ fn the_in_functions_need_only_the_memory_that_they_ask_for() {
                 without_allocating(|| Accumulator::new_in(bytes, &d, rankers, &options)).unwrap();
             let workspace = dirty(buffer, sums.workspace_size(&d, &options).unwrap()).into();
             without_allocating(|| sums.observe_in(log, rankers, &options, workspace)).unwrap();
-            assert!(sums.into_inner() == data.observed(&options).into_inner());
+            assert!(sums.seal() == data.observed(&options).seal());
         });
     }
 }

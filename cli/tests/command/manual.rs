@@ -151,35 +151,20 @@ mod tutorial {
     /// Rewriting the quoted output leaves the prose as it was, so its claims are checked apart.
     #[test]
     fn says_what_the_findings_bear_out() {
-        let folder = Folder::new();
-        let truth = number(&folder.json("simulate log.csv")["true_value"]);
-        let ends = |interval: &Value| (number(&interval["low"]), number(&interval["high"]));
+        let quoted = page("tutorial.md").split_whitespace().collect::<Vec<_>>().join(" ");
+        // The percentages that follow some words, in their order.
+        let after = |words: &str| -> Vec<f64> {
+            let rest = quoted.split_once(words).expect(words).1.split([' ', '(']);
+            let signed = rest.filter(|word| word.starts_with(['+', '-']));
+            signed.filter_map(|word| word.split_once('%')?.0.parse().ok()).take(3).collect()
+        };
+        let (truth, screened) = (after("True lift: ")[0], after("The lift is "));
+        assert!(quoted.contains("Cannot tell: this log") && !quoted.contains("Mind "));
+        assert!((screened[1]..screened[2]).contains(&truth));
 
-        let found = folder.json("evaluate log.csv --target egreedy:0.2");
-        assert_eq!(found["verdict"], "better");
-        assert_eq!(codes(&found, "warnings"), [""; 0]);
-        assert_eq!(found["recommended"], "ed-dr");
-        let (low, high) = ends(&found["estimates"]["ed-dr"]);
-        assert!((low..high).contains(&truth), "{truth} is not from {low} to {high}");
-        let (iips_low, iips_high) = ends(&found["estimates"]["iips"]);
-        assert!(iips_high - iips_low > 1.5 * (high - low));
-        let top = &found["positions"][0];
-        let top_lift = number(&top["target"]["value"]) - number(&top["logged"]["value"]);
-        assert!(top_lift > 0.5 * number(&found["lift"]["value"]));
-        assert!(number(&found["diagnostics"]["unsupported_share"]) < 0.01);
-        assert_eq!(found["examination"], "full");
-
-        let both = folder.json("evaluate log.csv --target greedy --target egreedy:0.2");
-        let difference = &both["differences"][0];
-        assert_eq!(difference["target"], "target=egreedy:0.2");
-        assert!(number(&difference["high"]) < 0.0);
-
-        folder.ok("simulate cold.csv --temperature 0.1");
-        let cold = folder.json("evaluate cold.csv --target egreedy:0.2");
-        let (cold_low, cold_high) = ends(&cold["estimates"]["ed-dr"]);
-        assert!(
-            (cold_low..cold_high).contains(&truth) && cold_high - cold_low > 2.0 * (high - low)
-        );
-        assert_eq!(codes(&cold, "notes"), ["extrapolated"]);
+        let (truth, settled) = (after("True lift over the control: ")[0], after("The lift over the control is "));
+        assert!(quoted.contains("Better: the target") && (settled[1]..settled[2]).contains(&truth));
+        let plain = after("Plain difference ");
+        assert!((2.5..3.5).contains(&((plain[2] - plain[1]) / (settled[2] - settled[1]))));
     }
 }

@@ -78,6 +78,11 @@ fn each_case(units: &[VectorUnit], check: impl Fn(&mut Case<'_, '_>)) {
 }
 
 impl<'a, 'w> Case<'a, 'w> {
+    /// The one that was fitted last.
+    fn member(&self) -> usize {
+        self.solver.coordinates.terms.member
+    }
+
     fn data(&self) -> Data<'a> {
         Data { host: self.host, design: &self.fitted.design, tables: &self.fitted.tables }
     }
@@ -85,7 +90,7 @@ impl<'a, 'w> Case<'a, 'w> {
     /// The penalised loss. The solver is left with its gradient, and ready to solve.
     fn loss(&mut self, mut parameters: Vec<f64>) -> f64 {
         let (data, frozen, parameters) =
-            (self.data(), self.fitted.sets.member(0)[1], &mut parameters);
+            (self.data(), self.fitted.sets.member(self.member())[1], &mut parameters);
         let solver = &mut self.solver;
         let mut stage =
             Stage { solver, data, parameters, frozen, takes_moments: false, takes_means: false };
@@ -96,7 +101,7 @@ impl<'a, 'w> Case<'a, 'w> {
 
     /// The fitted parameters, moved by some multiple of a value for each coordinate.
     fn moved(&self, scale: f64, along: &[f64]) -> Vec<f64> {
-        let mut point = self.fitted.sets.member(0)[0].to_vec();
+        let mut point = self.fitted.sets.member(self.member())[0].to_vec();
         let layout = &self.fitted.design.layout;
         self.solver
             .coordinates
@@ -126,8 +131,8 @@ impl<'a, 'w> Case<'a, 'w> {
             Needs::of(self.fitted.summary.examination, self.fitted.design.layout.sizes.inputs);
         let mut arena = Arena::new(words.as_mut_slice().into(), 0).unwrap();
         let mut forecast = Forecast::carve(&mut arena, &d, needs, self.host.unit);
-        forecast.read(Some(self.rankers), &one, 0);
-        Predictor { parameters, ..self.fitted.predictor(&one, 0) }
+        forecast.read(Some(self.rankers), &one, self.member());
+        Predictor { parameters, ..self.fitted.predictor(&one, self.member()) }
             .forecast(&one, &mut forecast)
             .unwrap();
         read(&mut forecast, &mut Slopes::carve(&mut arena, &d, needs))
@@ -184,7 +189,7 @@ fn eliminating_the_effects_solves_the_whole_matrix() {
         let (fitted, x) = (case.fitted, case.direction());
         case.loss(case.moved(0.0, &x));
         let ([parameters, frozen], layout, len) =
-            (fitted.sets.member(0), &fitted.design.layout, x.len());
+            (fitted.sets.member(case.member()), &fitted.design.layout, x.len());
         let Solver { coordinates, sweep, setting, precisions, .. } = &mut case.solver;
         let (shape, mut matrix) = (coordinates.shape, vec![0.0; cholesky::row(len)]);
         let mut add = |row: &[f64]| {
@@ -250,7 +255,7 @@ fn the_slopes_of_two_lists_are_those_of_their_predicted_clicks() {
             })
         });
         let (model, mut gradient) =
-            (case.fitted.predictor(&one, 0), vec![0.0; layout.gradient_len()]);
+            (case.fitted.predictor(&one, case.member()), vec![0.0; layout.gradient_len()]);
         case.forecast(model.parameters, 3, |forecast, slopes| {
             lists.into_iter().for_each(|list| slopes.add(forecast, (list, one.positions), &worth));
             model.follow(&one, forecast, slopes, &mut |index, slope| gradient[index] += slope);
