@@ -1,8 +1,8 @@
 //! The one choice between the full build and the lean one.
 //!
 //! `--cfg rankope_lean` saves flash. It leaves out the estimators beyond the default five, empirical
-//! loggers, threads, the checks within a call, and the sentences that explain errors. It changes no
-//! result on a sound log. It is no Cargo feature, because any one dependent could then take these from all the others.
+//! loggers, threads, the checks within a call, the control and arms, and the sentences that explain errors. It changes no
+//! number that it gives on a sound log. It is no Cargo feature, because any one dependent could then take these from all the others.
 
 pub(crate) use chosen::Extra;
 

@@ -43,7 +43,9 @@ static inline void transmit(const void *data, size_t len) {
 static inline void transmit_report(const rankope_report *report) {
     if (report->recommended != RANKOPE_ESTIMATOR_ED_DR) _exit(101);
     transmit(&report->value, 3 * sizeof report->value);
-    transmit(&report->warnings, sizeof report->warnings);
+    // The lean build does not judge the control.
+    uint64_t warnings = report->warnings & ~((uint64_t)1 << RANKOPE_WARNING_CONTROL_VERDICT);
+    transmit(&warnings, sizeof warnings);
 }
 
 #endif

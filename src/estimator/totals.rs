@@ -11,6 +11,8 @@ use crate::math::words::{Word, real};
 use crate::math::{compensated, divide_zero_as_zero};
 
 const BUCKETS: usize = 1024;
+/// The parts of a body are four moments, the products, the tallies, the largest weights, and then each bucket.
+const LARGEST: usize = 6;
 
 /// A sum and its rounding error.
 type Sum = [Word; 2];
@@ -64,14 +66,32 @@ impl Channels {
         Counted { impressions, slots, clicks }
     }
 
-    pub(crate) fn merge(&self, body: &mut [Word], other: &[Word]) {
-        for (index, (sum, &other)) in
-            body.as_chunks_mut().0.iter_mut().zip(other.as_chunks().0).enumerate()
-        {
-            if (self.sums..self.len()).contains(&index) {
-                sum[0] = value(*sum).max(value(other)).to_le_bytes();
-            } else {
-                other.into_iter().for_each(|part| add(sum, real(part)));
+    /// Adds the sums that both have. The layouts are the same, but that either may lack the control's sums if it has
+    /// no outcomes and no segments: those then come last in each part.
+    pub(crate) fn merge(&self, body: &mut [Word], (layout, other): (&Self, &[Word])) {
+        let (body, other): (&mut [Sum], &[Sum]) = (body.as_chunks_mut().0, other.as_chunks().0);
+        let part = |own: &Self, number: usize| match number {
+            0..4 => number * own.width..(number + 1) * own.width,
+            4 => 4 * own.width..own.tally(Tally::Clusters),
+            5 => own.tally(Tally::Clusters)..own.sums,
+            LARGEST => own.sums..own.len(),
+            _ => {
+                own.len() + (number - LARGEST - 1) * own.width
+                    ..own.len() + (number - LARGEST) * own.width
+            }
+        };
+        for number in 0..=LARGEST + BUCKETS {
+            let Some((sums, others)) =
+                body.get_mut(part(self, number)).zip(other.get(part(layout, number)))
+            else {
+                return;
+            };
+            for (sum, &other) in sums.iter_mut().zip(others) {
+                if number == LARGEST {
+                    sum[0] = value(*sum).max(value(other)).to_le_bytes();
+                } else {
+                    other.into_iter().for_each(|part| add(sum, real(part)));
+                }
             }
         }
     }
@@ -209,4 +229,34 @@ fn a_covariance_that_is_not_kept_is_an_error() {
     assert!(
         totals.variance(&[(5, 1.0)]).is_ok() && totals.variance(&[(5, 1.0), (6, 1.0)]).is_err()
     );
+}
+
+#[cfg(all(test, feature = "std"))]
+#[test]
+fn sums_with_and_without_the_controls_merge_in_what_they_share() {
+    use super::channels::{Doubt, TargetTally};
+    use super::portions::{Against, Portions};
+    let plain = Channels::new(2, 3, crate::Estimators::DEFAULT, Doubt::Carried, Portions::NONE);
+    let layouts = [plain, plain.with(Doubt::Carried, Against::Control)];
+    let cells = |own: &Channels| {
+        let (channel, bucket) = (own.of(1, crate::Estimator::Dm), own.len() + 1023 * own.width);
+        [
+            own.moments(channel)[3],
+            own.target_tally(1, TargetTally::Shift),
+            bucket + channel,
+            own.largest_weight(1),
+        ]
+    };
+    for (to, from) in [(0, 1), (1, 0), (1, 1)] {
+        let [mut body, other] = [to, from].map(|at| {
+            let mut body = std::vec![[0; 8]; layouts[at].words(true)];
+            (1u8..)
+                .zip(cells(&layouts[at]))
+                .for_each(|(x, cell)| add_to_tally(&mut body, cell, x.into()));
+            body
+        });
+        layouts[to].merge(&mut body, (&layouts[from], &other));
+        assert_eq!(cells(&layouts[to]).map(|cell| real(body[2 * cell])), [2.0, 4.0, 6.0, 4.0]);
+        assert_eq!(body.iter().map(|&word| real(word)).sum::<f64>(), 16.0);
+    }
 }

@@ -257,7 +257,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
                 && options.computed() == channels.estimators
                 && (d.targets, options.anytime) == (channels.targets, channels.anytime)
                 && setup.header.channels.doubt == channels.doubt
-                && setup.header.channels.portions.kind() == portions.kind(),
+                && rankers.is_experiment() == portions.has_arms()
+                && (setup.header.judges_control() || !portions.has_control()),
         )?;
         let (needs, averaging) = (given_needs(stored.as_ref()), options.preset().averaging);
         let shape = Shape { d: &d, channels, needs, averaging, bucketed: d.clustered };
@@ -271,7 +272,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         // The call that fitted the model has measured its error already.
         let is_measured = Totals::tally_of(channels, body, Tally::FitMeasured) != 0.0;
         let saved = stored.as_ref().filter(|_| channels.doubt == Doubt::Carried && !is_measured);
-        let rule = &Rule { saved, ..setup.rule(rankers, options) };
+        let rule = &Rule { channels, saved, ..setup.rule(rankers, options) };
         let scoring = Scoring { order: Order::natural(log), rule, shape, first };
         // One block has told its whole share already, and without a backup it is too late to cancel.
         let finish = |()| if backup.is_empty() { Ok(()) } else { host.advance(1.0) };
@@ -285,14 +286,17 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
 
     /// Adds the impressions of another accumulator, which must have been made in the same way.
     pub fn merge(&mut self, other: &Accumulator<impl AsRef<[u8]>>) -> Result<()> {
-        let (own, (header, words)) =
+        let (mut own, (header, words)) =
             (Header::read(self.bytes.as_ref())?.0, Header::read(other.bytes.as_ref())?);
         CLOSED.unless(!own.has(Flag::Closed) && !header.has(Flag::Closed))?;
-        let settings = |header: &Header| (header.fingerprint, header.channels, header.flags);
-        UNLIKE.unless(settings(&own) == settings(&header))?;
+        UNLIKE.unless(own.settings() == header.settings())?;
         let (all, start) = (self.words_mut(&own)?, body_start(&own.channels));
         let (body, other) = all.get_mut(start..).zip(words.get(start..)).ok_or(FORMAT.damaged())?;
-        own.channels.merge(body, other);
+        own.channels.merge(body, (&header.channels, other));
+        own.set(
+            Flag::ControlIncomplete,
+            own.channels.portions.has_control() && !header.judges_control(),
+        );
         own.add_faults(all, header.faults);
         words::unseal(all);
         Ok(())

@@ -3,6 +3,7 @@
 //! the shifts along its directions.
 
 use super::{intervals::Parts, reader::Target};
+use crate::build::FULL_BUILD;
 use crate::error::Result;
 use crate::estimator::Weights;
 use crate::estimator::channels::{LOGGED, TargetTally};
@@ -68,7 +69,8 @@ impl Target<'_> {
                     .totals
                     .at(self.channels.shifts(target.index, Portion(side, portion.1)) + direction)
             };
-            of(Side::Logger) - if portion.0 == Side::Control { of(Side::Control) } else { 0.0 }
+            of(Side::Logger)
+                - if FULL_BUILD && portion.0 == Side::Control { of(Side::Control) } else { 0.0 }
         };
         for direction in (0..DIRECTIONS).filter(|_| reader.has_saved_model()) {
             let mean = (shift(self, direction) - less.map_or(0.0, |other| shift(other, direction)))

@@ -75,7 +75,8 @@ impl Contrast {
 
     fn of(self, value: impl Fn(Judged) -> f64) -> f64 {
         let control = Judged { target: self.target, is_control: true };
-        self.of_targets(&value) - if self.baseline == Side::Control { value(control) } else { 0.0 }
+        self.of_targets(&value)
+            - if FULL_BUILD && self.baseline == Side::Control { value(control) } else { 0.0 }
     }
 }
 
@@ -244,7 +245,7 @@ impl<'w> Sandwich<'w> {
                 payoffs: contrast.outcome.map_or(0.0, through_payoffs),
                 value,
                 lift: match contrast.baseline {
-                    Side::Control => contrast.of(score),
+                    Side::Control if FULL_BUILD => contrast.of(score),
                     _ => value - slots().map(earned).sum::<f64>(),
                 },
             };

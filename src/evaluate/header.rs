@@ -36,6 +36,8 @@ pub(super) enum Flag {
     Modelled,
     Deterministic,
     Empirical,
+    /// It was merged with sums of the lean build, which leave out the control.
+    ControlIncomplete,
 }
 
 #[derive(Clone, Copy)]
@@ -92,6 +94,26 @@ pub(super) fn availability(words: &[Word], target: usize) -> Availability {
 impl Header {
     pub(super) fn has(&self, flag: Flag) -> bool {
         self.flags >> flag as u8 & 1 == 1
+    }
+
+    /// Whether every impression is in the control's sums.
+    pub(super) fn judges_control(&self) -> bool {
+        self.channels.portions.has_control() && !self.has(Flag::ControlIncomplete)
+    }
+
+    /// What two accumulators must have in common to merge. The lean build makes its sums without the control's.
+    pub(super) fn settings(&self) -> impl PartialEq + use<> {
+        let portions = self.channels.portions;
+        let may_be_lean = portions == Portions::NONE.against(Against::Control);
+        let against = if may_be_lean { Against::Logger } else { portions.kind() };
+        let flags = self.flags & !(1 << Flag::ControlIncomplete as u8);
+        let Channels { targets, positions, estimators, doubt, anytime, .. } = self.channels;
+        (
+            self.fingerprint,
+            flags,
+            (targets, positions, estimators, doubt, anytime),
+            portions.against(against),
+        )
     }
 
     /// Whether the logger's own lists are the control's.

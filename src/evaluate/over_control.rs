@@ -14,9 +14,9 @@ use crate::estimator::channels::LOGGED;
 use crate::estimator::portions::{Measure, Portion, PortionTally, Side};
 use crate::math::divide_zero_as_zero;
 
-/// The standard deviations of what a treatment does besides reordering, as a share of the control's value; and of
-/// what no departure allows for, as a share of the clicks that it moves.
-const OTHER_EFFECTS: f64 = 0.001;
+/// The standard deviation of the error that arms leave in the model, however well they test its departures, as a share
+/// of the control's value; and that of what no departure allows for, as a share of the clicks that the target moves.
+const LEAST_DOUBT: f64 = 0.002;
 const MISJUDGED_MOVES: f64 = 0.01;
 /// The chance that sound arms are said to disagree: in the clicks, in any outcome, and in any segment.
 const FALSE_ALARMS: f64 = 0.001;
@@ -25,10 +25,11 @@ const OVERRULING: f64 = 0.4;
 /// The share of the lists that may be out of their arm's order.
 const TOLERATED_MISFITS: f64 = 0.05;
 
-/// What only the plain difference can test, as the variance of the lift's share of the control's value. `moved` is the
-/// share of the clicks that the target moves.
-pub(super) fn unmodelled(moved: f64) -> f64 {
-    OTHER_EFFECTS * OTHER_EFFECTS + (MISJUDGED_MOVES * moved) * (MISJUDGED_MOVES * moved)
+/// The variance that the departures leave `open`, with what only the plain difference can test. `moved` is the share of
+/// the control's `value` that the target moves.
+pub(super) fn with_unmodelled(open: f64, moved: f64, value: f64) -> f64 {
+    let [misjudged, least] = [MISJUDGED_MOVES * moved * value, LEAST_DOUBT * value];
+    (open + misjudged * misjudged).max(least * least)
 }
 
 /// A lift over the control, and the plain difference beside it.
@@ -50,7 +51,7 @@ impl Target<'_> {
 
     fn answers(&self, measure: Measure) -> Result<Option<Answers>> {
         let Some(logged) = self.lifted(Side::Logger, measure)? else { return Ok(None) };
-        if !self.channels.portions.has_control() {
+        if !self.reader.header.judges_control() {
             return Ok(self.reader.header.is_own_control().then_some(Answers {
                 ours: logged,
                 logged,
@@ -67,7 +68,7 @@ impl Target<'_> {
                 self.moved_and_open(Side::Control)?[0],
                 self.reader.totals.mean(LOGGED),
             );
-            ours.lift.model += unmodelled(moved.min(1.0)) * ours.gross * ours.gross;
+            ours.lift.model = with_unmodelled(ours.lift.model, moved.min(1.0), ours.gross);
         }
         Ok(Some(Answers { ours, logged, measured }))
     }
@@ -154,7 +155,7 @@ impl Target<'_> {
     /// model, and whether their lists are out of order.
     pub(super) fn doubts_of_control(&self, verdict: Verdict) -> Result<[bool; 3]> {
         let (portions, totals) = (self.channels.portions, &self.reader.totals);
-        if !portions.has_control() {
+        if !self.reader.header.judges_control() {
             return Ok([false; 3]);
         }
         let differs = self.over_control(Measure::Clicks)?.is_some_and(|own| own.verdict != verdict);

@@ -5,7 +5,7 @@
 //! learns how examination depends on the order, but little of the items that the control never shows.
 
 use super::accumulator::Accumulator;
-use super::over_control::unmodelled;
+use super::over_control::with_unmodelled;
 use super::prospects::{DESIGNS, Design, Prospect};
 use super::setup::usual_clip;
 use crate::error::{Result, argument, mismatch};
@@ -80,8 +80,8 @@ impl Outlook {
             (by_bin.iter().enumerate().map(shrunk).sum::<f64>() + lift[1] - square(lift[0])) / n;
         let before = self.of_form + self.of_fit / n;
         let variance = if self.has_arms() {
-            let doubt = after(before, OF_PARAMETERS * by_bin.iter().sum::<f64>() / n)
-                + unmodelled(moved / clicks) * square(self.control);
+            let open = after(before, OF_PARAMETERS * by_bin.iter().sum::<f64>() / n);
+            let doubt = with_unmodelled(open, moved / clicks, self.control);
             let plain = self.of_clicks / (n * self.share * (1.0 - self.share));
             (noise + after(doubt, (plain - noise).max(0.0))).min(plain)
         } else {

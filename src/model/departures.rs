@@ -7,6 +7,7 @@
 //! shadows, and its prior passes into the interval. Exploration parts the two, and then the log decides.
 
 use super::rivals::{Placing, RIVALS, Rival};
+use crate::build::FULL_BUILD;
 use crate::log::{Dimensions, Impression};
 use crate::math::{order::descending, product};
 use crate::policy::{Policy, Rankers};
@@ -94,7 +95,7 @@ pub(crate) fn usual_slots(
         let (share, slot) = of_arm(arm);
         placings.get(usize::from(slot)).map_or(0.0, |placing| share * placing.theta)
     };
-    let all: f64 = if arms > 1 { (0..arms).map(exposure).sum() } else { 0.0 };
+    let all: f64 = if FULL_BUILD && arms > 1 { (0..arms).map(exposure).sum() } else { 0.0 };
     if all <= 0.0 {
         return visit([0, usize::from(of_arm(0).1).min(placings.len() - 1)], 1.0);
     }

@@ -162,7 +162,8 @@ mod tutorial {
         assert!(quoted.contains("Cannot tell: this log") && !quoted.contains("Mind "));
         assert!((screened[1]..screened[2]).contains(&truth));
 
-        let (truth, settled) = (after("True lift over the control: ")[0], after("The lift over the control is "));
+        let (truth, settled) =
+            (after("True lift over the control: ")[0], after("The lift over the control is "));
         assert!(quoted.contains("Better: the target") && (settled[1]..settled[2]).contains(&truth));
         let plain = after("Plain difference ");
         assert!((2.5..3.5).contains(&((plain[2] - plain[1]) / (settled[2] - settled[1]))));
