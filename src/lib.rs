@@ -144,6 +144,20 @@ pub mod arms {
     pub use crate::policy::find::arms::{Clock, FoundArms, Sighting, find_arms, sight};
 }
 
+/// Finding the rules after a ranker, for the session. It is no part of the interface, and may change in any release.
+#[cfg(feature = "alloc")]
+#[doc(hidden)]
+pub mod rules {
+    pub use crate::policy::find::rules::{Ruled, Rules, SortedBy, disorder};
+}
+
+/// The rows that a finding is about, for the session. It is no part of the interface, and may change in any release.
+#[cfg(feature = "alloc")]
+#[doc(hidden)]
+pub mod faulty {
+    pub use crate::check::omission::{example, omit};
+}
+
 /// The shop with trained rankers, for the command and the tests. It is no part of the interface, and
 /// may change in any release.
 #[cfg(feature = "alloc")]

@@ -12,7 +12,7 @@ named_enum! {
         NoClicks = 4 "no-clicks" => "The log has no clicks, so it gives only an upper bound. Check the click column.",
         FewClicks = 5 "few-clicks" => "The estimate rests on fewer than 30 effective clicks, so its interval may be too narrow. Log more impressions.",
         PropensityMisfit = 6 "propensity-misfit" => "The logging probabilities do not fit what was shown. Check the logger's scores and temperature, and that each propensity is that of one item at one position: not of the whole list, nor a percentage or a logarithm.",
-        ModelMisfit = 7 "model-misfit" => "The click model's errors follow a pattern that it ignores, which can bias the estimate. Leave the model at auto, add features, or refit a saved model.",
+        ModelMisfit = 7 "model-misfit" => "The click model's errors follow a pattern that it ignores, which can bias the estimate. Look for a fault of the log where its errors are; or leave the model at auto, add features, or refit a saved model.",
         TooSmallToFit = 8 "too-small-to-fit" => "The log is too small to fit a click model, so only the estimators that need none are given. Log more impressions, or pass a saved model.",
         EmpiricalLogger = 9 "empirical-logger" => "The logger's probabilities were estimated by counting within each query. That assumes that its choices within a query had nothing to do with the user or the time; the intervals leave out any such bias. Log propensities to be sure.",
         DeterministicLogger = 10 "deterministic-logger" => "The logger is deterministic. The estimate assumes that the examination model is right, and that an item's relevance is the same at every position. Randomise some lists to be sure.",
@@ -24,7 +24,7 @@ named_enum! {
         LeakedFeature = 16 "leaked-feature" => "A feature was measured after the list was shown, so a fit leaves it out. Log it as it was when the list was ranked; if it was known then, ask to keep it.",
         LeakedScore = 17 "leaked-score" => "The target has seen these clicks, so it seems better than it is. Score the log with a ranker that was trained only on earlier or other impressions.",
         ClickedOnly = 18 "clicked-only" => "Impressions without a click seem to have been filtered out, which favours the logger. Export every impression, and join the clicks to them with a left join.",
-        CutLists = 19 "cut-lists" => "Lists seem to have been cut by their last click, which inflates the click rate of every lower position. Export each list as far as it was served.",
+        CutLists = 19 "cut-lists" => "Lists seem to have been cut at their last click, or where the user stopped scrolling, which inflates the click rate of every lower position. Export each list as far as it was served.",
         ListReward = 20 "list-reward" => "One reward for the whole list seems to have been copied to each of its rows. Join the clicks on the item as well as on the impression.",
         MixedPositions = 21 "mixed-positions" => "A part of the log seems to count positions from 0, and the rest from 1. Count them alike; or if an advert took the top of some lists, set gaps to foreign.",
         RanksAsScores = 22 "ranks-as-scores" => "A column of scores seems to hold ranks, so the best candidate is taken for the worst. Negate it, or name a target's column target_rank.",
@@ -34,11 +34,18 @@ named_enum! {
         TargetMisfit = 26 "target-misfit" => "The target's probabilities of the shown items do not fit the logger's, which fit the log. Check that each is that of one item at one position, and that the target was not trained on this log.",
         FewEvents = 27 "few-events" => "This outcome rests on fewer than 30 effective events, as where a few sales are most of the revenue. Its interval allows for some more that went unseen, as large as the log's largest, or of 1 if it has none. Log more impressions.",
         StaleModel = 28 "stale-model" => "The clicks no longer match the saved model, as after a new page layout or a ranker whose scores have another scale. The intervals are widened for that. Fit the model again, on recent impressions.",
-        ControlVerdict = 29 "control-verdict" => "The verdict against the logger is not the verdict against the control, which sorts by the logger's scores. The logger's lists differ from the control's, as where it explores, and its lift counts that difference too. Decide by the lift over the control.",
+        ControlVerdict = 29 "control-verdict" => "The verdict against the logger is not the verdict against the control, which sorts by the logger's scores. The logger's lists differ from the control's, as where it explores or a rule acts after it, and its lift counts that difference too. Decide by the lift over the control.",
         ArmsDisagree = 30 "arms-disagree" => "The plain difference of the arms disagrees with what the lists explain, by more than chance. The treatment does something that its order does not show, such as being slow, so the lift over the control now follows the plain difference. Look for what else differs between the arms.",
         ArmMisfit = 31 "arm-misfit" => "Over 5% of the lists are not in the order of their arm's ranker, so they say little of the lift. Check which ranker each arm ran, and log the scores as they were when served.",
         UsersInBothArms = 32 "users-in-both-arms" => "Some users were served by more than one arm, so the plain difference misses any lasting effect on them, and its interval is too wide. Assign arms by the id that is in the cluster column.",
         UnlikeArms = 33 "unlike-arms" => "The arms differ in what was known before the list was shown, so they were not assigned at random, and their difference is not the ranker's alone. Assign arms by a hash of the user, and export the same traffic from each.",
+        LostClicks = 34 "lost-clicks" => "The clicks of these rows seem never to have reached the log, as where one kind of result sends no event, or the export ran before the last clicks came. Mend the tracking, or export the log later; if they truly get no click, ask to keep the feature.",
+        Robots = 35 "robots" => "Some lists seem to be those of robots that open every result. Their clicks do not depend on the order, and hide the lift among people. Filter robots out before the export.",
+        DuplicateImpressions = 36 "duplicate-impressions" => "Impressions seem to have been sent twice under different ids, so one piece of evidence counts as two. Remove the duplicates, by an id that the server gave the request.",
+        SampledRows = 37 "sampled-rows" => "Rows without a click seem to have been sampled, as for a training table, which flattens every click rate. Export every shown row. To make a log smaller, sample whole impressions and give their weights.",
+        ReversedScores = 38 "reversed-scores" => "The logger's scores seem to be distances or costs, so the best candidate is taken for the worst. Negate them, so that the highest is shown first.",
+        ReversedTarget = 39 "reversed-target" => "The target is judged as it stands, and so turns the logger's lists upside down. If its scores are distances or costs, negate them.",
+        PossibleLeak = 40 "possible-leak" => "A ranker that was trained on these very clicks looks like this, and its lift is then far too high. The log cannot prove it. Make sure that the target was trained only on earlier or other impressions.",
     }
 }
 
@@ -59,6 +66,13 @@ impl Warning {
                 | DominantCluster
                 | TargetMisfit
                 | UnlikeArms
+                | ModelMisfit
+                | NotConverged
+                | LostClicks
+                | Robots
+                | DuplicateImpressions
+                | SampledRows
+                | ReversedScores
         )
     }
 }
@@ -73,5 +87,6 @@ named_enum! {
         ManySegments = 4 "many-segments" => "Each segment's interval and verdict stand alone, so among many segments some will look better or worse by chance: one in twenty, at 95%. Believe that a segment differs from the rest only where the report says so. That allows for all the segments here, but not for others that you have tried.",
         SampleWeights = 5 "sample-weights" => "Each impression counts by its sample weight, and as one observation. Counts of impressions, such as the A/B traffic, are those of a log that is sampled as this one is.",
         RanksOnly = 6 "ranks-only" => "The logger's scores say no more than the rank does, so they are taken as hidden, and the interval is wider for that. Log the scores that the lists were sorted by.",
+        LargeLift = 7 "large-lift" => "The lift is large, and the model takes the target's own score as evidence of relevance. A target that was trained on this log, or that uses counts from it, shows such a lift too, and the checks cannot rule that out. Make sure that it has seen only earlier or other impressions.",
     }
 }

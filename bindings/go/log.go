@@ -46,6 +46,8 @@ type Log struct {
 	// split the log. All are numbered from 0, below SegmentCount.
 	Segments                   []uint8
 	SegmentWidth, SegmentCount int
+	// Per slot: 1 where a rule after the ranker put its item there. Every sort then does so too.
+	Pinned []uint8
 }
 
 func (j *job) setLog(log *Log) {
@@ -69,6 +71,7 @@ func (j *job) setLog(log *Log) {
 	lend(j, &c.outcomes.data, &c.outcomes.len, log.Outcomes)
 	lend(j, &c.sample_weights.data, &c.sample_weights.len, log.SampleWeights)
 	lend(j, &c.segments.data, &c.segments.len, log.Segments)
+	lend(j, &c.pinned.data, &c.pinned.len, log.Pinned)
 	c.outcome_width = j.count("OutcomeWidth", log.OutcomeWidth)
 	c.segment_width = j.count("SegmentWidth", log.SegmentWidth)
 	c.segment_count = j.count("SegmentCount", log.SegmentCount)

@@ -36,10 +36,21 @@ impl Findings {
         }
     }
 
+    /// Whether the log has only the items that were shown, so that the target could bring in no other.
+    fn is_reordering(&self, target: &Target) -> bool {
+        let mut all = target.warnings.iter().chain(&self.log.notes);
+        all.any(|remark| ["shown-items-only", "reordering"].contains(&&*remark.code))
+    }
+
     fn plain_verdict(&self, target: &Target) -> String {
         let name = match &*target.label.name {
             "target" => "the target".into(),
             name => format!("the target “{name}”"),
+        };
+        let name = if self.is_reordering(target) {
+            format!("{name}, judged only as a reordering of the items that were shown,")
+        } else {
+            name
         };
         let with = |verdict| {
             let all = target.leads().filter(|own| own.1.verdict == verdict);

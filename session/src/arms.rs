@@ -57,7 +57,11 @@ impl Session {
         let mut add =
             |batch: &Batch| self.sightings(batch).map(|own| census.add(own, &batch.label_names));
         held.into_iter().try_for_each(&mut add)?;
-        rest.try_for_each(|batch| add(&batch?))?;
+        for batch in &mut *rest {
+            let mut batch = batch?;
+            self.follow_rules(&mut batch)?;
+            add(&batch)?;
+        }
         rest.rewind();
         self.settle_arms(census)
     }
@@ -120,20 +124,24 @@ impl Session {
         Ok(Some(sightings))
     }
 
-    /// Gives a batch its arms, and takes out the impressions that are left out. That may leave none.
+    /// Gives a batch its rules and its arms, and takes out the impressions that are left out. That may leave none.
     pub fn prepare(&self, batch: &mut Batch) -> Result<()> {
+        self.follow_rules(batch)?;
         if let Some((experiment, sightings)) = self.experiment.as_ref().zip(self.assigned(batch)?) {
             experiment.apply(batch, &sightings, self.labels.len());
         }
-        Ok(())
+        self.drop_unkept_pins(batch);
+        self.omit(batch)
     }
 
     /// The same on the one pass in which each impression is counted.
     pub fn admit(&mut self, batch: &mut Batch) -> Result<()> {
+        self.follow_rules(batch)?;
         if let Some((sightings, experiment)) = self.assigned(batch)?.zip(self.experiment.as_mut()) {
             experiment.count(batch, &sightings);
             experiment.apply(batch, &sightings, self.labels.len());
         }
-        Ok(())
+        self.drop_unkept_pins(batch);
+        self.omit(batch)
     }
 }

@@ -28,12 +28,14 @@ impl Request<'_> {
 
     /// Looks for what a broken join leaves in a log, which need describe no logger and no target.
     pub fn check(&self, sources: &[Source]) -> Result<CheckFindings> {
-        let (session, log) = self.screened(sources)?;
+        let (mut session, mut log) = self.screened(sources)?;
+        session.find_rules(&mut log.batch)?;
         // Whether stated probabilities are right on average shows in the sums of the cheapest estimator.
         let mut options = self.options;
         options.estimators = Estimators::of(&[Estimator::Iips]);
         let misfits =
             session.call(&log.batch, |log, rankers| match rankers.map(|own| own.logging) {
+                _ if !log.columns().pinned.is_empty() => Ok(false),
                 Some(Policy::AsShown | Policy::Logged { .. }) | None => Ok(false),
                 Some(logging) => {
                     let rankers = Rankers::new(logging, &[Policy::UNIFORM]);

@@ -131,18 +131,19 @@ impl Request<'_> {
     ) -> Result<(Tally<'w>, Summary)> {
         let (mut log, notes) = self.read(sources, (Purpose::Rankers, None), Reader::read)?;
         self.check_extent(log.rest.is_none())?;
-        let session = Session::screening(&self.settings, &mut log, Purpose::Rankers, notes)?;
+        let mut session = Session::screening(&self.settings, &mut log, Purpose::Rankers, notes)?;
         let (progress, mut fitting) = (self.follow(Step::Fitting), self.options);
         (fitting.resumable, fitting.plans) = (log.rest.is_some(), !fitting.anytime);
         fitting.runtime.progress = Some(&progress);
         session.make_room(&mut log, &fitting, rankope::evaluate_workspace_size)?;
-        let rankope_table::Log { batch, summary, mut rest, .. } = log;
-        let Evaluation { accumulator, model, planner, .. } =
+        let rankope_table::Log { batch, summary, mut rest, encoding } = log;
+        let Evaluation { accumulator, model, planner, misfit, .. } =
             spill::with_rest(&session, (rest.as_mut(), &self.watcher), &fitting, |options| {
                 session.call(&batch, |log, rankers| {
                     rankope::evaluate(log, rankers.unwrap_or(&NOBODY), options)
                 })
             })?;
+        session.place_misfit(misfit, &batch, &summary, &encoding);
         watch(&batch);
         drop(batch);
         let mut tally = Tally { session, accumulator, planner, watch };

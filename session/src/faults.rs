@@ -1,7 +1,7 @@
 //! The core's findings on a log, told by the names of its columns.
 
-use rankope::{Finding, Subject, Warning};
-use rankope_table::{Encoding, Summary, quote};
+use rankope::{Finding, Subject, Warning, faulty};
+use rankope_table::{Batch, Encoding, Summary, quote};
 
 use rankope_report::{findings::Fault, values::Remark};
 
@@ -17,12 +17,24 @@ pub fn leak_remedy(name: &str, is_left_out: bool) -> String {
     }
 }
 
+/// What is done about a finding.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Handling {
+    /// The log is fitted, and the fit goes without a leaked feature.
+    Fitted,
+    /// A saved model scores it.
+    Scored,
+    /// This share of its impressions is left out, and the rest is sound.
+    Omitted(f64),
+}
+
 /// How the log's columns are called.
 pub(crate) struct Naming<'a> {
     pub summary: &'a Summary,
     pub encoding: &'a Encoding,
     /// The role of each target's scores.
     pub targets: Vec<String>,
+    pub batch: &'a Batch,
 }
 
 impl Naming<'_> {
@@ -50,26 +62,54 @@ impl Naming<'_> {
             && self.role(finding).starts_with("target_rank")
     }
 
-    /// `is_left_out` is whether the fit goes without a leaked feature.
-    pub fn fault(&self, finding: &Finding, is_left_out: bool) -> Fault {
+    /// What was seen. A category, or a number that was shifted or scaled, is pointed out by one of its rows.
+    fn evidence(&self, finding: &Finding) -> String {
+        let is_encoded =
+            finding.subject == Subject::Feature && !self.encoding.is_plain(finding.index);
+        match faulty::example(finding)
+            .filter(|_| is_encoded)
+            .and_then(|slot| self.batch.locate_slot(slot))
+        {
+            Some(location) => format!("{finding:#}; one of them is at {location}"),
+            None => finding.to_string(),
+        }
+    }
+
+    pub fn fault(&self, finding: &Finding, handling: Handling) -> Fault {
         let (warning, feature) = (finding.warning, self.feature(finding));
         let mut used = self.summary.used.iter();
         let column = match feature {
             Some(feature) => used.find(|column| column.normal == feature),
             None => used.find(|column| column.role == self.role(finding)),
         };
-        let name = column.map_or("the logger".into(), |column| quote(&column.name));
-        let remedy = match feature {
-            Some(feature) if warning == Warning::LeakedFeature => {
-                leak_remedy(column.map_or(feature, |own| &own.name), is_left_out)
+        let unnamed = if finding.subject == Subject::Logging { "the logger" } else { "the log" };
+        let name = column.map_or(unnamed.into(), |column| quote(&column.name));
+        let spelled = feature.map(|feature| column.map_or(feature, |own| &own.name));
+        let remedy = match (warning, spelled) {
+            (Warning::LeakedFeature, Some(name)) => leak_remedy(name, handling == Handling::Fitted),
+            (Warning::LostClicks, Some(name)) => {
+                warning.message().replace("ask to keep the feature", &format!("pass --keep {name}"))
             }
             _ => warning.message().into(),
         };
-        let is_grave = warning.is_grave() || feature.is_some() && !is_left_out;
+        let (done, is_grave) = match handling {
+            Handling::Omitted(share) => (
+                format!(
+                    " So {:.1}% of the impressions are left out, and the answer is for the rest.",
+                    100.0 * share
+                ),
+                false,
+            ),
+            _ => (
+                String::new(),
+                warning.is_grave()
+                    || warning == Warning::LeakedFeature && handling == Handling::Scored,
+            ),
+        };
         Fault {
             remark: Remark {
                 code: warning.name().into(),
-                message: format!("{name}: {finding}. {remedy}"),
+                message: format!("{name}: {}.{done} {remedy}", self.evidence(finding)),
                 is_grave,
             },
             target: (finding.subject == Subject::Target && warning != Warning::UnlikeArms)

@@ -116,15 +116,18 @@ impl Request<'_> {
         let mut stream = self.reader(sources, &self.settings.read)?.stream(encoding)?;
         let (mut session, mut sum, mut slots) = (None, 0.0, 0.0);
         for batch in &mut stream {
-            let batch = batch?;
+            let mut batch = batch?;
             if batch.weighted_slots() == 0.0 {
                 continue;
             }
             let session = match &mut session {
-                Some(session) => session,
+                Some(session) => {
+                    Session::follow_rules(session, &mut batch)?;
+                    session
+                }
                 none => {
                     let new = Session::start(&self.settings, &batch, self.purpose(), Vec::new())?;
-                    none.insert(new.with_choice()?.with_logger(&batch)?)
+                    none.insert(new.with_choice()?.with_rules(&mut batch)?)
                 }
             };
             let mean = session

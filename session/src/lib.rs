@@ -1,7 +1,7 @@
 //! From a table and settings to findings. The command and Python both come this way.
 //!
 //! ```text
-//! read → choose the rankers → find the arms → check the log → find the logger → fit and score → findings
+//! read → choose the rankers → find the arms → check the log → find the logger and the rules → fit and score → findings
 //! ```
 //!
 //! A [`Request`] says what is asked, and each of its methods does one job on some sources. A [`Part`]
@@ -26,6 +26,8 @@ mod part;
 mod plan;
 mod reading;
 mod request;
+mod rules;
+mod screen;
 mod session;
 mod shape;
 mod spill;

@@ -202,6 +202,12 @@ impl Lineup {
         targets.chain(self.logging.kinds()).any(|kind| kind != Kind::Given)
     }
 
+    /// Whether some ranker draws its lists from its scores, or uniformly.
+    pub fn draws(&self) -> bool {
+        let mut kinds = self.targets.iter().map(|target| target.kind).chain(self.logging.kinds());
+        kinds.any(|kind| kind == Kind::Uniform || kind.is_scored() && kind != Kind::GREEDY)
+    }
+
     /// Whether the logger's scores are needed, and not only of use to predict relevance.
     pub fn needs_logging_scores(&self) -> bool {
         self.is_open || self.logging.kinds().iter().any(|kind| kind.is_scored())

@@ -8,7 +8,8 @@ use crate::kind::Kind;
 use crate::logger::Logger;
 use crate::reading::Purpose;
 use crate::request::Request;
-use crate::session::{Account, Checked, NOBODY, Session};
+use crate::screen::Checked;
+use crate::session::{Account, NOBODY, Session};
 use crate::shape::Shape;
 
 /// Whole impressions in memory, with their rankers.
@@ -65,6 +66,7 @@ impl Request<'_> {
         // Parts must agree, and one of them cannot show what a whole log would.
         session.gaps = settings.gaps.unwrap_or(Gaps::Unrecorded);
         inferred.into_iter().for_each(|kind| session.adopt(kind));
+        session.find_rules_of_arms(&mut log.batch)?;
         match arms {
             Some(arms) => session.resume_arms(arms, &log.batch)?,
             // The weights of a logger that explores would not merge with those of arms.
@@ -76,8 +78,8 @@ impl Request<'_> {
         if log.batch.is_empty() {
             return Ok(None);
         }
-        session.check(&log.batch, &log.summary, &log.encoding, Checked::Later)?;
-        let mut session = session.with_logger(&log.batch)?;
+        session.check(&mut log.batch, &log.summary, &log.encoding, Checked::Later)?;
+        let mut session = session.with_rules(&mut log.batch)?;
         session.doubt_model(&provenance, &log.batch);
         let label = label.unwrap_or_default().into();
         Ok(Some(Part { session, batch: log.batch, summary: log.summary, label }))

@@ -88,7 +88,8 @@ impl Request<'_> {
         // A column that merely has the name of these roles may hold anything.
         let is_suggested = |role: &String| {
             let is_named = |(own, _): &(String, String)| own.trim().eq_ignore_ascii_case(role);
-            ["arm", "time"].contains(&&**role) && !self.settings.read.columns.iter().any(is_named)
+            ["arm", "time", "pinned", "eligible"].contains(&&**role)
+                && !self.settings.read.columns.iter().any(is_named)
         };
         let are_spare = roles
             .iter()
@@ -124,6 +125,12 @@ impl Request<'_> {
                 }
                 if role == "arm" {
                     notes.push(arm_notes::ignored(&format!("it cannot be read: {error}")));
+                }
+                if role == "pinned" || role == "eligible" {
+                    let message = format!(
+                        "the {role} column is not taken to state a rule, since it cannot be read as one: {error}"
+                    );
+                    notes.push(Note::warning("rule-unread", message));
                 }
                 let unused = (role, String::new());
                 if args.columns.contains(&unused) {

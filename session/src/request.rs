@@ -17,8 +17,10 @@ pub struct Settings {
     pub targets: Vec<Choice>,
     /// One logger, or one for each value of the logger column. None leaves it to the log.
     pub logging: Vec<Choice>,
-    /// Features that stay in the fit even if they look leaked.
+    /// Features that are taken as they are, even if they look leaked or seem to have lost their clicks.
     pub keep: Vec<String>,
+    /// Whether the only rules after the ranker are those that the log's columns state.
+    pub stated_rules: bool,
     /// What a skipped position held. None leaves it to the log.
     pub gaps: Option<Gaps>,
 }

@@ -3,17 +3,18 @@
 use rankope::{Accumulator, Dimensions, Finding, Gaps, Log, Options, Place, Policy, Rankers};
 use rankope::{Measure, Subject, Threads, Warning, arms::FoundArms};
 use rankope_report::findings::{Fault, Label};
-use rankope_table::{Batch, Encoding, Note, Provenance, Summary, UsedColumn, digest};
+use rankope_table::{Batch, Note, Provenance, Summary, UsedColumn, digest};
 
 use crate::arm_notes;
 use crate::error::{Error, Result};
-use crate::experiment::{Contender, Experiment, are_mingled};
-use crate::faults::Naming;
+use crate::experiment::{Contender, Experiment};
 use crate::kind::Kind;
 use crate::lineup::Lineup;
 use crate::logger::{Inference, Logger};
 use crate::reading::{Purpose, is_of_ranker};
 use crate::request::Settings;
+use crate::rules::Ruling;
+use crate::screen::Checked;
 use crate::shape::Shape;
 
 /// Stands for the rankers of a session that has none, which the core refuses.
@@ -36,7 +37,12 @@ pub(crate) struct Session {
     pub notes: Vec<Note>,
     pub faults: Vec<Fault>,
     /// What each of those is about.
-    told: Vec<(Warning, Subject, usize)>,
+    pub told: Vec<(Warning, Subject, usize)>,
+    /// The findings whose impressions are left out of every batch.
+    pub omitted: Vec<Finding>,
+    pub ruling: Option<Ruling>,
+    /// Whether some ranker draws its lists, and so cannot be judged with pinned slots.
+    pub drops_pins: bool,
     /// The roles of the rankers' columns that are read.
     roles: Vec<String>,
     pub labels: Vec<Label>,
@@ -50,19 +56,6 @@ pub struct Account {
     pub summary: Summary,
     /// What the checks found.
     pub faults: Vec<Fault>,
-}
-
-/// Which part of a log the checks are shown.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Checked {
-    /// All of it or a uniform sample, which a model is then fitted on.
-    Fitted,
-    /// All of it, for a saved model.
-    Whole,
-    /// Its start, for a saved model.
-    Start,
-    /// Any other part, for a saved model.
-    Later,
 }
 
 impl Session {
@@ -95,6 +88,9 @@ impl Session {
             notes,
             faults: Vec::new(),
             told: Vec::new(),
+            omitted: Vec::new(),
+            ruling: None,
+            drops_pins: false,
         })
     }
 
@@ -117,11 +113,12 @@ impl Session {
         if purpose == Purpose::Rankers {
             session = session.with_choice()?;
         }
+        session.find_rules_of_arms(&mut log.batch)?;
         session.find_arms(&log.batch, log.rest.as_mut())?;
         session.admit(&mut log.batch)?;
-        let leaked = session.check(&log.batch, &log.summary, &log.encoding, Checked::Fitted)?;
+        let leaked = session.check(&mut log.batch, &log.summary, &log.encoding, Checked::Fitted)?;
         log.leave_out(&leaked.iter().map(String::as_str).collect::<Vec<_>>());
-        if purpose == Purpose::Check { Ok(session) } else { session.with_logger(&log.batch) }
+        if purpose == Purpose::Check { Ok(session) } else { session.with_rules(&mut log.batch) }
     }
 
     /// For a fit that learns from the logger's scores, and from no target.
@@ -147,78 +144,6 @@ impl Session {
         self.notes.extend(other.notes);
     }
 
-    fn findings(&self, batch: &Batch, is_from_zero: bool) -> Result<Vec<Finding>> {
-        let mut nobody = Rankers::new(Policy::AsShown, &[]);
-        nobody.logging_scores = &batch.logging.scores;
-        let mut found =
-            self.call(batch, |log, rankers| rankope::check(log, rankers.unwrap_or(&nobody)))?;
-        let is_mixed = |finding: &Finding| finding.warning == Warning::MixedPositions;
-        match (self.settings.gaps, is_from_zero) {
-            (Some(_), false) => found.retain(|finding| !is_mixed(finding)),
-            // Lists that are one too low may be all that made the gaps look foreign.
-            (None, true) if self.gaps == Gaps::Foreign => {
-                let again = rankope::check(&Log::new(batch.columns(Gaps::Unrecorded))?, &nobody)?;
-                found.extend(again.into_iter().filter(is_mixed));
-            }
-            _ => {}
-        }
-        Ok(found)
-    }
-
-    /// Notes the new faults of a batch, and gives the normalised names of its leaked features.
-    pub fn check(
-        &mut self,
-        batch: &Batch,
-        summary: &Summary,
-        encoding: &Encoding,
-        checked: Checked,
-    ) -> Result<Vec<String>> {
-        let targets =
-            self.lineup.as_ref().map(|lineup| lineup.score_roles(batch)).unwrap_or_default();
-        let (naming, mut leaked) = (Naming { summary, encoding, targets }, Vec::new());
-        let kept = summary.features_named(&self.settings.keep)?;
-        for finding in self.findings(batch, summary.first_position == Some(0))? {
-            let about = (finding.warning, finding.subject, finding.index);
-            // A log may be in the order of its users, so that a part of it is mostly one user's.
-            let is_of_order = checked == Checked::Later && about.0 == Warning::DominantCluster
-                || self.misreads_arms(batch, about.0, checked);
-            let is_repeat = |told: &(Warning, Subject, usize)| {
-                *told == about || told.0 == about.0 && about.0 == Warning::UnlikeArms
-            };
-            if is_of_order || checked == Checked::Later && self.told.iter().any(is_repeat) {
-                continue;
-            }
-            self.told.push(about);
-            let is_told = summary.notes.iter().any(|note| note.code == finding.warning.name());
-            match naming.feature(&finding).filter(|_| about.0 == Warning::LeakedFeature) {
-                Some(feature)
-                    if kept.contains(&feature) || leaked.iter().any(|own| own == feature) =>
-                {
-                    continue;
-                }
-                Some(feature) => leaked.push(feature.to_owned()),
-                None if is_told || naming.is_about_ranks(&finding) => continue,
-                None => {}
-            }
-            self.faults.push(naming.fault(&finding, checked == Checked::Fitted));
-        }
-        Ok(leaked)
-    }
-
-    /// Whether a check of the arms cannot be believed on this batch.
-    fn misreads_arms(&self, batch: &Batch, warning: Warning, checked: Checked) -> bool {
-        let Some(Experiment { found, .. }) = &self.experiment else { return false };
-        let is_part = matches!(checked, Checked::Start | Checked::Later);
-        match warning {
-            Warning::UnlikeArms => is_part && !are_mingled(batch),
-            // A part may not show that the shares changed, and dealt lists change arms between periods.
-            Warning::UsersInBothArms => {
-                found.clock().is_some() && (is_part || !found.is_labelled())
-            }
-            _ => false,
-        }
-    }
-
     /// What the shown order says of the logger. A target that has seen the log has no say.
     pub fn infer(&self, batch: &Batch) -> Result<Inference> {
         Inference::of(&self.call(batch, |log, rankers| {
@@ -231,13 +156,23 @@ impl Session {
     }
 
     /// Infers the logger, if only its scores are known.
-    pub fn with_logger(mut self, first: &Batch) -> Result<Self> {
-        if self.lineup.as_ref().is_some_and(|lineup| lineup.is_open) {
+    fn with_logger(mut self, first: &Batch) -> Result<Self> {
+        let is_open = self.lineup.as_ref().is_some_and(|lineup| lineup.is_open);
+        if is_open && self.sorts_around_pins(first)? {
+            self.adopt(Kind::GREEDY);
+        } else if is_open {
             let found = self.infer(first)?;
             self.notes.extend(found.note());
             self.adopt(found.kind);
         }
         Ok(self)
+    }
+
+    /// Settles how the lists were made: the logger, and then any rules after it.
+    pub fn with_rules(self, first: &mut Batch) -> Result<Self> {
+        let mut session = self.with_logger(first)?;
+        session.find_rules(first)?;
+        Ok(session)
     }
 
     /// Takes the logger to be this one, if only its scores are known.

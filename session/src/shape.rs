@@ -122,8 +122,12 @@ impl Shape {
     /// Says what was assumed of a log that may have left out the candidates that were not shown.
     /// `misfit` is whether the logger's probabilities contradict the candidates as they are listed.
     fn candidates_note(&self, flag: Option<Candidates>, misfit: bool) -> Result<Option<Note>> {
-        if flag.is_some() || self.has_unshown || !self.lacks_items {
+        if self.has_unshown || !self.lacks_items {
             return Ok(None);
+        }
+        if flag.is_some() {
+            let message = "the log lists only the items that were shown, so each ranker is judged as a reordering of those";
+            return Ok(Some(Note::remark("reordering", message)));
         }
         if misfit {
             return Err(Error::log(

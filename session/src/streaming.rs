@@ -9,7 +9,8 @@ use crate::error::{Error, Result};
 use crate::evaluate::Tally;
 use crate::reading::Purpose;
 use crate::request::{Request, Step, threads};
-use crate::session::{Checked, NOBODY, Session};
+use crate::screen::Checked;
+use crate::session::{NOBODY, Session};
 
 /// The batches that come before those that a stream still has.
 struct Start {
@@ -29,6 +30,7 @@ impl Start {
 
     /// Finds the arms in all of the log, after which the stream gives all of it again.
     fn take_census(&mut self, session: &mut Session, stream: &mut Stream) -> Result<()> {
+        self.second.iter_mut().try_for_each(|second| session.follow_rules(second))?;
         session.take_census([&self.first].into_iter().chain(&self.second.take()), stream)?;
         self.passed = self.first.rows.iter().copied().max();
         Ok(())
@@ -63,6 +65,7 @@ impl Request<'_> {
             let mut session =
                 Session::start(&self.settings, &start.first, Purpose::Rankers, notes.clone())?
                     .with_choice()?;
+            session.find_rules_of_arms(&mut start.first)?;
             if start.is_whole {
                 session.find_arms(&start.first, None)?;
             } else {
@@ -111,25 +114,26 @@ impl Request<'_> {
             admit_new(&mut session, &mut first, passed)?;
         }
         session.check(
-            &first,
+            &mut first,
             &summary,
             encoding,
             if is_whole { Checked::Whole } else { Checked::Start },
         )?;
-        let mut session = session.with_logger(&first)?;
-        let (accumulator, planner) = session.call(&first, |log, rankers| {
+        let mut session = session.with_rules(&mut first)?;
+        let (accumulator, planner, misfit) = session.call(&first, |log, rankers| {
             let rankers = rankers.unwrap_or(&NOBODY);
             if is_whole {
                 let (progress, mut options) = (self.follow(Step::Scoring), *options);
                 options.runtime.progress = Some(&progress);
                 options.plans = !options.anytime;
                 return rankope::evaluate(log, rankers, &options)
-                    .map(|own| (own.accumulator, own.planner));
+                    .map(|own| (own.accumulator, own.planner, own.misfit));
             }
             let mut accumulator = Accumulator::new(&rankers.dimensions(log), rankers, options)?;
             accumulator.observe(log, rankers, options)?;
-            Ok((accumulator, None))
+            Ok((accumulator, None, None))
         })?;
+        session.place_misfit(misfit, &first, &summary, encoding);
         session.doubt_model(provenance, &first);
         watch(&first);
         drop(first);
@@ -144,7 +148,7 @@ impl Request<'_> {
             if batch.is_empty() || has_late_arms && can_rewind {
                 return Ok(());
             }
-            tally.session.check(&batch, &summary, encoding, Checked::Later)?;
+            tally.session.check(&mut batch, &summary, encoding, Checked::Later)?;
             tally.observe(&batch, options)
         };
         second.map_or(Ok(()), &mut observe)?;

@@ -1,5 +1,6 @@
 //! What a check found: the warning, the column, and the figures.
 
+use super::{robots::Collapse, values::Range};
 use crate::named::named_enum;
 use crate::policy::find::Misfit;
 use crate::warning::Warning;
@@ -29,7 +30,8 @@ named_enum! {
     }
 }
 
-/// A fault of a log. It displays as what was seen, in figures; [`Warning::message`] has the remedy.
+/// A fault of a log. It displays as what was seen, in figures; [`Warning::message`] has the remedy. The
+/// alternate form, `{:#}`, quotes no value of a feature, for one that the caller has encoded.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Finding {
@@ -45,27 +47,155 @@ pub struct Finding {
 /// Shares are from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Evidence {
-    AllClicked { lists: f64, clickless: f64, expected: f64 },
-    EndsAtClick { lists: f64, share: f64, beyond: usize },
-    EveryRowClicked { lists: f64, share: f64 },
-    TwoOrigins { from_first: f64, from_second: f64 },
-    OneCluster { share: f64 },
-    Doubles { ids: f64 },
-    Ranks { share: f64 },
+    AllClicked {
+        lists: f64,
+        clickless: f64,
+        expected: f64,
+    },
+    EndsAtClick {
+        lists: f64,
+        share: f64,
+        beyond: usize,
+    },
+    EveryRowClicked {
+        lists: f64,
+        share: f64,
+    },
+    TwoOrigins {
+        from_first: f64,
+        from_second: f64,
+    },
+    OneCluster {
+        share: f64,
+    },
+    Doubles {
+        ids: f64,
+    },
+    Ranks {
+        share: f64,
+    },
     AllTied,
-    Filled { share: f64, value: f64 },
-    SetWhereClicked { set: f64, clicked: f64 },
-    ExtremesClicked { rows: f64, clicked: f64 },
-    SetWhereShown { shown: f64, unshown: f64 },
-    FollowsPosition { explained: f64 },
-    NoClickAtLeast { slots: f64, expected: f64 },
-    RisesWithClick { clicked: f64, unclicked: f64 },
-    CarriesClick { effect: f64, std_error: f64 },
-    JumpsWithPosition { jump: f64 },
+    Filled {
+        share: f64,
+        value: f64,
+    },
+    SetWhereClicked {
+        set: f64,
+        clicked: f64,
+    },
+    ExtremesClicked {
+        rows: f64,
+        clicked: f64,
+    },
+    SetWhereShown {
+        shown: f64,
+        unshown: f64,
+    },
+    FollowsPosition {
+        explained: f64,
+    },
+    NoClickAtLeast {
+        slots: f64,
+        expected: f64,
+    },
+    RisesWithClick {
+        clicked: f64,
+        unclicked: f64,
+    },
+    CarriesClick {
+        effect: f64,
+        std_error: f64,
+    },
+    JumpsWithPosition {
+        jump: f64,
+    },
     Disorder(Misfit),
-    NotUniform { score: f64, by: Subject },
-    InBothArms { misplaced: usize, recurring: usize },
-    Unlike { difference: f64, score: f64 },
+    NotUniform {
+        score: f64,
+        by: Subject,
+    },
+    InBothArms {
+        misplaced: usize,
+        recurring: usize,
+    },
+    Unlike {
+        difference: f64,
+        score: f64,
+    },
+    PiledAtEnd {
+        beyond: usize,
+        times: f64,
+    },
+    Sampled {
+        kept: f64,
+    },
+    Robots {
+        lists: f64,
+        clicks: f64,
+        collapse: Collapse,
+    },
+    /// `are_all` is whether every repeated request is a copy.
+    Copies {
+        share: f64,
+        are_all: bool,
+    },
+    Reversed {
+        correlation: f64,
+    },
+    /// No value that lies strictly `between` these has a click.
+    Silent {
+        spot: Spot,
+        expected: f64,
+        between: [f64; 2],
+    },
+    Residual {
+        spot: Spot,
+        ratio: f64,
+    },
+    TooEven {
+        share: f64,
+        are_pairs: bool,
+    },
+    TooTimid {
+        times: f64,
+    },
+}
+
+/// Some values of a column: the least and the greatest, their share of the slots, and one of those slots.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Spot {
+    values: [f64; 2],
+    pub(super) share: f64,
+    pub(super) example: usize,
+}
+
+impl Spot {
+    /// Of neighbouring ranges, at least one, among so many `slots`.
+    pub(super) fn of(ranges: &[Range], slots: f64) -> Self {
+        Self {
+            values: [ranges[0].values[0], ranges[ranges.len() - 1].values[1]],
+            share: ranges.iter().map(|own| own.rows.count).sum::<f64>() / slots,
+            example: ranges[0].example as usize,
+        }
+    }
+}
+
+impl fmt::Display for Spot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the {:.1}% of the shown rows ", 100.0 * self.share)?;
+        let digits = |x: f64| if x == libm::floor(x) && x.abs() < 1e15 { 0 } else { 3 };
+        match self.values.map(|x| x.clamp(-1e15, 1e15)) {
+            [low, high] if f.alternate() => f.write_str(if low == high {
+                "at one of its values"
+            } else {
+                "in one range of its values"
+            }),
+            [low, high] if low == high => write!(f, "where it is {low:.*}", digits(low)),
+            [low, high] => {
+                write!(f, "where it is from {low:.*} to {high:.*}", digits(low), digits(high))
+            }
+        }
+    }
 }
 
 impl fmt::Display for Finding {
@@ -155,6 +285,55 @@ impl fmt::Display for Finding {
                 "its mean is {:.2} standard deviations {} in a treatment's arm than in the control's, at {score:.0} standard errors",
                 difference.abs(),
                 if difference > 0.0 { "higher" } else { "lower" }
+            ),
+            PiledAtEnd { beyond, times } => {
+                write!(
+                    f,
+                    "in lists that are short, clicks are {times:.1} times as common for their position "
+                )?;
+                match beyond {
+                    0 => f.write_str("in the last slot as higher up"),
+                    _ => write!(f, "{beyond} above the last slot as higher up"),
+                }
+            }
+            Sampled { kept } => write!(
+                f,
+                "lists have gaps, and every position keeps all its clicks but {:.0}% of its other rows",
+                percent(kept)
+            ),
+            Robots { lists, clicks, collapse } => write!(
+                f,
+                "{:.1}% of the lists have {:.0}% of the clicks, and after {} clicks they go on far more often than people do",
+                percent(lists),
+                percent(clicks),
+                collapse.0
+            ),
+            Copies { share, .. } => write!(
+                f,
+                "{:.0}% of the impressions with a click are identical to another one, scores and clicks included, which recurring requests do not explain",
+                percent(share)
+            ),
+            Reversed { correlation } => write!(
+                f,
+                "its lowest scores are those that are shown first: its correlation with the places is {correlation:.2}"
+            ),
+            Silent { spot, expected, .. } => {
+                spot.fmt(f)?;
+                write!(f, " have no click at all, where {expected:.0} are due")
+            }
+            Residual { spot, ratio } => {
+                spot.fmt(f)?;
+                write!(f, " have {ratio:.2} times the clicks that the model gives them")
+            }
+            TooEven { share, are_pairs } => write!(
+                f,
+                "given it, the clicks of each {} vary {:.0}% less than chance, which no honest score can bring about",
+                if are_pairs { "pair of query and item" } else { "item" },
+                percent(share)
+            ),
+            TooTimid { times } => write!(
+                f,
+                "it scores a few rows far above what their other columns explain, and that part predicts their clicks {times:.1} times as strongly as the rest of it does"
             ),
             Disorder(misfit) => misfit.fmt(f),
             NotUniform { score, by } => {

@@ -2,6 +2,7 @@
 
 use super::finding::{Evidence, Subject};
 use super::found::Found;
+use super::presence::Presence;
 use crate::log::{Gaps, Impression, Log};
 use crate::warning::Warning;
 
@@ -89,7 +90,7 @@ impl Shapes {
     }
 }
 
-pub(super) fn check(log: &Log<'_>, found: &mut Found<'_>) {
+pub(super) fn check(log: &Log<'_>, presence: &Presence<'_>, found: &mut Found<'_>) {
     let mut shapes = Shapes::default();
     for list in log.thinned().filter(|list| !list.shown.is_empty()) {
         shapes.add(&list, log.dimensions().max_slots);
@@ -102,23 +103,32 @@ pub(super) fn check(log: &Log<'_>, found: &mut Found<'_>) {
         found.add(Warning::ClickedOnly, Subject::Clicks, 0, evidence);
     }
     let is_cut = |count: &Count| count.of >= ENOUGH && count.share() >= 0.95;
+    // Where every list of two has its click on top, that is no cut.
+    let cut = ends_at_click.iter().enumerate().find(|(_, count)| is_cut(count));
+    let cut =
+        cut.filter(|&(beyond, count)| beyond == 0 || count.mean_length() > beyond as f64 + 2.2);
+    let cut = cut.map(|(beyond, count)| Evidence::EndsAtClick {
+        lists: count.of,
+        share: count.share(),
+        beyond,
+    });
+    let sampling = presence.of_sampling();
     if all_clicked.of >= ENOUGH && all_clicked.share() >= 0.9 {
         let evidence =
             Evidence::EveryRowClicked { lists: all_clicked.of, share: all_clicked.share() };
         found.add(Warning::ListReward, Subject::Clicks, 0, evidence);
-    } else if let Some((beyond, count)) =
-        ends_at_click.iter().enumerate().find(|(_, count)| is_cut(count))
-    {
-        // Where every list of two has its click on top, that is no cut.
-        if beyond == 0 || count.mean_length() > beyond as f64 + 2.2 {
-            let evidence = Evidence::EndsAtClick { lists: count.of, share: count.share(), beyond };
-            found.add(Warning::CutLists, Subject::Clicks, 0, evidence);
-        }
+    } else if let Some(evidence) = sampling {
+        found.add(Warning::SampledRows, Subject::Clicks, 0, evidence);
+    } else if let Some(evidence) = cut.or_else(|| presence.of_ends()) {
+        found.add(Warning::CutLists, Subject::Clicks, 0, evidence);
+    } else if let Some(evidence) = super::robots::check(log) {
+        found.add(Warning::Robots, Subject::Clicks, 0, evidence);
     }
     // A list whose top slot went unrecorded is one slot shorter, and a shifted one is not.
     let is_shifted =
         first.of > 0.0 && second.of > 0.0 && second.mean_length() > first.mean_length() - 0.5;
     if is_shifted
+        && sampling.is_none()
         && log.columns().gaps == Gaps::Unrecorded
         && first.of + second.of >= ENOUGH.max(0.5 * clickless.of)
     {

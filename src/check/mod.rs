@@ -1,18 +1,27 @@
 //! Checks of a log for what a broken join or export leaves in it. `docs/checks.md` describes each.
 
 mod arms;
+mod copies;
 pub(crate) mod finding;
 mod found;
 mod ids;
 mod lists;
 mod majority;
 mod marks;
+#[cfg(feature = "alloc")]
+pub(crate) mod omission;
+mod overfit;
 mod page;
 mod pairs;
+mod presence;
+pub(crate) mod residuals;
+mod robots;
 mod scores;
+mod silence;
 mod sums;
 mod surplus;
 mod uniform;
+mod values;
 
 use crate::error::Result;
 use crate::log::{Dimensions, Log};
@@ -24,10 +33,13 @@ use arms::Arms;
 use finding::{Evidence, Finding, Subject};
 use found::Found;
 use marks::Marks;
+use overfit::Overfit;
 use page::{Page, Tested};
 use pairs::{Effects, Pairs};
+use presence::Presence;
 use surplus::Surplus;
 use uniform::Uniform;
+use values::ByValue;
 
 /// The smallest effect of a click that counts as a leak, in the column's standard deviations: where
 /// the logger explains the order, and where it may have known more than its scores say.
@@ -40,6 +52,8 @@ struct Tests<'w> {
     surplus: Surplus<'w>,
     pairs: Pairs<'w>,
     uniform: Uniform<'w>,
+    overfit: Overfit<'w>,
+    by_value: ByValue<'w>,
 }
 
 impl<'w> Tests<'w> {
@@ -50,6 +64,8 @@ impl<'w> Tests<'w> {
             surplus: Surplus::carve(arena, d),
             pairs: Pairs::carve(arena, d),
             uniform: Uniform::carve(arena, d),
+            overfit: Overfit::carve(arena, d),
+            by_value: ByValue::carve(arena),
         }
     }
 
@@ -106,6 +122,7 @@ impl<'w> Tests<'w> {
 pub(crate) fn bytes(d: &Dimensions) -> usize {
     contradiction_bytes(d)
         .max(Arena::measure(|arena| Arms::carve(arena, d)))
+        .max(Arena::measure(|arena| (Presence::carve(arena), copies::carve(arena, d))))
         .max(Arena::measure(|arena| Tests::carve(arena, d)))
 }
 
@@ -134,6 +151,20 @@ fn softmax_misfit(
     })
 }
 
+/// The checks of which impressions and rows the log has.
+fn check_rows(arena: &mut Arena<'_>, tested: &Tested<'_>, found: &mut Found<'_>) -> Result<()> {
+    let (mut presence, prints) =
+        (Presence::carve(arena), copies::carve(arena, &tested.log.dimensions()));
+    arena.check()?;
+    presence.read(tested);
+    lists::check(tested.log, &presence, found);
+    if let Some(evidence) = copies::check(tested, prints) {
+        found.add(Warning::DuplicateImpressions, Subject::Keys, 0, evidence);
+    }
+    ids::check(tested.log, found);
+    Ok(())
+}
+
 /// The log and the rankers must have been checked against each other.
 pub(crate) fn run(
     arena: &mut Arena<'_>,
@@ -149,11 +180,10 @@ pub(crate) fn run(
         arena.check()?;
         arms.check(log, rankers, found);
     }
+    check_rows(&mut arena.scope(), tested, found)?;
     let mut arena = arena.scope();
     let mut tests = Tests::carve(&mut arena, &d);
     arena.check()?;
-    lists::check(log, found);
-    ids::check(log, found);
     scores::check(tested, &mut tests.page, found);
     if tested.columns().next().is_some() {
         tests.read_columns(tested);
@@ -167,23 +197,23 @@ pub(crate) fn run(
     }
     let is_explained =
         fits || tests.pairs.sorted >= 0.99 || rankers.logging.is_uniform() && misfit.is_none();
-    for feature in 0..d.context_width {
-        if let Some(evidence) = marks::of_context(log, feature) {
+    for feature in 0..d.context_width + d.feature_width {
+        let leak = match feature.checked_sub(d.context_width) {
+            None => marks::of_context(log, feature),
+            Some(column) => tests.leak(tested, column, is_explained),
+        };
+        if let Some(evidence) = leak {
             found.add(Warning::LeakedFeature, Subject::Feature, feature, evidence);
+        } else if let Some(evidence) = silence::of_feature(tested, &mut tests.by_value, feature) {
+            found.add(Warning::LostClicks, Subject::Feature, feature, evidence);
         }
     }
-    for column in tested.columns() {
-        match (tests.leak(tested, column, is_explained), column.checked_sub(d.feature_width)) {
-            (Some(evidence), None) => found.add(
-                Warning::LeakedFeature,
-                Subject::Feature,
-                d.context_width + column,
-                evidence,
-            ),
-            (Some(evidence), Some(target)) => {
-                found.add(Warning::LeakedScore, Subject::Target, target, evidence)
-            }
-            (None, _) => {}
+    for target in tested.columns().filter_map(|column| column.checked_sub(d.feature_width)) {
+        let leak = tests.leak(tested, d.feature_width + target, is_explained);
+        if let Some(evidence) = leak.or_else(|| tests.overfit.check(tested, target)) {
+            let is_proof = !matches!(evidence, Evidence::TooTimid { .. });
+            let warning = if is_proof { Warning::LeakedScore } else { Warning::PossibleLeak };
+            found.add(warning, Subject::Target, target, evidence);
         }
     }
     Ok(())

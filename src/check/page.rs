@@ -15,8 +15,9 @@ const MOST_TESTED: usize = 50_000;
 pub(super) struct Tested<'t> {
     pub(super) log: &'t Log<'t>,
     pub(super) rankers: &'t Rankers<'t>,
-    /// The click rate at each position.
+    /// The click rate at each position, and its logarithm.
     rates: [f64; POSITIONS],
+    log_rates: [f64; POSITIONS],
 }
 
 pub(super) fn bin(position: u32) -> usize {
@@ -35,7 +36,22 @@ impl<'t> Tested<'t> {
             let [clicks, slots] = sums[bin(position)];
             sums[bin(position)] = [clicks + f64::from(click), slots + 1.0];
         }
-        Self { log, rankers, rates: sums.map(|[clicks, slots]| divide_zero_as_zero(clicks, slots)) }
+        Self {
+            log,
+            rankers,
+            rates: sums.map(|[clicks, slots]| divide_zero_as_zero(clicks, slots)),
+            log_rates: sums.map(|[clicks, slots]| libm::log((clicks + 0.5) / (slots + 1.0))),
+        }
+    }
+
+    #[inline]
+    pub(super) fn rate(&self, position: u32) -> f64 {
+        self.rates[bin(position)]
+    }
+
+    #[inline]
+    pub(super) fn log_rate(&self, position: u32) -> f64 {
+        self.log_rates[bin(position)]
     }
 
     pub(super) fn lists(&self) -> impl Iterator<Item = Impression<'t>> {
@@ -108,7 +124,7 @@ impl<'w> Page<'w> {
         for ((&a, &position), &click) in list.shown.iter().zip(list.positions).zip(list.clicks) {
             let a = a as usize;
             (self.clicks[a], self.rates[a], self.positions[a]) =
-                (click.into(), tested.rates[bin(position)], position);
+                (click.into(), tested.rate(position), position);
         }
     }
 

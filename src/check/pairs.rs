@@ -17,13 +17,18 @@ use super::page::{Page, Tested, columns};
 use super::sums::Score;
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{combine, scale};
-use crate::math::{divide_zero_as_zero, order::descending, quantile, unit::prefetch_cell};
+use crate::math::{
+    add_scaled, divide_zero_as_zero, order::descending, quantile, unit::prefetch_cell,
+};
+use crate::policy::pins::is_sorted;
 use crate::runtime::arena::{Arena, Plain};
 
 /// The pairs among so many of the logger's best are compared.
 const RANKS: usize = 32;
 /// The widest gap, in standard deviations of a request's scores.
 const WIDEST: f64 = 1.0;
+/// Gaps are counted in so many bands of equal width.
+const BANDS: usize = 32;
 /// The chance of a false alarm among all the columns.
 const FALSE_ALARM: f64 = 1e-3;
 /// The most words of the filter of pairs that were seen.
@@ -38,16 +43,43 @@ struct Pair {
     gap: f64,
 }
 
+fn band(gap: f64) -> usize {
+    ((gap / WIDEST * BANDS as f64) as usize).min(BANDS - 1)
+}
+
+/// A bit for each band that has far more gaps than chance gives it. By chance they thin out steadily as they widen. A heap
+/// comes of scores that were set from their neighbours', as a pin just above the top is, and those were not scored alike.
+fn heaps(bands: &[Trend; BANDS]) -> u32 {
+    let count = |band: usize| bands[band].count + 1.0;
+    let due = |band: usize| match band {
+        0 => count(1) * (count(1) / count(2)).max(1.0),
+        _ => (0..band).map(count).fold(f64::MAX, f64::min),
+    };
+    let is_heap = |band: usize| count(band) > 1.5 * due(band) + 4.0 * libm::sqrt(count(band));
+    (0..BANDS).fold(0, |bits, band| bits | u32::from(is_heap(band)) << band)
+}
+
 /// A regression on the gap and its square, through 0: an honest difference vanishes with the gap.
 #[derive(Clone, Copy, Default)]
+#[repr(C)]
 struct Trend {
+    count: f64,
     powers: [f64; 3],
     products: [f64; 2],
 }
 
+impl Plain for Trend {}
+
 impl Trend {
+    fn merge(mut self, other: &Self) -> Self {
+        add_scaled(&mut self.powers, 1.0, &other.powers);
+        add_scaled(&mut self.products, 1.0, &other.products);
+        self
+    }
+
     fn add(&mut self, gap: f64, y: f64) {
         let square = gap * gap;
+        self.count += 1.0;
         self.powers = [
             self.powers[0] + square,
             self.powers[1] + square * gap,
@@ -88,7 +120,9 @@ pub(super) struct Pairs<'w> {
     columns: usize,
     /// Whether the scores leave anything to chance.
     is_testable: bool,
-    trends: [Trend; RANKS],
+    /// By rank and by band of the gap; and by rank, a bit for each band in which the gaps heap up.
+    trends: &'w mut [[Trend; BANDS]],
+    heaps: [u32; RANKS],
     slopes: [[f64; 2]; RANKS],
     /// Those of the list at hand, with each one's z and its Δclick − Δrate.
     pairs: [Pair; RANKS],
@@ -139,7 +173,8 @@ impl<'w> Pairs<'w> {
             totals: [0.0; 3],
             columns: 0,
             is_testable: false,
-            trends: Default::default(),
+            trends: arena.take(RANKS),
+            heaps: [0; RANKS],
             slopes: Default::default(),
             pairs: Default::default(),
             len: 0,
@@ -154,13 +189,11 @@ impl<'w> Pairs<'w> {
         for list in tested.lists().filter(|list| !tested.is_treated(list)) {
             let scores = tested.rankers.impression_scores(&list);
             let shown = || list.shown.iter().filter_map(|&a| scores.get(a as usize));
-            let Some(last) = shown().next_back() else { continue };
-            let skipped = scores.iter().filter(|&score| score > last).count()
-                - shown().filter(|&score| score > last).count();
+            if scores.is_empty() {
+                continue;
+            }
             lists += 1.0;
-            sorted += f64::from(u8::from(
-                shown().is_sorted_by(|a, b| a >= b) && skipped <= list.depth() - list.shown.len(),
-            ));
+            sorted += f64::from(u8::from(is_sorted(&list, scores)));
             steps += list.shown.len() as f64;
             ties += shown().zip(shown().skip(1)).filter(|(a, b)| a == b).count() as f64;
         }
@@ -185,7 +218,9 @@ impl<'w> Pairs<'w> {
             let (upper, lower) = (two[0] as usize, two[1] as usize);
             let gap = scores[upper] - scores[lower];
             let is_wanted = page.positions[upper] + page.positions[lower] > 0 || self.sorted < 0.5;
-            if !(gap <= WIDEST && (gap > 0.0 || self.ties_count) && is_wanted) {
+            let is_chance =
+                (gap > 0.0 || self.ties_count) && self.heaps[rank] >> band(gap) & 1 == 0;
+            if !(gap <= WIDEST && is_chance && is_wanted) {
                 continue;
             }
             (self.pairs[self.len], self.len) = (Pair { rank, upper, lower, gap }, self.len + 1);
@@ -225,13 +260,20 @@ impl<'w> Pairs<'w> {
         page.read_scores(tested, list);
         self.find(tested, page, list);
         for pair in &self.pairs[..self.len] {
-            self.trends[pair.rank].add(pair.gap, page.rates[pair.upper] - page.rates[pair.lower]);
+            self.trends[pair.rank][band(pair.gap)]
+                .add(pair.gap, page.rates[pair.upper] - page.rates[pair.lower]);
         }
     }
 
     pub(super) fn settle(&mut self) {
         self.seen.fill(0);
-        self.slopes = self.trends.map(|trend| trend.slopes());
+        for (rank, bands) in self.trends.iter().enumerate() {
+            // Where the logger draws, its dice decide between any two scores.
+            let heaps = if self.ties_count { 0 } else { heaps(bands) };
+            let kept = bands.iter().enumerate().filter(|(band, _)| heaps >> band & 1 == 0);
+            self.slopes[rank] = kept.map(|own| own.1).fold(Trend::default(), Trend::merge).slopes();
+            self.heaps[rank] = heaps;
+        }
     }
 
     /// The page holds the list's scores.

@@ -1,4 +1,4 @@
-//! Columns of scores that hold something else: ranks, or what a failed join filled in.
+//! Columns of scores that hold something else: ranks, distances, or what a failed join filled in.
 
 use super::finding::{Evidence, Subject};
 use super::found::Found;
@@ -13,6 +13,8 @@ use crate::warning::Warning;
 const SURE: f64 = 3.0;
 /// Below this correlation, a column is the logger's order upside down.
 const ALIKE: f64 = -0.45;
+/// Below this one, it points the other way than the order does, even where the logger explores much.
+const OPPOSED: f64 = -0.25;
 /// A filled value matters from this share of the candidates.
 const FILLED: f64 = 0.08;
 
@@ -35,40 +37,82 @@ fn merit(page: &Page<'_>, a: usize) -> f64 {
     page.clicks[a] + page.rates[a]
 }
 
+/// Which way a column points, over some lists.
+#[derive(Default)]
+struct Direction {
+    lists: f64,
+    /// Its correlation with the click rates of the positions, and its product with the clicks beyond those.
+    with_order: Score,
+    with_clicks: Score,
+}
+
+impl Direction {
+    fn add(
+        &mut self,
+        tested: &Tested<'_>,
+        page: &mut Page<'_>,
+        list: &Impression<'_>,
+        scores: &[f64],
+    ) {
+        page.turn_to(tested, list);
+        page.take(scores);
+        page.standardise(list);
+        let (values, count) = (page.values(list), list.candidates.len());
+        let (rates, clicks) = (&page.rates[..count], &page.clicks[..count]);
+        let spread = count as f64 * dot(rates, rates)
+            - rates.iter().sum::<f64>() * rates.iter().sum::<f64>();
+        self.lists += 1.0;
+        self.with_order.add(if spread > 0.0 {
+            dot(values, rates) / libm::sqrt(spread)
+        } else {
+            0.0
+        });
+        self.with_clicks.add(dot(values, clicks) - dot(values, rates));
+    }
+}
+
 fn ranks<'t>(
     tested: &Tested<'t>,
     page: &mut Page<'_>,
     of: &dyn Fn(&Impression<'t>) -> &'t [f64],
 ) -> Option<Evidence> {
-    let (mut lists, mut ranked) = (0.0, 0.0);
-    // The column's correlation with the click rates of the positions, and with the clicks beyond those.
-    let (mut with_order, mut with_clicks) = (Score::default(), Score::default());
+    let (mut lists, mut direction) = (0.0, Direction::default());
     for list in tested.lists().filter(|list| of(list).len() > 2) {
         lists += 1.0;
         if holds_ranks(of(&list)) {
-            ranked += 1.0;
-            page.turn_to(tested, &list);
-            page.take(of(&list));
-            page.standardise(&list);
-            let (values, count) = (page.values(&list), list.candidates.len());
-            let (rates, clicks) = (&page.rates[..count], &page.clicks[..count]);
-            let spread = count as f64 * dot(rates, rates)
-                - rates.iter().sum::<f64>() * rates.iter().sum::<f64>();
-            with_order.add(if spread > 0.0 {
-                dot(values, rates) / libm::sqrt(spread)
-            } else {
-                0.0
-            });
-            with_clicks.add(dot(values, clicks) - dot(values, rates));
+            direction.add(tested, page, &list, of(&list));
         }
     }
     // Points for a rank look the same, but there the high ones are good. Either witness may know
     // nothing, but neither may speak against the other.
+    let Direction { lists: ranked, with_order, with_clicks } = direction;
     let (order, clicks) = (with_order.z(), with_clicks.z());
     let is_reversed =
         clicks < -SURE || order < -SURE && (clicks < -2.0 || with_order.sum < ALIKE * ranked);
     (ranked >= 0.9 * lists && is_reversed && order.max(clicks) < SURE)
         .then(|| Evidence::Ranks { share: ranked / lists })
+}
+
+/// Scores whose low ones are shown first. Those of a target must not go with the clicks either, since a logger may be the
+/// one that is wrong.
+fn reversed<'t>(
+    tested: &Tested<'t>,
+    page: &mut Page<'_>,
+    (subject, of): (Subject, &dyn Fn(&Impression<'t>) -> &'t [f64]),
+) -> Option<Evidence> {
+    let (mut direction, mut rising) = (Direction::default(), Score::default());
+    for list in
+        tested.log.thinned_sample(4000).filter(|list| of(list).len() > 1 && !list.shown.is_empty())
+    {
+        direction.add(tested, page, &list, of(&list));
+        let (values, last) = (page.values(&list), list.shown.len() - 1);
+        let below = if last + 1 == values.len() { values[list.shown[last] as usize] } else { 0.0 };
+        rising.add(below - values[list.shown[0] as usize]);
+    }
+    let correlation = direction.with_order.sum / direction.lists;
+    let is_wanted = subject == Subject::Target && direction.with_clicks.z() > SURE;
+    (correlation < OPPOSED && direction.with_order.z().max(-rising.z()) < -2.0 * SURE && !is_wanted)
+        .then_some(Evidence::Reversed { correlation })
 }
 
 /// One value that many candidates share, among scores that are otherwise all different. A floor,
@@ -125,6 +169,13 @@ pub(super) fn check<'t>(tested: &Tested<'t>, page: &mut Page<'_>, found: &mut Fo
             }
         } else if let Some(evidence) = ranks(tested, page, of) {
             found.add(Warning::RanksAsScores, subject, index, evidence);
+        } else if let Some(evidence) = reversed(tested, page, (subject, of)) {
+            let warning = if subject == Subject::Target {
+                Warning::ReversedTarget
+            } else {
+                Warning::ReversedScores
+            };
+            found.add(warning, subject, index, evidence);
         } else if let Some(evidence) = filled(tested, page, of) {
             found.add(Warning::TiedScores, subject, index, evidence);
         }

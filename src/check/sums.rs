@@ -6,6 +6,16 @@ use crate::runtime::arena::Plain;
 /// The log of the odds against chance that rows need to count as all clicked.
 const SURPRISE: f64 = 25.0;
 
+/// The log of the odds against so many `hits` or more beside these `misses`, where each is a hit with this `chance`. It is
+/// Chernoff's bound, and 0 where there are no more hits than are due.
+pub(super) fn surprise(hits: f64, misses: f64, chance: f64) -> f64 {
+    let all = hits + misses;
+    let term = |count: f64, share: f64| {
+        if count > 0.0 { count * libm::log(count / (all * share)) } else { 0.0 }
+    };
+    if hits > chance * all { term(hits, chance) + term(misses, 1.0 - chance) } else { 0.0 }
+}
+
 /// Rows of one kind: how many, their clicks, and the clicks that their positions are due.
 #[derive(Clone, Copy, Default)]
 #[repr(C)]

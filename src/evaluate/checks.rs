@@ -1,11 +1,11 @@
 //! When each warning and each note is given.
 
-use super::report::{Diagnostics, Verdict};
+use super::report::{Diagnostics, Estimate, Verdict};
 use super::slack::TOLERATED_UNSUPPORTED;
 use super::{header::Flag, reader::Target, screen::Faults, stale};
 use crate::error::Result;
 use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally};
-use crate::estimator::{Estimator, availability::Unavailable};
+use crate::estimator::{Estimator, availability::Unavailable, portions::Measure};
 use crate::model::summary::FitSummary;
 use crate::warning::{Note, Warning};
 
@@ -13,6 +13,8 @@ use crate::warning::{Note, Warning};
 const EXTRAPOLATED_AT_MOST: f64 = 0.5;
 /// Lists recur, if two impressions show the same one this often.
 const RECURRING: f64 = 1e-3;
+/// A real change of ranker seldom gains this share.
+const LARGE_LIFT: f64 = 0.05;
 /// A check fails beyond this many standard errors, if its effect is large enough to matter too.
 const SURPRISING: f64 = 4.5;
 
@@ -55,8 +57,14 @@ impl Target<'_> {
             && !self.channels.portions.has_arms()
     }
 
-    /// A bit for each note, by its number.
-    pub(super) fn notes(&self, diagnostics: &Diagnostics) -> u64 {
+    /// A bit for each note, by its number. `lift` is the relative one over the logger.
+    pub(super) fn notes(&self, diagnostics: &Diagnostics, lift: Option<Estimate>) -> Result<u64> {
+        let lift = match self.reader.header.judges_control() {
+            true => self
+                .over_control(Measure::Clicks)?
+                .and_then(|own| own.relative_lift.filter(|_| own.measured.is_none())),
+            false => lift,
+        };
         let fit = self.reader.header.fit.filter(|_| self.has_model_variance(self.headline));
         let applies = |note| match (note, fit) {
             (Note::ManySegments, _) => self.channels.portions.segments() > 0,
@@ -69,11 +77,12 @@ impl Target<'_> {
             (Note::RanksOnly, Some(fit)) => fit.ranks_only,
             (Note::Extrapolated, _) => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
             (Note::RecurringRequests, _) => self.is_sorted() && self.recurring() > RECURRING,
+            (Note::LargeLift, Some(fit)) => {
+                fit.scored && lift.is_some_and(|own| own.low > 0.0 && own.value >= LARGE_LIFT)
+            }
         };
-        Note::ALL
-            .iter()
-            .filter(|&&note| applies(note))
-            .fold(0, |bits, &note| bits | 1 << note as u32)
+        let given = Note::ALL.iter().filter(|&&note| applies(note));
+        Ok(given.fold(0, |bits, &note| bits | 1 << note as u32))
     }
 
     /// A bit for each warning, by its number.

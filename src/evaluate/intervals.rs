@@ -320,15 +320,16 @@ impl Target<'_> {
         let warnings = self.warnings(&diagnostics, verdict)?;
         let is_grave =
             |warning: &Warning| warning.is_grave() && warnings >> *warning as u32 & 1 == 1;
+        let relative_lift = reader.relative(parts, logged.value, |share| {
+            [(self.channel(self.headline), 1.0), (LOGGED, -1.0 - share)]
+        })?;
         Ok(Report {
             untrusted: Warning::ALL.iter().any(is_grave) || header.faults.keeps_leak(),
             recommended: self.headline,
             value: reader.value(self.parts(self.headline)?)?,
             logged,
             lift,
-            relative_lift: reader.relative(parts, logged.value, |share| {
-                [(self.channel(self.headline), 1.0), (LOGGED, -1.0 - share)]
-            })?,
+            relative_lift,
             uncertainty,
             ab_equivalent: reader.ab_equivalent(parts, &logged)?,
             impressions_needed,
@@ -344,7 +345,7 @@ impl Target<'_> {
             diagnostics,
             estimates,
             warnings,
-            notes: self.notes(&diagnostics),
+            notes: self.notes(&diagnostics, relative_lift)?,
         })
     }
 

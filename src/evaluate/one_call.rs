@@ -10,6 +10,7 @@ use super::{
 };
 use super::{planner::Planner, prospects::Prospector};
 use crate::build::{Extra, FULL_BUILD};
+use crate::check::{finding::Finding, residuals::Residuals};
 use crate::error::{Result, argument};
 use crate::estimator::rule::{Rule, Tracing};
 use crate::estimator::{Estimator, aips::Tree, availability::Unavailable};
@@ -22,6 +23,7 @@ use crate::model::{forecast::Needs, layout::Layout};
 use crate::policy::{MAX_TARGETS, Policy, Rankers, counts::Counts};
 use crate::runtime::Host;
 use crate::runtime::arena::{Arena, Workspace};
+use crate::warning::Warning;
 
 /// With fewer impressions or clusters, no model is fitted.
 const FEWEST_CLUSTERS: usize = 10;
@@ -37,6 +39,9 @@ pub struct Evaluation<B: AsRef<[u8]>> {
     pub model: Option<Model<B>>,
     /// With [`Options::plans`], where the log has a click model of the recommended kind and a control, and no arms.
     pub planner: Option<Planner<B>>,
+    /// Where the click model does not fit, or did not settle: the column and the value at which it is furthest off, if
+    /// there is one.
+    pub misfit: Option<Finding>,
 }
 
 /// The steps that a call may take, and the memory that they keep, from its sizes alone.
@@ -97,12 +102,19 @@ impl<'a> Steps<'a> {
         Ok(Shape { d: self.d, channels: &self.channels, needs, averaging, bucketed })
     }
 
-    /// The bytes of scoring, and of the prospects after it.
+    /// The bytes of scoring, and of the prospects and the residuals after it.
     fn scratch(&self, layout: Option<&Layout>, threads: usize) -> Result<usize> {
         let shape = self.shape(layout)?;
         let prospects =
             || Arena::measure(|arena| Prospector::carve(arena, self.d, shape.needs, Unit::SCALAR));
-        Ok(shape.bytes(threads).max(if self.options.makes_plans() { prospects() } else { 0 }))
+        let residuals =
+            || Arena::measure(|arena| Residuals::carve(arena, self.d, shape.needs, Unit::SCALAR));
+        let after = if FULL_BUILD && self.options.needs_model() { residuals() } else { 0 };
+        Ok(shape.bytes(threads).max(after).max(if self.options.makes_plans() {
+            prospects()
+        } else {
+            0
+        }))
     }
 
     fn carve<'w>(&self, arena: &mut Arena<'w>) -> Kept<'w> {
@@ -286,6 +298,7 @@ pub fn evaluate_in<'w>(
         && setup.header.can_be_planned()
         && !rankers.logger_scores().is_empty();
     if let Some(model) = rule.model.filter(|_| is_planned) {
+        let mut arena = arena.scope();
         let mut prospector = Prospector::carve(&mut arena, &d, shape.needs, host.unit);
         arena.check()?;
         prospector.survey(rule, model, log, traces.of_order, planner.as_chunks_mut().0)?;
@@ -295,10 +308,24 @@ pub fn evaluate_in<'w>(
     host.advance(1.0)?;
     words::seal(all);
     let len = size_of_val(all);
+    let accumulator = Accumulator::reopen(&mut accumulator[..len])?;
+    let is_off = |report: Report| {
+        report.warnings().any(|own| matches!(own, Warning::ModelMisfit | Warning::NotConverged))
+    };
+    let mut misfit = None;
+    if let Some(model) = rule
+        .model
+        .filter(|_| FULL_BUILD && options.needs_model() && accumulator.report(0).is_ok_and(is_off))
+    {
+        let mut residuals = Residuals::carve(&mut arena, &d, shape.needs, host.unit);
+        arena.check()?;
+        misfit = residuals.locate(log, rankers, model)?;
+    }
     let model =
         (fitted.is_some() && options.resumable).then(|| Model::reopen(model)).transpose()?;
     Ok(Evaluation {
-        accumulator: Accumulator::reopen(&mut accumulator[..len])?,
+        accumulator,
+        misfit,
         model,
         planner: is_planned.then_some(Planner { bytes: planner }),
     })
@@ -321,12 +348,13 @@ pub fn evaluate(
     use crate::runtime::arena::{copied, on_heap};
     rankers.check_kinds()?;
     on_heap(evaluate_workspace_size(&rankers.dimensions(log), options)?, |workspace| {
-        let Evaluation { accumulator, model, planner } =
+        let Evaluation { accumulator, model, planner, misfit } =
             evaluate_in(log, rankers, options, workspace)?;
         let model = model.map(|model| Model::reopen(copied(model.as_bytes())?)).transpose()?;
         Ok(Evaluation {
             accumulator: Accumulator::reopen(copied(accumulator.into_inner())?)?,
             model,
+            misfit,
             planner: planner
                 .map(|own| copied(own.bytes))
                 .transpose()?

@@ -10,9 +10,14 @@ use crate::policy::{MAX_TARGETS, Policy, Rankers};
 use crate::runtime::arena::Arena;
 use crate::warning::Warning;
 
-/// Those that may concern one target alone.
-const OF_A_TARGET: [Warning; 3] =
-    [Warning::LeakedScore, Warning::RanksAsScores, Warning::TiedScores];
+/// Those that may concern one target alone, each with the first of its bits for the targets.
+const OF_A_TARGET: [(Warning, usize); 5] = [
+    (Warning::LeakedScore, 38),
+    (Warning::RanksAsScores, 46),
+    (Warning::TiedScores, 54),
+    (Warning::ReversedTarget, 112),
+    (Warning::PossibleLeak, 120),
+];
 
 /// What the checks found, as an accumulator keeps it: in two words, whose lowest bytes hold other things. Merging
 /// takes the union.
@@ -39,8 +44,8 @@ impl Faults {
     }
 
     fn bit(warning: Warning, target: Option<usize>) -> u128 {
-        match OF_A_TARGET.iter().position(|&own| own == warning).zip(target) {
-            Some((kind, target)) => 1 << (38 + kind * MAX_TARGETS + target),
+        match OF_A_TARGET.iter().find(|own| own.0 == warning).zip(target) {
+            Some((&(_, first), target)) => 1 << (first + target),
             None if (warning as usize) < IN_SECOND_WORD => 1 << (8 + warning as usize),
             None => 1 << (72 + warning as usize - IN_SECOND_WORD),
         }
@@ -55,7 +60,7 @@ impl Faults {
     }
 }
 
-const _: () = assert!(Warning::ALL.len() <= u64::BITS as usize);
+const _: () = assert!(Warning::ALL.len() <= u64::BITS as usize && MAX_TARGETS == 8);
 
 pub(super) struct Screen<'w> {
     /// Per feature, those of the context first: 1 to leave it out of the fit.
@@ -97,10 +102,12 @@ impl<'w> Screen<'w> {
         let is_kept = options.model.is_some_and(|model| !model.summary().left_out_leaks);
         let nobody = Rankers::new(Policy::AsShown, &[]);
         check::run(arena, log, rankers.unwrap_or(&nobody), &mut |finding| {
+            let can_be_kept =
+                matches!(finding.warning, Warning::LeakedFeature | Warning::LostClicks);
+            if can_be_kept && options.kept_features.contains(&(finding.index as u32)) {
+                return;
+            }
             if finding.warning == Warning::LeakedFeature {
-                if options.kept_features.contains(&(finding.index as u32)) {
-                    return;
-                }
                 self.left_out[finding.index] = 1;
                 self.faults.0 |= if is_kept { Faults::LEAK_KEPT } else { 0 };
             }

@@ -67,6 +67,7 @@ impl Options<'_> {
         stored: Option<&Stored<'_>>,
     ) -> Result<()> {
         rankers.check(log)?;
+        rankers.check_pins(log)?;
         stored.map_or(Ok(()), |stored| stored.check(log, Some(rankers)))?;
         stored.map_or(Ok(()), |stored| stored.check_outcomes(log.dimensions().outcomes))?;
         self.predictions.map_or(Ok(()), |given| given.check(log, rankers.targets.len()))

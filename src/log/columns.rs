@@ -79,6 +79,10 @@ pub struct Columns<'a> {
     pub segment_width: usize,
     /// The number of segments, in all those ways together. They are numbered from 0.
     pub segment_count: usize,
+    /// Per slot, optional: 1 where a rule after the ranker put its item there. Every sort then does so too, and fills the
+    /// other slots in turn. No ranker may draw its lists, and one that is given by its rankings or its probabilities is
+    /// taken as it is.
+    pub pinned: &'a [u8],
 }
 
 impl<'a> Columns<'a> {

@@ -4,6 +4,7 @@ pub(crate) mod columns;
 pub(crate) mod validate;
 pub(crate) mod weights;
 
+use crate::build::FULL_BUILD;
 use crate::math::random::{combine, scale};
 use crate::math::unit::prefetch_cell;
 pub(crate) use columns::{
@@ -59,6 +60,7 @@ impl<'a> Log<'a> {
             shown: rows(c.shown, &slots, 1),
             positions: rows(c.positions, &slots, 1),
             clicks: rows(c.clicks, &slots, 1),
+            pinned: if FULL_BUILD { rows(c.pinned, &slots, 1) } else { &[] },
             gaps: c.gaps,
             weight: c.sample_weights.get(index).copied().unwrap_or(1.0),
             candidates,
@@ -130,6 +132,8 @@ pub(crate) struct Impression<'a> {
     pub(crate) shown: &'a [u32],
     pub(crate) positions: &'a [u32],
     pub(crate) clicks: &'a [u8],
+    /// Empty where the log has no pins.
+    pub(crate) pinned: &'a [u8],
     pub(crate) gaps: Gaps,
     /// ω: how many impressions it stands for.
     pub(crate) weight: f64,
@@ -146,6 +150,16 @@ impl Impression<'_> {
     #[inline]
     pub(crate) fn fold(&self, salt: u64, folds: usize) -> Option<usize> {
         self.cluster.map(|cluster| fold_of(cluster, salt, folds))
+    }
+
+    #[inline]
+    pub(crate) fn has_pins(&self) -> bool {
+        FULL_BUILD && self.pinned.contains(&1)
+    }
+
+    #[inline]
+    pub(crate) fn is_pinned(&self, slot: usize) -> bool {
+        FULL_BUILD && self.pinned.get(slot) == Some(&1)
     }
 
     /// Which of the ranker's choices fills a slot, from 0.

@@ -108,10 +108,17 @@ fn segments(c: &Columns<'_>, d: &Dimensions) -> Result<()> {
     Ok(())
 }
 
+fn pinned(c: &Columns<'_>, d: &Dimensions) -> Result<()> {
+    bad("pinned", "its length is not the last of slot_offsets")
+        .unless(c.pinned.is_empty() || c.pinned.len() == d.slots)?;
+    bad("pinned", "a value must be 0 or 1").unless_all(c.pinned, |pin| pin <= 1, Place::Slot)
+}
+
 pub(super) fn check(c: &Columns<'_>) -> Result<Dimensions> {
     let mut d = lengths(c)?;
     counts(&d)?;
-    if let Some(checks) = Extra::new([outcomes, sample_weights, segments]).get() {
+    limit("pinned", "the lean build has no pins").unless(FULL_BUILD || c.pinned.is_empty())?;
+    if let Some(checks) = Extra::new([outcomes, sample_weights, segments, pinned]).get() {
         checks.iter().try_for_each(|check| check(c, &d))?;
     }
     features("context", c.context, d.impressions, c.context_width, Place::Impression)?;

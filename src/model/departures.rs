@@ -10,7 +10,7 @@ use super::rivals::{Placing, RIVALS, Rival};
 use crate::build::FULL_BUILD;
 use crate::log::{Dimensions, Impression};
 use crate::math::{order::descending, product};
-use crate::policy::{Policy, Rankers};
+use crate::policy::{Policy, Rankers, pins};
 use crate::runtime::arena::Arena;
 
 #[derive(Clone, Copy)]
@@ -151,6 +151,9 @@ impl<'w> Usual<'w> {
         );
         if !scores.is_empty() {
             descending(scores, impression.depth(), self.order);
+            if impression.has_pins() {
+                pins::keep(impression, &mut self.order[..impression.depth()]);
+            }
         }
         slots.fill(UNSEEN);
         for (slot, (a, &shown)) in list.iter_mut().zip(impression.shown).enumerate() {

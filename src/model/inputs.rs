@@ -60,8 +60,8 @@ pub(crate) struct RankerInputs {
     pub(crate) targets: u8,
     pub(crate) logging: bool,
     pub(crate) encoding: Encoding,
-    /// Whether the model is of format 3, which has one more input: 1 for a candidate that the first
-    /// ranker pinned, with a score far beyond the rest.
+    /// Whether the model is of format 3, which has one more input: 1 for a candidate that a rule pinned, or
+    /// the first ranker did with a score far beyond the rest.
     pub(crate) third_format: bool,
     /// In that format, a bit for each target that is known only by its order. See [`borrow_gaps`].
     pub(crate) orders: u8,
@@ -360,6 +360,10 @@ impl<'w> Inputs<'w> {
             let fence = sketch::fence(sketch);
             for (pin, &score) in pins.iter_mut().zip(&scores[curved * stride..][..count]) {
                 *pin = f64::from(u8::from(score > fence));
+            }
+            for (slot, &a) in impression.shown.iter().enumerate().take(impression.pinned.len()) {
+                pins[a as usize] =
+                    pins[a as usize].max(u8::from(impression.is_pinned(slot)).into());
             }
         }
         normal_scores(self.unit, encoder.sketches, self.values, stride);

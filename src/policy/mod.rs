@@ -3,6 +3,7 @@
 pub(crate) mod arms;
 pub(crate) mod counts;
 pub(crate) mod find;
+pub(crate) mod pins;
 mod prefix;
 pub(crate) mod race;
 pub(crate) mod ranker;

@@ -4,7 +4,7 @@
 //! part (Plackett–Luce, uniform, a shuffle or swaps) that has a closed form and can be sampled.
 
 use super::{NO_CANDIDATE, Policy, Rankers, race::Accuracy, race::Race};
-use super::{shuffle, swap, ties, uniform};
+use super::{pins, shuffle, swap, ties, uniform};
 use crate::build::FULL_BUILD;
 use crate::log::{Dimensions, Impression};
 use crate::math::{elementary::exp, order::descending, product, random::Stream, unit::Unit};
@@ -55,7 +55,9 @@ impl<'a> Ranker<'a> {
     /// Takes up `policy` for an impression with at least one slot, ready to draw from.
     pub(crate) fn take_up(&mut self, policy: &Policy<'a>, impression: &Impression<'_>) {
         self.start(policy.restrict(impression), impression.candidates.len(), impression.depth());
-        if let Policy::AsShown = self.policy {
+        if impression.has_pins() && self.policy.is_greedy() {
+            pins::keep(impression, &mut self.order[..self.depth]);
+        } else if let Policy::AsShown = self.policy {
             self.order[..self.depth].fill(NO_CANDIDATE);
             for (slot, &shown) in impression.shown.iter().enumerate() {
                 self.order[impression.rank(slot)] = shown;

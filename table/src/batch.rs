@@ -51,6 +51,8 @@ pub struct Batch {
     pub positions: Vec<u32>,
     /// Per slot: 0 or 1.
     pub clicks: Vec<u8>,
+    /// Per slot: 1 where a rule after the ranker filled it. Empty if there is no such slot.
+    pub pinned: Vec<u8>,
     /// Per impression: the key of its query. Empty without a query column.
     pub queries: Vec<u64>,
     /// Per impression: the key of its cluster. Empty without a cluster column.
@@ -125,7 +127,7 @@ impl Batch {
         (columns.context, columns.context_width) = (&self.context, self.context_width);
         (columns.features, columns.feature_width) = (&self.features, self.feature_width);
         (columns.queries, columns.clusters) = (&self.queries, &self.clusters);
-        (columns.keys, columns.gaps) = (&self.keys, gaps);
+        (columns.keys, columns.gaps, columns.pinned) = (&self.keys, gaps, &self.pinned);
         (columns.outcomes, columns.outcome_width) = (&self.outcomes, self.outcome_width);
         (columns.segments, columns.segment_width) = (&self.segments, self.segment_width);
         (columns.segment_count, columns.sample_weights) =
@@ -182,6 +184,33 @@ impl Batch {
         }
     }
 
+    /// Drops the candidates that are `barred`, which has a flag for each. None of them may have been shown.
+    pub fn bar(&mut self, barred: &[bool]) {
+        fn drop_rows<T>(column: &mut Vec<T>, width: usize, barred: &[bool]) {
+            let mut cells = barred.iter().flat_map(|&own| std::iter::repeat_n(own, width));
+            column.retain(|_| cells.next() == Some(false));
+        }
+        let (mut offsets, mut before) = (vec![0], Vec::new());
+        for impression in 0..self.len() {
+            let mut kept = 0;
+            before.clear();
+            for &is_barred in &barred[self.candidates(impression)] {
+                before.push(kept);
+                kept += u32::from(!is_barred);
+            }
+            let slots = self.slots(impression);
+            self.shown[slots].iter_mut().for_each(|shown| *shown = before[*shown as usize]);
+            offsets.push(offsets[impression] + kept);
+        }
+        self.candidate_offsets = offsets;
+        drop_rows(&mut self.items, 1, barred);
+        drop_rows(&mut self.origins, 1, barred);
+        drop_rows(&mut self.features, self.feature_width, barred);
+        for ranker in self.targets.iter_mut().chain([&mut self.logging]) {
+            drop_rows(&mut ranker.scores, 1, barred);
+        }
+    }
+
     /// Drops the impressions that are not `kept`, which has a flag for each, and gives their memory back.
     pub fn retain(&mut self, kept: &[bool]) {
         let targets = self.changing_shares.len() / self.len().max(1);
@@ -212,6 +241,7 @@ impl Batch {
         slots.apply(&mut self.shown, 1);
         slots.apply(&mut self.positions, 1);
         slots.apply(&mut self.clicks, 1);
+        slots.apply(&mut self.pinned, 1);
         for ranker in self.targets.iter_mut().chain([&mut self.logging]) {
             candidates.apply(&mut ranker.scores, 1);
             slots.apply(&mut ranker.propensities, 1);

@@ -169,6 +169,9 @@ impl<'h> Chooser<'h> {
             Role::Mask => {
                 (Vec::new(), is_plain && heading.levels > 0 && heading.levels == self.header.depth)
             }
+            Role::Pinned | Role::Eligible => {
+                (Vec::new(), is_plain && heading.levels == self.header.depth)
+            }
             Role::Page => (Vec::new(), is_plain),
             _ => return,
         };

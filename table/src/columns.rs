@@ -62,6 +62,8 @@ pub(crate) struct Columns {
     pub is_time_named: bool,
     pub page: Option<Column>,
     pub mask: Option<Column>,
+    pub pinned: Option<Column>,
+    pub eligible: Option<Column>,
     pub weight: Option<Column>,
     /// Those of `--by`.
     pub splits: Vec<Column>,
@@ -165,7 +167,17 @@ impl Columns {
         let meanings = |columns: &Self| -> Vec<String> {
             // Another file may do without these.
             let is_role = |role: &&String| {
-                !matches!(&***role, "context" | "feature" | "page" | "mask" | "arm" | "time")
+                !matches!(
+                    &***role,
+                    "context"
+                        | "feature"
+                        | "page"
+                        | "mask"
+                        | "arm"
+                        | "time"
+                        | "pinned"
+                        | "eligible"
+                )
             };
             let roles = columns.used.iter().map(|used| &used.role).filter(is_role);
             let features =
@@ -203,6 +215,8 @@ impl Columns {
             Role::Time => self.time = Some(column),
             Role::Page => self.page = Some(column),
             Role::Mask => self.mask = Some(column),
+            Role::Pinned => self.pinned = Some(column),
+            Role::Eligible => self.eligible = Some(column),
             Role::Weight => self.weight = Some(column),
             Role::Outcome(name) => self.outcomes.push((name, column)),
             Role::Split(_) => self.splits.push(column),

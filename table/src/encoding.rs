@@ -94,6 +94,14 @@ impl Encoding {
         all.flat_map(|feature| std::iter::repeat_n(&*feature.column, feature.width()))
     }
 
+    /// Whether an encoded feature, counting those of the context first, has its column's own values.
+    pub fn is_plain(&self, index: usize) -> bool {
+        let all = self.context.iter().chain(&self.features);
+        let mut each =
+            all.flat_map(|feature| (0..feature.width()).map(move |at| (at, &feature.code)));
+        matches!(each.nth(index), Some((0, Code::Number { offset: 0.0, scale: 1.0, .. })))
+    }
+
     /// How each encoded feature follows from its column, in words: those of the context, and those of a
     /// candidate. It refuses categories, which are kept only as hashes.
     pub fn recipes(&self) -> Result<[Vec<String>; 2]> {

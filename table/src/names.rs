@@ -45,14 +45,16 @@ pub(crate) enum Role {
     /// The name is empty for the unnamed target.
     Target(String, Quantity),
     Outcome(String),
-    /// It may be a feature too.
+    /// These three may be features too.
     Time,
+    Pinned,
+    Eligible,
     /// The column of a `--by`, counted from 0. It keeps any other role.
     Split(usize),
 }
 
 /// Each role's own name, then its aliases. Where a file has several, the earliest wins.
-const NAMES: [(Role, &[&str]); 20] = [
+const NAMES: [(Role, &[&str]); 22] = [
     (Role::Impression, &["impression", "slate_id", "impression_id"]),
     (Role::Item, &["item", "item_id", "doc_id", "action", "items"]),
     (Role::Position, &["position", "positions"]),
@@ -64,6 +66,8 @@ const NAMES: [(Role, &[&str]); 20] = [
     (Role::Time, &["time", "timestamp", "event_time", "datetime", "ts", "date", "dt", "day"]),
     (Role::Page, &["page", "page_number", "page_num", "page_index"]),
     (Role::Mask, &["mask"]),
+    (Role::Pinned, &["pinned", "is_pinned"]),
+    (Role::Eligible, &["eligible", "is_eligible"]),
     (Role::Weight, &["sample_weight"]),
     (Role::Logging(Quantity::Score), &["logging_score", "logging_scores"]),
     (
@@ -104,6 +108,8 @@ impl Role {
                 | Self::Logger
                 | Self::Arm
                 | Self::Time
+                | Self::Pinned
+                | Self::Eligible
                 | Self::Logging(_)
                 | Self::Target(..)
         )
@@ -262,6 +268,7 @@ impl Names {
             _ if self.earnings_only && role.describes_ranking() => false,
             Role::Logging(_) => true,
             Role::Arm | Role::Time => false,
+            Role::Pinned | Role::Eligible => is_free && !self.is_context(name),
             Role::Outcome(_) => is_free && !self.is_context(name) && !self.is_feature(name, 1),
             _ => is_free,
         };

@@ -44,7 +44,17 @@ impl PolicyColumn {
         ranker.scores.extend(values.map(|value| f64::from_bits(value.0)));
         let scores = &mut ranker.scores[start..];
         if self.quantity != Quantity::Rank {
-            let cause = "every candidate needs a finite score; give one that is never shown a very low score";
+            let cause = match self.target {
+                None => {
+                    "every candidate needs a finite score. Score one that the logger never saw afterwards, by the logger's \
+                     model, since a made-up score widens the interval, and pass --rules stated; or mark one that no ranker \
+                     may show with 0 in an eligible column"
+                }
+                Some(_) => {
+                    "every candidate needs a finite score. Score it by the target's model; or, if the target would not \
+                     show it, give the target's places as target_rank, and leave this one empty"
+                }
+            };
             return Some((scores.iter().position(|score| !score.is_finite())?, cause.into()));
         }
         ranker.is_ranked |= !scores.is_empty();

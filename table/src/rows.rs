@@ -7,6 +7,7 @@ use crate::error::Error;
 use crate::limits;
 use crate::meaning::Held;
 use crate::origin::Origin;
+use crate::text::NO_CLICK;
 use crate::value::Value;
 
 pub(crate) fn too_many_candidates() -> Error {
@@ -25,6 +26,21 @@ pub(crate) struct Entry {
     pub position: i32,
     pub page: u16,
     pub click: u8,
+    pub rule: Rule,
+}
+
+/// What the log says that a rule after the ranker did to a candidate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Rule {
+    Nothing,
+    Pinned,
+    Barred,
+}
+
+impl Entry {
+    pub fn blank(origin: Origin) -> Self {
+        Self { item: 0, origin, position: 1, page: 0, click: NO_CLICK, rule: Rule::Nothing }
+    }
 }
 
 /// Adjacent rows of one impression. An empty result page has none.

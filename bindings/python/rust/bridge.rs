@@ -44,9 +44,10 @@ pub fn settings(json: &str) -> PyResult<Settings> {
         targets: Vec<(Option<String>, String)>,
         logging: Vec<(Option<String>, String)>,
         keep: Vec<String>,
+        rules: Option<String>,
         gaps: Option<String>,
     }
-    let Given { read, targets, logging, keep, gaps } =
+    let Given { read, targets, logging, keep, rules, gaps } =
         serde_json::from_str(json).map_err(bad_argument)?;
     let choices = |all: Vec<(Option<String>, String)>| -> PyResult<_> {
         all.into_iter().map(|(name, policy)| Ok((name, kind(&policy)?))).collect()
@@ -57,6 +58,7 @@ pub fn settings(json: &str) -> PyResult<Settings> {
         targets: choices(targets)?,
         logging: choices(logging)?,
         keep,
+        stated_rules: rules.as_deref() == Some("stated"),
         gaps: gaps.and_then(|name| Gaps::from_name(&name)),
     })
 }

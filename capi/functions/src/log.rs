@@ -80,6 +80,9 @@ pub struct rankope_log {
     pub segment_width: usize,
     /// The number of segments, in all those ways together. They are numbered from 0.
     pub segment_count: usize,
+    /// Per slot, optional: 1 where a rule after the ranker put its item there. Every sort then does so too,
+    /// and fills the other slots in turn. No ranker may draw its lists.
+    pub pinned: rankope_span<u8>,
 }
 
 growable!(rankope_log {
@@ -100,7 +103,8 @@ growable!(rankope_log {
         sample_weights,
         segments,
         segment_width,
-        segment_count
+        segment_count,
+        pinned
     ]
 });
 
@@ -127,6 +131,7 @@ pub(crate) unsafe fn read_log<'a>(log: *const rankope_log) -> Result<Log<'a>> {
             (c.outcomes, c.outcome_width) =
                 (spans.get(&log.outcomes, "outcomes"), log.outcome_width);
             c.sample_weights = spans.get(&log.sample_weights, "sample_weights");
+            c.pinned = spans.get(&log.pinned, "pinned");
             c.segments = spans.get(&log.segments, "segments");
             (c.segment_width, c.segment_count) = (log.segment_width, log.segment_count);
         })?;

@@ -103,7 +103,12 @@ pub(super) struct Shared {
     #[command(flatten)]
     read: ReadArgs,
 
-    /// Features to keep in the fit even if they look leaked
+    /// Which rules after the ranker are kept for every target: those that the pinned and eligible
+    /// columns state, or also those that are found from the shown order
+    #[arg(long, value_name = "WHICH", default_value = "found", value_parser = ["found", "stated"], help_heading = "Reading the log")]
+    rules: String,
+
+    /// Features to take as they are, even if they look leaked or seem to have lost their clicks
     #[arg(long, value_name = "NAME,…", value_delimiter = ',', help_heading = "Reading the log")]
     keep: Vec<String>,
 
@@ -146,6 +151,7 @@ impl Shared {
             targets: self.rankers.targets.clone(),
             logging: self.rankers.logging.clone(),
             keep: self.keep.clone(),
+            stated_rules: self.rules == "stated",
             gaps: self.gaps,
         };
         Ok(work(&Request::new(settings, options)?.watched_by(Bar::watcher()))?)

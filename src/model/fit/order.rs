@@ -7,7 +7,7 @@ use crate::math::random::{combine, scale};
 use crate::math::{add_scaled, cholesky, dot, index::extend, product};
 use crate::model::hidden::order_loss;
 use crate::model::inputs::{Encoder, Inputs};
-use crate::policy::{Policy, Rankers};
+use crate::policy::{Policy, Rankers, pins::is_sorted};
 use crate::runtime::arena::Arena;
 
 /// The regression sees about this many candidates.
@@ -27,13 +27,7 @@ pub(crate) fn is_hidden(log: &Log<'_>, rankers: &Rankers<'_>) -> bool {
                 return false;
             }
             let scores = rankers.impression_scores(&one);
-            let shown = || one.shown.iter().filter_map(|&a| scores.get(a as usize));
-            let last = shown().next_back().map_or(f64::MAX, |&last| last);
-            let better = scores.iter().filter(|&&score| score > last).count();
-            let skipped = better - shown().filter(|&&score| score > last).count();
-            scores.is_empty()
-                || !shown().is_sorted_by(|a, b| a >= b)
-                || skipped > one.depth() - one.shown.len()
+            scores.is_empty() || !is_sorted(&one, scores)
         })
 }
 

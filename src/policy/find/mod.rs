@@ -9,6 +9,8 @@ pub(crate) mod arms;
 mod choices;
 mod likelihood;
 mod misfit;
+#[cfg(feature = "alloc")]
+pub(crate) mod rules;
 mod survey;
 
 use super::{Policy, Rankers};

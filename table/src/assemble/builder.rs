@@ -12,7 +12,7 @@ use crate::encoding::{Encoding, NOT_A_NUMBER};
 use crate::error::{Error, Result};
 use crate::order::{self, Impression, Order};
 use crate::origin::{Location, Origin};
-use crate::rows::{Entry, Rows, too_many_candidates};
+use crate::rows::{Entry, Rows, Rule, too_many_candidates};
 use crate::sample::own_cluster;
 use crate::text::{self, NO_CLICK};
 use crate::value::Value;
@@ -73,6 +73,9 @@ impl<'a> Builder<'a> {
             added?;
         }
         self.candidates.write(&mut self.batch)?;
+        if !self.batch.pinned.is_empty() {
+            self.batch.pinned.resize(self.batch.clicks.len(), 0);
+        }
         Ok((self.batch, self.has_pages))
     }
 
@@ -100,6 +103,12 @@ impl<'a> Builder<'a> {
             let position = self.position(entry)?;
             for &index in self.conventions.outcomes.iter().filter(|_| position.is_none()) {
                 self.amount(row, index, false)?;
+            }
+            if entry.rule == Rule::Barred {
+                let cause = "the item was shown, though it was not eligible; if a rule put it there, mark it in a pinned column";
+                position
+                    .map_or(Ok(()), |_| Err(self.fault(entry.origin, &columns.eligible, cause)))?;
+                continue;
             }
             if let Some(position) = position {
                 let candidate = (self.batch.origins.len() - start) as u32;
@@ -311,6 +320,10 @@ impl<'a> Builder<'a> {
             self.batch.shown.push(slot.candidate);
             self.batch.positions.push(slot.position);
             self.batch.clicks.push(slot.click);
+            if self.rows.entries[slot.row as usize].rule == Rule::Pinned {
+                self.batch.pinned.resize(self.batch.clicks.len() - 1, 0);
+                self.batch.pinned.push(1);
+            }
             for &index in &self.conventions.outcomes {
                 let amounts =
                     sorted[slot.rows.clone()].iter().map(|own| self.amount(own.1, index, true));

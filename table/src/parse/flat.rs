@@ -3,14 +3,13 @@
 //! A cell means what it does in a row. Where some row would be refused or passed over, the records
 //! are left for the parser of rows, which knows the first fault and its line.
 
-use super::{Parser, Sink, shared_value};
+use super::{Parser, Sink, rule, shared_value};
 use crate::cell::Cell;
 use crate::limits;
 use crate::meaning;
 use crate::nested::node::Plain;
 use crate::origin::Origin;
 use crate::rows::{Entry, Rows, Run};
-use crate::text::NO_CLICK;
 use crate::value::Value;
 
 impl Parser {
@@ -22,8 +21,7 @@ impl Parser {
         sink: &mut Sink<'_, '_>,
     ) -> bool {
         let (first, runs) = (sink.rows.entries.len(), sink.rows.runs.len());
-        let blank = |origin| Entry { item: 0, origin, position: 1, page: 0, click: NO_CLICK };
-        sink.rows.entries.extend(origins.map(blank));
+        sink.rows.entries.extend(origins.map(Entry::blank));
         let added = (self.entries(cells, &mut sink.rows.entries[first..]))
             .and_then(|()| self.values(cells, first, sink))
             .and_then(|()| self.runs(cells, first, sink.rows))
@@ -61,6 +59,11 @@ impl Parser {
                     meaning::click(cell, *cap_clicks).ok().map(|click| entry.click = click)
                 },
             )?;
+        }
+        if columns.pinned.is_some() || columns.eligible.is_some() {
+            for (at, entry) in entries.iter_mut().enumerate() {
+                entry.rule = rule(columns, |column| cells[column.index].get(at)).ok()?;
+            }
         }
         if let Some(column) = &columns.page {
             (0..)

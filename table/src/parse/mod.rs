@@ -11,10 +11,10 @@ use crate::limits;
 use crate::meaning::{self, Held, Meaning};
 use crate::nested::explode::Row;
 use crate::origin::{Files, Origin};
-use crate::rows::{Entry, Rows, Run, too_many_candidates};
+use crate::rows::{Entry, Rows, Rule, Run, too_many_candidates};
 use crate::segments::Segments;
 use crate::summary::Notes;
-use crate::text::{NO_CLICK, NO_POSITION};
+use crate::text::NO_POSITION;
 use crate::trial;
 use crate::value::Value;
 
@@ -140,7 +140,7 @@ impl Parser {
     #[inline]
     fn entry(&mut self, row: Row, origin: Origin) -> Result<Option<Entry>> {
         let (columns, cell) = (&self.columns, |column: &Column| row.cells[column.index]);
-        let mut entry = Entry { item: 0, origin, position: 1, page: 0, click: NO_CLICK };
+        let mut entry = Entry::blank(origin);
         if row.is_empty {
             return Ok(None);
         }
@@ -164,6 +164,7 @@ impl Parser {
                 meaning::click(cell(column), self.cap_clicks).map_err(|e| e.about(&column.name))?;
         }
         entry.page = columns.page.as_ref().map_or(0, |column| meaning::page(cell(column)));
+        entry.rule = rule(columns, cell)?;
         let Some(column) = &columns.item else { return Ok(Some(entry)) };
         if let Some(item) = self.meaning.id(cell(column), &column.name) {
             return Ok(Some(Entry { item, ..entry }));
@@ -188,6 +189,21 @@ impl Parser {
         let cause = "may have a decimal comma or a thousands separator; pass --decimal comma or --decimal point";
         Err(files.fault(origin, &column, format!("{number} {cause}")))
     }
+}
+
+/// A pin overrules a bar, since a rule may show what the ranker could not. An empty cell says nothing.
+#[inline]
+fn rule<'c>(columns: &Columns, cell: impl Fn(&Column) -> Cell<'c>) -> Result<Rule> {
+    let is = |column: &Option<Column>, flag: u8| {
+        let Some(column) = column else { return Ok(false) };
+        let refused = |_| Error::data("it must be 1, 0, true, false or empty").about(&column.name);
+        meaning::click(cell(column), false).map(|own| own == flag).map_err(refused)
+    };
+    Ok(match (is(&columns.pinned, 1)?, is(&columns.eligible, 0)?) {
+        (true, _) => Rule::Pinned,
+        (_, true) => Rule::Barred,
+        _ => Rule::Nothing,
+    })
 }
 
 fn shared_value(

@@ -31,13 +31,15 @@ class Log:
     and `keys` have one per impression. Arrays may be borrowed: do not change them during a call.
 
     `outcomes` gives, by name, what each slot earned. `sample_weights` has one per impression, and
-    so has each array of `segments`, whose values are the segments of that name.
+    so has each array of `segments`, whose values are the segments of that name. `pinned` is
+    1 for each slot that a rule after the ranker filled, which every sort then keeps.
     """
 
     # In a slot, so that `vars(log)` has only arrays that the constructor takes.
     __slots__ = ("__dict__", "__weakref__", "_held")
-    # For a log that 0.1.0 pickled.
+    # For a log that an earlier release pickled.
     sample_weights = np.empty(0)
+    pinned = np.empty(0, np.uint8)
 
     def __init__(
         self,
@@ -56,6 +58,7 @@ class Log:
         outcomes: Mapping[str, ArrayLike] | None = None,
         sample_weights: ArrayLike | None = None,
         segments: Mapping[str, ArrayLike] | None = None,
+        pinned: ArrayLike | None = None,
     ) -> None:
         self.candidate_offsets = vector("candidate_offsets", candidate_offsets, np.uint32)
         self.slot_offsets = vector("slot_offsets", slot_offsets, np.uint32)
@@ -65,6 +68,7 @@ class Log:
         self.shown = rows("shown", shown, np.uint32, self.slot_offsets)
         self.positions = rows("positions", positions, np.uint32, self.slot_offsets)
         self.clicks = rows("clicks", clicks, np.uint8, self.slot_offsets)
+        self.pinned = rows("pinned", pinned, np.uint8, self.slot_offsets)
         self.items = rows("items", items, np.uint64, self.candidate_offsets)
         self.features = rows("features", features, np.float32, self.candidate_offsets, ndim=2)
         each = np.arange(len(self) + 1)

@@ -32,6 +32,8 @@ def screen(batch: Batch, settings: Settings, use: Literal["fitted", "scored", "p
             name, target = target or (f"feature {number}" if name == "feature" else name), None
         elif spared.get(code) or name == "feature" and (number in kept or not stays[number]):
             continue
+        elif code == "lost-clicks":
+            name = f"feature {number}"
         elif name == "feature":
             stays[number], name, is_grave = False, f"feature {number}", use != "fitted"
             remedy = in_keywords(_library.leak_remedy(str(number), not is_grave))

@@ -59,8 +59,10 @@ class Settings(TableSettings, total=False):
     window: int
     preset: Literal["paper"]
     gaps: Literal["unrecorded", "foreign"]
+    rules: Literal["found", "stated"]
+    """Whether the rules after a table's ranker are also found from the shown order."""
     keep: Sequence[str] | Sequence[int]
-    """Features to keep in the fit even if they look leaked: a table's by name, a `Log`'s by number."""
+    """Features to take as they are, whatever the checks say: a table's by name, a `Log`'s by number."""
     seed: int
     threads: int
     vector_unit: str
@@ -78,6 +80,7 @@ def check(settings: Settings) -> None:
             raise TypeError(f"{name}: leave it out for the default, rather than pass None")
     choices = {
         "preset": ["paper"],
+        "rules": ["found", "stated"],
         "candidates": ["all", "listed"],
         "first_position": [0, 1],
         "propensity_scale": ["probability", "percent", "log"],
@@ -118,7 +121,7 @@ def of_table(
     read |= {"segments": known.as_json()["segments"], "segments_closed": known.is_closed}
     keep = [str(name) for name in listed(settings.get("keep", []))]
     others = {"logging": logging, "targets": targets, "keep": keep, "gaps": settings.get("gaps")}
-    return json.dumps({"read": read} | others)
+    return json.dumps({"read": read, "rules": settings.get("rules")} | others)
 
 
 def set_label(options: CData, arrays: list[Array], label: bytes) -> None:

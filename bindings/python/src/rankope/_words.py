@@ -10,7 +10,7 @@ from ._library import Refusal
 from ._native import lib, names
 
 _WORDS = (
-    "all|listed|percent|log|comma|point|foreign|unrecorded|"
+    "all|listed|percent|log|comma|point|foreign|unrecorded|stated|"
     "greedy|uniform|given|empirical|deterministic"
 )
 _VALUE = rf"\w+=(?:[\w.]*\w)?|(?<=--keep )[\w.]*\w|-?\d+\b|[a-z]+:\w+(?:\.\d+)?|(?:{_WORDS})\b"

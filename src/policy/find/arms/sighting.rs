@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::log::{Impression, Log};
-use crate::policy::{MAX_TARGETS, Policy, Rankers, ties::Sorted};
+use crate::policy::{MAX_TARGETS, Policy, Rankers, pins::is_sorted, ties::Sorted};
 use crate::runtime::arena::zeros;
 use alloc::vec::Vec;
 
@@ -107,9 +107,14 @@ pub fn sight(log: &Log<'_>, scores: &[f64], targets: &[Policy<'_>]) -> Result<Ve
     for (list, sighting) in log.impressions().zip(&mut all) {
         let mut follows = 0u16;
         for (number, scores) in sorts.clone() {
-            let sorted = Sorted::new(&list, scores, order);
-            let would_show = (0..list.shown.len()).all(|slot| sorted.shown_score(slot).is_finite());
-            follows |= u16::from(would_show && sorted.is_shown()) << number;
+            let own = &scores[list.candidates.clone()];
+            let is_ranked =
+                |slot: usize| list.is_pinned(slot) || own[list.shown[slot] as usize].is_finite();
+            let is_shown = match list.has_pins() {
+                true => is_sorted(&list, own),
+                false => Sorted::new(&list, scores, order).is_shown(),
+            };
+            follows |= u16::from(is_shown && (0..list.shown.len()).all(is_ranked)) << number;
         }
         let key = log.columns().keys.get(list.index).copied().unwrap_or(list.index as u64);
         *sighting = Sighting {
