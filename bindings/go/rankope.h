@@ -191,6 +191,10 @@
 // The logger's scores say no more than the rank does, so they are taken as hidden, and the interval
 // is wider for that. Log the scores that the lists were sorted by.
 #define RANKOPE_NOTE_RANKS_ONLY 6
+// The lift is large, and the model takes the target's own score as evidence of relevance. A target
+// that was trained on this log, or that uses counts from it, shows such a lift too, and the checks
+// cannot rule that out. Make sure that it has seen only earlier or other impressions.
+#define RANKOPE_NOTE_LARGE_LIFT 7
 
 // RANKOPE_SHOPPER_*: How a shop's users turn a list into clicks. From `Strongest` on, no click
 // model here has their form.
@@ -375,8 +379,9 @@
 // and that each propensity is that of one item at one position: not of the whole list, nor a
 // percentage or a logarithm.
 #define RANKOPE_WARNING_PROPENSITY_MISFIT 6
-// The click model's errors follow a pattern that it ignores, which can bias the estimate. Leave the
-// model at auto, add features, or refit a saved model.
+// The click model's errors follow a pattern that it ignores, which can bias the estimate. Look for
+// a fault of the log where its errors are; or leave the model at auto, add features, or refit a
+// saved model.
 #define RANKOPE_WARNING_MODEL_MISFIT 7
 // The log is too small to fit a click model, so only the estimators that need none are given. Log
 // more impressions, or pass a saved model.
@@ -413,8 +418,8 @@
 // Impressions without a click seem to have been filtered out, which favours the logger. Export
 // every impression, and join the clicks to them with a left join.
 #define RANKOPE_WARNING_CLICKED_ONLY 18
-// Lists seem to have been cut by their last click, which inflates the click rate of every lower
-// position. Export each list as far as it was served.
+// Lists seem to have been cut at their last click, or where the user stopped scrolling, which
+// inflates the click rate of every lower position. Export each list as far as it was served.
 #define RANKOPE_WARNING_CUT_LISTS 19
 // One reward for the whole list seems to have been copied to each of its rows. Join the clicks on
 // the item as well as on the impression.
@@ -446,8 +451,8 @@
 // impressions.
 #define RANKOPE_WARNING_STALE_MODEL 28
 // The verdict against the logger is not the verdict against the control, which sorts by the
-// logger's scores. The logger's lists differ from the control's, as where it explores, and its lift
-// counts that difference too. Decide by the lift over the control.
+// logger's scores. The logger's lists differ from the control's, as where it explores or a rule
+// acts after it, and its lift counts that difference too. Decide by the lift over the control.
 #define RANKOPE_WARNING_CONTROL_VERDICT 29
 // The plain difference of the arms disagrees with what the lists explain, by more than chance. The
 // treatment does something that its order does not show, such as being slow, so the lift over the
@@ -463,6 +468,30 @@
 // and their difference is not the ranker's alone. Assign arms by a hash of the user, and export the
 // same traffic from each.
 #define RANKOPE_WARNING_UNLIKE_ARMS 33
+// The clicks of these rows seem never to have reached the log, as where one kind of result sends no
+// event, or the export ran before the last clicks came. Mend the tracking, or export the log later;
+// if they truly get no click, ask to keep the feature.
+#define RANKOPE_WARNING_LOST_CLICKS 34
+// Some lists seem to be those of robots that open every result. Their clicks do not depend on the
+// order, and hide the lift among people. Filter robots out before the export.
+#define RANKOPE_WARNING_ROBOTS 35
+// Impressions seem to have been sent twice under different ids, so one piece of evidence counts as
+// two. Remove the duplicates, by an id that the server gave the request.
+#define RANKOPE_WARNING_DUPLICATE_IMPRESSIONS 36
+// Rows without a click seem to have been sampled, as for a training table, which flattens every
+// click rate. Export every shown row. To make a log smaller, sample whole impressions and give
+// their weights.
+#define RANKOPE_WARNING_SAMPLED_ROWS 37
+// The logger's scores seem to be distances or costs, so the best candidate is taken for the worst.
+// Negate them, so that the highest is shown first.
+#define RANKOPE_WARNING_REVERSED_SCORES 38
+// The target is judged as it stands, and so turns the logger's lists upside down. If its scores are
+// distances or costs, negate them.
+#define RANKOPE_WARNING_REVERSED_TARGET 39
+// A ranker that was trained on these very clicks looks like this, and its lift is then far too
+// high. The log cannot prove it. Make sure that the target was trained only on earlier or other
+// impressions.
+#define RANKOPE_WARNING_POSSIBLE_LEAK 40
 
 // RANKOPE_WEIGHTS_*: The weight that ED-DR and LE-IIPS give a shown item a at position k. A
 // policy's exposure is X(k, a) = π(a|x,k) · ē_k(x, a).
@@ -756,6 +785,9 @@ typedef struct {
     size_t segment_width;
     // The number of segments, in all those ways together. They are numbered from 0.
     size_t segment_count;
+    // Per slot, optional: 1 where a rule after the ranker put its item there. Every sort then does so too,
+    // and fills the other slots in turn. No ranker may draw its lists.
+    rankope_span_u8 pinned;
 } rankope_log;
 
 // A ranker: the logging policy or a target. Start from zeros, and set the fields that its kind

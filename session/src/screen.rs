@@ -114,6 +114,11 @@ impl Session {
                 own.warning == Warning::UnlikeArms
                     || naming.feature(own).is_none_or(|feature| !kept.contains(&feature))
             });
+            // A column of categories is several features, and each may show the same fault.
+            findings.dedup_by(|a, b| {
+                a.warning == b.warning
+                    && naming.feature(a).is_some_and(|own| naming.feature(b) == Some(own))
+            });
             let may_omit = |own: &&Finding| {
                 round < MOST_ROUNDS
                     && matches!(

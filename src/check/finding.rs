@@ -170,12 +170,11 @@ pub(super) struct Spot {
 }
 
 impl Spot {
-    /// Of neighbouring ranges, at least one, among so many `slots`.
-    pub(super) fn of(ranges: &[Range], slots: f64) -> Self {
+    pub(super) fn of(range: &Range, slots: f64) -> Self {
         Self {
-            values: [ranges[0].values[0], ranges[ranges.len() - 1].values[1]],
-            share: ranges.iter().map(|own| own.rows.count).sum::<f64>() / slots,
-            example: ranges[0].example as usize,
+            values: range.values,
+            share: range.rows.count / slots,
+            example: range.example as usize,
         }
     }
 }
@@ -298,7 +297,7 @@ impl fmt::Display for Finding {
             }
             Sampled { kept } => write!(
                 f,
-                "lists have gaps, and every position keeps all its clicks but {:.0}% of its other rows",
+                "lists have gaps, and every position keeps all its clicks but only {:.0}% of its other rows",
                 percent(kept)
             ),
             Robots { lists, clicks, collapse } => write!(

@@ -1,7 +1,7 @@
 //! Where a click model that does not fit is furthest off: the column, and its value.
 
 use super::finding::{Evidence, Finding, Spot, Subject};
-use super::values::{ByValue, Column, Range, feature};
+use super::values::{ByValue, Column, feature};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::unit::Unit;
@@ -63,10 +63,10 @@ impl<'w> Residuals<'w> {
             let ranges =
                 self.by_value.tally(log, column, &mut lists(), |_| due.next().map_or(0.0, |&q| q));
             for range in ranges {
-                let Range { rows, .. } = *range;
+                let rows = range.rows;
                 let score = (rows.clicks - rows.due).abs() / libm::sqrt(rows.due.max(1.0));
                 if score > worst.0 {
-                    let (spot, ratio) = (Spot::of(&[*range], slots as f64), rows.clicks / rows.due);
+                    let (spot, ratio) = (Spot::of(range, slots as f64), rows.clicks / rows.due);
                     let evidence = Evidence::Residual { spot, ratio };
                     worst = (
                         score,

@@ -22,7 +22,7 @@ pub(crate) fn feature(log: &Log<'_>, index: usize, list: &Impression<'_>, slot: 
 }
 
 /// The slots whose values lie in one range.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Range {
     pub(super) rows: Rows,
@@ -34,6 +34,42 @@ pub(crate) struct Range {
 }
 
 impl Plain for Range {}
+
+impl Range {
+    fn new() -> Self {
+        let none = [f64::INFINITY, f64::NEG_INFINITY];
+        Self { rows: Rows::default(), values: none, clicked: none, example: 0.0 }
+    }
+
+    #[inline]
+    fn add(&mut self, x: f64, (list, slot): (&Impression<'_>, usize), due: f64) {
+        let widened = |[least, most]: [f64; 2]| [least.min(x), most.max(x)];
+        self.rows.add(list.clicks[slot].into(), due);
+        (self.values, self.example) = (widened(self.values), (list.slots.start + slot) as f64);
+        if list.clicks[slot] == 1 {
+            self.clicked = widened(self.clicked);
+        }
+    }
+
+    /// The slots of a log whose values lie strictly between two. `due` is by position.
+    pub(super) fn between(
+        log: &Log<'_>,
+        column: Column<'_>,
+        [low, high]: [f64; 2],
+        due: impl Fn(u32) -> f64,
+    ) -> Self {
+        let mut range = Self::new();
+        for list in log.impressions() {
+            for (slot, &position) in list.positions.iter().enumerate() {
+                let x = column(&list, slot);
+                if low < x && x < high {
+                    range.add(x, (&list, slot), due(position));
+                }
+            }
+        }
+        range
+    }
+}
 
 pub(crate) struct ByValue<'w> {
     sample: &'w mut [f64],
@@ -73,18 +109,16 @@ impl<'w> ByValue<'w> {
         lists: &mut dyn Iterator<Item = Impression<'l>>,
         mut due: impl FnMut(u32) -> f64,
     ) -> &[Range] {
-        let ((cuts, count), none) = (self.cuts(log, column), [f64::INFINITY, f64::NEG_INFINITY]);
-        self.ranges.fill(Range { values: none, clicked: none, ..Range::default() });
+        let (cuts, count) = self.cuts(log, column);
+        self.ranges.fill(Range::new());
         for list in lists {
-            for (slot, (&position, &click)) in list.positions.iter().zip(list.clicks).enumerate() {
+            for (slot, &position) in list.positions.iter().enumerate() {
                 let x = column(&list, slot);
-                let range = &mut self.ranges[cuts[..count].partition_point(|&cut| cut < x)];
-                range.rows.add(click.into(), due(position));
-                range.values = [range.values[0].min(x), range.values[1].max(x)];
-                range.example = (list.slots.start + slot) as f64;
-                if click == 1 {
-                    range.clicked = [range.clicked[0].min(x), range.clicked[1].max(x)];
-                }
+                self.ranges[cuts[..count].partition_point(|&cut| cut < x)].add(
+                    x,
+                    (&list, slot),
+                    due(position),
+                );
             }
         }
         let mut len = 0;

@@ -22,6 +22,8 @@ const MISJUDGED_MOVES: f64 = 0.01;
 const FALSE_ALARMS: f64 = 0.001;
 /// Once the gap is this much beyond what chance allows, the lift is the plain difference alone.
 const OVERRULING: f64 = 0.4;
+/// A lift leans to one side from so many standard errors.
+const LEANING: f64 = 0.5;
 /// The share of the lists that may be out of their arm's order.
 const TOLERATED_MISFITS: f64 = 0.05;
 
@@ -158,7 +160,14 @@ impl Target<'_> {
         if !self.reader.header.judges_control() {
             return Ok([false; 3]);
         }
-        let differs = self.over_control(Measure::Clicks)?.is_some_and(|own| own.verdict != verdict);
+        // A lift that merely cannot confirm the verdict yet, but leans its way, does not speak against it.
+        let leans = |OverControl { verdict: own, lift, .. }: OverControl| {
+            let towards = if verdict == Verdict::Better { lift.value } else { -lift.value };
+            own == Verdict::CannotTell && towards > LEANING * lift.std_error
+        };
+        let differs = self
+            .over_control(Measure::Clicks)?
+            .is_some_and(|own| own.verdict != verdict && !leans(own));
         let mut disagree = false;
         for measure in portions.measures().filter(|_| portions.has_arms()) {
             disagree |=

@@ -1,8 +1,10 @@
 //! The checks of a log: silent on sound logs, and sure of each fault.
 
+use crate::shop_checks::{with_boxes, with_click_rates, with_kind};
 use fastrand::Rng;
 use itertools::{Itertools, iproduct};
 use rankope::Warning::*;
+use rankope::trained::{TrainedShop, TrainedTarget};
 use rankope::{
     Behaviour, Columns, Examination, Finding, Log, Options, Policy, Rankers, Report, Shop,
     ShopLogger, ShopTarget, Shopper, StoredScores, Subject, Warning, World,
@@ -11,33 +13,33 @@ use std::collections::HashMap;
 
 /// One candidate, with what became of it.
 #[derive(Clone)]
-struct Row {
-    item: u64,
-    features: Vec<f32>,
-    logging: f64,
-    target: f64,
+pub struct Row {
+    pub item: u64,
+    pub features: Vec<f32>,
+    pub logging: f64,
+    pub target: f64,
     /// 0 where it was not shown.
-    position: u32,
-    click: u8,
+    pub position: u32,
+    pub click: u8,
 }
 
 #[derive(Clone)]
-struct Page {
-    rows: Vec<Row>,
-    context: Vec<f32>,
+pub struct Page {
+    pub rows: Vec<Row>,
+    pub context: Vec<f32>,
     cluster: u64,
 }
 
 /// A log that can be edited. Its logger is stated, or else known by its scores alone.
 #[derive(Clone)]
-struct Export {
-    pages: Vec<Page>,
+pub struct Export {
+    pub pages: Vec<Page>,
     logger: for<'a> fn(&'a [f64], f64) -> Policy<'a>,
     parameter: f64,
     has_scores: bool,
 }
 
-fn normal(rng: &mut Rng) -> f64 {
+pub fn normal(rng: &mut Rng) -> f64 {
     (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()
 }
 
@@ -71,7 +73,7 @@ impl Export {
         }
     }
 
-    fn shop(shop: &Shop, seed: u64, impressions: usize) -> Self {
+    pub fn shop(shop: &Shop, seed: u64, impressions: usize) -> Self {
         let log = shop.simulate(seed, 0, impressions).unwrap();
         Self::of(log.columns(), log.logging_scores(), log.target_scores())
     }
@@ -84,12 +86,12 @@ impl Export {
         self.pages.iter_mut().flat_map(|page| &mut page.rows)
     }
 
-    fn edited(mut self, mut edit: impl FnMut(&mut Row)) -> Self {
+    pub fn edited(mut self, mut edit: impl FnMut(&mut Row)) -> Self {
         self.rows().for_each(&mut edit);
         self
     }
 
-    fn with_feature(self, mut feature: impl FnMut(&Row) -> f64) -> Self {
+    pub fn with_feature(self, mut feature: impl FnMut(&Row) -> f64) -> Self {
         self.edited(|row| {
             let value = feature(row);
             row.features.push(value as f32);
@@ -97,7 +99,7 @@ impl Export {
     }
 
     /// Shows each page anew in the order of `key`, and draws clicks with the `chance` at each position.
-    fn served(
+    pub fn served(
         mut self,
         rng: &mut Rng,
         mut key: impl FnMut(&Row, &mut Rng) -> f64,
@@ -116,7 +118,7 @@ impl Export {
         self
     }
 
-    fn call<T>(&self, call: impl FnOnce(&Log<'_>, &Rankers<'_>) -> T) -> T {
+    pub fn call<T>(&self, call: impl FnOnce(&Log<'_>, &Rankers<'_>) -> T) -> T {
         let (mut candidates, mut slots) = (vec![0], vec![0]);
         let (mut shown, mut positions, mut clicks) = (vec![], vec![], vec![]);
         for Page { rows, .. } in &self.pages {
@@ -152,7 +154,7 @@ impl Export {
         self.call(|log, rankers| rankope::check(log, rankers).unwrap())
     }
 
-    fn found(&self) -> Vec<(Warning, Subject, usize)> {
+    pub fn found(&self) -> Vec<(Warning, Subject, usize)> {
         self.findings().iter().map(|one| (one.warning, one.subject, one.index)).collect()
     }
 }
@@ -169,7 +171,7 @@ fn gumbel(rng: &mut Rng) -> f64 {
     -(-rng.f64().ln()).ln()
 }
 
-fn shop(seed: u64, logger: ShopLogger) -> Shop {
+pub fn shop(seed: u64, logger: ShopLogger) -> Shop {
     let mut shop = Shop::default();
     (shop.users, shop.logger) = (Shopper::ALL[seed as usize % Shopper::ALL.len()], logger);
     shop
@@ -230,6 +232,26 @@ fn sound(seed: u64) -> Export {
             // As whole numbers, a reversed target's points are a column of ranks by every sign.
             export.edited(|row| row.target += if world.reversed { 0.5 } else { 0.0 })
         }
+        1 if turn % 5 == 1 => {
+            let target = TrainedTarget::ALL[turn / 5 % TrainedTarget::ALL.len()];
+            let log =
+                TrainedShop::new(&own, target, seed).unwrap().simulate(0, impressions).unwrap();
+            Export::of(log.columns(), log.logging_scores(), log.target_scores())
+        }
+        // The target has learnt from last week's clicks.
+        1 if turn % 5 == 2 => {
+            let last_week = own.simulate(seed, impressions as u64, impressions).unwrap();
+            let last_week = Export::of(
+                last_week.columns(),
+                last_week.logging_scores(),
+                last_week.target_scores(),
+            );
+            [with_click_rates, with_boxes][turn % 2](
+                Export::shop(&own, seed, impressions),
+                &last_week,
+            )
+        }
+        1 if turn % 5 == 3 => with_kind(Export::shop(&own, seed, impressions), 0.02, &mut rng),
         1 => Export::shop(
             &own.with_target(ShopTarget::ALL[turn % ShopTarget::ALL.len()]),
             seed,
@@ -253,13 +275,13 @@ fn sound(seed: u64) -> Export {
 }
 
 #[test]
-fn at_most_two_in_a_hundred_sound_logs_get_a_warning() {
+fn at_most_two_in_two_hundred_sound_logs_get_a_warning() {
     let alarms = (0..200)
         .map(|seed| (seed, sound(seed).findings()))
         .filter(|(_, found)| !found.is_empty())
         .collect_vec();
     println!("{} of 200 sound logs got a warning", alarms.len());
-    assert!(alarms.len() <= 4, "{alarms:?}");
+    assert!(alarms.len() <= 2, "{alarms:?}");
 }
 
 /// The log with each kind of leaked feature, which are its last six.
@@ -393,6 +415,9 @@ pub fn deserving(warning: Warning) -> Report {
     if matches!(warning, UsersInBothArms | UnlikeArms) {
         return crate::arm_checks::badly_dealt();
     }
+    if let Some(report) = crate::shop_checks::deserving(warning) {
+        return report;
+    }
     let (mut export, rng) = (small(0, ShopLogger::Softmax), &mut Rng::with_seed(0));
     match faults().into_iter().find(|fault| fault.0 == warning) {
         Some((.., fault)) => fault(&mut export.pages, rng),
@@ -487,7 +512,7 @@ fn wrong_probabilities_of_a_target_are_its_own_fault() {
     );
 }
 
-fn quick() -> Options<'static> {
+pub fn quick() -> Options<'static> {
     let mut options = Options::default();
     (options.examination, options.folds) = (Examination::Position, 2);
     options
