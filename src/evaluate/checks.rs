@@ -66,6 +66,7 @@ impl Target<'_> {
             false => lift,
         };
         let fit = self.reader.header.fit.filter(|_| self.has_model_variance(self.headline));
+        let is_extrapolated = diagnostics.unsupported_share > TOLERATED_UNSUPPORTED;
         let applies = |note| match (note, fit) {
             (Note::ManySegments, _) => self.channels.portions.segments() > 0,
             (Note::SampleWeights, _) => self.channels.portions.weighted(),
@@ -75,10 +76,12 @@ impl Target<'_> {
             }
             (Note::HiddenScore, Some(fit)) => fit.disorder > 0.0 && !fit.ranks_only,
             (Note::RanksOnly, Some(fit)) => fit.ranks_only,
-            (Note::Extrapolated, _) => diagnostics.unsupported_share > TOLERATED_UNSUPPORTED,
+            (Note::Extrapolated, _) => is_extrapolated,
             (Note::RecurringRequests, _) => self.is_sorted() && self.recurring() > RECURRING,
+            // Where the logger's dice cover the target, the lift rests on the clicks, and the dice test for a leak.
             (Note::LargeLift, Some(fit)) => {
-                fit.scored && lift.is_some_and(|own| own.low > 0.0 && own.value >= LARGE_LIFT)
+                let is_large = lift.is_some_and(|own| own.low > 0.0 && own.value >= LARGE_LIFT);
+                is_large && fit.scored && (self.is_sorted() || is_extrapolated)
             }
         };
         let given = Note::ALL.iter().filter(|&&note| applies(note));

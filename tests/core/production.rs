@@ -32,7 +32,9 @@ fn a_sorted_log_is_worth_more_than_an_ab_test() {
         assert_holds(&report, lift);
         assert!(report.ab_equivalent.unwrap() > 4.0 * 10_000.0, "{users}: {report:?}");
         assert_eq!(report.warnings().collect_vec(), [], "{users}");
-        assert_eq!(report.notes().collect_vec(), [Note::SortedLogger, Note::Extrapolated]);
+        let is_large = report.relative_lift.unwrap().value >= 0.05;
+        let notes = [Note::SortedLogger, Note::Extrapolated, Note::LargeLift];
+        assert_eq!(report.notes().collect_vec(), notes[..2 + usize::from(is_large)]);
     }
 }
 

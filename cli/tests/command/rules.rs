@@ -35,8 +35,11 @@ fn a_rule_that_the_log_shows_is_kept_for_the_target_and_named() {
         );
         assert_eq!(codes(&folder.json("check log.csv"), "warnings"), ["rule-after-ranker"]);
         // A target that does away with the rule gains its cost.
+        let unruled = folder.json("evaluate log.csv --rules stated");
         assert!(
-            number(&folder.json("evaluate log.csv --rules stated")["relative_lift"]["low"]) > truth
+            number(&unruled["lift"]["value"]) > number(&found["lift"]["high"]),
+            "{words}: {}",
+            unruled["lift"]
         );
     }
 }
