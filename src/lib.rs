@@ -148,7 +148,7 @@ pub mod arms {
 #[cfg(feature = "alloc")]
 #[doc(hidden)]
 pub mod rules {
-    pub use crate::policy::find::rules::{Ruled, Rules, SortedBy, disorder};
+    pub use crate::policy::find::rules::{Ruled, Rules, disorder};
 }
 
 /// The rows that a finding is about, for the session. It is no part of the interface, and may change in any release.

@@ -7,10 +7,10 @@ use textwrap::{Options, WordSplitter};
 
 use crate::output;
 use rankope_report::findings::{CheckFindings, Findings, FitFindings, Target};
-use rankope_report::plans::{PlanFindings, TargetPlans};
 use rankope_report::values::{Interval, Remark};
 use rankope_report::wording::{Digits, counted, difference_cell, lift_and_range};
 use rankope_report::{backtest::Backtests, decision::distrust};
+use rankope_report::{planning::PlanFindings, plans::TargetPlans};
 
 const WIDTH: usize = 100;
 const MEASURED: &str = "Plain difference";

@@ -27,6 +27,7 @@ pub struct Log {
     outcomes: Vec<f64>,
     outcome_width: usize,
     sample_weights: Vec<f64>,
+    pinned: Vec<u8>,
     segments: Vec<u8>,
     segment_count: usize,
 }
@@ -68,6 +69,9 @@ impl Log {
             dice.pick(&[None, None, Some([1.0, 5.0]), Some([0.0, 1e-12]), Some([1e-12, 1e12])])
         {
             self.sample_weights = (0..impressions).map(|_| weights[dice.bulk.usize(..2)]).collect();
+        }
+        if dice.below(8) == 7 {
+            self.pinned = self.clicks.iter().map(|_| dice.bulk.u8(..4) / 3).collect();
         }
         self.segment_count = dice.pick(&[0, 0, 1, 3]);
         let segments = (0..impressions).filter(|_| self.segment_count > 0);
@@ -130,6 +134,7 @@ impl Log {
             outcomes: span(&self.outcomes),
             outcome_width: self.outcome_width,
             sample_weights: span(&self.sample_weights),
+            pinned: span(&self.pinned),
             segments: span(&self.segments),
             segment_width: self.segment_count.min(1),
             segment_count: self.segment_count,

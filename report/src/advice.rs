@@ -4,20 +4,7 @@ use indicatif::HumanCount;
 use rankope::Verdict;
 
 use crate::findings::{Findings, Target};
-use crate::values::Uncertainty;
-
-/// To two significant digits, since a forecast of traffic is no more exact.
-pub(crate) fn rounded(value: f64) -> String {
-    let exponent = value.log10().floor() - 1.0;
-    match exponent {
-        ..-6.0 | 14.0.. => format!("{value:.1e}"),
-        ..0.0 => format!("{value:.*}", -exponent as usize),
-        _ => {
-            let step = 10u64.pow(exponent as u32);
-            HumanCount((value / step as f64).round() as u64 * step).to_string()
-        }
-    }
-}
+use crate::values::{Uncertainty, rounded};
 
 impl Findings {
     /// What would narrow the interval most, each in a sentence.
@@ -82,14 +69,5 @@ impl Findings {
     pub(crate) fn traffic(&self, impressions: f64) -> String {
         let times = rounded(impressions / self.judged as f64);
         format!("about {} impressions, {times} times this log", rounded(impressions))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn traffic_has_two_significant_digits_at_any_size() {
-        let shown = [0.0412, 0.96, 7.26, 12.4, 349_999.0, 3e17].map(super::rounded);
-        assert_eq!(shown, ["0.041", "0.96", "7.3", "12", "350,000", "3.0e17"]);
     }
 }

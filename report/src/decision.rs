@@ -2,8 +2,8 @@
 
 use rankope::Verdict;
 
-use crate::advice::rounded;
 use crate::findings::{Findings, Target};
+use crate::values::rounded;
 use crate::values::{Remark, Uncertainty};
 use crate::wording::{
     Digits, counted, difference_cell, lift_and_range, percent_decimals, percents,

@@ -11,6 +11,7 @@ pub mod findings;
 mod frame;
 pub mod lead;
 pub mod page;
+pub mod planning;
 pub mod plans;
 pub mod portions;
 pub mod values;

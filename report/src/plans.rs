@@ -1,15 +1,9 @@
 //! What would settle a lift. The fields are keys of the JSON.
 
-use rankope::{Accumulator, Design, Planner, Result, Verdict};
+use rankope::{Accumulator, Design, Planner, Result};
 use serde::{Serialize, Serializer};
 
-use crate::advice::rounded;
-use crate::findings::{Findings, LogFacts, Target};
-use crate::values::Remark;
-use crate::wording::level;
-
-/// A real lift is about this large, as a share of the control's value.
-const USUAL_LIFT: f64 = 0.01;
+use crate::values::rounded;
 
 /// One way to settle a lift.
 #[derive(Clone, Copy, Serialize)]
@@ -31,18 +25,6 @@ pub struct TargetPlans {
     /// The lift that they would settle, in percent of the control's value.
     pub points: f64,
     pub plans: Vec<Plan>,
-}
-
-/// What `plan` found.
-#[derive(Serialize)]
-pub struct PlanFindings {
-    #[serde(flatten)]
-    pub first: TargetPlans,
-    pub confidence: f64,
-    pub warnings: Vec<Remark>,
-    #[serde(flatten)]
-    pub log: LogFacts,
-    pub targets: Vec<TargetPlans>,
 }
 
 fn design<S: Serializer>(design: &Design, out: S) -> std::result::Result<S::Ok, S::Error> {
@@ -82,7 +64,7 @@ impl TargetPlans {
     pub fn new(
         planner: &Planner<Vec<u8>>,
         sums: &Accumulator<Vec<u8>>,
-        (index, target): (usize, &Target),
+        (index, name, trusted): (usize, &str, bool),
         points: f64,
     ) -> Result<Self> {
         let plans = planner.plans(sums, index, points / 100.0)?;
@@ -92,12 +74,7 @@ impl TargetPlans {
             impressions: own.impressions,
             cost: own.cost,
         });
-        Ok(Self {
-            name: target.label.name.clone(),
-            trusted: target.trusted,
-            points,
-            plans: plans.collect(),
-        })
+        Ok(Self { name: name.into(), trusted, points, plans: plans.collect() })
     }
 
     /// The cheapest plan, in words. `traffic` words a number of impressions.
@@ -113,52 +90,5 @@ impl TargetPlans {
             if matches!(plan.design, Design::Canary | Design::Even) { "risks" } else { "costs" },
             clicks(cost),
         ))
-    }
-}
-
-impl Target {
-    /// The lift that is worth settling, in percent and to a tenth, where the log cannot tell: the estimate, but at least
-    /// a usual lift or else half of what the interval reaches.
-    pub fn open_lift(&self) -> Option<f64> {
-        let lift =
-            self.lead().relative_lift.filter(|_| self.lead().verdict == Verdict::CannotTell)?;
-        let share = lift.value.abs().max(USUAL_LIFT.min(0.25 * (lift.high - lift.low)));
-        (share > 0.0).then(|| (1000.0 * share).round().max(1.0) / 10.0)
-    }
-}
-
-impl PlanFindings {
-    /// There is at least one target.
-    pub fn new(findings: Findings, targets: Vec<TargetPlans>) -> Self {
-        Self {
-            first: targets[0].clone(),
-            confidence: findings.confidence,
-            warnings: findings.warnings(),
-            log: findings.log,
-            targets,
-        }
-    }
-
-    /// What a target's plans are for, and the cheapest.
-    pub fn heading(&self, target: &TargetPlans) -> String {
-        let name = match &*target.name {
-            "target" => "the target".into(),
-            name => format!("the target “{name}”"),
-        };
-        let cheapest = target.cheapest(|count| format!("about {} impressions", rounded(count)));
-        format!(
-            "For {name}, {}.",
-            cheapest.unwrap_or("no design would tell so small a lift".into())
-        )
-    }
-
-    pub fn legend(&self) -> String {
-        format!(
-            "At those impressions, of all arms together, the {} would reach {}% to each side at one look. A true lift of just \
-             that size is then told about half of the time, and four times in five with twice the impressions. An arm costs its \
-             clicks if the target is in truth that much worse, and exploring costs them in any case.",
-            level(self.confidence, false),
-            self.first.points,
-        )
     }
 }

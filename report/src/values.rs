@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use indicatif::HumanCount;
 use rankope::{Caveat, Estimate, Verdict, Warning};
 use serde::{Serialize, Serializer};
 
@@ -74,5 +75,27 @@ impl From<Warning> for Remark {
 impl From<rankope::Note> for Remark {
     fn from(note: rankope::Note) -> Self {
         Self { code: note.name().into(), message: note.message().into(), is_grave: false }
+    }
+}
+
+/// To two significant digits, since a forecast of traffic is no more exact.
+pub(crate) fn rounded(value: f64) -> String {
+    let exponent = value.log10().floor() - 1.0;
+    match exponent {
+        ..-6.0 | 14.0.. => format!("{value:.1e}"),
+        ..0.0 => format!("{value:.*}", -exponent as usize),
+        _ => {
+            let step = 10u64.pow(exponent as u32);
+            HumanCount((value / step as f64).round() as u64 * step).to_string()
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn traffic_has_two_significant_digits_at_any_size() {
+        let shown = [0.0412, 0.96, 7.26, 12.4, 349_999.0, 3e17].map(super::rounded);
+        assert_eq!(shown, ["0.041", "0.96", "7.3", "12", "350,000", "3.0e17"]);
     }
 }

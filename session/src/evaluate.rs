@@ -39,7 +39,13 @@ impl Evaluated {
             // A target that cannot be an arm has no plans, and its report gives other advice.
             target.plans =
                 self.planner.as_ref().zip(target.open_lift()).and_then(|(planner, points)| {
-                    TargetPlans::new(planner, &self.accumulator, (index, target), points).ok()
+                    TargetPlans::new(
+                        planner,
+                        &self.accumulator,
+                        (index, &target.label.name, target.trusted),
+                        points,
+                    )
+                    .ok()
                 });
         }
         findings.first.plans.clone_from(&findings.targets[0].plans);

@@ -27,6 +27,7 @@ mod plan;
 mod reading;
 mod request;
 mod rules;
+mod ruling;
 mod screen;
 mod session;
 mod shape;

@@ -1,6 +1,6 @@
 //! What experiment would settle a lift.
 
-use rankope_report::plans::{PlanFindings, TargetPlans};
+use rankope_report::{findings::Target, planning::PlanFindings, plans::TargetPlans};
 use rankope_table::{Source, quote};
 
 use crate::error::{Error, Result};
@@ -32,11 +32,12 @@ impl Request<'_> {
             };
             Error::lacking("plan", cause)
         })?;
-        let of_target = |own: (usize, _)| {
+        let of_target = |(index, target): (usize, &Target)| {
+            let own = (index, &*target.label.name, target.trusted);
             TargetPlans::new(planner, &evaluated.accumulator, own, points).map_err(|error| {
                 Error::log(
                     "target",
-                    format!("target {}: {}", quote(&own.1.label.name), error.cause()),
+                    format!("target {}: {}", quote(&target.label.name), error.cause()),
                 )
             })
         };

@@ -10,34 +10,11 @@ use crate::error::Result;
 use crate::kind::Kind;
 use crate::lineup::Lineup;
 use crate::logger::Logger;
+use crate::ruling::{Ruling, scores, sorted_by};
 use crate::session::Session;
 
 /// A column with more labels than this is no column of arms.
 const MOST_LABELS: usize = 32;
-
-/// Rules that were found, and the lists that they are read in.
-pub(crate) struct Ruling {
-    rules: Rules,
-    /// In an experiment: the labels, each with the target whose scores its lists were sorted by, or None for the control.
-    /// Empty where the logger sorted them all.
-    arms: BTreeMap<u64, Option<usize>>,
-}
-
-fn scores(batch: &Batch, target: Option<usize>) -> &[f64] {
-    target.map_or(&batch.logging.scores, |at| &batch.targets[at].scores)
-}
-
-/// The scores that an impression's list was sorted by. There are none for an arm that is not among these.
-fn sorted_by<'b>(batch: &'b Batch, arms: &BTreeMap<u64, Option<usize>>, index: usize) -> &'b [f64] {
-    match arms.is_empty() {
-        true => scores(batch, None),
-        false => batch
-            .labels
-            .get(index)
-            .and_then(|label| arms.get(label))
-            .map_or(&[], |&own| scores(batch, own)),
-    }
-}
 
 fn warning([pinned, passed, reordered]: [usize; 3], lists: usize) -> Note {
     let kinds = [

@@ -1,11 +1,13 @@
 //! Checks a session's batches, and leaves out the impressions that are plainly faulty.
 
 use rankope::{Finding, Gaps, Log, Policy, Rankers, Subject, Warning, faulty};
-use rankope_table::{Batch, Encoding, Summary};
+use rankope_table::{Batch, Encoding, Note, Summary};
 
 use crate::error::Result;
 use crate::experiment::{Experiment, are_mingled};
 use crate::faults::{Handling, Naming};
+use crate::reading::Purpose;
+use crate::request::Settings;
 use crate::session::Session;
 
 /// One fault may hide another, so what is left of a batch is checked again, up to so many times in all.
@@ -25,6 +27,25 @@ pub(crate) enum Checked {
 }
 
 impl Session {
+    /// Finds the arms of a log that is to be fitted, checks it, and takes its leaked features out of it.
+    pub fn screening(
+        settings: &Settings,
+        log: &mut rankope_table::Log,
+        purpose: Purpose,
+        notes: Vec<Note>,
+    ) -> Result<Self> {
+        let mut session = Self::start(settings, &log.batch, purpose, notes)?;
+        if purpose == Purpose::Rankers {
+            session = session.with_choice()?;
+        }
+        session.find_rules_of_arms(&mut log.batch)?;
+        session.find_arms(&log.batch, log.rest.as_mut())?;
+        session.admit(&mut log.batch)?;
+        let leaked = session.check(&mut log.batch, &log.summary, &log.encoding, Checked::Fitted)?;
+        log.leave_out(&leaked.iter().map(String::as_str).collect::<Vec<_>>());
+        if purpose == Purpose::Check { Ok(session) } else { session.with_rules(&mut log.batch) }
+    }
+
     fn findings(&self, batch: &Batch, is_from_zero: bool) -> Result<Vec<Finding>> {
         let mut nobody = Rankers::new(Policy::AsShown, &[]);
         nobody.logging_scores = &batch.logging.scores;

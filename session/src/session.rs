@@ -13,8 +13,7 @@ use crate::lineup::Lineup;
 use crate::logger::{Inference, Logger};
 use crate::reading::{Purpose, is_of_ranker};
 use crate::request::Settings;
-use crate::rules::Ruling;
-use crate::screen::Checked;
+use crate::ruling::Ruling;
 use crate::shape::Shape;
 
 /// Stands for the rankers of a session that has none, which the core refuses.
@@ -100,25 +99,6 @@ impl Session {
             self.shape.check_choice()?;
         }
         Ok(self)
-    }
-
-    /// Finds the arms of a log that is to be fitted, checks it, and takes its leaked features out of it.
-    pub fn screening(
-        settings: &Settings,
-        log: &mut rankope_table::Log,
-        purpose: Purpose,
-        notes: Vec<Note>,
-    ) -> Result<Self> {
-        let mut session = Self::start(settings, &log.batch, purpose, notes)?;
-        if purpose == Purpose::Rankers {
-            session = session.with_choice()?;
-        }
-        session.find_rules_of_arms(&mut log.batch)?;
-        session.find_arms(&log.batch, log.rest.as_mut())?;
-        session.admit(&mut log.batch)?;
-        let leaked = session.check(&mut log.batch, &log.summary, &log.encoding, Checked::Fitted)?;
-        log.leave_out(&leaked.iter().map(String::as_str).collect::<Vec<_>>());
-        if purpose == Purpose::Check { Ok(session) } else { session.with_rules(&mut log.batch) }
     }
 
     /// For a fit that learns from the logger's scores, and from no target.

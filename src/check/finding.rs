@@ -1,6 +1,6 @@
 //! What a check found: the warning, the column, and the figures.
 
-use super::{robots::Collapse, values::Range};
+use super::values::Range;
 use crate::named::named_enum;
 use crate::policy::find::Misfit;
 use crate::warning::Warning;
@@ -132,7 +132,7 @@ pub(super) enum Evidence {
     Robots {
         lists: f64,
         clicks: f64,
-        collapse: Collapse,
+        collapse: [usize; 2],
     },
     /// `are_all` is whether every repeated request is a copy.
     Copies {
@@ -305,7 +305,7 @@ impl fmt::Display for Finding {
                 "{:.1}% of the lists have {:.0}% of the clicks, and after {} clicks they go on far more often than people do",
                 percent(lists),
                 percent(clicks),
-                collapse.0
+                collapse[0]
             ),
             Copies { share, .. } => write!(
                 f,

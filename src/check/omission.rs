@@ -2,6 +2,7 @@
 
 use super::copies::fingerprint;
 use super::finding::{Evidence, Finding};
+use super::robots;
 use crate::error::Result;
 use crate::log::Log;
 use crate::runtime::arena::zeros;
@@ -21,7 +22,7 @@ pub fn omit(
     let lists = log.impressions().zip(kept.iter_mut());
     match finding.evidence {
         Evidence::Robots { lists: ..MOST_OMITTED, collapse, .. } => {
-            lists.for_each(|(list, kept)| *kept &= !collapse.condemns(&list));
+            lists.for_each(|(list, kept)| *kept &= !robots::condemns(collapse, &list));
         }
         Evidence::Silent { spot, between: [low, high], .. }
             if finding.index < log.dimensions().context_width && spot.share < MOST_OMITTED =>

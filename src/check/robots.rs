@@ -16,20 +16,15 @@ const SURE: f64 = 8.0;
 const FEWEST_LISTS: f64 = 20.0;
 const LEAST_CLICKS: f64 = 0.02;
 
-/// The least and the greatest count of clicks at which hardly anybody stops.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Collapse(pub(super) usize, usize);
-
 fn clicks(list: &Impression<'_>) -> usize {
     list.clicks.iter().map(|&click| usize::from(click)).sum()
 }
 
-impl Collapse {
-    /// Whether a list is a robot's. One that is short cannot get past the collapse, but ends within it.
-    pub(super) fn condemns(self, list: &Impression<'_>) -> bool {
-        let clicks = clicks(list);
-        clicks > self.1 || clicks >= self.0 && clicks == list.shown.len()
-    }
+/// Whether a list is a robot's, given the least and the greatest count of clicks at which hardly anybody stops. A list that
+/// is short cannot get past those, but ends among them.
+pub(super) fn condemns([least, greatest]: [usize; 2], list: &Impression<'_>) -> bool {
+    let clicks = clicks(list);
+    clicks > greatest || clicks >= least && clicks == list.shown.len()
 }
 
 pub(super) fn check(log: &Log<'_>) -> Option<Evidence> {
@@ -49,11 +44,11 @@ pub(super) fn check(log: &Log<'_>) -> Option<Evidence> {
         |&k: &usize| surprise(went_on[k], stopped[k], 1.0 - COLLAPSED * usual) > SURE;
     let mut counts = (3..COUNTS).filter(has_collapsed);
     let first = counts.next()?;
-    let collapse = Collapse(first, counts.next_back().unwrap_or(first));
+    let collapse = [first, counts.next_back().unwrap_or(first)];
     // For people and for robots: the lists, and their clicks.
     let mut sums = [[0.0; 2]; 2];
     for list in log.thinned() {
-        let own = &mut sums[usize::from(collapse.condemns(&list))];
+        let own = &mut sums[usize::from(condemns(collapse, &list))];
         *own = [own[0] + 1.0, own[1] + clicks(&list) as f64];
     }
     let [lists, clicks] = [0, 1].map(|at| sums[1][at] / (sums[0][at] + sums[1][at]));

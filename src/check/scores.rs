@@ -18,6 +18,9 @@ const OPPOSED: f64 = -0.25;
 /// A filled value matters from this share of the candidates.
 const FILLED: f64 = 0.08;
 
+/// A ranker's scores of a list's candidates.
+type Scores<'f, 't> = &'f dyn Fn(&Impression<'t>) -> &'t [f64];
+
 /// Whole numbers from near 0 that differ, but for those of the unranked at either end.
 fn holds_ranks(scores: &[f64]) -> bool {
     if !scores.iter().all(|&score| score >= -1.0 && score == libm::floor(score)) {
@@ -71,11 +74,7 @@ impl Direction {
     }
 }
 
-fn ranks<'t>(
-    tested: &Tested<'t>,
-    page: &mut Page<'_>,
-    of: &dyn Fn(&Impression<'t>) -> &'t [f64],
-) -> Option<Evidence> {
+fn ranks<'t>(tested: &Tested<'t>, page: &mut Page<'_>, of: Scores<'_, 't>) -> Option<Evidence> {
     let (mut lists, mut direction) = (0.0, Direction::default());
     for list in tested.lists().filter(|list| of(list).len() > 2) {
         lists += 1.0;
@@ -98,7 +97,8 @@ fn ranks<'t>(
 fn reversed<'t>(
     tested: &Tested<'t>,
     page: &mut Page<'_>,
-    (subject, of): (Subject, &dyn Fn(&Impression<'t>) -> &'t [f64]),
+    subject: Subject,
+    of: Scores<'_, 't>,
 ) -> Option<Evidence> {
     let (mut direction, mut rising) = (Direction::default(), Score::default());
     for list in
@@ -117,11 +117,7 @@ fn reversed<'t>(
 
 /// One value that many candidates share, among scores that are otherwise all different. A floor,
 /// such as a text match of 0, is honest: its candidates are worse than the lowest of the others.
-fn filled<'t>(
-    tested: &Tested<'t>,
-    page: &mut Page<'_>,
-    of: &dyn Fn(&Impression<'t>) -> &'t [f64],
-) -> Option<Evidence> {
+fn filled<'t>(tested: &Tested<'t>, page: &mut Page<'_>, of: Scores<'_, 't>) -> Option<Evidence> {
     let all = || {
         tested
             .log
@@ -160,7 +156,7 @@ fn filled<'t>(
 }
 
 pub(super) fn check<'t>(tested: &Tested<'t>, page: &mut Page<'_>, found: &mut Found<'_>) {
-    let mut check = |subject, index, of: &dyn Fn(&Impression<'t>) -> &'t [f64]| {
+    let mut check = |subject, index, of: Scores<'_, 't>| {
         let chosen = || tested.lists().map(|list| of(&list)).filter(|scores| scores.len() > 1);
         if chosen().all(|scores| scores.iter().all(|&score| score == scores[0])) {
             // For a logger, equal scores are a uniform shuffle.
@@ -169,7 +165,7 @@ pub(super) fn check<'t>(tested: &Tested<'t>, page: &mut Page<'_>, found: &mut Fo
             }
         } else if let Some(evidence) = ranks(tested, page, of) {
             found.add(Warning::RanksAsScores, subject, index, evidence);
-        } else if let Some(evidence) = reversed(tested, page, (subject, of)) {
+        } else if let Some(evidence) = reversed(tested, page, subject, of) {
             let warning = if subject == Subject::Target {
                 Warning::ReversedTarget
             } else {

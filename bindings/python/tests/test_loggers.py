@@ -140,3 +140,19 @@ def test_the_printed_report_starts_with_what_to_decide_on(frame):
     leading = unclicked.over_control
     assert unclicked.relative_lift is None and leading.relative_lift is None
     assert str(unclicked).startswith(f"cannot-tell: lift {leading.lift} over the control, by")
+
+
+def test_pins_of_a_table_and_of_arrays_are_kept_and_are_found_from_the_order(serve):
+    frame = serve(rankope.EpsilonGreedy)
+    # A rule puts the worst candidate in the middle slot, in place of the one that stood there.
+    worst = frame.groupby("impression")["logging_score"].transform("min") == frame["logging_score"]
+    frame["position"] = frame["position"].map({1: 1, 2: 3}).mask(worst, 2)
+    frame["click"] = frame["click"].fillna(0).where(frame["position"].notna())
+    log, scores, target = arrays(frame)
+    pinned = rankope.Log(**vars(log) | {"pinned": log.positions == 2})
+    of_arrays = rankope.evaluate(pinned, logging=rankope.EpsilonGreedy(scores), target=target)
+    stated, found = rankope.evaluate(frame.assign(pinned=worst)), rankope.evaluate(frame)
+    assert found.lift == stated.lift
+    assert of_arrays.lift.value == pytest.approx(stated.lift.value, abs=stated.lift.std_error / 2)
+    assert "rule-after-ranker" in dict(found.warnings)
+    assert "rule-after-ranker" not in dict(rankope.evaluate(frame, rules="stated").warnings)

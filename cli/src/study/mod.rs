@@ -92,11 +92,6 @@ enum Name {
     Experiments,
 }
 
-/// The kind of user of a shop's log, where the logs take the kinds up to the mixture in turn.
-fn shopper(log: usize) -> rankope::Shopper {
-    rankope::Shopper::ALL[log % (rankope::Shopper::Mixture as usize + 1)]
-}
-
 type Study = fn(&mut Runner) -> Result<Findings>;
 type TabledStudy<'a> = dyn Fn(&decisions::Plan<'_>) -> Result<table::Table> + 'a;
 

@@ -14,6 +14,11 @@ const IMPRESSIONS: usize = 4000;
 /// Contexts behind the truth, for each seed: its error stays well below that of a mean over seeds.
 const CONTEXTS: u64 = 2500;
 
+/// The kind of user of a shop's log, where the logs take the kinds up to the mixture in turn.
+pub(super) fn shopper(log: usize) -> rankope::Shopper {
+    rankope::Shopper::ALL[log % (rankope::Shopper::Mixture as usize + 1)]
+}
+
 /// A case, with its place in a table.
 #[derive(Clone, Debug)]
 pub(super) struct Setting {

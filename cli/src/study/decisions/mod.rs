@@ -59,7 +59,7 @@ impl Plan<'_> {
     ) -> Result<Vec<Line>> {
         let trial = |number: usize| {
             let mut shop = Shop::default();
-            shop.users = crate::study::shopper(number);
+            shop.users = crate::study::runner::shopper(number);
             shop.logger = setting.loggers[number % setting.loggers.len()];
             (shop.clusters, shop.thrift) = (setting.impressions.div_ceil(5), setting.thrift);
             Trial { shop, seed: self.seed(setting.block, number), impressions: setting.impressions }

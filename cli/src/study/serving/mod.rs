@@ -49,7 +49,7 @@ pub(super) fn saved_model(plan: &Plan<'_>) -> Result<Table> {
         let numbers: Vec<_> = (0..plan.seeds as usize).collect();
         let found = plan.runner.in_parallel("logs", &numbers, |&number| {
             let (mut shop, seed) = (Shop::default(), plan.seed(block, number));
-            (shop.users, shop.logger) = (crate::study::shopper(number), logger);
+            (shop.users, shop.logger) = (crate::study::runner::shopper(number), logger);
             let model = trials::fit(&shop, seed, FITTED.min(impressions))?;
             let serve = |&(_, change, part): &(_, _, usize)| {
                 trials::serve(shop, seed, &model, change, impressions.div_ceil(part))

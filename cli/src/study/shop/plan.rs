@@ -90,7 +90,7 @@ impl Plan {
         let first = self.first_seed.wrapping_add(block * SEED_STRIDE);
         let trial = |run: usize| {
             let mut shop = Shop::default();
-            shop.users = crate::study::shopper(run);
+            shop.users = crate::study::runner::shopper(run);
             shop.logger = loggers[run % loggers.len()];
             shop.clusters = self.impressions.div_ceil(IMPRESSIONS_PER_USER);
             let seed = first.wrapping_add(run as u64);

@@ -13,14 +13,11 @@ use crate::policy::{Policy, pins::is_sorted};
 use crate::runtime::arena::zeros;
 use alloc::vec::Vec;
 use reading::{Rates, Reader, Tally};
+use signs::SortedBy;
 
 /// The rates are learnt on so many impressions, in so many rounds.
 const SAMPLED: usize = 4000;
 const ROUNDS: usize = 4;
-
-/// By an impression's index: the column of the scores that its list was sorted by, over the whole log. It is empty for a
-/// list that is not to be read.
-pub type SortedBy<'f, 's> = &'f dyn Fn(usize) -> &'s [f64];
 
 /// How common each kind of rule is in a log. It reads any part of that log.
 #[derive(Clone, Copy, Debug)]

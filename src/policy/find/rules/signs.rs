@@ -3,7 +3,6 @@
 //! Take two shown items that are neighbours by score. Noise in the scores turns them round half of the time where their
 //! gap is near 0, and seldom where it is wide. A rule moves a few items, whatever the gap, and leaves the rest in order.
 
-use super::SortedBy;
 use crate::error::Result;
 use crate::log::Log;
 use crate::math::divide_zero_as_zero;
@@ -20,6 +19,10 @@ const MOST_TURNED: f64 = 0.4;
 const LEAST_OF_WIDE: f64 = 0.33;
 /// Where another ranker wants this share of the turns, the lists are its own, or are interleaved with its own.
 const WANTED_BY_ANOTHER: f64 = 0.97;
+
+/// By an impression's index: the column of the scores that its list was sorted by, over the whole log. It is empty for a
+/// list that is not to be read.
+pub(super) type SortedBy<'f, 's> = &'f dyn Fn(usize) -> &'s [f64];
 
 #[derive(Clone, Copy, Default)]
 struct Pair {
