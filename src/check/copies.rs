@@ -80,6 +80,8 @@ pub(super) fn check(tested: &Tested<'_>, prints: &mut [u64]) -> Option<Evidence>
     let [requests, alike] = [requests, alike].map(|counts| counts[2..].iter().sum::<f64>());
     let (share, are_all) =
         (divide_zero_as_zero(repeats, clicked), alike >= ENOUGH.max(ALL_ALIKE * requests));
-    (share >= 0.01 && (are_all || (2..=MOST_COPIES).any(is_excess)))
+    // A feature that holds the click makes the clicks of a request alike, where features stand in for the scores.
+    let may_hold_clicks = tested.rankers.logger_scores().is_empty() && tested.features() > 0;
+    (share >= 0.01 && (are_all && !may_hold_clicks || (2..=MOST_COPIES).any(is_excess)))
         .then_some(Evidence::Copies { share, are_all })
 }

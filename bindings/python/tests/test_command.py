@@ -249,7 +249,7 @@ def test_an_arm_column(compare, canary):
 def test_the_json_from_c_is_the_commands(command, canary, has_arms, tmp_path):
     shop = rankope.simulate_shop(600, items=500, revenue=True).table().to_pandas()
     frame = canary if has_arms else shop
-    frame = frame.assign(target_score_b=-frame["target_score"])
+    frame = frame.assign(target_score_b=frame["target_score"] + frame["logging_score"])
     frame.to_parquet(tmp_path / "log.parquet")
     printed = command("evaluate", tmp_path / "log.parquet", "--by=x_mobile", "--estimator=all")
     sums = rankope.evaluate_many(frame, by="x_mobile", estimators="all")._accumulator

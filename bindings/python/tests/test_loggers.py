@@ -149,7 +149,8 @@ def test_pins_of_a_table_and_of_arrays_are_kept_and_are_found_from_the_order(ser
     frame["position"] = frame["position"].map({1: 1, 2: 3}).mask(worst, 2)
     frame["click"] = frame["click"].fillna(0).where(frame["position"].notna())
     log, scores, target = arrays(frame)
-    pinned = rankope.Log(**vars(log) | {"pinned": log.positions == 2})
+    given = {name: array for name, array in vars(log).items() if array.size}
+    pinned = rankope.Log(**given, pinned=log.positions == 2)
     of_arrays = rankope.evaluate(pinned, logging=rankope.EpsilonGreedy(scores), target=target)
     stated, found = rankope.evaluate(frame.assign(pinned=worst)), rankope.evaluate(frame)
     assert found.lift == stated.lift

@@ -62,8 +62,8 @@ fn the_report_reads_well_wide_and_narrow_and_text_stays_text() {
         assert!(text.lines().next().unwrap().contains(NAME) && text.contains(IGNORED));
         assert!(!codes(&found, "warnings").is_empty());
         let sections = [
-            "The lift in clicks is",
-            "The lift in sales is",
+            "The lift in clicks over the control is",
+            "The lift in sales over the control is",
             "Segments",
             "What would sharpen the answer",
             "Uncertainty",
