@@ -144,6 +144,17 @@ pub mod arms {
     pub use crate::policy::find::arms::{Clock, FoundArms, Sighting, find_arms, sight};
 }
 
+/// Where a lift comes from, and the order of many targets, for the session. It is no part of the interface, and may change
+/// in any release.
+#[cfg(feature = "std")]
+#[doc(hidden)]
+pub mod ledger {
+    pub use crate::estimator::itemise::LentLedger;
+    pub use crate::estimator::itemise::page::{Move, SLOT_FACTS};
+    pub use crate::evaluate::leaderboard::{Standing, correlation, difference, leaderboard};
+    pub use crate::evaluate::ledger::{Explanation, Ledger, Mover, Part, Profile, SegmentPart};
+}
+
 /// Finding the rules after a ranker, for the session. It is no part of the interface, and may change in any release.
 #[cfg(feature = "alloc")]
 #[doc(hidden)]

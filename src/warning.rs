@@ -46,6 +46,7 @@ named_enum! {
         ReversedScores = 38 "reversed-scores" => "The logger's scores seem to be distances or costs, so the best candidate is taken for the worst. Negate them, so that the highest is shown first.",
         ReversedTarget = 39 "reversed-target" => "The target is judged as it stands, and so turns the logger's lists upside down. If its scores are distances or costs, negate them.",
         PossibleLeak = 40 "possible-leak" => "A ranker that was trained on these very clicks looks like this, and its lift is then far too high. The log cannot prove it. Make sure that the target was trained only on earlier or other impressions.",
+        ListOutcome = 41 "list-outcome" => "An outcome is taken to move with its item, so the lift in one that belongs to a position or to the whole list is wrong, often in sign. Leave the column out. For the share of searches with a click, use the metric any-click; for the first click's reciprocal rank, mrr; and to weigh positions, dcg or your own weights.",
     }
 }
 

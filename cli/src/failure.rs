@@ -17,6 +17,9 @@ pub enum Failure {
     /// The flags are wrong. The exit code is 2.
     #[error("{0}")]
     Usage(String),
+    /// The findings were printed, and do not pass `--gate`. The exit code is 3.
+    #[error("{0}")]
+    Gate(String),
     /// Whoever read the output has had enough, as `head` does. That is no error.
     #[error("the output was closed")]
     Closed,
@@ -27,6 +30,10 @@ impl Failure {
     pub fn report(&self) -> ExitCode {
         let code = match self {
             Self::Closed => return ExitCode::SUCCESS,
+            Self::Gate(sentence) => {
+                output::tell(sentence);
+                return ExitCode::from(3);
+            }
             Self::Data(_) => 1,
             Self::Usage(_) => 2,
         };

@@ -1,6 +1,7 @@
 //! Findings as text for a terminal.
 
 use comfy_table::{CellAlignment, Table, presets};
+use indexmap::IndexSet;
 use indicatif::HumanCount;
 use rankope::Caveat;
 use textwrap::{Options, WordSplitter};
@@ -10,7 +11,9 @@ use rankope_report::findings::{CheckFindings, Findings, FitFindings, Target};
 use rankope_report::values::{Interval, Remark};
 use rankope_report::wording::{Digits, counted, difference_cell, lift_and_range};
 use rankope_report::{backtest::Backtests, decision::distrust};
+use rankope_report::{headline::Headline, leaderboard::Paired, portions::Segment};
 use rankope_report::{planning::PlanFindings, plans::TargetPlans};
+use rankope_table::quote;
 
 const WIDTH: usize = 100;
 const MEASURED: &str = "Plain difference";
@@ -49,24 +52,25 @@ fn join(blocks: impl IntoIterator<Item = String>) -> String {
 }
 
 pub fn evaluation(findings: &Findings) -> String {
-    let digits = Digits::of(findings);
-    let mut blocks: Vec<_> =
-        findings.targets.iter().map(|target| verdict(findings, target)).collect();
-    let differences = findings.differences.iter().map(|pair| {
-        let name = format!("{} minus {}", pair.target, pair.other);
-        [name, digits.signed(pair.interval.value), digits.signed_range(&pair.interval)]
-    });
-    blocks.push(grid(["Between targets", "Difference", &findings.level()], differences));
-    for target in &findings.targets {
+    let mut blocks = match &findings.targets[..] {
+        [only] => vec![verdict(findings, only)],
+        _ => vec![leaderboard(findings), differences(findings)],
+    };
+    blocks.extend(findings.gate.as_ref().map(|gate| hanging("", &gate.sentence())));
+    for target in findings.detailed() {
         if findings.targets.len() > 1 {
-            blocks.push(format!("== {} ==", target.label.name));
+            blocks.extend([
+                format!("== {}, judged alone ==", target.label.name),
+                verdict(findings, target),
+            ]);
         }
         let diagnostics = findings.diagnostics(target).map(|[name, value, _]| (name, value));
         blocks.extend([
             outcomes(findings, target),
             segments(findings, target),
-            estimates(findings, target),
             reasons(target),
+            estimates(findings, target),
+            caveats(target),
             positions(findings, target),
             facts(diagnostics),
         ]);
@@ -75,13 +79,74 @@ pub fn evaluation(findings: &Findings) -> String {
     join(blocks)
 }
 
+/// The decision among several targets, and each one's place.
+fn leaderboard(findings: &Findings) -> String {
+    let Headline { title, sentences, .. } = findings.headline();
+    let rows = findings.leaderboard.iter().map(|own| {
+        let target = &findings.targets[own.target];
+        let [lift, range] = lift_and_range(&target.lead().lift, own.relative_lift.as_ref());
+        let outcomes = target.leads().skip(1).map(|(name, lead)| {
+            let [lift, range] = lift_and_range(&lead.lift, lead.relative_lift.as_ref());
+            format!("{name} {lift} ({range})")
+        });
+        let marks = [
+            Some(own.verdict.name()),
+            own.could_be_best.then_some("could be the best"),
+            (!own.trusted).then_some("untrusted"),
+        ];
+        [
+            own.name.clone(),
+            lift,
+            range,
+            marks.into_iter().flatten().collect::<Vec<_>>().join(", "),
+            outcomes.collect::<Vec<_>>().join("; "),
+        ]
+    });
+    join([
+        hanging("", &format!("{title}.\n{}", sentences.join(" "))),
+        grid(["Target", "Lift", &findings.level(), "", ""], rows),
+    ])
+}
+
+fn differences(findings: &Findings) -> String {
+    let digits = Digits::of(findings);
+    let rows = findings.shown_differences().flat_map(|pair| {
+        let row = |name: String, own: &Paired, digits: Digits| {
+            let [share, range] = lift_and_range(&own.interval, own.relative_difference.as_ref());
+            [name, digits.signed(own.interval.value), share, range]
+        };
+        let outcomes = pair.outcomes.iter().map(move |(name, own)| {
+            row(
+                format!("  in {name}"),
+                own,
+                Digits::for_size(own.interval.high.abs().max(own.interval.low.abs())),
+            )
+        });
+        [row(format!("{} minus {}", pair.target, pair.other), &pair.paired, digits)]
+            .into_iter()
+            .chain(outcomes)
+    });
+    grid(["Between targets", "Difference", "In percent", &findings.level()], rows)
+}
+
+/// Where the lift comes from, with the first few winners and losers.
+fn reasons(target: &Target) -> String {
+    let Some(reasons) = &target.reasons else { return String::new() };
+    let moves = reasons.moves.iter().map(|own| [own.meaning.into(), own.part.cell()]);
+    let lists = reasons.lists().map(|(heading, list)| {
+        let first =
+            list.iter().take(3).map(|own| format!("{} ({})", quote(own.name()), own.part.cell()));
+        hanging(&format!("{heading:<24}"), &first.collect::<Vec<_>>().join(", "))
+    });
+    join([grid(["Where the lift comes from", "Part"], moves), lists.collect::<Vec<_>>().join("\n")])
+}
+
 /// It names the warnings, so that a saved table keeps a trace of them.
 fn verdict(findings: &Findings, target: &Target) -> String {
     let mut lines = [vec![findings.verdict(target)], findings.lifts(target)].concat();
     let warnings =
         target.warnings.iter().chain(target.outcomes.values().flat_map(|own| &own.warnings));
-    let mut codes: Vec<_> = warnings.map(|warning| &*warning.code).collect();
-    codes.dedup();
+    let codes = Vec::from_iter(warnings.map(|warning| &*warning.code).collect::<IndexSet<_>>());
     if !codes.is_empty() {
         lines.push(format!(
             "Mind {}: {}.",
@@ -111,7 +176,7 @@ fn outcomes(findings: &Findings, target: &Target) -> String {
 }
 
 fn segments(findings: &Findings, target: &Target) -> String {
-    let rows = target.segments.iter().map(|own| {
+    let row = |own: &Segment| {
         let lead = own.lead();
         let [lift, range] = lift_and_range(&lead.lift, lead.relative_lift.as_ref());
         let measured =
@@ -119,10 +184,17 @@ fn segments(findings: &Findings, target: &Target) -> String {
         let remark =
             format!("{}{}", lead.verdict.name(), if own.differs { ", differs" } else { "" });
         [own.name(), HumanCount(own.impressions).to_string(), lift, range, measured, remark]
-    });
+    };
     let lift = if target.has_own_control() { "Over control" } else { "Lift" };
-    let table = grid(["Segment", "Impressions", lift, &findings.level(), MEASURED, ""], rows);
-    join([table, hanging("", &findings.differing(target).unwrap_or_default())])
+    let mut tables = target.segmented().enumerate().map(|(number, (name, _, segments))| {
+        let heading = if number == 0 { "Segment".into() } else { format!("Segment, in {name}") };
+        grid(
+            [&heading, "Impressions", lift, &findings.level(), MEASURED, ""],
+            segments.iter().map(row),
+        )
+    });
+    let differing = hanging("", &findings.differing(target).unwrap_or_default());
+    join(tables.next().into_iter().chain([differing]).chain(tables))
 }
 
 pub fn plans(found: &PlanFindings) -> String {
@@ -200,7 +272,7 @@ fn estimates(findings: &Findings, target: &Target) -> String {
 }
 
 /// What the caveats mean, and why some estimators are missing.
-fn reasons(target: &Target) -> String {
+fn caveats(target: &Target) -> String {
     let caveats = target.caveats().map(|caveat| (caveat.name(), caveat.message().into()));
     let missing = target
         .missing()

@@ -30,7 +30,7 @@ impl Options {
         let (clip, published) = (dice.pick(&[0.0, 1.0, f64::INFINITY]), dice.below(8) == 7);
         let mut c = rankope_options {
             estimators: Estimators::ALL.bits() & !(dice.below(1 << 16) as u32),
-            metric: dice.code(3),
+            metric: dice.code(5),
             weights: dice.code(Weights::ALL.len()),
             examination: dice.code(Examination::ALL.len()),
             clip: dice.real(clip),

@@ -1,7 +1,7 @@
 //! What would sharpen an answer or settle it, in words. All of it is about the lift that the report leads with.
 
 use indicatif::HumanCount;
-use rankope::Verdict;
+use rankope::{Verdict, Warning};
 
 use crate::findings::{Findings, Target};
 use crate::values::{Uncertainty, rounded};
@@ -37,7 +37,7 @@ impl Findings {
             0.5.. => vec![test, noise],
             _ => vec!["Nothing would: the log shows no difference to tell.".into()],
         };
-        let thin = target.outcomes.iter().filter(|(_, outcome)| !outcome.warnings.is_empty());
+        let thin = target.outcomes.iter().filter(|(_, outcome)| outcome.has(Warning::FewEvents));
         advice.extend(thin.map(|(name, outcome)| {
             format!(
                 "More events of {name}: the log has {}, and a few of them are most of it.",

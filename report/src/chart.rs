@@ -100,8 +100,9 @@ impl Axis {
         }
     }
 
-    /// For an axis that starts at zero.
+    /// From zero, to either side.
     pub fn bar(&self, value: f64) -> Markup {
-        html! { rect.bar x="0" y="22%" height="56%" width=(self.at(value)) {} }
+        let width = format!("{:.2}%", 100.0 * (self.share(value) - self.share(0.0)).abs());
+        html! { rect.bar.worse[value < 0.0] x=(self.at(value.min(0.0))) y="22%" height="56%" width=(width) {} }
     }
 }

@@ -36,8 +36,13 @@ impl Controlled {
         target: usize,
         measure: Measure,
     ) -> Result<Self> {
-        let found = sums.over_control(target, measure)?;
-        Ok(Self {
+        Ok(sums.over_control(target, measure)?.into())
+    }
+}
+
+impl From<Option<rankope::OverControl>> for Controlled {
+    fn from(found: Option<rankope::OverControl>) -> Self {
+        Self {
             over_control: found.map(|own| OverControl {
                 verdict: own.verdict,
                 lift: own.lift.into(),
@@ -49,6 +54,6 @@ impl Controlled {
                 disagrees: own.disagrees,
             }),
             measured: found.and_then(|own| own.measured).map(Interval::from),
-        })
+        }
     }
 }

@@ -13,6 +13,7 @@ use crate::wording::{
 pub fn distrust(warnings: &[Remark], what: &str) -> Option<String> {
     let mut codes: Vec<_> =
         warnings.iter().filter(|own| own.is_grave).map(|own| &*own.code).collect();
+    codes.sort_by_key(|code| warnings.iter().position(|own| own.code == *code));
     codes.dedup();
     (!codes.is_empty()).then(|| {
         format!("This {what} cannot be trusted: it fails the check {}.", codes.join(", and "))
@@ -37,7 +38,7 @@ impl Findings {
     }
 
     /// Whether the log has only the items that were shown, so that the target could bring in no other.
-    fn is_reordering(&self, target: &Target) -> bool {
+    pub(crate) fn is_reordering(&self, target: &Target) -> bool {
         let mut all = target.warnings.iter().chain(&self.log.notes);
         all.any(|remark| ["shown-items-only", "reordering"].contains(&&*remark.code))
     }
@@ -70,7 +71,9 @@ impl Findings {
             } else {
                 format!(", and this log cannot tell for {open}")
             };
-            let earned = earned.replace("less clicks", "fewer clicks");
+            let earned = earned
+                .replace("less clicks", "fewer clicks")
+                .replace("less searches", "fewer searches");
             return format!("{lead}: {name} would have earned {earned} than the {baseline}{open}.");
         }
         match target.lead().verdict {
@@ -92,8 +95,11 @@ impl Findings {
                 target.baseline()
             );
         };
-        let ([value, low, high], of) =
-            (percents(lift), if target.outcomes.is_empty() { "" } else { " in clicks" });
+        let is_plain = target.outcomes.is_empty() && target.metric == "clicks";
+        let ([value, low, high], of) = (
+            percents(lift),
+            if is_plain { String::new() } else { format!(" in {}", target.metric) },
+        );
         format!("The lift{of}{} is {value} ({}: {low} to {high}).", over(target), self.level())
     }
 
@@ -132,7 +138,7 @@ impl Findings {
     }
 
     /// What the logger earned against the control, where they are not the same, with a heading.
-    fn cost(&self, target: &Target) -> Option<(&'static str, String)> {
+    pub(crate) fn cost(&self, target: &Target) -> Option<(&'static str, String)> {
         let (logged, control) = (self.logged.value, target.lead().baseline);
         let over_logger =
             target.relative_lift.filter(|_| target.has_own_control() && control > 0.0)?;

@@ -1,14 +1,17 @@
 //! What a command found. The fields are the keys of its JSON, which `docs/cli.md` lists.
 
 use indexmap::IndexMap;
-use rankope::{Accumulator, Examination, FitSummary, Measure, Verdict, Warning};
+use rankope::{Examination, FitSummary, Measure, Verdict, Warning};
 use rankope_table::{Arm, Note, Summary, UsedColumn, quote};
 use serde::Serialize;
 
+pub use crate::answer::{Answer, Judged, Label};
 use crate::control::Controlled;
+use crate::leaderboard::{Contest, Difference, Standing};
 use crate::plans::TargetPlans;
 use crate::portions::{Outcome, Segment};
-use crate::values::{Interval, Remark, Uncertainty, verdict};
+use crate::reasons::Reasons;
+use crate::values::{Decision, Interval, Remark, Uncertainty, verdict};
 
 /// The error is a message for the user.
 type Result<T> = std::result::Result<T, String>;
@@ -39,6 +42,10 @@ pub struct Findings {
     pub arms: Vec<Arm>,
     pub targets: Vec<Target>,
     pub differences: Vec<Difference>,
+    /// The best first.
+    pub leaderboard: Vec<Standing>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gate: Option<Decision>,
 }
 
 /// What `fit` found.
@@ -73,12 +80,6 @@ pub struct Setting {
 }
 
 #[derive(Clone, Serialize)]
-pub struct Label {
-    pub name: String,
-    pub policy: String,
-}
-
-#[derive(Clone, Serialize)]
 pub struct Target {
     #[serde(flatten)]
     pub label: Label,
@@ -87,6 +88,9 @@ pub struct Target {
     #[serde(serialize_with = "verdict")]
     pub verdict: Verdict,
     pub recommended: &'static str,
+    /// What its lift is of, in words.
+    #[serde(skip)]
+    pub metric: &'static str,
     #[serde(skip)]
     pub value: Interval,
     /// What the logger earned.
@@ -103,6 +107,9 @@ pub struct Target {
     pub controlled: Controlled,
     pub outcomes: IndexMap<String, Outcome>,
     pub segments: Vec<Segment>,
+    /// None where only the log's sums are at hand.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reasons: Option<Reasons>,
     pub estimates: IndexMap<&'static str, Interval>,
     pub unavailable: IndexMap<&'static str, &'static str>,
     /// Those about the log, then those about this target.
@@ -136,21 +143,14 @@ pub struct Position {
     pub slots: u64,
 }
 
-/// The value of `target` less that of `other`.
-#[derive(Serialize)]
-pub struct Difference {
-    pub target: String,
-    pub other: String,
-    #[serde(flatten)]
-    pub interval: Interval,
-}
-
 /// A finding of the checks of the log.
 #[derive(Clone)]
 pub struct Fault {
     pub remark: Remark,
     /// The one target that it concerns, if it spares the others.
     pub target: Option<usize>,
+    /// The same of the outcomes.
+    pub outcome: Option<usize>,
 }
 
 impl Fault {
@@ -250,12 +250,13 @@ fn warnings(
 
 impl Target {
     fn new(
-        sums: &Accumulator<Vec<u8>>,
-        (index, label): (usize, &Label),
-        summary: &Summary,
+        judged: &Judged<'_>,
+        (setting, summary): (&Setting, &Summary),
         shared: &[Remark],
         faults: &[Fault],
     ) -> rankope::Result<Self> {
+        let (Answer { sums, index, explanation }, baseline) =
+            (judged.metric, judged.deciding(None)?.baseline);
         let report = sums.report(index)?;
         let (mut estimates, mut unavailable) = (IndexMap::new(), IndexMap::new());
         for (estimator, result) in report.estimates() {
@@ -279,12 +280,26 @@ impl Target {
             }
         }
         let weights = report.diagnostics;
-        let warnings = warnings(&report, index, shared, faults);
+        let warnings = warnings(&report, judged.number, shared, faults);
+        let mut outcomes = Outcome::all(judged.outcomes, summary)?;
+        for (number, outcome) in outcomes.values_mut().enumerate() {
+            outcome.warnings.extend(
+                faults
+                    .iter()
+                    .filter(|own| own.outcome == Some(number))
+                    .map(|own| own.remark.clone()),
+            );
+        }
         Ok(Self {
-            label: label.clone(),
+            label: judged.label.clone(),
             trusted: !warnings.iter().any(|warning| warning.is_grave),
             verdict: report.verdict,
             recommended: report.recommended.name(),
+            metric: match setting.metric {
+                "any-click" => "searches with a click",
+                "mrr" => "reciprocal rank",
+                _ => "clicks",
+            },
             value: report.value.into(),
             logged: report.logged.value,
             lift: report.lift.into(),
@@ -293,8 +308,9 @@ impl Target {
             ab_equivalent: report.ab_equivalent,
             impressions_needed: report.impressions_needed,
             controlled: Controlled::new(sums, index, Measure::Clicks)?,
-            outcomes: Outcome::all(sums, index, summary)?,
-            segments: Segment::all(sums, index, summary)?,
+            outcomes,
+            segments: Segment::all(judged.metric, None, summary)?,
+            reasons: explanation.map(|own| Reasons::new(own, baseline, &summary.spellings)),
             estimates,
             unavailable,
             warnings,
@@ -314,35 +330,28 @@ impl Target {
 }
 
 impl Findings {
-    /// `labels` has the targets of `sums` that are wanted, by their numbers. There is at least one.
+    /// There is at least one target.
     pub fn new(
-        sums: &Accumulator<Vec<u8>>,
-        labels: &[(usize, Label)],
+        judged: &[Judged<'_>],
         setting: Setting,
         summary: Summary,
         faults: &[Fault],
     ) -> Result<Self> {
         let (mut log, warnings) = LogFacts::new(summary.clone());
-        let targets = labels.iter().map(|(index, label)| {
-            Target::new(sums, (*index, label), &summary, &warnings, faults)
-                .map_err(|error| format!("target {}: {}", quote(&label.name), error.cause()))
+        let targets = judged.iter().map(|own| {
+            Target::new(own, (&setting, &summary), &warnings, faults)
+                .map_err(|error| format!("target {}: {}", quote(&own.label.name), error.cause()))
         });
         let targets = targets.collect::<Result<Vec<_>>>()?;
         log.notes.extend(gather(&targets, |target| &target.notes));
-        let mut differences = Vec::new();
-        for (later, target) in targets.iter().enumerate() {
-            for (earlier, other) in targets[..later].iter().enumerate() {
-                differences.push(Difference {
-                    target: target.label.name.clone(),
-                    other: other.label.name.clone(),
-                    interval: sums
-                        .difference(labels[later].0, labels[earlier].0)
-                        .map_err(|error| error.to_string())?
-                        .into(),
-                });
-            }
-        }
-        let report = sums.report(labels[0].0).map_err(|error| error.to_string())?;
+        let Answer { sums, index, .. } = judged[0].metric;
+        let report = sums.report(index).map_err(|error| error.to_string())?;
+        let (outcomes, trusted) =
+            (targets[0].outcomes.keys(), Vec::from_iter(targets.iter().map(|own| own.trusted)));
+        let compared = Contest::new(judged, outcomes.len()).and_then(|contest| {
+            Ok((contest.differences(outcomes)?, contest.standings(&trusted, report.confidence)?))
+        });
+        let (differences, leaderboard) = compared.map_err(|error| error.to_string())?;
         Ok(Self {
             first: targets[0].clone(),
             logged: report.logged.into(),
@@ -360,6 +369,8 @@ impl Findings {
             arms: summary.arms,
             targets,
             differences,
+            leaderboard,
+            gate: None,
         })
     }
 
@@ -371,7 +382,9 @@ impl Findings {
                 message: format!("{}: {}", quote(name), own.message),
                 ..own.clone()
             };
-            all.extend(outcome.warnings.iter().map(named));
+            all.extend(
+                outcome.warnings.iter().filter(|own| !self.first.warnings.contains(own)).map(named),
+            );
         }
         all
     }

@@ -24,3 +24,8 @@ pub(crate) fn page(title: &str, content: Markup) -> String {
 pub(crate) fn remarks(remarks: &[Remark], class: &str) -> Markup {
     html! { @for remark in remarks { p class=(class) { code { (remark.code) } " " (remark.message) } } }
 }
+
+/// A section that shows only its title until it is opened.
+pub(crate) fn fold(class: &str, title: &str, content: Markup) -> Markup {
+    html! { details class=(class) { summary { (title) } (content) } }
+}

@@ -1,6 +1,6 @@
 //! Which of a measure's two lifts a report leads with.
 
-use rankope::Verdict;
+use rankope::{Verdict, Warning};
 
 use crate::control::{Controlled, OverControl};
 use crate::findings::Target;
@@ -49,10 +49,21 @@ impl Target {
         self.controlled.lead(self.verdict, self.lift, self.relative_lift, self.logged)
     }
 
-    /// The lead of the clicks, and then of each outcome.
+    /// The lead of the metric, and then of each outcome that can be judged.
     pub fn leads(&self) -> impl Iterator<Item = (&str, Lead)> {
-        let outcomes = self.outcomes.iter().map(|(name, own)| (&**name, own.lead()));
-        [("clicks", self.lead())].into_iter().chain(outcomes)
+        let outcomes = self
+            .outcomes
+            .iter()
+            .filter(|own| !own.1.has(Warning::ListOutcome))
+            .map(|(name, own)| (&**name, own.lead()));
+        [(self.metric, self.lead())].into_iter().chain(outcomes)
+    }
+
+    /// The metric and each outcome, with its lead and its segments.
+    pub fn segmented(&self) -> impl Iterator<Item = (&str, Lead, &[Segment])> {
+        let outcomes =
+            self.outcomes.iter().map(|(name, own)| (&**name, own.lead(), &*own.segments));
+        [(self.metric, self.lead(), &*self.segments)].into_iter().chain(outcomes)
     }
 
     /// What the interval of the lead is made of.

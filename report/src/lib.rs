@@ -2,6 +2,7 @@
 #![allow(missing_docs, reason = "the fields are the keys of the JSON, which docs/cli.md explains")]
 
 mod advice;
+mod answer;
 pub mod backtest;
 mod chart;
 pub mod control;
@@ -9,10 +10,15 @@ pub mod decision;
 mod details;
 pub mod findings;
 mod frame;
+pub mod gate;
+pub mod headline;
 pub mod lead;
+pub mod leaderboard;
 pub mod page;
+mod parts;
 pub mod planning;
 pub mod plans;
 pub mod portions;
+pub mod reasons;
 pub mod values;
 pub mod wording;

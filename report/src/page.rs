@@ -1,141 +1,119 @@
-//! An evaluation as a web page, which leads with the decision.
+//! An evaluation as a web page. The first screen has the decision and one plot, and all the rest is folded away.
 
 use maud::{Markup, html};
 use rankope::Verdict;
 
 use crate::chart::Axis;
-use crate::decision::over;
-use crate::details::{estimates, examination, heading, lifts, positions, weights};
+use crate::details::{estimates, examination, lifts, positions, weights};
 use crate::findings::{Findings, Target};
-use crate::frame::{page, remarks};
-use crate::portions::Segment;
+use crate::frame::{fold, page, remarks};
+use crate::leaderboard::Standing;
+use crate::parts::{reasons, segments};
 use crate::values::Interval;
-use crate::wording::{counted, lift_and_range, percents};
+use crate::wording::{counted, percents};
 
 pub fn render(findings: &Findings) -> String {
-    let warnings = findings.warnings();
+    let (headline, warnings, (standing, leader)) =
+        (findings.headline(), findings.warnings(), findings.leader());
     let content = html! {
-        @for (index, target) in findings.targets.iter().enumerate() { (verdict(findings, target, index == 0)) }
+        header class=(headline.tone) {
+            h1 { (headline.title) }
+            p { (headline.sentences.join(" ")) }
+            @if let Some(gate) = &findings.gate { p { b { (gate.sentence()) } } }
+            @if !warnings.is_empty() && standing.trusted {
+                p { a href="#warnings" { "Read the " (counted(warnings.len() as u64, "warning")) " before you act on this." } }
+            }
+            @if !standing.trusted { (remarks(&Vec::from_iter(warnings.iter().filter(|own| own.is_grave).cloned()), "warning")) }
+        }
+        (plot(findings))
+        @if let Some(outlook) = findings.outlook(leader).filter(|_| standing.trusted) { p { b { "To settle it: " } (outlook) "." } }
+        @if let Some((heading, cost)) = findings.cost(leader) { p.aside { (heading) ": " (cost) "." } }
         p.aside {
+            "From " (counted(findings.judged, "impression")) ". Below, "
             @if findings.targets.iter().any(Target::has_own_control) {
-                "The " b { "control" } " is the ranker that sorts by the logger's scores, and a " b { "target" }
-                " is one that might replace it. What each would have earned on all the traffic is estimated from the same log. The "
+                "today's ranker is called the " b { "control" } ", and one that might replace it a " b { "target" } ". The "
                 b { "logger" } " is what was really shown."
             } @else {
-                "The " b { "logger" } " is the ranker that was live when the log was made. A " b { "target" }
-                " is a ranker that was not; what it would have earned is estimated from the same log."
+                "today's ranker is called the " b { "logger" } ", and one that might replace it a " b { "target" } "."
             }
         }
-        @for target in &findings.targets { (segments(findings, target)) }
-        @for target in &findings.targets {
-            section.sharpening {
-                (heading(findings, target, "What would sharpen the answer"))
-                ul { @for advice in findings.sharpening(target) { li { (advice) } } }
+        (fold("warnings", &format!("Warnings: {}", if warnings.is_empty() { "none".into() } else { warnings.len().to_string() }), html! {
+            #warnings {
+                @if warnings.is_empty() { p { "None of the checks found a reason to doubt the estimate." } }
+                (remarks(&warnings, "warning"))
             }
-        }
-        section #warnings {
-            h2 { "Warnings" }
-            @if warnings.is_empty() { p { "None of the checks found a reason to doubt the estimate." } }
-            (remarks(&warnings, "warning"))
+        }))
+        @for target in findings.detailed() {
+            @if findings.targets.len() == 1 { (details(findings, target)) }
+            @else { (fold("target", &format!("“{}”, judged alone", target.label.name), details(findings, target))) }
         }
         (lifts(findings))
-        @for target in &findings.targets { (estimates(findings, target)) }
         (examination(findings))
-        @for target in &findings.targets { (positions(findings, target)) }
-        @for target in &findings.targets { (weights(findings, target)) }
-        @if !findings.log.notes.is_empty() {
-            section #notes { h2 { "What was assumed" } (remarks(&findings.log.notes, "note")) }
-        }
+        @if !findings.log.notes.is_empty() { (fold("notes", "What was assumed", remarks(&findings.log.notes, "note"))) }
         (method(findings))
     };
-    page(&findings.verdict(&findings.first), content)
+    page(&headline.title, content)
 }
 
-fn verdict(findings: &Findings, target: &Target, is_first: bool) -> Markup {
-    let sentence = findings.verdict(target);
-    let warnings = target.warnings.len()
-        + target.outcomes.values().map(|own| own.warnings.len()).sum::<usize>();
-    html! {
-        header class=(if !target.trusted { "untrusted" } else if target.is_mixed() { "mixed" } else { target.lead().verdict.name() }) {
-            @if is_first { h1 { (sentence) } } @else { h2 { (sentence) } }
-            .lifts { @for lift in findings.lifts(target) { p.lift { (lift) } } }
-            (decision(target))
-            dl { @for (heading, text) in findings.evidence(target) { dt { (heading) } dd { (text) } } }
-            @if warnings > 0 {
-                p { a href="#warnings" { "Read the " (counted(warnings as u64, "warning")) " before you act on this." } }
-            }
-        }
+/// One line of the plot.
+struct Line<'a> {
+    /// Only a target's first line names it.
+    standing: Option<&'a Standing>,
+    measure: &'a str,
+    class: &'static str,
+    lift: Interval,
+}
+
+/// A target's lift in each measure, and below it any plain difference of the arms.
+fn lines<'a>(findings: &'a Findings, standing: &'a Standing) -> Vec<Line<'a>> {
+    let mut lines = Vec::new();
+    for (number, (measure, lead)) in findings.targets[standing.target].leads().enumerate() {
+        let (verdict, lift) = if number == 0 {
+            (standing.verdict, standing.relative_lift)
+        } else {
+            (lead.verdict, lead.relative_lift)
+        };
+        let class = if standing.trusted { verdict.name() } else { Verdict::CannotTell.name() };
+        lines.extend(lift.map(|lift| Line { standing: None, measure, class, lift }));
+        lines.extend(lead.relative_measured().map(|lift| Line {
+            standing: None,
+            measure: "plain difference",
+            class: "logger",
+            lift,
+        }));
     }
+    lines.iter_mut().take(1).for_each(|first| first.standing = Some(standing));
+    lines
 }
 
-/// The relative lifts of the clicks and of each outcome, on one axis.
-fn decision(target: &Target) -> Markup {
-    let rows: Vec<_> = target
-        .leads()
-        .filter_map(|(name, lead)| {
-            Some((name, lead.verdict, lead.relative_lift?, lead.relative_measured()))
-        })
-        .collect();
-    let axis = Axis::around(rows.iter().flat_map(|row| [&row.2].into_iter().chain(&row.3)), 0.0)
-        .in_percent();
+/// Every target and measure on one axis, the best first.
+fn plot(findings: &Findings) -> Markup {
+    let lines: Vec<_> = findings.leaderboard.iter().flat_map(|own| lines(findings, own)).collect();
+    let axis = Axis::around(lines.iter().map(|line| &line.lift), 0.0).in_percent();
+    let (has_rivals, has_measures) =
+        (findings.targets.len() > 1, lines.iter().any(|line| line.standing.is_none()));
     html! {
-        @for (name, verdict, lift, measured) in &rows {
-            (axis.row(
-                html! { (name) },
-                html! { (axis.reference(0.0)) (axis.interval(lift, verdict.name(), 50)) },
-                html! { b { @if *verdict == Verdict::CannotTell { "cannot tell" } @else { (verdict.name()) } } },
-            ))
-            @if let Some(measured) = measured { (plain_difference(&axis, measured)) }
-        }
-        @if !rows.is_empty() { (axis.labels()) }
-    }
-}
-
-/// The row below a lift, in an experiment. `measured` is a share.
-fn plain_difference(axis: &Axis, measured: &Interval) -> Markup {
-    let [value, low, high] = percents(measured);
-    axis.row(
-        html! { small { "plain difference" } },
-        html! { (axis.reference(0.0)) (axis.interval(measured, "logger", 50)) },
-        html! { (value) " " small { (low) " to " (high) } },
-    )
-}
-
-/// A forest plot.
-fn segments(findings: &Findings, target: &Target) -> Markup {
-    let (Some(differing), whole) = (findings.differing(target), target.lead().relative_lift) else {
-        return html! {};
-    };
-    // A tiny segment's interval would squeeze all the others, so it may run off the axis.
-    let axis_of = |column: &[Segment]| {
-        let large = column.iter().filter(|own| own.impressions >= 100);
-        let lifts =
-            large.flat_map(|own| [own.lead().relative_lift, own.lead().relative_measured()]);
-        Axis::around(&lifts.chain([whole]).flatten().collect::<Vec<_>>(), 0.0).in_percent()
-    };
-    html! {
-        section.segments {
-            (heading(findings, target, "Segments"))
-            p {
-                "The lift in clicks" (over(target)) ", with its " (findings.level()) ". The dashed line is zero, and the solid one the \
-                 whole log's lift. " b { (differing) }
-            }
-            @for column in target.segments.chunk_by(|one, other| one.column == other.column) {
-                h3 { (column[0].column) }
-                @let axis = axis_of(column);
-                @for segment in column {
-                    @let lead = segment.lead();
-                    @let [value, range] = lift_and_range(&lead.lift, lead.relative_lift.as_ref());
-                    (axis.row(
-                        html! { bdi { (segment.value) } @if segment.differs { " " b.differs { "differs" } } " " small { (counted(segment.impressions, "impression")) } },
-                        html! {
-                            (axis.reference(0.0))
-                            @if let Some(whole) = whole { (axis.upright(whole.value, "whole")) }
-                            @if let Some(lift) = &lead.relative_lift { (axis.interval(lift, if segment.differs { "mixed" } else { "target" }, 50)) }
-                        },
-                        html! { b { (value) } " " small { (range) } },
-                    ))
-                    @if let Some(measured) = lead.relative_measured() { (plain_difference(&axis, &measured)) }
+        @if !lines.is_empty() {
+            section.plot {
+                p.aside {
+                    "The change in " @if has_measures { "each measure" } @else { (findings.first.metric) } " against today's ranker, which is the dashed line. \
+                     A dot is the estimate, and its line the " (findings.level()) "."
+                    @if has_rivals { " ★ marks a ranker that could be the best." }
+                }
+                @for Line { standing, measure, class, lift } in &lines {
+                    @let [value, low, high] = percents(lift);
+                    div.first[standing.is_some()] {
+                        (axis.row(
+                            html! {
+                                @if let Some(own) = standing.filter(|_| has_rivals) {
+                                    @if own.could_be_best { "★\u{a0}" } b { bdi { (own.name) } } @if !own.trusted { " " b.differs { "untrusted" } } " "
+                                }
+                                @if has_measures || !has_rivals { span.measure { (measure) } }
+                            },
+                            html! { (axis.reference(0.0)) (axis.interval(lift, class, 50)) },
+                            html! { b { (value) } " " small { (low) " to " (high) } },
+                        ))
+                    }
                 }
                 (axis.labels())
             }
@@ -143,15 +121,31 @@ fn segments(findings: &Findings, target: &Target) -> Markup {
     }
 }
 
-fn method(findings: &Findings) -> Markup {
+/// All that is one target's own.
+fn details(findings: &Findings, target: &Target) -> Markup {
+    let evidence = html! {
+        p { b { (findings.verdict(target)) } " " (findings.lifts(target).join(" ")) }
+        dl { @for (heading, text) in findings.evidence(target) { dt { (heading) } dd { (text) } } }
+        h3 { "What would sharpen the answer" }
+        ul { @for advice in findings.sharpening(target) { li { (advice) } } }
+    };
     html! {
-        section #method {
-            h2 { "How this was made" }
-            dl {
-                @if !findings.setting.files.is_empty() { dt { "Files" } dd { (findings.setting.files.join(", ")) } }
-                @for (heading, text) in findings.method() { dt { (heading) } dd { (text) } }
-                dt { "Program" } dd { "rankope " (env!("CARGO_PKG_VERSION")) }
-            }
-        }
+        (reasons(target))
+        (segments(findings, target))
+        (fold("evidence", "How sure it is", evidence))
+        (estimates(findings, target))
+        (positions(findings, target))
+        (weights(findings, target))
     }
+}
+
+fn method(findings: &Findings) -> Markup {
+    let facts = html! {
+        dl {
+            @if !findings.setting.files.is_empty() { dt { "Files" } dd { (findings.setting.files.join(", ")) } }
+            @for (heading, text) in findings.method() { dt { (heading) } dd { (text) } }
+            dt { "Program" } dd { "rankope " (env!("CARGO_PKG_VERSION")) }
+        }
+    };
+    fold("method", "How this was made", facts)
 }

@@ -42,6 +42,17 @@ pub struct Remark {
     pub is_grave: bool,
 }
 
+/// What a gate found.
+#[derive(Clone, Serialize)]
+pub struct Decision {
+    pub passed: bool,
+    pub leader: String,
+    pub points: f64,
+    pub guards: Vec<String>,
+    /// Each reason why it was not passed, as a sentence.
+    pub failures: Vec<String>,
+}
+
 pub(crate) fn verdict<S: Serializer>(verdict: &Verdict, out: S) -> Result<S::Ok, S::Error> {
     verdict.name().serialize(out)
 }

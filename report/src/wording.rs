@@ -80,6 +80,8 @@ impl Findings {
         match self.setting.metric {
             "clicks" => "clicks per impression",
             "dcg" => "DCG per impression",
+            "any-click" => "lists with a click per impression",
+            "mrr" => "reciprocal rank per impression",
             _ => "weighted clicks per impression",
         }
     }
@@ -147,7 +149,11 @@ impl Findings {
             ("Arm", format!("{}{ranker}: {count}, {:.1}%", arm.label, 100.0 * arm.share))
         });
         facts.extend(arms);
-        for target in &self.targets {
+        for target in self.targets.iter().take(if self.targets.len() > rankope::MAX_TARGETS {
+            0
+        } else {
+            usize::MAX
+        }) {
             let (name, policy) = (&target.label.name, &target.label.policy);
             let is_plain = name == "target" || name.ends_with(policy);
             let alone = self.targets.len() == 1 && is_plain;
@@ -214,7 +220,7 @@ impl LogFacts {
     }
 }
 
-fn first_few(mut names: impl Iterator<Item = String>, few: usize) -> String {
+pub(crate) fn first_few(mut names: impl Iterator<Item = String>, few: usize) -> String {
     let listed = names.by_ref().take(few).collect::<Vec<_>>().join(", ");
     match names.count() {
         0 => listed,

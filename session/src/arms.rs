@@ -1,13 +1,14 @@
 //! Finds the arms of a session's log, and gives each batch its own.
 
 use rankope::arms::{FoundArms, Sighting, find_arms, sight};
-use rankope::{Log, Policy};
+use rankope::{Log, MAX_TARGETS, Policy};
 use rankope_table::{Batch, Stream};
 
 use crate::arm_notes;
 use crate::census::{Census, Signs};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
+use crate::lineup::Lineup;
 use crate::session::Session;
 
 /// A part with this many impressions tells its own shares.
@@ -17,6 +18,38 @@ impl Session {
     /// Whether its rankers could be those of an experiment.
     pub fn may_have_arms(&self) -> bool {
         !self.contenders.is_empty()
+    }
+
+    /// Where the log has more rankers than an experiment can have, keeps those whose order the most lists of a batch follow.
+    pub fn shortlist_contenders(&mut self, batch: &Batch) -> Result<()> {
+        // A sweep's calls need room for a target that has no arm.
+        let most =
+            1 + MAX_TARGETS - usize::from(self.lineup.as_ref().is_some_and(Lineup::is_sweep));
+        if self.contenders.len() <= most {
+            return Ok(());
+        }
+        let count = |log: &Log<'_>, targets: &[Policy<'_>], counts: fn(&Sighting) -> bool| {
+            Ok(sight(log, &batch.logging.scores, targets)?.into_iter().filter(counts).count())
+        };
+        let followers = |log: Log<'_>| -> rankope::Result<Vec<_>> {
+            let has_strays = count(&log, &[], Sighting::is_stray)? > 0;
+            let of = |columns: Option<usize>| match columns {
+                None => Ok(usize::MAX),
+                Some(at) if has_strays => {
+                    count(&log, &[Policy::greedy(&batch.targets[at].scores)], Sighting::is_treated)
+                }
+                Some(_) => Ok(0),
+            };
+            self.contenders.iter().map(|own| of(own.columns)).collect()
+        };
+        let counts = Log::new(batch.columns(self.gaps))
+            .and_then(followers)
+            .map_err(|error| self.locate(error, batch))?;
+        let mut kept: Vec<_> = (0..counts.len()).collect();
+        kept.sort_by_key(|&own| usize::MAX - counts[own]);
+        kept[..most].sort_unstable();
+        self.contenders = kept[..most].iter().map(|&own| self.contenders[own].clone()).collect();
+        Ok(())
     }
 
     /// Empty where there can be no arms.
@@ -103,14 +136,18 @@ impl Session {
 
     /// Takes the log to be an experiment with these arms.
     fn adopt_arms(&mut self, found: FoundArms, census: Census) -> Result<()> {
-        let experiment = Experiment::new(found, self.contenders.clone(), census);
+        let mut contenders = self.contenders.clone();
+        if let Some(lineup) = &mut self.lineup {
+            lineup.take_arms(&mut contenders, |number| {
+                found.arms().any(|arm| usize::from(arm) == number)
+            });
+            lineup.run_control();
+        }
+        let experiment = Experiment::new(found, contenders, census);
         if experiment.found.arms().all(|arm| experiment.judged(Some(arm)).is_none()) {
             let cause = "no arm of this experiment was served by the control or by a target that is judged as a \
                          plain sort; leave out --target, or add --target greedy";
             return Err(Error::usage("target", cause));
-        }
-        if let Some(lineup) = &mut self.lineup {
-            lineup.run_control();
         }
         self.notes.retain(|note| note.code != "logging-assumed");
         self.experiment = Some(experiment);
@@ -128,7 +165,7 @@ impl Session {
     pub fn prepare(&self, batch: &mut Batch) -> Result<()> {
         self.follow_rules(batch)?;
         if let Some((experiment, sightings)) = self.experiment.as_ref().zip(self.assigned(batch)?) {
-            experiment.apply(batch, &sightings, self.labels.len());
+            experiment.apply(batch, &sightings, self.lineup.as_ref().map_or(0, Lineup::treatments));
         }
         self.drop_unkept_pins(batch);
         self.omit(batch)
@@ -139,7 +176,7 @@ impl Session {
         self.follow_rules(batch)?;
         if let Some((sightings, experiment)) = self.assigned(batch)?.zip(self.experiment.as_mut()) {
             experiment.count(batch, &sightings);
-            experiment.apply(batch, &sightings, self.labels.len());
+            experiment.apply(batch, &sightings, self.lineup.as_ref().map_or(0, Lineup::treatments));
         }
         self.drop_unkept_pins(batch);
         self.omit(batch)

@@ -25,14 +25,15 @@ impl Request<'_> {
     fn measure(
         &self,
         sources: &[Source],
-        outcomes: &[String],
+        (metric, outcomes): (Metric<'_>, &[String]),
         arms: &mut Arms,
     ) -> Result<(Accumulator<Vec<u8>>, Summary)> {
         let reader = self.reader(sources, &self.settings.read.clone().for_earnings())?;
         let mut options = self.options;
+        options.metric = metric;
         let mut stream = reader.stream(&Encoding::of_outcomes(outcomes))?;
         if stream.summary().column("position").is_none()
-            && !matches!(options.metric, Metric::Clicks)
+            && !matches!(metric, Metric::Clicks | Metric::AnyClick)
         {
             return Err(
                 Error::log("position", "this --metric needs a position column").at(name(sources))
@@ -80,13 +81,29 @@ impl Request<'_> {
                 Error { is_usage: true, ..Error::lacking("target", cause) }.at(name(control))
             );
         }
-        let (measured, mut other) = self.measure(treatment, &summary.outcomes, &mut arms)?;
+        // A list metric takes no outcomes, so the arm is read again for those.
+        let (metric, is_split) =
+            (self.options.metric, self.options.metric.is_of_list() && !summary.outcomes.is_empty());
+        let apart = is_split
+            .then(|| self.measure(treatment, (metric, &[]), &mut Arms::default()))
+            .transpose()?;
+        let (measured, mut other) = self.measure(
+            treatment,
+            (if is_split { Metric::Clicks } else { metric }, &summary.outcomes),
+            &mut arms,
+        )?;
         other.notes.iter_mut().for_each(|note| note.message.insert_str(0, "the treatment's log: "));
         other.notes.extend(arms.check(summary, &other)?);
         if is_one_file(control, treatment) {
             return Err(Error::usage("experiment", format!("both arms are {}", name(control))));
         }
-        let compare = |outcome| Ok(evaluated.accumulator.backtest(0, outcome, &measured)?.into());
+        let compare = |outcome: Option<usize>| {
+            let (sums, measured) = match outcome {
+                None => (evaluated.sums(0).0, apart.as_ref().map_or(&measured, |own| &own.0)),
+                Some(_) => (evaluated.sums_of_outcomes(0).0, &measured),
+            };
+            Ok(sums.backtest(0, outcome, measured)?.into())
+        };
         let names = findings.first.outcomes.keys().take(measured.outcomes());
         let outcomes =
             names.enumerate().map(|(index, name)| Ok((name.clone(), compare(Some(index))?)));

@@ -80,6 +80,9 @@ impl Naming<'_> {
         let mut used = self.summary.used.iter();
         let column = match feature {
             Some(feature) => used.find(|column| column.normal == feature),
+            None if finding.subject == Subject::Outcome => {
+                used.filter(|column| column.role.starts_with("y_")).nth(finding.index)
+            }
             None => used.find(|column| column.role == self.role(finding)),
         };
         let unnamed = if finding.subject == Subject::Logging { "the logger" } else { "the log" };
@@ -90,6 +93,10 @@ impl Naming<'_> {
             (Warning::LostClicks, Some(name)) => {
                 warning.message().replace("ask to keep the feature", &format!("pass --keep {name}"))
             }
+            (Warning::ListOutcome, _) => warning
+                .message()
+                .replace("the metric any-click", "--metric any-click")
+                .replace(", mrr", ", --metric mrr"),
             _ => warning.message().into(),
         };
         let (done, is_grave) = match handling {
@@ -114,6 +121,7 @@ impl Naming<'_> {
             },
             target: (finding.subject == Subject::Target && warning != Warning::UnlikeArms)
                 .then_some(finding.index),
+            outcome: (finding.subject == Subject::Outcome).then_some(finding.index),
         }
     }
 }

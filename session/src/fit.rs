@@ -1,6 +1,6 @@
 //! A click model of a log.
 
-use rankope::{Model, Warning};
+use rankope::{MAX_TARGETS, Model, Warning};
 use rankope_report::findings::{FitFindings, LogFacts, ModelFacts};
 use rankope_report::values::Remark;
 use rankope_table::{Batch, Encoding, Note, Provenance, Reader, Source, digest};
@@ -46,7 +46,8 @@ impl Request<'_> {
         is_kept: bool,
     ) -> Result<(Model<Vec<u8>>, FitFindings)> {
         let (mut log, notes) = self.read(sources, (self.purpose(), None), Reader::read)?;
-        let mut session = Session::screening(&self.settings, &mut log, self.purpose(), notes)?;
+        let mut session =
+            Session::screening(&self.settings, &mut log, self.purpose(), notes)?.in_one_call()?;
         session.make_room(&mut log, &self.options, rankope::fit_workspace_size)?;
         let label = label(&log)?;
         let rankope_table::Log { batch, encoding, summary, mut rest } = log;
@@ -61,9 +62,12 @@ impl Request<'_> {
         options.label = &label;
         options.runtime.progress = Some(&progress);
         let mut fit_by = |session: &Session| {
-            spill::with_rest(session, (rest.as_mut(), &self.watcher), &options, |options| {
-                session.call(&batch, |log, rankers| rankope::fit(log, rankers, options))
-            })
+            spill::with_rest(
+                (session, &session.groups(MAX_TARGETS)[0]),
+                (rest.as_mut(), &self.watcher),
+                &options,
+                |options| session.call(&batch, |log, rankers| rankope::fit(log, rankers, options)),
+            )
         };
         let scored = self.scored_session(&mut session, &batch);
         let of_curve = fit_by(scored.as_ref().unwrap_or(&session))?;

@@ -8,7 +8,7 @@ use crate::kind::Kind;
 use crate::logger::Logger;
 use crate::request::Settings;
 use rankope_report::findings::Label;
-use rankope_table::{Batch, Note, Ranker, quote, quote_all};
+use rankope_table::{Batch, Note, Ranker, limits, quote, quote_all};
 
 /// A target, and which of the batch's targets holds its columns.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,6 +23,25 @@ pub(crate) struct Lineup {
     /// Whether the logger has yet to be inferred. Until then it is what the log shows.
     pub is_open: bool,
     targets: Vec<Target>,
+    /// In a sweep: the targets that have served an arm. The logger is a mix of them, so every call needs them.
+    served: Vec<usize>,
+}
+
+/// The targets of one call of the core, by their numbers in the lineup.
+#[derive(Clone, Default)]
+pub(crate) struct TargetGroup {
+    pub targets: Vec<usize>,
+    /// So many of the first are there only as arms of the logger. An earlier group judges them.
+    pub repeated: usize,
+    /// Whether the call goes without the log's outcomes.
+    pub skips_outcomes: bool,
+}
+
+impl TargetGroup {
+    /// Each target that it judges: its index in the call, and its number in the lineup.
+    pub fn judged(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.targets.iter().copied().enumerate().skip(self.repeated)
+    }
 }
 
 const NO_TARGET: &str = "\
@@ -53,6 +72,7 @@ impl Settings {
             logging: stated.unwrap_or(Logger::Inferred(Kind::Deterministic)),
             is_open,
             targets,
+            served: Vec::new(),
         })
     }
 
@@ -63,6 +83,7 @@ impl Settings {
             is_open: stated.is_none(),
             logging: stated.unwrap_or(Logger::Inferred(Kind::Deterministic)),
             targets: vec![Target { kind: Kind::Uniform, columns: None }],
+            served: Vec::new(),
         })
     }
 
@@ -88,11 +109,12 @@ impl Settings {
             }
         }
         match targets.len() {
-            0..=MAX_TARGETS => Ok(targets),
+            0..=limits::TARGETS => Ok(targets),
             count => Err(Error::usage(
                 "target",
                 format!(
-                    "that makes {count} targets, and the limit is {MAX_TARGETS}; pick some with --target NAME=POLICY"
+                    "that makes {count} targets, and the limit is {}; pick some with --target NAME=POLICY",
+                    limits::TARGETS
                 ),
             )),
         }
@@ -118,21 +140,59 @@ fn matching(name: Option<&str>, kind: Kind, rankers: &[Ranker]) -> Result<Vec<Ta
 }
 
 impl Lineup {
-    /// Lends `call` the rankers of a batch.
+    /// Whether it has more targets than one call of the core takes.
+    pub fn is_sweep(&self) -> bool {
+        self.targets.len() > MAX_TARGETS
+    }
+
+    /// The calls that judge every target. In a sweep each takes `most` new ones, as far as it has room.
+    pub fn groups(&self, most: usize) -> Vec<TargetGroup> {
+        let all = 0..self.targets.len();
+        if !self.is_sweep() {
+            return vec![TargetGroup { targets: all.collect(), ..TargetGroup::default() }];
+        }
+        let others: Vec<_> = all.filter(|own| !self.served.contains(own)).collect();
+        let group = |(number, own): (usize, &[usize])| TargetGroup {
+            targets: [&self.served, own].concat(),
+            repeated: if number == 0 { 0 } else { self.served.len() },
+            skips_outcomes: false,
+        };
+        others.chunks(most.min(MAX_TARGETS - self.served.len())).enumerate().map(group).collect()
+    }
+
+    /// How many targets have a column among a batch's shares.
+    pub fn treatments(&self) -> usize {
+        if self.is_sweep() { self.served.len() } else { self.targets.len() }
+    }
+
+    /// Takes these `contenders` to have `served`, and in a sweep numbers their arms anew.
+    pub fn take_arms(&mut self, contenders: &mut [Contender], served: impl Fn(usize) -> bool) {
+        for (number, contender) in
+            contenders.iter_mut().enumerate().skip(1).filter(|_| self.targets.len() > MAX_TARGETS)
+        {
+            let target = contender.arm.filter(|_| served(number));
+            self.served.extend(target.map(|arm| usize::from(arm) - 1));
+            contender.arm = target.map(|_| self.served.len() as u8);
+        }
+    }
+
+    /// Lends `call` a group's rankers on a batch.
     pub fn with_rankers<T>(
         &self,
-        batch: &Batch,
+        (group, batch): (&TargetGroup, &Batch),
         call: impl FnOnce(&Rankers<'_>) -> Result<T>,
     ) -> Result<T> {
         let policy =
             |target: &Target| target.kind.policy(target.columns.map(|at| &batch.targets[at]));
-        let targets: Vec<_> = self.targets.iter().map(policy).collect();
+        let targets: Vec<_> = group.targets.iter().map(|&own| policy(&self.targets[own])).collect();
+        let shares = if batch.shares.is_empty() { &batch.changing_shares } else { &batch.shares };
+        let padded = |row: &[f64]| [row, &[0.0; MAX_TARGETS][row.len()..targets.len()]].concat();
+        let shares: Vec<_> = shares.chunks(self.treatments().max(1)).flat_map(padded).collect();
         self.logging.with_policy(batch, |logging| {
             let mut rankers = Rankers::new(logging, &targets);
             rankers.logging_scores = &batch.logging.scores;
             rankers.arms = &batch.arms;
-            rankers.shares =
-                if batch.shares.is_empty() { &batch.changing_shares } else { &batch.shares };
+            rankers.shares = &shares;
             if self.logging == Logger::Conditional {
                 rankers.logging_prefix = &batch.logging.prefix;
             }

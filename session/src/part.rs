@@ -25,7 +25,8 @@ impl Request<'_> {
     pub fn sample(&self, sources: &[Source]) -> Result<Part> {
         let (mut log, notes) =
             self.read(sources, (Purpose::Rankers, None), |own| own.read_all(None, Extent::Whole))?;
-        let session = Session::screening(&self.settings, &mut log, Purpose::Rankers, notes)?;
+        let session =
+            Session::screening(&self.settings, &mut log, Purpose::Rankers, notes)?.in_one_call()?;
         let label = crate::fit::label(&log)?;
         Ok(Part { session, batch: log.batch, summary: log.summary, label })
     }
@@ -62,7 +63,8 @@ impl Request<'_> {
         }
         let mut settings = self.settings.clone();
         settings.keep.retain(|name| log.summary.features_named(std::slice::from_ref(name)).is_ok());
-        let mut session = Session::start(&settings, &log.batch, Purpose::Rankers, notes)?;
+        let mut session =
+            Session::start(&settings, &log.batch, Purpose::Rankers, notes)?.in_one_call()?;
         // Parts must agree, and one of them cannot show what a whole log would.
         session.gaps = settings.gaps.unwrap_or(Gaps::Unrecorded);
         inferred.into_iter().for_each(|kind| session.adopt(kind));

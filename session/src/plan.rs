@@ -1,6 +1,6 @@
 //! What experiment would settle a lift.
 
-use rankope_report::{findings::Target, planning::PlanFindings, plans::TargetPlans};
+use rankope_report::{findings::Target, planning::PlanFindings};
 use rankope_table::{Source, quote};
 
 use crate::error::{Error, Result};
@@ -21,20 +21,33 @@ impl Request<'_> {
                 "a plan is for one look at the end; to watch the experiment, allow about three times its impressions",
             ));
         }
+        if self.options.metric.is_of_list() {
+            return Err(Error::usage(
+                "metric",
+                "a plan is for a sum over the slots, such as the clicks",
+            ));
+        }
         let evaluated = self.evaluate(sources)?;
         let findings = evaluated.findings()?;
-        let planner = evaluated.planner.as_ref().ok_or_else(|| {
+        let lack = || {
             let cause = match findings.model {
-                _ if !findings.arms.is_empty() => "this log is an experiment already; rankope evaluate says how much longer it must run",
-                Some(_) if self.options.model.is_some() => "a plan needs the logger's scores, a model that was not saved by 0.1.0 or as published, and a log within --memory; leave out --model",
-                Some(_) if !self.options.published => "a plan needs the logger's score of every candidate; add a logging_score column",
-                _ => "a plan needs the recommended click model; leave out --preset and --estimator, and give at least ten impressions",
+                _ if !findings.arms.is_empty() => {
+                    "this log is an experiment already; rankope evaluate says how much longer it must run"
+                }
+                Some(_) if self.options.model.is_some() => {
+                    "a plan needs the logger's scores, a model that was not saved by 0.1.0 or as published, and a log within --memory; leave out --model"
+                }
+                Some(_) if !self.options.published => {
+                    "a plan needs the logger's score of every candidate; add a logging_score column"
+                }
+                _ => {
+                    "a plan needs the recommended click model; leave out --preset and --estimator, and give at least ten impressions"
+                }
             };
             Error::lacking("plan", cause)
-        })?;
-        let of_target = |(index, target): (usize, &Target)| {
-            let own = (index, &*target.label.name, target.trusted);
-            TargetPlans::new(planner, &evaluated.accumulator, own, points).map_err(|error| {
+        };
+        let of_target = |(number, target): (usize, &Target)| {
+            evaluated.plans(number, target.trusted, points).ok_or_else(lack)?.map_err(|error| {
                 Error::log(
                     "target",
                     format!("target {}: {}", quote(&target.label.name), error.cause()),

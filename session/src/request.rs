@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use rankope::{Dimensions, Gaps, Options, Parallel};
+use rankope_report::gate::Gate;
 use rankope_table::{Progress, ReadArgs};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kind::Choice;
 
 /// What concerns the table. The core's [`Options`] hold the rest.
@@ -23,6 +24,10 @@ pub struct Settings {
     pub stated_rules: bool,
     /// What a skipped position held. None leaves it to the log.
     pub gaps: Option<Gaps>,
+    /// Whether an evaluation also gives a row for each shown slot.
+    pub rows: bool,
+    /// What an evaluation must show to pass.
+    pub gate: Option<Gate>,
 }
 
 /// How far the work has come. A share is from 0 to 1.
@@ -42,6 +47,7 @@ pub enum Step {
 pub type Watcher = Arc<dyn Fn(Step) + Send + Sync>;
 
 /// Settings and options that have been checked.
+#[derive(Clone)]
 pub struct Request<'a> {
     pub(crate) settings: Settings,
     pub(crate) options: Options<'a>,
@@ -67,6 +73,10 @@ impl<'a> Request<'a> {
         options.checks = false;
         check_options(&options)?;
         settings.read.several_loggers = !crate::kind::named_loggers(&settings.logging)?.is_empty();
+        settings.read.spells_every_id = settings.rows;
+        if settings.gate.as_ref().is_some_and(|gate| !gate.points.is_finite()) {
+            return Err(Error::usage("gate", "it is in percent, and must be a finite number"));
+        }
         Ok(Self { settings, options, watcher: Arc::new(|_| {}) })
     }
 

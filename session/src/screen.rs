@@ -1,6 +1,6 @@
 //! Checks a session's batches, and leaves out the impressions that are plainly faulty.
 
-use rankope::{Finding, Gaps, Log, Policy, Rankers, Subject, Warning, faulty};
+use rankope::{Finding, Gaps, Log, MAX_TARGETS, Policy, Rankers, Subject, Warning, faulty};
 use rankope_table::{Batch, Encoding, Note, Summary};
 
 use crate::error::Result;
@@ -49,8 +49,20 @@ impl Session {
     fn findings(&self, batch: &Batch, is_from_zero: bool) -> Result<Vec<Finding>> {
         let mut nobody = Rankers::new(Policy::AsShown, &[]);
         nobody.logging_scores = &batch.logging.scores;
-        let mut found =
-            self.call(batch, |log, rankers| rankope::check(log, rankers.unwrap_or(&nobody)))?;
+        let mut found = Vec::new();
+        for (number, group) in self.groups(MAX_TARGETS).iter().enumerate() {
+            let all = self.call_on((group, batch), |log, rankers| {
+                rankope::check(log, rankers.unwrap_or(&nobody))
+            })?;
+            for mut finding in all {
+                if finding.subject == Subject::Target && finding.index >= group.repeated {
+                    finding.index = group.targets[finding.index];
+                    found.push(finding);
+                } else if number == 0 {
+                    found.push(finding);
+                }
+            }
+        }
         let is_mixed = |finding: &Finding| finding.warning == Warning::MixedPositions;
         match (self.settings.gaps, is_from_zero) {
             (Some(_), false) => found.retain(|finding| !is_mixed(finding)),

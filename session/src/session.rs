@@ -1,7 +1,7 @@
 //! Lends the reader's batches to the core, and turns the core's indices back into lines.
 
 use rankope::{Accumulator, Dimensions, Finding, Gaps, Log, Options, Place, Policy, Rankers};
-use rankope::{Measure, Subject, Threads, Warning, arms::FoundArms};
+use rankope::{MAX_TARGETS, Measure, Subject, Threads, Warning, arms::FoundArms};
 use rankope_report::findings::{Fault, Label};
 use rankope_table::{Batch, Note, Provenance, Summary, UsedColumn, digest};
 
@@ -9,7 +9,7 @@ use crate::arm_notes;
 use crate::error::{Error, Result};
 use crate::experiment::{Contender, Experiment};
 use crate::kind::Kind;
-use crate::lineup::Lineup;
+use crate::lineup::{Lineup, TargetGroup};
 use crate::logger::{Inference, Logger};
 use crate::reading::{Purpose, is_of_ranker};
 use crate::request::Settings;
@@ -75,7 +75,7 @@ impl Session {
         if let Some(Err(cause)) = contenders.as_ref().filter(|_| !first.labels.is_empty()) {
             notes.push(arm_notes::ignored(cause));
         }
-        Ok(Self {
+        let mut session = Self {
             contenders: contenders.and_then(|own| own.ok()).unwrap_or_default(),
             experiment: None,
             settings: settings.clone(),
@@ -90,7 +90,29 @@ impl Session {
             omitted: Vec::new(),
             ruling: None,
             drops_pins: false,
-        })
+        };
+        session.shortlist_contenders(first)?;
+        Ok(session)
+    }
+
+    /// Refuses more targets than one model or one accumulator holds.
+    pub fn in_one_call(self) -> Result<Self> {
+        let cause = format!(
+            "that makes {} targets, and a saved model or an accumulator holds {MAX_TARGETS}; pick some with --target NAME=POLICY",
+            self.labels.len()
+        );
+        if self.lineup.as_ref().is_some_and(Lineup::is_sweep) {
+            Err(Error::usage("target", cause))
+        } else {
+            Ok(self)
+        }
+    }
+
+    /// The calls that judge every target. In a sweep each takes at `most` so many new ones.
+    pub fn groups(&self, most: usize) -> Vec<TargetGroup> {
+        self.lineup
+            .as_ref()
+            .map_or_else(|| vec![TargetGroup::default()], |lineup| lineup.groups(most))
     }
 
     /// Refuses a log whose rankers have nothing to choose from, before any work is done on it.
@@ -175,19 +197,32 @@ impl Session {
         self.lineup.as_ref().is_some_and(Lineup::ranks_candidates)
     }
 
-    /// Calls the core on a batch.
+    /// Calls the core on a batch. In a sweep it gets the first targets.
     pub fn call<T>(
         &self,
         batch: &Batch,
         call: impl FnOnce(&Log<'_>, Option<&Rankers<'_>>) -> rankope::Result<T>,
     ) -> Result<T> {
+        self.call_on((&self.groups(MAX_TARGETS)[0], batch), call)
+    }
+
+    /// The same for any group.
+    pub fn call_on<T>(
+        &self,
+        (group, batch): (&TargetGroup, &Batch),
+        call: impl FnOnce(&Log<'_>, Option<&Rankers<'_>>) -> rankope::Result<T>,
+    ) -> Result<T> {
+        let mut columns = batch.columns(self.gaps);
+        if group.skips_outcomes {
+            (columns.outcomes, columns.outcome_width) = (&[], 0);
+        }
         let run = |rankers: Option<&Rankers<'_>>| {
-            Log::new(batch.columns(self.gaps))
+            Log::new(columns)
                 .and_then(|log| call(&log, rankers))
                 .map_err(|error| self.locate(error, batch))
         };
         match &self.lineup {
-            Some(lineup) => lineup.with_rankers(batch, |rankers| run(Some(rankers))),
+            Some(lineup) => lineup.with_rankers((group, batch), |rankers| run(Some(rankers))),
             None => run(None),
         }
     }

@@ -9,6 +9,7 @@ use rankope_table::Stream;
 
 use crate::ahead;
 use crate::error::{Error, Result};
+use crate::lineup::TargetGroup;
 use crate::request::{Step, Watcher, threads};
 use crate::session::Session;
 
@@ -27,7 +28,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn temporary(error: io::Error) -> Error {
+pub(crate) fn temporary(error: io::Error) -> Error {
     Error::log("", rankope_table::temporary(error).to_string())
 }
 
@@ -111,6 +112,7 @@ struct State<'a> {
 
 struct Spill<'a> {
     session: &'a Session,
+    group: &'a TargetGroup,
     watcher: &'a Watcher,
     threads: usize,
     state: Mutex<State<'a>>,
@@ -124,7 +126,12 @@ impl Spill<'_> {
             if batch.is_empty() {
                 return Ok(());
             }
-            shelf.push(pass, &self.session.call(&batch, |log, rankers| pass.encode(log, rankers))?)
+            shelf.push(
+                pass,
+                &self
+                    .session
+                    .call_on((self.group, &batch), |log, rankers| pass.encode(log, rankers))?,
+            )
         })?;
         rest.rewind();
         Ok(shelf)
@@ -151,7 +158,7 @@ impl Shards for Spill<'_> {
 /// Lends `fit` options under which the `rest` counts too, and leaves that at its start. The published
 /// method keeps a number for each slot between its passes, so it fits the sample alone.
 pub(crate) fn with_rest<T>(
-    session: &Session,
+    (session, group): (&Session, &TargetGroup),
     (rest, watcher): (Option<&mut Stream>, &Watcher),
     options: &Options<'_>,
     fit: impl FnOnce(&Options<'_>) -> Result<T>,
@@ -159,7 +166,7 @@ pub(crate) fn with_rest<T>(
     let Some(rest) = rest.filter(|_| !options.published) else { return fit(options) };
     let threads = threads(options);
     let state = Mutex::new(State { rest, shelf: None, failure: None });
-    let (spill, mut options) = (Spill { session, watcher, threads, state }, *options);
+    let (spill, mut options) = (Spill { session, group, watcher, threads, state }, *options);
     options.shards = Some(&spill);
     let fitted = fit(&options);
     lock(&spill.state).failure.take().map_or(fitted, Err)

@@ -1,6 +1,5 @@
 //! Scores a log by a saved model. That is one pass, and one before it for the arms of an experiment.
 
-use rankope::Accumulator;
 use rankope_table::{Batch, Note, Provenance, Source, Stream, Summary};
 
 use crate::ahead;
@@ -9,8 +8,9 @@ use crate::error::{Error, Result};
 use crate::evaluate::Tally;
 use crate::reading::Purpose;
 use crate::request::{Request, Step, threads};
+use crate::run::{self, Call};
 use crate::screen::Checked;
-use crate::session::{NOBODY, Session};
+use crate::session::Session;
 
 /// The batches that come before those that a stream still has.
 struct Start {
@@ -120,24 +120,23 @@ impl Request<'_> {
             if is_whole { Checked::Whole } else { Checked::Start },
         )?;
         let mut session = session.with_rules(&mut first)?;
-        let (accumulator, planner, misfit) = session.call(&first, |log, rankers| {
-            let rankers = rankers.unwrap_or(&NOBODY);
-            if is_whole {
-                let (progress, mut options) = (self.follow(Step::Scoring), *options);
-                options.runtime.progress = Some(&progress);
-                options.plans = !options.anytime;
-                return rankope::evaluate(log, rankers, &options)
-                    .map(|own| (own.accumulator, own.planner, own.misfit));
-            }
-            let mut accumulator = Accumulator::new(&rankers.dimensions(log), rankers, options)?;
-            accumulator.observe(log, rankers, options)?;
-            Ok((accumulator, None, None))
-        })?;
-        session.place_misfit(misfit, &first, &summary, encoding);
+        let (calls, mut scoring) = (Call::all(&session, &first, is_whole, options)?, *options);
+        scoring.plans = !options.anytime;
+        let runs = match is_whole {
+            true => run::make_all(
+                &calls,
+                (&scoring, false),
+                &self.follow(Step::Scoring),
+                &|call, options| call.evaluate(&session, &first, options),
+            )?,
+            false => calls
+                .iter()
+                .map(|call| call.start(&session, &first, options))
+                .collect::<Result<_>>()?,
+        };
         session.doubt_model(provenance, &first);
-        watch(&first);
+        let mut tally = Tally::new(session, runs, (&first, &summary, encoding), watch)?;
         drop(first);
-        let mut tally = Tally { session, accumulator, planner, watch };
         let mut has_late_arms = signs.as_ref().is_some_and(|signs| signs.in_start());
         let mut observe = |mut batch: Batch| {
             if let Some(signs) = signs.as_mut().filter(|_| !has_late_arms) {

@@ -27,6 +27,8 @@ named_enum! {
         Target = 7 "target",
         /// The feature with the finding's index, counting those of the context first.
         Feature = 8 "feature",
+        /// The outcome with the finding's index.
+        Outcome = 9 "outcome",
     }
 }
 
@@ -39,7 +41,7 @@ pub struct Finding {
     pub warning: Warning,
     /// The column at fault.
     pub subject: Subject,
-    /// Which target or feature, from 0; and 0 for another subject.
+    /// Which target, feature or outcome, from 0; and 0 for another subject.
     pub index: usize,
     pub(super) evidence: Evidence,
 }
@@ -158,6 +160,13 @@ pub(super) enum Evidence {
     },
     TooTimid {
         times: f64,
+    },
+    FollowsPlace {
+        explained: f64,
+    },
+    FollowsOtherClicks {
+        is_above: bool,
+        is_larger: bool,
     },
 }
 
@@ -333,6 +342,17 @@ impl fmt::Display for Finding {
             TooTimid { times } => write!(
                 f,
                 "it scores a few rows far above what their other columns explain, and that part predicts their clicks {times:.1} times as strongly as the rest of it does"
+            ),
+            FollowsPlace { explained } => write!(
+                f,
+                "a click's position, and whether the list has others, explain {:.0}% of its amounts",
+                percent(explained)
+            ),
+            FollowsOtherClicks { is_above, is_larger } => write!(
+                f,
+                "at the same position, it has an amount almost only where there is {} click {}",
+                if is_larger { "a" } else { "no" },
+                if is_above { "above" } else { "below" }
             ),
             Disorder(misfit) => misfit.fmt(f),
             NotUniform { score, by } => {

@@ -10,6 +10,7 @@ mod majority;
 mod marks;
 #[cfg(feature = "alloc")]
 pub(crate) mod omission;
+mod outcomes;
 mod overfit;
 mod page;
 mod pairs;
@@ -214,6 +215,11 @@ pub(crate) fn run(
             let is_proof = !matches!(evidence, Evidence::TooTimid { .. });
             let warning = if is_proof { Warning::LeakedScore } else { Warning::PossibleLeak };
             found.add(warning, Subject::Target, target, evidence);
+        }
+    }
+    for outcome in 0..d.outcomes {
+        if let Some(evidence) = outcomes::check(tested, outcome) {
+            found.add(Warning::ListOutcome, Subject::Outcome, outcome, evidence);
         }
     }
     Ok(())

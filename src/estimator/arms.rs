@@ -22,7 +22,7 @@ pub(super) fn add_earnings(
             Measure::Outcome(outcome) => log.amount(impression.slots.start + slot, outcome),
             _ => impression.clicks[slot].into(),
         };
-        (0..).zip(impression.positions).map(|(slot, &k)| rule.metric.worth(k) * amount(slot)).sum()
+        rule.metric.earned(impression, amount)
     };
     let segments = log.segments(impression.index).iter().map(|&own| Measure::Segment(own.into()));
     let outcomes = (0..channels.portions.outcomes()).map(Measure::Outcome);

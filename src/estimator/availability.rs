@@ -17,6 +17,7 @@ named_enum! {
         UniformLogger = 8 "uniform-logger" => "It is exact only for a uniform logger, or where one slot is recorded, and needs the target's scores or rankings. Log with uniform shuffles, or use another estimator.",
         WholeLog = 9 "whole-log" => "It is fitted to the whole log, so it cannot stream. Evaluate a log that fits in memory in one call.",
         NoOverlap = 10 "no-overlap" => "The target gives no weight to anything that the log showed. Check that both name the same items, or log with more exploration.",
+        ListMetric = 11 "list-metric" => "It sums over the slots, and this metric counts only a list's first click. Use ed-dr.",
     }
 }
 
@@ -41,6 +42,7 @@ pub(crate) struct Capabilities {
     pub(crate) curve: bool,
     pub(crate) target_examination: bool,
     pub(crate) whole_log: bool,
+    pub(crate) list_metric: bool,
 }
 
 impl Capabilities {
@@ -63,7 +65,15 @@ impl Capabilities {
                 Weights::Pooled | Weights::Blend | Weights::Precision | Weights::Shrunk
             )
         });
+        // What a logger that is as shown earned needs no weights.
+        let is_observed = matches!((logging, target), (Policy::AsShown, Policy::AsShown))
+            && self.no_model.is_some();
         match estimator {
+            EdDr | Dm if self.list_metric => {
+                model.or(rankings).or(weights.filter(|_| estimator == EdDr))
+            }
+            Iips if is_observed => None,
+            _ if self.list_metric => Some(Unavailable::ListMetric),
             Iips | SnIips | Sips | Rips | SnSips | SnRips | PseudoInverse => None,
             EdDr => table.or(model).or(weights),
             LeIips => table.filter(|_| !self.target_examination).or(model).or(weights),

@@ -1,6 +1,6 @@
 //! One impression as the logger and one target would show it: all that weights and scores read.
 
-use super::{compared::Compared, exposure::Exposure};
+use super::{compared::Compared, exposure::Exposure, first_click::Step};
 use crate::log::Impression;
 use crate::model::forecast::Forecast;
 use crate::policy::ranker::Ranker;
@@ -17,12 +17,23 @@ pub(super) struct Comparison<'c, 'a> {
     pub(super) worth: &'c [f64],
     pub(super) examined: &'c [f64],
     pub(super) target_clicks: &'c [f64],
+    /// Under a list metric: the steps of the shown list down to its first click. Later slots count for nothing.
+    pub(super) first_click: Option<&'c [Step]>,
 }
 
 impl Comparison<'_, '_> {
     /// q̂ of a shown slot.
     #[inline]
     pub(super) fn predicted(&self, slot: usize) -> f64 {
+        match self.first_click {
+            Some(steps) => steps.get(slot).map_or(0.0, |step| step.hazard),
+            None => self.expected(slot),
+        }
+    }
+
+    /// Its mean over the clicks above.
+    #[inline]
+    pub(super) fn expected(&self, slot: usize) -> f64 {
         self.examined[slot] * self.forecast.appeal(slot, self.impression.shown[slot] as usize)
     }
 
@@ -75,7 +86,8 @@ impl Compared for Comparison<'_, '_> {
 
     #[inline]
     fn click(&self, slot: usize) -> f64 {
-        self.impression.clicks[slot].into()
+        let counts = self.first_click.is_none_or(|steps| slot < steps.len());
+        if counts { self.impression.clicks[slot].into() } else { 0.0 }
     }
 
     #[inline]

@@ -1,5 +1,6 @@
 //! A policy's exposure X(k, a) = π(a|x,k) · ē_k(x, a) under a click model, and its predicted clicks.
 
+use super::{Metric, first_click::FirstClick};
 use crate::log::{Dimensions, Impression};
 use crate::math::random::Stream;
 use crate::math::{add_scaled, divide_zero_as_zero, dot, product};
@@ -45,6 +46,17 @@ pub(super) struct Averages<'w> {
     sampled: &'w mut [Sampled],
     /// The weight of the rankings that match the shown item, and their ê. Empty unless `Matched`.
     matched: &'w mut [[f64; 2]],
+    first_click: FirstClick<'w>,
+}
+
+/// What an exposure is of.
+#[derive(Clone, Copy)]
+pub(super) struct View<'v, 'w> {
+    pub(super) impression: &'v Impression<'v>,
+    pub(super) forecast: &'v Forecast<'w>,
+    pub(super) metric: Metric<'v>,
+    /// For a target: each slot's worth, by which its exposure and its clicks will be multiplied.
+    pub(super) worth: Option<&'v [f64]>,
 }
 
 impl<'w> Averages<'w> {
@@ -55,6 +67,7 @@ impl<'w> Averages<'w> {
             examined: arena.take(d.max_slots),
             sampled: arena.take(d.max_slots),
             matched: arena.take(if averaging == Averaging::Matched { d.max_slots } else { 0 }),
+            first_click: FirstClick::carve(arena, d),
         }
     }
 
@@ -62,27 +75,46 @@ impl<'w> Averages<'w> {
     #[inline]
     fn examine(
         &mut self,
-        impression: &Impression<'_>,
-        forecast: &Forecast<'_>,
+        View { impression, forecast, metric, worth }: View<'_, '_>,
         ranking: &[u32],
         weight: f64,
     ) {
         let list = &mut self.list[..impression.shown.len()];
         list.iter_mut().enumerate().for_each(|(slot, a)| *a = ranking[impression.rank(slot)]);
-        forecast.examine(list, self.examined);
+        if metric.is_of_list() {
+            let steps = self.first_click.follow(forecast, metric, (list, impression.positions));
+            for (slot, (e, step)) in self.examined.iter_mut().zip(steps).enumerate() {
+                *e = step.examined * worth.map_or(1.0, |worth| step.gain / worth[slot]);
+            }
+        } else {
+            forecast.examine(list, self.examined);
+        }
         for (slot, (sums, shown)) in self.matched.iter_mut().zip(impression.shown).enumerate() {
             let weight = if list[slot] == *shown { weight } else { 0.0 };
             *sums = [sums[0] + weight, sums[1] + weight * self.examined[slot]];
         }
     }
 
+    /// What a slot of the last ranking earns directly, over what its exposure says. Under a list metric that is α / G.
+    #[inline]
+    fn directly(&self, metric: Metric<'_>, slot: usize) -> f64 {
+        let step = self.first_click.steps.get(slot).filter(|_| metric.is_of_list());
+        step.map_or(1.0, |step| step.worth / step.gain)
+    }
+
     /// Adds the last ranking that was examined to the sampled sums.
     #[inline]
-    fn add_sample(&mut self, slots: usize, forecast: &Forecast<'_>, factors: &[f64]) {
+    fn add_sample(
+        &mut self,
+        View { impression, forecast, metric, .. }: View<'_, '_>,
+        factors: &[f64],
+    ) {
         let mut through = 1.0;
-        for (slot, (sums, &a)) in self.sampled[..slots].iter_mut().zip(&*self.list).enumerate() {
-            let (e, r) = (self.examined[slot], forecast.appeal(slot, a as usize));
-            (sums.examined, sums.clicks) = (sums.examined + e, sums.clicks + e * r);
+        for slot in 0..impression.shown.len() {
+            let (a, directly) = (self.list[slot], self.directly(metric, slot));
+            let (sums, e, r) =
+                (&mut self.sampled[slot], self.examined[slot], forecast.appeal(slot, a as usize));
+            (sums.examined, sums.clicks) = (sums.examined + e, sums.clicks + e * r * directly);
             (sums.through, sums.through_clicks) =
                 (sums.through + through, sums.through_clicks + through * r);
             through *= factors.get(a as usize).copied().unwrap_or(1.0);
@@ -170,8 +202,7 @@ impl<'w> Exposure<'w> {
     /// part of examination exactly, and sampled rankings give the mean of the rest at each position.
     pub(super) fn average_diffuse(
         &mut self,
-        impression: &Impression<'_>,
-        forecast: &Forecast<'_>,
+        view @ View { impression, forecast, metric, .. }: View<'_, '_>,
         ranker: &mut Ranker<'_>,
         sampling: &Sampling<'_>,
         averages: &mut Averages<'_>,
@@ -180,7 +211,8 @@ impl<'w> Exposure<'w> {
         let factorised = !impression.has_hidden() && forecast.examination != Examination::Ranking;
         let factors = if factorised { &forecast.carry[..count] } else { &[] };
         self.count = count;
-        let exact = factorised && forecast.examination == Examination::Attention;
+        let exact =
+            factorised && forecast.examination == Examination::Attention && !metric.is_of_list();
         let is_full = forecast.examination == Examination::Full;
         let accuracy = if is_full { Accuracy::Rough } else { Accuracy::Exact };
         ranker.diffuse_reach(factors, accuracy, &mut self.table[..impression.depth() * count]);
@@ -201,8 +233,8 @@ impl<'w> Exposure<'w> {
             let mut stream = (sampling.stream)();
             ranker.reset_draws();
             for _ in 0..draws as u32 {
-                averages.examine(impression, forecast, ranker.draw_diffuse(&mut stream), each);
-                averages.add_sample(slots, forecast, factors);
+                averages.examine(view, ranker.draw_diffuse(&mut stream), each);
+                averages.add_sample(view, factors);
             }
         }
         for (slot, row) in self.table.chunks_exact_mut(count).take(slots).enumerate() {
@@ -222,18 +254,18 @@ impl<'w> Exposure<'w> {
     /// Adds the policy's explicit rankings, exactly.
     pub(super) fn add_atoms(
         &mut self,
-        impression: &Impression<'_>,
-        forecast: &Forecast<'_>,
+        view @ View { impression, forecast, metric, .. }: View<'_, '_>,
         ranker: &Ranker<'_>,
         averages: &mut Averages<'_>,
     ) {
         for (weight, ranking) in ranker.atoms() {
-            averages.examine(impression, forecast, ranking, weight);
+            averages.examine(view, ranking, weight);
             let list = averages.list[..impression.shown.len()].iter().map(|&a| a as usize);
             for (slot, a) in list.enumerate().filter(|&(_, a)| a < self.count) {
                 let x = weight * averages.examined[slot];
                 self.table[slot * self.count + a] += x;
-                averages.clicks[slot] += x * forecast.appeal(slot, a);
+                averages.clicks[slot] +=
+                    x * forecast.appeal(slot, a) * averages.directly(metric, slot);
             }
         }
     }

@@ -12,7 +12,10 @@ pub(crate) mod diagnostics;
 pub(crate) mod drift;
 pub(crate) mod equations;
 pub(crate) mod exposure;
+mod first_click;
+pub(crate) mod itemise;
 pub(crate) mod message;
+pub(crate) mod metric;
 pub(crate) mod movement;
 mod outcomes;
 pub(crate) mod portions;
@@ -26,9 +29,8 @@ pub(crate) mod totals;
 pub(crate) mod weights;
 
 use crate::build::Extra;
-use crate::error::{Place, Result, argument};
-use crate::math::{elementary::log, random::combine};
 use crate::named::named_enum;
+pub use metric::Metric;
 
 named_enum! {
     /// An estimator of a target's value. w is π(a|x,k) / π₀(a|x,k), and w₁:ₖ the same ratio for
@@ -164,48 +166,5 @@ named_enum! {
         /// lists add no noise, and the model speaks where the log cannot. LE-IIPS has no model to
         /// speak for it, and is not shrunk.
         Shrunk = 6 "shrunk",
-    }
-}
-
-/// What a click at each position is worth: α_k.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Metric<'a> {
-    /// 1 everywhere.
-    #[default]
-    Clicks,
-    /// 1 / log₂(k + 1).
-    Dcg,
-    /// These values from position 1 on, and 0 past them.
-    Custom(&'a [f64]),
-}
-
-impl Metric<'_> {
-    #[inline]
-    pub(crate) fn worth(&self, position: u32) -> f64 {
-        match self {
-            Self::Clicks => 1.0,
-            Self::Dcg => core::f64::consts::LN_2 / log(f64::from(position) + 1.0),
-            Self::Custom(values) => values.get(position as usize - 1).copied().unwrap_or(0.0),
-        }
-    }
-
-    pub(crate) fn check(&self) -> Result<()> {
-        let Self::Custom(values) = self else { return Ok(()) };
-        let valid = |worth| worth == 0.0 || (1e-15..=1e15).contains(&worth);
-        let invalid = argument("metric", "a weight must be 0, or from 1e-15 to 1e15");
-        invalid.unless_all(values, valid, Place::Element)?;
-        argument("metric", "it needs a weight above 0")
-            .unless(values.iter().any(|&worth| worth > 0.0))
-    }
-
-    pub(crate) fn signature(&self) -> u64 {
-        match self {
-            Self::Clicks => 0,
-            Self::Dcg => 1,
-            Self::Custom(values) => {
-                values.iter().fold(2, |hash, value| combine(hash, value.to_bits()))
-            }
-        }
     }
 }

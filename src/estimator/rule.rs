@@ -2,6 +2,7 @@
 
 use super::aips::{BEHAVIOURS, Tree};
 use super::cascade::{Control, STEP};
+use super::itemise::LentLedger;
 use super::{Estimators, Metric, Weights, channels::Channels, portions::Portions};
 use crate::build::Extra;
 use crate::math::{float::Scalar, product, total};
@@ -33,6 +34,7 @@ pub(crate) struct Rule<'a> {
     pub(crate) controls: &'a [Control],
     pub(crate) trees: &'a [Tree],
     pub(crate) tracing: Tracing,
+    pub(crate) ledger: Extra<Option<LentLedger<'a>>>,
 }
 
 impl Rule<'_> {

@@ -5,7 +5,9 @@ use super::channels::{
     CALIBRATION, COUNT, Channels, Doubt, LOGGED, Tallies, Tally, TargetSink, TargetTally,
 };
 use super::equations::{Slot, ed_dr, le_iips};
-use super::exposure::{Averages, Averaging, Exposure, Sampling};
+use super::exposure::{Averages, Averaging, Exposure, Sampling, View};
+use super::first_click::FirstClick;
+use super::itemise::{Itemise, Scored};
 use super::outcomes::Outcomes;
 use super::portions::{Measure, Portion, Side};
 use super::rule::{LEAST_PROPENSITY, Rule, Sink, Tracing};
@@ -38,6 +40,28 @@ pub(crate) struct Scorer<'a> {
     movement: Movement<'a>,
     outcomes: Outcomes<'a>,
     sensitivity: Sensitivity<'a>,
+    /// Of the shown list.
+    first_click: FirstClick<'a>,
+}
+
+/// The [`Comparison`] of a scorer's target. It borrows only the fields that it reads, as a method could not.
+macro_rules! comparison {
+    ($scorer:ident, $case:ident) => {{
+        let (Case { rule, impression, .. }, slots) = ($case, $case.impression.shown.len());
+        let counted = || &$scorer.first_click.steps[..rule.metric.counted(impression.clicks)];
+        Comparison {
+            impression,
+            forecast: &$scorer.forecast,
+            logger: &$scorer.logger,
+            target: &$scorer.target,
+            logging_exposure: &$scorer.logging_exposure,
+            target_exposure: &$scorer.target_exposure,
+            worth: &$scorer.worth[..slots],
+            examined: &$scorer.examined[..slots],
+            target_clicks: &$scorer.averages.clicks[..slots],
+            first_click: rule.metric.is_of_list().then(counted),
+        }
+    }};
 }
 
 /// An impression under a rule, with what seeds its draws and the half of the log that it is in.
@@ -76,10 +100,16 @@ impl<'a> Scorer<'a> {
                 Doubt::Carried => Sensitivity::carve(arena, d, needs),
                 _ => Sensitivity::default(),
             },
+            first_click: FirstClick::carve(arena, d),
         }
     }
 
-    pub(crate) fn score(&mut self, case: Case<'_, 'a>, sink: &mut Sink<'_>) -> Result<()> {
+    pub(crate) fn score(
+        &mut self,
+        case: Case<'_, 'a>,
+        sink: &mut Sink<'_>,
+        mut page: Option<&mut (dyn Itemise + '_)>,
+    ) -> Result<()> {
         let (Case { rule, log, impression, .. }, channels) = (case, case.rule.channels);
         sink.add(COUNT, 1.0);
         sink.tally(channels.tally(Tally::Impressions), 1.0);
@@ -120,6 +150,9 @@ impl<'a> Scorer<'a> {
                 trace: of_control,
             };
             let control = judges_control.then(|| self.judge_control(case, own));
+            if let Some(page) = page.as_mut().filter(|_| judges_control) {
+                self.itemise(case, target, &mut |scored| page.add_control(scored));
+            }
             own.trace = trace;
             self.load_target(
                 case,
@@ -128,11 +161,29 @@ impl<'a> Scorer<'a> {
             );
             values[target] = self.compare(case, control, own);
             self.shift(case, Side::Logger, own);
+            if let Some(page) = &mut page {
+                self.itemise(case, target, &mut |scored| page.add_target(scored));
+            }
             for first in 0..target {
                 sink.add(channels.difference(first, target), values[target] - values[first]);
             }
         }
         Ok(())
+    }
+
+    /// Shows `add` the ranker that was last scored: a target, or the control as that target's member judges it.
+    #[inline(never)]
+    fn itemise(&self, case: Case<'_, 'a>, target: usize, add: &mut dyn FnMut(&Scored<'_, '_>)) {
+        let Case { rule, log, .. } = case;
+        add(&Scored {
+            comparison: &comparison!(self, case),
+            weights: self.weights,
+            appraisal: &self.outcomes.appraisal,
+            is_modelled: rule.available[target].headline() == Estimator::EdDr,
+            metric: rule.metric,
+            log,
+            target,
+        });
     }
 
     /// Loads the logger, and adds what it earned. Like the other steps it stays out of line, so that
@@ -151,6 +202,7 @@ impl<'a> Scorer<'a> {
         }
         let checkable = rule.rankers.logging.has_table() && counts.is_none();
         sink.tally(channels.tally(Tally::Hidden), f64::from(u8::from(impression.has_hidden())));
+        let counted = rule.metric.counted(impression.clicks);
         for (slot, (&position, &click)) in
             impression.positions.iter().zip(impression.clicks).enumerate()
         {
@@ -161,8 +213,9 @@ impl<'a> Scorer<'a> {
                 .unless(p >= LEAST_PROPENSITY)?;
             let (bin, y) = (channels.bin(position), f64::from(click));
             self.worth[slot] = worth;
-            sink.add(LOGGED, worth * y);
-            sink.add(channels.logged_at(bin), worth * y);
+            let earned = if slot < counted { worth * y } else { 0.0 };
+            sink.add(LOGGED, earned);
+            sink.add(channels.logged_at(bin), earned);
             sink.tally(channels.slots_at(bin), 1.0);
             if checkable {
                 let row = self.logger.row(impression.rank(slot));
@@ -209,6 +262,16 @@ impl<'a> Scorer<'a> {
             self.forecast.theta[..slots].fill(1.0);
             self.examined[..slots].fill(1.0);
         }
+        if rule.metric.is_of_list() {
+            let steps = self.first_click.follow(
+                &self.forecast,
+                rule.metric,
+                (impression.shown, impression.positions),
+            );
+            for (slot, step) in steps.iter().enumerate().filter(|_| rule.model.is_some()) {
+                (self.worth[slot], self.examined[slot]) = (step.gain, step.examined);
+            }
+        }
         for (e, &position) in self.forecast.curve.iter_mut().zip(impression.positions) {
             *e = rule.curve.get(position as usize - 1).or(rule.curve.last()).copied().unwrap_or(*e);
         }
@@ -236,13 +299,7 @@ impl<'a> Scorer<'a> {
             &rule.rankers.control(impression.index),
             arm.is_none_or(|arm| arm == CONTROL),
         );
-        let Self { forecast, logger, target, logging_exposure, target_exposure, .. } = self;
-        let (worth, examined, target_clicks) =
-            (&self.worth[..slots], &self.examined[..slots], &self.averages.clicks[..slots]);
-        #[rustfmt::skip]
-        let c = &Comparison {
-            impression, forecast, logger, target, logging_exposure, target_exposure, worth, examined, target_clicks,
-        };
+        let c = &comparison!(self, case);
         let (headline, weights) =
             (rule.available[sink.target].headline(), &mut self.weights[..slots]);
         let (unbiased, shrunk) = weightings(c, rule, headline);
@@ -250,7 +307,7 @@ impl<'a> Scorer<'a> {
         let decomposed = c.shown().map(|(slot, _)| decomposed(c, weights, slot));
         let modelled = headline == Estimator::EdDr;
         let value = if modelled {
-            ed_dr(dot(worth, target_clicks), decomposed)
+            ed_dr(dot(c.worth, c.target_clicks), decomposed)
         } else {
             le_iips(decomposed)
         };
@@ -271,7 +328,14 @@ impl<'a> Scorer<'a> {
         };
         let (forecast, averages, slots) =
             (&self.forecast, &mut self.averages, impression.shown.len());
-        let averaged = forecast.examination.depends_on_ranking()
+        let view = View {
+            impression,
+            forecast,
+            metric: rule.metric,
+            worth: is_target.then_some(&*self.worth),
+        };
+        let averaged = (forecast.examination.depends_on_ranking()
+            || rule.metric.is_of_list() && rule.model.is_some())
             && slots > 1
             && (is_target || rule.weights != Weights::Shown);
         let given =
@@ -284,8 +348,8 @@ impl<'a> Scorer<'a> {
             // One stream for all policies: equal policies get equal exposure, and differences less noise.
             let stream = || Stream::new(rule.seed, Purpose::Expectation, key);
             let sampling = Sampling { draws: rule.draws, stream: &stream };
-            exposure.average_diffuse(impression, forecast, ranker, &sampling, averages);
-            exposure.add_atoms(impression, forecast, ranker, averages);
+            exposure.average_diffuse(view, ranker, &sampling, averages);
+            exposure.add_atoms(view, ranker, averages);
             if is_target && forecast.examination == Examination::Ranking {
                 exposure.match_shown(impression, ranker, self.examined, averages);
             }
@@ -314,13 +378,7 @@ impl<'a> Scorer<'a> {
         let listed = available
             .baselines()
             .is_some_and(|set| self.lists.read_target(set, &mut self.target, impression));
-        let Self { forecast, logger, target, logging_exposure, target_exposure, .. } = self;
-        let (worth, examined, target_clicks) =
-            (&self.worth[..slots], &self.examined[..slots], &self.averages.clicks[..slots]);
-        #[rustfmt::skip]
-        let c = &Comparison {
-            impression, forecast, logger, target, logging_exposure, target_exposure, worth, examined, target_clicks,
-        };
+        let c = &comparison!(self, case);
         let (headline, weights) = (available.headline(), &mut self.weights[..slots]);
         let (unbiased, shrunk) = weightings(c, rule, headline);
         let mut clipped = unbiased.weigh(c, weights);
@@ -343,7 +401,7 @@ impl<'a> Scorer<'a> {
         }
         let value = scores[headline as usize];
         if rule.channels.portions.segments() > 0 {
-            let values = [c.logged(|slot| c.click(slot)), value];
+            let values = [rule.metric.earned(impression, |slot| c.click(slot)), value];
             segments::add(Side::Logger, log.segments(impression.index), values, moves, sink);
         }
         if let Some(control) = control {

@@ -3,7 +3,7 @@
 //! The score is the predicted clicks on the target's lists, less the weighted predictions on the shown
 //! one, plus weighted clicks. The weights move too, but they multiply residuals whose mean is 0.
 
-use super::Metric;
+use super::{Metric, first_click::FirstClick};
 use crate::log::{Dimensions, Impression};
 use crate::math::random::{Purpose, Stream};
 use crate::model::forecast::{Forecast, Needs};
@@ -17,12 +17,18 @@ pub(crate) struct Sensitivity<'w> {
     /// Per slot: the candidate that the target put there, if any, and that or else the shown one.
     drawn: &'w mut [u32],
     list: &'w mut [u32],
+    first_click: FirstClick<'w>,
 }
 
 impl<'w> Sensitivity<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, d: &Dimensions, needs: Needs) -> Self {
         let slopes = Slopes::carve(arena, d, needs);
-        Self { slopes, drawn: arena.take(d.max_slots), list: arena.take(d.max_slots) }
+        Self {
+            slopes,
+            drawn: arena.take(d.max_slots),
+            list: arena.take(d.max_slots),
+            first_click: FirstClick::carve(arena, d),
+        }
     }
 
     /// Draws the one list that stands for the target's. It has taken up the impression.
@@ -65,6 +71,21 @@ impl<'w> Sensitivity<'w> {
         let list = &mut self.list[..shown.len()];
         for (slot, (a, &shown)) in list.iter_mut().zip(shown).enumerate() {
             *a = if is_filled(slot) { self.drawn[slot] } else { shown };
+        }
+        if metric.is_of_list() {
+            // The shown list's residuals stop at its first click. Their mean cancels the target's where the lists agree.
+            for (list, is_shown) in [(&*list, false), (shown, true)] {
+                let steps = self.first_click.follow(forecast, metric, (list, positions));
+                self.slopes.add_unclicked(forecast, (list, positions), &|slot| {
+                    let gain = if is_shown {
+                        -weight(slot)
+                    } else {
+                        steps[slot].gain * f64::from(u8::from(is_filled(slot)))
+                    };
+                    impression.weight * gain * steps[slot].reached * steps[slot].hazard
+                });
+            }
+            return;
         }
         let worth = |slot| if is_filled(slot) { metric.worth(positions[slot]) } else { 0.0 };
         let brings = |slot: usize, a: u32| {

@@ -89,7 +89,7 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
         Ok(Header::read(self.bytes.as_ref())?.0)
     }
 
-    fn read<T>(&self, call: impl FnOnce(&Reader<'_>) -> Result<T>) -> Result<T> {
+    pub(super) fn read<T>(&self, call: impl FnOnce(&Reader<'_>) -> Result<T>) -> Result<T> {
         let found = Header::read(self.bytes.as_ref());
         let (header, all) = in_place(&found)?;
         call(&Reader::new(header, all)?)

@@ -59,21 +59,35 @@ impl Target<'_> {
                 .map_or(0.0, |misfit| misfit.variance(moves.moved, moves.uncorrected))
     }
 
+    /// How far the summed lift in the clicks or in an outcome shifts along one of a saved model's directions.
+    fn shift(&self, portion: Portion, direction: usize) -> f64 {
+        let of = |side| {
+            self.reader
+                .totals
+                .at(self.channels.shifts(self.index, Portion(side, portion.1)) + direction)
+        };
+        of(Side::Logger)
+            - if FULL_BUILD && portion.0 == Side::Control { of(Side::Control) } else { 0.0 }
+    }
+
+    /// The same for its mean, along each direction. There are none unless the model is saved, and has them for this lift.
+    #[cfg(feature = "std")]
+    pub(super) fn shifts(&self, portion: Portion) -> impl Iterator<Item = f64> {
+        let reader = self.reader;
+        let has_shifts =
+            reader.has_saved_model() && (portion == Portion::CLICKS || reader.has_departures());
+        (0..DIRECTIONS)
+            .filter(move |_| has_shifts)
+            .map(move |direction| self.shift(portion, direction) / reader.totals.impressions)
+    }
+
     /// The variances that a saved model gives the lift in the clicks or in an outcome, or its difference from that of
     /// another target: from its fit, and from its form.
     pub(super) fn shift_variances(&self, portion: Portion, less: Option<&Target<'_>>) -> [f64; 2] {
         let (reader, mut variances) = (self.reader, [0.0; 2]);
-        let shift = |target: &Target<'_>, direction| {
-            let of = |side| {
-                reader
-                    .totals
-                    .at(self.channels.shifts(target.index, Portion(side, portion.1)) + direction)
-            };
-            of(Side::Logger)
-                - if FULL_BUILD && portion.0 == Side::Control { of(Side::Control) } else { 0.0 }
-        };
         for direction in (0..DIRECTIONS).filter(|_| reader.has_saved_model()) {
-            let mean = (shift(self, direction) - less.map_or(0.0, |other| shift(other, direction)))
+            let mean = (self.shift(portion, direction)
+                - less.map_or(0.0, |other| other.shift(portion, direction)))
                 / reader.totals.impressions;
             variances[usize::from(direction >= FORM && reader.has_departures())] += mean * mean;
         }

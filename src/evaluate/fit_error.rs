@@ -166,13 +166,17 @@ impl<'w> Sandwich<'w> {
         target * self.estimands + usize::from(is_control) * self.estimands / 2 + estimand
     }
 
-    /// By cell of the gradient: the variance that its prior leaves open in a contrast's sum.
-    fn left_open(&self, layout: &Layout, contrast: Contrast) -> impl Iterator<Item = f64> {
+    /// By cell of the gradient: the standard deviation that its prior leaves open in a contrast's sum, with its sign.
+    fn spreads(&self, layout: &Layout, contrast: Contrast) -> impl Iterator<Item = f64> {
         let len = layout.gradient_len();
-        let of = move |at| {
+        (0..len).map(move |at| {
             contrast.of(|ranker| self.open[self.row(ranker, contrast.estimand()) * len + at])
-        };
-        (0..len).map(of).map(|spread| spread * spread)
+        })
+    }
+
+    /// The same as variances.
+    fn left_open(&self, layout: &Layout, contrast: Contrast) -> impl Iterator<Item = f64> {
+        self.spreads(layout, contrast).map(|spread| spread * spread)
     }
 
     /// The share of that which is about the order of a list, for a target's clicks over the control.
@@ -210,13 +214,23 @@ impl<'w> Sandwich<'w> {
         let estimand = contrast.estimand();
         open += self.left_open(&fitted.design.layout, contrast).sum::<f64>()
             / (fitted.multiple * fitted.multiple);
+        let is_lead = contrast.less.is_none()
+            && Some(&contrast.baseline) == rule.channels.portions.baselines().last();
+        let ledger = rule.ledger.get().flatten().filter(|_| is_lead);
+        if let Some(ledger) = ledger {
+            let spreads = self.spreads(&fitted.design.layout, contrast);
+            ledger.record.add_open(
+                (contrast.target, estimand),
+                &mut spreads.map(|own| own / (fitted.multiple * totals.impressions)),
+            );
+        }
         let mut clustered = Clustered::new(fitted.multiple);
         for (turn, (one, all)) in order.traces(rule, trace, 0..log.len()).enumerate() {
             let slots = || (0..one.shown.len()).filter(|_| one.weight > 0.0);
-            let earned = |slot: usize| {
+            let amount = |slot: usize| {
                 let amount =
                     contrast.outcome.map(|outcome| log.amount(one.slots.start + slot, outcome));
-                rule.metric.worth(one.positions[slot]) * amount.unwrap_or(one.clicks[slot].into())
+                amount.unwrap_or(one.clicks[slot].into())
             };
             let through_payoffs = |outcome| {
                 let of = |slot| {
@@ -246,9 +260,18 @@ impl<'w> Sandwich<'w> {
                 value,
                 lift: match contrast.baseline {
                     Side::Control if FULL_BUILD => contrast.of(score),
-                    _ => value - slots().map(earned).sum::<f64>(),
+                    _ => value - rule.metric.earned(&one, amount),
                 },
             };
+            if let Some(ledger) = ledger {
+                let error = (influence.lift + influence.clicks + influence.payoffs)
+                    / libm::sqrt(fitted.multiple);
+                ledger.record.add_influence(
+                    (contrast.target, estimand),
+                    (log, one.index),
+                    error / totals.impressions,
+                );
+            }
             clustered.add(one.weight, influence, order.breaks_at(turn + 1));
         }
         (clustered.moments(), open / (totals.impressions * totals.impressions))

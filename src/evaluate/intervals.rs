@@ -139,10 +139,7 @@ impl Reader<'_> {
         let share = lift.value / logged;
         let (sampling, covariance) =
             (self.totals.variance(&terms(share))?, lift.covariance - share * lift.with_logged);
-        let Estimate { value, std_error, low, high, caveat } =
-            self.interval(Parts { sampling, covariance, ..lift })?;
-        let [value, std_error, low, high] = [value, std_error, low, high].map(|x| x / logged);
-        Ok(Some(Estimate { value, std_error, low, high, caveat }))
+        Ok(Some(self.interval(Parts { sampling, covariance, ..lift })?.over(logged)))
     }
 
     /// The impressions of an even A/B test that would be as sharp as this lift, at one look.

@@ -10,6 +10,10 @@ pub(crate) mod fleet;
 mod header;
 mod influence;
 mod intervals;
+#[cfg(feature = "std")]
+pub(crate) mod leaderboard;
+#[cfg(feature = "std")]
+pub(crate) mod ledger;
 mod legacy;
 mod measured;
 pub(crate) mod one_call;

@@ -2,6 +2,7 @@
 
 use crate::build::FULL_BUILD;
 use crate::error::{Place, Result, argument};
+use crate::estimator::itemise::LentLedger;
 use crate::estimator::{Estimators, Metric, Weights, exposure::Averaging};
 use crate::log::{Dimensions, MAX_POSITION};
 use crate::model::fit::{Fit, settings::MAX_FOLDS, settings::Settings, shards::rest::Shards};
@@ -70,6 +71,9 @@ pub struct Options<'a> {
     pub anytime: bool,
     /// Whether the one call also gives a [`Planner`](crate::Planner), which tells what experiment would settle a lift.
     pub plans: bool,
+    /// For the session. It is no part of the interface, and may change in any release.
+    #[doc(hidden)]
+    pub ledger: Option<LentLedger<'a>>,
 }
 
 impl Default for Options<'_> {
@@ -99,6 +103,7 @@ impl Default for Options<'_> {
             shards: None,
             anytime: false,
             plans: false,
+            ledger: None,
         }
     }
 }
@@ -156,7 +161,7 @@ impl<'a> Options<'a> {
     }
 
     pub(super) fn makes_plans(&self) -> bool {
-        FULL_BUILD && self.plans
+        FULL_BUILD && self.plans && !self.metric.is_of_list()
     }
 
     pub(super) fn preset(&self) -> &'static Preset {

@@ -43,7 +43,7 @@ struct Answers {
 }
 
 impl Target<'_> {
-    fn lifted(&self, side: Side, measure: Measure) -> Result<Option<Lifted>> {
+    pub(super) fn lifted(&self, side: Side, measure: Measure) -> Result<Option<Lifted>> {
         Ok(match measure {
             Measure::Clicks => Some(self.clicks(side)?),
             Measure::Outcome(index) => Some(self.outcome_over(side, index)?.0),
@@ -113,19 +113,31 @@ impl Target<'_> {
         }
     }
 
-    pub(super) fn over_control(&self, measure: Measure) -> Result<Option<OverControl>> {
-        let (reader, Some(answers)) = (self.reader, self.answers(measure)?) else {
-            return Ok(None);
-        };
-        let (Answers { mut ours, logged, measured }, own) =
-            (answers, self.disagreement(measure, &answers));
-        if let Some(measured) = &measured {
+    /// The answers once ours has drawn on the plain difference, and how far the two disagree in this measure.
+    fn blended(&self, measure: Measure) -> Result<Option<(Answers, f64)>> {
+        let Some(mut answers) = self.answers(measure)? else { return Ok(None) };
+        let own = self.disagreement(measure, &answers);
+        if let Some(measured) = &answers.measured {
             // What spoils the clicks spoils every other measure, whether or not that can show it.
             let of_clicks = self
                 .answers(Measure::Clicks)?
                 .map_or(0.0, |all| self.disagreement(Measure::Clicks, &all));
-            ours.lift = self.blend(ours.lift, measured, own.max(of_clicks));
+            answers.ours.lift = self.blend(answers.ours.lift, measured, own.max(of_clicks));
         }
+        Ok(Some((answers, own)))
+    }
+
+    #[cfg(feature = "std")]
+    pub(super) fn lifted_over_control(&self, measure: Measure) -> Result<Option<Lifted>> {
+        Ok(self.blended(measure)?.map(|own| own.0.ours))
+    }
+
+    pub(super) fn over_control(&self, measure: Measure) -> Result<Option<OverControl>> {
+        let (reader, Some((Answers { ours, logged, measured }, own))) =
+            (self.reader, self.blended(measure)?)
+        else {
+            return Ok(None);
+        };
         let (lift, (uncertainty, needed)) =
             (reader.interval(ours.lift)?, reader.outlook(ours.lift)?);
         // The plain difference tells any lift in the end.

@@ -17,7 +17,7 @@ use crate::math::divide_zero_as_zero;
 
 /// So many of the largest events may have gone unseen. Alone they make an interval as wide as the rule
 /// of three does.
-const UNSEEN_EVENTS: f64 = 2.3;
+pub(super) const UNSEEN_EVENTS: f64 = 2.3;
 /// Fewer effective events are warned of, and fewer effective clusters with a click are not compared.
 const FEW: f64 = 30.0;
 /// Standard errors, as shares: of the amount that no residual corrects, through payoffs that are
@@ -164,7 +164,7 @@ impl Target<'_> {
     }
 
     /// How likely an event is to be one that the target changes.
-    fn changed_share(&self) -> Result<f64> {
+    pub(super) fn changed_share(&self) -> Result<f64> {
         if !self.has_model_variance(self.headline) {
             return Ok(1.0);
         }

@@ -49,7 +49,7 @@ impl<'a> Reader<'a> {
         let availability = availability(self.all, index);
         let set = availability.set();
         FORMAT.damaged().unless(
-            set.bits() & !channels.estimators.bits() == 0 && set.contains(Estimator::Iips),
+            set.bits() & !channels.estimators.bits() == 0 && set.contains(set.headline()),
         )?;
         let target =
             Target { reader: self, channels, index, availability, headline: set.headline() };

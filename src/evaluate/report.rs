@@ -57,6 +57,16 @@ pub struct Estimate {
     pub caveat: Option<Caveat>,
 }
 
+impl Estimate {
+    /// As a share of a `whole` that is above 0, and is taken as known.
+    #[must_use]
+    pub fn over(self, whole: f64) -> Self {
+        let [value, std_error, low, high] =
+            [self.value, self.std_error, self.low, self.high].map(|x| x / whole);
+        Self { value, std_error, low, high, ..self }
+    }
+}
+
 /// The parts of the lift's uncertainty, each as a standard error.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]

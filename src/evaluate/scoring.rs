@@ -4,7 +4,7 @@ use super::order::Order;
 use crate::error::{Result, limit};
 use crate::estimator::rule::{Rule, Sink};
 use crate::estimator::scorer::{Case, Scorer};
-use crate::estimator::{channels::Channels, exposure::Averaging};
+use crate::estimator::{channels::Channels, exposure::Averaging, itemise::Itemise};
 use crate::log::Dimensions;
 use crate::math::{product, total, unit::Unit, words::Word};
 use crate::model::forecast::Needs;
@@ -77,7 +77,13 @@ impl Scoring<'_> {
         end
     }
 
-    fn score(&self, arena: &mut Arena<'_>, unit: Unit, block: Block<'_>) -> Result<()> {
+    fn score(
+        &self,
+        arena: &mut Arena<'_>,
+        unit: Unit,
+        block: Block<'_>,
+        mut page: Option<&mut (dyn Itemise + '_)>,
+    ) -> Result<()> {
         let Block { turns, sums: block, mut trace } = block;
         let (Self { order, rule, shape, .. }, mut arena) = (self, arena.scope());
         let (scorer, row) = &mut shape.carve(&mut arena, unit);
@@ -101,6 +107,7 @@ impl Scoring<'_> {
             scorer.score(
                 Case { rule, log: order.log, impression: &impression, key, half },
                 &mut sink,
+                page.as_deref_mut(),
             )?;
             if !shape.bucketed && order.breaks_at(turn + 1) {
                 shape.channels.commit(row, sums);
@@ -133,6 +140,10 @@ impl Scoring<'_> {
         let blocks = arena.take::<f64>(wave * len);
         arena.check()?;
         let (worker_bytes, mut next) = (if wave > 1 { shape.worker_bytes() } else { 0 }, 0);
+        let ledger = self.rule.ledger.get().flatten().filter(|_| body.is_some());
+        if let Some(ledger) = ledger {
+            ledger.record.open(self.order.log, shape.channels.targets);
+        }
         while next < impressions {
             let (start, mut filled) = (next, 0);
             let jobs = blocks.chunks_exact_mut(len).map_while(|sums| {
@@ -146,8 +157,17 @@ impl Scoring<'_> {
             });
             host.distribute(&mut arena, worker_bytes, wave, jobs, |arena, block| {
                 host.advance(block.turns.len() as f64 / impressions as f64)?;
-                self.score(arena, host.unit, block)
+                let Some(ledger) = ledger else { return self.score(arena, host.unit, block, None) };
+                let (first, mut block) = (block.turns.start, Some(block));
+                ledger.record.fill_page(first, &mut |page| {
+                    block
+                        .take()
+                        .map_or(Ok(()), |block| self.score(arena, host.unit, block, Some(page)))
+                })
             })?;
+            if let Some(ledger) = ledger {
+                ledger.record.post(self.order.log, ledger.segments);
+            }
             let Some(body) = body.as_deref_mut() else { continue };
             for (index, block) in blocks.chunks_exact(len).take(filled).enumerate() {
                 self.absorb(body, start + index * BLOCK, block);

@@ -13,7 +13,7 @@ use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION, validate};
 use crate::math::random::combine;
 use crate::model::fit::order;
 use crate::model::forecast::{ClickModel, Needs};
-use crate::model::{stored::Stored, summary::FitSummary};
+use crate::model::{Examination, stored::Stored, summary::FitSummary};
 use crate::policy::{MAX_TARGETS, Policy, Rankers};
 
 impl Options<'_> {
@@ -236,6 +236,7 @@ impl<'a> Setup<'a> {
             curve: !options.curve.is_empty(),
             target_examination,
             whole_log: extent.whole.is_some(),
+            list_metric: options.metric.is_of_list(),
         };
         let (fingerprint, confidence) =
             (fingerprint(options, rankers, checksum, weights, clip), options.confidence);
@@ -250,7 +251,36 @@ impl<'a> Setup<'a> {
         let mut setup =
             Self { header, model, available: [Estimators::of(&[]); MAX_TARGETS], capabilities };
         setup.describe(rankers, extent);
+        if options.metric.is_of_list() {
+            setup.check_list_metric(rankers)?;
+        }
         Ok(setup)
+    }
+
+    /// Only ED-DR can judge a list metric, so the call has no other estimator to fall back on.
+    fn check_list_metric(&self, rankers: &Rankers<'_>) -> Result<()> {
+        let Header { channels, fit, .. } = &self.header;
+        argument("metric", "a list metric takes no outcomes; judge those in a call of their own")
+            .unless(channels.portions.outcomes() == 0)?;
+        let is_plain = channels.doubt != Doubt::Slack
+            && fit.is_some_and(|fit| fit.examination != Examination::Ranking);
+        argument("metric", "a list metric needs a click model of the recommended kind, and not the ranking model, the published method or predictions")
+            .unless(is_plain || self.model.is_none())?;
+        for (target, available) in self.available.iter().enumerate().take(rankers.targets.len()) {
+            let cause = match self.availability(rankers, target).lack(Estimator::EdDr) {
+                _ if !rankers.targets[target].has_rankings() => {
+                    "a list metric needs each target's scores or rankings"
+                }
+                Some(Unavailable::LoggingProbabilities) => {
+                    "a list metric needs ed-dr, which needs shown weights under this logger"
+                }
+                _ => {
+                    "a list metric needs ed-dr, and so a saved model or at least 10 clusters to fit one"
+                }
+            };
+            argument("metric", cause).unless(available.contains(available.headline()))?;
+        }
+        Ok(())
     }
 
     /// Notes what a report must know of the log and the policies.
@@ -298,6 +328,7 @@ impl<'a> Setup<'a> {
             controls: &[],
             trees: &[],
             tracing: Tracing::Off,
+            ledger: Extra::new(options.ledger),
         }
     }
 }

@@ -32,6 +32,8 @@ pub(crate) enum Purpose {
     World = 5,
     Simulation = 6,
     Truth = 7,
+    #[cfg(feature = "std")]
+    Leaderboard = 8,
     Sales = 22,
 }
 

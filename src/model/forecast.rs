@@ -247,7 +247,7 @@ impl<'w> Forecast<'w> {
 
     /// Writes what each slot's θ is multiplied by.
     #[inline]
-    pub(super) fn attend(&self, list: &[u32], out: &mut [f64]) {
+    pub(crate) fn attend(&self, list: &[u32], out: &mut [f64]) {
         let out = &mut out[..list.len()];
         match &self.rivalry {
             Some(Rivalry { weights, .. }) => self.rival_columns(list, |slot, columns| {

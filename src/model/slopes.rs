@@ -70,6 +70,27 @@ impl<'w> Slopes<'w> {
             *rate *= forecast.appeal(slot, a as usize);
         }
         self.follow_clicks(forecast, list.len(), coefficient);
+        self.pass_on_rates(forecast, (list, positions));
+    }
+
+    /// Adds a list in which no slot has a click above it. `by_rate` gives the derivative by the logarithm of each
+    /// one's chance of a click. It is not for the `ranking` model.
+    pub(crate) fn add_unclicked(
+        &mut self,
+        forecast: &Forecast<'_>,
+        (list, positions): (&[u32], &[u32]),
+        by_rate: &dyn Fn(usize) -> f64,
+    ) {
+        for slot in 0..list.len() {
+            self.by_rate[slot] = by_rate(slot);
+            self.by_theta[slot * self.states] +=
+                self.by_rate[slot] * forecast.link().slope(forecast.theta[slot]);
+        }
+        self.pass_on_rates(forecast, (list, positions));
+    }
+
+    #[inline]
+    fn pass_on_rates(&mut self, forecast: &Forecast<'_>, (list, positions): (&[u32], &[u32])) {
         match forecast.rivalry {
             Some(_) => self.add_rivals(forecast, list),
             None => self.add_legacy(forecast, (list, positions)),

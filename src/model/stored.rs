@@ -460,6 +460,11 @@ impl<B: AsRef<[u8]>> Model<B> {
         Stored::open(self.as_bytes()).map_or(0, |stored| stored.layout.sizes.outcomes)
     }
 
+    /// Whether it was fitted with some targets' scores, and so needs those targets.
+    pub fn takes_targets(&self) -> bool {
+        Stored::open(self.as_bytes()).is_ok_and(|stored| stored.layout.sizes.inputs.targets != 0)
+    }
+
     /// What [`Options::label`](crate::Options::label) was at the fit.
     pub fn label(&self) -> &[u8] {
         Stored::open(self.as_bytes()).map_or(&[], |stored| stored.label)

@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 
+use crate::names::normalise;
 use crate::segments::Segment;
 
 /// Flags that say how to read a log. The default is what no flags give.
@@ -66,6 +67,14 @@ pub struct ReadArgs {
     #[cfg_attr(feature = "clap", arg(skip))]
     pub by: Vec<String>,
 
+    /// Those of them that describe the candidate, and not the impression.
+    #[cfg_attr(feature = "clap", arg(skip))]
+    pub by_candidate: Vec<String>,
+
+    /// Whether the text of every id is kept. Otherwise it is that of the first few items and queries.
+    #[cfg_attr(feature = "clap", arg(skip))]
+    pub spells_every_id: bool,
+
     /// The segments that earlier parts of the log have numbered.
     #[cfg_attr(feature = "clap", arg(skip))]
     pub segments: Vec<Segment>,
@@ -90,8 +99,19 @@ impl ReadArgs {
             features: vec![],
             candidates: None,
             by: vec![],
+            by_candidate: vec![],
             ..self
         }
+    }
+
+    /// The same, with a column of `by` taken to describe the candidate. None unless `column` is one that was
+    /// taken to describe the impression.
+    pub fn with_candidate_split(&self, column: &str) -> Option<Self> {
+        let is_named = |name: &&String| normalise(name) == normalise(column);
+        let name =
+            self.by.iter().find(is_named).filter(|name| !self.by_candidate.contains(name))?;
+        let by_candidate = [&self.by_candidate[..], std::slice::from_ref(name)].concat();
+        Some(Self { by_candidate, ..self.clone() })
     }
 
     /// The budget in bytes. The cap keeps row counts within `u32`, and sizes within `usize`.

@@ -84,6 +84,8 @@ pub struct Batch {
     pub segments: Vec<u8>,
     /// The `--by` columns.
     pub segment_width: usize,
+    /// Per candidate: the same for each `--by` column that describes the candidate. Their numbers follow the impressions'.
+    pub candidate_segments: Vec<u8>,
     /// The ranker that made the log.
     pub logging: Ranker,
     /// The rankers to evaluate: the unnamed one first, then by name.
@@ -91,6 +93,8 @@ pub struct Batch {
     /// Per candidate.
     pub(crate) origins: Vec<Origin>,
     pub(crate) files: Files,
+    /// Per candidate: the keys of its segments, until those are numbered.
+    pub(crate) segment_keys: Vec<u64>,
 }
 
 impl Batch {
@@ -203,6 +207,8 @@ impl Batch {
             offsets.push(offsets[impression] + kept);
         }
         self.candidate_offsets = offsets;
+        let splits = self.candidate_segments.len() / barred.len().max(1);
+        drop_rows(&mut self.candidate_segments, splits, barred);
         drop_rows(&mut self.items, 1, barred);
         drop_rows(&mut self.origins, 1, barred);
         drop_rows(&mut self.features, self.feature_width, barred);
@@ -214,6 +220,7 @@ impl Batch {
     /// Drops the impressions that are not `kept`, which has a flag for each, and gives their memory back.
     pub fn retain(&mut self, kept: &[bool]) {
         let targets = self.changing_shares.len() / self.len().max(1);
+        let splits = self.candidate_segments.len() / self.origins.len().max(1);
         let impressions: Vec<u32> = (0..=self.len() as u32).collect();
         let [impressions, candidates, slots] =
             [&impressions, &self.candidate_offsets, &self.slot_offsets]
@@ -235,6 +242,7 @@ impl Batch {
         impressions.apply(&mut self.changing_shares, targets);
         impressions.apply(&mut self.segments, self.segment_width);
         slots.apply(&mut self.outcomes, self.outcome_width);
+        candidates.apply(&mut self.candidate_segments, splits);
         candidates.apply(&mut self.items, 1);
         candidates.apply(&mut self.origins, 1);
         candidates.apply(&mut self.features, self.feature_width);

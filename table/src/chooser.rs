@@ -110,7 +110,7 @@ impl<'h> Chooser<'h> {
             !name.is_empty() && !best.contains_key(role) && is_needed(role)
         };
         if let Some((role, name)) = names.mapped.iter().find(is_absent) {
-            let flag = if matches!(role, Role::Split(_)) {
+            let flag = if matches!(role, Role::Split(_) | Role::CandidateSplit(_)) {
                 "--by".into()
             } else {
                 format!("--column {role}")

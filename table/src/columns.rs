@@ -65,8 +65,9 @@ pub(crate) struct Columns {
     pub pinned: Option<Column>,
     pub eligible: Option<Column>,
     pub weight: Option<Column>,
-    /// Those of `--by`.
+    /// Those of `--by` that describe the impression, and those that describe the candidate.
     pub splits: Vec<Column>,
+    pub candidate_splits: Vec<Column>,
     /// The `y_` columns, each with its NAME. Not all may turn out to be outcomes.
     pub outcomes: Vec<(String, Column)>,
     /// Whether a candidate's place in its list stands in for a position.
@@ -124,6 +125,11 @@ impl Columns {
         true
     }
 
+    /// Where the candidates' splits start among a row's values.
+    pub fn first_candidate_split(&self) -> usize {
+        self.policies.len() + self.features.len()
+    }
+
     /// Where the splits start among the shared values. Any weight is just before.
     pub fn first_split(&self) -> usize {
         CONTEXT
@@ -156,7 +162,9 @@ impl Columns {
             Shared::Weight => {
                 ", but a sample keeps or drops whole impressions; give all its rows one weight"
             }
-            Shared::Split => ", and --by needs a column that describes the whole impression",
+            Shared::Split => {
+                ", and --by takes a column of the candidates only from a whole log that can be read twice, as a pipe cannot"
+            }
         };
         format!("the value differs between rows of one impression{remedy}")
     }
@@ -220,6 +228,7 @@ impl Columns {
             Role::Weight => self.weight = Some(column),
             Role::Outcome(name) => self.outcomes.push((name, column)),
             Role::Split(_) => self.splits.push(column),
+            Role::CandidateSplit(_) => self.candidate_splits.push(column),
             Role::Logging(quantity) => {
                 self.policies.push(PolicyColumn { column, target: None, quantity })
             }

@@ -8,6 +8,7 @@ use crate::meaning::Held;
 use crate::origin::{Files, Origin};
 use crate::rows::Footprint;
 use crate::segments::Segments;
+use crate::spellings::Spellings;
 use crate::summary::{Notes, UsedColumn};
 
 pub(crate) struct Context {
@@ -22,13 +23,19 @@ pub(crate) struct Context {
     pub notes: Notes,
     pub first_position: Option<u8>,
     pub segments: Segments,
+    pub spellings: Spellings,
     /// The names of the outcomes. Until the first rows have settled them, those of all `y_` columns.
     pub outcomes: Vec<String>,
 }
 
 impl Context {
     pub fn footprint(&self) -> Footprint {
-        Footprint::new(&self.columns, &self.held, self.catalogue.as_ref().map_or(0, Catalogue::len))
+        Footprint::new(
+            &self.columns,
+            &self.held,
+            self.catalogue.as_ref().map_or(0, Catalogue::len),
+            self.args.memory.is_some(),
+        )
     }
 
     /// Whether a list's rows take its positions in any order, since only what they earned counts.

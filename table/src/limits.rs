@@ -23,7 +23,7 @@ pub const FEW_ITEMS: usize = 1_000;
 /// The last position, counting from 1.
 pub const POSITION: u32 = 65_535;
 /// Target rankers in one log.
-pub const TARGETS: usize = 8;
+pub const TARGETS: usize = 64;
 /// Outcomes that are read. Further `y_` columns are skipped with a warning.
 pub const OUTCOMES: usize = rankope::MAX_OUTCOMES;
 /// Columns that `--by` may name.

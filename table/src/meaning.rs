@@ -6,6 +6,7 @@ use crate::args::Decimal;
 use crate::cell::{Cell, Rules};
 use crate::error::{Error, Result, quote};
 use crate::number::{self, Numbers};
+use crate::spellings::Speller;
 use crate::summary::Notes;
 use crate::text::{self, NO_CLICK, NO_POSITION};
 use crate::value::Value;
@@ -31,6 +32,7 @@ pub(crate) struct Meaning {
     float_id: Option<String>,
     dressed_number: Option<String>,
     local_date: Option<String>,
+    speller: Speller,
 }
 
 fn cited(text: &[u8], column: &str) -> String {
@@ -45,7 +47,7 @@ fn is_scientific(text: &str) -> bool {
 }
 
 impl Meaning {
-    pub fn new(decimal: Option<Decimal>, rules: Rules, is_typed: bool) -> Self {
+    pub fn new(decimal: Option<Decimal>, rules: Rules, is_typed: bool, speller: Speller) -> Self {
         Self {
             numbers: Numbers::new(decimal),
             rules,
@@ -55,6 +57,7 @@ impl Meaning {
             float_id: None,
             dressed_number: None,
             local_date: None,
+            speller,
         }
     }
 
@@ -73,6 +76,9 @@ impl Meaning {
         match cell {
             Cell::Integer(number @ 0..) => Some(number as u64),
             Cell::Text(text) => {
+                if self.is_typed {
+                    self.speller.note_text(column);
+                }
                 text::canonical_decimal(text).or_else(|| self.text_id(text, column))
             }
             Cell::Double(number) => self.float_id(cell, number, f64::MANTISSA_DIGITS, column),
@@ -108,7 +114,9 @@ impl Meaning {
         {
             self.float_id.get_or_insert_with(|| cited(bytes, column));
         }
-        (!self.is_missing(&text, self.rules)).then(|| text::key(&text))
+        let key = (!self.is_missing(&text, self.rules)).then(|| text::key(&text))?;
+        self.speller.remember(column, key, &text);
+        Some(key)
     }
 
     fn text<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, str> {

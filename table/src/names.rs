@@ -51,6 +51,8 @@ pub(crate) enum Role {
     Eligible,
     /// The column of a `--by`, counted from 0. It keeps any other role.
     Split(usize),
+    /// The same for a column that describes the candidate.
+    CandidateSplit(usize),
 }
 
 /// Each role's own name, then its aliases. Where a file has several, the earliest wins.
@@ -138,7 +140,7 @@ impl fmt::Display for Role {
                 write!(f, "{}_{}", Self::Target(String::new(), *quantity), escape(name, 48))
             }
             Self::Outcome(name) => write!(f, "y_{}", escape(name, 48)),
-            Self::Split(_) => f.write_str("by"),
+            Self::Split(_) | Self::CandidateSplit(_) => f.write_str("by"),
             _ => f.write_str(
                 NAMES.iter().find(|(role, _)| role == self).map_or("", |(_, names)| names[0]),
             ),
@@ -200,7 +202,11 @@ impl Names {
             if name.is_empty() || args.by[..split].iter().any(|other| normalise(other) == name) {
                 return Err(Error::usage("--by: name each column once"));
             }
-            mapped.push((Role::Split(split), name));
+            let is_of_candidates = args.by_candidate.contains(&args.by[split]);
+            mapped.push((
+                if is_of_candidates { Role::CandidateSplit(split) } else { Role::Split(split) },
+                name,
+            ));
         }
         mapped.retain(|(role, _)| !(args.earnings_only && role.describes_ranking()));
         let patterns = [&args.context, &args.features]
@@ -263,7 +269,9 @@ impl Names {
         let given = self.mapped.iter().filter(|(_, given)| !name.is_empty() && given == name);
         let mut roles: Vec<_> = given.map(|(role, _)| (role.clone(), 0)).collect();
         // A ranker's column keeps its own role too, so that a logger can be its own target.
-        let is_free = roles.iter().all(|(role, _)| matches!(role, Role::Time | Role::Split(_)));
+        let is_free = roles
+            .iter()
+            .all(|(role, _)| matches!(role, Role::Time | Role::Split(_) | Role::CandidateSplit(_)));
         let keeps = |role: &Role| match role {
             _ if self.earnings_only && role.describes_ranking() => false,
             Role::Logging(_) => true,

@@ -41,7 +41,7 @@ impl Order {
     /// scattered like any others: side by side they would be dealt evenly to the folds, and tie them together.
     pub fn by_content(rows: &Rows, positions: Positions, columns: &Columns) -> Self {
         // Outcomes and splits only settle ties, so that asking for them changes no other result.
-        let (width, shared) = (rows.width - columns.outcomes.len(), columns.first_split());
+        let (width, shared) = (columns.first_candidate_split(), columns.first_split());
         let row_hash = |row: usize| {
             let entry = rows.entries[row];
             let slot = positions

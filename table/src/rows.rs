@@ -64,7 +64,7 @@ pub(crate) struct Rows {
     /// Per run: what its rows share.
     pub shared: Vec<Value>,
     pub entries: Vec<Entry>,
-    /// Per row: the policy columns, the candidate features, and the `y_` columns.
+    /// Per row: the policy columns, the candidate features, the candidates' splits, and the `y_` columns.
     pub values: Vec<Value>,
     pub shared_width: usize,
     pub width: usize,
@@ -78,7 +78,9 @@ impl Rows {
             entries: Vec::new(),
             values: Vec::new(),
             shared_width: columns.shared().count(),
-            width: columns.policies.len() + columns.features.len() + columns.outcomes.len(),
+            width: columns.first_candidate_split()
+                + columns.candidate_splits.len()
+                + columns.outcomes.len(),
         }
     }
 
@@ -184,20 +186,29 @@ pub(crate) struct Footprint {
 
 impl Footprint {
     /// `held` is per context feature and then per candidate feature. `catalogue` is the number of
-    /// candidates that every impression gets, or zero if it gets those in its rows.
-    pub fn new(columns: &Columns, held: &[Held], catalogue: usize) -> Self {
+    /// candidates that every impression gets, or zero if it gets those in its rows. Unless the budget `is_stated`, only one
+    /// target counts, so that each is judged on the same sample as it would be alone.
+    pub fn new(columns: &Columns, held: &[Held], catalogue: usize, is_stated: bool) -> Self {
         let encoded = |held: &[Held]| -> usize {
             held.iter()
                 .map(|held| size_of::<f32>() * if held.text { limits::CATEGORIES } else { 2 })
                 .sum()
         };
         let (context, features) = held.split_at(columns.context.len());
-        let policies = 8 * columns.policies.len();
+        let policies = 8 * columns
+            .policies
+            .iter()
+            .filter(|own| is_stated || own.target.unwrap_or(0) == 0)
+            .count();
         // The constants cover keys, offsets, origins, slots and the scratch space for sorting.
         let shared = columns.arm_place() + 2 * columns.arm.iter().chain(&columns.time).count();
         let run = size_of::<Run>() + 8 * shared + encoded(context) + 48;
-        let row =
-            size_of::<Entry>() + policies + 8 * features.len() + 12 + 12 * columns.outcomes.len();
+        let row = size_of::<Entry>()
+            + policies
+            + 8 * features.len()
+            + 12
+            + 12 * columns.outcomes.len()
+            + 16 * columns.candidate_splits.len();
         let candidate = (16 + policies + encoded(features)) as u64;
         Self { per_run: run as u64 + catalogue as u64 * candidate, per_row: row as u64 + candidate }
     }

@@ -18,6 +18,7 @@ use crate::parse::{Parser, Sink};
 use crate::rows::Rows;
 use crate::segments::Segments;
 use crate::source::input::{Input, Progress};
+use crate::spellings::Spellings;
 use crate::summary::{Notes, Summary};
 use crate::value::Value;
 
@@ -76,6 +77,7 @@ impl Scanner {
             names: Names::new(&args, encoding.map(Encoding::names))?,
             context: Context {
                 segments: Segments::new(args.segments.clone(), args.segments_closed),
+                spellings: Spellings::default(),
                 outcomes: Vec::new(),
                 args,
                 columns: Columns::default(),
@@ -146,6 +148,7 @@ impl Scanner {
             outcomes: self.context.outcomes.clone(),
             segments: self.context.segments.known.clone(),
             arms: Vec::new(),
+            spellings: self.context.spellings.clone(),
         }
     }
 
@@ -284,7 +287,7 @@ impl Scanner {
     }
 
     fn start(&mut self, table: &dyn Table, layout: &Layout) -> Result<Columns> {
-        let Context { args, notes, columns: first, .. } = &mut self.context;
+        let Context { args, notes, columns: first, spellings, .. } = &mut self.context;
         let header = Header::new(table.fields(), layout, &self.survey, &self.names, notes)?;
         let columns = Columns::resolve(&header, &self.names, args, notes)?;
         let exploder = Exploder::new(table.fields(), columns.chosen.clone(), header.depth);
@@ -295,7 +298,7 @@ impl Scanner {
         if !self.keep {
             self.opener.inputs[self.file].forget();
         }
-        let parser = Parser::new(columns.clone(), args, table.format(), self.rules);
+        let parser = Parser::new(columns.clone(), args, (table.format(), self.rules), spellings);
         let (is_typed, records) = (table.format() == Format::Typed, table.records());
         self.open = Some(Open { batches, exploder, parser, is_typed, read: 0, records });
         Ok(columns)

@@ -5,6 +5,7 @@ use serde::Serialize;
 use crate::error::{Error, Result, quote};
 use crate::names::{is_within, normalise};
 use crate::segments::Segment;
+use crate::spellings::Spellings;
 
 /// How a log was understood. All text in it is escaped for a terminal, but not for HTML.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -29,6 +30,9 @@ pub struct Summary {
     pub segments: Vec<Segment>,
     /// The arms of an experiment. The reader leaves them for its caller to find.
     pub arms: Vec<Arm>,
+    /// The text of its ids.
+    #[serde(skip)]
+    pub spellings: Spellings,
 }
 
 /// The impressions of an experiment that have one label.

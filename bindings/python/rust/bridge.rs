@@ -6,6 +6,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use rankope::{ErrorKind, Gaps, Options};
 use rankope_capi_functions::options::lend_options;
+use rankope_report::gate::Gate;
 use rankope_session::{Account, Error, Kind, Request, Settings};
 use rankope_table::ReadArgs;
 use serde::Deserialize;
@@ -46,8 +47,12 @@ pub fn settings(json: &str) -> PyResult<Settings> {
         keep: Vec<String>,
         rules: Option<String>,
         gaps: Option<String>,
+        #[serde(default)]
+        rows: bool,
+        gate: Option<f64>,
+        guard: Option<Vec<String>>,
     }
-    let Given { read, targets, logging, keep, rules, gaps } =
+    let Given { read, targets, logging, keep, rules, gaps, rows, gate, guard } =
         serde_json::from_str(json).map_err(bad_argument)?;
     let choices = |all: Vec<(Option<String>, String)>| -> PyResult<_> {
         all.into_iter().map(|(name, policy)| Ok((name, kind(&policy)?))).collect()
@@ -60,6 +65,8 @@ pub fn settings(json: &str) -> PyResult<Settings> {
         keep,
         stated_rules: rules.as_deref() == Some("stated"),
         gaps: gaps.and_then(|name| Gaps::from_name(&name)),
+        rows,
+        gate: gate.map(|points| Gate { points, guards: guard }),
     })
 }
 

@@ -33,6 +33,7 @@ fn leak_remedy(name: &str, is_left_out: bool) -> String {
 #[pymodule]
 fn _library(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<sources::Sources>()?;
+    module.add_class::<findings::Evaluated>()?;
     module.add_class::<parts::Part>()?;
     module.add_class::<parts::Shelf>()?;
     module.add("Refusal", module.py().get_type::<bridge::Refusal>())?;

@@ -12,6 +12,7 @@ use rankope_table::{Provenance, Source};
 use serde_json::json;
 
 use crate::bridge::{self, Lent};
+use crate::findings::Evaluated;
 use crate::parts::Part;
 
 /// The sources of one log. It can be read more than once.
@@ -54,15 +55,8 @@ impl Sources {
         Ok(summary.used.into_iter().map(|own| (own.role, own.name, own.root)).collect())
     }
 
-    /// The sums, and the account.
-    fn evaluate(
-        &self,
-        py: Python<'_>,
-        settings: &str,
-        options: Lent,
-    ) -> PyResult<(Vec<u8>, String)> {
-        let mut found = options.request(py, settings, |request| request.evaluate(&self.0))?;
-        Ok((found.accumulator.seal().to_vec(), bridge::account(&found.account).to_string()))
+    fn evaluate(&self, py: Python<'_>, settings: &str, options: Lent) -> PyResult<Evaluated> {
+        options.request(py, settings, |request| request.evaluate(&self.0)).map(Evaluated)
     }
 
     /// The model, and the findings.

@@ -98,6 +98,8 @@ fn name_of(enumeration: u32, code: u32) -> Option<&'static CStr> {
         (RANKOPE_ENUM_METRIC, options::RANKOPE_METRIC_CLICKS) => c"clicks",
         (RANKOPE_ENUM_METRIC, options::RANKOPE_METRIC_DCG) => c"dcg",
         (RANKOPE_ENUM_METRIC, options::RANKOPE_METRIC_CUSTOM) => c"custom",
+        (RANKOPE_ENUM_METRIC, options::RANKOPE_METRIC_ANY_CLICK) => c"any-click",
+        (RANKOPE_ENUM_METRIC, options::RANKOPE_METRIC_MRR) => c"mrr",
         (RANKOPE_ENUM_GAPS, _) => Gaps::from_code(code)?.c_name(),
         (RANKOPE_ENUM_ESTIMATOR, _) => Estimator::from_code(code)?.c_name(),
         (RANKOPE_ENUM_WEIGHTS, _) => Weights::from_code(code)?.c_name(),

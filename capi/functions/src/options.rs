@@ -17,6 +17,10 @@ pub const RANKOPE_METRIC_CLICKS: u32 = 0;
 pub const RANKOPE_METRIC_DCG: u32 = 1;
 /// The options' `metric_weights` say what a click is worth.
 pub const RANKOPE_METRIC_CUSTOM: u32 = 2;
+/// The share of the lists with a click. Like the next, it needs ED-DR and takes no outcomes.
+pub const RANKOPE_METRIC_ANY_CLICK: u32 = 3;
+/// The reciprocal rank of a list's first click, or 0.
+pub const RANKOPE_METRIC_MRR: u32 = 4;
 
 /// Examination and relevance from the caller's own models, which should not have been fitted on
 /// these clicks. Start from zeros. Arrays run over the whole log. With neither `carry` nor
@@ -257,6 +261,8 @@ impl rankope_options {
             RANKOPE_METRIC_CLICKS => Metric::Clicks,
             RANKOPE_METRIC_DCG => Metric::Dcg,
             RANKOPE_METRIC_CUSTOM => Metric::Custom(worth),
+            RANKOPE_METRIC_ANY_CLICK => Metric::AnyClick,
+            RANKOPE_METRIC_MRR => Metric::ReciprocalRank,
             _ => return Err(Fault::unknown("metric")),
         };
         Fault::argument("metric_weights", "they need RANKOPE_METRIC_CUSTOM")

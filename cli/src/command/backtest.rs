@@ -19,7 +19,7 @@ pub struct Args {
     experiments: Vec<[PathBuf; 2]>,
 
     #[command(flatten)]
-    evaluate: evaluate::Args,
+    evaluate: evaluate::Evaluation,
 }
 
 fn arms(text: &str) -> std::result::Result<[PathBuf; 2], &'static str> {
@@ -43,7 +43,7 @@ pub fn run(args: &Args) -> Result<()> {
     let inputs: Vec<_> =
         args.experiments.iter().flatten().chain(&evaluate.model).cloned().collect();
     let report = evaluate.report.as_deref().map(|path| shared.output(path, &inputs)).transpose()?;
-    let experiments = evaluate.request(|request| {
+    let experiments = evaluate.request(evaluate.settings(), |request| {
         let each = args.experiments.iter();
         each.map(|[control, treatment]| request.backtest(&[control.into()], &[treatment.into()]))
             .collect()

@@ -14,8 +14,9 @@ pub struct Args {
 /// Runs the command. It fails if the log cannot be trusted.
 pub fn run(args: &Args) -> Result<()> {
     let shared = &args.shared;
-    let findings =
-        shared.request(shared.options(), &[], |request| request.check(&sources(&shared.logs)))?;
+    let findings = shared.request(shared.options(), shared.settings(), |request| {
+        request.check(&sources(&shared.logs))
+    })?;
     let text = match args.shared.json {
         true => serde_json::to_string_pretty(&findings)?,
         false => terminal::check(&findings),

@@ -4,18 +4,41 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rankope::{Estimator, Estimators, Metric, Model, Options, Weights};
-use rankope_report::{findings::Findings, page};
-use rankope_session::Request;
+use rankope_report::{findings::Findings, gate::Gate, page};
+use rankope_session::{Request, Settings};
 
 use super::flags::{ESTIMATE, Intervals, MODEL, Shared, one_of, sources};
-use super::model_file;
-use crate::failure::Result;
+use super::{model_file, rows_file};
+use crate::failure::{Failure, Result};
 use crate::output::{self, WholeFile};
 use crate::terminal;
 
 /// The flags of `rankope evaluate`.
 #[derive(clap::Args, Debug)]
+#[group(id = "evaluate")]
 pub struct Args {
+    #[command(flatten)]
+    evaluation: Evaluation,
+
+    /// Also write a row for each shown slot: its examination, relevance, debiased label, weight, and part
+    /// of each lift. The file is Parquet if its name ends so, and otherwise CSV
+    #[arg(long, value_name = "FILE", help_heading = None)]
+    rows: Option<PathBuf>,
+
+    /// Exit with 3 unless the log is trusted, the leader's lift over the control is surely above this many
+    /// percent, and no guard rail is surely worse
+    #[arg(long, value_name = "POINTS", allow_negative_numbers = true, help_heading = None)]
+    gate: Option<f64>,
+
+    /// The outcomes that are guard rails of --gate, or none [default: all]
+    #[arg(long = "guard", value_name = "NAME,…", value_delimiter = ',', requires = "gate", help_heading = None)]
+    guards: Option<Vec<String>>,
+}
+
+/// The flags that `plan` and `backtest` take too.
+#[derive(clap::Args, Debug)]
+#[command(about = None, long_about = None)]
+pub(super) struct Evaluation {
     #[command(flatten)]
     pub(super) shared: Shared,
 
@@ -29,8 +52,9 @@ pub struct Args {
           value_parser = estimators())]
     estimators: Vec<Estimators>,
 
-    /// What a click is worth at each position: clicks, dcg, or numbers from position 1 on
-    #[arg(long, value_name = "clicks|dcg|A1,A2,…", default_value = "clicks", help_heading = ESTIMATE,
+    /// What a list earns: clicks, dcg, any-click (whether it has one), mrr (the first click's reciprocal
+    /// rank), or a click's worth at each position from 1 on
+    #[arg(long, value_name = "NAME|A1,A2,…", default_value = "clicks", help_heading = ESTIMATE,
           value_parser = worth)]
     metric: Worth,
 
@@ -54,7 +78,7 @@ pub struct Args {
     #[arg(long, value_name = "N", help_heading = ESTIMATE)]
     window: Option<u32>,
 
-    /// Also report the lift for each value of this column of the impression. It may be repeated
+    /// Also report the lift for each value of this column, of the impression or of the candidate. It may be repeated
     #[arg(long, value_name = "COLUMN", help_heading = ESTIMATE)]
     pub(super) by: Vec<String>,
 
@@ -73,18 +97,19 @@ fn estimators() -> impl TypedValueParser<Value = Estimators> {
 /// A [`Metric`] that owns its numbers.
 #[derive(Clone, Debug)]
 enum Worth {
-    Clicks,
-    Dcg,
+    Named(Metric<'static>),
     Custom(Vec<f64>),
 }
 
 fn worth(text: &str) -> std::result::Result<Worth, &'static str> {
     match text {
-        "clicks" => Ok(Worth::Clicks),
-        "dcg" => Ok(Worth::Dcg),
+        "clicks" => Ok(Worth::Named(Metric::Clicks)),
+        "dcg" => Ok(Worth::Named(Metric::Dcg)),
+        "any-click" => Ok(Worth::Named(Metric::AnyClick)),
+        "mrr" => Ok(Worth::Named(Metric::ReciprocalRank)),
         _ => (text.split(',').map(|number| number.trim().parse().ok()).collect::<Option<_>>())
             .map(Worth::Custom)
-            .ok_or("choose from clicks, dcg, or a number for each position, as in 1,0.5,0.25"),
+            .ok_or("choose from clicks, dcg, any-click, mrr, or a number for each position, as in 1,0.5,0.25"),
     }
 }
 
@@ -102,12 +127,35 @@ fn clip(text: &str) -> std::result::Result<Clip, &'static str> {
 }
 
 /// Runs the command.
-pub fn run(args: &Args) -> Result<()> {
-    let report = args.report.as_deref().map(|path| args.shared.output(path, args.model.as_slice()));
-    let report = report.transpose()?;
-    let findings =
-        args.request(|request| request.evaluate(&sources(&args.shared.logs))?.findings())?;
-    publish(&findings, args.shared.json, report)
+pub fn run(Args { evaluation: args, rows, gate, guards }: &Args) -> Result<()> {
+    let begin = |path: &Option<PathBuf>| {
+        path.as_deref().map(|path| args.shared.output(path, args.model.as_slice())).transpose()
+    };
+    if rows.is_some() && *rows == args.report {
+        return Err(Failure::Usage("--rows and --report name the same file".into()));
+    }
+    let (report, rows_file) = (begin(&args.report)?, begin(rows)?);
+    let guards = guards.clone().map(|all| if all == ["none"] { Vec::new() } else { all });
+    let settings = Settings {
+        rows: rows.is_some(),
+        gate: gate.map(|points| Gate { points, guards }),
+        ..args.settings()
+    };
+    let mut evaluated =
+        args.request(settings, |request| request.evaluate(&sources(&args.shared.logs)))?;
+    let findings = evaluated.findings()?;
+    if let Some(((path, file), rows)) =
+        rows.as_deref().zip(rows_file).zip(evaluated.take_rows(&findings)?)
+    {
+        rows_file::write(rows, path, file)?;
+    }
+    // A reader that has had enough, as `head` does, must not open the gate.
+    match (publish(&findings, args.shared.json, report), &findings.gate) {
+        (Ok(()) | Err(Failure::Closed), Some(gate)) if !gate.passed => {
+            Err(Failure::Gate(gate.sentence()))
+        }
+        (published, _) => published,
+    }
 }
 
 /// Prints the findings, and writes their page if there is a file for it.
@@ -124,14 +172,19 @@ pub(super) fn publish(findings: &Findings, json: bool, report: Option<WholeFile>
     Ok(printed?)
 }
 
-impl Args {
+impl Evaluation {
+    pub(super) fn settings(&self) -> Settings {
+        let mut settings = self.shared.settings();
+        settings.read.by.clone_from(&self.by);
+        settings
+    }
+
     pub(super) fn options(&self) -> Options<'_> {
         let mut options = self.shared.options();
         let bits = self.estimators.iter().map(|set| set.bits()).reduce(|all, bits| all | bits);
         options.estimators = bits.and_then(Estimators::from_bits).unwrap_or(options.estimators);
         options.metric = match &self.metric {
-            Worth::Clicks => Metric::Clicks,
-            Worth::Dcg => Metric::Dcg,
+            Worth::Named(metric) => *metric,
             Worth::Custom(values) => Metric::Custom(values),
         };
         options.weights = self.weights.unwrap_or(options.weights);
@@ -142,14 +195,15 @@ impl Args {
         options
     }
 
-    /// Lends `work` the request of these flags.
+    /// Lends `work` the request of these flags and `settings`.
     pub(super) fn request<T>(
         &self,
+        settings: Settings,
         work: impl FnOnce(&Request<'_>) -> rankope_session::Result<T>,
     ) -> Result<T> {
         let model = self.model.as_deref().map(model_file::load).transpose()?;
         let mut options = self.options();
         options.model = model.as_ref().map(Model::view);
-        self.shared.request(options, &self.by, work)
+        self.shared.request(options, settings, work)
     }
 }

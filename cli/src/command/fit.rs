@@ -30,9 +30,10 @@ pub struct Args {
 /// Runs the command.
 pub fn run(args: &Args) -> Result<()> {
     let file = args.save.as_deref().map(|path| args.shared.output(path, &args.test)).transpose()?;
-    let (model, findings) = args.shared.request(args.shared.options(), &[], |request| {
-        request.fit(&sources(&args.shared.logs), &sources(&args.test), file.is_some())
-    })?;
+    let (model, findings) =
+        args.shared.request(args.shared.options(), args.shared.settings(), |request| {
+            request.fit(&sources(&args.shared.logs), &sources(&args.test), file.is_some())
+        })?;
     if let Some(file) = file {
         file.finish_with(model.as_bytes())?;
     }

@@ -137,23 +137,27 @@ impl Shared {
         options
     }
 
-    /// Lends `work` the request of these flags, with a progress bar that goes when it returns.
-    pub fn request<T>(
-        &self,
-        options: Options<'_>,
-        by: &[String],
-        work: impl FnOnce(&Request<'_>) -> rankope_session::Result<T>,
-    ) -> Result<T> {
-        let (threads, mut options) = (Threads::new(self.threads.unwrap_or(0).into()), options);
-        options.runtime.parallel = Some(&threads);
-        let settings = Settings {
-            read: ReadArgs { by: by.into(), ..self.read.clone() },
+    pub fn settings(&self) -> Settings {
+        Settings {
+            read: self.read.clone(),
             targets: self.rankers.targets.clone(),
             logging: self.rankers.logging.clone(),
             keep: self.keep.clone(),
             stated_rules: self.rules == "stated",
             gaps: self.gaps,
-        };
+            ..Settings::default()
+        }
+    }
+
+    /// Lends `work` a request, with a progress bar that goes when it returns.
+    pub fn request<T>(
+        &self,
+        options: Options<'_>,
+        settings: Settings,
+        work: impl FnOnce(&Request<'_>) -> rankope_session::Result<T>,
+    ) -> Result<T> {
+        let (threads, mut options) = (Threads::new(self.threads.unwrap_or(0).into()), options);
+        options.runtime.parallel = Some(&threads);
         Ok(work(&Request::new(settings, options)?.watched_by(Bar::watcher()))?)
     }
 

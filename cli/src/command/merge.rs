@@ -9,7 +9,7 @@ use rankope::{Accumulator, Options, Policy};
 use super::flags::{self, Intervals};
 use super::{evaluate, model_file};
 use crate::failure::{Failure, Result};
-use rankope_report::findings::{Findings, Label, Setting};
+use rankope_report::findings::{Findings, Judged, Label, Setting};
 use rankope_session::{Kind, check_options};
 use rankope_table::{Summary, escape};
 
@@ -105,7 +105,7 @@ pub fn run(args: &Args) -> Result<()> {
     let setting =
         Setting { logging, metric: "clicks", gaps: "unrecorded", deepest_position: 0, files };
     let summary = Summary { impressions: total.impressions(), ..Summary::default() };
-    let labels = [(0, Label { name: "target".into(), policy })];
-    let findings = Findings::new(&total, &labels, setting, summary, &[]).map_err(Failure::Data)?;
+    let judged = [Judged::of_sums(&total, 0, Label { name: "target".into(), policy })];
+    let findings = Findings::new(&judged, setting, summary, &[]).map_err(Failure::Data)?;
     evaluate::publish(&findings, args.json, report)
 }

@@ -7,6 +7,7 @@ pub mod export;
 pub mod fit;
 pub mod merge;
 pub mod plan;
+mod rows_file;
 pub mod simulate;
 
 mod flags;

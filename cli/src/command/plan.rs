@@ -15,7 +15,7 @@ pub struct Args {
     lift: f64,
 
     #[command(flatten)]
-    evaluate: evaluate::Args,
+    evaluate: evaluate::Evaluation,
 }
 
 /// Runs the command.
@@ -24,7 +24,8 @@ pub fn run(args: &Args) -> Result<()> {
     if evaluate.report.is_some() {
         return Err(Failure::Usage("plan writes no page; leave out --report".into()));
     }
-    let found = evaluate.request(|request| request.plan(&sources(&shared.logs), args.lift))?;
+    let found = evaluate
+        .request(evaluate.settings(), |request| request.plan(&sources(&shared.logs), args.lift))?;
     let text =
         if shared.json { serde_json::to_string_pretty(&found)? } else { terminal::plans(&found) };
     let printed = output::print(text);

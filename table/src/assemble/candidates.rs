@@ -49,6 +49,11 @@ impl<'a> Candidates<'a> {
             }
             start += feature.width();
         }
+        let splits = columns.first_candidate_split()
+            ..columns.first_candidate_split() + columns.candidate_splits.len();
+        batch
+            .segment_keys
+            .extend(self.rows.iter().flat_map(|row| &row[splits.clone()]).map(|value| value.0));
         self.rows.clear();
         Ok(())
     }

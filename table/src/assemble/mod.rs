@@ -4,6 +4,7 @@ mod builder;
 mod candidates;
 
 use crate::batch::{Batch, Ranker, count_distinct};
+use crate::columns::Column;
 use crate::context::Context;
 use crate::conventions::{Positions, has_null_clicks};
 use crate::encoding::Encoding;
@@ -115,7 +116,7 @@ impl Assembler {
                 "positions start again on each page, so an impression's pages are read as one list".into()
             });
         }
-        batch.segments = number_segments(&rows, order, context);
+        number_segments(&mut batch, &rows, order, context);
         place_in_trial(&mut batch, &rows, order, context);
         // Freed first, so that the set of items takes its place.
         drop(rows);
@@ -162,26 +163,36 @@ fn place_in_trial(batch: &mut Batch, rows: &Rows, order: &Order, context: &Conte
     batch.label_names = context.segments.labels.clone();
 }
 
-/// Per impression: its segment in each split.
-fn number_segments(rows: &Rows, order: &Order, context: &mut Context) -> Vec<u8> {
+/// Gives each impression and each candidate its segment in each split.
+fn number_segments(batch: &mut Batch, rows: &Rows, order: &Order, context: &mut Context) {
     let Context { columns, segments, notes, .. } = context;
-    let mut all = vec![0; order.impressions().count() * columns.splits.len()];
-    for (split, column) in columns.splits.iter().enumerate() {
-        let key = |impression: Impression| {
-            rows.shared(impression.first_run())[columns.first_split() + split].0
-        };
-        let numbers =
-            segments.number(split, &column.name, &order.impressions().map(key).collect::<Vec<_>>());
-        all.iter_mut()
-            .skip(split)
-            .step_by(columns.splits.len())
-            .zip(numbers)
-            .for_each(|(to, number)| *to = number);
-    }
+    let shared = |impression: Impression| {
+        &rows.shared(impression.first_run())[columns.first_split()..columns.arm_place()]
+    };
+    let of_impressions: Vec<_> =
+        order.impressions().flat_map(shared).map(|value| value.0).collect();
+    let mut number = |first: usize, splits: &[Column], keys: Vec<u64>| {
+        let mut all = vec![0; keys.len()];
+        for (split, column) in splits.iter().enumerate() {
+            let own: Vec<_> = keys.iter().skip(split).step_by(splits.len()).copied().collect();
+            let numbers = segments.number(first + split, &column.name, &own);
+            all.iter_mut()
+                .skip(split)
+                .step_by(splits.len())
+                .zip(numbers)
+                .for_each(|(to, number)| *to = number);
+        }
+        all
+    };
+    batch.segments = number(0, &columns.splits, of_impressions);
+    batch.candidate_segments = number(
+        columns.splits.len(),
+        &columns.candidate_splits,
+        std::mem::take(&mut batch.segment_keys),
+    );
     if segments.known.iter().any(|segment| segment.key.is_none()) {
         notes.remark("segments-pooled", || {
             format!("the rarest values of a --by column are one segment, (other); at most {} are their own", limits::SEGMENTS)
         });
     }
-    all
 }

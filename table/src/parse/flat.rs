@@ -3,7 +3,7 @@
 //! A cell means what it does in a row. Where some row would be refused or passed over, the records
 //! are left for the parser of rows, which knows the first fault and its line.
 
-use super::{Parser, Sink, rule, shared_value};
+use super::{Parser, Sink, rule, segment, shared_value};
 use crate::cell::Cell;
 use crate::limits;
 use crate::meaning;
@@ -94,6 +94,11 @@ impl Parser {
                     meaning.feature(cell, &column.name, held).ok().map(|value| row[at] = value)
                 },
             )?;
+        }
+        for (at, column) in (columns.first_candidate_split()..).zip(&columns.candidate_splits) {
+            for (record, row) in values.chunks_exact_mut(width).enumerate() {
+                row[at] = segment(meaning, cells[column.index].get(record), sink.segments);
+            }
         }
         for (at, (_, column)) in (width - columns.outcomes.len()..).zip(&columns.outcomes) {
             for (record, row) in values.chunks_exact_mut(width).enumerate() {

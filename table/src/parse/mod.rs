@@ -13,6 +13,7 @@ use crate::nested::explode::Row;
 use crate::origin::{Files, Origin};
 use crate::rows::{Entry, Rows, Rule, Run, too_many_candidates};
 use crate::segments::Segments;
+use crate::spellings::Spellings;
 use crate::summary::Notes;
 use crate::text::NO_POSITION;
 use crate::trial;
@@ -46,10 +47,16 @@ fn needs_id(column: &Column) -> Error {
 }
 
 impl Parser {
-    pub fn new(columns: Columns, args: &ReadArgs, format: Format, rules: Rules) -> Self {
+    pub fn new(
+        columns: Columns,
+        args: &ReadArgs,
+        (format, rules): (Format, Rules),
+        spellings: &Spellings,
+    ) -> Self {
         let (not_shown, cap_clicks) = (args.not_shown, args.cap_clicks);
         let decimal = if format == Format::Delimited { args.decimal } else { Some(Decimal::Point) };
-        let meaning = Meaning::new(decimal, rules, format == Format::Typed);
+        let speller = spellings.speller(&columns, args.spells_every_id);
+        let meaning = Meaning::new(decimal, rules, format == Format::Typed, speller);
         Self { columns, not_shown, cap_clicks, meaning, doubt: None }
     }
 
@@ -71,6 +78,9 @@ impl Parser {
         for (column, held) in columns.features.iter().zip(&mut sink.held[columns.context.len()..]) {
             let value = meaning.feature(row.cells[column.index], &column.name, held);
             sink.rows.values.push(checked(value, column, meaning, origin, doubt)?);
+        }
+        for column in &columns.candidate_splits {
+            sink.rows.values.push(segment(meaning, row.cells[column.index], sink.segments));
         }
         for (_, column) in &columns.outcomes {
             let value = Ok(meaning.amount(row.cells[column.index]));
@@ -206,6 +216,10 @@ fn rule<'c>(columns: &Columns, cell: impl Fn(&Column) -> Cell<'c>) -> Result<Rul
     })
 }
 
+fn segment(meaning: &mut Meaning, cell: Cell<'_>, segments: &mut Segments) -> Value {
+    meaning.label(cell, |key, text| segments.remember(key, || text.into()))
+}
+
 fn shared_value(
     meaning: &mut Meaning,
     (columns, index, column): (&Columns, usize, &Column),
@@ -218,9 +232,7 @@ fn shared_value(
         }
         Shared::Context(feature) => meaning.feature(cell, &column.name, &mut held[feature]),
         Shared::Weight => meaning.weight(cell),
-        Shared::Split => {
-            Ok(meaning.label(cell, |key, text| segments.remember(key, || text.into())))
-        }
+        Shared::Split => Ok(segment(meaning, cell, segments)),
         Shared::Arm => Ok(meaning.label(cell, |key, text| segments.labels.remember(key, text))),
         Shared::Time => trial::time(cell, &column.normal, columns.is_time_named),
     }

@@ -4,6 +4,7 @@ from ._accumulator import Accumulator
 from ._backtest import Backtest, Comparison, backtest
 from ._errors import Error, InputError
 from ._evaluate import check, evaluate, evaluate_many, find_logger, fit
+from ._evaluation import Evaluation, Standing
 from ._kernels import Draw, SlotSums, draw, reach, sum_slots
 from ._log import Log
 from ._logger import FoundLogger
@@ -22,12 +23,12 @@ from ._policy import (
     Shuffle,
     Swap,
 )
+from ._reasons import Extremes, Gate, Mover, Part, Reasons
 from ._report import (
     Arm,
     Checks,
     Diagnostics,
     Estimate,
-    Evaluation,
     Fit,
     Outcome,
     OverControl,
@@ -54,7 +55,13 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "Experiment",
+    "Extremes",
     "Fit",
+    "Gate",
+    "Mover",
+    "Part",
+    "Reasons",
+    "Standing",
     "FoundLogger",
     "InputError",
     "Log",

@@ -12,10 +12,11 @@ from . import _settings, _shards
 from ._batch import Data, Loggers, Remarks, Targets
 from ._errors import InputError, bad_argument
 from ._evaluate import conclude, only
+from ._evaluation import Evaluation
 from ._job import Job, read
 from ._model import Model, check_arguments
 from ._native import call, ffi, lib
-from ._report import Evaluation, Remark, Report, read_info
+from ._report import Remark, Report, read_info
 from ._screening import doubt_model, screen, settle
 from ._settings import Settings
 from ._tables import Part, Table, assumptions, is_table

@@ -1,6 +1,7 @@
 """The calls that take a whole log."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Unpack
 
 from numpy.typing import ArrayLike
@@ -8,13 +9,14 @@ from numpy.typing import ArrayLike
 from . import _screening
 from ._batch import Data, Loggers, Remarks, Targets
 from ._errors import bad_argument
+from ._evaluation import Evaluation, OfTable
 from ._job import Job, read
 from ._logger import FoundLogger
 from ._model import Model
 from ._policy import Policy
-from ._report import About, Checks, Evaluation, Report
+from ._report import About, Checks, Report
 from ._screening import doubt_model, screen, settle
-from ._settings import Settings
+from ._settings import Settings, listed
 from ._tables import Table, is_table
 
 
@@ -25,6 +27,9 @@ def evaluate(
     logging: Loggers = None,
     logging_scores: ArrayLike | None = None,
     model: Model | None = None,
+    rows: bool = False,
+    gate: float | None = None,
+    guard: Sequence[str] | None = None,
     **settings: Unpack[Settings],
 ) -> Report:
     """Estimates what `target` would have earned on a log that `logging` made.
@@ -44,9 +49,13 @@ def evaluate(
     Without `logging` or propensities, the logger is inferred from its scores and the shown order,
     and a note says so. Without a `model`, one is fitted. Other threads run meanwhile, and
     Ctrl-C stops it. Bad input raises `InputError`, or `TypeError`.
+
+    For a table, `rows` asks for a row for each shown slot. `gate` asks whether the lift over the
+    control is surely above so many percent, with no outcome surely worse; `guard` names the
+    outcomes that count, if not all do. The report has both under those names.
     """
-    instead = "call evaluate_many"
-    return only(run(log, target, logging, logging_scores, model, settings, instead), instead)
+    instead, asked = "call evaluate_many", _asked(rows, gate, guard)
+    return only(run(log, target, logging, logging_scores, model, settings, asked, instead), instead)
 
 
 def evaluate_many(
@@ -56,14 +65,27 @@ def evaluate_many(
     logging: Loggers = None,
     logging_scores: ArrayLike | None = None,
     model: Model | None = None,
+    rows: bool = False,
+    gate: float | None = None,
+    guard: Sequence[str] | None = None,
     **settings: Unpack[Settings],
 ) -> Evaluation:
-    """Like `evaluate` for up to eight targets, which share one fit.
+    """Like `evaluate` for up to 64 targets of a table, or eight of a `Log`, with a leaderboard.
 
     `target` is a dict of policies by name, or for a table a list such as `["new=greedy",
     "uniform"]`. A table's default is every target that it has a column for.
     """
-    return run(log, target, logging, logging_scores, model, settings)
+    return run(log, target, logging, logging_scores, model, settings, _asked(rows, gate, guard))
+
+
+def _asked(rows: bool, gate: float | None, guard: Sequence[str] | None) -> dict[str, object]:
+    if gate is None and guard is not None:
+        raise bad_argument("guard", "it needs a gate")
+    if gate is not None and not math.isfinite(gate):
+        raise bad_argument("gate", "it is in percent, and must be a finite number")
+    guards = None if guard is None else [str(name) for name in listed(guard)]
+    asked = {"rows": bool(rows) or None, "gate": gate and float(gate), "guard": guards}
+    return {name: value for name, value in asked.items() if value is not None}
 
 
 def run(
@@ -73,6 +95,7 @@ def run(
     scores: ArrayLike | None,
     model: Model | None,
     settings: Settings,
+    asked: Mapping[str, object],
     instead: str | None = None,
 ) -> Evaluation:
     """With `instead`, which is the remedy, several targets are refused before the fit."""
@@ -80,7 +103,10 @@ def run(
         table = Table(log, logging, target, settings, model, scores=scores)
         if instead:
             refuse_several(table.foreseen_targets(), instead)
-        return conclude(*table.evaluate(), settings)
+        targets, remarks, found = table.evaluate(asked)
+        return conclude(found.sums[0][0], targets, remarks, settings, found)
+    for name in asked:
+        raise bad_argument(name, "it needs a table, and not a Log of arrays")
     batch = doubt_model(read(log, logging, target, settings, model, scores), model)
     if instead:
         refuse_several(batch.targets, instead)
@@ -88,11 +114,23 @@ def run(
     return conclude(job.evaluate()[0], job.targets, job.remarks, settings)
 
 
-def conclude(sums: bytes, targets: list[str], remarks: Remarks, settings: Settings) -> Evaluation:
+def conclude(
+    sums: bytes,
+    targets: list[str],
+    remarks: Remarks,
+    settings: Settings,
+    table: OfTable | None = None,
+) -> Evaluation:
     metric = settings.get("metric", "clicks")
     about = About(remarks.names, metric if isinstance(metric, str) else "custom", remarks.arms)
     return Evaluation(
-        sums, targets, remarks.warnings, remarks.notes, faults=remarks.faults, about=about
+        sums,
+        targets,
+        remarks.warnings,
+        remarks.notes,
+        faults=remarks.faults,
+        about=about,
+        table=table,
     )
 
 

@@ -1,15 +1,18 @@
 """What an evaluation finds."""
 
-import json
+import importlib
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields
 from typing import Any, NamedTuple
 
-from ._library import findings, page
-from ._native import CData, call, code_of, ffi, message, names, new
+import pyarrow as pa
+
+from ._library import page
+from ._native import CData, call, code_of, message, names, new
 from ._portions import Names
-from ._words import in_keywords, refusals
+from ._reasons import Gate, Reasons, read_reasons
+from ._words import in_keywords
 
 
 class Remark(NamedTuple):
@@ -151,11 +154,13 @@ class Outcome:
     warnings: tuple[Remark, ...]
     over_control: OverControl | None = None
     measured: Estimate | None = None
+    segments: tuple["Segment", ...] = ()
+    """Only the evaluation of a whole table has them."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Segment:
-    """The clicks of the impressions with one value in a column, per impression of those."""
+    """What the impressions with one value in a column earn, per impression of those."""
 
     column: str
     value: str
@@ -171,6 +176,8 @@ class Segment:
     """Whether it differs from the rest by more than chance allows among all the segments."""
     over_control: OverControl | None = None
     measured: Estimate | None = None
+    of_candidates: bool = False
+    """Whether it is a group of candidates. Its amounts are then per impression of the whole log."""
 
 
 class About(NamedTuple):
@@ -179,6 +186,12 @@ class About(NamedTuple):
     names: Names = Names()
     metric: str = "clicks"
     arms: tuple[Arm, ...] = ()
+
+
+def in_frame(html: str) -> str:
+    text = html.replace("&", "&amp;").replace('"', "&quot;")
+    style = "width: 100%; height: 48rem; border: 0"
+    return f'<iframe sandbox title="rankope report" style="{style}" srcdoc="{text}"></iframe>'
 
 
 def _in_percent(lift: Estimate, share: Estimate | None) -> str:
@@ -240,17 +253,20 @@ class Report:
     """In an experiment, the plain difference: what the target's arm earned per impression, less
     what the control's did. None unless both served."""
     arms: tuple[Arm, ...] = field(default=(), kw_only=True)
+    reasons: Reasons | None = field(default=None, kw_only=True)
+    """Where the lift comes from. Only the evaluation of a whole table has them."""
+    gate: Gate | None = field(default=None, kw_only=True)
+    """Where `evaluate` was given one."""
+    rows: pa.Table | None = field(default=None, kw_only=True, repr=False, compare=False)
+    """A row for each shown slot, where `evaluate` was asked for those."""
 
     def __setstate__(self, state: Mapping[str, object]) -> None:
         vars(self).update({"outcomes": {}, **state})
 
     def _repr_html_(self) -> str | None:
         """The page of `rankope evaluate --report`, in a frame that keeps its style to itself."""
-        if "_page" not in vars(self):
-            return None
-        text = page(*vars(self)["_page"]).replace("&", "&amp;").replace('"', "&quot;")
-        style = "width: 100%; height: 48rem; border: 0"
-        return f'<iframe sandbox title="rankope report" style="{style}" srcdoc="{text}"></iframe>'
+        own = vars(self).get("_page")
+        return own and in_frame(own if isinstance(own, str) else page(*own))
 
     def __str__(self) -> str:
         leading = self.over_control or self
@@ -325,59 +341,6 @@ class Report:
         return f"about {count:,.14g} impressions, {times:,.14g} times this log"
 
 
-class Evaluation(Mapping[str, Report]):
-    """The report on each target, by name."""
-
-    _faults: Sequence[Fault] = ()
-    _about = About()
-
-    def __init__(
-        self,
-        accumulator: bytes,
-        targets: Sequence[str],
-        warnings: Sequence[Remark],
-        notes: Sequence[Remark],
-        *,
-        faults: Sequence[Fault] = (),
-        about: About = _about,
-    ) -> None:
-        self._faults, self._about = faults, about
-        self._accumulator, self._warnings, self._notes = accumulator, warnings, notes
-        self._index = {name: index for index, name in enumerate(targets)}
-
-    def __getitem__(self, target: str) -> Report:
-        """Raises `InputError` if the target has nothing in common with the log."""
-        faults = [fault for fault in self._faults if fault.target in (None, target)]
-        sums, index, (named, metric, arms) = self._accumulator, self._index[target], self._about
-        warnings = [(*own.remark, own.is_grave) for own in faults]
-        facts = named.as_json() | {"target": index, "name": target, "metric": metric}
-        facts |= {"warnings": warnings + [(*own, False) for own in self._warnings]}
-        facts |= {"arms": [astuple(arm) for arm in arms]}
-        asked = (sums, json.dumps(facts | {"notes": self._notes}))
-        with refusals():
-            report = _report(json.loads(findings(*asked)), named.outcomes, arms)
-        # No field, so that the report's repr and its comparisons stay those of its findings.
-        vars(report)["_page"] = asked
-        return report
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._index)
-
-    def __len__(self) -> int:
-        return len(self._index)
-
-    def __repr__(self) -> str:
-        return f"<Evaluation of {', '.join(self)}>"
-
-    def difference(self, target: str, other: str) -> Estimate:
-        """The recommended value of `target` less that of `other`, with a paired interval."""
-        out, data = ffi.new("rankope_estimate *"), self._accumulator
-        call(
-            "accumulator_difference", data, len(data), self._index[target], self._index[other], out
-        )
-        return read_estimate(out)
-
-
 def remark(enumeration: str, code: int) -> Remark:
     return Remark(names(enumeration)[code], message(enumeration, code))
 
@@ -444,7 +407,12 @@ def _control(found: Mapping[str, Any]) -> dict[str, object]:
     }
 
 
-def _report(found: Mapping[str, Any], outcomes: Sequence[str], arms: tuple[Arm, ...]) -> Report:
+def _segments(found: Mapping[str, Any]) -> tuple[Segment, ...]:
+    each = ({"of_candidates": False, **own} for own in found.get("segments", ()))
+    return tuple(_filled(Segment, own, **_control(own)) for own in each)
+
+
+def read_report(found: Mapping[str, Any], outcomes: Sequence[str], arms: tuple[Arm, ...]) -> Report:
     """`found` is the command's JSON. It has the names of the `outcomes` escaped."""
     estimates = {name: estimate_of(own) for name, own in found["estimates"].items()}
     amounts = zip(outcomes, found["outcomes"].values(), strict=True)
@@ -458,9 +426,22 @@ def _report(found: Mapping[str, Any], outcomes: Sequence[str], arms: tuple[Arm, 
         uncertainty=_filled(Uncertainty, found["uncertainty"]),
         fit=found["model"] and _filled(Fit, found["model"], examination=found["examination"]),
         clip=found["clip"] or math.inf,
-        outcomes={name: _filled(Outcome, own, **_control(own)) for name, own in amounts},
-        segments=tuple(_filled(Segment, own, **_control(own)) for own in found["segments"]),
+        outcomes={
+            name: _filled(Outcome, own, segments=_segments(own), **_control(own))
+            for name, own in amounts
+        },
+        segments=_segments(found),
+        reasons=read_reasons(found["reasons"]) if "reasons" in found else None,
+        gate=None,
+        rows=None,
         arms=arms,
         **_control(found),
     )
     return report
+
+
+def __getattr__(name: str) -> object:
+    """An earlier release's pickles name this module for the class."""
+    if name == "Evaluation":
+        return importlib.import_module("._evaluation", __package__).Evaluation
+    raise AttributeError(name)

@@ -35,14 +35,14 @@ class TableSettings(TypedDict, total=False):
     memory: int
     """Bytes for the log, beyond which it is streamed. By default it is held whole."""
     by: Sequence[str]
-    """Columns of the impression, for each of whose values the lift is reported too."""
+    """Columns of the impression or of the candidate, whose values each get a lift."""
 
 
 class Settings(TableSettings, total=False):
     """All keyword arguments. Each is the command's flag of that name, with the same default."""
 
     estimators: Sequence[str] | Literal["all"]
-    metric: Literal["clicks", "dcg"] | ArrayLike
+    metric: Literal["clicks", "dcg", "any-click", "mrr"] | ArrayLike
     examination: str
     curve: ArrayLike
     grid: int

@@ -5,11 +5,13 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from . import _library, _obp, _settings, _shards
 from ._batch import Data, Loggers, Remarks, Targets
 from ._errors import bad_argument
+from ._evaluation import OfTable, Told
 from ._frames import Handed, hand_over
 from ._log import Log
 from ._logger import FoundLogger
@@ -139,9 +141,22 @@ class Table:
         roles = (_OF_A_TARGET.fullmatch(column.role) for column in self.columns())
         return list(dict.fromkeys(own[2] or "target" for own in roles if own and own[1] in kinds))
 
-    def evaluate(self) -> tuple[bytes, list[str], Remarks]:
-        sums, account = self._ask(self.handed.sources.evaluate)
-        return sums, *self.read_account(json.loads(account))
+    def evaluate(self, asked: Mapping[str, object]) -> tuple[list[str], Remarks, OfTable]:
+        """`asked` has the session's settings for the rows and the gate, where any are wanted."""
+        self._settings = json.dumps(json.loads(self._settings) | dict(asked))
+        found: _library.Evaluated = self._ask(self.handed.sources.evaluate)
+        targets, remarks = self.read_account(json.loads(found.account()))
+        each = [found.on_target(number) for number in range(len(targets))]
+        whole, rows = None, None
+        with refusals():
+            if all(each) or asked:
+                told, stream = found.on_all()
+                whole, rows = Told(*told), stream and pa.ipc.open_stream(stream).read_all()
+        sums = [found.sums(number) for number in range(len(targets))]
+        # Targets that share their sums share one copy.
+        shared = {own: own for own, _ in sums}
+        sums = [(shared[own], index) for own, index in sums]
+        return targets, remarks, OfTable(sums, [own and Told(*own) for own in each], whole, rows)
 
     def fit(self) -> Model:
         data, text = self._ask(self.handed.sources.fit)

@@ -11,7 +11,7 @@ from ._native import lib, names
 
 _WORDS = (
     "all|listed|percent|log|comma|point|foreign|unrecorded|stated|"
-    "greedy|uniform|given|empirical|deterministic"
+    "greedy|uniform|given|empirical|deterministic|any-click|mrr"
 )
 _VALUE = rf"\w+=(?:[\w.]*\w)?|(?<=--keep )[\w.]*\w|-?\d+\b|[a-z]+:\w+(?:\.\d+)?|(?:{_WORDS})\b"
 _FLAG = re.compile(rf"--([a-z-]+)(?: ({_VALUE}))?")

@@ -288,6 +288,8 @@
 #define RANKOPE_SUBJECT_TARGET 7
 // The feature with the finding's index, counting those of the context first.
 #define RANKOPE_SUBJECT_FEATURE 8
+// The outcome with the finding's index.
+#define RANKOPE_SUBJECT_OUTCOME 9
 
 // RANKOPE_TRAINED_TARGET_*: How a trained shop's target differs from its logger.
 
@@ -331,6 +333,8 @@
 // The target gives no weight to anything that the log showed. Check that both name the same items,
 // or log with more exploration.
 #define RANKOPE_UNAVAILABLE_NO_OVERLAP 10
+// It sums over the slots, and this metric counts only a list's first click. Use ed-dr.
+#define RANKOPE_UNAVAILABLE_LIST_METRIC 11
 
 // RANKOPE_VECTOR_UNIT_*: The instructions that the kernels use. All but `Scalar` give the same
 // bits; `Scalar` adds in another order, and agrees with them to rounding.
@@ -492,6 +496,11 @@
 // high. The log cannot prove it. Make sure that the target was trained only on earlier or other
 // impressions.
 #define RANKOPE_WARNING_POSSIBLE_LEAK 40
+// An outcome is taken to move with its item, so the lift in one that belongs to a position or to
+// the whole list is wrong, often in sign. Leave the column out. For the share of searches with a
+// click, use the metric any-click; for the first click's reciprocal rank, mrr; and to weigh
+// positions, dcg or your own weights.
+#define RANKOPE_WARNING_LIST_OUTCOME 41
 
 // RANKOPE_WEIGHTS_*: The weight that ED-DR and LE-IIPS give a shown item a at position k. A
 // policy's exposure is X(k, a) = π(a|x,k) · ē_k(x, a).
@@ -598,6 +607,12 @@
 
 // The options' `metric_weights` say what a click is worth.
 #define RANKOPE_METRIC_CUSTOM 2
+
+// The share of the lists with a click. Like the next, it needs ED-DR and takes no outcomes.
+#define RANKOPE_METRIC_ANY_CLICK 3
+
+// The reciprocal rank of a list's first click, or 0.
+#define RANKOPE_METRIC_MRR 4
 
 // The length of a report's `estimates`: room for every estimator that there will be.
 #define RANKOPE_MAX_ESTIMATORS 32

@@ -191,10 +191,15 @@ impl Findings<'_> {
 
     fn difference(&self, target: usize, other: usize) -> Option<impl Value> {
         let difference = self.take(self.sums.difference(target, other))?;
+        let baseline = match self.take(self.sums.over_control(other, Measure::Clicks))? {
+            Some(own) => own.control.value,
+            None => self.take(self.sums.report(other))?.logged.value,
+        };
         Some(object(move |out| {
             out.member("target", Name(target));
             out.member("other", Name(other));
             interval_members(out, difference);
+            out.member("relative_difference", (baseline > 0.0).then(|| difference.over(baseline)));
         }))
     }
 
