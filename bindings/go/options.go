@@ -10,7 +10,7 @@ type Options struct {
 	Paper bool
 	// What to estimate, such as "ed-dr" and "rips".
 	Estimators []string
-	// What a click is worth: "clicks" or "dcg". Or give Worth, from position 1 on.
+	// What a list earns: "clicks", "dcg", "any-click" or "mrr". Or give a click's Worth, from position 1 on.
 	Metric string
 	Worth  []float64
 	// The weights of ED-DR and LE-IIPS, such as "shown" or "pooled".

@@ -6,6 +6,8 @@ use serde::Serialize;
 
 /// So many characters of an id are given.
 const LONGEST_ID: usize = 200;
+/// A smaller part would be printed as 0.00%.
+const LEAST_SHOWN: f64 = 5e-5;
 
 /// A part of the lift that decides, per impression of the whole log and as a share of what the baseline earned.
 #[derive(Clone, Copy, Serialize)]
@@ -101,6 +103,10 @@ impl Reasons {
             ("Items that win most", &items.winners),
             ("Items that lose most", &items.losers),
         ];
-        all.into_iter().filter(|own| !own.1.is_empty()).map(|(heading, list)| (heading, &**list))
+        let is_visible =
+            |own: &Named| own.part.relative_lift.is_none_or(|share| share.abs() >= LEAST_SHOWN);
+        all.into_iter()
+            .map(move |(heading, list)| (heading, &list[..list.partition_point(is_visible)]))
+            .filter(|own| !own.1.is_empty())
     }
 }

@@ -74,16 +74,16 @@ fn columns_features_and_targets() {
             &["features", "limit of 4096"],
         );
         assert_refused(
-            format!("click{}\n", names("target_score_", 9)),
+            format!("click{}\n", names("target_score_", 65)),
             "",
-            &["9 targets", "limit is 8"],
+            &["65 targets", "limit is 64"],
         );
         assert_eq!(
-            read(format!("click{}\n0{}\n", names("target_score_", 8), names("", 8)), "")
+            read(format!("click{}\n0{}\n", names("target_score_", 64), names("", 64)), "")
                 .batch
                 .targets
                 .len(),
-            8
+            64
         );
     });
 }

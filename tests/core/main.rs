@@ -13,6 +13,8 @@ mod failures;
 mod finding;
 mod finding_arms;
 mod intervals;
+mod leaderboard;
+mod list_metrics;
 mod loggers;
 mod models;
 mod obp;

@@ -91,6 +91,7 @@ fn deserving(warning: Warning) -> Report {
         Warning::ControlVerdict | Warning::ArmsDisagree | Warning::ArmMisfit => {
             crate::experiments::deserving(warning)
         }
+        Warning::ListOutcome => crate::list_metrics::with_reciprocal_ranks(),
         Warning::StaleModel => crate::saved::after_a_change(1.4),
         _ => crate::checks::deserving(warning),
     }
@@ -235,6 +236,10 @@ fn lacking(reason: Unavailable) -> (Report, &'static [Estimator]) {
             });
             (Data::new(&rows, SOFTMAX, &[GREEDY]).report(&all), &[Sips, SnSips])
         }
+        Unavailable::ListMetric => (
+            Data::usual(&rows).report(&options(|o| o.metric = rankope::Metric::AnyClick)),
+            &[LeIips, Iips, DrIips],
+        ),
         _ => panic!("{reason} needs a case"),
     }
 }

@@ -57,14 +57,19 @@ fn the_report_reads_well_wide_and_narrow_and_text_stays_text() {
     assert_eq!(views.len(), 3);
     for view in views {
         let text = view["text"].as_str().unwrap();
-        let verdict = found["verdict"].as_str().unwrap().replace('-', " ");
-        assert!(text.to_lowercase().starts_with(&verdict), "{text}");
-        assert!(text.lines().next().unwrap().contains(NAME) && text.contains(IGNORED));
+        let (title, first) =
+            (view["title"].as_str().unwrap(), view["firstScreen"]["text"].as_str().unwrap());
+        assert!(title.contains("today's ranker") && first.starts_with(title), "{first}");
+        assert!(first.contains(NAME) && !first.contains(IGNORED) && text.contains(IGNORED));
+        // Both targets, in clicks and in sales, are on one axis.
+        assert!(view["plotted"] == 4 && view["axes"] == 1);
+        assert!(view["width"] == "340" || number(&view["firstScreen"]["height"]) < 800.0);
         assert!(!codes(&found, "warnings").is_empty());
         let sections = [
             "The lift in clicks over the control is",
             "The lift in sales over the control is",
             "Segments",
+            "Differences",
             "What would sharpen the answer",
             "Uncertainty",
             "A/B traffic",

@@ -59,7 +59,7 @@ fn a_grave_finding_comes_before_the_verdict_and_spares_the_other_targets() {
         "{table}"
     );
     assert!(remarks.contains("[leaked-score]: `target_score_seen`"), "{remarks}");
-    assert!(folder.read("r.html").contains("<h1>This result cannot be trusted"));
+    assert!(folder.read("r.html").contains("this log cannot be trusted</h1>"));
 }
 
 #[test]

@@ -20,7 +20,9 @@ fn a_worse_target_is_not_called_better_for_what_exploration_cost() {
         let cost = 1.0 - number(&found["logged"]["value"]) / number(&own["control"]["value"]);
         let page = folder.read("page.html");
         assert!(page.contains(&format!("order cost an estimated {:.1}%", 100.0 * cost)), "{page}");
-        assert!(page.contains("than the control.</h1>") && !page.contains("<h1>Better"));
+        assert!(
+            page.contains("than the control.</b>") && !page.contains("<h1>The new ranker beats")
+        );
         assert!(found.get("measured").is_none() && found.get("arms").is_none());
     }
 }

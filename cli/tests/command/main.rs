@@ -20,6 +20,8 @@ mod output;
 mod plan;
 mod portions;
 mod real;
+mod reasons;
 mod rules;
 mod shop;
 mod support;
+mod sweeps;

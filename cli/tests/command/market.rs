@@ -34,12 +34,25 @@ pub type Rule = fn(&Page, &[f64]) -> Vec<usize>;
 pub const NO_RULE: Rule = |_, scores| sorted(|a| scores[a]);
 
 impl Page {
-    fn chance(&self, list: &[usize], slot: usize) -> f64 {
+    pub fn chance(&self, list: &[usize], slot: usize) -> f64 {
         self.relevance[list[slot]] / (1.0 + 0.5 * slot as f64)
     }
 
     fn value(&self, list: &[usize]) -> f64 {
         (0..SLOTS).map(|slot| self.chance(list, slot)).sum()
+    }
+
+    /// What a candidate with this price earned.
+    pub fn earned(&self, a: usize, price: f64) -> f64 {
+        let slot = self.shown.iter().position(|&own| own == a);
+        if slot.is_some_and(|slot| self.clicks[slot]) { price } else { 0.0 }
+    }
+
+    /// Takes half of the target's error away, which makes its lift plain.
+    pub fn improve_target(&mut self) {
+        for (score, relevance) in self.target.iter_mut().zip(&self.relevance) {
+            *score = 0.5 * (*score + (relevance / (1.0 - relevance)).ln());
+        }
     }
 
     pub fn show(&mut self, list: &[usize], rng: &mut Rng) {

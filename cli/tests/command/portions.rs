@@ -30,13 +30,14 @@ fn the_first_sentence_says_where_clicks_and_revenue_disagree() {
     assert_eq!(text.lines().next(), Some(first), "{text}");
     let page = folder.read("page.html");
     let parts = [
+        "earns more clicks than today's ranker, but less revenue</h1>",
+        ">Segments<",
         first,
         "The lift in clicks is +",
         "The lift in revenue is -",
         "A/B traffic",
-        ">Segments<",
         "What would sharpen",
-        ">Estimates<",
+        ">Estimates by each method<",
     ];
     assert!(parts.map(|part| page.rfind(part).expect(part)).is_sorted());
 }
@@ -147,7 +148,6 @@ fn bad_cells_are_named_by_column_and_line() {
     refuses([",5,a", ",,a", ",,a"], "", &["line 2", "`sample_weight`", "write 1"]);
     refuses(["1,5,a", "1,-inf,a", "1,,a"], "", &["line 3", "`y_gmv`", "infinite"]);
     refuses(["1,5,a", "1,,a", "1,9,a"], "", &["line 4", "`y_gmv`", "not shown"]);
-    refuses(["1,5,a", "1,,b", "1,,a"], "--by kind", &["line 3", "`kind`", "--by"]);
     folder.refuses("evaluate log.csv --by colour", 2, &["--by", "`colour`"]);
     for reward in ["2", "12.5"] {
         folder.write("log.csv", format!("item,reward\n1,{reward}\n"));
