@@ -24,7 +24,7 @@ NO_STD := -p rankope-capi --no-default-features --profile embedded
 # Cargo uses every core by itself.
 .NOTPARALLEL:
 .PHONY: release debug-library embedded example test test-rust test-c test-all test-valgrind \
-	test-no-std test-release lint lint-rust lint-features lint-header lint-imports header vectors bench clean
+	shadow-days test-no-std test-release lint lint-rust lint-features lint-header lint-imports header vectors bench clean
 
 # The command, librankope.a and librankope.so, in $(RELEASE).
 release:
@@ -63,6 +63,12 @@ $(C_TESTS): $(BUILD)/test-%: capi/tests/c/%.c debug-library | $(BUILD)
 test-c: $(C_TESTS)
 	set -e; for test in $^; do $$test; done
 
+# The logs and the models that each language's example of a server runs on.
+DAYS := $(BUILD)/days
+shadow-days: debug-library
+	command -v python3 > /dev/null || $(NEED) python3
+	ffi-examples/shadow/days $(DEBUG)/rankope $(DAYS)
+
 test-all: test test-valgrind test-no-std test-release
 
 # The test vectors on the build that ships, whose optimiser could move a bit that the debug one keeps.
@@ -81,6 +87,8 @@ test-no-std: embedded | $(BUILD)
 	$(CC) $(C_TEST_FLAGS) -DNO_STD capi/tests/c/vectors.c $(CARGO_TARGET_DIR)/embedded/librankope.a \
 		-Wl,--gc-sections -o $(BUILD)/test-no-std
 	$(BUILD)/test-no-std
+	scripts/no-panic $(CARGO_TARGET_DIR)/embedded/librankope.a $(addprefix rankope_,accumulator_observe \
+		key column_set_number column_set_text accumulator_click accumulator_earn)
 
 vectors:
 	RANKOPE_WRITE_VECTORS=1 $(CARGO) test $(CARGO_FLAGS) -p rankope-capi --test vectors
@@ -130,7 +138,7 @@ lint-header: $(BUILD)/rankope.h
 	$(CXX) -std=c++17 $(WARNINGS) -fsyntax-only -x c++ include/*.h
 
 bench:
-	$(CARGO) bench $(CARGO_FLAGS) -p rankope --bench kernels
+	$(CARGO) bench $(CARGO_FLAGS) -p rankope --bench kernels --bench serving
 
 clean:
 	$(CARGO) clean

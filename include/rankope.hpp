@@ -21,6 +21,7 @@
 #include <iterator>
 #include <memory>
 #include <new>
+#include <string_view>
 #include <type_traits>
 #include <utility>
 #include <variant>
@@ -150,6 +151,11 @@ using Estimate = rankope_estimate;
 using OverControl = rankope_over_control;
 using Policy = rankope_policy;
 using Report = rankope_report;
+
+// Text as bytes, which it borrows: `options.names = utf8("live,shadow")`.
+inline Bytes utf8(std::string_view own) {
+    return {reinterpret_cast<const std::uint8_t *>(own.data()), own.size()};
+}
 
 // The columns that every log has. Assign the optional ones.
 struct Log : rankope_log {
@@ -414,6 +420,25 @@ Result<> check(const Log &log, const Policy &logging, Targets targets, Visit &&v
     return {};
 }
 
+// The key that the command gives an id.
+inline Result<std::uint64_t> key(std::string_view id) {
+    std::uint64_t out = 0;
+    RANKOPE_TRY(call(rankope_key, id.data(), id.size(), &out));
+    return out;
+}
+
+// One feature column of a model's table. `rows` is a log's context or its features. NaN and empty
+// text are missing values.
+struct Column : rankope_column {
+    Result<> set_number(Span<float> rows, std::size_t row, double number) const {
+        return call(rankope_column_set_number, this, rows.data(), rows.size(), row, number);
+    }
+    Result<> set_text(Span<float> rows, std::size_t row, std::string_view value) const {
+        return call(rankope_column_set_text, this, rows.data(), rows.size(), row, value.data(),
+                    value.size());
+    }
+};
+
 // A fitted click model. To use it, set `options.model = model.bytes()`.
 class Model {
   public:
@@ -441,6 +466,13 @@ class Model {
     Bytes bytes() const & { return {bytes_.data(), bytes_.size()}; }
     Bytes bytes() const && = delete;
     const rankope_model_info &info() const { return info_; }
+
+    Result<Column> column(std::string_view name) const {
+        Column out{};
+        RANKOPE_TRY(call(rankope_model_column, bytes_.data(), bytes_.size(), name.data(),
+                         name.size(), &out));
+        return out;
+    }
 
     // The mean examination at each of info().positions, relative to the first.
     Result<> curve(Span<double> out) const {
@@ -516,19 +548,34 @@ class Accumulator {
     // for a log that outgrows its scratch memory. A failure leaves the sums as they were.
     Result<> observe(const Log &log, const Policy &logging, Targets targets,
                      const Options &options) {
-        auto attempt = [&] {
-            return call(rankope_accumulator_observe, bytes_.data(), bytes_.size(), &log, &logging,
-                        targets.data(), targets.size(), &options, scratch_.data(), scratch_.size());
-        };
-        if (scratch_.size() != 0) {
-            auto first = attempt();
-            if (first || first.error().code() != RANKOPE_ERROR_BUFFER) return first;
-        }
-        Dimensions sizes;
-        RANKOPE_TRY(
-            call(rankope_dimensions_of, &log, &logging, targets.data(), targets.size(), &sizes));
-        RANKOPE_TRY(reserve(sizes, options));
-        return attempt();
+        return add(log, logging, targets, options, rankope_accumulator_observe);
+    }
+
+    // Adds one impression as it is shown, and writes each slot's token. `tokens` is an array of
+    // rooms, such as std::array<char, 32> or char[RANKOPE_TOKEN_BYTES].
+    template <class Tokens>
+    Result<> serve(const Log &log, const Policy &logging, Targets targets, const Options &options,
+                   Tokens &tokens) {
+        constexpr std::size_t room = sizeof *std::data(tokens);
+        static_assert(std::is_trivial_v<detail::Element<Tokens>> && room >= 32);
+        return add(log, logging, targets, options, rankope_accumulator_serve,
+                   reinterpret_cast<char *>(std::data(tokens)), std::size(tokens) * room, room);
+    }
+
+    // Adds a click by its slot's token. Pass each clicked slot once.
+    Result<> click(std::string_view token) {
+        return call(rankope_accumulator_click, bytes_.data(), bytes_.size(), token.data(),
+                    token.size());
+    }
+
+    Result<> earn(std::string_view token, std::size_t outcome, double amount) {
+        return call(rankope_accumulator_earn, bytes_.data(), bytes_.size(), token.data(),
+                    token.size(), outcome, amount);
+    }
+
+    Result<> set_intervals(double confidence, bool anytime) {
+        return call(rankope_accumulator_set_intervals, bytes_.data(), bytes_.size(), confidence,
+                    std::uint32_t{anytime});
     }
 
     Result<> merge(const Accumulator &other) {
@@ -600,19 +647,44 @@ class Accumulator {
     }
 
     // The findings on every target, under the keys of the command's JSON. `text` holds them.
-    Result<const char *> json(Workspace &text) const {
-        std::size_t len = 0;
-        RANKOPE_TRY(call(rankope_accumulator_json, bytes_.data(), bytes_.size(), nullptr,
-                         std::size_t{0}, &len));
-        RANKOPE_TRY(text.reserve(len + 1));
-        char *out = reinterpret_cast<char *>(text.data());
-        RANKOPE_TRY(
-            call(rankope_accumulator_json, bytes_.data(), bytes_.size(), out, text.size(), &len));
-        return static_cast<const char *>(out);
+    Result<const char *> json(Workspace &text) const { return write(text, rankope_accumulator_json); }
+
+    // The same as Prometheus scrapes them. `labels` has names and values, each ended by a NUL.
+    Result<const char *> prometheus(Workspace &text, std::string_view labels = {}) const {
+        return write(text, rankope_accumulator_prometheus, labels.data(), labels.size());
     }
 
   private:
     Accumulator() = default;
+
+    template <class Function, class... Outputs>
+    Result<> add(const Log &log, const Policy &logging, Targets targets, const Options &options,
+                 Function function, Outputs... outputs) {
+        auto attempt = [&] {
+            return call(function, bytes_.data(), bytes_.size(), &log, &logging, targets.data(),
+                        targets.size(), &options, scratch_.data(), scratch_.size(), outputs...);
+        };
+        if (scratch_.size() != 0) {
+            auto first = attempt();
+            if (first || first.error().code() != RANKOPE_ERROR_BUFFER) return first;
+        }
+        Dimensions sizes;
+        RANKOPE_TRY(
+            call(rankope_dimensions_of, &log, &logging, targets.data(), targets.size(), &sizes));
+        RANKOPE_TRY(reserve(sizes, options));
+        return attempt();
+    }
+
+    template <class Function, class... Inputs>
+    Result<const char *> write(Workspace &text, Function function, Inputs... inputs) const {
+        std::size_t len = 0;
+        RANKOPE_TRY(
+            call(function, bytes_.data(), bytes_.size(), inputs..., nullptr, std::size_t{0}, &len));
+        RANKOPE_TRY(text.reserve(len + 1));
+        char *out = reinterpret_cast<char *>(text.data());
+        RANKOPE_TRY(call(function, bytes_.data(), bytes_.size(), inputs..., out, text.size(), &len));
+        return static_cast<const char *>(out);
+    }
 
     Result<> reserve(const Dimensions &sizes, const Options &options) {
         return scratch_.reserve_for(rankope_accumulator_observe_workspace_size, bytes_.data(),

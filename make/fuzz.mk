@@ -5,7 +5,7 @@ FUZZ_SANITIZER ?= none
 FUZZ_RUN = $(CARGO) fuzz run --sanitizer $(FUZZ_SANITIZER) --codegen-units 16 --no-trace-compares
 # Under a sanitizer, a sound case with a deep Plackett-Luce list takes about a minute.
 FUZZ_LIMITS = -max_total_time=$(FUZZ_SECONDS) -timeout=$(if $(filter none,$(FUZZ_SANITIZER)),60,600)
-FUZZ_CORE := fuzz-calls fuzz-edge fuzz-kernels fuzz-stored
+FUZZ_CORE := fuzz-calls fuzz-edge fuzz-kernels fuzz-serving fuzz-stored
 
 .PHONY: fuzz $(FUZZ_CORE) fuzz-readers fuzz-tool lint-fuzz
 lint: lint-fuzz

@@ -14,9 +14,10 @@ go-toolchain:
 	command -v go > /dev/null || $(NEED) golang-go
 
 # Go's cache of results does not see the library change, hence -count.
-test-go: go-toolchain debug-library
-	set -e; for module in $(GO_MODULES); do \
-		(cd $$module && env $(GO_STRICT) $(GO) test -race -count=1 -timeout=30m ./...); done
+test-go: go-toolchain debug-library shadow-days
+	cd bindings/go && env $(GO_STRICT) $(GO) test -race -count=1 -timeout=30m ./...
+	rm -f $(BUILD)/go-shadow && cd ffi-examples/go && env $(GO_STRICT) $(GO) build -race -o $(abspath $(BUILD))/go-shadow .
+	ffi-examples/shadow/test $(DAYS) env $(GO_STRICT) $(abspath $(BUILD))/go-shadow
 
 # A copy of the example, built from its vendor folder with no header of the checkout's in reach.
 test-go-vendored: go-toolchain debug-library | $(BUILD)

@@ -86,6 +86,7 @@ extern crate std;
 
 mod build;
 mod check;
+mod encoder;
 mod error;
 mod estimator;
 mod evaluate;
@@ -102,12 +103,15 @@ mod warning;
 pub use check::check;
 pub use check::finding::{Finding, Subject};
 pub use check::{check_in, check_workspace_size};
+pub use encoder::{Column, value::key};
 pub use error::{Error, ErrorKind, Place, Result};
 pub use estimator::availability::Unavailable;
 pub use estimator::portions::Measure;
 pub use estimator::slots::{SlotSums, Slots};
+pub use estimator::token::TOKEN_BYTES;
 pub use estimator::{Estimator, Estimators, Metric, Weights};
 pub use evaluate::accumulator::{Accumulator, accumulator_size};
+pub use evaluate::annex::watch::{InputDrift, InputKind};
 pub use evaluate::fitting::{fit_in, fit_workspace_size, model_size};
 pub use evaluate::one_call::{Evaluation, evaluate_in, evaluate_workspace_size};
 pub use evaluate::planner::{Plan, Planner};
@@ -136,6 +140,16 @@ pub use simulate::world::{Behaviour, Sample, Truth, World};
 #[cfg(feature = "alloc")]
 pub use simulate::{owned::Simulation, shop::owned::ShopSimulation};
 pub use warning::{Note, Warning};
+
+/// How values become ids and inputs, for the reader of tables. It is no part of the interface, and may change in any release.
+#[doc(hidden)]
+pub mod encoding {
+    pub use crate::encoder::code::{CATEGORIES, Code};
+    pub use crate::encoder::value::{
+        ESCAPED_NULL, Value, canonical_decimal, is_missing, is_missing_number, trimmed, truth,
+    };
+    pub use crate::model::stored::Takes;
+}
 
 /// Finding the arms of a log, for the session. It is no part of the interface, and may change in any release.
 #[cfg(feature = "alloc")]

@@ -33,7 +33,7 @@ named_enum! {
         RoundedIds = 25 "rounded-ids" => "Ids seem to have gone through a float, which merges different ones. Export them as text, or as integers that may be null.",
         TargetMisfit = 26 "target-misfit" => "The target's probabilities of the shown items do not fit the logger's, which fit the log. Check that each is that of one item at one position, and that the target was not trained on this log.",
         FewEvents = 27 "few-events" => "This outcome rests on fewer than 30 effective events, as where a few sales are most of the revenue. Its interval allows for some more that went unseen, as large as the log's largest, or of 1 if it has none. Log more impressions.",
-        StaleModel = 28 "stale-model" => "The clicks no longer match the saved model, as after a new page layout or a ranker whose scores have another scale. The intervals are widened for that. Fit the model again, on recent impressions.",
+        StaleModel = 28 "stale-model" => "The clicks no longer match the saved model, as after a new page layout or a ranker whose scores have another scale. The intervals are widened for that. Unless an input is wrongly encoded, fit the model again, on recent impressions.",
         ControlVerdict = 29 "control-verdict" => "The verdict against the logger is not the verdict against the control, which sorts by the logger's scores. The logger's lists differ from the control's, as where it explores or a rule acts after it, and its lift counts that difference too. Decide by the lift over the control.",
         ArmsDisagree = 30 "arms-disagree" => "The plain difference of the arms disagrees with what the lists explain, by more than chance. The treatment does something that its order does not show, such as being slow, so the lift over the control now follows the plain difference. Look for what else differs between the arms.",
         ArmMisfit = 31 "arm-misfit" => "Over 5% of the lists are not in the order of their arm's ranker, so they say little of the lift. Check which ranker each arm ran, and log the scores as they were when served.",
@@ -47,6 +47,7 @@ named_enum! {
         ReversedTarget = 39 "reversed-target" => "The target is judged as it stands, and so turns the logger's lists upside down. If its scores are distances or costs, negate them.",
         PossibleLeak = 40 "possible-leak" => "A ranker that was trained on these very clicks looks like this, and its lift is then far too high. The log cannot prove it. Make sure that the target was trained only on earlier or other impressions.",
         ListOutcome = 41 "list-outcome" => "An outcome is taken to move with its item, so the lift in one that belongs to a position or to the whole list is wrong, often in sign. Leave the column out. For the share of searches with a click, use the metric any-click; for the first click's reciprocal rank, mrr; and to weigh positions, dcg or your own weights.",
+        InputDrift = 42 "input-drift" => "Some inputs are unlike those that the saved model was fitted on. Check that each is encoded as in the model's log: its ids, categories, missing values and units, and the scale of each score. A new fit helps only if the input has truly changed.",
     }
 }
 
@@ -89,5 +90,6 @@ named_enum! {
         SampleWeights = 5 "sample-weights" => "Each impression counts by its sample weight, and as one observation. Counts of impressions, such as the A/B traffic, are those of a log that is sampled as this one is.",
         RanksOnly = 6 "ranks-only" => "The logger's scores say no more than the rank does, so they are taken as hidden, and the interval is wider for that. Log the scores that the lists were sorted by.",
         LargeLift = 7 "large-lift" => "The lift is large, and the model takes the target's own score as evidence of relevance. A target that was trained on this log, or that uses counts from it, shows such a lift too, and the checks cannot rule that out. Make sure that it has seen only earlier or other impressions.",
+        SeveralModels = 8 "several-models" => "These sums were scored by several models. Their errors are taken to go together, so their standard errors add. What the report says of the model is of the first, with the smallest log of any.",
     }
 }

@@ -5,6 +5,8 @@ import "C"
 
 import (
 	"context"
+	"sort"
+	"strings"
 	"sync"
 	"unsafe"
 )
@@ -84,21 +86,39 @@ func (a *Accumulator) try(call func(*C.uint8_t, C.size_t, *C.rankope_error) C.ra
 
 // Observe adds one impression or a batch. The kinds of policy must be those that it was made with.
 func (a *Accumulator) Observe(ctx context.Context, log *Log, rankers Rankers) error {
+	_, err := a.add(ctx, C.GO_OBSERVE, log, rankers)
+	return err
+}
+
+func (a *Accumulator) add(ctx context.Context, verb C.go_verb, log *Log, rankers Rankers) (made []byte, err error) {
 	j := newJob()
 	j.setLog(log)
 	j.setRankers(rankers)
-	return a.locked(func(data []byte) error {
+	err = a.locked(func(data []byte) (err error) {
 		if a.options == nil {
 			return badArgument("accumulator", "only one from NewAccumulator or LoadAccumulator observes")
 		}
 		j.setOptions(a.options, 1)
 		lend(j, &j.c.accumulator.data, &j.c.accumulator.len, data)
-		_, _, err := j.runLong(ctx, C.GO_OBSERVE, &Options{})
+		made, _, err = j.runLong(ctx, verb, &Options{})
 		return err
+	})
+	return made, err
+}
+
+// SetIntervals sets the level of its intervals, and whether they hold at every look.
+func (a *Accumulator) SetIntervals(confidence float64, anytime bool) error {
+	var flag C.uint32_t
+	if anytime {
+		flag = 1
+	}
+	return a.try(func(data *C.uint8_t, length C.size_t, e *C.rankope_error) C.rankope_status {
+		return C.rankope_accumulator_set_intervals(data, length, C.double(confidence), flag, e)
 	})
 }
 
-// Merge adds the impressions of other, which must have been made in the same way.
+// Merge adds the impressions and the late clicks of other, which must be of the same experiment. Under the
+// default model, or with Names, it may have been scored by another model. A refusal says what differs.
 func (a *Accumulator) Merge(other *Accumulator) error {
 	// A copy, so that no two locks are ever held together.
 	copied, err := other.snapshot()
@@ -126,6 +146,28 @@ func (a *Accumulator) Bytes() ([]byte, error) {
 
 // JSON gives the findings on every target, under the keys of the command's JSON.
 func (a *Accumulator) JSON() ([]byte, error) {
+	return a.text(func(data *C.uint8_t, length C.size_t, text *C.char, room C.size_t, used *C.size_t, e *C.rankope_error) C.rankope_status {
+		return C.rankope_accumulator_json(data, length, text, room, used, e)
+	})
+}
+
+// Prometheus gives the findings as Prometheus scrapes them, with these labels on every sample.
+func (a *Accumulator) Prometheus(labels map[string]string) ([]byte, error) {
+	var pairs []string
+	for name, value := range labels {
+		if strings.ContainsRune(name+value, 0) {
+			return nil, badArgument("labels", "one has a NUL in it")
+		}
+		pairs = append(pairs, name+"\x00"+value+"\x00")
+	}
+	sort.Strings(pairs)
+	joined, count := view([]byte(strings.Join(pairs, "")))
+	return a.text(func(data *C.uint8_t, length C.size_t, text *C.char, room C.size_t, used *C.size_t, e *C.rankope_error) C.rankope_status {
+		return C.rankope_accumulator_prometheus(data, length, (*C.char)(unsafe.Pointer(joined)), count, text, room, used, e)
+	})
+}
+
+func (a *Accumulator) text(call func(*C.uint8_t, C.size_t, *C.char, C.size_t, *C.size_t, *C.rankope_error) C.rankope_status) ([]byte, error) {
 	copied, err := a.snapshot()
 	if err != nil {
 		return nil, err
@@ -133,7 +175,7 @@ func (a *Accumulator) JSON() ([]byte, error) {
 	var used C.size_t
 	write := func(text *C.char, room int) error {
 		return copied.try(func(data *C.uint8_t, length C.size_t, e *C.rankope_error) C.rankope_status {
-			return C.rankope_accumulator_json(data, length, text, C.size_t(room), &used, e)
+			return call(data, length, text, C.size_t(room), &used, e)
 		})
 	}
 	if err := write(nil, 0); err != nil {

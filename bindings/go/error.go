@@ -75,3 +75,12 @@ func badArgument(column, format string, values ...any) error {
 func cancelled(cause error) error {
 	return &Error{Code: ErrCancelled, Message: "cancelled: " + cause.Error(), cause: cause}
 }
+
+// tryQuickly is try without an allocation where the call succeeds. One that fails has changed nothing, so it is
+// made again to learn why.
+func tryQuickly(call func(*C.rankope_error) C.rankope_status) error {
+	if call(nil) == C.RANKOPE_OK {
+		return nil
+	}
+	return try(call)
+}

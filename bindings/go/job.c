@@ -110,7 +110,7 @@ static int run(go_verb verb, call *c) {
     int loose = verb == GO_FIT || verb == GO_ENCODE || verb == GO_FIND || verb == GO_CHECK;
     int bare = loose && !j->targets;
     const rankope_policy *logging = bare ? NULL : first, *targets = bare ? NULL : first + 1;
-    if ((verb == GO_EVALUATE || verb == GO_OBSERVE || loose) &&
+    if ((verb == GO_EVALUATE || verb == GO_OBSERVE || verb == GO_SERVE || loose) &&
         rankope_dimensions_of(&j->log, logging, targets, j->targets, sizes, error))
         return 1;
     if ((verb == GO_DRAW || verb == GO_REACH) &&
@@ -141,6 +141,14 @@ static int run(go_verb verb, call *c) {
                rankope_accumulator_observe(j->accumulator.data, j->accumulator.len, &j->log,
                                            logging, targets, j->targets, options, c->workspace,
                                            c->bytes, error);
+    case GO_SERVE:
+        out->len = j->log.shown.len * RANKOPE_TOKEN_BYTES;
+        return rankope_accumulator_observe_workspace_size(j->accumulator.data, j->accumulator.len,
+                                                          sizes, options, &c->bytes, error) ||
+               no_workspace(c) || no_output(c) ||
+               rankope_accumulator_serve(j->accumulator.data, j->accumulator.len, &j->log, logging,
+                                         targets, j->targets, options, c->workspace, c->bytes,
+                                         (char *)out->bytes, out->len, RANKOPE_TOKEN_BYTES, error);
     case GO_ENCODE:
         return rankope_shard_size(j->pass.data, j->pass.len, sizes, &out->len, error) || no_output(c) ||
                rankope_shard_encode(j->pass.data, j->pass.len, &j->log, logging, targets, j->targets,

@@ -7,7 +7,7 @@
 
 #include <rankope.h>
 
-// Enough for a log's 14 arrays, the options' 5, 3 for each of 8 targets and 16 loggers, 2 for the
+// Enough for a log's 15 arrays, the options' 6, 3 for each of 8 targets and 16 loggers, 2 for the
 // policy that holds those loggers, and an accumulator or a pass. An experiment has 3, and no loggers.
 #define GO_LOANS 96
 #define GO_LOAN_PARAMETERS \
@@ -26,7 +26,7 @@
 
 typedef enum {
     GO_EVALUATE, GO_FIT, GO_START, GO_OBSERVE, GO_FIND, GO_CHECK, GO_DRAW, GO_REACH, GO_SUM_SLOTS,
-    GO_ENCODE, GO_ADD
+    GO_ENCODE, GO_ADD, GO_SERVE
 } go_verb;
 
 typedef struct {
@@ -35,7 +35,7 @@ typedef struct {
     // The logger that was found, without its scores.
     rankope_policy logger;
     rankope_found_logger found;
-    // The accumulator, the model, the shard or the findings that were made. The caller frees it, after a failure too.
+    // The accumulator, the model, the shard, the tokens or the findings that were made. The caller frees it, after a failure too.
     uint8_t *bytes;
     size_t len;
     // Where among those bytes a model follows the accumulator.

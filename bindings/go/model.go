@@ -10,7 +10,9 @@ type Model struct {
 	Curve []float64
 	// The Label of the options that it was fitted with.
 	Label []byte
-	data  []byte
+	// The lengths of a row of the Context and of the Features that it takes.
+	ContextWidth, FeatureWidth int
+	data                       []byte
 }
 
 // LoadModel copies saved bytes, checks them in full, and refuses any that are damaged.
@@ -34,10 +36,12 @@ func LoadModel(saved []byte) (*Model, error) {
 	}
 	label := clone(own[info.label_offset:][:info.label_len])
 	return &Model{
-		Fit:   *newFitSummary(&info.fit),
-		Curve: curve[:info.positions],
-		Label: label,
-		data:  own[:info.bytes],
+		Fit:          *newFitSummary(&info.fit),
+		Curve:        curve[:info.positions],
+		Label:        label,
+		ContextWidth: int(info.context_width),
+		FeatureWidth: int(info.feature_width),
+		data:         own[:info.bytes],
 	}, nil
 }
 

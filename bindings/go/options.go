@@ -3,6 +3,8 @@ package rankope
 // #include "job.h"
 import "C"
 
+import "strings"
+
 // Options are the settings of a call. A field left at zero has the recommended value, and so has
 // every field of a nil *Options. Names are those of the command's flags.
 type Options struct {
@@ -61,6 +63,9 @@ type Options struct {
 	// Makes the intervals hold at every look as the log grows, and not only at one. They are then up to
 	// about twice as wide.
 	Anytime bool
+	// The names of the logger and then of each target. An accumulator keeps them, and refuses sums and
+	// tokens of other rankers. Each has at most 64 bytes, and no comma.
+	Names []string
 }
 
 func (j *job) setOptions(o *Options, threads int) {
@@ -114,6 +119,7 @@ func (j *job) setOptions(o *Options, threads int) {
 	lend(j, &c.curve.data, &c.curve.len, o.Curve)
 	lend(j, &c.kept_features.data, &c.kept_features.len, o.KeptFeatures)
 	lend(j, &c.label.data, &c.label.len, o.Label)
+	lend(j, &c.names.data, &c.names.len, []byte(strings.Join(o.Names, ",")))
 	if o.Model != nil {
 		if len(o.Model.data) == 0 {
 			j.fail(badArgument("Model", "it came from neither Fit nor LoadModel"))
@@ -134,7 +140,7 @@ func (o *Options) own() *Options {
 		return &Options{}
 	}
 	own := *o
-	own.Estimators, own.Label = clone(o.Estimators), clone(o.Label)
+	own.Estimators, own.Label, own.Names = clone(o.Estimators), clone(o.Label), clone(o.Names)
 	own.Worth, own.Curve, own.KeptFeatures = clone(o.Worth), clone(o.Curve), clone(o.KeptFeatures)
 	if o.Window != nil {
 		window := *o.Window

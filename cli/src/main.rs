@@ -3,7 +3,9 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use rankope_cli::command::{backtest, check, evaluate, export, fit, merge, plan, simulate};
+use rankope_cli::command::{
+    backtest, check, describe, evaluate, export, fit, merge, plan, simulate,
+};
 use rankope_cli::{memory, study};
 
 #[global_allocator]
@@ -23,9 +25,11 @@ enum Command {
     Check(check::Args),
     /// Fit a click model to a log, to inspect it or to save it
     Fit(fit::Args),
+    /// Say what a saved model takes, and how that is encoded
+    Describe(describe::Args),
     /// Write a saved model as a small device runs it
     Export(export::Args),
-    /// Report on the messages of a fleet of small devices
+    /// Report on servers' accumulators, or on the messages of small devices
     Merge(merge::Args),
     /// Write a synthetic log, and print its true value
     Simulate(simulate::Args),
@@ -40,6 +44,7 @@ fn main() -> ExitCode {
         Command::Backtest(args) => backtest::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Fit(args) => fit::run(&args),
+        Command::Describe(args) => describe::run(&args),
         Command::Export(args) => export::run(&args),
         Command::Merge(args) => merge::run(&args),
         Command::Simulate(args) => simulate::run(&args),

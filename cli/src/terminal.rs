@@ -8,6 +8,7 @@ use textwrap::{Options, WordSplitter};
 
 use crate::output;
 use rankope_report::findings::{CheckFindings, Findings, FitFindings, Target};
+use rankope_report::inputs;
 use rankope_report::values::{Interval, Remark};
 use rankope_report::wording::{Digits, counted, difference_cell, lift_and_range};
 use rankope_report::{backtest::Backtests, decision::distrust};
@@ -25,7 +26,7 @@ fn hanging(heading: &str, text: &str) -> String {
     textwrap::fill(text, options.initial_indent(heading).subsequent_indent(&indent))
 }
 
-fn facts<S: AsRef<str>>(facts: impl IntoIterator<Item = (S, String)>) -> String {
+pub(crate) fn facts<S: AsRef<str>>(facts: impl IntoIterator<Item = (S, String)>) -> String {
     let line = |(heading, text): (S, String)| hanging(&format!("{:<18}", heading.as_ref()), &text);
     facts.into_iter().map(line).collect::<Vec<_>>().join("\n")
 }
@@ -74,6 +75,9 @@ pub fn evaluation(findings: &Findings) -> String {
             positions(findings, target),
             facts(diagnostics),
         ]);
+    }
+    if !findings.inputs.is_empty() {
+        blocks.push(grid(inputs::HEADINGS, findings.inputs.iter().map(inputs::Input::cells)));
     }
     blocks.push(facts(findings.method()));
     join(blocks)

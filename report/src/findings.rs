@@ -7,6 +7,7 @@ use serde::Serialize;
 
 pub use crate::answer::{Answer, Judged, Label};
 use crate::control::Controlled;
+use crate::inputs::Input;
 use crate::leaderboard::{Contest, Difference, Standing};
 use crate::plans::TargetPlans;
 use crate::portions::{Outcome, Segment};
@@ -36,6 +37,8 @@ pub struct Findings {
     pub judged: u64,
     pub slots: u64,
     pub clicks: u64,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub inputs: Vec<Input>,
     #[serde(flatten)]
     pub log: LogFacts,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -229,7 +232,7 @@ impl LogFacts {
 
 /// Those of the checks, of the reader, and of one target's report.
 fn warnings(
-    report: &rankope::Report,
+    (report, sums): (&rankope::Report, &rankope::Accumulator<Vec<u8>>),
     target: usize,
     shared: &[Remark],
     faults: &[Fault],
@@ -242,7 +245,7 @@ fn warnings(
         report.warnings().filter(|&warning| !(is_leaked && warning == Warning::PropensityMisfit))
     {
         if all.iter().all(|known| known.code != warning.name()) {
-            all.push(warning.into());
+            all.push(Remark { message: sums.explain(warning).to_string(), ..warning.into() });
         }
     }
     all
@@ -280,7 +283,7 @@ impl Target {
             }
         }
         let weights = report.diagnostics;
-        let warnings = warnings(&report, judged.number, shared, faults);
+        let warnings = warnings((&report, sums), judged.number, shared, faults);
         let mut outcomes = Outcome::all(judged.outcomes, summary)?;
         for (number, outcome) in outcomes.values_mut().enumerate() {
             outcome.warnings.extend(
@@ -365,6 +368,7 @@ impl Findings {
             judged: sums.impressions(),
             slots: report.slots,
             clicks: report.clicks,
+            inputs: Input::all(judged),
             log,
             arms: summary.arms,
             targets,

@@ -12,6 +12,7 @@ pub mod findings;
 mod frame;
 pub mod gate;
 pub mod headline;
+pub mod inputs;
 pub mod lead;
 pub mod leaderboard;
 pub mod page;

@@ -7,6 +7,7 @@ use crate::chart::Axis;
 use crate::details::{estimates, examination, lifts, positions, weights};
 use crate::findings::{Findings, Target};
 use crate::frame::{fold, page, remarks};
+use crate::inputs;
 use crate::leaderboard::Standing;
 use crate::parts::{reasons, segments};
 use crate::values::Interval;
@@ -49,6 +50,14 @@ pub fn render(findings: &Findings) -> String {
         }
         (lifts(findings))
         (examination(findings))
+        @if !findings.inputs.is_empty() {
+            (fold("inputs", "The saved model's inputs", html! {
+                table {
+                    tr { @for heading in inputs::HEADINGS { th { (heading) } } }
+                    @for own in &findings.inputs { tr { @for cell in own.cells() { td { bdi { (cell) } } } } }
+                }
+            }))
+        }
         @if !findings.log.notes.is_empty() { (fold("notes", "What was assumed", remarks(&findings.log.notes, "note"))) }
         (method(findings))
     };

@@ -59,6 +59,17 @@ impl<'w> Tally<'w> {
     }
 }
 
+/// As the JSON has it.
+pub fn metric_name(metric: Metric<'_>) -> &'static str {
+    match metric {
+        Metric::Clicks => "clicks",
+        Metric::Dcg => "dcg",
+        Metric::AnyClick => "any-click",
+        Metric::ReciprocalRank => "mrr",
+        _ => "custom",
+    }
+}
+
 /// As the command line spells it. A table has none.
 pub(crate) fn name_of(source: &Source) -> Option<String> {
     match source {
@@ -107,13 +118,7 @@ impl Request<'_> {
         }
         let setting = Setting {
             logging: session.logger().map(ToString::to_string).unwrap_or_default(),
-            metric: match self.options.metric {
-                Metric::Clicks => "clicks",
-                Metric::Dcg => "dcg",
-                Metric::AnyClick => "any-click",
-                Metric::ReciprocalRank => "mrr",
-                _ => "custom",
-            },
+            metric: metric_name(self.options.metric),
             gaps: session.gaps.name(),
             deepest_position: session.shape.deepest,
             files: sources.iter().filter_map(name_of).collect(),

@@ -66,6 +66,23 @@ impl Evaluated {
         (&self.sums[run], index)
     }
 
+    /// The sealed sums, with what the checks found, where the settings keep them.
+    pub fn kept_sums(&self) -> Result<Vec<u8>> {
+        let [sums] = &self.sums[..] else {
+            return Err(Error::usage(
+                "save-sums",
+                "an accumulator holds at most eight targets, and no outcomes beside a list metric",
+            ));
+        };
+        let mut sums = sums.clone();
+        for fault in &self.account.faults {
+            if let Some(warning) = rankope::Warning::from_name(&fault.remark.code) {
+                sums.add_warning(warning, fault.target)?;
+            }
+        }
+        Ok(sums.seal().into())
+    }
+
     /// The same for its outcomes.
     pub(crate) fn sums_of_outcomes(&self, target: usize) -> (&Accumulator<Vec<u8>>, usize) {
         let [_, Place { run, index, .. }] = self.places[target];

@@ -38,6 +38,7 @@ mod spill;
 mod streaming;
 
 pub use error::{Error, Result};
+pub use evaluate::metric_name;
 pub use evaluated::Evaluated;
 pub use faults::leak_remedy;
 pub use kind::{Choice, KINDS, Kind};

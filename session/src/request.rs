@@ -26,6 +26,8 @@ pub struct Settings {
     pub gaps: Option<Gaps>,
     /// Whether an evaluation also gives a row for each shown slot.
     pub rows: bool,
+    /// Whether the sums under a saved model will be merged with others.
+    pub keeps_sums: bool,
     /// What an evaluation must show to pass.
     pub gate: Option<Gate>,
 }

@@ -40,11 +40,13 @@ pub(crate) struct Call {
 
 fn options_of<'a>(
     is_for_outcomes: bool,
-    (ledger, batch): (&'a Ledger, &'a Batch),
+    (ledger, batch, names): (&'a Ledger, &'a Batch, &'a str),
     options: &Options<'a>,
 ) -> Options<'a> {
     let mut own = *options;
     own.ledger = Some(ledger.lend(&batch.candidate_segments));
+    // With names, the sums watch the inputs of a saved model of any format.
+    own.names = if options.model.is_some() { names } else { "" };
     if is_for_outcomes {
         (own.metric, own.plans) = (Metric::Clicks, false);
     }
@@ -62,7 +64,7 @@ impl Call {
         // Targets share the forecast of a saved model, the arms of a logger, and the passes over a file.
         let is_alone = is_whole && options.model.is_none() && first.arms.is_empty();
         let groups = session.groups(if is_alone { 1 } else { MAX_TARGETS });
-        if groups.len() > 1 && options.model.is_some_and(|model| model.takes_targets()) {
+        if groups.len() > 1 && options.model.is_some_and(|model| model.takes().targets > 0) {
             let cause = "it was fitted with some targets' scores, and so judges only those; for a sweep, fit it without --target, or leave it out";
             return Err(Error::usage("model", cause));
         }
@@ -83,7 +85,8 @@ impl Call {
     /// The core's one call.
     pub fn evaluate(&self, session: &Session, batch: &Batch, options: &Options<'_>) -> Result<Run> {
         let ledger = Ledger::new(session.settings.rows);
-        let options = options_of(self.is_for_outcomes, (&ledger, batch), options);
+        let names = session.names(&self.group);
+        let options = options_of(self.is_for_outcomes, (&ledger, batch, &names), options);
         let Evaluation { accumulator, model, planner, misfit, .. } = session
             .call_on((&self.group, batch), |log, rankers| {
                 rankope::evaluate(log, rankers.unwrap_or(&NOBODY), &options)
@@ -107,7 +110,7 @@ impl Call {
             Accumulator::new(
                 &rankers.dimensions(log),
                 rankers,
-                &options_of(*is_for_outcomes, (&ledger, batch), options),
+                &options_of(*is_for_outcomes, (&ledger, batch, &session.names(group)), options),
             )
         })?;
         let mut run = Run {
@@ -130,7 +133,8 @@ impl Run {
         batch: &Batch,
         options: &Options<'_>,
     ) -> Result<()> {
-        let mut options = options_of(self.is_for_outcomes, (&self.ledger, batch), options);
+        let names = session.names(&self.group);
+        let mut options = options_of(self.is_for_outcomes, (&self.ledger, batch, &names), options);
         options.model = self.model.as_ref().map(Model::view).or(options.model);
         session.call_on((&self.group, batch), |log, rankers| {
             self.sums.observe(log, rankers.unwrap_or(&NOBODY), &options)

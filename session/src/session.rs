@@ -109,6 +109,20 @@ impl Session {
     }
 
     /// The calls that judge every target. In a sweep each takes at `most` so many new ones.
+    /// As the core takes them. A log does not name its logger, and a long name ends in its hash.
+    pub fn names(&self, group: &TargetGroup) -> String {
+        let name = |&target: &usize| {
+            let name =
+                self.labels[target].name.replace(|own: char| own == ',' || own.is_control(), "_");
+            let start = (0..=47).rev().find_map(|end| name.get(..end)).filter(|_| name.len() > 64);
+            format!(
+                ",{}",
+                start.map_or(name.clone(), |start| format!("{start}#{:016x}", rankope::key(&name)))
+            )
+        };
+        group.targets.iter().map(name).collect()
+    }
+
     pub fn groups(&self, most: usize) -> Vec<TargetGroup> {
         self.lineup
             .as_ref()

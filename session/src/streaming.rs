@@ -121,7 +121,7 @@ impl Request<'_> {
         )?;
         let mut session = session.with_rules(&mut first)?;
         let (calls, mut scoring) = (Call::all(&session, &first, is_whole, options)?, *options);
-        scoring.plans = !options.anytime;
+        (scoring.plans, scoring.resumable) = (!options.anytime, self.settings.keeps_sums);
         let runs = match is_whole {
             true => run::make_all(
                 &calls,

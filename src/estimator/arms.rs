@@ -7,7 +7,23 @@ use super::channels::Channels;
 use super::portions::{ArmChannel, Measure, Portion, PortionTally, Side};
 use super::rule::{Rule, Sink};
 use crate::log::{Impression, Log};
+use crate::policy::Rankers;
 use crate::policy::arms::{CONTROL, share_of_control};
+
+/// Each target in whose plain difference an impression counts, with its side there and its weight.
+pub(crate) fn weights(
+    rankers: &Rankers<'_>,
+    index: usize,
+) -> impl Iterator<Item = (usize, Side, f64)> {
+    let arm = rankers.served_arm(index);
+    let shares = if arm.is_some() { rankers.shares_at(index) } else { &[] };
+    let of_control = share_of_control(shares);
+    shares.iter().enumerate().filter_map(move |(target, &share)| match arm? {
+        CONTROL => Some((target, Side::ControlArm, share / (share + of_control))),
+        own => (own == target + 1)
+            .then(|| (target, Side::TargetArm, of_control / (share + of_control))),
+    })
+}
 
 /// An impression counts even if it shows nothing.
 pub(super) fn add_earnings(
@@ -16,7 +32,7 @@ pub(super) fn add_earnings(
     impression: &Impression<'_>,
     sink: &mut Sink<'_>,
 ) {
-    let (channels, shares) = (rule.channels, rule.rankers.shares_at(impression.index));
+    let channels = rule.channels;
     let earned = |measure| -> f64 {
         let amount = |slot: usize| match measure {
             Measure::Outcome(outcome) => log.amount(impression.slots.start + slot, outcome),
@@ -27,15 +43,9 @@ pub(super) fn add_earnings(
     let segments = log.segments(impression.index).iter().map(|&own| Measure::Segment(own.into()));
     let outcomes = (0..channels.portions.outcomes()).map(Measure::Outcome);
     for measure in [Measure::Clicks].into_iter().chain(outcomes).chain(segments) {
-        let (earned, of_control) = (earned(measure), share_of_control(shares));
-        for (target, &share) in shares.iter().enumerate() {
-            let (side, other) = match rule.rankers.served_arm(impression.index) {
-                Some(CONTROL) => (Side::ControlArm, share),
-                Some(arm) if arm == target + 1 => (Side::TargetArm, of_control),
-                _ => continue,
-            };
-            let (first, weight) =
-                (channels.portion(target, Portion(side, measure)), other / (share + of_control));
+        let earned = earned(measure);
+        for (target, side, weight) in weights(rule.rankers, impression.index) {
+            let first = channels.portion(target, Portion(side, measure));
             sink.add(first + ArmChannel::Earned as usize, weight * earned);
             sink.add(first + ArmChannel::Count as usize, weight);
         }

@@ -116,6 +116,10 @@ pub(crate) struct Channels {
     pub(crate) portions: Portions,
     /// Whether intervals hold at every look.
     pub(crate) anytime: bool,
+    /// Whether its buckets are few and plain, as from format version 3 on.
+    pub(crate) is_compact: bool,
+    /// How many inputs its annex can watch. It has one unless that is 0.
+    watches: u8,
     /// Each estimator's first channel among those of a target.
     starts: [u16; Estimator::ALL.len()],
     first_target: usize,
@@ -147,6 +151,8 @@ impl Channels {
             doubt,
             portions,
             anytime: false,
+            is_compact: false,
+            watches: 0,
             starts: [0; Estimator::ALL.len()],
             first_target: PROBE + PROBES + positions + pairs + doubt.drifts(),
             per_target: 1 + positions,
@@ -322,7 +328,16 @@ impl Channels {
     pub(crate) fn with(&self, doubt: Doubt, against: Against) -> Self {
         let portions = self.portions.against(against);
         let new = Self::new(self.targets, self.positions, self.estimators, doubt, portions);
-        new.at_any_time(self.anytime)
+        Self { anytime: self.anytime, is_compact: self.is_compact, watches: self.watches, ..new }
+    }
+
+    /// The layout of format version 3 if it `is_third`, and of any with the control or with so many `watches`.
+    pub(crate) fn stored(self, is_third: bool, watches: u8) -> Self {
+        Self { is_compact: is_third || watches > 0 || self.portions.has_control(), watches, ..self }
+    }
+
+    pub(crate) fn watches(&self) -> usize {
+        self.watches.into()
     }
 
     pub(crate) fn at_any_time(self, anytime: bool) -> Self {

@@ -8,6 +8,12 @@ pub(crate) const BANDS: usize = 6;
 /// One for each band of positions, and then one for the slope in relevance.
 pub const DRIFTS: usize = BANDS + 1;
 
+/// The band of a position.
+#[inline]
+pub(super) fn band(position: u32) -> usize {
+    BAND_ENDS.iter().filter(|&&end| position > end).count()
+}
+
 /// Σ (y − q̂) × feature for each drift, and Σ q̂ |feature| to judge that against.
 pub struct Drift<F> {
     /// The first of those sums.
@@ -26,8 +32,7 @@ impl<F: Scalar> Drift<F> {
     /// Adds a slot, whose item's relevance lies this `excess` above the typical.
     #[inline]
     pub fn add(&mut self, position: u32, (click, predicted): (F, F), excess: F) {
-        let (band, predicted) =
-            (BAND_ENDS.iter().filter(|&&end| position > end).count(), predicted.at_most(F::ONE));
+        let (band, predicted) = (band(position), predicted.at_most(F::ONE));
         let sums = self.residuals.iter_mut().zip(&mut self.scales).enumerate();
         for (drift, (residual, scale)) in sums.filter(|&(drift, _)| drift == band || drift == BANDS)
         {

@@ -1,7 +1,7 @@
 //! Estimators: forecast → exposure → weights → each impression's scores → sums.
 
 pub(crate) mod aips;
-mod arms;
+pub(crate) mod arms;
 pub(crate) mod availability;
 pub(crate) mod baselines;
 pub(crate) mod cascade;
@@ -14,6 +14,7 @@ pub(crate) mod equations;
 pub(crate) mod exposure;
 mod first_click;
 pub(crate) mod itemise;
+pub(crate) mod late;
 pub(crate) mod message;
 pub(crate) mod metric;
 pub(crate) mod movement;
@@ -25,6 +26,7 @@ pub(crate) mod scorer;
 mod segments;
 pub(crate) mod sensitivity;
 pub(crate) mod slots;
+pub(crate) mod token;
 pub(crate) mod totals;
 pub(crate) mod weights;
 

@@ -11,8 +11,10 @@ use crate::model::forecast::Forecast;
 ///
 /// On the log that a model of format 3 was fitted on, an item's effects hold its own clicks. So there its
 /// own relevance is no probe, and its neighbours' is the frozen one.
+///
+/// A list that is being served has only the first probe and the drifts, with q̂ averaged over the clicks above.
 pub(super) fn probe(
-    Rule { channels, saved, .. }: &Rule<'_>,
+    rule @ Rule { channels, saved, .. }: &Rule<'_>,
     impression: &Impression<'_>,
     forecast: &Forecast<'_>,
     examined: &[f64],
@@ -28,6 +30,11 @@ pub(super) fn probe(
     let (mut sums, mut scales, mut above) = ([0.0; PROBES], [0.0; PROBES], 0.0);
     let mut drift = (channels.doubt == Doubt::Carried).then(Drift::default);
     for (slot, q) in forecast.click_chances(impression, examined).enumerate() {
+        let q = if rule.is_served() {
+            examined[slot] * forecast.appeal(slot, impression.shown[slot] as usize)
+        } else {
+            q
+        };
         let residual = f64::from(impression.clicks[slot]) - q.min(1.0);
         let frozen = |slot: usize| {
             impression.shown.get(slot).and_then(|&a| forecast.frozen_excess(a as usize))
@@ -39,7 +46,7 @@ pub(super) fn probe(
             None => [slot.wrapping_sub(1), slot + 1, slot].map(centred),
         };
         let features = [1.0, above, up, down, own, curvature];
-        for probe in 0..PROBES {
+        for probe in 0..if rule.is_served() { 1 } else { PROBES } {
             sums[probe] += residual * features[probe];
             scales[probe] += q * features[probe].abs();
         }

@@ -35,9 +35,16 @@ pub(crate) struct Rule<'a> {
     pub(crate) trees: &'a [Tree],
     pub(crate) tracing: Tracing,
     pub(crate) ledger: Extra<Option<LentLedger<'a>>>,
+    /// Whether the clicks have yet to come, by tokens.
+    pub(crate) served: Extra<bool>,
 }
 
 impl Rule<'_> {
+    #[inline]
+    pub(super) fn is_served(&self) -> bool {
+        self.served.get() == Some(true)
+    }
+
     /// Whether each outcome has shifts of its own, as it has under a saved model of format 3.
     #[inline]
     pub(super) fn shifts_outcomes(&self) -> bool {

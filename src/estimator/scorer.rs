@@ -174,9 +174,10 @@ impl<'a> Scorer<'a> {
     /// Shows `add` the ranker that was last scored: a target, or the control as that target's member judges it.
     #[inline(never)]
     fn itemise(&self, case: Case<'_, 'a>, target: usize, add: &mut dyn FnMut(&Scored<'_, '_>)) {
-        let Case { rule, log, .. } = case;
+        let (Case { rule, log, .. }, comparison) = (case, &comparison!(self, case));
         add(&Scored {
-            comparison: &comparison!(self, case),
+            comparison,
+            unshrunk: weightings(comparison, rule, rule.available[target].headline()).0,
             weights: self.weights,
             appraisal: &self.outcomes.appraisal,
             is_modelled: rule.available[target].headline() == Estimator::EdDr,
@@ -420,7 +421,7 @@ impl<'a> Scorer<'a> {
         {
             sink.add(estimator, 0, score);
         }
-        add_by_position(c, weights, headline == Estimator::EdDr, sink);
+        add_by_position(c, weights, (headline == Estimator::EdDr, rule.is_served()), sink);
         trace(c, weights, value, rule.tracing, sink.trace);
         if let Some(wanted) = available.baselines() {
             let lists = listed.then_some(&self.lists);
@@ -532,11 +533,12 @@ fn scores(c: &Comparison<'_, '_>, weights: &[Weight], weighted_clicks: f64) -> [
     ]
 }
 
-/// Splits the recommended score by position. `direct` is whether it has the model's term.
+/// Splits the recommended score by position. `direct` is whether it has the model's term. Where the list `is_served`, a
+/// residual stays at its own position, which is all that a token knows.
 fn add_by_position(
     c: &Comparison<'_, '_>,
     weights: &[Weight],
-    direct: bool,
+    (direct, is_served): (bool, bool),
     sink: &mut TargetSink<'_>,
 ) {
     let (channels, target) = (sink.channels, sink.target);
@@ -547,6 +549,10 @@ fn add_by_position(
         let residual =
             |weight| Slot { weight, earned: c.click(slot), predicted }.weighted_residual();
         sink.add_at(at(slot), c.worth[slot] * (base + residual(weight.own)));
+        if is_served {
+            sink.add_at(at(slot), residual(weight.pooled));
+            continue;
+        }
         // A pooled residual speaks for each position at which the target would show the item.
         let spread = residual(weight.per_exposure);
         for (other, worth) in c.worth.iter().enumerate().filter(|_| weight.pooled > 0.0) {

@@ -10,8 +10,14 @@ use crate::math::random::{mix, scale};
 use crate::math::words::{Word, real};
 use crate::math::{compensated, divide_zero_as_zero};
 
-const BUCKETS: usize = 1024;
-/// The parts of a body are four moments, the products, the tallies, the largest weights, and then each bucket.
+/// The buckets before format version 3, in which a cell is a [`Sum`].
+const EARLIER_BUCKETS: usize = 1024;
+/// From then on a cell is one word. One target's buckets take at most so many words, and a token names one by a byte.
+const BUCKET_WORDS: usize = 9000;
+const MOST_BUCKETS: usize = 256;
+/// The channels of one target with arms, besides two for each position.
+const USUAL_CHANNELS: usize = 28;
+/// The parts of the sums are four moments, the products, the tallies, and the largest weights.
 const LARGEST: usize = 6;
 
 /// A sum and its rounding error.
@@ -27,6 +33,30 @@ fn value(sum: Sum) -> f64 {
     real(sum[0]) + real(sum[1])
 }
 
+/// A bucket's cell, of one word or of two.
+#[inline]
+fn cell_value(cell: &[Word]) -> f64 {
+    cell.iter().map(|&word| real(word)).sum()
+}
+
+#[inline]
+fn add_to_cell(cell: &mut [Word], x: f64) {
+    match cell {
+        [word] => *word = (real(*word) + x).to_le_bytes(),
+        _ => cell.first_chunk_mut().into_iter().for_each(|sum| add(sum, x)),
+    }
+}
+
+/// The cells of one bucket, and the words of each.
+#[derive(Clone, Copy)]
+struct Bucket<'a>(&'a [Word], usize);
+
+impl Bucket<'_> {
+    fn at(self, channel: usize) -> f64 {
+        cell_value(&self.0[channel * self.1..][..self.1])
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Counted {
     pub(crate) impressions: f64,
@@ -36,7 +66,31 @@ pub(crate) struct Counted {
 
 impl Channels {
     pub(crate) fn words(&self, bucketed: bool) -> usize {
-        2 * (self.len() + if bucketed { BUCKETS * self.width } else { 0 })
+        2 * self.len() + if bucketed { self.buckets() * self.bucket_words() } else { 0 }
+    }
+
+    /// How many there are, where clusters go to buckets.
+    pub(crate) fn buckets(&self) -> usize {
+        let compact = BUCKET_WORDS.checked_div(USUAL_CHANNELS + 2 * self.positions).unwrap_or(0);
+        if self.is_compact { compact.min(MOST_BUCKETS) } else { EARLIER_BUCKETS }
+    }
+
+    fn cell_words(&self) -> usize {
+        if self.is_compact { 1 } else { 2 }
+    }
+
+    fn bucket_words(&self) -> usize {
+        self.width * self.cell_words()
+    }
+
+    pub(crate) fn bucket_of(&self, cluster: u64) -> usize {
+        scale(mix(cluster), self.buckets())
+    }
+
+    #[inline]
+    pub(crate) fn add_to_bucket(&self, body: &mut [Word], bucket: usize, channel: usize, x: f64) {
+        let start = 2 * self.len() + bucket * self.bucket_words() + channel * self.cell_words();
+        add_to_cell(body.get_mut(start..start + self.cell_words()).unwrap_or_default(), x);
     }
 
     /// Adds the sums of a block of impressions.
@@ -49,9 +103,11 @@ impl Channels {
     }
 
     pub(crate) fn absorb_into_bucket(&self, body: &mut [Word], cluster: u64, row: &[f64]) {
-        let bucket =
-            &mut body.as_chunks_mut().0[self.len() + scale(mix(cluster), BUCKETS) * self.width..];
-        bucket.iter_mut().zip(row).for_each(|(sum, &x)| add(sum, x));
+        let bucket = &mut body[2 * self.len() + self.bucket_of(cluster) * self.bucket_words()..];
+        bucket
+            .chunks_exact_mut(self.cell_words())
+            .zip(row)
+            .for_each(|(cell, &x)| add_to_cell(cell, x));
     }
 
     /// The impressions, slots and clicks so far, whatever their weights.
@@ -61,32 +117,30 @@ impl Channels {
         } else {
             self.tally(Tally::Impressions)
         };
-        let [impressions, slots, clicks] =
-            [0, 1, 2].map(|at| value(body.as_chunks().0[first + at]));
+        let [impressions, slots, clicks] = [0, 1, 2].map(|at| tally_at(body, first + at));
         Counted { impressions, slots, clicks }
     }
 
     /// Adds the sums that both have. The layouts are the same, but that either may lack the control's sums if it has
     /// no outcomes and no segments: those then come last in each part.
     pub(crate) fn merge(&self, body: &mut [Word], (layout, other): (&Self, &[Word])) {
+        let Some(((body, buckets), (other, others))) =
+            body.split_at_mut_checked(2 * self.len()).zip(other.split_at_checked(2 * layout.len()))
+        else {
+            return;
+        };
         let (body, other): (&mut [Sum], &[Sum]) = (body.as_chunks_mut().0, other.as_chunks().0);
         let part = |own: &Self, number: usize| match number {
             0..4 => number * own.width..(number + 1) * own.width,
             4 => 4 * own.width..own.tally(Tally::Clusters),
             5 => own.tally(Tally::Clusters)..own.sums,
-            LARGEST => own.sums..own.len(),
-            _ => {
-                own.len() + (number - LARGEST - 1) * own.width
-                    ..own.len() + (number - LARGEST) * own.width
-            }
+            _ => own.sums..own.len(),
         };
-        for number in 0..=LARGEST + BUCKETS {
-            let Some((sums, others)) =
-                body.get_mut(part(self, number)).zip(other.get(part(layout, number)))
-            else {
-                return;
-            };
-            for (sum, &other) in sums.iter_mut().zip(others) {
+        for number in 0..=LARGEST {
+            let sums = body.get_mut(part(self, number)).unwrap_or_default();
+            for (sum, &other) in
+                sums.iter_mut().zip(other.get(part(layout, number)).unwrap_or_default())
+            {
                 if number == LARGEST {
                     sum[0] = value(*sum).max(value(other)).to_le_bytes();
                 } else {
@@ -94,11 +148,23 @@ impl Channels {
                 }
             }
         }
+        let ([own_words, other_words], cell) =
+            ([self, layout].map(|own| own.bucket_words().max(1)), self.cell_words());
+        for (bucket, other) in buckets.chunks_mut(own_words).zip(others.chunks(other_words)) {
+            for (sum, other) in bucket.chunks_mut(cell).zip(other.chunks(cell)) {
+                other.iter().for_each(|&part| add_to_cell(sum, real(part)));
+            }
+        }
     }
 }
 
+/// A tally by its index, without the pass over the buckets that [`Totals::new`] makes.
+pub(crate) fn tally_at(body: &[Word], index: usize) -> f64 {
+    body.as_chunks().0.get(index).map_or(0.0, |&sum| value(sum))
+}
+
 pub(crate) fn add_to_tally(body: &mut [Word], index: usize, x: f64) {
-    add(&mut body.as_chunks_mut().0[index], x);
+    body.as_chunks_mut().0.get_mut(index).into_iter().for_each(|sum| add(sum, x));
 }
 
 /// An accumulator's sums, for reading.
@@ -106,7 +172,7 @@ pub(crate) fn add_to_tally(body: &mut [Word], index: usize, x: f64) {
 pub(crate) struct Totals<'a> {
     pub(crate) channels: &'a Channels,
     sums: &'a [Sum],
-    buckets: &'a [Sum],
+    buckets: &'a [Word],
     /// Σ ω: the impressions that the log stands for, by which every mean is divided.
     pub(crate) impressions: f64,
     pub(crate) clusters: f64,
@@ -115,10 +181,10 @@ pub(crate) struct Totals<'a> {
 
 impl<'a> Totals<'a> {
     pub(crate) fn new(channels: &'a Channels, body: &'a [Word]) -> Self {
-        let (sums, buckets) = body.as_chunks().0.split_at(channels.len());
+        let (sums, buckets) = body.split_at(2 * channels.len());
         let mut this = Self {
             channels,
-            sums,
+            sums: sums.as_chunks().0,
             buckets,
             impressions: 0.0,
             clusters: 0.0,
@@ -126,17 +192,19 @@ impl<'a> Totals<'a> {
         };
         this.impressions = this.tally(Tally::Impressions);
         this.clusters = this.tally(Tally::Clusters)
-            + this.rows().filter(|row| value(row[COUNT]) > 0.0).count() as f64;
+            + this.rows().filter(|row| row.at(COUNT) > 0.0).count() as f64;
         this
     }
 
     /// One tally, without the pass over the buckets that [`Self::new`] makes.
     pub(crate) fn tally_of(channels: &Channels, body: &[Word], tally: Tally) -> f64 {
-        body.as_chunks().0.get(channels.tally(tally)).map_or(0.0, |&sum| value(sum))
+        tally_at(body, channels.tally(tally))
     }
 
-    fn rows(&self) -> impl Iterator<Item = &'a [Sum]> {
-        self.buckets.chunks_exact(self.channels.width)
+    fn rows(&self) -> impl Iterator<Item = Bucket<'a>> {
+        self.buckets
+            .chunks_exact(self.channels.bucket_words())
+            .map(|own| Bucket(own, self.channels.cell_words()))
     }
 
     /// A tally or a largest weight, by its index.
@@ -149,7 +217,7 @@ impl<'a> Totals<'a> {
     }
 
     pub(crate) fn sum(&self, channel: usize) -> f64 {
-        self.rows().fold(self.at(channel), |sum, row| sum + value(row[channel]))
+        self.rows().fold(self.at(channel), |sum, row| sum + row.at(channel))
     }
 
     pub(crate) fn mean(&self, channel: usize) -> f64 {
@@ -158,7 +226,7 @@ impl<'a> Totals<'a> {
 
     /// (Σx)² / Σx² over the clusters: how many of equal size would say as much.
     pub(crate) fn effective_clusters(&self, channel: usize) -> f64 {
-        let square = |row: &[Sum]| value(row[channel]) * value(row[channel]);
+        let square = |row: Bucket<'_>| row.at(channel) * row.at(channel);
         let squares = self.at(self.channels.width + channel) + self.rows().map(square).sum::<f64>();
         divide_zero_as_zero(self.sum(channel) * self.sum(channel), squares)
     }
@@ -203,8 +271,8 @@ impl<'a> Totals<'a> {
         }
         let mut spread = squares - 2.0 * mean * by_count + mean * mean * product(COUNT, COUNT)?;
         for row in self.rows() {
-            let x = (0..len).map(term).map(|(a, weight)| weight * value(row[a])).sum::<f64>()
-                - mean * value(row[COUNT]);
+            let x = (0..len).map(term).map(|(a, weight)| weight * row.at(a)).sum::<f64>()
+                - mean * row.at(COUNT);
             spread += x * x;
         }
         let correction = self.clusters / (self.clusters - 1.0).max(1.0);

@@ -143,17 +143,30 @@ impl<F: Scalar> Weighting<F> {
         }
     }
 
+    /// A slot's weights, and whether they were clipped.
+    #[inline]
+    pub(super) fn of_slot(
+        &self,
+        c: &impl Compared<Float = F>,
+        (slot, a): (usize, usize),
+        mean_worth: F,
+    ) -> (Weight<F>, bool) {
+        let mut own = self.unclipped(c, slot, a);
+        let is_clipped = own.size(mean_worth) > self.clip;
+        if is_clipped {
+            let kept = self.clip / own.size(mean_worth);
+            (own.own, own.pooled) = (kept * own.own, kept * own.pooled);
+            own.per_exposure = own.per_exposure * kept;
+        }
+        (own, is_clipped)
+    }
+
     /// Writes each slot's weights, and counts those that were clipped.
     pub fn weigh(&self, c: &impl Compared<Float = F>, out: &mut [Weight<F>]) -> usize {
         let (mean_worth, mut clipped) = (c.mean_worth(), 0);
-        for ((slot, a), out) in c.shown().zip(out) {
-            *out = self.unclipped(c, slot, a);
-            if out.size(mean_worth) > self.clip {
-                let kept = self.clip / out.size(mean_worth);
-                (out.own, out.pooled) = (kept * out.own, kept * out.pooled);
-                out.per_exposure = out.per_exposure * kept;
-                clipped += 1;
-            }
+        for (shown, out) in c.shown().zip(out) {
+            let (weight, is_clipped) = self.of_slot(c, shown, mean_worth);
+            (*out, clipped) = (weight, clipped + usize::from(is_clipped));
         }
         clipped
     }

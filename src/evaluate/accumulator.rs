@@ -5,25 +5,26 @@ use super::header::{FORMAT, Flag, Header, body_start, words_for};
 use super::report::{Estimate, OutcomeReport, OverControl, PositionReport, Report, SegmentReport};
 use super::scoring::{BLOCK, Scoring, Shape};
 use super::setup::{Extent, Setup, Source, given_needs};
-use super::{options::Options, order::Order, reader::Reader};
-use crate::error::{Error, ErrorKind, Result, in_place, mismatch};
+use super::{options::Options, order::Order, reader::Reader, screen::Faults};
+use crate::build::{Extra, FULL_BUILD};
+use crate::error::{Error, ErrorKind, Result, argument, in_place, mismatch};
 use crate::estimator::channels::{Channels, Doubt, LOGGED, Tally};
-use crate::estimator::{portions::Measure, rule::Rule, totals::Totals};
+use crate::estimator::totals::{Counted, Totals};
+use crate::estimator::{itemise::Itemise, portions::Measure, rule::Rule};
 use crate::log::{Dimensions, Log};
 use crate::math::total;
 use crate::math::words::{self, Word, real};
 use crate::policy::Rankers;
 use crate::runtime::Host;
 use crate::runtime::arena::{Arena, Workspace};
+use crate::warning::Warning;
 
-const CLOSED: Error =
+pub(super) const CLOSED: Error =
     mismatch("accumulator", "it holds a finished evaluation; make that one resumable to add to it");
 const OTHER_SETTINGS: Error = mismatch(
     "accumulator",
     "it was made with other options, another model or other kinds of policy",
 );
-const UNLIKE: Error =
-    mismatch("accumulator", "the two were made with different options, models, policies or sizes");
 
 /// The sums behind a [`Report`]. It is its own saved form: the bytes are used in place, at any
 /// alignment. Its size does not grow with the impressions.
@@ -46,7 +47,7 @@ impl<B: AsRef<[u8]>> core::fmt::Debug for Accumulator<B> {
 /// `outcomes`, `segments`, `weighted` and `treatments` count. Positions past `max_position`, or past 128, are reported with the last one.
 pub fn accumulator_size(dimensions: &Dimensions, options: &Options<'_>) -> Result<usize> {
     let channels = options.channels(&Dimensions { max_slots: 0, ..*dimensions })?;
-    Ok(8 * words_for(&channels, dimensions.clustered))
+    Ok(8 * options.most_words(&channels, dimensions.clustered))
 }
 
 /// A log of more than one block is added bit by bit, so the accumulator is copied first.
@@ -68,7 +69,8 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
             .unless(words::stored_checksum(all) != 0)?;
         FORMAT.verify(all)?;
         FORMAT.damaged().unless(
-            all[body_start(&header.channels)..].iter().all(|&word| real(word).is_finite()),
+            all[body_start(&header.channels)..].iter().all(|&word| real(word).is_finite())
+                && header.annex(all).is_sound(),
         )?;
         Ok(Self { bytes })
     }
@@ -89,6 +91,15 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
         Ok(Header::read(self.bytes.as_ref())?.0)
     }
 
+    pub(super) fn open(&self) -> Result<(Header, &[Word])> {
+        Header::read(self.bytes.as_ref())
+    }
+
+    pub(super) fn counted(&self) -> Result<Counted> {
+        self.open()
+            .map(|(header, all)| header.channels.counted(&all[body_start(&header.channels)..]))
+    }
+
     pub(super) fn read<T>(&self, call: impl FnOnce(&Reader<'_>) -> Result<T>) -> Result<T> {
         let found = Header::read(self.bytes.as_ref());
         let (header, all) = in_place(&found)?;
@@ -101,10 +112,12 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
 
     /// How many impressions it holds.
     pub fn impressions(&self) -> u64 {
-        let count = |(header, all): (Header, &[Word])| {
-            header.channels.counted(&all[body_start(&header.channels)..]).impressions
-        };
-        Header::read(self.bytes.as_ref()).map_or(0.0, count) as u64
+        self.counted().map_or(0.0, |own| own.impressions) as u64
+    }
+
+    /// How many clicks it holds.
+    pub fn clicks(&self) -> u64 {
+        self.counted().map_or(0.0, |own| own.clicks) as u64
     }
 
     /// How many targets it judges.
@@ -213,14 +226,14 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let (channels, stored) = (options.channels(&d)?, options.stored()?);
         stored.as_ref().map_or(Ok(()), |stored| stored.check_outcomes(d.outcomes))?;
         let source = Source::given(options, stored.as_ref());
-        let setup = Setup::new(rankers, options, &channels, source, Extent::stream(d.clustered))?;
-        words::seal(
-            setup.header.start(bytes.as_mut(), |target| setup.availability(rankers, target))?,
-        );
+        let mut setup =
+            Setup::new(rankers, options, &channels, source, Extent::stream(d.clustered));
+        let setup = setup.as_mut().map_err(|error| *error)?;
+        words::seal(setup.start(bytes.as_mut(), (rankers, options), stored.as_ref(), 0)?);
         Ok(Self { bytes })
     }
 
-    fn words_mut(&mut self, header: &Header) -> Result<&mut [Word]> {
+    pub(super) fn words_mut(&mut self, header: &Header) -> Result<&mut [Word]> {
         let len = words_for(&header.channels, header.has(Flag::Bucketed));
         self.bytes.as_mut().as_chunks_mut().0.get_mut(..len).ok_or(FORMAT.damaged())
     }
@@ -234,6 +247,19 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         options: &Options<'_>,
         workspace: Workspace<'_>,
     ) -> Result<()> {
+        self.add(log, rankers, options, workspace, None)
+    }
+
+    /// With a `minter`, the clicks have yet to come. It is inlined, so that firmware has no code for that.
+    #[inline(always)]
+    pub(super) fn add(
+        &mut self,
+        log: &Log<'_>,
+        rankers: &Rankers<'_>,
+        options: &Options<'_>,
+        workspace: Workspace<'_>,
+        minter: Option<&mut dyn Itemise>,
+    ) -> Result<()> {
         let (header, stored) = (self.header(), options.stored());
         let (header, stored) = (in_place(&header)?, in_place(&stored)?);
         let host = Host::new(&options.runtime)?;
@@ -244,6 +270,14 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         mismatch("clusters", "the accumulator and the log must both have clusters, or neither")
             .unless(d.clustered == header.has(Flag::Bucketed))?;
         let portions = channels.portions;
+        let d = Dimensions {
+            outcomes: if minter.is_some() && d.outcomes == 0 {
+                portions.outcomes()
+            } else {
+                d.outcomes
+            },
+            ..d
+        };
         mismatch("log", "it has other numbers of outcomes or segments than the accumulator")
             .unless((d.outcomes, d.segments) == (portions.outcomes(), portions.segments()))?;
         mismatch("sample_weights", "the accumulator was made for a log without them")
@@ -255,7 +289,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         OTHER_SETTINGS.unless(
             setup.header.fingerprint == header.fingerprint
                 && options.computed() == channels.estimators
-                && (d.targets, options.anytime) == (channels.targets, channels.anytime)
+                && d.targets == channels.targets
+                && (options.anytime == channels.anytime || channels.watches() > 0)
                 && setup.header.channels.doubt == channels.doubt
                 && rankers.is_experiment() == portions.has_arms()
                 && (setup.header.judges_control() || !portions.has_control()),
@@ -266,38 +301,67 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let backup = arena.take::<u8>(backup_bytes(&d, header)).as_chunks_mut().0;
         arena.check()?;
         let all = self.words_mut(header)?;
+        if FULL_BUILD {
+            options.check_names(d.targets)?;
+            header.annex(all).check_names(d.targets, &|ranker| options.name(ranker))?;
+        }
         let body = &mut all[body_start(channels)..];
         backup.copy_from_slice(&body[..backup.len()]);
         let first = channels.counted(body).impressions as u64;
         // The call that fitted the model has measured its error already.
         let is_measured = Totals::tally_of(channels, body, Tally::FitMeasured) != 0.0;
         let saved = stored.as_ref().filter(|_| channels.doubt == Doubt::Carried && !is_measured);
-        let rule = &Rule { channels, saved, ..setup.rule(rankers, options) };
+        let rule = &Rule {
+            channels,
+            saved,
+            served: Extra::new(minter.is_some()),
+            ..setup.rule(rankers, options)
+        };
         let scoring = Scoring { order: Order::natural(log), rule, shape, first };
         // One block has told its whole share already, and without a backup it is too late to cancel.
         let finish = |()| if backup.is_empty() { Ok(()) } else { host.advance(1.0) };
-        let outcome = scoring.run(&mut arena, &host, &mut [], Some(body)).and_then(finish);
-        match outcome {
-            Ok(()) => words::unseal(all),
-            Err(_) => body[..backup.len()].copy_from_slice(backup),
+        let outcome = match minter {
+            Some(minter) => scoring.run_itemised(&mut arena, host.unit, minter, body),
+            None => scoring.run(&mut arena, &host, &mut [], Some(body)).and_then(finish),
+        };
+        if outcome.is_err() {
+            body[..backup.len()].copy_from_slice(backup);
+            return outcome;
         }
-        outcome
+        if let Some(model) = stored.as_ref().filter(|_| FULL_BUILD) {
+            header.parts_mut(all).0.watch(model, (log, rankers), first);
+        }
+        words::unseal(all);
+        Ok(())
     }
 
-    /// Adds the impressions of another accumulator, which must have been made in the same way.
-    pub fn merge(&mut self, other: &Accumulator<impl AsRef<[u8]>>) -> Result<()> {
-        let (mut own, (header, words)) =
-            (Header::read(self.bytes.as_ref())?.0, Header::read(other.bytes.as_ref())?);
-        CLOSED.unless(!own.has(Flag::Closed) && !header.has(Flag::Closed))?;
-        UNLIKE.unless(own.settings() == header.settings())?;
-        let (all, start) = (self.words_mut(&own)?, body_start(&own.channels));
-        let (body, other) = all.get_mut(start..).zip(words.get(start..)).ok_or(FORMAT.damaged())?;
-        own.channels.merge(body, (&header.channels, other));
-        own.set(
-            Flag::ControlIncomplete,
-            own.channels.portions.has_control() && !header.judges_control(),
-        );
-        own.add_faults(all, header.faults);
+    /// Sets the level of its intervals, and whether they hold at every look. The sums do not depend on either, and it
+    /// goes on observing with the options that it was made with.
+    pub fn set_intervals(&mut self, confidence: f64, anytime: bool) -> Result<()> {
+        let mut header = self.header()?;
+        argument("confidence", "it must be from 0.5 to 0.9999")
+            .unless((0.5..=0.9999).contains(&confidence))?;
+        let channels = header.channels.at_any_time(anytime);
+        mismatch("anytime", "the format of this accumulator fixed that when it was made")
+            .unless(body_start(&channels) == body_start(&header.channels))?;
+        (header.confidence, header.channels) = (confidence, channels);
+        self.rewrite(&header)
+    }
+
+    /// Makes its reports give a warning that a check outside it found, on one target or on all. This is no part of the
+    /// interface, and may change in any release.
+    #[doc(hidden)]
+    pub fn add_warning(&mut self, warning: Warning, target: Option<usize>) -> Result<()> {
+        let mut header = self.header()?;
+        header.faults = header
+            .faults
+            .and(Faults::of(warning, target.filter(|&own| own < header.channels.targets)));
+        self.rewrite(&header)
+    }
+
+    fn rewrite(&mut self, header: &Header) -> Result<()> {
+        let all = self.words_mut(header)?;
+        header.rewrite(all);
         words::unseal(all);
         Ok(())
     }

@@ -3,6 +3,7 @@
 use super::report::{Diagnostics, Estimate, Verdict};
 use super::slack::TOLERATED_UNSUPPORTED;
 use super::{header::Flag, reader::Target, screen::Faults, stale};
+use crate::build::FULL_BUILD;
 use crate::error::Result;
 use crate::estimator::channels::{CALIBRATION, PROBE, PROBES, Tally};
 use crate::estimator::{Estimator, availability::Unavailable, portions::Measure};
@@ -70,6 +71,7 @@ impl Target<'_> {
         let applies = |note| match (note, fit) {
             (Note::ManySegments, _) => self.channels.portions.segments() > 0,
             (Note::SampleWeights, _) => self.channels.portions.weighted(),
+            (Note::SeveralModels, _) => FULL_BUILD && self.reader.annex().has_other_models(),
             (_, None) => false,
             (Note::SortedLogger, Some(fit)) => {
                 self.is_sorted() && fit.scored && fit.disorder == 0.0
@@ -117,6 +119,9 @@ impl Target<'_> {
             Warning::ModelMisfit => model_misfit,
             Warning::FitErrorUnknown => self.reader.is_fit_unknown(),
             Warning::StaleModel => self.reader.stale.is_some() && noted,
+            Warning::InputDrift => {
+                FULL_BUILD && self.reader.annex().inputs().any(|own| own.drifted)
+            }
             Warning::TooSmallToFit => lack == Some(Unavailable::TooSmall),
             Warning::EmpiricalLogger => header.has(Flag::Empirical),
             Warning::DeterministicLogger => header.has(Flag::Deterministic) && !noted,

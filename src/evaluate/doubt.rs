@@ -2,13 +2,12 @@
 //! leave open. The call that fitted the model has tallied both. Under a saved model they are the squares of
 //! the shifts along its directions.
 
-use super::{intervals::Parts, reader::Target};
+use super::{annex::Lift, intervals::Parts, reader::Target};
 use crate::build::FULL_BUILD;
 use crate::error::Result;
 use crate::estimator::Weights;
 use crate::estimator::channels::{LOGGED, TargetTally};
-use crate::estimator::portions::{Portion, Side};
-use crate::model::directions::{DIRECTIONS, FORM};
+use crate::estimator::portions::Portion;
 
 /// What a target does to the clicks, or to a portion, per impression.
 #[derive(Clone, Copy)]
@@ -59,39 +58,43 @@ impl Target<'_> {
                 .map_or(0.0, |misfit| misfit.variance(moves.moved, moves.uncorrected))
     }
 
-    /// How far the summed lift in the clicks or in an outcome shifts along one of a saved model's directions.
-    fn shift(&self, portion: Portion, direction: usize) -> f64 {
-        let of = |side| {
-            self.reader
-                .totals
-                .at(self.channels.shifts(self.index, Portion(side, portion.1)) + direction)
-        };
-        of(Side::Logger)
-            - if FULL_BUILD && portion.0 == Side::Control { of(Side::Control) } else { 0.0 }
-    }
-
-    /// The same for its mean, along each direction. There are none unless the model is saved, and has them for this lift.
+    /// How far the lift in the clicks or in an outcome shifts along each direction. There are none unless the model is saved,
+    /// and has them for this lift.
     #[cfg(feature = "std")]
     pub(super) fn shifts(&self, portion: Portion) -> impl Iterator<Item = f64> {
         let reader = self.reader;
         let has_shifts =
             reader.has_saved_model() && (portion == Portion::CLICKS || reader.has_departures());
-        (0..DIRECTIONS)
-            .filter(move |_| has_shifts)
-            .map(move |direction| self.shift(portion, direction) / reader.totals.impressions)
+        (0..crate::model::directions::DIRECTIONS).filter(move |_| has_shifts).map(
+            move |direction| {
+                Lift::Of(self.index, portion)
+                    .shift(self.channels, direction, |at| reader.totals.at(at))
+                    / reader.totals.impressions
+            },
+        )
     }
 
     /// The variances that a saved model gives the lift in the clicks or in an outcome, or its difference from that of
     /// another target: from its fit, and from its form.
     pub(super) fn shift_variances(&self, portion: Portion, less: Option<&Target<'_>>) -> [f64; 2] {
-        let (reader, mut variances) = (self.reader, [0.0; 2]);
-        for direction in (0..DIRECTIONS).filter(|_| reader.has_saved_model()) {
-            let mean = (self.shift(portion, direction)
-                - less.map_or(0.0, |other| other.shift(portion, direction)))
-                / reader.totals.impressions;
-            variances[usize::from(direction >= FORM && reader.has_departures())] += mean * mean;
+        let (reader, totals) = (self.reader, &self.reader.totals);
+        if !reader.has_saved_model() {
+            return [0.0; 2];
         }
-        variances
+        let lift = less.map_or(Lift::Of(self.index, portion), |other| {
+            Lift::Between(self.index.min(other.index), self.index.max(other.index))
+        });
+        let own =
+            lift.squares(self.channels, (reader.has_departures(), totals.impressions), |at| {
+                totals.at(at)
+            });
+        if !(FULL_BUILD && reader.annex().has_other_models()) {
+            return own;
+        }
+        let closed = reader.annex().closed(self.channels, lift);
+        [0, 1]
+            .map(|part| libm::sqrt(own[part]) + closed[part] / totals.impressions)
+            .map(|error| error * error)
     }
 
     /// The noise of a fit on this log, from its tally and those of n times its covariance terms: with the

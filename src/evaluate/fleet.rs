@@ -132,9 +132,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let mut setup = Setup::new(&rankers, &options, &options.channels(&d)?, source, extent)?;
         setup.header.set(Flag::Clustered, by_device);
         setup.header.fingerprint = combine(setup.header.fingerprint, message.len() as u64);
+        let all = setup.start(bytes.as_mut(), (&rankers, &options), None, message.len() as u64)?;
         let channels = &setup.header.channels;
-        let all =
-            setup.header.start(bytes.as_mut(), |target| setup.availability(&rankers, target))?;
         sent.add_to(channels, by_device, &mut all[body_start(channels)..])?;
         words::seal(all);
         Self::reopen(bytes)

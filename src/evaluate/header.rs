@@ -1,5 +1,6 @@
 //! The head of an accumulator's bytes. `docs/formats.md` gives the layout.
 
+use super::annex::{self, Annex, AnnexMut};
 use super::screen::Faults;
 use crate::build::FULL_BUILD;
 use crate::error::{Result, mismatch};
@@ -16,7 +17,7 @@ const SUMMARY: usize = PREFIX + 9;
 const AVAILABILITY_WORDS: usize = Availability::ESTIMATORS / 8;
 /// Version 2 has these words after the targets' availability: the kind of doubt, the outcomes, the
 /// segments, whether impressions have weights, and whether intervals hold at every look. In version 3, the
-/// second byte of the first says what the targets are set against.
+/// second byte of the first says what the targets are set against, and the third how many inputs the annex can watch.
 const KIND_WORDS: usize = 5;
 pub(super) const FORMAT: Format = Format {
     name: "accumulator",
@@ -62,32 +63,42 @@ pub(super) fn words_for(channels: &Channels, bucketed: bool) -> usize {
 }
 
 fn has_kind(channels: &Channels) -> bool {
-    channels.doubt != Doubt::Slack || channels.portions != Portions::NONE || channels.anytime
+    channels.doubt != Doubt::Slack
+        || channels.portions != Portions::NONE
+        || channels.anytime
+        || channels.is_compact
 }
 
 fn kind_start(targets: usize) -> usize {
     FORMAT.header + targets * AVAILABILITY_WORDS
 }
 
-pub(super) fn body_start(channels: &Channels) -> usize {
+fn annex_start(channels: &Channels) -> usize {
     kind_start(channels.targets) + if has_kind(channels) { KIND_WORDS } else { 0 }
 }
 
-fn read_kind(words: &[Word], targets: usize) -> Result<(Doubt, Portions, bool)> {
+pub(super) fn body_start(channels: &Channels) -> usize {
+    annex_start(channels) + annex::words(channels)
+}
+
+fn read_kind(words: &[Word], targets: usize) -> Result<(Doubt, Portions, bool, u8)> {
     let own = words.get(kind_start(targets)..).and_then(<[Word]>::first_chunk::<KIND_WORDS>);
     let [kinds, outcomes, segments, weighted, anytime] = own.ok_or(FORMAT.damaged())?.map(size);
-    let (doubt, against) = (kinds & 0xff, Against::ALL.get(kinds >> 8).ok_or(FORMAT.damaged())?);
+    let (doubt, against) =
+        (kinds & 0xff, Against::ALL.get(kinds >> 8 & 0xff).ok_or(FORMAT.damaged())?);
+    let watches = u8::try_from(kinds >> 16).map_err(|_| FORMAT.damaged())?;
     mismatch("accumulator", "the lean build does not judge the control")
         .unless(FULL_BUILD || *against == Against::Logger)?;
     let d = Dimensions { outcomes, segments, weighted: weighted > 0, ..Dimensions::default() };
     validate::counts(&d)?;
     let known = [Doubt::Slack, Doubt::Variance, Doubt::Carried];
     let doubt = known.into_iter().find(|&own| own as usize == doubt).ok_or(FORMAT.damaged())?;
-    Ok((doubt, Portions::of(&d).against(*against), anytime > 0))
+    Ok((doubt, Portions::of(&d).against(*against), anytime > 0, watches))
 }
 
 pub(super) fn availability(words: &[Word], target: usize) -> Availability {
-    let own = words[FORMAT.header + target * AVAILABILITY_WORDS..].as_flattened();
+    let own =
+        words.get(FORMAT.header + target * AVAILABILITY_WORDS..).unwrap_or_default().as_flattened();
     Availability(own.first_chunk().copied().unwrap_or_default())
 }
 
@@ -101,19 +112,22 @@ impl Header {
         self.channels.portions.has_control() && !self.has(Flag::ControlIncomplete)
     }
 
-    /// What two accumulators must have in common to merge. The lean build makes its sums without the control's.
-    pub(super) fn settings(&self) -> impl PartialEq + use<> {
-        let portions = self.channels.portions;
-        let may_be_lean = portions == Portions::NONE.against(Against::Control);
-        let against = if may_be_lean { Against::Logger } else { portions.kind() };
-        let flags = self.flags & !(1 << Flag::ControlIncomplete as u8);
-        let Channels { targets, positions, estimators, doubt, anytime, .. } = self.channels;
-        (
-            self.fingerprint,
-            flags,
-            (targets, positions, estimators, doubt, anytime),
-            portions.against(against),
-        )
+    /// Whether the model is of format 3.
+    pub(super) fn has_departures(&self) -> bool {
+        self.fit.is_some_and(|fit| fit.third_format)
+    }
+
+    /// The annex among `all` of its accumulator's words.
+    pub(super) fn annex<'w>(&self, all: &'w [Word]) -> Annex<'w> {
+        let own = all.get(annex_start(&self.channels)..).filter(|_| FULL_BUILD);
+        own.map_or_else(Annex::default, |own| Annex::new(&self.channels, own))
+    }
+
+    /// The annex and the body.
+    pub(super) fn parts_mut<'w>(&self, all: &'w mut [Word]) -> (AnnexMut<'w>, &'w mut [Word]) {
+        let mut rest = all.get_mut(annex_start(&self.channels)..).unwrap_or_default();
+        let annex = rest.split_off_mut(..annex::words(&self.channels)).unwrap_or_default();
+        (AnnexMut::new(&self.channels, annex), rest)
     }
 
     /// Whether the logger's own lists are the control's.
@@ -129,27 +143,14 @@ impl Header {
             && (portions.has_control() || self.is_own_control())
     }
 
-    /// Version 3 is that of the sums under a model of format 3, and of those that judge the control.
     fn version(&self) -> u64 {
-        if self.fit.is_some_and(|fit| fit.third_format) || self.channels.portions.has_control() {
-            3
-        } else {
-            1 + u64::from(has_kind(&self.channels))
-        }
+        if self.channels.is_compact { 3 } else { 1 + u64::from(has_kind(&self.channels)) }
     }
 
     /// The flags and `shown_only`, each with its word of the faults.
     fn flag_words(&self) -> [Word; 2] {
         let [first, second] = self.faults.words();
         [first | u64::from(self.flags), second | u64::from(self.shown_only)].map(u64::to_le_bytes)
-    }
-
-    /// Adds faults to the accumulator that has this header.
-    pub(super) fn add_faults(&self, words: &mut [Word], faults: Faults) {
-        let own = Self { faults: Faults(self.faults.0 | faults.0), ..*self }.flag_words();
-        if let Some([.., flags, _, _, _, shown_only]) = words.first_chunk_mut::<SUMMARY>() {
-            [*flags, *shown_only] = own;
-        }
     }
 
     pub(super) fn set(&mut self, flag: Flag, on: bool) {
@@ -167,11 +168,24 @@ impl Header {
             words_for(&self.channels, self.has(Flag::Bucketed)),
             bytes,
         )?;
-        let [flags, shown_only] = self.flag_words();
-        words[PREFIX..SUMMARY].copy_from_slice(&[
+        self.rewrite(words);
+        let targets = words[FORMAT.header..].as_flattened_mut().as_chunks_mut().0;
+        (0..self.channels.targets).for_each(|target| targets[target] = availability(target).0);
+        Ok(words)
+    }
+
+    /// Writes itself over the header of an accumulator that has its layout.
+    pub(super) fn rewrite(&self, words: &mut [Word]) {
+        let ([flags, shown_only], Channels { targets, positions, doubt, portions, anytime, .. }) =
+            (self.flag_words(), self.channels);
+        let Some([_, _, _, _, own @ ..]) = words.first_chunk_mut::<{ FORMAT.header }>() else {
+            return;
+        };
+        let (settings, summary) = own.split_at_mut(SUMMARY - PREFIX);
+        settings.copy_from_slice(&[
             self.fingerprint.to_le_bytes(),
-            from_size(self.channels.targets),
-            from_size(self.channels.positions),
+            from_size(targets),
+            from_size(positions),
             u64::from(self.channels.estimators.bits()).to_le_bytes(),
             flags,
             from_size(self.weights as usize),
@@ -180,21 +194,18 @@ impl Header {
             shown_only,
         ]);
         if let Some(fit) = self.fit {
-            words[SUMMARY..FORMAT.header].copy_from_slice(&fit.to_words());
+            summary.copy_from_slice(&fit.to_words());
         }
-        let Channels { targets, doubt, portions, anytime, .. } = self.channels;
         let kind = [
-            doubt as usize | (portions.kind() as usize) << 8,
+            doubt as usize | (portions.kind() as usize) << 8 | self.channels.watches() << 16,
             portions.outcomes(),
             portions.segments(),
             portions.weighted().into(),
             anytime.into(),
         ];
-        let room = &mut words[kind_start(targets)..body_start(&self.channels)];
+        let room =
+            words.get_mut(kind_start(targets)..annex_start(&self.channels)).unwrap_or_default();
         room.iter_mut().zip(kind).for_each(|(word, size)| *word = from_size(size));
-        let targets = words[FORMAT.header..].as_flattened_mut().as_chunks_mut().0;
-        (0..self.channels.targets).for_each(|target| targets[target] = availability(target).0);
-        Ok(words)
     }
 
     /// The header of the accumulator at the start of `bytes`, and all of its words.
@@ -213,14 +224,15 @@ impl Header {
         mismatch("accumulator", "the lean build has only the default five estimators")
             .unless(estimators.is_none_or(Estimators::are_built))?;
         let estimators = estimators.ok_or(FORMAT.damaged())?;
-        let (doubt, portions, anytime) = match version {
-            1 => (Doubt::Slack, Portions::NONE, false),
+        let (doubt, portions, anytime, watches) = match version {
+            1 => (Doubt::Slack, Portions::NONE, false, 0),
             _ => read_kind(words, size(targets))?,
         };
         let header = Self {
             fingerprint: integer(fingerprint),
             channels: Channels::new(size(targets), size(positions), estimators, doubt, portions)
-                .at_any_time(anytime),
+                .at_any_time(anytime)
+                .stored(version == 3, watches),
             flags: flags[0],
             faults: Faults::from_words([flags, shown_only].map(integer)),
             weights: Weights::from_code(code(weights)).ok_or(FORMAT.damaged())?,

@@ -1,6 +1,7 @@
 //! The one call, and the pieces that it is made of: fitting, accumulating and reporting.
 
 pub(crate) mod accumulator;
+pub(crate) mod annex;
 pub(crate) mod backtest;
 mod checks;
 mod doubt;
@@ -16,6 +17,8 @@ pub(crate) mod leaderboard;
 pub(crate) mod ledger;
 mod legacy;
 mod measured;
+mod merging;
+mod named;
 pub(crate) mod one_call;
 pub(crate) mod options;
 mod order;
@@ -23,12 +26,14 @@ mod over_control;
 mod pilot;
 pub(crate) mod planner;
 mod portions;
+mod prometheus;
 pub(crate) mod prospects;
 mod quantiles;
 mod reader;
 pub(crate) mod report;
 mod scoring;
 mod screen;
+mod serving;
 mod setup;
 mod slack;
 mod stale;

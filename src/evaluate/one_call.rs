@@ -1,7 +1,7 @@
 //! Log, policies and options in; report out.
 
 use super::accumulator::Accumulator;
-use super::header::{body_start, words_for};
+use super::header::{Header, body_start};
 use super::scoring::{Scoring, Shape};
 use super::screen::Screen;
 use super::setup::{Extent, Setup, Source, given_needs};
@@ -125,7 +125,8 @@ impl<'a> Steps<'a> {
             .max(traced(self.sandwich, Tracing::weights(self.channels.portions)));
         let model = |_| self.options.model_bytes(d);
         Kept {
-            accumulator: arena.take(8 * words_for(&self.channels, d.clustered && resumable)),
+            accumulator: arena
+                .take(8 * self.options.most_words(&self.channels, d.clustered && resumable)),
             model: arena.take(self.fit.filter(|_| resumable).map_or(0, model)),
             planner: arena.take(if self.options.makes_plans() {
                 8 * Planner::<&[u8]>::words(d.targets)
@@ -277,8 +278,8 @@ pub fn evaluate_in<'w>(
     let source = steps.source(fitted.as_ref(), stored.as_ref(), model)?;
     let extent =
         if options.resumable { Extent::stream(d.clustered) } else { Extent::whole(log, rankers) };
-    let setup = Setup::new(rankers, options, &steps.channels, source, extent)?;
-    let all = setup.header.start(accumulator, |target| setup.availability(rankers, target))?;
+    let mut setup = Setup::new(rankers, options, &steps.channels, source, extent)?;
+    let all = setup.start(accumulator, (rankers, options), stored.as_ref(), 0)?;
     let counts = Extra::new(d.empirical.then_some(&counts));
     let saved = stored.as_ref().filter(|_| setup.header.channels.doubt == Doubt::Carried);
     let rule = &Rule { counts, saved, ..setup.rule(rankers, options) };
@@ -303,7 +304,10 @@ pub fn evaluate_in<'w>(
         arena.check()?;
         prospector.survey(rule, model, log, traces.of_order, planner.as_chunks_mut().0)?;
     }
-    setup.header.add_faults(all, screen.faults);
+    if let Some(model) = stored.as_ref().filter(|_| FULL_BUILD) {
+        setup.header.parts_mut(all).0.watch(model, (log, rankers), 0);
+    }
+    Header { faults: setup.header.faults.and(screen.faults), ..setup.header }.rewrite(all);
     host.begin(1.0);
     host.advance(1.0)?;
     words::seal(all);

@@ -71,6 +71,9 @@ pub struct Options<'a> {
     pub anytime: bool,
     /// Whether the one call also gives a [`Planner`](crate::Planner), which tells what experiment would settle a lift.
     pub plans: bool,
+    /// Optional: the names of the logger and then of each target, with commas between them, as in `live-7,shadow-8`. An
+    /// accumulator keeps them, and refuses sums and tokens of other rankers. Each has at most 64 bytes.
+    pub names: &'a str,
     /// For the session. It is no part of the interface, and may change in any release.
     #[doc(hidden)]
     pub ledger: Option<LentLedger<'a>>,
@@ -103,6 +106,7 @@ impl Default for Options<'_> {
             shards: None,
             anytime: false,
             plans: false,
+            names: "",
             ledger: None,
         }
     }

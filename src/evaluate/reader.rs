@@ -1,5 +1,6 @@
 //! An accumulator's sums, opened for reading.
 
+use super::annex::Annex;
 use super::header::{FORMAT, Flag, Header, availability, body_start};
 use super::stale::{self, Misfit};
 use crate::error::{Error, ErrorKind, Result, argument};
@@ -66,7 +67,11 @@ impl<'a> Reader<'a> {
 
     /// Whether the model is of format 3.
     pub(super) fn has_departures(&self) -> bool {
-        self.header.fit.is_some_and(|fit| fit.third_format)
+        self.header.has_departures()
+    }
+
+    pub(super) fn annex(&self) -> Annex<'a> {
+        self.header.annex(self.all)
     }
 
     /// Whether the error of the fit could not be worked out.

@@ -127,6 +127,26 @@ impl Scoring<'_> {
         }
     }
 
+    /// Adds a log of one block to an accumulator's `body`, and shows its work to a `page`.
+    pub(super) fn run_itemised(
+        &self,
+        arena: &mut Arena<'_>,
+        unit: Unit,
+        page: &mut dyn Itemise,
+        body: &mut [Word],
+    ) -> Result<()> {
+        let sums = arena.take::<f64>(self.shape.block_len());
+        arena.check()?;
+        self.score(
+            arena,
+            unit,
+            Block { turns: 0..self.order.log.len(), sums, trace: &mut [] },
+            Some(page),
+        )?;
+        self.absorb(body, 0, sums);
+        Ok(())
+    }
+
     /// Adds the log to an accumulator's `body`, if there is one.
     pub(super) fn run(
         &self,

@@ -51,6 +51,14 @@ impl Faults {
         }
     }
 
+    pub(super) fn of(warning: Warning, target: Option<usize>) -> Self {
+        Self(Self::bit(warning, target))
+    }
+
+    pub(super) fn and(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
     pub(super) fn has(self, warning: Warning, target: usize) -> bool {
         self.0 & (Self::bit(warning, None) | Self::bit(warning, Some(target))) != 0
     }

@@ -1,6 +1,7 @@
 //! What a call will compute, settled from its options and its kinds of policy.
 
-use super::header::{Flag, Header};
+use super::annex::{SPARE_WATCHES, watch::MOST_WATCHED};
+use super::header::{Flag, Header, words_for};
 use super::{options::Options, screen::Faults};
 use crate::build::{Extra, FULL_BUILD};
 use crate::error::{Result, argument, limit};
@@ -10,7 +11,7 @@ use crate::estimator::portions::{Against, Portions};
 use crate::estimator::rule::{LEAST_PROPENSITY, Rule, Tracing};
 use crate::estimator::{Estimator, Estimators, Weights};
 use crate::log::{Dimensions, Log, MAX_FEATURES, MAX_POSITION, validate};
-use crate::math::random::combine;
+use crate::math::{random::combine, words::Word};
 use crate::model::fit::order;
 use crate::model::forecast::{ClickModel, Needs};
 use crate::model::{Examination, stored::Stored, summary::FitSummary};
@@ -34,6 +35,9 @@ impl Options<'_> {
         argument("targets", "there must be from 1 to 8")
             .unless((1..=MAX_TARGETS).contains(&d.targets))?;
         check_dimensions(d)?;
+        if FULL_BUILD {
+            self.check_names(d.targets)?;
+        }
         Ok(Channels::new(
             d.targets,
             d.max_position,
@@ -46,6 +50,22 @@ impl Options<'_> {
             }),
         )
         .at_any_time(self.anytime))
+    }
+
+    /// The most words of an accumulator that has these `channels`, whatever else settles its layout.
+    pub(super) fn most_words(&self, channels: &Channels, bucketed: bool) -> usize {
+        let is_third = self.model.map(|model| model.summary().third_format);
+        let has_annex = FULL_BUILD
+            && (!self.names.is_empty() || is_third.unwrap_or(channels.doubt == Doubt::Carried));
+        let watched = || self.stored().ok().flatten().map_or(MOST_WATCHED, |own| own.watched());
+        let newest =
+            channels.stored(true, if has_annex { (watched() + SPARE_WATCHES) as u8 } else { 0 });
+        let may_be_earlier = (self.names.is_empty() || !FULL_BUILD) && is_third != Some(true);
+        words_for(&newest, bucketed).max(if may_be_earlier {
+            words_for(channels, bucketed)
+        } else {
+            0
+        })
     }
 
     /// That of a call which fits a model and keeps it, unless the options bring one.
@@ -123,6 +143,7 @@ pub(super) fn given_needs(stored: Option<&Stored<'_>>) -> Needs {
 pub(super) struct Setup<'a> {
     pub(super) header: Header,
     model: Option<&'a dyn ClickModel>,
+    checksum: u64,
     available: [Estimators; MAX_TARGETS],
     capabilities: Capabilities,
 }
@@ -244,12 +265,22 @@ impl<'a> Setup<'a> {
             .unless(!target_examination || !rankers.is_experiment())?;
         let against =
             if target_examination { Against::Logger } else { against(rankers, fit, extent) };
-        let channels = channels.with(source.doubt(), against);
+        let is_third = fit.is_some_and(|fit| fit.third_format);
+        let has_annex = FULL_BUILD
+            && (!options.names.is_empty() || is_third && source.doubt() == Doubt::Carried);
+        let channels = channels
+            .with(source.doubt(), against)
+            .stored(is_third, if has_annex { SPARE_WATCHES as u8 } else { 0 });
         let (flags, faults, shown_only) = (0, Faults::default(), 0);
         #[rustfmt::skip]
         let header = Header { fingerprint, channels, flags, faults, weights, confidence, clip, fit, shown_only };
-        let mut setup =
-            Self { header, model, available: [Estimators::of(&[]); MAX_TARGETS], capabilities };
+        let mut setup = Self {
+            header,
+            model,
+            checksum,
+            available: [Estimators::of(&[]); MAX_TARGETS],
+            capabilities,
+        };
         setup.describe(rankers, extent);
         if options.metric.is_of_list() {
             setup.check_list_metric(rankers)?;
@@ -304,7 +335,30 @@ impl<'a> Setup<'a> {
         }
     }
 
-    pub(super) fn availability(&self, rankers: &Rankers<'_>, target: usize) -> Availability {
+    /// Writes an empty accumulator. `saved` is the options' model, whose inputs it will watch. `salt` is whatever else
+    /// keeps its sums from those of others.
+    pub(super) fn start<'b>(
+        &mut self,
+        bytes: &'b mut [u8],
+        (rankers, options): (&Rankers<'_>, &Options<'_>),
+        saved: Option<&Stored<'_>>,
+        salt: u64,
+    ) -> Result<&'b mut [Word]> {
+        let has_annex = FULL_BUILD && self.header.channels.watches() > 0;
+        if has_annex {
+            self.header.channels = self
+                .header
+                .channels
+                .stored(true, (SPARE_WATCHES + saved.map_or(0, Stored::watched)) as u8);
+        }
+        let all = self.header.start(bytes, |target| self.availability(rankers, target))?;
+        if has_annex {
+            self.header.parts_mut(all).0.start((rankers, options), (self.checksum, saved), salt);
+        }
+        Ok(all)
+    }
+
+    fn availability(&self, rankers: &Rankers<'_>, target: usize) -> Availability {
         let Rankers { logging, targets, .. } = rankers;
         self.capabilities.assess(self.header.channels.estimators, logging, &targets[target])
     }
@@ -329,6 +383,7 @@ impl<'a> Setup<'a> {
             trees: &[],
             tracing: Tracing::Off,
             ledger: Extra::new(options.ledger),
+            served: Extra::new(false),
         }
     }
 }

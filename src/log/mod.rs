@@ -80,10 +80,14 @@ impl<'a> Log<'a> {
         }
     }
 
-    /// What a slot of the log earned of one outcome.
+    /// What a slot of the log earned of one outcome. A list that is being served may leave them out.
     #[inline]
     pub(crate) fn amount(&self, slot: usize, outcome: usize) -> f64 {
-        self.columns.outcomes[slot * self.columns.outcome_width + outcome]
+        self.columns
+            .outcomes
+            .get(slot * self.columns.outcome_width + outcome)
+            .copied()
+            .unwrap_or(0.0)
     }
 
     /// The segments that an impression is in.

@@ -240,7 +240,7 @@ pub(crate) struct Stored<'a> {
     /// The sets of parameters after the first.
     sets: &'a [Word],
     directions: &'a [Word],
-    label: &'a [u8],
+    pub(crate) label: &'a [u8],
 }
 
 impl<'a> Stored<'a> {
@@ -409,6 +409,18 @@ impl ClickModel for Stored<'_> {
     }
 }
 
+/// What a model was fitted with.
+#[derive(Clone, Copy, Debug, Default)]
+#[expect(missing_docs, reason = "they are the columns of those names")]
+pub struct Takes {
+    pub items: bool,
+    pub queries: bool,
+    pub logging_scores: bool,
+    /// How many targets' scores.
+    pub targets: usize,
+    widths: [usize; 2],
+}
+
 /// A fitted click model. It is its own saved form: the bytes are used in place, at any alignment,
 /// and any number of threads may share them.
 #[derive(Clone, Copy)]
@@ -460,9 +472,27 @@ impl<B: AsRef<[u8]>> Model<B> {
         Stored::open(self.as_bytes()).map_or(0, |stored| stored.layout.sizes.outcomes)
     }
 
-    /// Whether it was fitted with some targets' scores, and so needs those targets.
-    pub fn takes_targets(&self) -> bool {
-        Stored::open(self.as_bytes()).is_ok_and(|stored| stored.layout.sizes.inputs.targets != 0)
+    /// What a log must give it. This is no part of the interface, and may change in any release.
+    #[doc(hidden)]
+    pub fn takes(&self) -> Takes {
+        let of = |sizes: Sizes| Takes {
+            items: sizes.items > 1,
+            queries: sizes.queries > 0,
+            logging_scores: sizes.inputs.logging,
+            targets: sizes.inputs.targets.count_ones() as usize,
+            widths: [sizes.context_width, sizes.log_features],
+        };
+        Stored::open(self.as_bytes()).map(|stored| of(stored.layout.sizes)).unwrap_or_default()
+    }
+
+    /// The length of a row of the log's `context` that it takes.
+    pub fn context_width(&self) -> usize {
+        self.takes().widths[0]
+    }
+
+    /// The length of a row of the log's `features` that it takes.
+    pub fn feature_width(&self) -> usize {
+        self.takes().widths[1]
     }
 
     /// What [`Options::label`](crate::Options::label) was at the fit.

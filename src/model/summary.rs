@@ -51,6 +51,19 @@ impl FitSummary {
         self.scored && self.disorder > 0.0
     }
 
+    /// What stands for two models whose sums were merged: this one, with the weaknesses of either.
+    pub(crate) fn with_doubts_of(self, other: &Self) -> Self {
+        Self {
+            converged: self.converged && other.converged,
+            identified: self.identified && other.identified,
+            left_out_leaks: self.left_out_leaks || other.left_out_leaks,
+            impressions: self.impressions.min(other.impressions),
+            recurring: self.recurring.max(other.recurring),
+            disorder: self.disorder.max(other.disorder),
+            ..self
+        }
+    }
+
     const MODELS: usize = 9;
     pub(crate) const WORDS: usize = 7 + Self::MODELS;
 

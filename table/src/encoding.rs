@@ -4,15 +4,13 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::cell::Rules;
-use crate::error::{Error, Result, escape};
+use crate::error::{Error, Result, escape, quote};
 use crate::limits;
 use crate::meaning::Held;
 use crate::names::{FeatureNames, normalise};
+use crate::spellings::Spellings;
 use crate::summary::Notes;
 use crate::value::Value;
-
-/// Encoded values stay within this, so that sums of their squares are finite in `f32`.
-const LARGEST: f64 = 1e12;
 
 /// The features of a log and how each is encoded. A model is valid only for logs that are read with
 /// the encoding that it was fitted with. The default has no features.
@@ -56,6 +54,36 @@ pub(crate) struct Feature {
     /// Normalised.
     column: String,
     code: Code,
+    /// The text of each category, where it was kept. No earlier release has any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    spellings: Vec<Option<String>>,
+}
+
+/// One column that a model takes. The fields are keys of the JSON of `rankope describe`.
+#[derive(Serialize)]
+pub struct Described {
+    /// Normalised.
+    pub name: String,
+    /// `number`, `categories`, or `constant` for one that the model learnt nothing from.
+    pub kind: &'static str,
+    /// The index of its first input in a row.
+    pub first: usize,
+    /// How each of its inputs follows from it, in words.
+    pub inputs: Vec<String>,
+    /// For a number: its input is `(value - offset) / scale`, with `fill` for a missing value.
+    #[serde(flatten)]
+    number: Option<DescribedNumber>,
+    /// In the order of their inputs. One is null if it is the missing value, or if its text was not kept.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    categories: Vec<Option<String>>,
+}
+
+#[derive(Serialize)]
+struct DescribedNumber {
+    offset: f64,
+    scale: f64,
+    fill: f64,
+    marks_missing: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -102,13 +130,17 @@ impl Encoding {
         matches!(each.nth(index), Some((0, Code::Number { offset: 0.0, scale: 1.0, .. })))
     }
 
-    /// How each encoded feature follows from its column, in words: those of the context, and those of a
-    /// candidate. It refuses categories, which are kept only as hashes.
-    pub fn recipes(&self) -> Result<[Vec<String>; 2]> {
-        let all = |features: &[Feature]| {
-            features.iter().map(Feature::recipes).collect::<Result<Vec<_>>>()
+    /// The columns of the context, and those of a candidate.
+    pub fn described(&self) -> [Vec<Described>; 2] {
+        let next = |first: &mut usize, own: &Feature| {
+            Some(own.described(std::mem::replace(first, *first + own.width())))
         };
-        Ok([all(&self.context)?.concat(), all(&self.features)?.concat()])
+        [&self.context, &self.features].map(|all| all.iter().scan(0, next).collect())
+    }
+
+    /// The names of the outcomes that the model knows.
+    pub fn outcomes(&self) -> &[String] {
+        self.outcomes.as_deref().unwrap_or_default()
     }
 
     /// Gives the columns of these normalised names no features. Returns, for each encoded feature
@@ -149,35 +181,79 @@ impl Encoding {
 }
 
 impl Feature {
-    pub fn width(&self) -> usize {
-        match &self.code {
-            Code::Constant | Code::LeftOut => 0,
-            Code::Number { indicator, .. } => 1 + usize::from(*indicator),
-            Code::Categories(values) => values.len(),
+    fn rule(&self) -> rankope::encoding::Code<'_> {
+        use rankope::encoding::Code as Rule;
+        match self.code {
+            Code::Constant | Code::LeftOut => Rule::Nothing,
+            Code::Number { offset, scale, fill, indicator } => {
+                Rule::Number { offset, scale, fill, indicator }
+            }
+            Code::Categories(ref known) => Rule::Categories(known),
         }
     }
 
-    fn recipes(&self) -> Result<Vec<String>> {
-        let name = escape(&self.column, 80);
-        let (offset, scale, fill, indicator) = match self.code {
-            Code::Constant | Code::LeftOut => return Ok(Vec::new()),
-            Code::Number { offset, scale, fill, indicator } => (offset, scale, fill, indicator),
-            Code::Categories(_) => return Err(Error::data(format!("{name} holds categories"))),
+    pub fn width(&self) -> usize {
+        self.rule().width()
+    }
+
+    /// Notes the text of its categories.
+    pub fn spelled(mut self, spellings: &Spellings) -> Self {
+        if let Code::Categories(known) = &self.code {
+            self.spellings = known.iter().map(|&own| spellings.of_category(Value(own))).collect();
+        }
+        self
+    }
+
+    fn described(&self, first: usize) -> Described {
+        let (name, inputs) = (escape(&self.column, 80), Vec::new());
+        let missing = format!("1 where {name} is missing, or else 0");
+        let mut own = Described {
+            name: self.column.clone(),
+            kind: "constant",
+            first,
+            inputs,
+            number: None,
+            categories: Vec::new(),
         };
-        let value = if indicator {
-            format!("{name} (or {fill:?} where that is missing)")
-        } else {
-            name.clone()
-        };
-        let value = if (offset, scale) == (0.0, 1.0) {
-            value
-        } else {
-            format!("({value} - {offset:?}) / {scale:?}")
-        };
-        Ok([value]
-            .into_iter()
-            .chain(indicator.then(|| format!("1 where {name} is missing, or else 0")))
-            .collect())
+        match self.code {
+            Code::Constant | Code::LeftOut => {}
+            Code::Number { offset, scale, fill, indicator } => {
+                let value = if indicator {
+                    format!("{name} (or {fill:?} where that is missing)")
+                } else {
+                    name
+                };
+                own.inputs.push(if (offset, scale) == (0.0, 1.0) {
+                    value
+                } else {
+                    format!("({value} - {offset:?}) / {scale:?}")
+                });
+                own.inputs.extend(indicator.then_some(missing));
+                (own.kind, own.number) = (
+                    "number",
+                    Some(DescribedNumber { offset, scale, fill, marks_missing: indicator }),
+                );
+            }
+            Code::Categories(ref known) => {
+                for (at, value) in known.iter().copied().map(Value).enumerate() {
+                    let text = value
+                        .as_number()
+                        .map(|own| own.to_string())
+                        .or_else(|| self.spellings.get(at)?.clone());
+                    own.inputs.push(match &text {
+                        Some(text) => format!("1 where {name} is {}, or else 0", quote(text)),
+                        None if value == Value::MISSING => missing.clone(),
+                        None => format!(
+                            "1 where {name} is the category whose key is {:#x}, or else 0",
+                            value.0
+                        ),
+                    });
+                    own.categories.push(text);
+                }
+                own.kind = "categories";
+            }
+        }
+        own
     }
 
     /// Writes each value to the start of its cells. It gives the first that is text where a number is due.
@@ -186,33 +262,8 @@ impl Feature {
         &self,
         values: impl IntoIterator<Item = (Value, &'a mut [f32])>,
     ) -> Option<usize> {
-        match self.code {
-            Code::Constant | Code::LeftOut => {}
-            Code::Number { offset, scale, fill, indicator } => {
-                for (at, (value, cells)) in values.into_iter().enumerate() {
-                    let value = value.among_numbers();
-                    if value.is_text() {
-                        return Some(at);
-                    }
-                    let number = value.as_number().unwrap_or(fill) / scale - offset / scale;
-                    // Only a damaged encoding gives NaN.
-                    cells[0] =
-                        if number.is_nan() { 0.0 } else { number.clamp(-LARGEST, LARGEST) as f32 };
-                    if indicator {
-                        cells[1] = f32::from(value == Value::MISSING);
-                    }
-                }
-            }
-            Code::Categories(ref known) => {
-                for (value, cells) in values {
-                    cells
-                        .iter_mut()
-                        .zip(known)
-                        .for_each(|(cell, &own)| *cell = f32::from(own == value.0));
-                }
-            }
-        }
-        None
+        let rule = self.rule();
+        values.into_iter().position(|(value, cells)| !rule.encode(value, cells))
     }
 
     /// `column` is normalised, and `name` quoted. None where text stands among numbers.
@@ -259,7 +310,7 @@ impl Feature {
             }
             number_code(values.into_iter().filter_map(Value::as_number).collect(), indicator)
         };
-        Some(Self { column: column.into(), code })
+        Some(Self { column: column.into(), code, spellings: Vec::new() })
     }
 }
 

@@ -10,20 +10,22 @@ use crate::rows::Rows;
 use crate::value::Value;
 
 pub(crate) fn encoding(rows: &Rows, order: &Order, context: &mut Context) -> Result<Encoding> {
-    let Context { columns, held, files, notes, .. } = context;
+    let Context { columns, held, files, notes, spellings, .. } = context;
     let (mut encoding, mut held) = (Encoding::default(), held.iter());
     let mut learn = |column: &Column,
                      values: Vec<Value>,
                      cell: &dyn Fn(usize) -> (Value, Origin)| {
         let (len, held) = (values.len(), held.next().copied().unwrap_or_default());
-        Feature::learn(&column.normal, &quote(&column.name), values, held, notes).ok_or_else(|| {
-            let texts = (0..len).map(cell).filter(|(value, _)| value.among_numbers().is_text());
-            files.fault(
-                texts.map(|(_, origin)| origin).min().unwrap_or_default(),
-                &column.name,
-                NOT_A_NUMBER,
-            )
-        })
+        Feature::learn(&column.normal, &quote(&column.name), values, held, notes)
+            .map(|own| own.spelled(spellings))
+            .ok_or_else(|| {
+                let texts = (0..len).map(cell).filter(|(value, _)| value.among_numbers().is_text());
+                files.fault(
+                    texts.map(|(_, origin)| origin).min().unwrap_or_default(),
+                    &column.name,
+                    NOT_A_NUMBER,
+                )
+            })
     };
     let runs: Vec<_> = order.impressions().map(|impression| impression.first_run()).collect();
     for (index, column) in columns.context.iter().enumerate() {

@@ -64,7 +64,7 @@ pub use args::{Candidates, Decimal, PropensityScale, ReadArgs};
 pub use arms::Arms;
 pub use assemble::Extent;
 pub use batch::{Batch, Ranker};
-pub use encoding::Encoding;
+pub use encoding::{Described, Encoding};
 pub use error::{Error, ErrorKind, Result, escape, quote, quote_all};
 pub use origin::Location;
 pub use provenance::{Provenance, digest};

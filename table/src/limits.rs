@@ -33,7 +33,7 @@ pub const SEGMENTS: usize = 24;
 /// Context features, and likewise candidate features, once text has become categories.
 pub const FEATURES: usize = 4_096;
 /// Categories kept of a text feature. Rarer ones share the all-zero code.
-pub const CATEGORIES: usize = 32;
+pub const CATEGORIES: usize = rankope::encoding::CATEGORIES;
 /// Depth of arrays and objects in a line of JSON.
 pub const JSON_DEPTH: usize = 32;
 /// Decompressed bytes that are always accepted.

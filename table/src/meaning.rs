@@ -208,10 +208,12 @@ impl Meaning {
     }
 
     /// Text that would be a missing value in a column of numbers.
-    fn marked_feature(&self, bytes: &[u8], held: Held) -> Value {
+    fn marked_feature(&mut self, bytes: &[u8], held: Held) -> Value {
         match &*text::trimmed(bytes) {
             "" => Value::MISSING,
-            text if self.rules >= Rules::ByType && self.is_typed => Value::mark(text),
+            text if self.rules >= Rules::ByType && self.is_typed => {
+                self.speller.category(Value::mark(text), text)
+            }
             text @ text::ESCAPED_NULL if self.rules < Rules::ByType && held.text => {
                 Value::text(text)
             }
@@ -240,7 +242,7 @@ impl Meaning {
         if self.local_date.is_none() && time::is_local_date(&text) {
             self.local_date = Some(cited(bytes, column));
         }
-        Value::text(&text)
+        self.speller.category(Value::text(&text), &text)
     }
 
     /// Passes on what the cells so far have shown.

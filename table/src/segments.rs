@@ -28,6 +28,18 @@ pub struct Segment {
     pub key: Option<u64>,
 }
 
+impl Segment {
+    /// One that a program numbered itself.
+    pub fn numbered(number: usize) -> Self {
+        Self {
+            number: number as u8,
+            column: "segment".into(),
+            value: number.to_string(),
+            key: Some(number as u64),
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Segments {
     /// Those that have a number so far, in its order.

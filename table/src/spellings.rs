@@ -1,16 +1,21 @@
-//! The text of the ids, whose keys are hashes, so that a report can name an item or a query.
+//! The text of the ids, whose keys are hashes, so that a report can name an item or a query; and that of the
+//! categories, so that a model can name its own.
 
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::columns::Columns;
+use crate::value::Value;
 
 /// So many bytes of text are kept, unless every id's is asked for. An id that matters is common, and comes early.
 const MOST_BYTES: usize = 16 << 20;
 /// What an entry takes besides its text.
 const ENTRY_BYTES: usize = 48;
+/// So many categories are kept, of at most so many bytes.
+const MOST_CATEGORIES: usize = 1 << 13;
+const LONGEST_CATEGORY: usize = 200;
 
 /// What an id is of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +31,7 @@ pub enum Id {
 struct Known {
     texts: HashMap<u64, Box<str>>,
     bytes: usize,
+    categories: HashMap<Value, Box<str>>,
     /// By [`Id`].
     is_text: [bool; 4],
 }
@@ -41,6 +47,8 @@ pub(crate) struct Speller {
     /// The columns whose ids are kept, each with whether it is known to be text.
     columns: Vec<(Id, String, bool)>,
     keeps_all: bool,
+    /// The categories that it has told of.
+    told: HashSet<Value>,
 }
 
 impl Spellings {
@@ -59,7 +67,7 @@ impl Spellings {
         let columns = kept
             .filter_map(|(id, column)| Some((id, column.as_ref()?.name.clone(), false)))
             .collect();
-        Speller { spellings: self.clone(), columns, keeps_all }
+        Speller { spellings: self.clone(), columns, keeps_all, told: HashSet::default() }
     }
 
     /// The id that has a key, as the log spells it. None for a missing id, and for one whose text was not kept.
@@ -69,6 +77,10 @@ impl Spellings {
         } else {
             self.known().texts.get(&key).map(|text| text.to_string())
         }
+    }
+
+    pub(crate) fn of_category(&self, value: Value) -> Option<String> {
+        self.known().categories.get(&value).map(|text| text.to_string())
     }
 
     /// Whether some of these ids are no whole numbers, or their column has the type of text.
@@ -89,6 +101,20 @@ impl Speller {
             is_kept = true;
         }
         is_kept
+    }
+
+    /// Gives the `value` back.
+    pub fn category(&mut self, value: Value, text: &str) -> Value {
+        if self.told.len() < MOST_CATEGORIES
+            && text.len() <= LONGEST_CATEGORY
+            && self.told.insert(value)
+        {
+            let categories = &mut self.spellings.known().categories;
+            if categories.len() < MOST_CATEGORIES {
+                categories.insert(value, text.into());
+            }
+        }
+        value
     }
 
     pub fn remember(&mut self, column: &str, key: u64, text: &str) {

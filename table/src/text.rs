@@ -2,48 +2,24 @@
 
 use std::borrow::Cow;
 
+pub(crate) use rankope::encoding::{
+    ESCAPED_NULL, canonical_decimal, is_missing, is_missing_number, truth,
+};
+pub use rankope::key;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
-use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Error, Result, quote};
 use crate::limits;
 
-const TEXT_BIT: u64 = 1 << 63;
-
-/// The key of an id: the number itself for a canonical decimal below 2^63, and otherwise the XXH3-64
-/// hash of its UTF-8 text with the top bit set. Saved models hold these keys, so the rule is fixed.
-///
-/// ```
-/// use rankope_table::key;
-///
-/// assert_eq!(key("7"), 7);
-/// assert!(key("007") >= 1 << 63);
-/// ```
-pub fn key(id: &str) -> u64 {
-    canonical_decimal(id.as_bytes()).unwrap_or_else(|| xxh3_64(id.as_bytes()) | TEXT_BIT)
-}
-
-#[inline]
-pub(crate) fn canonical_decimal(cell: &[u8]) -> Option<u64> {
-    if cell.is_empty() || cell.len() > 19 || cell.len() > 1 && cell[0] == b'0' {
-        return None;
-    }
-    // Nineteen digits cannot overflow.
-    let number = cell.iter().try_fold(0, |sum, byte| {
-        byte.is_ascii_digit().then(|| sum * 10 + u64::from(byte - b'0'))
-    })?;
-    (number < TEXT_BIT).then_some(number)
-}
-
 /// A cell as trimmed text. What is not UTF-8 is taken as Windows-1252, which keeps distinct bytes
 /// distinct, and is the only case that comes back owned.
 pub(crate) fn trimmed(cell: &[u8]) -> Cow<'_, str> {
-    let trim = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
+    let trim = rankope::encoding::trimmed;
     match std::str::from_utf8(cell) {
-        Ok(text) => Cow::Borrowed(text.trim_matches(trim)),
-        Err(_) => Cow::Owned(
-            encoding_rs::WINDOWS_1252.decode_without_bom_handling(cell).0.trim_matches(trim).into(),
-        ),
+        Ok(text) => Cow::Borrowed(trim(text)),
+        Err(_) => {
+            Cow::Owned(trim(&encoding_rs::WINDOWS_1252.decode_without_bom_handling(cell).0).into())
+        }
     }
 }
 
@@ -58,27 +34,6 @@ pub(crate) fn unpadded(mut cell: &[u8]) -> &[u8] {
         cell = rest;
     }
     cell
-}
-
-/// What Redshift writes for a null where it escapes backslashes.
-pub(crate) const ESCAPED_NULL: &str = r"\\N";
-
-/// The ways in which tools write "no value" in a text file.
-const MISSING_MARKS: [&str; 10] =
-    ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "null", "None", r"\N", ESCAPED_NULL];
-
-pub(crate) fn is_missing(text: &str) -> bool {
-    text.len() <= 4 && MISSING_MARKS.iter().any(|mark| text.eq_ignore_ascii_case(mark))
-}
-
-/// Like [`is_missing`], with the marks that could be an id but not a number.
-pub(crate) fn is_missing_number(text: &str) -> bool {
-    is_missing(text) || matches!(text, "-" | "–" | "—" | "." | "?")
-}
-
-pub(crate) fn truth(text: &str) -> Option<bool> {
-    let among = |words: [&str; 2]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
-    if among(["true", "yes"]) { Some(true) } else { among(["false", "no"]).then_some(false) }
 }
 
 /// Like [`truth`], with the single letters, which could be categories in a feature.

@@ -28,6 +28,7 @@ mod runtime;
 mod sample_weights;
 mod saved;
 mod segments;
+mod serving;
 mod shards;
 mod shop;
 mod shop_checks;

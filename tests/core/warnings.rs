@@ -92,6 +92,7 @@ fn deserving(warning: Warning) -> Report {
             crate::experiments::deserving(warning)
         }
         Warning::ListOutcome => crate::list_metrics::with_reciprocal_ranks(),
+        Warning::InputDrift => crate::serving::with_hashed_ids(),
         Warning::StaleModel => crate::saved::after_a_change(1.4),
         _ => crate::checks::deserving(warning),
     }

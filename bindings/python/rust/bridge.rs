@@ -66,6 +66,7 @@ pub fn settings(json: &str) -> PyResult<Settings> {
         stated_rules: rules.as_deref() == Some("stated"),
         gaps: gaps.and_then(|name| Gaps::from_name(&name)),
         rows,
+        keeps_sums: false,
         gate: gate.map(|points| Gate { points, guards: guard }),
     })
 }

@@ -15,6 +15,7 @@ from rankope._words import in_keywords
 
 OF_A_TABLE = {"policy", "logging", "metric", "gaps", "deepest_position", "files", "rows", "column"}
 OF_A_TABLE |= {"sampled_impressions", "columns", "ignored_columns", "notes", "arms"}
+OF_A_TABLE |= {"leaderboard", "reasons", "of_candidates"}
 
 
 def interval(estimate):
@@ -266,6 +267,10 @@ def test_the_json_from_c_is_the_commands(command, canary, has_arms, tmp_path):
             return [unnamed(own) for own in value]
         return {"target": "0", "b": "1"}.get(value, value) if isinstance(value, str) else value
 
+    # Only a table's ledger splits an outcome by segment, and pairs two targets in it.
+    for own in [printed, *printed["targets"]]:
+        assert own["outcomes"]["revenue"].pop("segments")
+    assert printed["differences"][0].pop("outcomes")
     assert found.pop("notes") != [] and len(found["segments"]) == 2
     assert "over_control" in found and ("measured" in found) == has_arms
     assert found == unnamed(printed)

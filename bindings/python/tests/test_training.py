@@ -68,8 +68,10 @@ def test_lightgbm_gains_nearly_as_much_from_the_labels_as_from_the_true_curve(
 def test_the_rows_are_an_arrow_table_whose_parts_sum_to_the_lift(messy):
     report = rankope.evaluate(messy, rows=True)
     rows = report.rows.to_pandas()
-    shown = messy.dropna(subset="position")
-    keys = ["impression", "item", "position", "click"]
-    assert set(rows[keys].itertuples(index=False)) == set(shown[keys].itertuples(index=False))
+    source = messy.iloc[rows["line"] - 1]
+    assert len(rows) == messy["position"].count()
+    for name in ("impression", "position", "click"):
+        assert list(rows[name]) == list(source[name])
+    assert list(rows["item"]) == list(source["item"].str.strip())
     assert np.isclose(rows["lift"].sum(), report.lift.value)
     assert rankope.evaluate(messy).rows is None

@@ -60,7 +60,10 @@ pub(crate) unsafe fn open<'a>(data: *const u8, bytes: usize) -> Result<Accumulat
     Ok(Accumulator::reopen(unsafe { array(data, bytes, "accumulator") }?)?)
 }
 
-unsafe fn open_mut<'a>(data: *mut u8, bytes: usize) -> Result<Accumulator<&'a mut [u8]>> {
+pub(crate) unsafe fn open_mut<'a>(
+    data: *mut u8,
+    bytes: usize,
+) -> Result<Accumulator<&'a mut [u8]>> {
     // SAFETY: the contract covers the accumulator.
     Ok(Accumulator::reopen(unsafe { array_mut(data, bytes, "accumulator") }?)?)
 }
@@ -159,7 +162,9 @@ pub unsafe extern "C" fn rankope_accumulator_observe(
     }
 }
 
-/// Adds the impressions of `other`, which must have been made in the same way.
+/// Adds the impressions and the late clicks of `other`, which must be of the same experiment. A refusal says
+/// what differs. Under the default model, or where the rankers have names, the two may have been scored by
+/// different models, and may differ in `confidence` and `anytime`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rankope_accumulator_merge(
     accumulator: *mut u8,
@@ -209,6 +214,24 @@ pub unsafe extern "C" fn rankope_accumulator_from_message(
                 Accumulator::from_message_in(out, message, options, by_device != 0)?;
                 Ok(())
             })
+        })
+    }
+}
+
+/// Sets the level of its intervals, and the flag `anytime`. The sums do not depend on either, and it goes on
+/// observing with the options that it was made with.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rankope_accumulator_set_intervals(
+    accumulator: *mut u8,
+    accumulator_bytes: usize,
+    confidence: f64,
+    anytime: u32,
+    error: *mut rankope_error,
+) -> rankope_status {
+    // SAFETY: the contract covers every argument.
+    unsafe {
+        boundary(error, || {
+            Ok(open_mut(accumulator, accumulator_bytes)?.set_intervals(confidence, anytime != 0)?)
         })
     }
 }

@@ -140,11 +140,16 @@ impl Fault {
         };
         Text::new(&mut out.column).push(name);
         let mut message = Text::new(&mut out.message);
-        match self {
-            // The lean build does without `core::fmt`, and leaves the place to its own fields.
-            Self::Core(error) if !cfg!(rankope_lean) => _ = write!(message, "{error}"),
-            _ => [name, ": ", cause].into_iter().for_each(|part| message.push(part)),
+        message.push(name);
+        // The lean build leaves the place to its own fields. Neither uses `core::fmt`, which can panic.
+        let places = [", impression ", ", candidate ", ", slot ", ", index "];
+        if let Some(place) =
+            places.get((out.place as usize).wrapping_sub(1)).filter(|_| !cfg!(rankope_lean))
+        {
+            message.push(place);
+            message.push_number(out.index);
         }
+        [": ", cause].into_iter().for_each(|part| message.push(part));
         out.cause_offset = message.wanted.saturating_sub(cause.len()).min(out.message.len() - 1);
         status
     }
@@ -169,6 +174,13 @@ impl<'a> Text<'a> {
             *to = from as c_char;
         }
         self.wanted += text.len();
+    }
+
+    fn push_number(&mut self, number: usize) {
+        if number >= 10 {
+            self.push_number(number / 10);
+        }
+        self.push("0123456789".get(number % 10..=number % 10).unwrap_or_default());
     }
 }
 

@@ -37,13 +37,21 @@ pub mod check;
 
 pub mod model;
 
+pub mod encoder;
+
 pub mod accumulator;
+
+pub mod tokens;
 
 pub mod portions;
 
 pub mod control;
 
 pub mod json;
+
+pub mod prometheus;
+
+mod text;
 
 pub mod shards;
 

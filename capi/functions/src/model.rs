@@ -26,14 +26,18 @@ pub struct rankope_model_info {
     pub label_len: usize,
     /// How it was fitted.
     pub fit: rankope_fit_summary,
+    /// The length of a row of the log's `context` that it takes.
+    pub context_width: u64,
+    /// The length of a row of the log's `features` that it takes.
+    pub feature_width: u64,
 }
 
 growable!(rankope_model_info {
     required: [bytes, positions],
-    optional: [label_offset, label_len, fit]
+    optional: [label_offset, label_len, fit, context_width, feature_width]
 });
 
-unsafe fn open<'a>(model: *const u8, bytes: usize) -> Result<Model<&'a [u8]>> {
+pub(crate) unsafe fn open<'a>(model: *const u8, bytes: usize) -> Result<Model<&'a [u8]>> {
     // SAFETY: the contract covers the model.
     Ok(Model::reopen(unsafe { array(model, bytes, "model") }?)?)
 }
@@ -122,6 +126,8 @@ pub unsafe extern "C" fn rankope_model_check(
                             (label.as_ptr().addr() - model.addr(), label.len());
                     }
                     out.fit.set(&loaded.summary());
+                    (out.context_width, out.feature_width) =
+                        (loaded.context_width() as u64, loaded.feature_width() as u64);
                 });
             }
             Ok(())

@@ -3,7 +3,7 @@
 use crate::error::{BUG, Fault, Result, boundary, catch, rankope_error, rankope_status};
 use crate::growable::{Output, growable, input, known_fields};
 use crate::log::{rankope_dimensions, read_dimensions};
-use crate::pointers::{output, rankope_span, with_spans};
+use crate::pointers::{output, rankope_span, utf8, with_spans};
 use crate::runtime::{Foreign, ForeignShards, User, read_unit};
 use crate::runtime::{rankope_parallel_for, rankope_progress, rankope_shards};
 use core::ffi::c_void;
@@ -132,6 +132,10 @@ pub struct rankope_options {
     /// Flag: the intervals must hold at every look as the log grows, and not only at one. They are then
     /// up to about twice as wide.
     pub anytime: u64,
+    /// Optional: the names of the logger and then of each target, in UTF-8 with commas between them, as in
+    /// "live-7,shadow-8". An accumulator keeps them, and refuses sums and tokens of other rankers. Each has
+    /// at most 64 bytes.
+    pub names: rankope_span<u8>,
 }
 
 growable!(rankope_options {
@@ -168,7 +172,8 @@ growable!(rankope_options {
         kept_features,
         shards,
         shards_user,
-        anytime
+        anytime,
+        names
     ]
 });
 
@@ -244,11 +249,18 @@ impl rankope_options {
     unsafe fn read<'a>(&self) -> Result<Options<'a>> {
         let mut o = Options::default();
         // SAFETY: the contract covers what the options point to.
-        let (worth, model) = with_spans(|spans| unsafe {
+        let (worth, model, names) = with_spans(|spans| unsafe {
             (o.curve, o.label) = (spans.get(&self.curve, "curve"), spans.get(&self.label, "label"));
             o.kept_features = spans.get(&self.kept_features, "kept_features");
-            (spans.get(&self.metric_weights, "metric_weights"), spans.get(&self.model, "model"))
+            (
+                spans.get(&self.metric_weights, "metric_weights"),
+                spans.get(&self.model, "model"),
+                spans.get(&self.names, "names"),
+            )
         })?;
+        if !cfg!(rankope_lean) {
+            o.names = utf8(names, "names")?;
+        }
         if !self.predictions.is_null() {
             // SAFETY: the contract covers them too.
             o.predictions = Some(unsafe { read_predictions(self.predictions) }?);

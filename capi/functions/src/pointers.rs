@@ -5,7 +5,7 @@
 //! of it, and so is whatever C can store in it.
 
 use crate::error::{Fault, RANKOPE_ERROR_LIMIT, RANKOPE_ERROR_NULL_POINTER, Result};
-use core::ffi::c_void;
+use core::ffi::{c_char, c_void};
 use core::mem::MaybeUninit;
 use rankope::Workspace;
 
@@ -163,4 +163,18 @@ pub(crate) unsafe fn optional_output<'a, T>(
 ) -> Result<Option<&'a mut MaybeUninit<T>>> {
     // SAFETY: the contract covers it where it is not null.
     (!out.is_null()).then(|| unsafe { output(out, name) }).transpose()
+}
+
+pub(crate) fn utf8<'a>(bytes: &'a [u8], name: &'static str) -> Result<&'a str> {
+    str::from_utf8(bytes).map_err(|_| Fault::argument(name, "it is not UTF-8"))
+}
+
+/// UTF-8 text that needs no NUL at its end.
+pub(crate) unsafe fn text<'a>(
+    data: *const c_char,
+    len: usize,
+    name: &'static str,
+) -> Result<&'a str> {
+    // SAFETY: the contract covers the text.
+    utf8(unsafe { array(data.cast(), len, name) }?, name)
 }

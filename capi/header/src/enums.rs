@@ -13,6 +13,8 @@ const WIDTH: usize = 100;
 pub fn constants(folder: &Path) -> Result<String> {
     let mut found = BTreeMap::new();
     collect(folder, &mut found)?;
+    // Only the JSON has these, by name.
+    found.remove("RANKOPE_INPUT_KIND");
     Ok(found.into_values().collect())
 }
 

@@ -3,6 +3,7 @@
 //! As a library, cbindgen builds far faster than `cargo install` builds it.
 
 mod enums;
+mod parts;
 
 use std::path::Path;
 
@@ -11,10 +12,9 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 fn main() -> Result<()> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
     if std::env::args().nth(1).is_some_and(|which| which == "edge") {
-        return print(
-            cbindgen::Config::from_file(root.join("edge/cbindgen.toml"))?,
-            &root.join("edge/src/c.rs"),
-        );
+        let config = cbindgen::Config::from_file(root.join("edge/cbindgen.toml"))?;
+        print!("{}", generate(config, &root.join("edge/src/c.rs"))?);
+        return Ok(());
     }
     let mut config = cbindgen::Config::from_file(root.join("cbindgen.toml"))?;
     config.after_includes = Some(format!(
@@ -22,14 +22,12 @@ fn main() -> Result<()> {
         env!("CARGO_PKG_VERSION"),
         enums::constants(&root.join("src"))?.trim_end(),
     ));
-    print(config, &root.join("capi/functions/src/lib.rs"))
+    print!("{}", parts::arrange(&generate(config, &root.join("capi/functions/src/lib.rs"))?)?);
+    Ok(())
 }
 
-fn print(config: cbindgen::Config, source: &Path) -> Result<()> {
-    cbindgen::Builder::new()
-        .with_config(config)
-        .with_src(source)
-        .generate()?
-        .write(std::io::stdout());
-    Ok(())
+fn generate(config: cbindgen::Config, source: &Path) -> Result<String> {
+    let mut text = Vec::new();
+    cbindgen::Builder::new().with_config(config).with_src(source).generate()?.write(&mut text);
+    Ok(String::from_utf8(text)?)
 }

@@ -33,6 +33,10 @@ pub struct Args {
     /// The outcomes that are guard rails of --gate, or none [default: all]
     #[arg(long = "guard", value_name = "NAME,…", value_delimiter = ',', requires = "gate", help_heading = None)]
     guards: Option<Vec<String>>,
+
+    /// With --model: also write the sums, which `rankope merge` adds to those of other logs and models
+    #[arg(long, value_name = "FILE", requires = "model", conflicts_with = "by", help_heading = None)]
+    save_sums: Option<PathBuf>,
 }
 
 /// The flags that `plan` and `backtest` take too.
@@ -127,23 +131,31 @@ fn clip(text: &str) -> std::result::Result<Clip, &'static str> {
 }
 
 /// Runs the command.
-pub fn run(Args { evaluation: args, rows, gate, guards }: &Args) -> Result<()> {
+pub fn run(Args { evaluation: args, rows, gate, guards, save_sums }: &Args) -> Result<()> {
     let begin = |path: &Option<PathBuf>| {
         path.as_deref().map(|path| args.shared.output(path, args.model.as_slice())).transpose()
     };
-    if rows.is_some() && *rows == args.report {
-        return Err(Failure::Usage("--rows and --report name the same file".into()));
+    if rows.is_some() && *rows == args.report
+        || save_sums.is_some() && [rows, &args.report].contains(&save_sums)
+    {
+        return Err(Failure::Usage(
+            "two of --rows, --report and --save-sums name the same file".into(),
+        ));
     }
-    let (report, rows_file) = (begin(&args.report)?, begin(rows)?);
+    let (report, rows_file, sums_file) = (begin(&args.report)?, begin(rows)?, begin(save_sums)?);
     let guards = guards.clone().map(|all| if all == ["none"] { Vec::new() } else { all });
     let settings = Settings {
         rows: rows.is_some(),
+        keeps_sums: save_sums.is_some(),
         gate: gate.map(|points| Gate { points, guards }),
         ..args.settings()
     };
     let mut evaluated =
         args.request(settings, |request| request.evaluate(&sources(&args.shared.logs)))?;
     let findings = evaluated.findings()?;
+    if let Some(file) = sums_file {
+        file.finish_with(&evaluated.kept_sums()?)?;
+    }
     if let Some(((path, file), rows)) =
         rows.as_deref().zip(rows_file).zip(evaluated.take_rows(&findings)?)
     {

@@ -7,8 +7,8 @@ use rankope::Rankers;
 use rankope_session::Kind;
 use rankope_table::Provenance;
 
-use super::{flags, model_file};
-use crate::failure::{Failure, Result};
+use super::{describe, flags, model_file};
+use crate::failure::Result;
 use crate::output;
 
 /// The flags of `rankope export`.
@@ -58,11 +58,6 @@ pub fn run(args: &Args) -> Result<()> {
     let provenance = Provenance::of_label(model.label());
     let targets = [args.target.policy(None)];
     let bytes = model.export(&Rankers::new(args.logging.policy(None), &targets))?;
-    let recipes = provenance.encoding.recipes().map_err(|error| {
-        let remedy =
-            "fit the model again with --context and --features, naming only columns of numbers";
-        Failure::Data(format!("model: {error}, which a small device cannot encode; {remedy}"))
-    })?;
     let mut about = vec![format!(
         "{} bytes: the {} model, for the logger {} and the target {}.",
         bytes.len(),
@@ -70,11 +65,7 @@ pub fn run(args: &Args) -> Result<()> {
         args.logging,
         args.target
     )];
-    for (array, recipes) in ["context", "features"].iter().zip(recipes) {
-        about.extend(
-            recipes.iter().enumerate().map(|(at, recipe)| format!("{array}[{at}] is {recipe}.")),
-        );
-    }
+    about.extend(describe::recipes(&provenance.encoding));
     let c_array = c_array(&args.name, &about, &bytes);
     let files = [(&args.output, &bytes[..]), (&args.c_array, c_array.as_bytes())];
     let begun = files.into_iter().filter_map(|(path, content)| Some((path.as_ref()?, content)));

@@ -1,31 +1,30 @@
-//! `rankope merge`: the report on the messages of a fleet of small devices.
+//! `rankope merge`: the report on servers' accumulators, or on the messages of small devices.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 
-use rankope::portable::{MESSAGE_BYTES, policies_of};
-use rankope::{Accumulator, Options, Policy};
+use rankope::{Model, Options};
+use rankope_report::findings::{Findings, Judged, Label, Setting};
+use rankope_session::{Kind, check_options, metric_name};
+use rankope_table::{Segment, Summary, escape};
 
 use super::flags::{self, Intervals};
+use super::fleet::Fleet;
 use super::{evaluate, model_file};
 use crate::failure::{Failure, Result};
-use rankope_report::findings::{Findings, Judged, Label, Setting};
-use rankope_session::{Kind, check_options};
-use rankope_table::{Summary, escape};
 
 /// The flags of `rankope merge`.
 #[derive(clap::Args, Debug)]
 pub struct Args {
-    /// Files that each hold one message, or several end to end
-    #[arg(required = true, value_name = "MESSAGES")]
-    messages: Vec<PathBuf>,
+    /// Files that each hold a sealed accumulator or a device's message, or several end to end
+    #[arg(required = true, value_name = "SUMS")]
+    sums: Vec<PathBuf>,
 
-    /// The saved model that was exported for the devices
+    /// For messages: the saved model that was exported for the devices
     #[arg(long, value_name = "FILE")]
-    model: PathBuf,
+    model: Option<PathBuf>,
 
     /// Take each message as one cluster, as it should be where a device has one user
-    #[arg(long)]
+    #[arg(long, requires = "model")]
     by_device: bool,
 
     /// Print JSON in place of the table
@@ -40,72 +39,54 @@ pub struct Args {
     intervals: Intervals,
 }
 
-/// The messages so far.
-#[derive(Default)]
-struct Fleet {
-    total: Option<(Accumulator<Vec<u8>>, [Policy<'static>; 2])>,
-    /// Where each was found, unless it is so small that two devices might well send the same.
-    seen: HashMap<Vec<u8>, String>,
-}
-
-const DISTINCTIVE_IMPRESSIONS: u64 = 20;
-
-impl Fleet {
-    /// The error is a message for the user.
-    fn add(
-        &mut self,
-        message: &[u8],
-        place: &str,
-        options: &Options<'_>,
-        by_device: bool,
-    ) -> std::result::Result<(), String> {
-        let own = Accumulator::from_message(message, options, by_device)
-            .map_err(|error| error.cause())?;
-        if own.impressions() >= DISTINCTIVE_IMPRESSIONS
-            && let Some(first) = self.seen.insert(message.into(), place.into())
-        {
-            return Err(format!("it is a copy of {first}, and would be counted twice"));
-        }
-        match &mut self.total {
-            Some((total, _)) => total.merge(&own).map_err(
-                |_| "its export names another logger or target than that of the first message",
-            )?,
-            none => *none = Some((own, policies_of(message).map_err(|error| error.cause())?)),
-        }
-        Ok(())
-    }
-}
-
 /// Runs the command.
 pub fn run(args: &Args) -> Result<()> {
-    let (model, mut options) = (model_file::load(&args.model)?, Options::default());
+    let (model, mut options) =
+        (args.model.as_deref().map(model_file::load).transpose()?, Options::default());
     args.intervals.set(&mut options);
     check_options(&options)?;
-    options.model = Some(model.view());
-    let inputs = || args.messages.iter().chain([&args.model]);
+    options.model = model.as_ref().map(Model::view);
+    let inputs = || args.sums.iter().chain(&args.model);
     let report = args.report.as_deref().map(|path| flags::output(path, inputs())).transpose()?;
-    let files: Vec<_> =
-        args.messages.iter().map(|path| escape(&path.to_string_lossy(), 200)).collect();
+    let files: Vec<_> = args.sums.iter().map(|path| escape(&path.to_string_lossy(), 200)).collect();
     let mut fleet = Fleet::default();
-    for (path, name) in args.messages.iter().zip(&files) {
+    for (path, name) in args.sums.iter().zip(&files) {
         let bytes =
             std::fs::read(path).map_err(|error| Failure::Data(format!("{name}: {error}")))?;
-        for (index, message) in
-            bytes.chunks(MESSAGE_BYTES).chain(bytes.is_empty().then_some(&[][..])).enumerate()
-        {
-            let place = format!("{name}, message {}", index + 1);
-            fleet
-                .add(message, &place, &options, args.by_device)
-                .map_err(|cause| Failure::Data(format!("{place}: {cause}")))?;
-        }
+        fleet.add_file(&bytes, name, &options, args.by_device).map_err(Failure::Data)?;
     }
-    let (total, policies) = fleet.total.ok_or(Failure::Data("there are no messages".into()))?;
-    let [logging, policy] =
-        policies.map(|policy| Kind::of(policy).unwrap_or(Kind::Given).to_string());
-    let setting =
-        Setting { logging, metric: "clicks", gaps: "unrecorded", deepest_position: 0, files };
-    let summary = Summary { impressions: total.impressions(), ..Summary::default() };
-    let judged = [Judged::of_sums(&total, 0, Label { name: "target".into(), policy })];
+    let mut total = fleet.total.ok_or(Failure::Data("there are no sums".into()))?;
+    // Sums that were made to be watched stay so.
+    let is_watched = total.report(0).is_ok_and(|own| own.anytime);
+    total.set_intervals(options.confidence, options.anytime || is_watched)?;
+
+    let or =
+        |name: &str, unnamed: String| if name.is_empty() { unnamed } else { escape(name, 200) };
+    let [logging, policy] = match fleet.policies {
+        Some(both) => both.map(|policy| Kind::of(policy).unwrap_or(Kind::Given).to_string()),
+        None => [total.logger_name(), ""].map(|name| or(name, "as served".into())),
+    };
+    let metric = total
+        .metric()
+        .map_or(if fleet.policies.is_some() { "clicks" } else { "unknown" }, metric_name);
+    let setting = Setting { logging, metric, gaps: "unrecorded", deepest_position: 0, files };
+    let summary = Summary {
+        impressions: total.impressions(),
+        outcomes: (0..total.outcomes())
+            .map(|own| or(total.outcome_name(own), own.to_string()))
+            .collect(),
+        segments: (0..total.segments()).map(Segment::numbered).collect(),
+        ..Summary::default()
+    };
+    let judge = |target| {
+        let unnamed = if total.targets() == 1 { "target".into() } else { format!("{target}") };
+        Judged::of_sums(
+            &total,
+            target,
+            Label { name: or(total.target_name(target), unnamed), policy: policy.clone() },
+        )
+    };
+    let judged: Vec<_> = (0..total.targets()).map(judge).collect();
     let findings = Findings::new(&judged, setting, summary, &[]).map_err(Failure::Data)?;
     evaluate::publish(&findings, args.json, report)
 }

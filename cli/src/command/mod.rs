@@ -2,6 +2,7 @@
 
 pub mod backtest;
 pub mod check;
+pub mod describe;
 pub mod evaluate;
 pub mod export;
 pub mod fit;
@@ -11,5 +12,6 @@ mod rows_file;
 pub mod simulate;
 
 mod flags;
+mod fleet;
 mod model_file;
 mod progress;

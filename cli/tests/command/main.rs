@@ -15,6 +15,7 @@ mod loggers;
 mod manual;
 mod market;
 mod messy;
+mod nights;
 #[cfg(target_os = "linux")]
 mod output;
 mod plan;

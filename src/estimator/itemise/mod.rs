@@ -1,9 +1,9 @@
-//! How scoring shows its work to a ledger, which splits each lift by slot and by candidate.
+//! How scoring shows its work to a ledger, which splits each lift by slot and by candidate, or to whatever makes tokens.
 
 #[cfg(feature = "std")]
 pub(crate) mod page;
 
-use super::{Metric, comparison::Comparison, weights::Weight};
+use super::{Metric, comparison::Comparison, weights::Weight, weights::Weighting};
 use crate::error::Result;
 use crate::log::Log;
 use crate::model::payoff::Appraisal;
@@ -13,6 +13,8 @@ use crate::model::payoff::Appraisal;
 pub(crate) struct Scored<'c, 'a> {
     pub(super) comparison: &'c Comparison<'c, 'a>,
     pub(super) weights: &'c [Weight],
+    /// The rule that those follow before any shrinking.
+    pub(super) unshrunk: Weighting,
     pub(super) appraisal: &'c Appraisal<'a>,
     /// Whether the recommended estimator has a direct term.
     pub(super) is_modelled: bool,

@@ -93,7 +93,7 @@ def backtest(
         table = Table(control, logging, target, settings, model, scores=logging_scores)
         refuse_several(table.foreseen_targets(), _INSTEAD)
         return _of_tables(table, hand_over(treatment))
-    found = run(control, target, logging, logging_scores, model, settings, _INSTEAD)
+    found = run(control, target, logging, logging_scores, model, settings, {}, _INSTEAD)
     report, sums = only(found, _INSTEAD), found._accumulator
     outcomes = treatment._portions.names.outcomes
     if outcomes not in ((), found._about.names.outcomes):

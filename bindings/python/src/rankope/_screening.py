@@ -8,10 +8,11 @@ import numpy as np
 from . import _library
 from ._batch import Batch
 from ._errors import bad_argument
+from ._evaluation import Evaluation
 from ._job import Job, digest
 from ._model import Model, provenance
 from ._policy import Experiment, Logged, scored
-from ._report import Checks, Evaluation, Fault, Remark
+from ._report import Checks, Fault, Remark
 from ._settings import Settings
 from ._words import in_keywords
 

@@ -3,14 +3,13 @@
 
 mod writer;
 
-use crate::accumulator::open;
-use crate::error::{Fault, Result, boundary, rankope_error, rankope_status};
-use crate::pointers::{are_apart, array_mut, output};
+use crate::error::{Result, boundary, rankope_error, rankope_status};
+use crate::text::{Counter, give_text};
 use core::cell::Cell;
 use core::ffi::c_char;
 use rankope::{Accumulator, Estimate, Examination, FitSummary, Measure, Note, Report};
-use rankope::{Uncertainty, Warning};
-use writer::{Name, Value, Writer, array, object};
+use rankope::{InputDrift, Uncertainty, Warning};
+use writer::{Name, Text, Value, Writer, array, object};
 
 fn interval_members(out: &mut Writer<'_>, estimate: Estimate) {
     out.member("value", estimate.value);
@@ -39,7 +38,7 @@ impl Value for Uncertainty {
     }
 }
 
-fn remark(code: &str, message: &str) -> impl Value {
+fn remark(code: &str, message: impl Value) -> impl Value {
     object(move |out| {
         out.member("code", code);
         out.member("message", message);
@@ -49,6 +48,20 @@ fn remark(code: &str, message: &str) -> impl Value {
 impl Value for Warning {
     fn write(self, out: &mut Writer<'_>) {
         remark(self.name(), self.message()).write(out);
+    }
+}
+
+impl Value for InputDrift<'_> {
+    fn write(self, out: &mut Writer<'_>) {
+        let members = object(|out| {
+            out.member("name", self.name);
+            out.member("kind", self.kind.name());
+            out.member("found", self.found);
+            out.member("expected", self.expected);
+            out.member("spread", self.spread);
+            out.member("drifted", self.drifted);
+        });
+        members.write(out);
     }
 }
 
@@ -73,7 +86,7 @@ fn model(fit: FitSummary) -> impl Value {
 
 /// An accumulator that is being written.
 struct Findings<'a> {
-    sums: Accumulator<&'a [u8]>,
+    sums: &'a Accumulator<&'a [u8]>,
     /// A part that the core refused, which voids the text.
     failure: Cell<Option<rankope::Error>>,
 }
@@ -81,6 +94,10 @@ struct Findings<'a> {
 impl Findings<'_> {
     fn take<T>(&self, part: rankope::Result<T>) -> Option<T> {
         part.inspect_err(|&error| self.failure.set(Some(error))).ok()
+    }
+
+    fn name(&self, target: usize) -> Name<'_> {
+        Name(self.sums.target_name(target), target)
     }
 
     /// Each of its two keys is left out where the core has nothing for it.
@@ -118,14 +135,14 @@ impl Findings<'_> {
                 out.member("warnings", array(own.warnings()));
                 self.control_members(target, Measure::Outcome(number), out);
             });
-            out.member(Name(number), outcome);
+            out.member(Name("", number), outcome);
         }
     }
 
     fn segment(&self, target: usize, number: usize) -> Option<impl Value> {
         let own = self.take(self.sums.segment(target, number))??;
         Some(object(move |out| {
-            out.member("value", Name(number));
+            out.member("value", Name("", number));
             out.member("impressions", own.impressions);
             out.member("share", own.share);
             out.member("verdict", own.verdict.name());
@@ -153,7 +170,7 @@ impl Findings<'_> {
         let numbers = |pairs: &[(&str, f64)], out: &mut Writer<'_>| {
             pairs.iter().for_each(|&(key, number)| out.member(key, number));
         };
-        out.member("name", Name(target));
+        out.member("name", self.name(target));
         out.member("trusted", !report.untrusted);
         out.member("verdict", report.verdict.name());
         out.member("recommended", report.recommended.name());
@@ -175,7 +192,10 @@ impl Findings<'_> {
         let missing =
             object(|out| missing.for_each(|(e, why)| out.member(e.name(), why.message())));
         out.member("unavailable", missing);
-        out.member("warnings", array(report.warnings()));
+        out.member(
+            "warnings",
+            array(report.warnings().map(|own| remark(own.name(), Text(self.sums.explain(own))))),
+        );
         let diagnostics = [
             ("effective_sample_size", weights.effective_sample_size),
             ("effective_clicks", weights.effective_clicks),
@@ -196,8 +216,8 @@ impl Findings<'_> {
             None => self.take(self.sums.report(other))?.logged.value,
         };
         Some(object(move |out| {
-            out.member("target", Name(target));
-            out.member("other", Name(other));
+            out.member("target", self.name(target));
+            out.member("other", self.name(other));
             interval_members(out, difference);
             out.member("relative_difference", (baseline > 0.0).then(|| difference.over(baseline)));
         }))
@@ -224,6 +244,9 @@ impl Findings<'_> {
             out.member("slots", first.slots);
             out.member("clicks", first.clicks);
             out.member("impressions", first.impressions);
+            if self.sums.inputs().next().is_some() {
+                out.member("inputs", array(self.sums.inputs()));
+            }
             out.member("targets", array(each));
             let noted = Note::ALL.iter().filter(|&&note| notes.get() >> note as u32 & 1 == 1);
             out.member("notes", array(noted.map(|note| remark(note.name(), note.message()))));
@@ -234,7 +257,7 @@ impl Findings<'_> {
 }
 
 /// Writes all the findings as JSON with a NUL at its end, under the keys of `rankope evaluate --json`.
-/// Targets, outcomes and segments have their numbers for names, and what only a table can tell is left
+/// Outcomes, segments and unnamed targets have their numbers for names, and what only a table can tell is left
 /// out. Later versions may add keys.
 ///
 /// `len` gets the length of the text without the NUL. To learn it, pass no buffer: NULL and 0. With a
@@ -248,26 +271,13 @@ pub unsafe extern "C" fn rankope_accumulator_json(
     len: *mut usize,
     error: *mut rankope_error,
 ) -> rankope_status {
-    let apart = are_apart(accumulator, accumulator_bytes, json.cast(), json_bytes);
+    let write = |sums: &Accumulator<&[u8]>, out: &mut Counter<'_>| {
+        Findings { sums, failure: None.into() }.write(&mut Writer::new(out))
+    };
     // SAFETY: the contract covers every argument.
     unsafe {
         boundary(error, || {
-            let (len, sums) = (output(len, "len")?, open(accumulator, accumulator_bytes)?);
-            Fault::argument("json", "it overlaps the accumulator")
-                .unless(apart || json.is_null())?;
-            let (out, findings) = (
-                array_mut(json.cast::<u8>(), json_bytes, "json")?,
-                Findings { sums, failure: None.into() },
-            );
-            // It is measured first, so that a call that fails leaves the buffer as it was.
-            let mut counter = Writer::new(&mut []);
-            findings.write(&mut counter)?;
-            len.write(counter.len);
-            match out.get_mut(..=counter.len).and_then(<[u8]>::split_last_mut) {
-                Some((end, text)) => findings.write(&mut Writer::new(text)).map(|()| *end = 0),
-                None => Fault::buffer("json", "it is too short; give it len + 1 bytes")
-                    .unless(json.is_null()),
-            }
+            give_text((accumulator, accumulator_bytes), (json, json_bytes, "json"), len, write)
         })
     }
 }

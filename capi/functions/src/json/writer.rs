@@ -2,22 +2,10 @@
 
 use core::fmt::{self, Write};
 
-/// It counts all that it is given, and keeps what there is room for.
 pub(super) struct Writer<'a> {
-    out: &'a mut [u8],
-    pub(super) len: usize,
+    out: &'a mut dyn Write,
     /// Whether the next member or element needs a comma before it.
     follows: bool,
-}
-
-impl Write for Writer<'_> {
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        if let Some(room) = self.out.get_mut(self.len..self.len + text.len()) {
-            room.copy_from_slice(text.as_bytes());
-        }
-        self.len += text.len();
-        Ok(())
-    }
 }
 
 /// What can stand as a value.
@@ -26,13 +14,13 @@ pub(super) trait Value {
 }
 
 impl<'a> Writer<'a> {
-    pub(super) fn new(out: &'a mut [u8]) -> Self {
-        Self { out, len: 0, follows: false }
+    pub(super) fn new(out: &'a mut dyn Write) -> Self {
+        Self { out, follows: false }
     }
 
     /// Writing cannot fail, since what has no room is only counted.
     fn put(&mut self, text: impl fmt::Display) {
-        _ = write!(self, "{text}");
+        _ = write!(self.out, "{text}");
     }
 
     fn separate(&mut self) {
@@ -79,25 +67,41 @@ pub(super) fn array(elements: impl IntoIterator<Item = impl Value>) -> impl Valu
     })
 }
 
-/// A number as text, where the command has a name.
-pub(super) struct Name(pub(super) usize);
+/// A name, or else a number as text.
+pub(super) struct Name<'a>(pub(super) &'a str, pub(super) usize);
 
-impl Value for Name {
+impl Value for Name<'_> {
     fn write(self, out: &mut Writer<'_>) {
-        out.put(format_args!("\"{}\"", self.0));
+        if self.0.is_empty() { Text(self.1).write(out) } else { self.0.write(out) }
+    }
+}
+
+/// Whatever can be displayed, as a string.
+pub(super) struct Text<T>(pub(super) T);
+
+impl Write for Text<&mut Writer<'_>> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        for character in text.chars() {
+            match character {
+                '"' | '\\' | ..' ' => self.0.put(format_args!("\\u{:04x}", u32::from(character))),
+                _ => self.0.put(character),
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<T: fmt::Display> Value for Text<T> {
+    fn write(self, out: &mut Writer<'_>) {
+        out.put('"');
+        _ = write!(Text(&mut *out), "{}", self.0);
+        out.put('"');
     }
 }
 
 impl Value for &str {
     fn write(self, out: &mut Writer<'_>) {
-        out.put('"');
-        for character in self.chars() {
-            match character {
-                '"' | '\\' | ..' ' => out.put(format_args!("\\u{:04x}", u32::from(character))),
-                _ => out.put(character),
-            }
-        }
-        out.put('"');
+        Text(self).write(out);
     }
 }
 
