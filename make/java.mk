@@ -15,7 +15,7 @@ java-toolchain:
 
 # Packs the shared library of the folder $(1), into $(JAVA_BUILD)/package.
 define pack-jar
-	$(NEED) maven libmaven-resources-plugin-java libmaven-compiler-plugin-java libmaven-jar-plugin-java
+	$(NEED) maven libmaven-resources-plugin-java libmaven-compiler-plugin-java libmaven-jar-plugin-java junit5
 	rm -rf $(JAVA_BUILD) && mkdir -p $(JAVA_BUILD) && cp -r --symbolic-link /usr/share/maven-repo $(JAVA_BUILD)/plugins
 	$(MAVEN) -Drankope.library=$(abspath $(1)) resources:resources compiler:compile jar:jar
 endef

@@ -84,7 +84,7 @@ func TestWrongCallsAreErrors(t *testing.T) {
 		{second(rankope.LoadModel(nil)), rankope.ErrFormat, "model"},
 		{second(rankope.LoadModel(input[byte]("model")[:500])), rankope.ErrFormat, "model"},
 		{second(rankope.LoadAccumulator(damaged, nil)), rankope.ErrFormat, "accumulator"},
-		{empty.Merge(other), rankope.ErrMismatch, "different"},
+		{empty.Merge(other), rankope.ErrMismatch, "metric"},
 		{empty.Merge(nil), rankope.ErrArgument, "nil"},
 		{none.Observe(background, log, both), rankope.ErrArgument, "nil"},
 		{new(rankope.Accumulator).Observe(background, log, both), rankope.ErrArgument, "NewAccumulator"},
