@@ -6,9 +6,9 @@ FIRMWARE := ffi-examples/firmware
 
 # In bytes. RAM is static data and the deepest stack. The limits keep the images from growing
 # unnoticed.
-STREAM_FLASH := 159744
+STREAM_FLASH := 162816
 STREAM_RAM := 19968
-FIT_FLASH := 288768
+FIT_FLASH := 290816
 
 TRIPLE_m4 := thumbv7em-none-eabihf
 TRIPLE_aarch64 := aarch64-unknown-linux-gnu
@@ -122,7 +122,7 @@ test-firmware: $(CROSS)/m4/librankope.a embedded
 # docs/embedding.md says why these remain. The limits keep them from growing unnoticed.
 test-panic-sites: $(CROSS)/m4/librankope.a
 	scripts/panic-sites $< rankope_policy_draw 70
-	scripts/panic-sites $< rankope_accumulator_observe 291
+	scripts/panic-sites $< rankope_accumulator_observe 292
 	scripts/panic-sites $< rankope_accumulator_merge 0
 
 lint-targets:

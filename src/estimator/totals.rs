@@ -148,10 +148,15 @@ impl Channels {
                 }
             }
         }
-        let ([own_words, other_words], cell) =
-            ([self, layout].map(|own| own.bucket_words().max(1)), self.cell_words());
-        for (bucket, other) in buckets.chunks_mut(own_words).zip(others.chunks(other_words)) {
-            for (sum, other) in bucket.chunks_mut(cell).zip(other.chunks(cell)) {
+        // Ranges, since an iterator over chunks keeps a way to a panic.
+        let cell = |own: &Self, bucket: usize, channel: usize| {
+            let start = bucket * own.bucket_words() + channel * own.cell_words();
+            start..start + own.cell_words()
+        };
+        for bucket in 0..others.len().checked_div(layout.bucket_words()).unwrap_or(0) {
+            for channel in 0..self.width.min(layout.width) {
+                let sum = buckets.get_mut(cell(self, bucket, channel)).unwrap_or_default();
+                let other = others.get(cell(layout, bucket, channel)).unwrap_or_default();
                 other.iter().for_each(|&part| add_to_cell(sum, real(part)));
             }
         }

@@ -181,8 +181,7 @@ impl Header {
         let Some([_, _, _, _, own @ ..]) = words.first_chunk_mut::<{ FORMAT.header }>() else {
             return;
         };
-        let (settings, summary) = own.split_at_mut(SUMMARY - PREFIX);
-        settings.copy_from_slice(&[
+        let settings: [Word; SUMMARY - PREFIX] = [
             self.fingerprint.to_le_bytes(),
             from_size(targets),
             from_size(positions),
@@ -192,9 +191,11 @@ impl Header {
             self.confidence.to_le_bytes(),
             self.clip.to_le_bytes(),
             shown_only,
-        ]);
+        ];
+        own.iter_mut().zip(settings).for_each(|(word, setting)| *word = setting);
         if let Some(fit) = self.fit {
-            summary.copy_from_slice(&fit.to_words());
+            let summary = own.iter_mut().skip(settings.len());
+            summary.zip(fit.to_words()).for_each(|(word, part)| *word = part);
         }
         let kind = [
             doubt as usize | (portions.kind() as usize) << 8 | self.channels.watches() << 16,

@@ -116,7 +116,7 @@ impl FitSummary {
             4 => self.item_prior.to_le_bytes(),
             14 => self.recurring.to_le_bytes(),
             15 => self.disorder.to_le_bytes(),
-            _ => self.held_out[index - 5].to_le_bytes(),
+            _ => self.held_out.get(index - 5).map_or(Word::default(), |loss| loss.to_le_bytes()),
         })
     }
 

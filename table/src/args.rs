@@ -2,8 +2,8 @@
 
 use serde::Deserialize;
 
-use crate::names::normalise;
 use crate::segments::Segment;
+use crate::text::normalise;
 
 /// Flags that say how to read a log. The default is what no flags give.
 #[derive(Clone, Debug, Default, Deserialize)]

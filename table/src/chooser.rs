@@ -8,10 +8,11 @@ use crate::args::{Candidates, ReadArgs};
 use crate::columns::{Column, Columns};
 use crate::error::{Error, Result, escape, quote, quote_all};
 use crate::limits;
-use crate::names::{Names, Quantity, Role, normalise};
+use crate::names::{Names, Quantity, Role};
 use crate::nested::header::{Header, Heading};
 use crate::nested::members::Member;
 use crate::summary::{Notes, UsedColumn};
+use crate::text::normalise;
 
 /// What a column of users is called, less any `_id`. The likeliest come first.
 const USERS: [&str; 10] = [

@@ -7,9 +7,10 @@ use crate::cell::Rules;
 use crate::error::{Error, Result, escape, quote};
 use crate::limits;
 use crate::meaning::Held;
-use crate::names::{FeatureNames, normalise};
+use crate::names::FeatureNames;
 use crate::spellings::Spellings;
 use crate::summary::Notes;
+use crate::text::normalise;
 use crate::value::Value;
 
 /// The features of a log and how each is encoded. A model is valid only for logs that are read with

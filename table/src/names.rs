@@ -7,7 +7,7 @@ use wildmatch::WildMatch;
 use crate::args::ReadArgs;
 use crate::error::{Error, Result, escape, quote};
 use crate::limits;
-use crate::text::composed;
+use crate::text::normalise;
 
 /// What a column says of a ranker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -146,14 +146,6 @@ impl fmt::Display for Role {
             ),
         }
     }
-}
-
-/// A name without regard to letter case, Unicode form, or what stands between its words.
-pub(crate) fn normalise(name: &str) -> String {
-    let words =
-        name.split(|c: char| c.is_whitespace() || matches!(c, '-' | '\u{feff}' | '\u{200b}'));
-    let joined = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_");
-    composed(joined.to_lowercase().into()).into()
 }
 
 pub(crate) fn has_feature_prefix(name: &str) -> bool {

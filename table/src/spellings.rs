@@ -6,7 +6,6 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::{HashMap, HashSet};
 
-use crate::columns::Columns;
 use crate::value::Value;
 
 /// So many bytes of text are kept, unless every id's is asked for. An id that matters is common, and comes early.
@@ -56,17 +55,11 @@ impl Spellings {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(crate) fn speller(&self, columns: &Columns, keeps_all: bool) -> Speller {
-        let named = [
-            (Id::Item, &columns.item),
-            (Id::Query, &columns.query),
-            (Id::Impression, &columns.impression),
-            (Id::Cluster, &columns.cluster),
-        ];
-        let kept = named.into_iter().take(if keeps_all { 4 } else { 2 });
-        let columns = kept
-            .filter_map(|(id, column)| Some((id, column.as_ref()?.name.clone(), false)))
-            .collect();
+    /// `names` has the name of each [`Id`]'s column.
+    pub(crate) fn speller(&self, names: [Option<String>; 4], keeps_all: bool) -> Speller {
+        let named = [Id::Item, Id::Query, Id::Impression, Id::Cluster].into_iter().zip(names);
+        let kept = named.take(if keeps_all { 4 } else { 2 });
+        let columns = kept.filter_map(|(id, name)| Some((id, name?, false))).collect();
         Speller { spellings: self.clone(), columns, keeps_all, told: HashSet::default() }
     }
 

@@ -3,9 +3,10 @@
 use serde::Serialize;
 
 use crate::error::{Error, Result, quote};
-use crate::names::{is_within, normalise};
+use crate::names::is_within;
 use crate::segments::Segment;
 use crate::spellings::Spellings;
+use crate::text::normalise;
 
 /// How a log was understood. All text in it is escaped for a terminal, but not for HTML.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]

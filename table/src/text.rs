@@ -1,4 +1,4 @@
-//! The meaning of a cell's text: an id, a position or a click.
+//! The meaning of text: a cell's id, position or click, and a column's name.
 
 use std::borrow::Cow;
 
@@ -114,4 +114,12 @@ fn spelled_click(text: &str, cap: bool) -> Result<u8> {
             quote(text)
         ))),
     }
+}
+
+/// A name without regard to letter case, Unicode form, or what stands between its words.
+pub(crate) fn normalise(name: &str) -> String {
+    let words =
+        name.split(|c: char| c.is_whitespace() || matches!(c, '-' | '\u{feff}' | '\u{200b}'));
+    let joined = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_");
+    composed(joined.to_lowercase().into()).into()
 }

@@ -4,8 +4,10 @@
 //! target moves there. With arms, the lift over the control also draws on their plain difference, which no item
 //! explains. That is a part of its own, and the segments share it by what they earned.
 
+use super::book::{Book, Columns, Ledger};
 use super::groups::{CONTROL, COUNT, Cells, LOGGED, SegmentSums, VALUE};
-use super::{Book, Columns, Ledger, Mover, Profile};
+use super::movers::Mover;
+use super::profile::Profile;
 use crate::error::{Result, mismatch};
 use crate::estimator::itemise::page::Move;
 use crate::estimator::portions::{Measure, Portion, Side};

@@ -11,9 +11,10 @@ use super::table::{Batches, Field, Format, Lines, Table, in_batches};
 use super::text::TextFile;
 use super::window::Window;
 use crate::error::{Error, Result};
-use crate::names::{Names, normalise};
+use crate::names::Names;
 use crate::source::pipe::ByteStream;
 use crate::summary::Notes;
+use crate::text::normalise;
 use crate::{limits, text};
 
 pub(crate) struct Delimited {

@@ -6,7 +6,7 @@ use arrow_array::{ArrayRef, StringArray};
 
 use super::table::{Batches, Field, Format, Records, Table};
 use crate::error::Result;
-use crate::names::normalise;
+use crate::text::normalise;
 
 pub(crate) struct Partitioned {
     inner: Box<dyn Table>,

@@ -4,8 +4,9 @@ use super::layout::Layout;
 use super::members::{Member, Survey, levels_above};
 use crate::error::Result;
 use crate::format::table::Field;
-use crate::names::{Names, Role, normalise};
+use crate::names::{Names, Role};
 use crate::summary::Notes;
+use crate::text::normalise;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Heading {

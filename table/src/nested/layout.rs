@@ -9,8 +9,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::node::{Entry, Node};
 use crate::error::{Result, quote};
 use crate::format::table::{Field, Table};
-use crate::names::{Names, Role, normalise};
+use crate::names::{Names, Role};
 use crate::summary::Notes;
+use crate::text::normalise;
 
 pub(crate) struct Layout {
     /// Per field: the name that it goes by, as the file spells it.

@@ -10,8 +10,9 @@ use crate::cell::{Cell, Rules};
 use crate::error::{Error, Result, quote};
 use crate::format::table::{Field, Table};
 use crate::limits;
-use crate::names::{Names, normalise};
+use crate::names::Names;
 use crate::text;
+use crate::text::normalise;
 
 /// Past this many different keys or tags, new ones are not counted.
 const MOST_COUNTED: usize = 100_000;

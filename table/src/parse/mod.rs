@@ -55,7 +55,9 @@ impl Parser {
     ) -> Self {
         let (not_shown, cap_clicks) = (args.not_shown, args.cap_clicks);
         let decimal = if format == Format::Delimited { args.decimal } else { Some(Decimal::Point) };
-        let speller = spellings.speller(&columns, args.spells_every_id);
+        let ids = [&columns.item, &columns.query, &columns.impression, &columns.cluster];
+        let names = ids.map(|column| Some(column.as_ref()?.name.clone()));
+        let speller = spellings.speller(names, args.spells_every_id);
         let meaning = Meaning::new(decimal, rules, format == Format::Typed, speller);
         Self { columns, not_shown, cap_clicks, meaning, doubt: None }
     }

@@ -6,7 +6,8 @@ use indexmap::IndexSet;
 use percent_encoding::percent_decode_str;
 
 use super::found::Found;
-use crate::names::{has_feature_prefix, normalise};
+use crate::names::has_feature_prefix;
+use crate::text::normalise;
 
 /// What Hive and Spark write in a path for a null.
 const NULL_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";

@@ -6,8 +6,9 @@ use super::{Wanted, syntax};
 use crate::cell::{Cell, Rules};
 use crate::error::Result;
 use crate::format::table::{Batches, Bytes, Field, Format, Records, Table};
-use crate::names::{Names, normalise};
+use crate::names::Names;
 use crate::nested::node::{Entry, Node};
+use crate::text::normalise;
 
 struct Embedded {
     inner: Box<dyn Table>,

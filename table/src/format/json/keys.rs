@@ -7,8 +7,9 @@ use crate::error::Result;
 use crate::format::table::Field;
 use crate::format::window::Window;
 use crate::limits;
-use crate::names::{Names, normalise};
+use crate::names::Names;
 use crate::source::pipe::ByteStream;
+use crate::text::normalise;
 
 #[derive(Clone, Default)]
 pub(crate) struct Key {
