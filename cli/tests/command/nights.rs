@@ -137,8 +137,8 @@ fn each_wrong_encoding_is_named_and_a_sound_log_is_not() {
     let change = |cell: &mut String, by: fn(f64) -> f64| {
         *cell = cell.parse().map_or(String::new(), |own| by(own).to_string())
     };
-    type Mistake = (&'static str, &dyn Fn(&mut Row));
-    let faults: [Mistake; 6] = [
+    type Mistake<'a> = (&'a str, &'a dyn Fn(&mut Row));
+    let faults: [Mistake<'_>; 6] = [
         ("", &|_| {}),
         ("item", &|row| row[ITEM] = row[ITEM].to_uppercase()),
         ("f_kind", &|row| row[KIND] = format!("kind:{}", row[KIND])),
