@@ -204,14 +204,18 @@ pub mod portable {
     pub use crate::estimator::weights::{Weight, Weighting};
     pub use crate::evaluate::fleet::policies_of;
     pub use crate::log::NO_QUERY;
-    pub use crate::math::float::{Float, Scalar, at};
-    pub use crate::math::{sketch::normal_score, words::Real};
+    pub use crate::math::float::{Float, Scalar, add_at, at};
+    pub use crate::math::{sketch::fence, sketch::normal_score, words::Real};
+    pub use crate::model::bends::{in_theta, middle_and_tail, of_model as bends};
+    pub use crate::model::chain::{average_over_clicks, follow_clicks, next_distance};
+    pub use crate::model::departures::{UNSEEN_COLUMNS, of_usual, unseen};
     pub use crate::model::directions::DIRECTIONS;
     pub use crate::model::exported::{Exported, Half, Logger};
+    pub use crate::model::inputs::{group_key, standardised};
     pub use crate::model::layout::{
-        GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TYPICAL, TYPICAL_LOGIT,
+        DISTANCES, GAMMA, GAMMA_LOGIT, INTERCEPT, POSITION, TAIL, TYPICAL, TYPICAL_LOGIT, spare,
     };
     pub use crate::model::predictor::EXTREME;
-    pub use crate::model::{bends::bends, inputs::group_key, inputs::standardised};
+    pub use crate::model::rivals::{Page, RIVALS, Rival, frozen, sides_in_list};
     pub use crate::policy::uniform::symmetric_means;
 }

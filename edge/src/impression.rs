@@ -1,7 +1,7 @@
 //! One request, and what makes it sound.
 
 use crate::error::Error;
-use rankope::portable::{Exported, Logger, NO_QUERY};
+use rankope::portable::{Exported, Logger, NO_QUERY, group_key};
 
 /// What a request could show, what it showed from position 1 on, and the clicks. An array that neither
 /// the model nor the logger needs may be left empty.
@@ -48,6 +48,14 @@ impl<'a> Impression<'a> {
         self.query.unwrap_or(NO_QUERY)
     }
 
+    /// What seeds its sampled lists. It takes no account of what was shown or clicked. The count of the impressions
+    /// before it gives a request that recurs other lists each time.
+    pub(crate) fn seed(&self, before: f32) -> u32 {
+        let add = |hash: u64, x: &f32| group_key(hash, Some(x.to_bits().into()));
+        self.target_scores.iter().fold(before.to_bits().into(), add) as u32
+    }
+
+    #[inline(never)]
     pub(crate) fn check(&self, model: &Exported<'_>) -> Result<(), Error> {
         let (count, slots, sizes) = (self.candidates(), self.shown.len(), &model.layout.sizes);
         let has = |len: usize, due: usize, is_needed: bool| len == due || len == 0 && !is_needed;

@@ -5,9 +5,9 @@
 //!
 //! ```
 //! use rankope_edge::{Impression, MESSAGE_BYTES, Model, Sums};
-//! # use rankope::{Examination, Log, Options, Policy, Rankers, World};
+//! # use rankope::{Log, Options, Policy, Rankers, World};
 //! # let (mut world, mut options) = (World::default(), Options::default());
-//! # (world.features, options.examination) = (1, Examination::Attention);
+//! # world.features = 1;
 //! # let past = world.simulate(0, 0, 300).unwrap();
 //! # let saved = rankope::fit(&Log::new(past.columns()).unwrap(), None, &options).unwrap();
 //! # let exported = saved.export(&Rankers::new(Policy::AsShown, &[Policy::greedy(&[])])).unwrap();
@@ -32,12 +32,15 @@
 #[cfg(feature = "archive")]
 pub mod c;
 mod error;
+mod exposure;
 mod forecast;
 mod impression;
 mod policy;
 mod race;
 mod score;
+mod slopes;
 mod table;
+mod terms;
 
 pub use error::Error;
 pub use impression::Impression;
@@ -64,6 +67,12 @@ impl Default for Sums {
     }
 }
 
+/// Out of line, the copies from which they are made take no stack from the scoring.
+#[inline(never)]
+fn no_scores() -> Scores {
+    Scores::default()
+}
+
 /// An exported model, with its logger and its target. It borrows the bytes, which may stay in flash.
 ///
 /// The two sizes are the most candidates and positions of an impression. They set the stack that a call takes.
@@ -78,13 +87,15 @@ impl<'a, const CANDIDATES: usize, const POSITIONS: usize> Model<'a, CANDIDATES, 
 
     /// Adds an impression. A failure leaves the sums as they were.
     pub fn observe(&self, impression: &Impression<'_>, sums: &mut Sums) -> Result<(), Error> {
-        let (model, mut scores) = (&self.0, Scores::default());
+        let model = &self.0;
+        let mut scores = no_scores();
         Error::OtherModel.unless(sums.0.belong_to(model.identity))?;
         Error::TooLarge
             .unless(impression.candidates() <= CANDIDATES && impression.shown.len() <= POSITIONS)?;
         impression.check(model)?;
         if !impression.shown.is_empty() {
-            score::score::<CANDIDATES, POSITIONS>(model, impression, &mut scores)?;
+            let seed = impression.seed(sums.0.impressions());
+            score::score::<CANDIDATES, POSITIONS>(model, (impression, seed), &mut scores)?;
         }
         Error::Overflow.unless(sums.0.add(model.identity, &scores))
     }

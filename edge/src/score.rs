@@ -2,14 +2,17 @@
 //! the equations are the core's own.
 
 use crate::error::Error;
-use crate::forecast::{Forecast, Slopes};
+use crate::exposure::expose;
+use crate::forecast::Forecast;
 use crate::impression::Impression;
 use crate::policy::{Noise, Ranker};
-use crate::table::{Row, Table, add, fill};
+use crate::slopes::add_shifts;
+use crate::table::{Row, Table};
+use crate::terms::Terms;
 use rankope::Weights;
 use rankope::portable::{Compared, Exported, Logger, Scalar, Scores, Slot, Tallies, TargetTally};
 use rankope::portable::{MOVES, Weight, Weighting, at, ed_dr, le_iips, moves};
-use rankope::portable::{miscalibration, tally_support, tally_weights};
+use rankope::portable::{TYPICAL, miscalibration, next_distance, tally_support, tally_weights};
 
 /// Each pair has the target's first.
 struct Comparison<'a, const N: usize, const K: usize> {
@@ -20,6 +23,10 @@ struct Comparison<'a, const N: usize, const K: usize> {
     exposure: &'a mut [Table<N, K>; 2],
     /// Per slot: ê of the shown list.
     examined: Row<K>,
+    /// The target's predicted clicks that its exposure misses.
+    missed: f32,
+    /// It seeds the sampled lists, which are the same for both rankers.
+    seed: u32,
 }
 
 impl<const N: usize, const K: usize> Compared for Comparison<'_, N, K> {
@@ -79,13 +86,10 @@ impl<const N: usize, const K: usize> Comparison<'_, N, K> {
     /// Works out ê of the shown list, and both rankers' probabilities and exposure.
     #[inline(never)]
     fn expose(&mut self) {
-        let Self { model, impression, forecast, probabilities, exposure, examined } = self;
-        let (count, shown, mut through) = (impression.candidates(), impression.shown, 1.0);
-        fill(examined, shown.len(), |slot| {
-            let e = at(&forecast.theta, slot) * through;
-            through *= shown.get(slot).map_or(1.0, |&a| at(&forecast.carry, a as usize));
-            e
-        });
+        let Self { model, impression, forecast, probabilities, exposure, examined, missed, seed } =
+            self;
+        let (count, shown) = (impression.candidates(), impression.shown);
+        forecast.examine(shown, examined);
         let logger = match model.logger {
             Logger::EpsilonGreedy => {
                 Some((impression.logging_scores, Noise::Epsilon(model.parameter)))
@@ -118,10 +122,9 @@ impl<const N: usize, const K: usize> Comparison<'_, N, K> {
             if side == 1 {
                 ranker.follow(shown);
             }
-            ranker.reach(&[], probabilities);
-            ranker.reach(&forecast.carry, exposure);
-            for (slot, theta) in forecast.theta.iter().enumerate() {
-                exposure.row_mut(slot).iter_mut().for_each(|x| *x *= theta);
+            let own = expose(forecast, (&ranker, *seed), [probabilities, exposure]);
+            if side == 0 {
+                *missed = own;
             }
         }
     }
@@ -132,7 +135,10 @@ impl<const N: usize, const K: usize> Comparison<'_, N, K> {
     }
 
     /// Adds what the logger earned, and the checks of its probabilities and of the model.
+    #[inline(never)]
     fn check(&self, scores: &mut Scores) -> Result<(), Error> {
+        let (mut attended, mut distance) = (Row::new(), 0);
+        self.forecast.attend(self.list(), &mut attended);
         for (slot, a) in self.shown() {
             let ([_, p], click) = (self.propensities(slot), self.click(slot));
             Error::Impossible.unless(p >= f32::LEAST && (p <= 1.0 || self.has_tables()))?;
@@ -141,8 +147,10 @@ impl<const N: usize, const K: usize> Comparison<'_, N, K> {
             if self.has_tables() {
                 scores.miscalibration += miscalibration(p, self.probabilities(slot)[1]);
             }
-            let excess = self.relevance(a) - self.forecast.typical();
-            scores.drift.add(slot as u32 + 1, (click, self.predicted((slot, a))), excess);
+            let r = self.relevance(a);
+            let chance = self.forecast.theta_after(slot, distance) * at(&attended, slot) * r;
+            scores.drift.add(slot as u32 + 1, (click, chance), r - self.model.at(TYPICAL));
+            distance = next_distance(distance, (click > 0.0).into());
         }
         Ok(())
     }
@@ -174,28 +182,9 @@ impl<const N: usize, const K: usize> Comparison<'_, N, K> {
             .for_each(|(&tally, &amount)| scores.tally(tally, amount));
     }
 
-    /// Those of the target's predicted clicks, less the weighted predictions on the shown list. A target
-    /// that explores is taken to fill each slot by itself, which is near enough for a variance.
-    fn add_slopes(&self, weights: &[Weight<f32>], slopes: &mut Slopes<N, K>) {
-        let (mut targets_below, mut shown_below) = (0.0, 0.0);
-        for (slot, (&shown, weight)) in self.list().iter().zip(weights).enumerate().rev() {
-            let ([probabilities, _], [exposure, _], mut clicks) =
-                (self.probabilities(slot), self.exposure(slot), 0.0);
-            for (a, (p, x)) in probabilities.iter().zip(exposure).enumerate() {
-                add(&mut slopes.by_relevance, a, x * self.relevance(a));
-                add(&mut slopes.by_taken, a, -p * targets_below);
-                clicks += x * self.relevance(a);
-            }
-            let weighted = weight.at(1.0) * self.predicted((slot, shown as usize));
-            add(&mut slopes.by_relevance, shown as usize, -weighted);
-            add(&mut slopes.by_taken, shown as usize, shown_below);
-            add(&mut slopes.by_theta, slot, clicks - weighted);
-            (targets_below, shown_below) = (targets_below + clicks, shown_below + weighted);
-        }
-    }
-
+    /// It also writes each slot's weight.
     #[inline(never)]
-    fn score(&self, scores: &mut Scores) {
+    fn score(&self, scores: &mut Scores, slot_weights: &mut [f32; K]) {
         let mut weights = [Weight::default(); K];
         let weights = weights.get_mut(..self.list().len()).unwrap_or_default();
         self.weigh(weights, scores);
@@ -206,30 +195,52 @@ impl<const N: usize, const K: usize> Comparison<'_, N, K> {
                 predicted: self.predicted(cell),
             })
         };
-        let direct = (0..self.candidates()).map(|a| self.pooled(a).0 * self.relevance(a)).sum();
-        scores.value = ed_dr(direct, slots(|own| own.at(1.0)));
+        let direct: f32 =
+            (0..self.candidates()).map(|a| self.pooled(a).0 * self.relevance(a)).sum();
+        scores.value = ed_dr(direct + self.missed, slots(|own| own.at(1.0)));
         scores.iips = le_iips(slots(|own| own.importance));
-        let mut slopes = Slopes { by_relevance: [0.0; N], by_taken: [0.0; N], by_theta: [0.0; K] };
-        self.add_slopes(weights, &mut slopes);
-        self.forecast.add_shifts(&slopes, &mut scores.shifts);
+        slot_weights.iter_mut().zip(&*weights).for_each(|(to, own)| *to = own.at(1.0));
     }
+}
+
+/// In a frame of its own, the tables take no stack from the shifts.
+#[inline(never)]
+fn compare<const N: usize, const K: usize>(
+    forecast: &Forecast<'_, N, K>,
+    seed: u32,
+    scores: &mut Scores,
+    weights: &mut [f32; K],
+) -> Result<(), Error> {
+    let Terms { model, impression, .. } = forecast.terms;
+    // Each is made in a place of its own: within the comparison, it would be on the stack twice.
+    let (probabilities, exposure) = (&mut [Table::EMPTY; 2], &mut [Table::EMPTY; 2]);
+    let mut c = Comparison {
+        model,
+        impression,
+        forecast,
+        probabilities,
+        exposure,
+        examined: Row::new(),
+        missed: 0.0,
+        seed,
+    };
+    c.expose();
+    c.check(scores)?;
+    c.score(scores, weights);
+    Ok(())
 }
 
 /// The impression has been checked, shows something, and is no larger than the sizes.
 #[inline(never)]
 pub(crate) fn score<const N: usize, const K: usize>(
     model: &Exported<'_>,
-    impression: &Impression<'_>,
+    (impression, seed): (&Impression<'_>, u32),
     scores: &mut Scores,
 ) -> Result<(), Error> {
-    // Each is made in a place of its own: within the comparison, it would be on the stack twice.
     let forecast = &mut Forecast::<N, K>::new(model, impression);
+    let weights = &mut [0.0; K];
     forecast.predict();
-    let (probabilities, exposure) = (&mut [Table::EMPTY; 2], &mut [Table::EMPTY; 2]);
-    let mut c =
-        Comparison { model, impression, forecast, probabilities, exposure, examined: Row::new() };
-    c.expose();
-    c.check(scores)?;
-    c.score(scores);
+    compare(forecast, seed, scores, weights)?;
+    add_shifts(forecast, (weights, seed), &mut scores.shifts);
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Buffers whose sizes are set at compile time. Past its end, each reads as 0 and takes no write.
 
 use heapless::Vec;
+use rankope::portable::add_at;
 
 /// A value for each candidate, or for each slot.
 pub(crate) type Row<const N: usize> = Vec<f32, N>;
@@ -13,12 +14,6 @@ pub(crate) fn fill<const N: usize>(
 ) {
     row.clear();
     (0..len).for_each(|at| _ = row.push(value(at)));
-}
-
-pub(crate) fn add(values: &mut [f32], at: usize, amount: f32) {
-    if let Some(value) = values.get_mut(at) {
-        *value += amount;
-    }
 }
 
 /// A value for each slot and candidate. It starts as zeros.
@@ -43,7 +38,7 @@ impl<const N: usize, const K: usize> Table<N, K> {
     }
 
     pub fn add(&mut self, slot: usize, a: usize, amount: f32) {
-        add(self.row_mut(slot), a, amount);
+        add_at(self.row_mut(slot), a, amount);
     }
 
     pub fn column(&mut self, a: usize) -> impl Iterator<Item = &mut f32> {

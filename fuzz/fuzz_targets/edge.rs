@@ -7,14 +7,16 @@ use rankope_edge::c::*;
 use rankope_fuzz::{calls::read_all, dice::Dice};
 use std::sync::LazyLock;
 
-static MODELS: LazyLock<[Model<Vec<u8>>; 2]> = LazyLock::new(|| {
+static MODELS: LazyLock<[Model<Vec<u8>>; 4]> = LazyLock::new(|| {
     let (mut shop, mut options) = (Shop::default(), Options::default());
-    (shop.items, shop.candidates, shop.positions, options.examination) =
-        (40, 6, 3, Examination::Attention);
+    (shop.items, shop.candidates, shop.positions) = (40, 6, 3);
     let past = shop.simulate(0, 0, 150).unwrap();
     let (log, targets) = (Log::new(past.columns()).unwrap(), [past.target()]);
-    [None, Some(&Rankers::new(past.logging(), &targets))]
-        .map(|rankers| rankope::fit(&log, rankers, &options).unwrap())
+    let rankers = Rankers::new(past.logging(), &targets);
+    std::array::from_fn(|at| {
+        options.examination = [Examination::Attention, Examination::Auto][at / 2];
+        rankope::fit(&log, (at % 2 == 1).then_some(&rankers), &options).unwrap()
+    })
 });
 
 /// Changes a few halves, and perhaps writes the checksum that `docs/formats.md` defines.
@@ -83,7 +85,7 @@ fn observe(dice: &mut Dice<'_>, model: &[u8], sums: &mut rankope_edge_sums) {
 
 fn run(dice: &mut Dice<'_>) -> Option<()> {
     let (saved, scores, [own, epsilon]) =
-        (&MODELS[dice.below(2)], &[][..], [0.3, 0.1].map(|usual| dice.real(usual)));
+        (&MODELS[dice.below(MODELS.len())], &[][..], [0.3, 0.1].map(|usual| dice.real(usual)));
     let logging = dice.pick(&[
         Policy::AsShown,
         Policy::EpsilonGreedy { scores, epsilon: own },

@@ -122,9 +122,14 @@ impl Sums {
     pub const EMPTY: Self =
         Self { identity: [[0; 4]; 7], largest_weight: 0.0, sums: [[0.0; 2]; SUMS] };
 
+    /// How many impressions they hold, as near as a single has it.
+    pub fn impressions(&self) -> f32 {
+        self.sums[0][0]
+    }
+
     /// Whether they are empty, or were made with the model and the rankers that have this identity.
     pub fn belong_to(&self, identity: &Identity) -> bool {
-        self.sums[0][0] == 0.0 || self.identity.iter().eq(identity)
+        self.impressions() == 0.0 || self.identity.iter().eq(identity)
     }
 
     /// Adds an impression, unless some sum would not be finite. It says whether it did.

@@ -17,14 +17,16 @@ use crate::policy::{Policy, Rankers};
 /// Refuses a model that the edge crate cannot run, and says what makes one that it can.
 fn check_runnable(stored: &Stored<'_>) -> Result<()> {
     let (refusal, inputs) = (|cause| mismatch("model", cause), stored.layout.sizes.inputs);
-    refusal("it was fitted by 0.1.0 or as published; fit it again with --examination attention, and no --preset")
+    refusal("it was fitted by 0.1.0 or as published; fit it again, with no --preset")
         .unless(!stored.summary.first_format)?;
-    refusal("a small device runs only attention, contextual and position; fit it again with --examination attention")
-        .unless(stored.summary.examination.is_portable())?;
+    refusal("a small device does not run the ranking model; fit it again with no --examination")
+        .unless(inputs.third_format || stored.summary.examination.is_portable())?;
+    refusal("a small device shows a list; fit it again with no --grid")
+        .unless(!inputs.third_format || stored.layout.sizes.grid == 0)?;
     refusal("it infers the logger's scores from the shown order; fit it again with --logging and a logging_score column that explains the order, or with no --target")
         .unless(inputs.encoding == Encoding::Scores)?;
     refusal("it takes the scores of several targets; fit it again with one --target")
-        .unless(inputs.targets <= 1 && !inputs.third_format)
+        .unless(inputs.targets <= 1)
 }
 
 /// The kind of logger, its parameter, and the target's ε.
@@ -128,7 +130,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
             .unless(stored.as_ref().is_some_and(|stored| stored.checksum == checksum))?;
         stored.as_ref().map_or(Ok(()), check_runnable)?;
         describe(&rankers)?;
-        let (source, extent) = (Source::given(&options, stored.as_ref()), Extent::stream(false));
+        let (source, extent) = (Source::given(&options, stored.as_ref()), Extent::MESSAGE);
         let mut setup = Setup::new(&rankers, &options, &options.channels(&d)?, source, extent)?;
         setup.header.set(Flag::Clustered, by_device);
         setup.header.fingerprint = combine(setup.header.fingerprint, message.len() as u64);

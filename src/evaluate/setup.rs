@@ -196,17 +196,26 @@ pub(super) struct Extent {
     pub(super) whole: Option<usize>,
     /// Whether they are all at hand, and a logger that is as shown did not sort them by its scores.
     pub(super) is_reordered: bool,
+    /// Whether a small device made the sums. It does not judge the control.
+    is_message: bool,
 }
 
 impl Extent {
-    pub(super) fn stream(clustered: bool) -> Self {
-        Self { clustered, whole: None, is_reordered: false }
+    pub(super) const MESSAGE: Self = Self { is_message: true, ..Self::stream(false) };
+
+    pub(super) const fn stream(clustered: bool) -> Self {
+        Self { clustered, whole: None, is_reordered: false, is_message: false }
     }
 
     pub(super) fn whole(log: &Log<'_>, rankers: &Rankers<'_>) -> Self {
         let is_reordered =
             FULL_BUILD && !rankers.logger_scores().is_empty() && order::is_hidden(log, rankers);
-        Self { clustered: log.dimensions().clustered, whole: Some(log.len()), is_reordered }
+        Self {
+            clustered: log.dimensions().clustered,
+            whole: Some(log.len()),
+            is_reordered,
+            is_message: false,
+        }
     }
 }
 
@@ -215,7 +224,7 @@ impl Extent {
 fn against(rankers: &Rankers<'_>, fit: Option<FitSummary>, extent: Extent) -> Against {
     let has_control = match extent.whole {
         Some(_) => !rankers.logger_scores().is_empty(),
-        None => fit.is_some_and(|fit| fit.third_format && fit.scored),
+        None => !extent.is_message && fit.is_some_and(|fit| fit.third_format && fit.scored),
     };
     let is_control = rankers.is_deterministic()
         && !extent.is_reordered

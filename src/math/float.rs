@@ -44,6 +44,12 @@ pub trait Scalar: Float + PartialOrd + core::iter::Sum {
     /// The absolute value.
     fn size(self) -> Self;
 
+    /// Held between `-most` and `most`. A NaN stays one.
+    #[inline(always)]
+    fn within(self, most: Self) -> Self {
+        self.if_less(-most, -most, most.if_less(self, most, self))
+    }
+
     /// 1 or 0.
     #[inline(always)]
     fn flag(holds: bool) -> Self {
@@ -95,4 +101,12 @@ scalar!(f32, 1e-15);
 #[inline(always)]
 pub fn at<F: Scalar>(values: &[F], index: usize) -> F {
     values.get(index).copied().unwrap_or(F::ZERO)
+}
+
+/// Adds to an entry, and past the end to nothing.
+#[inline(always)]
+pub fn add_at<F: Scalar>(values: &mut [F], index: usize, amount: F) {
+    if let Some(value) = values.get_mut(index) {
+        *value = *value + amount;
+    }
 }

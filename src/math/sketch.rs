@@ -42,9 +42,9 @@ pub(crate) fn of_scores(sample: &[f64], order: &mut [u32]) -> Sketch<f64> {
 
 /// The value above which a score is a pin. It is infinite for a sketch that met none.
 #[inline]
-pub(crate) fn fence<T: Real>([values, scores]: &Sketch<T>) -> f64 {
+pub fn fence<F: Scalar, T: Real<F>>([values, scores]: &Sketch<T>) -> F {
     let has_pins = scores[KNOTS - 1].get() < scores[KNOTS - 2].get();
-    if has_pins { values[KNOTS - 1].get() } else { f64::INFINITY }
+    if has_pins { values[KNOTS - 1].get() } else { F::of(f64::INFINITY) }
 }
 
 fn of_sorted(sample: &[f64], order: &[u32]) -> Sketch<f64> {

@@ -9,7 +9,7 @@
 use super::rivals::{Placing, RIVALS, Rival};
 use crate::build::FULL_BUILD;
 use crate::log::{Dimensions, Impression};
-use crate::math::{order::descending, product};
+use crate::math::{float::Scalar, float::at, order::descending, product};
 use crate::policy::{Policy, Rankers, pins};
 use crate::runtime::arena::Arena;
 
@@ -39,21 +39,23 @@ impl Departure {
 
 /// The columns of the item that an arm puts in a slot.
 #[inline(always)]
-pub(crate) fn of_usual(log_theta: f64, rivals: &[f64; RIVALS]) -> [f64; DEPARTURES] {
-    core::array::from_fn(|at| match at {
+pub fn of_usual<F: Scalar>(log_theta: F, rivals: &[F; RIVALS]) -> [F; DEPARTURES] {
+    core::array::from_fn(|column| match column {
         0 => log_theta,
-        1..OWN => 0.0,
-        _ => rivals[at - OWN],
+        1..OWN => F::ZERO,
+        _ => at(rivals, column - OWN),
     })
 }
 
-/// The columns that only an item which the control would not show has, and where they lie.
-pub(crate) type Unseen = [f64; OWN - 1];
-pub(crate) const UNSEEN_COLUMNS: core::ops::Range<usize> = 1..OWN;
+/// The columns that only an item which the control would not show has, ...
+pub(crate) type Unseen<F = f64> = [F; OWN - 1];
+/// ... and where they lie.
+pub const UNSEEN_COLUMNS: core::ops::Range<usize> = 1..OWN;
 
+/// Those columns, from the target's standardised score and the logger's shortfall.
 #[inline(always)]
-pub(crate) fn unseen(news: f64, shortfall: f64) -> Unseen {
-    [1.0, news, shortfall]
+pub fn unseen<F: Scalar>(news: F, shortfall: F) -> Unseen<F> {
+    [F::ONE, news, shortfall]
 }
 
 /// Where the control's list comes from.

@@ -18,6 +18,12 @@ pub(crate) const FORM: usize = DIRECTIONS / 2;
 /// A row is whole numbers of 16 bits, which its parameter's scale multiplies.
 const ROW_WORDS: usize = DIRECTIONS / 4;
 
+/// The direction of a spare cell of a gradient.
+#[inline]
+pub(crate) fn of_spare(cell: usize) -> usize {
+    FORM + cell % (DIRECTIONS - FORM)
+}
+
 /// How one parameter lies along the directions.
 #[derive(Clone, Copy)]
 pub struct Loading<F> {

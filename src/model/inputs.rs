@@ -357,7 +357,7 @@ impl<'w> Inputs<'w> {
         if let Some(sketch) = encoder.sketches.get(curved).filter(|_| self.kinds.has_pins()) {
             let (scores, pins) =
                 self.values.split_at_mut((curved + self.kinds.width() - 1) * stride);
-            let fence = sketch::fence(sketch);
+            let fence: f64 = sketch::fence(sketch);
             for (pin, &score) in pins.iter_mut().zip(&scores[curved * stride..][..count]) {
                 *pin = f64::from(u8::from(score > fence));
             }
@@ -456,7 +456,7 @@ fn borrow_gaps(
     rho: f64,
     (sorted, order): (&mut [f64], &mut [u32]),
 ) {
-    let share = core::f64::consts::FRAC_2_PI * libm::asin(rho.clamp(0.0, 1.0));
+    let share = borrowed_share(rho);
     descending(logger, logger.len(), order);
     sorted.iter_mut().zip(&*order).for_each(|(to, &a)| *to = logger[a as usize]);
     descending(ranked, ranked.len(), order);
@@ -468,6 +468,11 @@ fn borrow_gaps(
         order[start..][..ties].iter().for_each(|&a| ranked[a as usize] += share * (borrowed - own));
         start += ties;
     }
+}
+
+/// How far [`borrow_gaps`] moves a score.
+pub(super) fn borrowed_share(rho: f64) -> f64 {
+    core::f64::consts::FRAC_2_PI * libm::asin(rho.clamp(0.0, 1.0))
 }
 
 /// Writes the request's spread and means, and the products, from the rankers' normal scores.

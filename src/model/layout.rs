@@ -6,14 +6,14 @@ use super::inputs::{Encoding, RankerInputs};
 use super::rivals::{RIVALS, Rival};
 use crate::log::Dimensions;
 use crate::math::random::{mix, scale};
-use crate::math::{lanes::padded, product, total};
+use crate::math::{float::Scalar, lanes::padded, product, total};
 
 /// Deeper positions share the last one's t.
 pub(crate) const MODELLED_POSITIONS: usize = 1024;
 /// Deeper positions share the last one's u and click terms.
 pub(crate) const DETAILED_POSITIONS: usize = 32;
 /// A click further up than this many slots counts as this far up.
-pub(crate) const DISTANCES: usize = 10;
+pub const DISTANCES: usize = 10;
 /// An item may get a row, with slopes or a δ of its own, once it was shown this often, ...
 pub(crate) const FREQUENT: usize = 20;
 /// ... or at once if the log has no more items than this, ...
@@ -42,7 +42,7 @@ pub const TYPICAL: usize = 16;
 pub const TYPICAL_LOGIT: usize = 17;
 pub const GAMMA_LOGIT: usize = 18;
 /// In format 3: how much the tails of the context count in θ.
-pub(crate) const TAIL: usize = 23;
+pub const TAIL: usize = 23;
 pub const POSITION: usize = 24;
 
 /// The numbers of things that a model has parameters for. Item 0, row 0 and group 0 stand for those
@@ -90,11 +90,11 @@ impl Sizes {
     /// Whether an item's bias multiplies relevance, as the effects of queries and pairs do in format 3. In
     /// the logit, thousands of biases would each cost less where relevance is low, and a fit would bend the
     /// curve to make it so. A few can do no such harm.
-    pub(crate) fn multiplies_by_items(&self) -> bool {
+    pub fn multiplies_by_items(&self) -> bool {
         self.inputs.third_format && self.items > FEW_ITEMS + 1
     }
 
-    pub(crate) fn has_pairs(&self) -> bool {
+    pub fn has_pairs(&self) -> bool {
         self.groups > self.queries + 1
     }
 
@@ -120,8 +120,8 @@ pub struct Layout {
     /// In format 3: the weights of the rival columns and of the departures, and the
     /// standard deviations of an item's effect and of a pair's.
     rivals: usize,
-    pub(crate) departures: usize,
-    pub(crate) spreads: usize,
+    pub departures: usize,
+    pub spreads: usize,
     contexts: usize,
     pub shared: usize,
     pub features: usize,
@@ -131,7 +131,7 @@ pub struct Layout {
     /// The squares, and then the cubes.
     bends: usize,
     pub groups: usize,
-    pub(crate) len: usize,
+    pub len: usize,
 }
 
 impl Layout {
@@ -198,14 +198,14 @@ impl Layout {
 
     /// The three terms that a click `distance` slots up adds to t.
     #[inline]
-    pub(crate) fn click_terms(&self, place: usize, distance: usize) -> [usize; 3] {
+    pub fn click_terms(&self, place: usize, distance: usize) -> [usize; 3] {
         let pair = self.placed_distances + place.min(DETAILED_POSITIONS - 1) * DISTANCES;
         [ANY_CLICK, DISTANCE + distance - 1, pair + distance - 1]
     }
 
     /// Where the weight of a rival column lies. Format 2 has the first two, and δ for the crowd.
     #[inline]
-    pub(crate) fn rival(&self, rival: Rival) -> usize {
+    pub fn rival(&self, rival: Rival) -> usize {
         match rival {
             Rival::Above => GAMMA,
             Rival::StandingAbove => GAMMA_LOGIT,
@@ -229,7 +229,7 @@ impl Layout {
 /// The spare cell of an effect that has no parameter, and its sign there. The signs make different
 /// effects cancel on average, so that each adds its own square to a variance and no more.
 #[inline]
-pub(crate) fn spare(key: u64) -> (usize, f64) {
+pub fn spare<F: Scalar>(key: u64) -> (usize, F) {
     let hash = mix(key);
-    (scale(hash, SPARES), if hash & 1 == 0 { 1.0 } else { -1.0 })
+    (scale(hash, SPARES), if hash & 1 == 0 { F::ONE } else { -F::ONE })
 }

@@ -1,6 +1,7 @@
 //! Click models, q = examination × relevance, and fitting them.
 
 pub(crate) mod bends;
+pub(crate) mod chain;
 pub(crate) mod departures;
 pub(crate) mod directions;
 pub(crate) mod exported;
@@ -59,7 +60,7 @@ impl Examination {
         matches!(self, Self::Neighbours | Self::Full)
     }
 
-    /// Whether the `rankope-edge` crate can run it.
+    /// Whether a fit that names it keeps format 2, which the `rankope-edge` crate of 0.2.0 runs.
     pub(crate) fn is_portable(self) -> bool {
         matches!(self, Self::Position | Self::Contextual | Self::Attention)
     }

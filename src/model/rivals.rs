@@ -7,12 +7,14 @@
 
 use super::Examination;
 use crate::math::elementary::{exp, log};
+use crate::math::float::Scalar;
 use crate::runtime::arena::Plain;
 
 /// A column. An item's *excess* is its frozen relevance less the typical, and its *standing* is the
 /// same for the logit.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Rival {
+#[allow(missing_docs, reason = "only the edge crate sees these, and each group has its comment")]
+pub enum Rival {
     /// The excess of the items above, ...
     Above,
     /// ... and their standing, which goes on rising where relevance has all but reached 1.
@@ -40,11 +42,13 @@ pub(crate) enum Rival {
     Crowd,
 }
 
-pub(crate) const RIVALS: usize = Rival::ALL.len();
+/// How many columns there are.
+pub const RIVALS: usize = Rival::ALL.len();
 
 impl Rival {
+    /// In the order of the columns.
     #[rustfmt::skip]
-    pub(crate) const ALL: [Self; 15] = {
+    pub const ALL: [Self; 15] = {
         use Rival::*;
         [Above, StandingAbove, SeenAbove, SeenBelow, DeepSeenAbove, Strongest, Before, After, StandingBeside, Trust,
          TopTrust, Best, Over, Under, Crowd]
@@ -72,7 +76,7 @@ pub(crate) const SIDES: usize = 4;
 pub(crate) fn sides(positions: &[u32], slot: usize, grid: usize) -> u8 {
     let (len, at) = (positions.len(), |slot: usize| positions[slot] as usize - 1);
     if grid == 0 {
-        return u8::from(slot > 0) | u8::from(slot + 1 < len) << 1;
+        return sides_in_list(slot, len);
     }
     let beside = |left: usize| at(left) + 1 == at(left + 1) && at(left + 1) % grid != 0;
     let stacked = |top: usize| at(top) + grid == at(top + grid);
@@ -82,28 +86,35 @@ pub(crate) fn sides(positions: &[u32], slot: usize, grid: usize) -> u8 {
     u8::from(before) | u8::from(after) << 1 | u8::from(above) << 2 | u8::from(below) << 3
 }
 
+/// The same in a list of `len` slots.
+#[inline]
+pub fn sides_in_list(slot: usize, len: usize) -> u8 {
+    u8::from(slot > 0) | u8::from(slot + 1 < len) << 1
+}
+
 /// An item's excess and its standing.
-pub(crate) type Frozen = [f64; 2];
+pub(crate) type Frozen<F = f64> = [F; 2];
 
 /// From an item's frozen relevance and its logit, and the typical ones.
 #[inline(always)]
-pub(crate) fn frozen([relevance, logit]: [f64; 2], typical: [f64; 2]) -> Frozen {
+pub fn frozen<F: Scalar>([relevance, logit]: [F; 2], typical: [F; 2]) -> Frozen<F> {
     /// Further out, a logit says nothing more to a neighbour.
     const FURTHEST: f64 = 5.0;
-    [relevance - typical[0], (logit - typical[1]).clamp(-FURTHEST, FURTHEST)]
+    [relevance - typical[0], (logit - typical[1]).within(F::of(FURTHEST))]
 }
 
 /// What is fixed of a position.
 #[derive(Clone, Copy)]
 #[repr(C)]
-pub(crate) struct Placing {
-    /// Its frozen θ.
-    pub(crate) theta: f64,
-    pub(crate) log_theta: f64,
+pub struct Placing<F = f64> {
+    /// Its frozen θ, ...
+    pub theta: F,
+    /// ... and the logarithm of that.
+    pub log_theta: F,
     /// It is about 0 where most clicks fall.
-    depth: f64,
+    pub(super) depth: F,
     /// The odds against a look. The context moves θ by changing those, since no look is more than certain.
-    odds: f64,
+    pub(super) odds: F,
 }
 
 impl Plain for Placing {}
@@ -122,46 +133,51 @@ impl Placing {
             odds: 1.0 / (Self::SUREST_LOOK * theta.min(1.0)) - 1.0,
         }
     }
+}
 
+impl<F: Scalar> Placing<F> {
     /// What θ is multiplied by where the odds against a look are multiplied by exp(−u·x), which is given; and
     /// the derivative of its logarithm by u·x.
     #[inline(always)]
-    pub(crate) fn in_context(&self, factor: f64) -> [f64; 2] {
-        let chance = 1.0 / (1.0 + self.odds * factor);
-        [chance * (1.0 + self.odds), 1.0 - chance]
+    pub fn in_context(&self, factor: F) -> [F; 2] {
+        let chance = F::ONE / (F::ONE + self.odds * factor);
+        [chance * (F::ONE + self.odds), F::ONE - chance]
     }
 }
 
 /// The slots of one impression, whatever fills them.
 #[derive(Clone, Copy)]
-pub(crate) struct Page<'a> {
-    pub(crate) placings: &'a [Placing],
-    pub(crate) sides: &'a [u8],
-    pub(crate) grid: usize,
+pub struct Page<'a, F = f64> {
+    /// Per slot.
+    pub placings: &'a [Placing<F>],
+    /// Per slot: a bit for each side on which it has a neighbour.
+    pub sides: &'a [u8],
+    /// How many positions fill a row; 0 for a list.
+    pub grid: usize,
 }
 
-impl Page<'_> {
+impl<F: Scalar> Page<'_, F> {
     /// Shows `visit` the columns of each slot, from the top, where `item` gives what fills a slot.
     #[inline(always)]
-    pub(crate) fn columns(
+    pub fn columns(
         &self,
-        item: impl Fn(usize) -> Frozen,
-        mut visit: impl FnMut(usize, &[f64; RIVALS]),
+        item: impl Fn(usize) -> Frozen<F>,
+        mut visit: impl FnMut(usize, &[F; RIVALS]),
     ) {
-        let (mut seen_below, mut best) = (0.0, f64::MIN);
-        for (slot, Placing { theta, .. }) in self.placings.iter().enumerate() {
-            (seen_below, best) = (seen_below + theta * item(slot)[0], best.max(item(slot)[0]));
+        let (mut seen_below, mut best) = (F::ZERO, F::of(f64::NEG_INFINITY));
+        for (slot, &Placing { theta, .. }) in self.placings.iter().enumerate() {
+            (seen_below, best) = (seen_below + theta * item(slot)[0], best.at_least(item(slot)[0]));
         }
-        let (mut above, mut standing_above, mut seen_above, mut strongest) = (0.0, 0.0, 0.0, 0.0);
+        let [mut above, mut standing_above, mut seen_above, mut strongest] = [F::ZERO; 4];
         for (slot, (&Placing { theta, depth, .. }, &sides)) in
             self.placings.iter().zip(self.sides).enumerate()
         {
             let [excess, standing] = item(slot);
             let beside = |side: u8, other: usize| {
-                if sides >> side & 1 == 1 { item(other) } else { [0.0; 2] }
+                if sides >> side & 1 == 1 { item(other) } else { [F::ZERO; 2] }
             };
             let (before, after) = (beside(0, slot.wrapping_sub(1)), beside(1, slot + 1));
-            seen_below -= theta * excess;
+            seen_below = seen_below - theta * excess;
             visit(
                 slot,
                 &[
@@ -175,16 +191,16 @@ impl Page<'_> {
                     after[0],
                     before[1] + after[1],
                     standing * depth,
-                    if slot == 0 { standing } else { 0.0 },
-                    f64::from(u8::from(excess == best)),
+                    if slot == 0 { standing } else { F::ZERO },
+                    F::flag(excess == best),
                     beside(2, slot.wrapping_sub(self.grid))[0],
                     beside(3, slot + self.grid)[0],
-                    slot as f64,
+                    F::count(slot),
                 ],
             );
             (above, standing_above) = (above + excess, standing_above + standing);
-            seen_above += theta * excess;
-            strongest = if slot == 0 { excess } else { excess.max(strongest) };
+            seen_above = seen_above + theta * excess;
+            strongest = if slot == 0 { excess } else { excess.at_least(strongest) };
         }
     }
 }

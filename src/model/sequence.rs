@@ -1,14 +1,9 @@
 //! What a forecast says where examination depends on the clicks above.
 
+use super::chain::{self, next_distance};
 use super::forecast::Forecast;
 use super::layout::DISTANCES;
 use crate::log::Impression;
-
-/// How far up the last click is from the next slot; 0 where there is none.
-#[inline]
-pub(crate) fn next_distance(distance: usize, click: u8) -> usize {
-    if click == 1 { 1 } else { (distance + usize::from(distance > 0)).min(DISTANCES) }
-}
 
 impl Forecast<'_> {
     #[inline]
@@ -20,27 +15,13 @@ impl Forecast<'_> {
         }
     }
 
-    /// Turns each slot's share of attention into examination, by a recursion over where the last
-    /// click was.
+    /// Turns each slot's share of attention into examination.
     pub(super) fn average_over_clicks(&self, list: &[u32], out: &mut [f64]) {
-        let (mut none, mut last) = (1.0, [0.0; DISTANCES]);
-        for (slot, (e, &a)) in out.iter_mut().zip(list).enumerate() {
-            let (through, relevance) = (*e, self.appeal(slot, a as usize));
-            let clicks = |theta: f64| (theta * through * relevance).min(1.0);
-            let (mut mean, mut clicked) =
-                (none * self.theta[slot], none * clicks(self.theta[slot]));
-            none -= clicked;
-            for d in (0..slot.min(DISTANCES)).rev() {
-                let (theta, chance) =
-                    (self.after_click[slot * DISTANCES + d], core::mem::take(&mut last[d]));
-                let leaving = chance * clicks(theta);
-                mean += chance * theta;
-                clicked += leaving;
-                last[(d + 1).min(DISTANCES - 1)] += chance - leaving;
-            }
-            last[0] = clicked;
-            *e = mean * through;
-        }
+        chain::average_over_clicks(
+            |slot, distance| self.theta_after(slot, distance),
+            |slot| self.appeal(slot, list[slot] as usize),
+            &mut out[..list.len()],
+        );
     }
 
     /// Examines the shown list, and readies [`Self::click_chances`].

@@ -10,7 +10,7 @@ use super::inputs::{Inputs, group_key, standardise};
 use super::layout::{DISTANCES, INTERCEPT, POSITION, TAIL, spare};
 use super::predictor::{Departing, Directory, Predictor};
 use super::rivals::{RIVALS, Rival};
-use super::{Examination, sequence::next_distance};
+use super::{Examination, chain};
 use crate::log::{Dimensions, Impression};
 use crate::math::lanes::{Lanes, filled};
 use crate::math::{add_scaled, product, random::combine, unit::Kernel, words::Real};
@@ -97,8 +97,7 @@ impl<'w> Slopes<'w> {
         }
     }
 
-    /// Turns each slot's rate, its chance of a click if θ were 1, into the derivative by the logarithm
-    /// of that. It goes up the list for what a click is worth, and then down for how likely each is.
+    /// Turns each slot's rate into the derivative by its logarithm, and adds those by t.
     fn follow_clicks(
         &mut self,
         forecast: &Forecast<'_>,
@@ -106,36 +105,12 @@ impl<'w> Slopes<'w> {
         coefficient: &dyn Fn(usize) -> f64,
     ) {
         let deepest = if forecast.examination.follows_clicks() { DISTANCES } else { 0 };
-        let after = |distance, click| next_distance(distance, click).min(deepest);
-        let mut worth_below = [0.0; DISTANCES + 1];
-        for slot in (0..slots).rev() {
-            let (rate, clicked) =
-                (self.by_rate[slot], coefficient(slot) + worth_below[after(0, 1)]);
-            for (distance, gain) in
-                self.gains[slot * self.states..][..=slot.min(deepest)].iter_mut().enumerate()
-            {
-                let missed = worth_below[after(distance, 0)];
-                *gain = clicked - missed;
-                worth_below[distance] =
-                    missed + (forecast.theta_after(slot, distance) * rate).min(1.0) * *gain;
-            }
-        }
-        let mut chances = [0.0; DISTANCES + 1];
-        chances[0] = 1.0;
-        for slot in 0..slots {
-            let (rate, mut by_rate, mut clicked) = (self.by_rate[slot], 0.0, 0.0);
-            for distance in (0..=slot.min(deepest)).rev() {
-                let (theta, cell) =
-                    (forecast.theta_after(slot, distance), slot * self.states + distance);
-                let chance = core::mem::take(&mut chances[distance]);
-                let click = chance * (theta * rate).min(1.0);
-                self.by_theta[cell] += click * self.gains[cell] * forecast.link().slope(theta);
-                (by_rate, clicked) = (by_rate + click * self.gains[cell], clicked + click);
-                chances[after(distance, 0)] += chance - click;
-            }
-            chances[after(0, 1)] += clicked;
-            self.by_rate[slot] = by_rate;
-        }
+        let theta = |slot, distance| forecast.theta_after(slot, distance);
+        let buffers = (&mut self.by_rate[..slots], &mut *self.gains);
+        chain::follow_clicks((theta, deepest), coefficient, buffers, |slot, distance, slope| {
+            self.by_theta[slot * self.states + distance] +=
+                slope * forecast.link().slope(theta(slot, distance));
+        });
     }
 
     /// Passes each slot's slope by its rate on to its item and to the rival columns.
@@ -263,7 +238,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         // Gives the index of an effect of a kind, and what a slope is multiplied by there.
         let effect = |number: usize, first: usize, kind: usize, key: u64| match number {
             0 if sizes.inputs.third_format => {
-                let (cell, sign) = spare(key);
+                let (cell, sign) = spare::<f64>(key);
                 (layout.len + cell, sign * self.at(layout.spreads + kind))
             }
             0 if kind == 0 => (first + layout.spare_item(key), 1.0),

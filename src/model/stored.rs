@@ -1,6 +1,6 @@
 //! A fitted model as bytes. `docs/formats.md` gives the layout.
 
-use super::directions::{DIRECTIONS, Directions, FORM};
+use super::directions::{DIRECTIONS, Directions, of_spare};
 use super::fit::{design::Design, settings::MAX_FOLDS};
 use super::forecast::{ClickModel, Forecast, Needs};
 use super::inputs::{Encoder, Encoding, RankerInputs};
@@ -314,7 +314,7 @@ impl<'a> Stored<'a> {
         predictor.follow(impression, forecast, slopes, &mut |parameter, slope| match parameter
             .checked_sub(self.layout.len)
         {
-            Some(spare) => shifts[FORM + spare % (DIRECTIONS - FORM)] += slope,
+            Some(spare) => shifts[of_spare(spare)] += slope,
             None => directions.add_shifts(parameter, slope, shifts),
         });
     }
@@ -358,7 +358,7 @@ impl<'a> Stored<'a> {
             .unless(outcomes == 0 || outcomes == self.layout.sizes.outcomes)
     }
 
-    fn set(&self, number: usize) -> &'a [Word] {
+    pub(super) fn set(&self, number: usize) -> &'a [Word] {
         let len = self.layout.len;
         number.checked_sub(1).map_or(self.numbers[2], |later| &self.sets[later * len..][..len])
     }

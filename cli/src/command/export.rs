@@ -15,7 +15,7 @@ use crate::output;
 #[derive(clap::Args, Debug)]
 #[command(group = clap::ArgGroup::new("files").required(true).multiple(true))]
 pub struct Args {
-    /// A file from `rankope fit --examination attention --save`
+    /// A file from `rankope fit --save`
     model: PathBuf,
 
     /// The device's logger: deterministic, greedy, egreedy:EPS, softmax:TAU, uniform, or given for

@@ -18,9 +18,9 @@ fn message(exported: &[u8], impressions: usize) -> [u8; MESSAGE_BYTES] {
 #[test]
 fn a_model_goes_out_and_messages_come_back() {
     let folder = Folder::simulated("--impressions 400");
-    folder.ok("fit log.csv --save full");
-    folder.refuses("export full --logging uniform --output bytes", 1, &["--examination attention"]);
-    folder.ok("fit log.csv --examination attention --save model");
+    folder.ok("fit log.csv --examination ranking --save ranking");
+    folder.refuses("export ranking --logging uniform --output bytes", 1, &["no --examination"]);
+    folder.ok("fit log.csv --save model");
     folder.refuses("export model --logging swap:0.3 --output bytes", 2, &["logger"]);
     folder.refuses("export model --logging uniform --output model", 2, &["is an input"]);
     let (about, _) =
@@ -48,7 +48,7 @@ fn a_model_goes_out_and_messages_come_back() {
         1,
         &["first, message 1", "counted twice"],
     );
-    folder.refuses("merge second --model full", 1, &["another model"]);
+    folder.refuses("merge second --model ranking", 1, &["another model"]);
     folder.write("cut", &three[..400]);
     folder.refuses("merge first cut --model model", 1, &["cut, message 1", "cut short"]);
 }

@@ -56,6 +56,45 @@ fn every_logger_target_and_model_gives_the_cores_report() {
     }
 }
 
+/// Where a ranker explores, the core and a device each sample its lists, and not the same ones. Without queries
+/// they name pairs by different hashes.
+#[test]
+fn the_default_model_gives_the_cores_report() {
+    use {Examination::*, ShopLogger::*};
+    let usual = Job::DEFAULT;
+    let sorted = Job { logger: Deterministic, parameter: None, ..usual };
+    for (job, is_sampled) in [
+        (sorted, false),
+        (Job { is_scored: false, ..sorted }, false),
+        (Job { logger: Ties, examination: Sequential, ..sorted }, false),
+        (Job { is_logged: true, ..usual }, false),
+        (Job { is_ranked: true, ..sorted }, false),
+        (Job { has_queries: false, ..sorted }, true),
+        (usual, true),
+        (Job { parameter: Some(0.02), epsilon: 0.3, examination: Neighbours, ..usual }, true),
+        (Job { logger: EpsilonGreedy, parameter: Some(0.2), epsilon: 0.5, ..usual }, true),
+    ] {
+        let ((saved, exported), live) = (job.fit(), job.traffic(1500, 2000));
+        assert_eq!(&exported[..4], b"RKE2");
+        let messages =
+            [0, 1, 2].map(|first| message(&exported, live.impressions().skip(first).step_by(3)));
+        let (fleet, core) = (
+            merged(&saved, &messages, false).report(0).unwrap(),
+            live.observed(&saved).report(0).unwrap(),
+        );
+        // The directions have fewer bits, and effects that share one add cross terms that follow their hashes.
+        let (gap, share, doubt) = if is_sampled { (0.1, 0.05, 0.15) } else { (1e-3, 1e-3, 0.03) };
+        assert!((fleet.lift.value - core.lift.value).abs() < gap * core.lift.std_error, "{job:?}");
+        for (at, (got, wanted)) in numbers(&fleet).into_iter().zip(numbers(&core)).enumerate() {
+            close(got, wanted, if at == 7 { doubt } else { share }, (job, at));
+        }
+        close(fleet.uncertainty.fit, core.uncertainty.fit, doubt, job);
+        // A device does not judge the control.
+        let warnings = core.warnings().filter(|&own| own != Warning::ControlVerdict);
+        assert!(fleet.warnings().eq(warnings), "{job:?}");
+    }
+}
+
 #[test]
 fn a_fleet_sees_that_its_model_is_stale() {
     let ((saved, exported), live) = (Job::USUAL.fit(), Job::USUAL.traffic(1500, 3000));

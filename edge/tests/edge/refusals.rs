@@ -51,7 +51,11 @@ fn a_list_that_a_sorting_logger_cannot_have_shown_is_refused() {
 
 #[test]
 fn any_damage_to_a_model_or_a_message_is_refused() {
-    let ((saved, exported), live) = (Job::USUAL.fit(), Job::USUAL.traffic(1500, 30));
+    [Job::USUAL, Job::DEFAULT].into_iter().for_each(refuses_damage);
+}
+
+fn refuses_damage(job: Job) {
+    let ((saved, exported), live) = (job.fit(), job.traffic(1500, 30));
     let damaged = |bytes: &[u8], at: usize| {
         let mut bytes = bytes.to_vec();
         bytes[at] ^= 1 << (at % 8);
@@ -72,10 +76,10 @@ fn any_damage_to_a_model_or_a_message_is_refused() {
     }
     assert_eq!(kind(&[sent, sent].concat()), ErrorKind::Format);
 
-    let other = Job { is_scored: false, ..Job::USUAL }.fit().1;
+    let other = Job { is_scored: false, ..job }.fit().1;
     assert_eq!(kind(&message(&other, live.impressions())), ErrorKind::Mismatch);
     // The same model, exported for another target.
-    let other = Job { epsilon: 0.5, ..Job::USUAL }.fit().1;
+    let other = Job { epsilon: 0.5, ..job }.fit().1;
     let mut total = merged(&saved, &[sent], false);
     assert!(total.merge(&merged(&saved, &[message(&other, live.impressions())], false)).is_err());
     assert!(
@@ -92,13 +96,17 @@ fn what_a_device_cannot_run_is_refused_with_the_remedy() {
             rankope::fit(log, Some(fitted), options).unwrap().export(served).unwrap_err().cause()
         };
         let mut attention = Options::default();
-        attention.examination = Examination::Attention;
+        let (mut ranking, mut grid) = (attention, attention);
+        (attention.examination, ranking.examination) =
+            (Examination::Attention, Examination::Ranking);
+        grid.grid = 2;
         let (two, hidden) =
             ([rankers.targets[0]; 2], Rankers::new(Policy::AsShown, rankers.targets));
         let swapping = Rankers::new(Policy::Swap { scores: &[], chance: 0.3 }, rankers.targets);
         let racing = [Policy::PlackettLuce { scores: &[], temperature: 1.0 }];
         for (cause, remedy) in [
-            (refusal(&Options::default(), rankers, rankers), "--examination attention"),
+            (refusal(&ranking, rankers, rankers), "no --examination"),
+            (refusal(&grid, rankers, rankers), "no --grid"),
             (refusal(&Options::paper(), rankers, rankers), "no --preset"),
             (refusal(&attention, &Rankers::new(rankers.logging, &two), rankers), "one --target"),
             (refusal(&attention, &hidden, rankers), "logging_score"),

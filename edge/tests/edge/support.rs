@@ -18,6 +18,9 @@ pub struct Job {
     pub epsilon: f64,
     pub examination: Examination,
     pub is_scored: bool,
+    /// Whether the target gives only its ranks.
+    pub is_ranked: bool,
+    pub has_queries: bool,
 }
 
 impl Job {
@@ -28,7 +31,11 @@ impl Job {
         epsilon: 0.0,
         examination: Examination::Attention,
         is_scored: true,
+        is_ranked: false,
+        has_queries: true,
     };
+
+    pub const DEFAULT: Self = Self { examination: Examination::Auto, ..Self::USUAL };
 
     pub fn traffic(self, first: u64, impressions: usize) -> Traffic {
         let mut shop = Shop::default();
@@ -36,8 +43,12 @@ impl Job {
         (shop.logger, shop.logger_parameter) = (self.logger, self.parameter);
         let simulation = shop.simulate(7, first, impressions).unwrap();
         // The core gets the scores as a device has them, so that both see the same ties.
-        let singles = [simulation.logging_scores(), simulation.target_scores()]
+        let mut singles = [simulation.logging_scores(), simulation.target_scores()]
             .map(|scores| scores.iter().map(|&score| score as f32).collect::<Vec<_>>());
+        for request in singles[1].chunks_mut(12).filter(|_| self.is_ranked) {
+            let scores = request.to_vec();
+            request.iter_mut().for_each(|x| *x = scores.iter().filter(|&y| y < x).count() as f32);
+        }
         let scores =
             singles.each_ref().map(|own| own.iter().map(|&x| f64::from(x)).collect::<Vec<_>>());
         let mut propensities = Vec::new();
@@ -85,6 +96,9 @@ impl Traffic {
     fn columns(&self) -> Columns<'_> {
         let mut columns = self.simulation.columns();
         columns.clusters = &[];
+        if !self.job.has_queries {
+            columns.queries = &[];
+        }
         columns
     }
 
@@ -115,7 +129,7 @@ impl Traffic {
 
     pub fn impressions(&self) -> impl Iterator<Item = Impression<'_>> {
         let c = self.columns();
-        (0..c.queries.len()).map(move |i| {
+        (0..c.shown.len() / 5).map(move |i| {
             fn row<T>(column: &[T], index: usize, width: usize) -> &[T] {
                 column.get(index * width..(index + 1) * width).unwrap_or_default()
             }
@@ -126,7 +140,7 @@ impl Traffic {
             );
             (one.logging_scores, one.propensities) =
                 (row(&self.singles[0], i, 12), row(&self.rounded, i, 5));
-            (one.items, one.query) = (row(c.items, i, 12), Some(c.queries[i]));
+            (one.items, one.query) = (row(c.items, i, 12), c.queries.get(i).copied());
             (one.context, one.features) =
                 (row(c.context, i, c.context_width), row(c.features, i, 12 * c.feature_width));
             one

@@ -2,10 +2,10 @@
 
 use crate::log::{Dimensions, Impression};
 use crate::math::{index::Index, index::extend, lanes::PAD, product, total, words::Real};
+use crate::model::chain::next_distance;
 use crate::model::departures::{UNSEEN, Usual};
 use crate::model::inputs::{Encoder, Inputs, group_key, standardise};
 use crate::model::layout::Layout;
-use crate::model::sequence::next_distance;
 use crate::model::{predictor::Directory, rivals::sides};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;

@@ -410,7 +410,7 @@ impl Pass<'_> {
             let weights = &self.parameters[self.layout.context(place)..];
             for (at, &x) in table.context_of(slot, shape.context_width).iter().enumerate() {
                 visit(first + at, by_context * bends::in_theta(x.into(), self.tail_share()));
-                by_tail += weights[at] * bends::middle_and_tail(x.into())[1];
+                by_tail += weights[at] * bends::middle_and_tail::<f64>(x.into())[1];
             }
             if let Some(coordinate) = shape.of_tail().filter(|_| by_tail != 0.0) {
                 visit(coordinate, by_context * by_tail);
