@@ -68,7 +68,7 @@ def test_lightgbm_gains_nearly_as_much_from_the_labels_as_from_the_true_curve(
 def test_the_rows_are_an_arrow_table_whose_parts_sum_to_the_lift(messy):
     report = rankope.evaluate(messy, rows=True)
     rows = report.rows.to_pandas()
-    source = messy.iloc[rows["line"] - 1]
+    source = messy.iloc[rows["line"]]
     assert len(rows) == messy["position"].count()
     for name in ("impression", "position", "click"):
         assert list(rows[name]) == list(source[name])

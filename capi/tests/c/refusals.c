@@ -216,7 +216,11 @@ static void bad_pieces(void) {
     CHECK(!memcmp(frozen.data, empty.data, empty.len));
     size_t len = 7;
     s.options.model = (rankope_span_u8){NULL, 0}, s.options.resumable = 1;
-    REFUSED(rankope_evaluate_many(&s.log, &s.logging, &s.target, 1, &s.options, room.data, room.len, sums.data, sums.len, NULL, 0, &len, &error), BUFFER, "model: ");
+    // A call that fits needs room for the watches of any model.
+    buffer roomy = sized_by(rankope_accumulator_size, &REQUEST, &s);
+    buffer untouched = duplicate(memset(roomy.data, 7, roomy.len), roomy.len);
+    REFUSED(rankope_evaluate_many(&s.log, &s.logging, &s.target, 1, &s.options, room.data, room.len, roomy.data, roomy.len, NULL, 0, &len, &error), BUFFER, "model: ");
+    CHECK(!memcmp(roomy.data, untouched.data, roomy.len));
     REFUSED(rankope_fit(&s.log, NULL, NULL, 0, &s.options, room.data, room.len, sums.data, 64, &len, &error), BUFFER, "model: ");
     CHECK(!memcmp(sums.data, before.data, sums.len) && len == 7 && report.impressions == 0);
 
