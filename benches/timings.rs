@@ -2,10 +2,7 @@
 
 mod support;
 
-use rankope::{
-    Accumulator, Columns, Estimator, Estimators, Examination, Log, Options, Policy, Rankers, Shop,
-    VectorUnit, World,
-};
+use rankope::{Columns, Examination, Log, Options, Policy, Rankers, VectorUnit};
 use std::hint::black_box;
 use std::time::Instant;
 use support::{SlotArrays, fractions, one_call, paper_log};
@@ -24,60 +21,6 @@ fn call(impressions: usize) {
     let (simulation, runs) = (paper_log(impressions), (100_000 / impressions).max(3));
     println!("paper {}", least(runs, || one_call(&simulation, &Options::paper())));
     println!("default {}", least(runs.min(5), || one_call(&simulation, &Options::default())));
-}
-
-/// What each further pass of the full model costs a slot of a shop's log, with its share of the steps.
-fn pass() {
-    let simulation = Shop::default().simulate(0, 0, 50_000).unwrap();
-    let (log, targets) = (Log::new(simulation.columns()).unwrap(), [simulation.target()]);
-    let [short, long] = [30, 300].map(|passes| {
-        let (rankers, mut options) =
-            (Rankers::new(simulation.logging(), &targets), Options::default());
-        (options.examination, options.passes, options.checks) = (Examination::Full, passes, false);
-        let fit = || rankope::fit(&log, Some(&rankers), &options).unwrap();
-        (least(3, fit), f64::from(fit().summary().passes))
-    });
-    println!("slot {}", (long.0 - short.0) / (long.1 - short.1) / log.dimensions().slots as f64);
-    println!("operation {}", vector_operation());
-}
-
-/// What a multiplication or an addition of eight doubles takes at best, on the unit that the kernels use.
-fn vector_operation() -> f64 {
-    /// Twelve registers' worth of independent chains keep the unit busy.
-    #[inline(always)]
-    fn chains<const LANES: usize>() -> f64 {
-        const STEPS: usize = 1 << 20;
-        let mut time = f64::MAX;
-        for _ in 0..50 {
-            let (start, (mut lanes, half)) = (Instant::now(), black_box(([1.0; LANES], 0.5)));
-            for _ in 0..STEPS {
-                lanes.iter_mut().for_each(|x: &mut f64| *x = *x * half + half);
-            }
-            black_box(lanes);
-            time = time.min(start.elapsed().as_secs_f64());
-        }
-        time / (2 * STEPS * LANES / 8) as f64
-    }
-    #[cfg(target_arch = "x86_64")]
-    {
-        #[target_feature(enable = "avx512f")]
-        fn avx512() -> f64 {
-            chains::<96>()
-        }
-        #[target_feature(enable = "avx2")]
-        fn avx2() -> f64 {
-            chains::<48>()
-        }
-        // SAFETY: `detect` names only a unit that this CPU has.
-        unsafe {
-            match VectorUnit::detect() {
-                VectorUnit::Avx512 => return avx512(),
-                VectorUnit::Avx2 => return avx2(),
-                _ => {}
-            }
-        }
-    }
-    chains::<24>()
 }
 
 fn plackett_luce() {
@@ -185,42 +128,6 @@ fn many_items(items: usize) {
     );
 }
 
-/// Each live impression is checked and observed by itself, as a server would.
-fn live() {
-    const IMPRESSIONS: usize = 10_000;
-    let mut world = World::default();
-    (world.items, world.positions, world.omitted) = (50, 10, 1.0);
-    let batch = world.simulate(0, 0, IMPRESSIONS).unwrap();
-    let (log, targets) = (Log::new(batch.columns()).unwrap(), [batch.target()]);
-    let (rankers, mut options) = (Rankers::new(batch.logging(), &targets), Options::default());
-    (options.examination, options.estimators) =
-        (Examination::Attention, Estimators::of(&[Estimator::EdDr]));
-    let model = rankope::fit(&log, Some(&rankers), &options).unwrap();
-    options.model = Some(model.view());
-    let mut accumulator = Accumulator::new(&rankers.dimensions(&log), &rankers, &options).unwrap();
-    let mut workspace =
-        vec![
-            0u64;
-            accumulator.workspace_size(&rankers.dimensions(&log), &options).unwrap().div_ceil(8)
-        ];
-    let mut observe = |simulation: &rankope::Simulation| {
-        let (log, targets) = (Log::new(simulation.columns()).unwrap(), [simulation.target()]);
-        accumulator
-            .observe_in(
-                &log,
-                &Rankers::new(simulation.logging(), &targets),
-                &options,
-                workspace.as_mut_slice().into(),
-            )
-            .unwrap();
-    };
-    println!("batch {}", least(3, || observe(&batch)) / IMPRESSIONS as f64);
-    let singles = (0..IMPRESSIONS as u64).map(|index| world.simulate(0, index, 1).unwrap());
-    let mut times: Vec<f64> = singles.map(|single| least(1, || observe(&single))).collect();
-    times.sort_by(f64::total_cmp);
-    println!("median {}\np99 {}", times[IMPRESSIONS / 2], times[IMPRESSIONS * 99 / 100]);
-}
-
 fn main() {
     let arguments: Vec<String> =
         std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
@@ -228,13 +135,11 @@ fn main() {
     match arguments.first().map(String::as_str) {
         Some("call") => call(size()),
         Some("plackett-luce") => plackett_luce(),
-        Some("pass") => pass(),
         Some("slots") => slot_kernel(),
         Some("position") => position_fit(&arguments[1..]),
         Some("items") => many_items(size()),
-        Some("live") => live(),
         _ => {
-            eprintln!("Jobs: call N, pass, plackett-luce, slots, position FIT TEST, items N, live.")
+            eprintln!("Jobs: call N, plackett-luce, slots, position FIT TEST, items N.")
         }
     }
 }

@@ -1,6 +1,7 @@
 """Times rankope beside its peers in one run, and prints the table of docs/performance.md."""
 
 import argparse
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,17 +13,19 @@ import peers
 import pyarrow.parquet
 
 Row = tuple[str, str, str, str]
-FIRST_RELEASE = "3ac3764"
-# Operations on eight doubles, for each slot of a pass: docs/performance.md counts them.
-PASS_OPERATIONS = 500 / 8
+LAST_RELEASE = "6c431c1"
 
 
-def ours(*job: object, bench: str = "rankope/timings", folder: Path = Path()) -> dict[str, float]:
-    """Runs one job of a package's benchmark, in the checkout in `folder`."""
-    package, name = bench.split("/")
-    command = ["cargo", "bench", "--quiet", "-p", package, "--bench", name, "--", *map(str, job)]
-    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=folder)
+def printed(*command: object, folder: Path = Path()) -> dict[str, float]:
+    words = [str(word) for word in command]
+    done = subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True, cwd=folder)
     return {name: float(value) for name, value in map(str.split, done.stdout.splitlines())}
+
+
+def ours(*job: object, bench: str = "rankope/timings") -> dict[str, float]:
+    """Runs one job of a package's benchmark."""
+    package, name = bench.split("/")
+    return printed("cargo", "bench", "--quiet", "-p", package, "--bench", name, "--", *job)
 
 
 def timed(runs: int, *commands: Sequence[object]) -> list[float]:
@@ -121,9 +124,6 @@ def kernels() -> Iterator[Row]:
             "10 candidates",
             race["10x10"],
         )
-    own = ours("pass")
-    limit = PASS_OPERATIONS * own["operation"]
-    yield longer("A pass of the fit, for each slot", own["slot"], "its arithmetic limit", limit)
     slots = ours("slots")
     share = f"{slots['read'] / slots['kernel']:.0%} of its bandwidth"
     yield (
@@ -161,14 +161,39 @@ def many_items(most: int) -> Iterator[Row]:
     yield work, own, base, f"{ratio}, {large['bytes'] / small['bytes']:.1f}× the workspace"
 
 
+def long_pages(command: Path, folder: Path) -> Iterator[Row]:
+    for slots in [48, 100]:
+        runs = []
+        for logger in ["softmax:0.15", "deterministic"]:
+            log = folder / f"long-{len(runs)}.csv"
+            sizes = ["-n", 5000, "--candidates", 100, "--positions", slots]
+            timed(1, [command, "simulate", log, "--world", "shop", "--logger", logger, *sizes])
+            runs.append([command, "evaluate", log, "--threads", 1])
+        own, of_sorted = timed(2, *runs)
+        work = f"Whole command, Plackett–Luce logger, 100 candidates, {slots} slots"
+        yield longer(work, own, "a sorted logger", of_sorted)
+
+
 def live(folder: Path) -> Iterator[Row]:
-    (first := folder / "first").mkdir()
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], check=True, capture_output=True)
-    subprocess.run(["tar", "-x", "-C", first], check=True, input=archive.stdout)
-    rounds = [(ours("live", folder=first), ours("live")) for _ in range(3)]
-    theirs, own = (min(runs, key=lambda one: one["median"]) for runs in zip(*rounds, strict=True))
-    work = f"One live impression, median (99th percentile {span(own['p99'])})"
-    yield longer(work, own["median"], "0.1.0", theirs["median"])
+    (last := folder / "last").mkdir()
+    archive = subprocess.run(["git", "archive", LAST_RELEASE], check=True, capture_output=True)
+    subprocess.run(["tar", "-x", "-C", last], check=True, input=archive.stdout)
+    (last / "src/bin").mkdir()
+    shutil.copy("benches/live.rs", last / "src/bin")
+    earlier = ["cargo", "run", "--quiet", "--release", "-p", "rankope", "--bin", "live", "--"]
+    for targets in [1, 8]:
+        job = ["observe", 30, 10, targets, "deterministic"]
+        theirs, own = printed(*earlier, *job, folder=last), ours(*job, bench="rankope/live")
+        work = f"One live impression, 30 × 10, sorted, targets: {targets}"
+        yield faster(work, own["observe"], "0.2.0", theirs["observe"])
+    racing, of_sorted = (
+        ours("observe", 200, 48, 1, logger, bench="rankope/live")["observe"]
+        for logger in ["softmax", "deterministic"]
+    )
+    yield longer("One live impression, 200 × 48, Plackett–Luce", racing, "sorted", of_sorted)
+    draw = ours("draw", 200, 48, bench="rankope/live")
+    work = "A Plackett–Luce draw with propensities, 200 × 48"
+    yield longer(work, draw["propensities"], "the draw alone", draw["alone"])
 
 
 def main() -> None:
@@ -185,6 +210,8 @@ def main() -> None:
             against_trees(settings.reference.parent, settings.command, folder),
             with_portions(settings.command, folder),
             against_reference(settings.reference, settings.command, folder, 4000),
+            against_reference(settings.reference, settings.command, folder, 40_000),
+            long_pages(settings.command, folder),
             kernels(),
             position_fit(settings.data, folder),
             live(folder),

@@ -17,6 +17,6 @@
 
 // An upper bound for the one call and for a fit, with the default options, on this many impressions
 // of 10 items, 5 positions and 5 context features.
-#define EVALUATE_BYTES(impressions) (275000 + 1180 * (impressions))
+#define EVALUATE_BYTES(impressions) (297000 + 1180 * (impressions))
 
 #endif

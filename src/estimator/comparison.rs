@@ -2,6 +2,7 @@
 
 use super::{compared::Compared, exposure::Exposure, first_click::Step};
 use crate::log::Impression;
+use crate::math::add_scaled;
 use crate::model::forecast::Forecast;
 use crate::policy::ranker::Ranker;
 
@@ -37,7 +38,8 @@ impl Comparison<'_, '_> {
         self.examined[slot] * self.forecast.appeal(slot, self.impression.shown[slot] as usize)
     }
 
-    /// Writes each candidate's Σ α X × `rate`, under the logger and under the target.
+    /// Writes each candidate's Σ α X × `rate`, under the logger and under the target. Only with trust does a rate
+    /// depend on the slot.
     #[inline]
     pub(super) fn spread(
         &self,
@@ -47,10 +49,18 @@ impl Comparison<'_, '_> {
         for (sums, exposure) in [(&mut *logged, self.logging_exposure), (own, self.target_exposure)]
         {
             sums.fill(0.0);
-            for (slot, worth) in self.worth.iter().enumerate() {
-                for (a, x) in exposure.row(slot).iter().enumerate().filter(|(_, x)| **x != 0.0) {
-                    sums[a] += worth * x * rate(slot, a);
+            if self.forecast.has_trust() {
+                for (slot, worth) in self.worth.iter().enumerate() {
+                    for (a, x) in exposure.row(slot).iter().enumerate().filter(|(_, x)| **x != 0.0)
+                    {
+                        sums[a] += worth * x * rate(slot, a);
+                    }
                 }
+            } else {
+                for (slot, &worth) in self.worth.iter().enumerate() {
+                    add_scaled(sums, worth, exposure.row(slot));
+                }
+                sums.iter_mut().enumerate().for_each(|(a, sum)| *sum *= rate(0, a));
             }
         }
         // All that is known of such a logger is the list that it showed.

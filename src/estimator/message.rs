@@ -1,4 +1,4 @@
-//! A small device's sums, and the bytes in which it sends them. `docs/formats.md` gives the layout.
+//! A small device's sums, and the bytes in which it sends them. `docs/internals/formats.md` gives the layout.
 //!
 //! Nothing that a device calls can panic, or computes in doubles.
 

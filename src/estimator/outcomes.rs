@@ -105,7 +105,7 @@ impl<'w> Outcomes<'w> {
             });
             let value = ed_dr(direct, slots);
             self.values[outcome][usize::from(side == Side::Logger)] = value;
-            if let Tracing::Weights { .. } = rule.tracing {
+            if let Tracing::Values { .. } = rule.tracing {
                 let rounded = value as f32;
                 sink.trace[1 + 2 * outcome..][..2]
                     .copy_from_slice(&[rounded, (value - f64::from(rounded)) as f32]);

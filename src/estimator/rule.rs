@@ -6,6 +6,7 @@ use super::itemise::LentLedger;
 use super::{Estimators, Metric, Weights, channels::Channels, portions::Portions};
 use crate::build::Extra;
 use crate::math::{float::Scalar, product, total};
+use crate::model::slopes::Differentiable;
 use crate::model::{forecast::ClickModel, predictions::Predictions, stored::Stored};
 use crate::policy::{MAX_TARGETS, Rankers, counts::Counts};
 
@@ -19,6 +20,8 @@ pub(crate) struct Rule<'a> {
     pub(crate) model: Option<&'a dyn ClickModel>,
     /// The same, where the scores' shifts along its directions are wanted.
     pub(crate) saved: Option<&'a Stored<'a>>,
+    /// The same, where the call fitted it, and the scores' gradients by its parameters are wanted.
+    pub(crate) fitted: Option<&'a dyn Differentiable>,
     pub(crate) predictions: Option<&'a Predictions<'a>>,
     pub(crate) counts: Extra<Option<&'a Counts<'a>>>,
     pub(crate) available: &'a [Estimators; MAX_TARGETS],
@@ -56,9 +59,9 @@ impl Rule<'_> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Tracing {
     Off,
-    /// The recommended value of the clicks; that of so many outcomes, each as a single and what that leaves of
-    /// it; and then each slot's α w. With two `rankers`, the same of the control follows.
-    Weights {
+    /// The recommended value of the clicks, and that of so many outcomes, each as a single and what that leaves of
+    /// it. With two `rankers`, the same of the control follows.
+    Values {
         outcomes: usize,
         rankers: usize,
     },
@@ -67,16 +70,14 @@ pub(crate) enum Tracing {
 }
 
 impl Tracing {
-    pub(crate) fn weights(portions: Portions) -> Self {
-        Self::Weights { outcomes: portions.outcomes(), rankers: portions.baselines().len() }
+    pub(crate) fn values(portions: Portions) -> Self {
+        Self::Values { outcomes: portions.outcomes(), rankers: portions.baselines().len() }
     }
 
     pub(crate) fn len(self, impressions: usize, slots: usize) -> usize {
         match self {
             Self::Off => 0,
-            Self::Weights { outcomes, rankers } => {
-                product([rankers, total([product([impressions, 1 + 2 * outcomes]), slots])])
-            }
+            Self::Values { outcomes, rankers } => product([rankers, impressions, 1 + 2 * outcomes]),
             Self::Pilot => total([product([impressions, 1 + BEHAVIOURS]), product([slots, STEP])]),
         }
     }
@@ -88,6 +89,8 @@ pub(crate) struct Sink<'s> {
     pub(crate) row: &'s mut [f64],
     pub(crate) sums: &'s mut [f64],
     pub(crate) trace: &'s mut [f32],
+    /// Under a fitted model, for each target: the gradient of its clicks and of each outcome, and then any of the control.
+    pub(crate) gradients: &'s mut [f64],
 }
 
 impl Sink<'_> {

@@ -97,8 +97,8 @@ impl<'a> Scorer<'a> {
             movement: Movement::carve(arena, d, channels),
             outcomes: Outcomes::carve(arena, d, channels.portions.outcomes()),
             sensitivity: match channels.doubt {
-                Doubt::Carried => Sensitivity::carve(arena, d, needs),
-                _ => Sensitivity::default(),
+                Doubt::Slack => Sensitivity::default(),
+                _ => Sensitivity::carve(arena, d, needs),
             },
             first_click: FirstClick::carve(arena, d),
         }
@@ -149,7 +149,14 @@ impl<'a> Scorer<'a> {
                 sums,
                 trace: of_control,
             };
-            let control = judges_control.then(|| self.judge_control(case, own));
+            let each = sink.gradients.len() / channels.targets;
+            let (gradients, of_control) = sink.gradients[target * each..][..each]
+                .split_at_mut(each >> u8::from(judges_control));
+            let control = judges_control.then(|| {
+                let value = self.judge_control(case, own);
+                self.follow(case, Side::Control, own, of_control);
+                value
+            });
             if let Some(page) = page.as_mut().filter(|_| judges_control) {
                 self.itemise(case, target, &mut |scored| page.add_control(scored));
             }
@@ -160,7 +167,7 @@ impl<'a> Scorer<'a> {
                 rule.rankers.served_arm(impression.index) == Some(target + 1),
             );
             values[target] = self.compare(case, control, own);
-            self.shift(case, Side::Logger, own);
+            self.follow(case, Side::Logger, own, gradients);
             if let Some(page) = &mut page {
                 self.itemise(case, target, &mut |scored| page.add_target(scored));
             }
@@ -239,6 +246,27 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
+    /// Reads the inputs of the candidates that the logger, the control or a target may show.
+    #[inline]
+    fn read_inputs(&mut self, Case { rule, impression, .. }: Case<'_, 'a>) {
+        let rankers = rule.rankers;
+        self.forecast.read_some(Some(rankers), impression, 0, |keep| {
+            if !self.logger.policy.stays_near_top()
+                || !rankers.targets.iter().all(Policy::stays_near_top)
+            {
+                return false;
+            }
+            keep(self.logger.sorted());
+            let control =
+                rule.channels.portions.has_control().then(|| rankers.control(impression.index));
+            for policy in control.iter().chain(rankers.targets) {
+                self.target.take_up(policy, impression);
+                keep(self.target.sorted());
+            }
+            true
+        });
+    }
+
     /// r̂ of each candidate, and ê of the shown list, by the member of the model that judges a target. The
     /// checks of the model and its curve are those of the first.
     #[inline(never)]
@@ -246,7 +274,10 @@ impl<'a> Scorer<'a> {
         let Case { rule, impression, .. } = case;
         let slots = impression.shown.len();
         if let Some(model) = rule.model {
-            self.forecast.read(Some(rule.rankers), impression, target);
+            match target {
+                0 => self.read_inputs(case),
+                _ => self.forecast.turn_to(target),
+            }
             model.forecast(impression, &mut self.forecast)?;
             self.forecast.examine_shown(impression, self.examined);
             if target == 0 {
@@ -316,8 +347,7 @@ impl<'a> Scorer<'a> {
         if rule.channels.portions.outcomes() > 0 {
             self.outcomes.score(c, (rule, log), weights, (Side::Control, modelled), sink);
         }
-        trace(c, weights, value, rule.tracing, sink.trace);
-        self.shift(case, Side::Control, sink);
+        sink.trace.iter_mut().take(1).for_each(|cell| *cell = value as f32);
         value
     }
 
@@ -338,7 +368,8 @@ impl<'a> Scorer<'a> {
         let averaged = (forecast.examination.depends_on_ranking()
             || rule.metric.is_of_list() && rule.model.is_some())
             && slots > 1
-            && (is_target || rule.weights != Weights::Shown);
+            // A deterministic logger's one list has been examined already.
+            && (is_target || rule.weights != Weights::Shown && !rule.rankers.is_deterministic());
         let given =
             rule.predictions.filter(|given| is_target && !given.target_examination.is_empty());
         if let Some(given) = given {
@@ -422,7 +453,7 @@ impl<'a> Scorer<'a> {
             sink.add(estimator, 0, score);
         }
         add_by_position(c, weights, (headline == Estimator::EdDr, rule.is_served()), sink);
-        trace(c, weights, value, rule.tracing, sink.trace);
+        sink.trace.iter_mut().take(1).for_each(|cell| *cell = value as f32);
         if let Some(wanted) = available.baselines() {
             let lists = listed.then_some(&self.lists);
             baselines::score(c, weights, lists, rule, wanted, half, sink);
@@ -430,33 +461,40 @@ impl<'a> Scorer<'a> {
         value
     }
 
-    /// Adds how far the ED-DR score of the ranker at hand shifts along each of a saved model's directions.
+    /// Adds how the ED-DR scores of the ranker at hand move with the model: to the `gradients` of a fitted one, or to the
+    /// shifts along a saved one's directions.
     #[inline(never)]
-    fn shift(
+    fn follow(
         &mut self,
         Case { rule, impression, key, .. }: Case<'_, 'a>,
         side: Side,
         sink: &mut TargetSink<'_>,
+        gradients: &mut [f64],
     ) {
         let is_modelled = rule.available[sink.target].contains(Estimator::EdDr);
-        let Some(model) = rule.saved.filter(|_| is_modelled) else { return };
+        if !is_modelled || rule.saved.is_none() && rule.fitted.is_none() {
+            return;
+        }
         let Self { sensitivity, forecast, weights, worth, outcomes, .. } = self;
-        let channels = rule.channels;
         sensitivity.draw(&mut self.target, impression, (rule.seed, key));
-        let shifted = if rule.shifts_outcomes() { channels.portions.outcomes() } else { 0 };
-        for outcome in [None].into_iter().chain((0..shifted).map(Some)) {
-            let first = channels.shifts(
-                sink.target,
-                Portion(side, outcome.map_or(Measure::Clicks, Measure::Outcome)),
-            );
-            let Some(shifts) = sink.sums.get_mut(first..).and_then(<[f64]>::first_chunk_mut) else {
-                return;
-            };
+        let has_outcomes = rule.shifts_outcomes() || rule.fitted.is_some();
+        for measure in 0..=if has_outcomes { rule.channels.portions.outcomes() } else { 0 } {
+            let outcome = measure.checked_sub(1);
             let payoff = outcome.map(|outcome| (&outcomes.appraisal, outcome));
             sensitivity.add(impression, forecast, (rule.metric, payoff), &|slot| {
                 weights[slot].at(worth[slot])
             });
-            model.add_shifts(impression, forecast, &mut sensitivity.slopes, shifts);
+            let slopes = &mut sensitivity.slopes;
+            if let Some(model) = rule.fitted {
+                model.add_gradient(impression, forecast, slopes, (gradients, measure));
+                continue;
+            }
+            let portion = Portion(side, outcome.map_or(Measure::Clicks, Measure::Outcome));
+            let shifts = sink.sums.get_mut(rule.channels.shifts(sink.target, portion)..);
+            if let Some((model, shifts)) = rule.saved.zip(shifts.and_then(<[f64]>::first_chunk_mut))
+            {
+                model.add_shifts(impression, forecast, slopes, shifts);
+            }
         }
     }
 }
@@ -482,21 +520,6 @@ fn decomposed(c: &Comparison<'_, '_>, weights: &[Weight], slot: usize) -> Slot {
         weight: weights[slot].at(c.worth[slot]),
         earned: c.click(slot),
         predicted: c.predicted(slot),
-    }
-}
-
-fn trace(
-    c: &Comparison<'_, '_>,
-    weights: &[Weight],
-    value: f64,
-    tracing: Tracing,
-    out: &mut [f32],
-) {
-    let Some(first) = out.first_mut() else { return };
-    *first = value as f32;
-    if let Tracing::Weights { outcomes, .. } = tracing {
-        let traced = out[1 + 2 * outcomes..].iter_mut().zip(weights.iter().zip(c.worth));
-        traced.for_each(|(cell, (weight, &worth))| *cell = weight.at(worth) as f32);
     }
 }
 

@@ -1,7 +1,7 @@
 //! A *token*: what a click on one shown slot adds to an accumulator, as text that is safe in a URL.
 //!
 //! Every score is linear in the clicks, so an impression can be added as if nothing were clicked, and each click later by
-//! its weights alone. `docs/formats.md` gives the bytes.
+//! its weights alone. `docs/internals/formats.md` gives the bytes.
 
 use super::compared::Compared;
 use super::itemise::{Itemise, Scored};

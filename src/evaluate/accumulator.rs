@@ -205,7 +205,14 @@ impl<B: AsRef<[u8]>> Accumulator<B> {
             (Header::read(self.bytes.as_ref())?.0, given_needs(options.stored()?.as_ref()));
         options.channels(dimensions)?;
         let (averaging, bucketed) = (options.preset().averaging, header.has(Flag::Bucketed));
-        let shape = Shape { d: dimensions, channels: &header.channels, needs, averaging, bucketed };
+        let shape = Shape {
+            d: dimensions,
+            channels: &header.channels,
+            needs,
+            averaging,
+            bucketed,
+            gradient: 0,
+        };
         workspace_bytes(&shape, &header, options.runtime.threads())
     }
 }
@@ -296,7 +303,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
                 && (setup.header.judges_control() || !portions.has_control()),
         )?;
         let (needs, averaging) = (given_needs(stored.as_ref()), options.preset().averaging);
-        let shape = Shape { d: &d, channels, needs, averaging, bucketed: d.clustered };
+        let shape = Shape { d: &d, channels, needs, averaging, bucketed: d.clustered, gradient: 0 };
         let mut arena = Arena::new(workspace, workspace_bytes(&shape, header, host.threads)?)?;
         let backup = arena.take::<u8>(backup_bytes(&d, header)).as_chunks_mut().0;
         arena.check()?;
@@ -322,7 +329,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Accumulator<B> {
         let finish = |()| if backup.is_empty() { Ok(()) } else { host.advance(1.0) };
         let outcome = match minter {
             Some(minter) => scoring.run_itemised(&mut arena, host.unit, minter, body),
-            None => scoring.run(&mut arena, &host, &mut [], Some(body)).and_then(finish),
+            None => scoring.run(&mut arena, &host, (&mut [], &mut []), Some(body)).and_then(finish),
         };
         if outcome.is_err() {
             body[..backup.len()].copy_from_slice(backup);

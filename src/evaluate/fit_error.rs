@@ -9,24 +9,28 @@
 //! wide side, since its real requests are more varied.
 
 use super::influence::{Clustered, Influence, Moments};
-use super::traced::{Retracer, Traced};
+use super::order::Order;
 use crate::build::FULL_BUILD;
 use crate::error::Result;
-use crate::estimator::Estimator;
 use crate::estimator::channels::{Tally, TargetTally};
 use crate::estimator::portions::{Measure, OutcomeTally, Portion, Portions, Side};
 use crate::estimator::totals::{Totals, add_to_tally};
+use crate::estimator::{Estimator, rule::Rule};
 use crate::log::Dimensions;
-use crate::math::{divide_zero_as_zero, product, unit::Unit, words::Word};
+use crate::math::{divide_zero_as_zero, product, words::Word};
 use crate::model::fit::fisher::{Data, Solver};
 use crate::model::fit::fitted::Fitted;
 use crate::model::layout::Layout;
 use crate::model::payoff::{MOST_INPUTS, PARTS};
-use crate::runtime::{Host, arena::Arena, shards::ShardSum};
+use crate::runtime::{Host, arena::Arena};
 
-/// g is summed over shards of about this many slots, unless that makes more than `MOST_SHARDS`.
-const SHARD: usize = 30_000;
-const MOST_SHARDS: usize = 16;
+/// What scoring wrote down of each impression.
+#[derive(Clone, Copy)]
+pub(super) struct Traced<'a, 'r> {
+    pub(super) rule: &'a Rule<'r>,
+    pub(super) order: Order<'a>,
+    pub(super) trace: &'a [f32],
+}
 
 /// The clicks or an outcome under a target, or their difference from those under another or under the control.
 #[derive(Clone, Copy)]
@@ -81,7 +85,8 @@ impl Contrast {
 }
 
 pub(super) struct Sandwich<'w> {
-    shards: ShardSum<'w>,
+    /// Scratch for one member's parameters.
+    parameters: &'w mut [f64],
     /// Of one target. Where the control is judged, the second half are the control's.
     estimands: usize,
     /// Per target and estimand: g, and then what each prior leaves open.
@@ -93,21 +98,19 @@ pub(super) struct Sandwich<'w> {
 }
 
 impl<'w> Sandwich<'w> {
-    /// For a fit that has so many `coordinates`.
+    /// For a fit that has so many `coordinates`, and the `gradients` that scoring summed.
     pub(super) fn carve(
         arena: &mut Arena<'w>,
         (d, portions): (&Dimensions, Portions),
         layout: &Layout,
         coordinates: usize,
-        threads: usize,
+        gradients: &'w mut [f64],
     ) -> Self {
-        let scratch = Arena::measure(|arena| Retracer::carve(arena, d, layout, Unit::SCALAR));
-        let (estimands, len) =
-            (portions.baselines().len() * (1 + d.outcomes), layout.gradient_len());
+        let estimands = portions.baselines().len() * (1 + d.outcomes);
         Self {
-            shards: ShardSum::carve(arena, product([estimands, len]), scratch, threads),
+            parameters: arena.take(if d.targets > 1 { layout.len } else { 0 }),
             estimands,
-            open: arena.take(product([d.targets, estimands, len])),
+            open: gradients,
             levers: arena.take(product([estimands, coordinates])),
             influences: arena.take(product([d.targets, estimands, d.impressions])),
         }
@@ -121,36 +124,14 @@ impl<'w> Sandwich<'w> {
         host: &Host<'_>,
         target: usize,
     ) -> Result<()> {
-        let (d, layout) =
-            (traced.rule.rankers.sized(&traced.order.log.dimensions()), &fitted.design.layout);
+        let (d, layout) = (traced.order.log.dimensions(), &fitted.design.layout);
         let (len, member) = (layout.gradient_len(), layout.sizes.inputs.member(target));
         let (data, sets) = (
             Data { host, design: &fitted.design, tables: &fitted.tables },
             fitted.sets.member(member),
         );
         let gradients = &mut self.open[target * self.estimands * len..][..self.estimands * len];
-        solver.take_up(data, member, sets, gradients)?;
-        gradients.fill(0.0);
-        let size = d.impressions.div_ceil(d.slots.div_ceil(SHARD).clamp(1, MOST_SHARDS));
-        self.shards.add(
-            host,
-            (0..d.impressions).step_by(size),
-            gradients,
-            &|arena, first, gradients| {
-                let mut arena = arena.scope();
-                let mut retracer = Retracer::carve(&mut arena, &d, layout, host.unit);
-                arena.check()?;
-                retracer
-                    .add_gradient(
-                        fitted,
-                        traced,
-                        target,
-                        first..d.impressions.min(first + size),
-                        gradients,
-                    )
-                    .map(|()| 0.0)
-            },
-        )?;
+        solver.take_up(data, member, sets, self.parameters)?;
         for (gradient, lever) in
             gradients.chunks_exact_mut(len).zip(self.levers.chunks_exact_mut(solver.len()))
         {

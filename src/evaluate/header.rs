@@ -1,4 +1,4 @@
-//! The head of an accumulator's bytes. `docs/formats.md` gives the layout.
+//! The head of an accumulator's bytes. `docs/internals/formats.md` gives the layout.
 
 use super::annex::{self, Annex, AnnexMut};
 use super::screen::Faults;

@@ -37,4 +37,3 @@ mod serving;
 mod setup;
 mod slack;
 mod stale;
-mod traced;

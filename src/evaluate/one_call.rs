@@ -1,13 +1,12 @@
 //! Log, policies and options in; report out.
 
 use super::accumulator::Accumulator;
+use super::fit_error::{Sandwich, Traced};
 use super::header::{Header, body_start};
 use super::scoring::{Scoring, Shape};
 use super::screen::Screen;
 use super::setup::{Extent, Setup, Source, given_needs};
-use super::{
-    fit_error::Sandwich, options::Options, order::Order, pilot, report::Report, traced::Traced,
-};
+use super::{options::Options, order::Order, pilot, report::Report};
 use super::{planner::Planner, prospects::Prospector};
 use crate::build::{Extra, FULL_BUILD};
 use crate::check::{finding::Finding, residuals::Residuals};
@@ -99,7 +98,7 @@ impl<'a> Steps<'a> {
         };
         let (averaging, bucketed) =
             (self.options.preset().averaging, self.d.clustered && self.options.resumable);
-        Ok(Shape { d: self.d, channels: &self.channels, needs, averaging, bucketed })
+        Ok(Shape { d: self.d, channels: &self.channels, needs, averaging, bucketed, gradient: 0 })
     }
 
     /// The bytes of scoring, and of the prospects and the residuals after it.
@@ -122,7 +121,7 @@ impl<'a> Steps<'a> {
         let traced =
             |on, tracing: Tracing| if on { tracing.len(d.impressions, d.slots) } else { 0 };
         let traced = traced(self.pilot, Tracing::Pilot)
-            .max(traced(self.sandwich, Tracing::weights(self.channels.portions)));
+            .max(traced(self.sandwich, Tracing::values(self.channels.portions)));
         let model = |_| self.options.model_bytes(d);
         Kept {
             accumulator: arena
@@ -150,17 +149,14 @@ impl<'a> Steps<'a> {
         for (fit, layout) in
             self.fit.iter().flat_map(|fit| fit.bounds(self.d).map(|layout| (fit, layout)))
         {
-            let coordinates = fit.most_coordinates(&layout);
-            let sandwich = usize::from(self.sandwich)
-                * Arena::measure(|arena| {
-                    Sandwich::carve(
-                        arena,
-                        (self.d, self.channels.portions),
-                        &layout,
-                        coordinates,
-                        threads,
-                    )
-                });
+            let shape = Shape { gradient: layout.gradient_len(), ..self.shape(Some(&layout))? };
+            let gradients = Arena::measure(|arena| arena.take::<f64>(shape.gradients_len()));
+            let solving = Arena::measure(|arena| {
+                let sizes = (self.d, self.channels.portions);
+                Sandwich::carve(arena, sizes, &layout, fit.most_coordinates(&layout), &mut [])
+            });
+            let sandwich =
+                usize::from(self.sandwich) * total([gradients, solving.max(shape.bytes(threads))]);
             scratch = scratch.max(sandwich).max(self.scratch(Some(&layout), threads)?);
         }
         let [screened, screening] = Screen::sizes(self.d, self.options);
@@ -205,24 +201,19 @@ impl<'a> Steps<'a> {
         {
             pilot::learn(&scoring, arena, host, trace, controls, &mut trees)?;
         }
-        let measured = fitted.zip(solver);
-        let tracing = if measured.is_some() {
-            Tracing::weights(scoring.rule.channels.portions)
-        } else {
-            Tracing::Off
+        let rule = &Rule { controls, trees: &trees, ..*scoring.rule };
+        let Some((fitted, mut solver)) = fitted.zip(solver) else {
+            return Scoring { rule, ..scoring }.run(arena, host, (trace, &mut []), Some(body));
         };
-        let rule = &Rule { controls, trees: &trees, tracing, ..*scoring.rule };
-        Scoring { rule, ..scoring }.run(arena, host, trace, Some(body))?;
-        let (Some((fitted, mut solver)), mut arena) = (measured, arena.scope()) else {
-            return Ok(());
-        };
-        let sandwich = Sandwich::carve(
-            &mut arena,
-            (self.d, rule.channels.portions),
-            &fitted.design.layout,
-            solver.len(),
-            host.threads,
-        );
+        let mut arena = arena.scope();
+        let (layout, portions) = (&fitted.design.layout, rule.channels.portions);
+        let rule = &Rule { fitted: Some(fitted), tracing: Tracing::values(portions), ..*rule };
+        let shape = Shape { gradient: layout.gradient_len(), ..scoring.shape };
+        let gradients = arena.take(shape.gradients_len());
+        arena.check()?;
+        Scoring { rule, shape, ..scoring }.run(&mut arena, host, (trace, gradients), Some(body))?;
+        let sandwich =
+            Sandwich::carve(&mut arena, (self.d, portions), layout, solver.len(), gradients);
         arena.check()?;
         sandwich.measure(
             (fitted, &mut solver),
@@ -279,7 +270,11 @@ pub fn evaluate_in<'w>(
     let extent =
         if options.resumable { Extent::stream(d.clustered) } else { Extent::whole(log, rankers) };
     let mut setup = Setup::new(rankers, options, &steps.channels, source, extent)?;
-    let all = setup.start(accumulator, (rankers, options), stored.as_ref(), 0)?;
+    // Its sums must merge with those that the model which it keeps goes on to make.
+    let kept = (FULL_BUILD && fitted.is_some() && options.resumable)
+        .then(|| Stored::open(model))
+        .transpose()?;
+    let all = setup.start(accumulator, (rankers, options), stored.as_ref().or(kept.as_ref()), 0)?;
     let counts = Extra::new(d.empirical.then_some(&counts));
     let saved = stored.as_ref().filter(|_| setup.header.channels.doubt == Doubt::Carried);
     let rule = &Rule { counts, saved, ..setup.rule(rankers, options) };

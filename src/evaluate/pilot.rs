@@ -17,7 +17,7 @@ pub(super) fn learn(
     trees: &mut [Tree],
 ) -> Result<()> {
     let (rule, order) = (&Rule { tracing: Tracing::Pilot, ..*scoring.rule }, scoring.order);
-    Scoring { rule, ..*scoring }.run(arena, host, trace, None)?;
+    Scoring { rule, ..*scoring }.run(arena, host, (trace, &mut []), None)?;
     for (index, (control, tree)) in controls.iter_mut().zip(trees).enumerate() {
         let (target, half) = (index / 2, index % 2);
         let visit = |call: &mut dyn FnMut(&[f32], &[f32])| {

@@ -6,7 +6,7 @@ use crate::estimator::rule::{Rule, Sink};
 use crate::estimator::scorer::{Case, Scorer};
 use crate::estimator::{channels::Channels, exposure::Averaging, itemise::Itemise};
 use crate::log::Dimensions;
-use crate::math::{product, total, unit::Unit, words::Word};
+use crate::math::{add_scaled, product, total, unit::Unit, words::Word};
 use crate::model::forecast::Needs;
 use crate::runtime::{Host, arena::Arena};
 use core::ops::Range;
@@ -14,6 +14,11 @@ use core::ops::Range;
 pub(super) const BLOCK: usize = 256;
 /// Blocks for each thread between two merges.
 const WAVE: usize = 32;
+/// Each block clears and adds its own gradients, so it has an impression for every so many cells of one.
+const CELLS_OF_AN_IMPRESSION: usize = 64;
+/// A full wave has room for gradients of so many cells in all. Longer ones shorten it, though not below so many blocks.
+const CELLS_OF_A_BLOCK: usize = 1 << 14;
+const SHORTEST_WAVE: usize = 16;
 
 /// The sizes that the memory for scoring depends on.
 #[derive(Clone, Copy)]
@@ -23,17 +28,37 @@ pub(super) struct Shape<'a> {
     pub(super) needs: Needs,
     pub(super) averaging: Averaging,
     pub(super) bucketed: bool,
+    /// The length of a gradient by the parameters of a fit; 0 where none is wanted.
+    pub(super) gradient: usize,
 }
 
 impl Shape<'_> {
-    /// A block's sums, and then its impressions' rows if they go to buckets.
-    fn block_len(&self) -> usize {
-        self.channels.len()
-            + if self.bucketed { self.d.impressions.min(BLOCK) * self.channels.width } else { 0 }
+    /// The impressions of a block.
+    fn size(&self) -> usize {
+        BLOCK.max(self.gradient / CELLS_OF_AN_IMPRESSION)
     }
 
-    fn wave(&self, threads: usize) -> usize {
+    /// The cells of every target's gradients.
+    pub(super) fn gradients_len(&self) -> usize {
+        let Channels { targets, portions, .. } = *self.channels;
+        product([targets, portions.baselines().len(), 1 + portions.outcomes(), self.gradient])
+    }
+
+    /// A block's gradients, its sums, and then its impressions' rows if they go to buckets.
+    fn block_len(&self) -> usize {
+        let rows = if self.bucketed { self.d.impressions.min(self.size()) } else { 0 };
+        total([self.gradients_len(), self.channels.len(), product([rows, self.channels.width])])
+    }
+
+    fn full_wave(&self, threads: usize) -> usize {
         self.d.impressions.div_ceil(BLOCK).min(if threads > 1 { threads * WAVE } else { 1 })
+    }
+
+    /// The room for a wave's blocks. It never shrinks as a gradient grows, so an upper bound on that sizes it.
+    fn wave_len(&self, threads: usize) -> usize {
+        let (full, plain) = (self.full_wave(threads), Self { gradient: 0, ..*self }.block_len());
+        product([full, plain + self.gradients_len().min(CELLS_OF_A_BLOCK)])
+            .max(product([full.min(threads).min(SHORTEST_WAVE), self.block_len()]))
     }
 
     fn carve<'w>(&self, arena: &mut Arena<'w>, unit: Unit) -> (Scorer<'w>, &'w mut [f64]) {
@@ -46,10 +71,8 @@ impl Shape<'_> {
     }
 
     pub(super) fn bytes(&self, threads: usize) -> usize {
-        let blocks = Arena::measure(|arena| {
-            arena.take::<f64>(product([self.wave(threads), self.block_len()]))
-        });
-        total([blocks, product([self.worker_bytes(), threads.min(self.wave(threads))])])
+        let blocks = Arena::measure(|arena| arena.take::<f64>(self.wave_len(threads)));
+        total([blocks, product([self.worker_bytes(), threads.min(self.full_wave(threads))])])
     }
 }
 
@@ -70,7 +93,7 @@ struct Block<'b> {
 
 impl Scoring<'_> {
     fn block_end(&self, start: usize) -> usize {
-        let mut end = (start + BLOCK).min(self.order.log.len());
+        let mut end = (start + self.shape.size()).min(self.order.log.len());
         while !self.shape.bucketed && !self.order.breaks_at(end) {
             end += 1;
         }
@@ -89,6 +112,7 @@ impl Scoring<'_> {
         let (scorer, row) = &mut shape.carve(&mut arena, unit);
         arena.check()?;
         block.fill(0.0);
+        let (gradients, block) = block.split_at_mut(shape.gradients_len());
         let (sums, rows) = block.split_at_mut(shape.channels.len());
         let mut rows = rows.chunks_exact_mut(row.len());
         for turn in turns {
@@ -102,6 +126,7 @@ impl Scoring<'_> {
                 row: rows.next().unwrap_or(row),
                 sums,
                 trace: trace.split_off_mut(..traced).unwrap_or_default(),
+                gradients,
             };
             let half = order.half(impression.index);
             scorer.score(
@@ -147,16 +172,17 @@ impl Scoring<'_> {
         Ok(())
     }
 
-    /// Adds the log to an accumulator's `body`, if there is one.
+    /// Adds the log to an accumulator's `body`, if there is one, and to the `gradients` that the shape has.
     pub(super) fn run(
         &self,
         arena: &mut Arena<'_>,
         host: &Host<'_>,
-        mut trace: &mut [f32],
+        (mut trace, gradients): (&mut [f32], &mut [f64]),
         mut body: Option<&mut [Word]>,
     ) -> Result<()> {
         let (shape, impressions, mut arena) = (self.shape, self.order.log.len(), arena.scope());
-        let (len, wave) = (shape.block_len(), shape.wave(host.threads));
+        let len = shape.block_len();
+        let wave = shape.wave_len(host.threads) / len.max(1);
         let blocks = arena.take::<f64>(wave * len);
         arena.check()?;
         let (worker_bytes, mut next) = (if wave > 1 { shape.worker_bytes() } else { 0 }, 0);
@@ -190,7 +216,9 @@ impl Scoring<'_> {
             }
             let Some(body) = body.as_deref_mut() else { continue };
             for (index, block) in blocks.chunks_exact(len).take(filled).enumerate() {
-                self.absorb(body, start + index * BLOCK, block);
+                let (own, block) = block.split_at(shape.gradients_len());
+                add_scaled(gradients, 1.0, own);
+                self.absorb(body, start + index * shape.size(), block);
             }
         }
         Ok(())

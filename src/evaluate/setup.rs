@@ -344,7 +344,7 @@ impl<'a> Setup<'a> {
         }
     }
 
-    /// Writes an empty accumulator. `saved` is the options' model, whose inputs it will watch. `salt` is whatever else
+    /// Writes an empty accumulator. `saved` is the model, which names the outcomes. If the options brought it, its inputs are watched. `salt` is whatever else
     /// keeps its sums from those of others.
     pub(super) fn start<'b>(
         &mut self,
@@ -355,10 +355,10 @@ impl<'a> Setup<'a> {
     ) -> Result<&'b mut [Word]> {
         let has_annex = FULL_BUILD && self.header.channels.watches() > 0;
         if has_annex {
-            self.header.channels = self
-                .header
-                .channels
-                .stored(true, (SPARE_WATCHES + saved.map_or(0, Stored::watched)) as u8);
+            self.header.channels = self.header.channels.stored(
+                true,
+                (SPARE_WATCHES + options.model.and(saved).map_or(0, Stored::watched)) as u8,
+            );
         }
         let all = self.header.start(bytes, |target| self.availability(rankers, target))?;
         if has_annex {
@@ -378,6 +378,7 @@ impl<'a> Setup<'a> {
             rankers,
             model: self.model,
             saved: None,
+            fitted: None,
             predictions: options.predictions.as_ref(),
             counts: Extra::new(None),
             available: &self.available,

@@ -1,7 +1,8 @@
 //! Vector exp and log, within 1e-15 of the true value, relative, and the sigmoid within twice that.
 
-use super::lanes::{Lanes, padded};
+use super::lanes::{Lanes, PAD, padded};
 use super::unit::{Kernel, Unit, outlined};
+use crate::build::VECTORS;
 use core::f64::consts::{LOG2_E, SQRT_2};
 
 /// ln 2 in two parts; the first has few enough bits that its product with an exponent is exact.
@@ -111,6 +112,20 @@ impl<const SIGMOID: bool> Kernel for InPlace<'_, SIGMOID> {
 
 pub(crate) fn exp_in_place(unit: Unit, values: &mut [f64], len: usize) {
     unit.run(InPlace::<false>(&mut values[..padded(len)], len));
+}
+
+/// The same for values that have no padding.
+#[inline]
+pub(crate) fn exp_each(unit: Unit, values: &mut [f64]) {
+    if !VECTORS {
+        return values.iter_mut().for_each(|x| *x = exp(*x));
+    }
+    for some in values.chunks_mut(2 * PAD) {
+        let mut lanes = [0.0; 2 * PAD];
+        lanes[..some.len()].copy_from_slice(some);
+        exp_in_place(unit, &mut lanes, some.len());
+        some.copy_from_slice(&lanes[..some.len()]);
+    }
 }
 
 pub(crate) fn sigmoid_in_place(unit: Unit, values: &mut [f64], len: usize) {

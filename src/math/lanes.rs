@@ -18,15 +18,32 @@ pub(crate) fn filled(len: usize) -> usize {
     if crate::build::VECTORS { padded(len) } else { len }
 }
 
+pub(crate) type Singles = [f32; PAD];
+
 /// Doubles side by side.
 pub(crate) trait Lanes:
     Float + Add<f64, Output = Self> + Sub<f64, Output = Self> + Mul<f64, Output = Self>
 {
     const WIDTH: usize;
+    /// Whether eight vectors take only a few of the unit's registers.
+    const IS_ROOMY: bool;
+    /// Singles side by side: twice as many, or one.
+    type Narrow: Copy + Add<Output = Self::Narrow> + Mul<f32, Output = Self::Narrow>;
 
+    fn load_narrow(self, from: &[f32]) -> Self::Narrow;
+    fn store_narrow(singles: Self::Narrow, to: &mut [f32]);
     fn load(self, from: &[f64], at: usize) -> Self;
     /// Loads narrower numbers.
     fn widen<T: Copy + Into<f64>>(self, from: &[T], at: usize) -> Self;
+    /// Loads little-endian whole numbers of 16 bits.
+    #[inline(always)]
+    fn widen_shorts(self, from: &[[u8; 2]]) -> Self {
+        let mut shorts = [0; PAD];
+        for (short, &bytes) in shorts.iter_mut().zip(&from[..Self::WIDTH]) {
+            *short = i16::from_le_bytes(bytes);
+        }
+        self.widen(&shorts, 0)
+    }
     fn store(self, to: &mut [f64], at: usize);
     /// Stores singles.
     #[inline(always)]
@@ -37,6 +54,9 @@ pub(crate) trait Lanes:
             *single = lane as f32;
         }
     }
+    fn root(self) -> Self;
+    /// Turns a square of singles about its diagonal.
+    fn transposed(self, square: &[Singles; PAD]) -> [Singles; PAD];
     fn sum(self) -> f64;
     /// The sums of neighbouring lanes: those of `self`, and then those of `next`.
     fn pair_sums(self, next: Self) -> Self;
@@ -62,7 +82,17 @@ const TWO_TO_52: u64 = (1023 + 52) << 52;
 
 impl Lanes for f64 {
     const WIDTH: usize = 1;
+    const IS_ROOMY: bool = false;
+    type Narrow = f32;
 
+    #[inline(always)]
+    fn load_narrow(self, from: &[f32]) -> f32 {
+        from[0]
+    }
+    #[inline(always)]
+    fn store_narrow(single: f32, to: &mut [f32]) {
+        to[0] = single;
+    }
     #[inline(always)]
     fn load(self, from: &[f64], at: usize) -> Self {
         from[at]
@@ -74,6 +104,14 @@ impl Lanes for f64 {
     #[inline(always)]
     fn store(self, to: &mut [f64], at: usize) {
         to[at] = self;
+    }
+    #[inline(always)]
+    fn root(self) -> Self {
+        libm::sqrt(self)
+    }
+    #[inline(always)]
+    fn transposed(self, square: &[Singles; PAD]) -> [Singles; PAD] {
+        core::array::from_fn(|row| core::array::from_fn(|column| square[column][row]))
     }
     #[inline(always)]
     fn sum(self) -> f64 {
@@ -99,8 +137,8 @@ impl Lanes for f64 {
 }
 
 mod wide {
-    use super::{MANTISSA, ONE, TWO_TO_52};
-    use fearless_simd::{f64x8, prelude::*};
+    use super::{MANTISSA, ONE, PAD, Singles, TWO_TO_52};
+    use fearless_simd::{f32x16, f64x8, prelude::*};
 
     impl<S: Simd> super::Float for f64x8<S> {
         #[inline(always)]
@@ -123,7 +161,17 @@ mod wide {
 
     impl<S: Simd> super::Lanes for f64x8<S> {
         const WIDTH: usize = 8;
+        const IS_ROOMY: bool = <S::f64s as SimdBase<S>>::LEN == 8;
+        type Narrow = f32x16<S>;
 
+        #[inline(always)]
+        fn load_narrow(self, from: &[f32]) -> f32x16<S> {
+            f32x16::from_slice(self.simd, &from[..16])
+        }
+        #[inline(always)]
+        fn store_narrow(singles: f32x16<S>, to: &mut [f32]) {
+            singles.store_slice(&mut to[..16]);
+        }
         #[inline(always)]
         fn load(self, from: &[f64], at: usize) -> Self {
             Self::from_slice(self.simd, &from[at..at + 8])
@@ -139,6 +187,26 @@ mod wide {
         #[inline(always)]
         fn store(self, to: &mut [f64], at: usize) {
             self.store_slice(&mut to[at..at + 8]);
+        }
+        #[inline(always)]
+        fn root(self) -> Self {
+            self.sqrt()
+        }
+        #[inline(always)]
+        fn transposed(self, square: &[Singles; PAD]) -> [Singles; PAD] {
+            // Three perfect shuffles of the 64 cells swap the two halves of each one's index.
+            let (cells, mut out) = (square.as_flattened(), [[0.0; PAD]; PAD]);
+            let mut a = f32x16::from_slice(self.simd, &cells[..16]);
+            let mut b = f32x16::from_slice(self.simd, &cells[16..32]);
+            let mut c = f32x16::from_slice(self.simd, &cells[32..48]);
+            let mut d = f32x16::from_slice(self.simd, &cells[48..]);
+            for _ in 0..3 {
+                (a, b, c, d) = (a.zip_low(c), a.zip_high(c), b.zip_low(d), b.zip_high(d));
+            }
+            for (to, from) in out.as_flattened_mut().chunks_exact_mut(16).zip([a, b, c, d]) {
+                from.store_slice(to);
+            }
+            out
         }
         #[inline(always)]
         fn sum(self) -> f64 {

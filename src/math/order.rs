@@ -1,10 +1,12 @@
 //! Sorting without an allocator.
 
-use super::lanes::Lanes;
+use super::lanes::{Lanes, PAD};
 use super::unit::{Kernel, Unit};
+use super::{elementary::TWO_TO_52, float::at};
 use crate::build::VECTORS;
 
-const COUNTED: usize = 64;
+/// Lists up to the first length are ranked by counting. Up to the second, they are if an eighth of them is kept.
+const COUNTED: [usize; 2] = [64, u8::MAX as usize];
 
 /// Ranks each value by counting the larger ones. That has no branch to mispredict, and beats a sort on
 /// short lists.
@@ -15,21 +17,27 @@ impl Kernel for Count<'_> {
 
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) {
-        let (Self(values, order), mut ranks, mut ties) = (self, [0.0; COUNTED], [0u8; COUNTED]);
-        ranks.iter_mut().zip(values).for_each(|(own, value)| *own = *value);
-        for lanes in ranks.chunks_exact_mut(V::WIDTH).take(values.len().div_ceil(V::WIDTH)) {
-            let (own, mut larger) = (zero.load(lanes, 0), zero);
+        let (Self(values, order), mut ties, mut ranks) = (self, [0u8; 256], [0.0; PAD]);
+        for first in (0..values.len()).step_by(V::WIDTH) {
+            let len = V::WIDTH.min(values.len() - first);
+            let own = match len == V::WIDTH {
+                true => zero.load(values, first),
+                false => zero
+                    .load(&core::array::from_fn::<_, PAD, _>(|lane| at(values, first + lane)), 0),
+            };
+            // From here, a count shows in the low bits. Two of them wait less for each other.
+            let (mut larger, one) = ([zero.splat(TWO_TO_52), zero], zero.splat(1.0));
             for &other in values {
-                larger = larger + own.if_less(zero.splat(other), zero.splat(1.0), zero);
+                larger = [larger[1], larger[0] + own.if_less(zero.splat(other), one, zero)];
             }
-            larger.store(lanes, 0);
-        }
-        for (index, rank) in (0..values.len() as u32).zip(ranks) {
-            let earlier = &mut ties[rank as usize % COUNTED];
-            if let Some(place) = order.get_mut(rank as usize + usize::from(*earlier)) {
-                *place = index;
+            (larger[0] + larger[1]).store(&mut ranks, 0);
+            for (index, rank) in (first as u32..).zip(&ranks[..len]) {
+                let rank = usize::from(rank.to_bits() as u8);
+                if let Some(place) = order.get_mut(rank + usize::from(ties[rank])) {
+                    *place = index;
+                }
+                ties[rank] += 1;
             }
-            *earlier += 1;
         }
     }
 }
@@ -38,7 +46,7 @@ impl Kernel for Count<'_> {
 /// go to the earlier index. `order` must be as long as `values`, which hold no NaN.
 pub(crate) fn descending(values: &[f64], keep: usize, order: &mut [u32]) {
     let order = &mut order[..values.len()];
-    if VECTORS && values.len() <= COUNTED {
+    if VECTORS && values.len() <= keep.saturating_mul(8).clamp(COUNTED[0], COUNTED[1]) {
         // Every unit gives the same order, so the caller's choice of one does not matter.
         return Unit::widest().run(Count(values, order));
     }

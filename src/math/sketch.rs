@@ -1,7 +1,6 @@
 //! Normal scores from a few quantiles: any scale, and any tail, becomes about standard normal.
 
 use super::unit::{Kernel, Unit};
-use super::{elementary::TWO_TO_52, lanes::PAD};
 use super::{float::Scalar, lanes::Lanes, order::descending, quantile::rough_normal, words::Real};
 
 pub(crate) const KNOTS: usize = 21;
@@ -72,41 +71,43 @@ pub fn normal_score<F: Scalar, T: Real<F>>([values, scores]: &Sketch<T>, value: 
     scores[next - 1].get() + along * (scores[next].get() - scores[next - 1].get())
 }
 
-/// [`normal_score`] of a vector, to the bit. It counts the knots below each lane, since lanes cannot branch.
+/// [`normal_score`] of a vector, to the bit. Lanes cannot branch, so each knot that lies below one replaces its ends.
 #[inline(always)]
 fn of_lanes<V: Lanes, T: Real>([values, scores]: &Sketch<T>, x: V) -> V {
     let (zero, one) = (x.splat(0.0), x.splat(1.0));
-    let (mut below, mut counts, mut ends) = (zero, [0.0; PAD], [[0.0; PAD]; 4]);
-    for knot in &values[1..KNOTS - 1] {
-        below = below + x.splat(knot.get()).if_less(x, one, zero);
+    let (mut low, mut high) = (x.splat(values[0].get()), x.splat(values[1].get()));
+    let (mut from, mut to) = (x.splat(scores[0].get()), x.splat(scores[1].get()));
+    for at in 1..KNOTS - 1 {
+        let knot = x.splat(values[at].get());
+        low = knot.if_less(x, knot, low);
+        high = knot.if_less(x, x.splat(values[at + 1].get()), high);
+        from = knot.if_less(x, x.splat(scores[at].get()), from);
+        to = knot.if_less(x, x.splat(scores[at + 1].get()), to);
     }
-    // The sum leaves the count in the low bits.
-    (below + TWO_TO_52).store(&mut counts, 0);
-    for (lane, count) in counts.into_iter().enumerate() {
-        let at = (count.to_bits() as u8 as usize).min(KNOTS - 2);
-        (ends[0][lane], ends[1][lane]) = (values[at].get(), values[at + 1].get());
-        (ends[2][lane], ends[3][lane]) = (scores[at].get(), scores[at + 1].get());
-    }
-    let (low, high) = (x.load(&ends[0], 0), x.load(&ends[1], 0));
-    let (from, to) = (x.load(&ends[2], 0), x.load(&ends[3], 0));
     let along = (x - low) / (high - low);
     from + along.if_less(one, along, one).at_least(zero) * (to - from)
 }
 
-/// Replaces a column of this `len`, in whole vectors, for each sketch.
+/// Replaces a column for each sketch, as far as `len` of its number says and in whole vectors. The columns
+/// are `stride` apart.
+#[inline(always)]
 pub(crate) fn normal_scores<T: Real>(
     unit: Unit,
     sketches: &[Sketch<T>],
-    columns: &mut [f64],
-    len: usize,
+    (columns, stride): (&mut [f64], usize),
+    len: impl Fn(usize) -> usize,
 ) {
-    struct Columns<'a, T>(&'a [Sketch<T>], &'a mut [f64], usize);
-    impl<T: Real> Kernel for Columns<'_, T> {
+    struct Columns<'a, T, L>(&'a [Sketch<T>], &'a mut [f64], usize, L);
+    impl<T: Real, L: Fn(usize) -> usize> Kernel for Columns<'_, T, L> {
         type Output = ();
         #[inline(always)]
         fn run<V: Lanes>(self, zero: V) {
-            for (sketch, column) in self.0.iter().zip(self.1.chunks_exact_mut(self.2)) {
-                for lanes in column.chunks_exact_mut(V::WIDTH) {
+            let Self(sketches, columns, stride, len) = self;
+            for (number, (sketch, column)) in
+                sketches.iter().zip(columns.chunks_exact_mut(stride)).enumerate()
+            {
+                for lanes in column.chunks_exact_mut(V::WIDTH).take(len(number).div_ceil(V::WIDTH))
+                {
                     match lanes {
                         [x] => *x = normal_score(sketch, *x),
                         _ => of_lanes(sketch, zero.load(lanes, 0)).store(lanes, 0),
@@ -115,7 +116,7 @@ pub(crate) fn normal_scores<T: Real>(
             }
         }
     }
-    unit.run(Columns(sketches, columns, len));
+    unit.run(Columns(sketches, columns, stride, len));
 }
 
 #[cfg(test)]
@@ -126,7 +127,7 @@ fn every_unit_gives_the_scalar_normal_scores() {
     let values: [f64; 96] = core::array::from_fn(|i| 0.5 * i as f64 - 3.0);
     for unit in crate::VectorUnit::ALL.iter().filter_map(|unit| unit.resolve().ok()) {
         let mut scores = values;
-        normal_scores(unit, &[sketch], &mut scores, 96);
+        normal_scores(unit, &[sketch], (&mut scores, 96), |_| 96);
         assert_eq!(scores, values.map(|x| normal_score(&sketch, x)));
     }
 }

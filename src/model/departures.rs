@@ -31,6 +31,9 @@ const OWN: usize = 4;
 pub(crate) const DEPARTURES: usize = OWN + RIVALS - 1;
 
 impl Departure {
+    /// The number of [`Self::Rank`].
+    pub(crate) const RANK: usize = 0;
+
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         let own = [Self::Rank, Self::Unseen, Self::UnseenNews, Self::UnseenShortfall];
         own.into_iter().chain(Rival::ALL.map(Self::Usual)).take(DEPARTURES)
@@ -41,7 +44,7 @@ impl Departure {
 #[inline(always)]
 pub fn of_usual<F: Scalar>(log_theta: F, rivals: &[F; RIVALS]) -> [F; DEPARTURES] {
     core::array::from_fn(|column| match column {
-        0 => log_theta,
+        Departure::RANK => log_theta,
         1..OWN => F::ZERO,
         _ => at(rivals, column - OWN),
     })
@@ -166,18 +169,25 @@ impl<'w> Usual<'w> {
         self.arms += 1;
     }
 
-    /// It does nothing unless it was `wanted`.
-    pub(crate) fn read(&mut self, rankers: Option<&Rankers<'_>>, impression: &Impression<'_>) {
+    /// Gives the lists, end to end. It does nothing unless it was `wanted`.
+    pub(crate) fn read(
+        &mut self,
+        rankers: Option<&Rankers<'_>>,
+        impression: &Impression<'_>,
+    ) -> &[u32] {
         if self.shares.is_empty() {
-            return;
+            return &[];
         }
         (self.source, self.arms) = (Source::of(rankers), 0);
         self.sizes = [impression.shown.len(), impression.candidates.len()];
-        let Some(rankers) = rankers.filter(|_| self.source == Source::Sorted) else {
-            return self.push(impression, 1.0, &[]);
-        };
-        for arm in rankers.arms_at(impression.index).take(self.shares.len()) {
-            self.push(impression, arm.share, arm.policy.restrict(impression).scores());
+        match rankers.filter(|_| self.source == Source::Sorted) {
+            None => self.push(impression, 1.0, &[]),
+            Some(rankers) => {
+                for arm in rankers.arms_at(impression.index).take(self.shares.len()) {
+                    self.push(impression, arm.share, arm.policy.restrict(impression).scores());
+                }
+            }
         }
+        self.lists.get(..self.arms * self.sizes[0]).unwrap_or_default()
     }
 }

@@ -7,8 +7,9 @@
 //! A parameter's *loading* is a row of `DIRECTIONS` numbers, or else one direction and a signed standard
 //! deviation. Whatever shares a direction adds a cross term whose mean is 0.
 
+use crate::math::unit::{Kernel, Unit};
 use crate::math::words::{Word, integer};
-use crate::math::{float::Scalar, product, total};
+use crate::math::{float::Scalar, lanes::Lanes, product, total};
 
 /// How many directions a model has.
 pub const DIRECTIONS: usize = 32;
@@ -69,20 +70,52 @@ impl<'a> Directions<'a> {
         rest.is_empty().then_some(Self { loadings, rows })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn loading(&self, parameter: usize) -> Loading<f64> {
         let bits = self.loadings.get(parameter).map_or(0, |&word| integer(word));
         Loading { scale: f32::from_bits(bits as u32).into(), place: (bits >> 32) as usize }
     }
 
-    #[inline]
-    pub(crate) fn add_shifts(&self, parameter: usize, slope: f64, shifts: &mut [f64; DIRECTIONS]) {
-        let number = |bytes| f64::from(i16::from_le_bytes(bytes));
-        self.loading(parameter).add_shifts((self.rows, number), slope, shifts);
+    /// Adds the shifts of an estimate that has these `slopes`, each by a parameter or by a spare cell after them.
+    pub(crate) fn add_shifts(
+        &self,
+        unit: Unit,
+        slopes: &[(usize, f64)],
+        shifts: &mut [f64; DIRECTIONS],
+    ) {
+        unit.run(Shifting(*self, slopes, shifts));
     }
 
     pub(crate) fn are_finite(&self) -> bool {
         (0..self.loadings.len()).all(|parameter| self.loading(parameter).scale.is_finite())
+    }
+}
+
+/// [`Loading::add_shifts`] in vectors.
+struct Shifting<'a>(Directions<'a>, &'a [(usize, f64)], &'a mut [f64; DIRECTIONS]);
+
+impl Kernel for Shifting<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        let Self(directions, slopes, shifts) = self;
+        for &(parameter, slope) in slopes {
+            let Loading { scale, place } = match parameter.checked_sub(directions.loadings.len()) {
+                Some(spare) => Loading { scale: 1.0, place: of_spare(spare) },
+                None => directions.loading(parameter),
+            };
+            if let Some(shift) = shifts.get_mut(place) {
+                *shift += slope * scale;
+            } else if let Some(row) = directions.rows.get(place - DIRECTIONS) {
+                for (shifts, cells) in
+                    shifts.chunks_exact_mut(V::WIDTH).zip(row.chunks_exact(V::WIDTH))
+                {
+                    (zero.load(shifts, 0) + zero.widen_shorts(cells) * (slope * scale))
+                        .store(shifts, 0);
+                }
+            }
+        }
     }
 }
 
@@ -128,7 +161,7 @@ fn the_shifts_are_the_slopes_times_the_loadings() {
     writer.set(0, loading);
     writer.set(2, Loading { scale: -0.5, place: 4 });
     let (directions, mut shifts) = (Directions::open(&out, 3).unwrap(), [0.0; DIRECTIONS]);
-    (0..3).for_each(|parameter| directions.add_shifts(parameter, 2.0, &mut shifts));
+    directions.add_shifts(Unit::widest(), &[(0, 2.0), (1, 2.0), (2, 2.0)], &mut shifts);
     for (at, shift) in shifts.into_iter().enumerate() {
         assert!((shift - 2.0 * row[at] + f64::from(at == 4)).abs() < 1e-3, "{at}");
     }

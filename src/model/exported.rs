@@ -1,4 +1,4 @@
-//! A model in singles, with its rankers, as the edge crate runs it. `docs/formats.md` gives the layout.
+//! A model in singles, with its rankers, as the edge crate runs it. `docs/internals/formats.md` gives the layout.
 //!
 //! Nothing that reads it can panic, or computes in doubles.
 

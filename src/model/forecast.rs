@@ -7,7 +7,7 @@ use super::rivals::{Frozen, Page, Placing, RIVALS};
 use super::{Examination, layout::DISTANCES, payoff::Appraisal};
 use crate::error::Result;
 use crate::log::{Dimensions, Impression};
-use crate::math::elementary::exp;
+use crate::math::elementary::exp_each;
 use crate::math::{dot, lanes::padded, product, unit::Unit};
 use crate::policy::Rankers;
 use crate::runtime::arena::Arena;
@@ -82,19 +82,22 @@ pub(crate) struct Forecast<'w> {
     pub(crate) examination: Examination,
     /// Examination stays this far from 0 and 1.
     pub(super) floor: f64,
-    /// Per candidate: r̂.
+    /// Per candidate: r̂. Like `carry`, it is 0 for one that the forecast leaves out.
     pub(crate) relevance: &'w mut [f64],
     /// Per candidate: g, the share of attention that it lets through to the slots below.
     pub(crate) carry: &'w mut [f64],
     pub(super) competition: Competition,
     /// The member of the model that is asked.
     pub(super) member: usize,
+    /// Whether the context, the inputs and the ids are ready. All the members share them.
+    pub(super) is_encoded: bool,
     /// Only a model of format 3 has this, and fills the fields down to `usual`.
     pub(super) rivalry: Option<Rivalry>,
-    /// Per candidate: the numbers of its item, its row of slopes and its pair.
+    /// Per row of the inputs: the numbers of its item, its row of slopes and its pair.
     pub(super) ids: &'w mut [[u32; 3]],
-    /// Per candidate: the logistic part of r̂, and what its rivals see of it.
+    /// Per row: the logistic part of r̂.
     pub(super) logistic: &'w mut [f64],
+    /// Per candidate: what its rivals see of it.
     pub(super) frozen: &'w mut [Frozen],
     /// Per slot: its placing.
     pub(super) placings: &'w mut [Placing],
@@ -142,6 +145,7 @@ impl<'w> Forecast<'w> {
             floor: 0.0,
             competition: Competition::default(),
             member: 0,
+            is_encoded: false,
             rivalry: None,
             logistic: take(rivals, [d.max_candidates, 1]),
             ids,
@@ -165,7 +169,7 @@ impl<'w> Forecast<'w> {
         }
     }
 
-    /// Readies it for a forecast by the member of the model that judges a `target`.
+    /// Readies it for a forecast of every candidate, by the member of the model that judges a `target`.
     #[inline]
     pub(crate) fn read(
         &mut self,
@@ -173,9 +177,33 @@ impl<'w> Forecast<'w> {
         impression: &Impression<'_>,
         target: usize,
     ) {
+        self.read_some(rankers, impression, target, |_| false);
+    }
+
+    /// The same, but only the shown list, the usual ones and those that `name` gives can then be examined, unless that
+    /// returns false.
+    #[inline]
+    pub(crate) fn read_some(
+        &mut self,
+        rankers: Option<&Rankers<'_>>,
+        impression: &Impression<'_>,
+        target: usize,
+        name: impl FnOnce(&mut dyn FnMut(&[u32])) -> bool,
+    ) {
+        self.turn_to(target);
+        self.is_encoded = false;
+        let usual = self.usual.read(rankers, impression);
+        self.inputs.read_some(rankers, impression, |keep| {
+            keep(impression.shown);
+            keep(usual);
+            name(keep)
+        });
+    }
+
+    /// Readies it for another target's forecast of the impression that it has read.
+    #[inline]
+    pub(crate) fn turn_to(&mut self, target: usize) {
         self.member = self.inputs.kinds().member(target);
-        self.inputs.read(rankers, impression);
-        self.usual.read(rankers, impression);
     }
 
     /// Whether a target is judged by another member than the last forecast's.
@@ -204,6 +232,11 @@ impl<'w> Forecast<'w> {
             |slot| self.frozen.get(list[slot] as usize).copied().unwrap_or_default(),
             visit,
         );
+    }
+
+    #[inline]
+    pub(crate) fn has_trust(&self) -> bool {
+        self.trust.iter().any(|&own| own != 0.0)
     }
 
     #[inline]
@@ -250,9 +283,12 @@ impl<'w> Forecast<'w> {
     pub(crate) fn attend(&self, list: &[u32], out: &mut [f64]) {
         let out = &mut out[..list.len()];
         match &self.rivalry {
-            Some(Rivalry { weights, .. }) => self.rival_columns(list, |slot, columns| {
-                out[slot] = exp(-dot(weights, columns).clamp(-60.0, 60.0));
-            }),
+            Some(Rivalry { weights, .. }) => {
+                self.rival_columns(list, |slot, columns| {
+                    out[slot] = -dot(weights, columns).clamp(-60.0, 60.0);
+                });
+                exp_each(self.unit, out);
+            }
             None => self.attend_by_carry(list, out),
         }
     }
@@ -261,6 +297,12 @@ impl<'w> Forecast<'w> {
     #[inline]
     pub(crate) fn examine(&self, list: &[u32], out: &mut [f64]) {
         self.attend(list, out);
+        self.examine_attended(list, out);
+    }
+
+    /// The same, from what [`Self::attend`] wrote.
+    #[inline]
+    pub(super) fn examine_attended(&self, list: &[u32], out: &mut [f64]) {
         if self.examination.follows_clicks() {
             self.average_over_clicks(list, out);
         }

@@ -4,7 +4,7 @@
 //! inputs, and no rank is: the same score lands at different positions as its rivals change, and
 //! that tells examination from relevance.
 
-use super::{hidden, ranks};
+use super::{hidden, ranks, subset::Subset};
 use crate::error::{Result, mismatch};
 use crate::log::{Dimensions, Impression};
 use crate::math::lanes::{Lanes, PAD, filled};
@@ -214,7 +214,8 @@ pub(crate) struct Encoder<'a, T> {
     pub(crate) scaling: &'a [[T; 2]],
 }
 
-/// The inputs of one impression's candidates, but for the log's features that are used as they are.
+/// The inputs of one impression's candidates, but for the log's features that are used as they are. Once
+/// encoded, a column has a cell for each row of the `subset`.
 pub(crate) struct Inputs<'w> {
     kinds: RankerInputs,
     unit: Unit,
@@ -229,8 +230,9 @@ pub(crate) struct Inputs<'w> {
     /// Scratch for each candidate: its hidden score as predicted or the sorted scores, and the candidates by rank.
     predicted: &'w mut [f64],
     order: &'w mut [u32],
-    /// In format 3, per candidate: its [`Self::content`].
+    /// In format 3, per row: its [`Self::content`].
     contents: &'w mut [u64],
+    pub(crate) subset: Subset<'w>,
 }
 
 impl<'w> Inputs<'w> {
@@ -256,18 +258,43 @@ impl<'w> Inputs<'w> {
                 kinds.targets > 0 && kinds.encoding == Encoding::Ranks || kinds.orders > 0,
             )),
             contents: arena.take(each(kinds.third_format)),
+            // A hidden score is predicted from every candidate's features.
+            subset: Subset::carve(
+                arena,
+                each(kinds.third_format && kinds.encoding == Encoding::Scores),
+            ),
         }
     }
 
     /// Takes the features and the rankers' scores. Under [`Encoding::Ranks`] that is all; otherwise
     /// they wait in the first columns, the logger's score before the targets', for [`Self::encode`].
     pub(crate) fn read(&mut self, rankers: Option<&Rankers<'_>>, impression: &Impression<'_>) {
+        self.subset.take_all(impression.candidates.len());
+        self.read_subset(rankers, impression);
+    }
+
+    /// The same for only the candidates in the lists that `name` gives, unless that returns false.
+    #[inline]
+    pub(crate) fn read_some(
+        &mut self,
+        rankers: Option<&Rankers<'_>>,
+        impression: &Impression<'_>,
+        name: impl FnOnce(&mut dyn FnMut(&[u32])) -> bool,
+    ) {
+        self.subset.take_all(impression.candidates.len());
+        self.subset.keep(name);
+        self.read_subset(rankers, impression);
+    }
+
+    /// It reads every candidate's scores, since those describe the request.
+    fn read_subset(&mut self, rankers: Option<&Rankers<'_>>, impression: &Impression<'_>) {
         let (kinds, count) = (self.kinds, impression.candidates.len());
         (self.count, self.stride) = (count, filled(count));
         let mut columns = self.values.chunks_exact_mut(self.stride.max(1));
         for (feature, column) in (self.plain..self.given).zip(&mut columns) {
-            let rows = impression.features.chunks_exact(self.given);
-            column.iter_mut().zip(rows).for_each(|(x, row)| *x = row[feature].into());
+            for (row, x) in column[..self.subset.len()].iter_mut().enumerate() {
+                *x = impression.features[self.subset.candidate(row) * self.given + feature].into();
+            }
         }
         let Some(rankers) = rankers else { return };
         let copy = |scores: &[f64], column: Option<&mut [f64]>| {
@@ -320,14 +347,14 @@ impl<'w> Inputs<'w> {
             .iter()
             .skip(impression.context.len())
             .take(self.given + self.kinds.rankers().min(1));
-        contents[..self.count].fill(0);
+        contents[..self.subset.len()].fill(0);
         // A feature that was left out has a scale of 0, and must have no say here either.
         for (column, _) in scaling.enumerate().filter(|(_, [_, scale])| scale.get() != 0.0) {
             let values = self.column(impression, column);
-            contents[..self.count]
+            contents[..self.subset.len()]
                 .iter_mut()
                 .enumerate()
-                .for_each(|(a, hash)| *hash = extend(*hash, values.get(a).to_bits()));
+                .for_each(|(row, hash)| *hash = extend(*hash, values.get(row).to_bits()));
         }
         self.contents = contents;
     }
@@ -336,11 +363,11 @@ impl<'w> Inputs<'w> {
     /// lacks the ids of queries or of items: a request that recurs repeats the model's error, named or not.
     #[inline]
     pub(crate) fn content(&self, impression: &Impression<'_>, a: usize) -> Option<u64> {
-        self.contents.get(a).copied().filter(|_| !impression.names_pairs())
+        if impression.names_pairs() { None } else { self.contents.get(self.subset.row(a)).copied() }
     }
 
     /// The key of a candidate's pair of query and item.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn pair_key(&self, impression: &Impression<'_>, a: usize) -> Option<u64> {
         let item = impression.items.get(a).copied();
         let own = self.content(impression, a).map(|content| combine(item.unwrap_or(0), content));
@@ -365,8 +392,10 @@ impl<'w> Inputs<'w> {
                 pins[a as usize] =
                     pins[a as usize].max(u8::from(impression.is_pinned(slot)).into());
             }
+            self.subset.gather(pins);
         }
-        normal_scores(self.unit, encoder.sketches, self.values, stride);
+        let len = |sketch: usize| if sketch < curved { self.subset.len() } else { count };
+        normal_scores(self.unit, encoder.sketches, (self.values, stride), len);
         let (sketched, rest) = self.values.split_at_mut((curved + rankers) * stride);
         let mut derived = rest.chunks_exact_mut(stride).map(|column| &mut column[..count]);
         if let Some((first, others)) = sketched[curved * stride..].split_at_mut_checked(stride) {
@@ -378,7 +407,16 @@ impl<'w> Inputs<'w> {
                 }
                 add_scaled(other, -agreement.get(), &first[..count]);
             }
-            describe_request(&first[..count], others.chunks_exact(stride), &mut derived);
+            let request =
+                describe_request(&first[..count], others.chunks_exact(stride), &mut derived);
+            self.subset.gather(first);
+            others.chunks_exact_mut(stride).for_each(|other| self.subset.gather(other));
+            multiply(
+                request,
+                &first[..self.subset.len()],
+                others.chunks_exact(stride),
+                &mut derived,
+            );
         }
         if let Some(surprise) = derived.next().filter(|_| self.kinds.encoding == Encoding::Hidden) {
             let predicted = &mut self.predicted[..count];
@@ -400,38 +438,41 @@ impl<'w> Inputs<'w> {
         &self.values[sketch * self.stride..][..self.count]
     }
 
-    /// One input, by candidate. The log's features come first, and then the ranker features.
+    /// One input, by row. The log's features come first, and then the ranker features.
     #[inline(always)]
     pub(crate) fn column<'c>(&'c self, impression: &Impression<'c>, column: usize) -> Column<'c> {
         match column.checked_sub(self.plain) {
             Some(own) => Column::Encoded(&self.values[own * self.stride..][..self.stride]),
             None => {
-                Column::Plain(impression.features.get(column..).unwrap_or_default(), self.given)
+                let cells = impression.features.get(column..).unwrap_or_default();
+                Column::Plain(cells, self.given, &self.subset)
             }
         }
     }
 }
 
-/// One input of an impression's candidates.
+/// One input of an impression's candidates, by their rows.
 #[derive(Clone, Copy)]
 pub(crate) enum Column<'c> {
     /// It fills whole vectors, with numbers that mean nothing past the last candidate.
     Encoded(&'c [f64]),
     /// The log's features from the first candidate's cell on, and the length of their rows.
-    Plain(&'c [f32], usize),
+    Plain(&'c [f32], usize, &'c Subset<'c>),
 }
 
 impl Column<'_> {
     #[inline(always)]
-    pub(crate) fn get(self, a: usize) -> f64 {
+    pub(crate) fn get(self, row: usize) -> f64 {
         match self {
-            Self::Encoded(values) => values.get(a).copied(),
-            Self::Plain(rows, width) => rows.get(a * width).map(|&x| x.into()),
+            Self::Encoded(values) => values.get(row).copied(),
+            Self::Plain(cells, width, subset) => {
+                cells.get(subset.candidate(row) * width).map(|&x| x.into())
+            }
         }
         .unwrap_or(0.0)
     }
 
-    /// A vector of candidates, from `first` on.
+    /// A vector of rows, from `first` on.
     #[inline(always)]
     pub(crate) fn load<V: Lanes>(self, zero: V, first: usize) -> V {
         match self {
@@ -475,19 +516,31 @@ pub(super) fn borrowed_share(rho: f64) -> f64 {
     core::f64::consts::FRAC_2_PI * libm::asin(rho.clamp(0.0, 1.0))
 }
 
-/// Writes the request's spread and means, and the products, from the rankers' normal scores.
+/// Writes the request's spread and means, from the rankers' normal scores. It gives the first ranker's two.
 #[inline(always)]
 fn describe_request<'a, 'b>(
     first: &[f64],
-    others: impl Iterator<Item = &'a [f64]> + Clone,
+    others: impl Iterator<Item = &'a [f64]>,
     columns: &mut impl Iterator<Item = &'b mut [f64]>,
-) {
+) -> [f64; 2] {
     let share = 1.0 / first.len() as f64;
     let mean_of = |scores: &[f64]| scores.iter().take(first.len()).map(|x| x * share).sum::<f64>();
     let mean = mean_of(first);
     let spread = libm::sqrt(first.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() * share);
     let mut next = || columns.next().unwrap_or_default();
-    [spread, mean].into_iter().chain(others.clone().map(mean_of)).for_each(|x| next().fill(x));
+    [spread, mean].into_iter().chain(others.map(mean_of)).for_each(|x| next().fill(x));
+    [spread, mean]
+}
+
+/// Writes the products of the first ranker's normal scores with those two, and with each other's.
+#[inline(always)]
+fn multiply<'a, 'b>(
+    [spread, mean]: [f64; 2],
+    first: &[f64],
+    others: impl Iterator<Item = &'a [f64]>,
+    columns: &mut impl Iterator<Item = &'b mut [f64]>,
+) {
+    let mut next = || columns.next().unwrap_or_default();
     next().iter_mut().zip(first).for_each(|(to, x)| *to = x * mean);
     next().iter_mut().zip(first).for_each(|(to, x)| *to = (x - mean) * (spread - 1.0));
     for other in others {

@@ -178,6 +178,15 @@ impl Layout {
         first.map_or(0, |first| first + scale(mix(key), SPARE_ITEMS))
     }
 
+    /// Whether a member may use an input: not if it is made of another target's scores.
+    #[inline]
+    pub(crate) fn serves(&self, member: usize, column: usize) -> bool {
+        let inputs = self.sizes.inputs;
+        let ranker =
+            column.checked_sub(self.sizes.log_features).map_or(0, |own| inputs.describe(own).1);
+        ranker == 0 || !inputs.third_format || inputs.ranker_of(member) == Some(ranker)
+    }
+
     /// It serves a layout that is too large to exist too, which is only sized.
     pub(crate) fn has_bends(&self, column: usize) -> bool {
         column.wrapping_sub(self.first_curved) < self.curved

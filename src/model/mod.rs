@@ -19,6 +19,7 @@ pub(crate) mod rivals;
 mod sequence;
 pub(crate) mod slopes;
 pub(crate) mod stored;
+mod subset;
 pub(crate) mod summary;
 
 use crate::named::named_enum;

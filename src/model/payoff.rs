@@ -147,24 +147,28 @@ impl<'w> Appraisal<'w> {
         context: &[f64],
         features: &Inputs<'_>,
     ) {
-        let (width, count) = (width(layout), impression.candidates.len());
+        let (width, subset) = (width(layout), &features.subset);
         let ((codes, functions), rows) =
-            (numbers.split_at(width), &mut self.inputs[..count * width]);
+            (numbers.split_at(width), &mut self.inputs[..impression.candidates.len() * width]);
         self.width = width;
         rows.fill(1.0);
         for (at, code) in codes.iter().enumerate().skip(1) {
-            let (input, cells) = (Input::of_code(code.get()), rows[at..].iter_mut().step_by(width));
+            let input = Input::of_code(code.get());
             if let Some(&x) = context.get(input.column) {
-                cells.for_each(|cell| *cell = x);
+                rows[at..].iter_mut().step_by(width).for_each(|cell| *cell = x);
             } else if let Some(scaling) = encoder.scaling.get(input.column) {
                 let values = features.column(impression, input.column - context.len());
-                cells
-                    .enumerate()
-                    .for_each(|(a, cell)| *cell = input.of(standardise(values.get(a), scaling)));
+                for row in 0..subset.len() {
+                    rows[subset.candidate(row) * width + at] =
+                        input.of(standardise(values.get(row), scaling));
+                }
             }
         }
-        for (row, parts) in rows.chunks_exact(width).zip(self.parts.chunks_exact_mut(self.outcomes))
-        {
+        for a in (0..subset.len()).map(|row| subset.candidate(row)) {
+            let (row, parts) = (
+                &rows[a * width..][..width],
+                &mut self.parts[a * self.outcomes..][..self.outcomes],
+            );
             for (part, function) in
                 parts.as_flattened_mut().iter_mut().zip(functions.chunks_exact(1 + width))
             {

@@ -53,6 +53,7 @@ struct AddInputs<'a, 'w, T, D> {
     model: &'a Predictor<'a, T, D>,
     impression: &'a Impression<'a>,
     inputs: &'a Inputs<'w>,
+    member: usize,
     logits: &'a mut [f64],
 }
 
@@ -61,12 +62,12 @@ impl<T: Real, D: Directory> Kernel for AddInputs<'_, '_, T, D> {
 
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) {
-        let Self { model, impression, inputs, logits } = self;
-        for (column, scaling) in model.input_scaling().iter().enumerate() {
+        let Self { model, impression, inputs, member, logits } = self;
+        for (column, scaling) in model.inputs_of(member) {
             let (values, linear) =
                 (inputs.column(impression, column), model.at(model.layout.features + column));
             let bent = model.layout.bends_of(column).map(|bends| bends.map(|at| model.at(at)));
-            for at in (0..impression.candidates.len()).step_by(V::WIDTH) {
+            for at in (0..inputs.subset.len()).step_by(V::WIDTH) {
                 let x = standardise(values.load(zero, at), scaling);
                 let mut z = zero.load(logits, at) + x * linear;
                 if let Some([by_square, by_cube]) = bent {
@@ -88,6 +89,14 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     #[inline]
     pub(super) fn input_scaling(&self) -> &[[T; 2]] {
         self.encoder.scaling.get(self.layout.sizes.context_width..).unwrap_or_default()
+    }
+
+    /// The inputs that a member may use, each with its scaling.
+    #[inline(always)]
+    pub(super) fn inputs_of(&self, member: usize) -> impl Iterator<Item = (usize, &[T; 2])> {
+        let is_alone = self.layout.sizes.inputs.members() == 1;
+        let all = self.input_scaling().iter().enumerate();
+        all.filter(move |&(column, _)| is_alone || self.layout.serves(member, column))
     }
 
     #[inline]
@@ -118,7 +127,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     /// effects that multiply relevance are no part of it.
     fn look_up(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
         let (layout, count, has_groups) =
-            (self.layout, impression.candidates.len(), !self.layout.sizes.inputs.third_format);
+            (self.layout, out.inputs.subset.len(), !self.layout.sizes.inputs.third_format);
         let query = if has_groups { self.query_effect(impression) } else { 0.0 };
         let common = self.at(INTERCEPT) + self.dot(layout.shared, out.context) + query;
         for (a, (z, taken)) in out.relevance[..count].iter_mut().zip(&mut *out.carry).enumerate() {
@@ -140,22 +149,25 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
 
     /// Standardises the context, and encodes the inputs.
     fn encode(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) {
+        if core::mem::replace(&mut out.is_encoded, true) {
+            return;
+        }
         let context = out.context.iter_mut().zip(impression.context);
         for ((x, &raw), scaling) in context.zip(self.encoder.scaling) {
             *x = standardise(f64::from(raw), scaling);
         }
         out.inputs.encode(&self.encoder, impression);
-        for (a, ids) in out.ids.iter_mut().take(impression.candidates.len()).enumerate() {
-            *ids = self.ids(impression, &out.inputs, a);
+        for (row, ids) in out.ids.iter_mut().take(out.inputs.subset.len()).enumerate() {
+            *ids = self.ids(impression, &out.inputs, out.inputs.subset.candidate(row));
         }
     }
 
-    /// Writes the logits of relevance, and to `carry` the attention that each item takes besides γ r.
+    /// Writes the logits of relevance by row, and to `carry` the attention that each item takes besides γ r.
     fn logits(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         self.look_up(impression, out);
         let (inputs, logits) = (&out.inputs, &mut *out.relevance);
-        out.unit.run(AddInputs { model: self, impression, inputs, logits });
-        let logits = &mut out.relevance[..impression.candidates.len()];
+        out.unit.run(AddInputs { model: self, impression, inputs, member: out.member, logits });
+        let logits = &mut out.relevance[..inputs.subset.len()];
         for (z, taken) in logits.iter_mut().zip(&mut *out.carry) {
             *z = bounded(*z)?;
             *taken += self.at(GAMMA_LOGIT) * (*z - self.at(TYPICAL_LOGIT));
@@ -191,9 +203,12 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             let by_context =
                 terms.map(|(&x, at)| bends::in_theta(x, Some(self.at(TAIL))) * self.at(at));
             out.by_context[slot] = bounded(-by_context.sum::<f64>())?;
-            for distance in (1..=DISTANCES).filter(|_| sequential) {
-                let shift = self.layout.click_terms(place, distance).map(|index| self.at(index));
-                out.after_click[slot * DISTANCES + distance - 1] = bounded(shift.iter().sum())?;
+            let shifts =
+                out.after_click.chunks_exact_mut(DISTANCES).nth(slot).filter(|_| sequential);
+            for (distance, shift) in (1..).zip(shifts.unwrap_or_default()) {
+                // No click lies above the top.
+                let terms = || self.layout.click_terms(place, distance).map(|index| self.at(index));
+                *shift = if distance <= slot { bounded(terms().iter().sum())? } else { 0.0 };
             }
         }
         exp_in_place(
@@ -215,12 +230,13 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     /// Works out what the rivals see of each candidate. It uses `relevance` and `carry` as scratch.
     fn freeze(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
         let (count, typical) =
-            (impression.candidates.len(), [TYPICAL, TYPICAL_LOGIT].map(|at| self.at(at)));
+            (out.inputs.subset.len(), [TYPICAL, TYPICAL_LOGIT].map(|at| self.at(at)));
         Predictor { parameters: self.frozen, ..*self }.logits(impression, out)?;
         out.carry[..count].copy_from_slice(&out.relevance[..count]);
         sigmoid_in_place(out.unit, out.relevance, count);
-        for (a, frozen) in out.frozen[..count].iter_mut().enumerate() {
-            *frozen = rivals::frozen([out.relevance[a], out.carry[a]], typical);
+        for row in 0..count {
+            out.frozen[out.inputs.subset.candidate(row)] =
+                rivals::frozen([out.relevance[row], out.carry[row]], typical);
         }
         let grid = self.layout.sizes.grid;
         for (slot, &position) in impression.positions.iter().enumerate() {
@@ -233,7 +249,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         bounded(0.0 * weights.iter().sum::<f64>()).map(drop)
     }
 
-    /// Shows `visit` the parts of each candidate's departures, in the last forecast. Without a control, no candidate
+    /// Shows `visit` the parts of each row's departures, in the last forecast. Without a control, no candidate
     /// is vouched for.
     #[inline(always)]
     pub(super) fn departures(
@@ -244,10 +260,10 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         mut visit: impl FnMut(usize, Departing),
     ) {
         let (count, slots, sizes) =
-            (impression.candidates.len(), impression.shown.len(), &self.layout.sizes);
+            (inputs.subset.len(), impression.shown.len(), &self.layout.sizes);
         if slots == 0 || usual.source == Source::Nowhere {
             return (0..count)
-                .for_each(|a| visit(a, Departing::Unseen(departures::unseen(0.0, 0.0))));
+                .for_each(|row| visit(row, Departing::Unseen(departures::unseen(0.0, 0.0))));
         }
         let [logger, target] = [sizes.inputs.logging.then_some(0), sizes.inputs.ranker_of(member)]
             .map(|ranker| {
@@ -255,20 +271,21 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
                 let own = column.map(|column| {
                     (inputs.column(impression, column), &self.input_scaling()[column])
                 });
-                move |a: usize| {
-                    own.map_or(0.0, |(values, scaling)| standardise(values.get(a), scaling))
+                move |row: usize| {
+                    own.map_or(0.0, |(values, scaling)| standardise(values.get(row), scaling))
                 }
             });
-        let cut = logger(usual.list(0)[slots - 1] as usize);
-        for a in 0..count {
+        let cut = logger(inputs.subset.row(usual.list(0)[slots - 1] as usize));
+        for row in 0..count {
+            let a = inputs.subset.candidate(row);
             departures::usual_slots(
                 usual.arms,
                 |arm| usual.of_arm(arm, a),
                 &placings[..slots],
-                |[arm, slot], part| visit(a, Departing::Usual(arm * slots + slot, part)),
+                |[arm, slot], part| visit(row, Departing::Usual(arm * slots + slot, part)),
             );
             if usual.of_arm(0, a).1 == departures::UNSEEN {
-                visit(a, Departing::Unseen(departures::unseen(target(a), cut - logger(a))));
+                visit(row, Departing::Unseen(departures::unseen(target(row), cut - logger(row))));
             }
         }
     }
@@ -276,7 +293,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
     /// Multiplies relevance by the effects and by the departures, and writes the part of attention that is a product over
     /// the items above. It uses `followed` as scratch.
     fn depart(&self, impression: &Impression<'_>, out: &mut Forecast<'_>) -> Result<()> {
-        let (count, slots) = (impression.candidates.len(), impression.shown.len());
+        let (count, slots) = (out.inputs.subset.len(), impression.shown.len());
         let columns = core::mem::take(&mut out.departures);
         for arm in 0..out.usual.arms {
             out.rival_columns(out.usual.list(arm), |slot, rivals| {
@@ -303,16 +320,15 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             impression,
             (&out.usual, out.placings),
             (&out.inputs, out.member),
-            |a, own| {
-                out.relevance[a] += match own {
+            |row, own| {
+                out.relevance[row] += match own {
                     Departing::Usual(cell, part) => part * out.followed[cell],
                     Departing::Unseen(unseen) => dot(&weights[UNSEEN_COLUMNS], &unseen),
                 };
             },
         );
-        for ((g, z), [excess, standing]) in
-            out.carry.iter_mut().zip(&mut out.relevance[..count]).zip(&*out.frozen)
-        {
+        for (row, (g, z)) in out.carry.iter_mut().zip(&mut out.relevance[..count]).enumerate() {
+            let [excess, standing] = out.frozen[out.inputs.subset.candidate(row)];
             (*g, *z) = (
                 bounded(-self.at(GAMMA) * excess - self.at(GAMMA_LOGIT) * standing - crowd)?,
                 bounded(*z)?,
@@ -321,6 +337,8 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         exp_in_place(out.unit, out.carry, count);
         exp_in_place(out.unit, out.relevance, count);
         out.relevance[..count].iter_mut().zip(&*out.logistic).for_each(|(r, own)| *r *= own);
+        out.inputs.subset.scatter(out.relevance);
+        out.inputs.subset.scatter(out.carry);
         Ok(())
     }
 
@@ -329,7 +347,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         impression: &Impression<'_>,
         out: &mut Forecast<'_>,
     ) -> Result<()> {
-        let (count, floor) = (impression.candidates.len(), self.summary.floor());
+        let (count, floor) = (out.inputs.subset.len(), self.summary.floor());
         let keep_from_ends = |p: &mut f64| *p = p.clamp(floor, 1.0 - floor);
         let has_rivalry = self.layout.sizes.inputs.third_format;
         (out.examination, out.floor, out.typical) =

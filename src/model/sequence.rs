@@ -26,10 +26,13 @@ impl Forecast<'_> {
 
     /// Examines the shown list, and readies [`Self::click_chances`].
     pub(crate) fn examine_shown(&mut self, impression: &Impression<'_>, out: &mut [f64]) {
-        self.examine(impression.shown, out);
+        self.attend(impression.shown, out);
         if self.examination.follows_clicks() {
-            self.follow(impression.shown);
+            for (slot, (&a, attention)) in impression.shown.iter().zip(&*out).enumerate() {
+                self.followed[slot] = attention * self.appeal(slot, a as usize);
+            }
         }
+        self.examine_attended(impression.shown, out);
     }
 
     /// The chance of a click on each slot of the shown list, given the clicks above it. `examined`
@@ -48,14 +51,5 @@ impl Forecast<'_> {
             distance = next_distance(distance, click);
             theta * self.followed[slot]
         })
-    }
-
-    fn follow(&mut self, list: &[u32]) {
-        let followed = core::mem::take(&mut self.followed);
-        self.attend(list, followed);
-        list.iter()
-            .enumerate()
-            .for_each(|(slot, &a)| followed[slot] *= self.appeal(slot, a as usize));
-        self.followed = followed;
     }
 }

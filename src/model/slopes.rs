@@ -19,10 +19,23 @@ use crate::runtime::arena::Arena;
 /// Takes a parameter's index, and a part of the derivative by it.
 pub(crate) type Gradient<'a> = dyn FnMut(usize, f64) + 'a;
 
+/// A model that the call itself has fitted. It is a trait so that firmware which only streams has none of a fit's code.
+pub(crate) trait Differentiable: Sync {
+    /// Passes the `slopes` on to the parameters, in the gradient that has this number among those that lie end to end.
+    fn add_gradient(
+        &self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        slopes: &mut Slopes<'_>,
+        gradients: (&mut [f64], usize),
+    );
+}
+
 /// The derivatives of Σ coefficient × q̂, over the slots of the lists that were added.
 #[derive(Default)]
 pub(crate) struct Slopes<'w> {
-    /// Per candidate: by the logit of its relevance. In format 3 it is by the logarithm, until the end.
+    /// Per candidate: by the logit of its relevance. In format 3 it is by the logarithm, until the end,
+    /// when it is by row of the inputs too.
     pub(super) by_logit: &'w mut [f64],
     /// In the earlier formats, per candidate: by the attention that it takes from below.
     pub(super) by_taken: &'w mut [f64],
@@ -128,6 +141,7 @@ struct FollowInputs<'a, 'w, 'g, T, D> {
     model: &'a Predictor<'a, T, D>,
     impression: &'a Impression<'a>,
     inputs: &'a Inputs<'w>,
+    member: usize,
     by_logit: &'a [f64],
     gradient: &'a mut Gradient<'g>,
 }
@@ -137,10 +151,10 @@ impl<T: Real, D: Directory> Kernel for FollowInputs<'_, '_, '_, T, D> {
 
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) {
-        let Self { model, impression, inputs, by_logit, gradient } = self;
-        for (column, scaling) in model.input_scaling().iter().enumerate() {
+        let Self { model, impression, inputs, member, by_logit, gradient } = self;
+        for (column, scaling) in model.inputs_of(member) {
             let (values, mut sums) = (inputs.column(impression, column), [zero; 3]);
-            for at in (0..impression.candidates.len()).step_by(V::WIDTH) {
+            for at in (0..inputs.subset.len()).step_by(V::WIDTH) {
                 let (x, slope) =
                     (standardise(values.load(zero, at), scaling), zero.load(by_logit, at));
                 let [square, cube] = bends::of_model(x, model.layout.sizes.inputs.third_format);
@@ -165,13 +179,21 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         slopes: &mut Slopes<'_>,
         gradient: &mut Gradient<'_>,
     ) {
+        forecast.inputs.subset.gather(slopes.by_logit);
         match forecast.rivalry {
             Some(_) => self.follow_rivalry(impression, forecast, slopes, gradient),
             None => self.follow_taken(impression, forecast, slopes, gradient),
         }
         self.follow_ids(impression, forecast, slopes, gradient);
-        let (inputs, by_logit) = (&forecast.inputs, &*slopes.by_logit);
-        forecast.unit.run(FollowInputs { model: self, impression, inputs, by_logit, gradient });
+        let (inputs, member, by_logit) = (&forecast.inputs, forecast.member, &*slopes.by_logit);
+        forecast.unit.run(FollowInputs {
+            model: self,
+            impression,
+            inputs,
+            member,
+            by_logit,
+            gradient,
+        });
         slopes.by_logit[..filled(impression.candidates.len())].fill(0.0);
         let slots = slopes.by_theta.chunks_exact_mut(slopes.states).zip(impression.positions);
         for (slot, (by_theta, &position)) in slots.enumerate() {
@@ -214,7 +236,7 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
         let mut by_departure = [0.0; DEPARTURES];
         let (usual, inputs) =
             ((&forecast.usual, &*forecast.placings), (&forecast.inputs, forecast.member));
-        self.departures(impression, usual, inputs, |a, own| match (slopes.by_logit[a], own) {
+        self.departures(impression, usual, inputs, |row, own| match (slopes.by_logit[row], own) {
             (0.0, _) => {}
             (slope, Departing::Usual(cell, part)) => {
                 add_scaled(&mut by_departure, part * slope, &forecast.departures[cell])
@@ -244,15 +266,15 @@ impl<T: Real, D: Directory> Predictor<'_, T, D> {
             0 if kind == 0 => (first + layout.spare_item(key), 1.0),
             _ => (first + number, 1.0),
         };
-        let candidates = slopes.by_logit[..impression.candidates.len()].iter_mut().enumerate();
-        for (a, by_logit) in candidates.filter(|(_, slope)| **slope != 0.0) {
-            let by_group = *by_logit;
-            *by_logit *= forecast.logistic.get(a).map_or(1.0, |r| 1.0 - r);
+        let rows = slopes.by_logit[..forecast.inputs.subset.len()].iter_mut().enumerate();
+        for (own, by_logit) in rows.filter(|(_, slope)| **slope != 0.0) {
+            let (a, by_group) = (forecast.inputs.subset.candidate(own), *by_logit);
+            *by_logit *= forecast.logistic.get(own).map_or(1.0, |r| 1.0 - r);
             let slope = *by_logit;
             (common, by_query) = (common + slope, by_query + by_group);
             let ids = forecast
                 .ids
-                .get(a)
+                .get(own)
                 .copied()
                 .unwrap_or_else(|| self.ids(impression, &forecast.inputs, a));
             let [item, row, pair] = ids.map(|number| number as usize);

@@ -1,13 +1,13 @@
-//! A fitted model as bytes. `docs/formats.md` gives the layout.
+//! A fitted model as bytes. `docs/internals/formats.md` gives the layout.
 
-use super::directions::{DIRECTIONS, Directions, of_spare};
+use super::directions::{DIRECTIONS, Directions};
 use super::fit::{design::Design, settings::MAX_FOLDS};
 use super::forecast::{ClickModel, Forecast, Needs};
 use super::inputs::{Encoder, Encoding, RankerInputs};
 use super::layout::{Layout, MODELLED_POSITIONS, Sizes};
 use super::predictor::{Directory, Predictor};
 use super::{payoff, payoff::Appraisal, slopes::Slopes, summary::FitSummary};
-use crate::build::Extra;
+use crate::build::{Extra, VECTORS};
 use crate::error::{Result, mismatch};
 use crate::log::{Impression, Log, MAX_FEATURES, MAX_OUTCOMES, MAX_POSITION};
 use crate::math::index::{capacity, probes};
@@ -311,12 +311,16 @@ impl<'a> Stored<'a> {
     ) {
         let Some(directions) = self.directions(forecast.member) else { return };
         let predictor = self.predictor(impression, forecast.member);
-        predictor.follow(impression, forecast, slopes, &mut |parameter, slope| match parameter
-            .checked_sub(self.layout.len)
-        {
-            Some(spare) => shifts[of_spare(spare)] += slope,
-            None => directions.add_shifts(parameter, slope, shifts),
+        // The slopes wait, so that the vector unit is entered once for many.
+        let (mut waiting, mut len) = ([(0, 0.0); if VECTORS { 64 } else { 1 }], 0);
+        predictor.follow(impression, forecast, slopes, &mut |parameter, slope| {
+            waiting[len % waiting.len()] = (parameter, slope);
+            len += 1;
+            if len % waiting.len() == 0 {
+                directions.add_shifts(forecast.unit, &waiting, shifts);
+            }
         });
+        directions.add_shifts(forecast.unit, &waiting[..len % waiting.len()], shifts);
     }
 
     fn predictor(&self, impression: &Impression<'_>, member: usize) -> Predictor<'_, Word, Self> {

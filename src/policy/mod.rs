@@ -181,6 +181,15 @@ impl<'a> Policy<'a> {
         })
     }
 
+    /// Whether all that counts of it is the list that was shown, and the top of its sort.
+    pub(crate) fn stays_near_top(&self) -> bool {
+        self.is_greedy()
+            || matches!(
+                self,
+                Self::Shuffle { .. } | Self::Swap { .. } | Self::AsShown | Self::Logged { .. }
+            )
+    }
+
     /// Whether each impression has one possible list.
     pub(crate) fn is_deterministic(&self) -> bool {
         self.members().iter().all(|policy| {

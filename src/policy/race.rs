@@ -4,15 +4,16 @@
 //! 1 − exp(−w_j t), independently. A product of polynomials counts the earlier ones, and the
 //! trapezoid rule in log t integrates over t. The lanes of a vector are nodes of that rule.
 //!
-//! A *leader* gets the product of the others from those before it and those after. A *follower* has
-//! lower odds of being earlier than each of the `depth` best, so its factor is divided out of the
-//! product of all, in far fewer steps. That can multiply a rounding error by at most
-//! C(depth, depth / 2), so deep lists have no followers.
+//! An item's own factor must be left out of that product. A *follower* has lower odds of being earlier
+//! than each of the best few, its *guards*, so its factor is divided out from the lowest power up. That can multiply a
+//! rounding error by at most C(guards, guards / 2) / C(guards, depth). A *leader* gets the product of
+//! the others from those before it and those after. In a deep list only the top power is made so, and the rest are
+//! divided out from whichever end is stable. So the work grows with the depth, and not with its square.
 
 use crate::build::VECTORS;
 use crate::math::elementary::{exp, exp_and_complement, log};
 use crate::math::lanes::{Lanes, PAD, padded};
-use crate::math::unit::{Kernel, Unit};
+use crate::math::unit::{Kernel, Unit, outlined};
 use crate::math::{order::descending, product};
 use crate::runtime::arena::Arena;
 
@@ -24,9 +25,21 @@ const SEPARATION: f64 = 64.0;
 const REBASE: f64 = 60.0;
 /// A clock faster than e to this has rung long before any node.
 const FASTEST: f64 = 300.0;
-const DEEPEST_WITH_FOLLOWERS: usize = 12;
+/// Lists beyond this depth are *deep*.
+const SHALLOW: usize = 12;
+/// A clock that is this unlikely to be still running counts as rung.
+const RUNG: f64 = 1e-200;
+/// So many divisions run side by side, since each step of one waits for the last.
+const ABREAST: usize = if VECTORS { 4 } else { 1 };
+/// The rank of a candidate that is not in the ranking.
+const UNRANKED: u32 = u32::MAX;
 
-/// Roughly the most multiplications that `reach` takes, for scores that span `spread` temperatures.
+/// With so many, a follower's error grows at most about a thousandfold.
+fn guards(candidates: usize, depth: usize) -> usize {
+    (2 * depth).saturating_sub((SHALLOW * depth).isqrt()).max(depth).min(candidates)
+}
+
+/// A bound on the multiplications that `reach` takes, for scores that span `spread` temperatures.
 pub(super) fn work(candidates: usize, depth: usize, spread: f64) -> f64 {
     let depth = depth as f64;
     let nodes = (spread.min(SEPARATION * depth) + 15.0) / step(depth);
@@ -44,31 +57,51 @@ fn step(depth: f64) -> f64 {
 pub(crate) enum Accuracy {
     /// To rounding.
     Exact = 2,
+    /// To 1e-5 of itself, for a chance that is not tiny: enough for the propensities of a list that was drawn.
+    Close = 3,
     /// To within 1e-4, on 0.4 of the nodes: for a result that sampled rankings then blur by far more.
     Rough = 5,
 }
 
 pub(super) struct Race<'w> {
-    /// The best candidates in order, then the other leaders, and then the followers.
+    /// The guards in order, then the other leaders, and then the followers.
     order: &'w mut [u32],
     rates: &'w mut [f64],
+    /// Per candidate: its place in the one ranking whose chances are wanted. Empty where all chances are.
+    ranks: &'w mut [u32],
     /// In that order, as are the rest: the chance of being later, that of being earlier times g, and the hazard.
     clocks: &'w mut [f64],
     /// Per leader: the product of the polynomials of the followers, and of the leaders before it.
     before: &'w mut [f64],
-    after: &'w mut [f64],
+    running: &'w mut [f64],
     sums: &'w mut [f64],
 }
 
+/// What a race is asked for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Wanted {
+    Nothing,
+    /// [`Race::chances_of`]
+    Ranking,
+    /// [`Race::reach`]
+    Table,
+}
+
 impl<'w> Race<'w> {
-    pub(super) fn carve(arena: &mut Arena<'w>, candidates: usize, depth: usize) -> Self {
+    pub(super) fn carve(arena: &mut Arena<'w>, sizes: [usize; 2], wanted: Wanted) -> Self {
+        let [candidates, depth] = if wanted == Wanted::Nothing { [0; 2] } else { sizes };
+        let (leaders, rows) = match wanted {
+            Wanted::Ranking => (candidates.min(product([2, depth])), 1),
+            _ => (candidates, candidates),
+        };
         Self {
             order: arena.take(candidates),
             rates: arena.take(padded(candidates)),
+            ranks: arena.take(if wanted == Wanted::Ranking { candidates } else { 0 }),
             clocks: arena.take(product([candidates, 3, LANES])),
-            before: arena.take(product([candidates, depth, LANES])),
-            after: arena.take(product([depth, LANES])),
-            sums: arena.take(product([candidates, depth, LANES])),
+            before: arena.take(product([leaders, depth, LANES])),
+            running: arena.take(product([depth, LANES])),
+            sums: arena.take(product([rows, depth, LANES])),
         }
     }
 
@@ -81,11 +114,18 @@ impl<'w> Race<'w> {
         accuracy: Accuracy,
         out: &mut [f64],
     ) {
-        let depth = out.len() / scores.len();
-        descending(scores, depth, self.order);
+        let depth = out.len() / if self.ranks.is_empty() { scores.len() } else { 1 };
+        let guards = if self.ranks.is_empty() { guards(scores.len(), depth) } else { depth };
+        descending(scores, guards, self.order);
         let (sharpness, step) =
             (1.0 / temperature, step(depth as f64) * f64::from(accuracy as u8) / 2.0);
-        let job = Job { race: self, scores, sharpness, factors, depth, step, out, leaders: 0 };
+        let deviations = match accuracy {
+            Accuracy::Rough => 5.0,
+            Accuracy::Close => 7.0,
+            Accuracy::Exact => f64::INFINITY,
+        };
+        let (race, leaders) = (self, guards);
+        let job = Job { race, scores, sharpness, factors, depth, step, deviations, out, leaders };
         // With the depth known at compile time, the polynomials stay in registers.
         match depth {
             3 if VECTORS => unit.run(Depth::<3>(job)),
@@ -93,6 +133,22 @@ impl<'w> Race<'w> {
             10 if VECTORS => unit.run(Depth::<10>(job)),
             _ => unit.run(Depth::<0>(job)),
         }
+    }
+
+    /// Writes the chance of each item of a `ranking` at its own position.
+    pub(super) fn chances_of(
+        &mut self,
+        unit: Unit,
+        policy: (&[f64], f64),
+        ranking: &[u32],
+        out: &mut [f64],
+    ) {
+        self.ranks.fill(UNRANKED);
+        for (rank, &a) in (0..).zip(ranking) {
+            self.ranks.get_mut(a as usize).into_iter().for_each(|own| *own = rank);
+        }
+        let accuracy = if ranking.len() > SHALLOW { Accuracy::Close } else { Accuracy::Exact };
+        self.reach(unit, policy, &[], accuracy, out);
     }
 }
 
@@ -103,7 +159,10 @@ struct Job<'a, 'w> {
     factors: &'a [f64],
     depth: usize,
     step: f64,
+    /// A deep list's polynomials are cut off so many standard deviations past the mean count of earlier clocks.
+    deviations: f64,
     out: &'a mut [f64],
+    /// At first, only the guards.
     leaders: usize,
 }
 
@@ -120,11 +179,17 @@ impl<const K: usize> Kernel for Depth<'_, '_, K> {
         job.find_followers(zero);
         job.set_rates(zero, job.score(0), 0.0);
         let scale = 1.0 / job.race.rates[..count].iter().sum::<f64>();
-        job.out.iter_mut().zip(&job.race.rates[..count]).for_each(|(p, rate)| *p = rate * scale);
+        let is_table = job.race.ranks.is_empty();
+        for (a, rate) in job.race.rates[..count].iter().enumerate() {
+            if job.race.ranks.get(a).is_none_or(|&rank| rank == 0) {
+                job.out[if is_table { a } else { 0 }] = rate * scale;
+            }
+        }
         if depth == 1 {
             return;
         }
-        job.race.sums[..count * depth * V::WIDTH].fill(0.0);
+        let cells = job.out.len();
+        job.race.sums[..cells * V::WIDTH].fill(0.0);
         let mut first = 0;
         for last in 0..depth {
             if last + 1 == depth
@@ -134,11 +199,11 @@ impl<const K: usize> Kernel for Depth<'_, '_, K> {
                 first = last + 1;
             }
         }
-        for (&a, sums) in
-            job.race.order[..count].iter().zip(job.race.sums.chunks_exact(depth * V::WIDTH))
-        {
+        let rows = job.race.sums[..cells * V::WIDTH].chunks_exact(depth * V::WIDTH);
+        for (&a, sums) in job.race.order.iter().zip(rows) {
             for k in 1..depth {
-                job.out[k * count + a as usize] = zero.load(sums, k * V::WIDTH).sum();
+                job.out[if is_table { k * count + a as usize } else { k }] =
+                    zero.load(sums, k * V::WIDTH).sum();
             }
         }
     }
@@ -166,21 +231,20 @@ impl Job<'_, '_> {
     /// and whose g × rate is no larger, has lower odds at every time.
     #[inline(always)]
     fn find_followers<V: Lanes>(&mut self, zero: V) {
-        let (depth, count) = (self.depth, self.scores.len());
-        let (last, least) = (self.race.order[depth - 1] as usize, self.score(depth - 1));
+        let (guards, count) = (self.leaders, self.scores.len());
+        let (last, least) = (self.race.order[guards - 1] as usize, self.score(guards - 1));
         if !self.factors.is_empty() {
             self.set_rates(zero, least, 0.0);
         }
-        let Race { order, rates, .. } = &mut *self.race;
+        let Race { order, rates, ranks, .. } = &mut *self.race;
         let pace = |a: usize| self.factors.get(a).map_or(0.0, |g| g * rates[a]);
-        let slowest = order[..depth].iter().map(|&a| pace(a as usize)).fold(f64::MAX, f64::min);
+        let slowest = order[..guards].iter().map(|&a| pace(a as usize)).fold(f64::MAX, f64::min);
         let mut first_follower = count;
-        self.leaders = depth;
         for (a, &score) in self.scores.iter().enumerate() {
             if score > least || score == least && a <= last {
                 continue;
             }
-            let follows = pace(a) <= slowest && depth <= DEEPEST_WITH_FOLLOWERS;
+            let follows = pace(a) <= slowest && ranks.get(a).is_none_or(|&rank| rank == UNRANKED);
             first_follower -= usize::from(follows);
             order[if follows { first_follower } else { self.leaders }] = a as u32;
             self.leaders += usize::from(!follows);
@@ -198,19 +262,21 @@ impl Job<'_, '_> {
     /// Integrates over the times at which the ranks `first..=last` are decided.
     ///
     /// The nodes are log t = start + u − exp(−u) at even steps of u: the map cuts short the long
-    /// left tail, in which the integrand only decays as a power of t.
+    /// left tail, in which the integrand only decays as a power of t. A deep list has a finer step than its
+    /// first ranks need, so there the map reaches further.
     #[inline(always)]
     fn integrate<V: Lanes, const K: usize>(&mut self, zero: V, first: usize, last: usize) {
         let (reference, depth) = (self.score(first), self.depth as f64);
         if first > 0 {
             self.set_rates(zero, reference, 0.0);
         }
-        let start = -log(self.tail(first)) - 2.0;
+        let further = if self.depth > SHALLOW { log(depth / SHALLOW as f64) } else { 0.0 };
+        let start = -log(self.tail(first)) - 2.0 + 1.5 * further;
         let slowest = (self.score(last) - reference) * self.sharpness;
         let slowest = if slowest < -600.0 { slowest } else { log(self.tail(last)) };
         // Where the tail of a gamma distribution of this depth has fallen below 1e-13.
         let end = log(depth + 7.5 * libm::sqrt(depth) + 24.0) - slowest;
-        let (step, left) = (self.step, if first == 0 { -2.5 } else { -3.3 });
+        let (step, left) = (self.step, if first == 0 { -2.5 } else { -3.3 } - 0.15 * further);
         let nodes = padded(((end - start - left) / step) as usize + 2);
         let lanes = zero.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0);
         let mut base = 0.0;
@@ -229,54 +295,175 @@ impl Job<'_, '_> {
     #[inline(always)]
     fn add_nodes<V: Lanes, const K: usize>(&mut self, time: V, weight: V) {
         let (count, w) = (self.scores.len(), V::WIDTH);
-        let depth = if K == 0 { self.depth } else { K };
-        let Race { order, rates, clocks, before, after, sums } = &mut *self.race;
+        let mut depth = if K == 0 { self.depth } else { K };
+        let (row, is_deep, mut mean) = (depth * w, depth > SHALLOW, time.splat(1e-100));
+        let Race { order, rates, ranks, clocks, before, running, sums } = &mut *self.race;
         let clocks = &mut clocks[..count * 3 * w];
         for (clock, &a) in clocks.chunks_exact_mut(3 * w).zip(&**order) {
-            let rung = time * rates[a as usize];
+            let (rung, g) =
+                (time * rates[a as usize], self.factors.get(a as usize).unwrap_or(&1.0));
             let (later, earlier) = exp_and_complement(-rung);
             later.store(clock, 0);
-            (earlier * self.factors.get(a as usize).copied().unwrap_or(1.0)).store(clock, w);
+            (earlier * *g).store(clock, w);
             (rung * weight).store(clock, 2 * w);
+            mean = mean + earlier * g.max(1.0);
+        }
+        if is_deep {
+            let (mean, z) = (mean.largest(), self.deviations);
+            depth = depth.min((mean + z * libm::sqrt(mean) + z * z / 7.0 + 1.0) as usize);
         }
         let mut registers = [[0.0; PAD]; K];
-        let running = &mut (if K == 0 { after } else { registers.as_flattened_mut() })[..depth * w];
+        let running =
+            &mut (if K == 0 { running } else { registers.as_flattened_mut() })[..depth * w];
+        // A deep table's rows below the first are free until the end, and keep the product of all.
+        let all =
+            self.out.get_mut(count..count + depth * w).filter(|_| is_deep).unwrap_or_default();
         let (clocks, followers) = clocks.split_at(self.leaders * 3 * w);
         let before = &mut before[..self.leaders * depth * w];
-        let (sums, followed) = sums[..count * depth * w].split_at_mut(before.len());
+        let rank = |leader: usize| ranks.get(order[leader] as usize).map(|&own| own as usize);
+        let is_wanted = |leader: usize| rank(leader).is_none_or(|k| (1..depth).contains(&k));
         set_to_one(time, running);
-        for clock in followers.chunks_exact(3 * w) {
-            multiply(time, running, clock);
+        let mut pairs = followers.chunks_exact(if VECTORS { 6 * w } else { 3 * w });
+        for clocks in &mut pairs {
+            multiply::<V, { if VECTORS { 2 } else { 1 } }>(time, running, clocks);
         }
-        for (before, clock) in before.chunks_exact_mut(depth * w).zip(clocks.chunks_exact(3 * w)) {
+        let leaders = || clocks.chunks_exact(3 * w).enumerate();
+        let unwanted = leaders().filter(|own| !is_wanted(own.0)).map(|own| own.1);
+        for clock in pairs.remainder().chunks_exact(3 * w).chain(unwanted) {
+            multiply::<V, 1>(time, running, clock);
+        }
+        for (leader, clock) in leaders().filter(|own| is_wanted(own.0)) {
+            let before = &mut before[leader * depth * w..][..depth * w];
             for k in 0..depth {
                 time.load(running, k * w).store(before, k * w);
             }
-            multiply(time, running, clock);
+            multiply::<V, 1>(time, running, clock);
         }
-        for (sums, clock) in followed.chunks_exact_mut(depth * w).zip(followers.chunks_exact(3 * w))
-        {
-            let odds = time.load(clock, w) / time.load(clock, 0).at_least(time.splat(1e-100));
-            let (hazard, mut ways) = (time.load(clock, 2 * w), time.load(running, 0));
-            for k in 1..depth {
-                ways = time.load(running, k * w) - odds * ways;
-                (time.load(sums, k * w) + ways * hazard).store(sums, k * w);
-            }
+        if ranks.is_empty() {
+            divide_each(time, running, followers, &[], (&mut sums[self.leaders * row..], row));
+            all.iter_mut().zip(&*running).for_each(|(to, from)| *to = *from);
         }
         set_to_one(time, running);
-        let rows = before.chunks_exact(depth * w).zip(sums.chunks_exact_mut(depth * w));
-        for ((before, sums), clock) in rows.zip(clocks.chunks_exact(3 * w)).rev() {
+        for (leader, clock) in leaders().rev().filter(|own| is_wanted(own.0)) {
+            let before = &mut before[leader * depth * w..][..depth * w];
             let density = time.load(clock, 2 * w) * time.load(clock, 0);
-            for k in 1..depth {
-                let mut ways = time.load(before, k * w) * time.load(running, 0);
-                for i in 0..k {
-                    ways = ways + time.load(before, i * w) * time.load(running, (k - i) * w);
+            if let Some(k) = rank(leader) {
+                add(sums, k, power(time, before, running, k) * density);
+            } else if is_deep {
+                (power(time, before, running, depth - 1) * time.load(clock, 0)).store(before, 0);
+            } else {
+                let sums = &mut sums[leader * row..][..row];
+                for k in 1..depth {
+                    add(sums, k, power(time, before, running, k) * density);
                 }
-                (time.load(sums, k * w) + ways * density).store(sums, k * w);
             }
-            multiply(time, running, clock);
+            multiply::<V, 1>(time, running, clock);
+        }
+        if ranks.is_empty() && is_deep {
+            divide_each(time, all, clocks, before, (sums, row));
         }
     }
+}
+
+/// The coefficient of zᵏ in the product of two polynomials.
+#[inline(always)]
+fn power<V: Lanes>(any: V, left: &[f64], right: &[f64], k: usize) -> V {
+    outlined(
+        #[inline(always)]
+        move || {
+            let w = V::WIDTH;
+            let mut ways = any.load(left, k * w) * any.load(right, 0);
+            for (left, right) in
+                left[..k * w].chunks_exact(w).zip(right[w..(k + 1) * w].chunks_exact(w).rev())
+            {
+                ways = ways + any.load(left, 0) * any.load(right, 0);
+            }
+            ways
+        },
+    )
+}
+
+#[inline(always)]
+fn add<V: Lanes>(sums: &mut [f64], k: usize, amount: V) {
+    outlined(
+        #[inline(always)]
+        move || {
+            (amount.load(sums, k * V::WIDTH) + amount).store(sums, k * V::WIDTH);
+        },
+    )
+}
+
+/// [`divide`] for each of some `clocks`, whose sums are a `row` apart.
+#[inline(always)]
+fn divide_each<V: Lanes>(
+    any: V,
+    all: &[f64],
+    clocks: &[f64],
+    tops: &[f64],
+    (sums, row): (&mut [f64], usize),
+) {
+    let (count, mut done) = (clocks.len() / (3 * V::WIDTH), 0);
+    while done < count {
+        let (clocks, sums) = (&clocks[done * 3 * V::WIDTH..], (&mut sums[done * row..], row));
+        let tops = tops.get(done * all.len()..).unwrap_or_default();
+        done += match count - done < ABREAST {
+            true if VECTORS => divide::<V, 1>(any, all, clocks, tops, sums),
+            _ => divide::<V, ABREAST>(any, all, clocks, tops, sums),
+        };
+    }
+}
+
+/// Divides the factors of `N` clocks out of the product of `all`, and adds each quotient to its row of `sums`.
+///
+/// Let uₖ be a quotient's coefficient times the chance of being later. Then allₖ = uₖ + odds · uₖ₋₁. Solving that upwards
+/// is stable while odds · allₖ ≤ allₖ₊₁, as it always nearly is for a follower. Leaders solve the rest downwards, from
+/// the last u, with which each row of `tops` starts.
+#[inline(always)]
+fn divide<V: Lanes, const N: usize>(
+    any: V,
+    all: &[f64],
+    clocks: &[f64],
+    tops: &[f64],
+    (sums, row): (&mut [f64], usize),
+) -> usize {
+    let (w, len, zero, least) = (V::WIDTH, all.len(), any.splat(0.0), any.splat(RUNG));
+    let (mut odds, mut hazards, mut ways) = ([zero; N], [zero; N], [any.load(all, 0); N]);
+    let (clocks, last, mut rows) = (&clocks[..N * 3 * w], len / w - 1, sums.chunks_exact_mut(row));
+    let sums = [(); N].map(|()| &mut rows.next().unwrap_or_default()[..len]);
+    for n in 0..N {
+        let later = any.load(clocks, 3 * n * w);
+        odds[n] = any.load(clocks, (3 * n + 1) * w) / later.at_least(least);
+        hazards[n] = later.if_less(least, zero, any.load(clocks, (3 * n + 2) * w));
+    }
+    if tops.is_empty() {
+        for k in 1..=last {
+            for n in 0..N {
+                ways[n] = any.load(all, k * w) - odds[n] * ways[n];
+                add(sums[n], k, ways[n] * hazards[n]);
+            }
+        }
+        return N;
+    }
+    for k in 1..last {
+        let (own, next) = (any.load(all, k * w), any.load(all, (k + 1) * w));
+        for n in 0..N {
+            ways[n] = next.if_less(odds[n] * own, zero, own - odds[n] * ways[n]);
+            add(sums[n], k, ways[n] * hazards[n]);
+        }
+    }
+    let mut against = [zero; N];
+    for n in 0..N {
+        (ways[n], against[n]) = (any.load(tops, n * len), any.splat(1.0) / odds[n].at_least(least));
+        add(sums[n], last, ways[n] * hazards[n]);
+    }
+    for k in (1..last).rev() {
+        let (own, next) = (any.load(all, k * w), any.load(all, (k + 1) * w));
+        for n in 0..N {
+            ways[n] = next.if_less(odds[n] * own, (next - ways[n]) * against[n], zero);
+            add(sums[n], k, ways[n] * hazards[n]);
+        }
+    }
+    N
 }
 
 #[inline(always)]
@@ -286,17 +473,29 @@ fn set_to_one<V: Lanes>(any: V, polynomial: &mut [f64]) {
     }
 }
 
-/// Multiplies a polynomial in z by (later + z · earlier), dropping the top power.
+/// Multiplies a polynomial in z by (later + z · earlier) of each of `N` clocks, dropping the top powers.
 #[inline(always)]
-fn multiply<V: Lanes>(any: V, polynomial: &mut [f64], clock: &[f64]) {
-    let (later, earlier) = (any.load(clock, 0), any.load(clock, V::WIDTH));
-    let mut lower = any.load(polynomial, 0);
-    (lower * later).store(polynomial, 0);
-    for k in 1..polynomial.len() / V::WIDTH {
-        let own = any.load(polynomial, k * V::WIDTH);
-        (own * later + lower * earlier).store(polynomial, k * V::WIDTH);
-        lower = own;
-    }
+fn multiply<V: Lanes, const N: usize>(any: V, polynomial: &mut [f64], clocks: &[f64]) {
+    outlined(
+        #[inline(always)]
+        move || {
+            let (mut later, mut earlier, mut lower) = ([any; N], [any; N], [any; N]);
+            let mut own = any.load(polynomial, 0);
+            for n in 0..N {
+                (later[n], earlier[n]) =
+                    (any.load(clocks, 3 * n * V::WIDTH), any.load(clocks, (3 * n + 1) * V::WIDTH));
+                (lower[n], own) = (own, own * later[n]);
+            }
+            own.store(polynomial, 0);
+            for cell in polynomial[V::WIDTH..].chunks_exact_mut(V::WIDTH) {
+                let mut own = any.load(cell, 0);
+                for n in 0..N {
+                    (lower[n], own) = (own, own * later[n] + lower[n] * earlier[n]);
+                }
+                own.store(cell, 0);
+            }
+        },
+    )
 }
 
 #[cfg(all(test, feature = "alloc"))]
@@ -306,8 +505,11 @@ fn a_rough_integral_is_within_its_bound() {
     let (mut stream, mut words) = (Stream::new(0, Purpose::World, 0), alloc::vec![0u64; 1 << 14]);
     let unit = crate::VectorUnit::Auto.resolve().unwrap();
     for (depth, temperature) in itertools::iproduct!([2, 5, 10, 20], [0.003, 0.15, 1.0, 100.0]) {
-        let mut race =
-            Race::carve(&mut Arena::new(words[..].as_mut().into(), 0).unwrap(), 30, depth);
+        let mut race = Race::carve(
+            &mut Arena::new(words[..].as_mut().into(), 0).unwrap(),
+            [30, depth],
+            Wanted::Table,
+        );
         let scores: [f64; 30] = core::array::from_fn(|_| stream.normal());
         let factors = scores.map(|_| 0.5 + 0.5 * stream.uniform());
         let [exact, rough] = [Accuracy::Exact, Accuracy::Rough].map(|accuracy| {

@@ -3,7 +3,7 @@
 //! A distribution over rankings is split into *atoms*, a few explicit rankings, and a *diffuse*
 //! part (Plackett–Luce, uniform, a shuffle or swaps) that has a closed form and can be sampled.
 
-use super::{NO_CANDIDATE, Policy, Rankers, race::Accuracy, race::Race};
+use super::{NO_CANDIDATE, Policy, Rankers, race::Accuracy, race::Race, race::Wanted};
 use super::{pins, shuffle, swap, ties, uniform};
 use crate::build::FULL_BUILD;
 use crate::log::{Dimensions, Impression};
@@ -33,7 +33,15 @@ pub(crate) struct Ranker<'a> {
 
 impl<'a> Ranker<'a> {
     pub(crate) fn carve(arena: &mut Arena<'a>, d: &Dimensions, racing: bool, unit: Unit) -> Self {
-        let racing = usize::from(racing);
+        Self::carve_for(arena, d, if racing { Wanted::Table } else { Wanted::Nothing }, unit)
+    }
+
+    pub(super) fn carve_for(
+        arena: &mut Arena<'a>,
+        d: &Dimensions,
+        wanted: Wanted,
+        unit: Unit,
+    ) -> Self {
         let arms = if FULL_BUILD && d.treatments > 0 { d.arms() } else { 0 };
         Self {
             policy: Policy::Empirical,
@@ -45,7 +53,7 @@ impl<'a> Ranker<'a> {
             drawn: arena.take(d.max_candidates),
             rates: arena.take(d.max_candidates),
             means: arena.take(d.depth()),
-            race: Race::carve(arena, racing * d.max_candidates, racing * d.depth()),
+            race: Race::carve(arena, [d.max_candidates, d.depth()], wanted),
             arms: 0,
             shares: arena.take(arms),
             rankings: arena.take(product([arms, d.depth()])),
@@ -86,6 +94,12 @@ impl<'a> Ranker<'a> {
             _ => 0,
         };
         reached.min(self.candidates)
+    }
+
+    /// Those candidates, the best first.
+    #[inline]
+    pub(crate) fn sorted(&self) -> &[u32] {
+        &self.order[..self.sorted_depth()]
     }
 
     /// Like [`Self::take_up`], and works out its probabilities.
@@ -233,6 +247,17 @@ impl<'a> Ranker<'a> {
             }
         }
         self.table = table;
+    }
+
+    /// Writes the chance of each item of a `ranking` at its own position. It was carved for [`Wanted::Ranking`].
+    pub(super) fn chances_of(&mut self, ranking: &[u32], out: &mut [f64]) {
+        if let Policy::PlackettLuce { scores, temperature } = self.policy {
+            return self.race.chances_of(self.unit, (scores, temperature), ranking, out);
+        }
+        self.tabulate(&[]);
+        for (k, (p, &a)) in out.iter_mut().zip(ranking).enumerate() {
+            *p = self.row(k).get(a as usize).copied().unwrap_or(0.0);
+        }
     }
 
     /// Sets the Plackett–Luce rates of the candidates `drawn[from..]`, relative to the best of them.

@@ -1,6 +1,6 @@
 //! A policy on one request: its probabilities, and a ranking to show.
 
-use super::{Policy, ranker::Ranker};
+use super::{Policy, race::Wanted, ranker::Ranker};
 use crate::error::{Place, Result, argument, buffer};
 use crate::log::{Dimensions, MAX_CANDIDATES, MAX_POSITION};
 use crate::math::random::{Purpose, Stream};
@@ -8,20 +8,30 @@ use crate::math::unit::{Unit, VectorUnit};
 use crate::runtime::arena::{Arena, Workspace};
 
 impl<'a> Policy<'a> {
-    fn carve(&self, arena: &mut Arena<'a>, count: usize, depth: usize, unit: Unit) -> Ranker<'a> {
+    fn carve(
+        &self,
+        arena: &mut Arena<'a>,
+        [count, depth]: [usize; 2],
+        wanted: Wanted,
+        unit: Unit,
+    ) -> Ranker<'a> {
         let d = Dimensions { max_candidates: count, max_position: depth, ..Dimensions::default() };
-        Ranker::carve(arena, &d, matches!(self, Self::PlackettLuce { .. }), unit)
+        let is_race = matches!(self, Self::PlackettLuce { .. });
+        Ranker::carve_for(arena, &d, if is_race { wanted } else { Wanted::Nothing }, unit)
     }
 
     /// The workspace that [`Self::reach_in`] and [`Self::draw_in`] need, in bytes.
     pub fn workspace_size(&self, candidates: usize, positions: usize) -> Result<usize> {
-        Arena::size(Arena::measure(|arena| self.carve(arena, candidates, positions, Unit::SCALAR)))
+        let bytes = |wanted| {
+            Arena::measure(|arena| self.carve(arena, [candidates, positions], wanted, Unit::SCALAR))
+        };
+        Arena::size(bytes(Wanted::Table).max(bytes(Wanted::Ranking)))
     }
 
     fn prepare(
         &self,
-        candidates: usize,
-        positions: usize,
+        [candidates, positions]: [usize; 2],
+        wanted: Wanted,
         unit: VectorUnit,
         workspace: Workspace<'a>,
     ) -> Result<Ranker<'a>> {
@@ -37,7 +47,7 @@ impl<'a> Policy<'a> {
         self.check_arrays("policy", [1, candidates, 0])?;
         self.check_impression("policy", (0, 0..candidates, positions), 0..0)?;
         let mut arena = Arena::new(workspace, self.workspace_size(candidates, positions)?)?;
-        let mut ranker = self.carve(&mut arena, candidates, positions, unit.resolve()?);
+        let mut ranker = self.carve(&mut arena, [candidates, positions], wanted, unit.resolve()?);
         arena.check()?;
         ranker.start(*self, candidates, positions);
         Ok(ranker)
@@ -64,7 +74,7 @@ impl<'a> Policy<'a> {
         let valid = |g: f64| g >= 0.0 && g.is_finite();
         let invalid = argument("factors", "one is negative, NaN or infinite");
         invalid.unless_all(factors, valid, Place::Candidate)?;
-        let mut ranker = self.prepare(candidates, positions, unit, workspace)?;
+        let mut ranker = self.prepare([candidates, positions], Wanted::Table, unit, workspace)?;
         ranker.tabulate(factors);
         let overflow = argument("factors", "their product overflows");
         overflow.unless_all(ranker.table, f64::is_finite, Place::Element)?;
@@ -75,7 +85,8 @@ impl<'a> Policy<'a> {
     }
 
     /// Draws a ranking to show, and gives each shown item's probability at its position: what a
-    /// usable log must record. `propensities` may be empty, which saves working them out.
+    /// usable log must record. `propensities` may be empty, which saves working them out. Under Plackett–Luce, those of a list of
+    /// over 12 are right to 1e-5 of themselves.
     ///
     /// The policy's arrays describe one impression. The same `seed` and `key` give the same
     /// ranking, so give each request its own key.
@@ -89,14 +100,14 @@ impl<'a> Policy<'a> {
     ) -> Result<()> {
         buffer("propensities", "its length is not that of the ranking")
             .unless(propensities.is_empty() || propensities.len() == ranking.len())?;
-        let mut ranker = self.prepare(candidates, ranking.len(), VectorUnit::Auto, workspace)?;
+        let wanted = if propensities.is_empty() { Wanted::Nothing } else { Wanted::Ranking };
+        let mut ranker =
+            self.prepare([candidates, ranking.len()], wanted, VectorUnit::Auto, workspace)?;
         ranking.copy_from_slice(ranker.draw(&mut Stream::new(seed, Purpose::Serving, key)));
         if !propensities.is_empty() {
-            ranker.tabulate(&[]);
+            ranker.chances_of(ranking, propensities);
         }
-        for (k, (p, &a)) in propensities.iter_mut().zip(&*ranking).enumerate() {
-            *p = ranker.row(k).get(a as usize).map_or(0.0, |p| p.min(1.0));
-        }
+        propensities.iter_mut().for_each(|p| *p = p.min(1.0));
         Ok(())
     }
 }

@@ -8,6 +8,7 @@ use crate::error::{Error, Result, escape, quote};
 use crate::limits;
 use crate::meaning::Held;
 use crate::names::FeatureNames;
+use crate::span::Span;
 use crate::spellings::Spellings;
 use crate::summary::Notes;
 use crate::text::normalise;
@@ -267,25 +268,30 @@ impl Feature {
         values.into_iter().position(|(value, cells)| !rule.encode(value, cells))
     }
 
-    /// `column` is normalised, and `name` quoted. None where text stands among numbers.
+    /// `column` is normalised, and `name` quoted. A column of numbers has a `span`, and only another's `values` are read.
+    /// None where text stands among numbers.
     pub fn learn(
         column: &str,
         name: &str,
-        mut values: Vec<Value>,
+        (span, values): (Option<Span>, impl Iterator<Item = Value>),
         held: Held,
         notes: &mut Notes,
     ) -> Option<Self> {
-        if values.iter().any(|value| value.is_mark())
-            && values.iter().any(|value| value.as_number().is_some())
-            && values.iter().all(|value| !value.among_numbers().is_text())
+        let counts = if span.is_none() { count(values) } else { Vec::new() };
+        let code = if span.map_or(counts.len() < 2, |own| own.least == own.most && !own.has_missing)
         {
-            values.iter_mut().for_each(|value| *value = value.among_numbers());
-        }
-        let code = if values.windows(2).all(|pair| pair[0] == pair[1]) {
             notes.list("constant-feature", "left out for having one value throughout", name);
             Code::Constant
-        } else if values.iter().any(|value| value.is_text()) {
-            let counts = count(values);
+        } else if let Some(span) = span {
+            if span.has_missing {
+                notes.list(
+                    "missing-feature",
+                    "missing values are filled with the median, and marked",
+                    name,
+                );
+            }
+            number_code(span)
+        } else {
             if is_mostly_numbers(&counts) && !held.times {
                 return None;
             }
@@ -300,16 +306,6 @@ impl Feature {
             Code::Categories(
                 counts.iter().take(limits::CATEGORIES).map(|(value, _)| value.0).collect(),
             )
-        } else {
-            let indicator = values.contains(&Value::MISSING);
-            if indicator {
-                notes.list(
-                    "missing-feature",
-                    "missing values are filled with the median, and marked",
-                    name,
-                );
-            }
-            number_code(values.into_iter().filter_map(Value::as_number).collect(), indicator)
         };
         Some(Self { column: column.into(), code, spellings: Vec::new() })
     }
@@ -319,7 +315,7 @@ pub(crate) const NOT_A_NUMBER: &str =
     "this feature holds numbers, but here it is not a finite number; correct or empty the cell";
 
 /// The distinct values, most frequent first.
-fn count(values: Vec<Value>) -> Vec<(Value, usize)> {
+fn count(values: impl Iterator<Item = Value>) -> Vec<(Value, usize)> {
     let mut counts = HashMap::<_, usize>::default();
     for value in values {
         *counts.entry(value).or_default() += 1;
@@ -336,13 +332,8 @@ fn is_mostly_numbers(counts: &[(Value, usize)]) -> bool {
     numbers > limits::CATEGORIES && numbers > 10 * texts
 }
 
-/// Leaves ordinary numbers as they are. There must be at least one.
-fn number_code(mut numbers: Vec<f64>, indicator: bool) -> Code {
-    let middle = numbers.len() / 2;
-    let fill = *numbers.select_nth_unstable_by(middle, f64::total_cmp).1;
-    let (below, above) = numbers.split_at(middle);
-    let least = below.iter().fold(fill, |least, &x| if x < least { x } else { least });
-    let most = above.iter().fold(fill, |most, &x| if x > most { x } else { most });
+/// Leaves ordinary numbers as they are.
+fn number_code(Span { least, median: fill, most, has_missing: indicator }: Span) -> Code {
     let reach = |from: f64| (least - from).abs().max((most - from).abs()).min(f64::MAX);
     // Far from zero, `f32` would spend its digits on what all the values have in common.
     let offset = if fill.abs() / 16.0 > reach(fill) { fill } else { 0.0 };

@@ -1,5 +1,5 @@
 //! Reads click logs from files, folders and Arrow streams into the flat columns that the core
-//! borrows. `docs/files.md` is the user's manual.
+//! borrows. `docs/logs.md` is the user's manual.
 //!
 //! ```
 //! use rankope_table::{ReadArgs, read_bytes};
@@ -53,6 +53,7 @@ mod scan;
 mod segments;
 mod single;
 mod source;
+mod span;
 mod spellings;
 mod summary;
 mod text;

@@ -1,4 +1,4 @@
-//! The sizes past which a log is refused. `docs/files.md` lists them for users.
+//! The sizes past which a log is refused. `docs/logs.md` lists them for users.
 
 use crate::error::Error;
 

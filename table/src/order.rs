@@ -86,9 +86,7 @@ pub(crate) fn candidates(
     sorted.clear();
     if columns.item.is_some() {
         sorted.extend(impression.rows(rows).map(|row| (rows.entries[row].item, row as u32)));
-        // As one number, a pair is compared without a branch.
-        sorted.sort_unstable_by_key(|&(item, row)| u128::from(item) << 64 | u128::from(row));
-        return;
+        return sort_by_item(sorted);
     }
     sorted.extend(impression.rows(rows).map(|row| {
         let (policies, features) = rows.values(row).split_at(columns.policies.len());
@@ -101,6 +99,24 @@ pub(crate) fn candidates(
     }));
     sorted.sort_unstable_by_key(|&(hash, row)| (hash, rows.entries[row as usize].position));
     scatter(sorted, impression.key());
+}
+
+/// Sorts pairs whose rows ascend. In a short list each is placed by counting the lesser items, which has no branch
+/// to mispredict.
+fn sort_by_item(pairs: &mut Vec<(u64, u32)>) {
+    const COUNTED: usize = 48;
+    let (len, mut repeats) = (pairs.len(), [0u8; COUNTED]);
+    if len > COUNTED || pairs.is_sorted() {
+        return pairs.sort_unstable();
+    }
+    pairs.extend_from_within(..);
+    let (sorted, given) = pairs.split_at_mut(len);
+    for &pair in &*given {
+        let rank = given.iter().filter(|other| other.0 < pair.0).count();
+        sorted[rank + usize::from(repeats[rank])] = pair;
+        repeats[rank] += 1;
+    }
+    pairs.truncate(len);
 }
 
 /// Gives sorted pairs new hashes that differ even where the old were equal, and sorts them by those.

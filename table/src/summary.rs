@@ -98,7 +98,7 @@ pub struct UsedColumn {
 /// A remark about the log.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Note {
-    /// A stable name, listed in `docs/files.md`.
+    /// A stable name, listed in `docs/reports.md`.
     pub code: &'static str,
     /// What was seen, and what to do.
     pub message: String,

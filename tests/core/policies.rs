@@ -123,8 +123,14 @@ fn reach_by_subsets(scores: &[f64], temperature: f64, depth: usize, factors: &[f
 #[test]
 fn longer_lists_match_a_recursion_over_subsets() {
     let rng = &mut Rng::with_seed(2);
-    let shapes =
-        (1..=10).map(|depth| (10, depth)).chain([(12, 12), (15, 4), (16, 3), (17, 3), (33, 2)]);
+    let shapes = (1..=10).map(|depth| (10, depth)).chain([
+        (12, 12),
+        (15, 4),
+        (13, 13),
+        (16, 3),
+        (17, 3),
+        (33, 2),
+    ]);
     for ((count, depth), temperature) in iproduct!(shapes, [0.01, 0.1, 1.0, 100.0]) {
         for (scores, factors) in
             score_sets(count, rng).iter().zip(factor_sets(count, rng).iter().cycle())
@@ -134,6 +140,57 @@ fn longer_lists_match_a_recursion_over_subsets() {
             if scores.iter().all_equal() {
                 check(Policy::UNIFORM, depth, factors, &wanted);
             }
+        }
+    }
+}
+
+/// The same where candidates are of three kinds, which each have one score and one factor. A kind has `sizes` of them.
+fn reach_by_kinds(
+    sizes: [usize; 3],
+    scores: [f64; 3],
+    factors: [f64; 3],
+    depth: usize,
+) -> Vec<f64> {
+    let (mut rows, mut counts) = (vec![[0.0; 3]; depth], BTreeMap::from([(sizes, 1.0)]));
+    for row in &mut rows {
+        for (left, weight) in std::mem::take(&mut counts) {
+            let kinds = (0..3).filter(|&kind| left[kind] > 0).collect_vec();
+            let best = kinds.iter().map(|&kind| scores[kind]).fold(f64::MIN, f64::max);
+            let rate = |kind: usize| left[kind] as f64 * (scores[kind] - best).exp();
+            for &kind in &kinds {
+                let chance = weight * rate(kind) / kinds.iter().map(|&own| rate(own)).sum::<f64>();
+                let mut next = left;
+                next[kind] -= 1;
+                row[kind] += chance / sizes[kind] as f64;
+                *counts.entry(next).or_default() += chance * factors[kind];
+            }
+        }
+    }
+    (0..3)
+        .flat_map(|kind| rows.iter().map(|row| row[kind]).collect_vec().repeat(sizes[kind]))
+        .collect()
+}
+
+#[test]
+fn deep_lists_match_a_recursion_over_kinds_and_their_draws_get_those_chances() {
+    let shapes = [([5, 6, 4], 13), ([1, 20, 9], 30), ([10, 50, 140], 48), ([30, 30, 40], 100)];
+    let all_scores = [[0.0; 3], [1.0, 0.0, -1.5], [9.0, 0.0, -7.0], [0.0, 40.0, -900.0]];
+    for ((sizes, depth), scores) in iproduct!(shapes, all_scores) {
+        let each =
+            |own: [f64; 3]| (0..3).flat_map(|kind| vec![own[kind]; sizes[kind]]).collect_vec();
+        let policy = Policy::PlackettLuce { scores: &each(scores), temperature: 1.0 };
+        for factors in [[0.7, 1.02, 0.95], [1.0, 0.0, 0.5]] {
+            check(policy, depth, &each(factors), &reach_by_kinds(sizes, scores, factors, depth));
+        }
+        let (wanted, count) = (reach_by_kinds(sizes, scores, [1.0; 3], depth), each(scores).len());
+        check(policy, depth, &[], &wanted);
+        let mut space = vec![0u64; policy.workspace_size(count, depth).unwrap().div_ceil(8)];
+        let (mut ranking, mut chances) = (vec![0; depth], vec![0.0; depth]);
+        policy
+            .draw_in(count, (1, 2), &mut ranking, &mut chances, space[..].as_mut().into())
+            .unwrap();
+        for (k, (&a, chance)) in ranking.iter().zip(chances).enumerate() {
+            near(chance / wanted[a as usize * depth + k], 1.0, 1e-5, (sizes, scores, k));
         }
     }
 }

@@ -1,5 +1,5 @@
 //! The *annex* of an accumulator, which lets it live in a fleet of servers: what experiment it is of, what other models left
-//! in doubt, and how its inputs drift. It lies between the header and the sums. `docs/formats.md` gives the layout.
+//! in doubt, and how its inputs drift. It lies between the header and the sums. `docs/internals/formats.md` gives the layout.
 
 mod text;
 pub(crate) mod watch;
@@ -207,7 +207,9 @@ impl<'a> Annex<'a> {
         targets: usize,
         other: &dyn Fn(usize) -> &'a str,
     ) -> Result<()> {
-        let differs = (0..=targets).find(|&ranker| self.name(ranker) != other(ranker));
+        // The C library can be slow to compare empty texts, and this is once for each request.
+        let differs =
+            (0..=targets).find(|&ranker| self.name(ranker).bytes().ne(other(ranker).bytes()));
         let refusal = mismatch(
             "names",
             "this ranker, counting the logger first, has another name in the accumulator",
@@ -257,11 +259,11 @@ impl<'a> AnnexMut<'a> {
         }
     }
 
-    /// Fills an empty one. `salt` is whatever else sets its experiment apart. `watched` is the model if it is a saved one.
+    /// Fills an empty one. `salt` is whatever else sets its experiment apart. `saved` is the model, if it has a stored form.
     pub(super) fn start(
         &mut self,
         (rankers, options): (&Rankers<'_>, &Options<'_>),
-        (checksum, watched): (u64, Option<&Stored<'_>>),
+        (checksum, saved): (u64, Option<&Stored<'_>>),
         salt: u64,
     ) {
         let Options { metric, weights, clip, curve, seed, draws, window, .. } = options;
@@ -276,11 +278,13 @@ impl<'a> AnnexMut<'a> {
             own[0] = policy.to_le_bytes();
             text::write(&mut own[1..], options.name(ranker).chars());
         }
-        if let Some(model) = watched {
+        if let Some(model) = saved {
             self.outcomes
                 .iter_mut()
                 .zip(model.outcome_names())
                 .for_each(|(room, name)| text::write(room, name.characters()));
+        }
+        if let Some(model) = options.model.and(saved) {
             model.start_watches(&|target| options.name(1 + target), self.watches);
         }
         let shared = [

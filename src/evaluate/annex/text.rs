@@ -13,6 +13,6 @@ pub(super) fn write(room: &mut [Word], name: impl Iterator<Item = char>) {
 
 /// Damage reads as the end of the name.
 pub(super) fn read(room: &[Word]) -> &str {
-    let valid = room.as_flattened().utf8_chunks().next().map_or("", |own| own.valid());
-    valid.split('\0').next().unwrap_or_default()
+    let name = room.as_flattened().split(|&byte| byte == 0).next().unwrap_or_default();
+    name.utf8_chunks().next().map_or("", |own| own.valid())
 }

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::log::Impression;
 use crate::math::words::Word;
 use crate::model::forecast::{ClickModel, Forecast};
+use crate::model::slopes::{Differentiable, Slopes};
 use crate::model::{
     payoff::Appraisal, predictor::Predictor, stored::Contents, summary::FitSummary,
 };
@@ -42,7 +43,7 @@ impl Fitted<'_> {
     }
 
     /// A member of the recommended model; or the published model that never saw the impression.
-    pub(crate) fn predictor(
+    pub(super) fn predictor(
         &self,
         impression: &Impression<'_>,
         member: usize,
@@ -76,5 +77,22 @@ impl ClickModel for Fitted<'_> {
             Predictor { parameters, ..predictor }.regress(impression, out)?;
         }
         predictor.forecast(impression, out)
+    }
+}
+
+impl Differentiable for Fitted<'_> {
+    fn add_gradient(
+        &self,
+        impression: &Impression<'_>,
+        forecast: &Forecast<'_>,
+        slopes: &mut Slopes<'_>,
+        (gradients, number): (&mut [f64], usize),
+    ) {
+        let (model, len) =
+            (self.predictor(impression, forecast.member), self.design.layout.gradient_len());
+        let gradient = &mut gradients[number * len..][..len];
+        model.follow(impression, forecast, slopes, &mut |index, slope| {
+            gradient[index] += self.multiple * slope
+        });
     }
 }

@@ -51,7 +51,11 @@ impl<'w> Tables<'w> {
         weight_scale: f64,
     ) {
         let [shown, of_arms] = &mut self.tables;
-        inputs.read(rankers, impression);
+        let arms = if self.arms > 0 { usual.read(rankers, impression) } else { &[] };
+        inputs.read_some(rankers, impression, |keep| {
+            [impression.shown, arms].into_iter().for_each(keep);
+            true
+        });
         inputs.encode(model.1, impression);
         let slots = shown.push(model, impression, inputs);
         shown
@@ -59,9 +63,6 @@ impl<'w> Tables<'w> {
             .get_mut(slots.clone())
             .unwrap_or_default()
             .fill(weight_scale * impression.weight);
-        if self.arms > 0 {
-            usual.read(rankers, impression);
-        }
         for arm in 0..self.arms {
             // An arm that had no share at the time repeats the control's list, and counts for nothing.
             let (is_present, own) = (arm < usual.arms, if arm < usual.arms { arm } else { 0 });
@@ -244,7 +245,7 @@ impl<'w> Table<'w> {
             for (f, &a) in
                 self.features[column * self.click.len() + slots.start..].iter_mut().zip(list)
             {
-                *f = standardise(values.get(a as usize), scaling) as f32;
+                *f = standardise(values.get(inputs.subset.row(a as usize)), scaling) as f32;
             }
         }
         self.origin[self.lists] = impression.index as u32;

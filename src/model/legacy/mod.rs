@@ -1,7 +1,7 @@
 //! How the models of formats 1 and 2 take attention, and the chain rule back through that.
 //!
 //! Their θ is a sigmoid, their rivals see the relevance that is being predicted, and their trust is
-//! affine. `docs/formats.md` gives the equations.
+//! affine. `docs/internals/formats.md` gives the equations.
 
 pub(super) mod competition;
 

@@ -136,7 +136,7 @@ impl Shape {
         let columns = |column| if layout.has_bends(column) { 3 } else { 1 };
         let of = |member| {
             (log_features..layout.feature_width)
-                .filter(|&column| serves(layout, member, column))
+                .filter(|&column| layout.serves(member, column))
                 .map(columns)
                 .sum()
         };
@@ -184,7 +184,7 @@ impl Shape {
         self.has_tail.then(|| self.bands_end())
     }
 
-    fn first_click(&self) -> usize {
+    pub(super) fn first_click(&self) -> usize {
         total([self.bands_end(), self.has_tail.into()])
     }
 
@@ -254,14 +254,6 @@ impl Shape {
             [first, first + distance, first + self.clicks + cholesky::entry(row - 1, distance - 1)]
         })
     }
-}
-
-/// Whether a member may use an input: not if it is made of another target's scores.
-fn serves(layout: &Layout, member: usize, column: usize) -> bool {
-    let inputs = layout.sizes.inputs;
-    let ranker =
-        column.checked_sub(layout.sizes.log_features).map_or(0, |own| inputs.describe(own).1);
-    ranker == 0 || !inputs.third_format || inputs.ranker_of(member) == Some(ranker)
 }
 
 /// What the fixed priors are scaled by.
@@ -356,7 +348,7 @@ impl<'w> Coordinates<'w> {
         };
         self.used = 0;
         for (column, [_, scale]) in encoder.scaling[sizes.context_width..].iter().enumerate() {
-            if scale.get() != 0.0 && serves(layout, terms.member, column) {
+            if scale.get() != 0.0 && layout.serves(terms.member, column) {
                 let is_bent = layout.has_bends(column) && !is_indicator(column);
                 self.inputs[self.used] = [column as u32, is_bent.into()];
                 (self.used, columns) = (self.used + 1, columns + if is_bent { 3 } else { 1 });

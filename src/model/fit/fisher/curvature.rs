@@ -65,8 +65,8 @@ impl<'w> Curvature<'w> {
                 sums.cross.chunks(CACHED * stride).zip(self.panels[0].chunks(CACHED))
             {
                 let (left, right) = (
-                    Rows { cells: &cross[first..], stride },
-                    Rows { cells: solved.as_flattened(), stride: TILE },
+                    Rows { cells: cross, stride, first },
+                    Rows { cells: solved.as_flattened(), stride: TILE, first: 0 },
                 );
                 add_products(unit, left, right, products);
             }

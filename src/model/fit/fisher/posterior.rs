@@ -129,7 +129,7 @@ impl Solver<'_> {
                     pass.sparse(slot, scales, |coordinate, value| {
                         along += value * lever[coordinate]
                     });
-                    pass.effects(slot).for_each(|(effect, column)| {
+                    pass.effects(slot, |effect, column| {
                         along += f64::from(row[column]) * lever[shape.shared() + effect]
                     });
                     visit(table.impression(slot), number, along * f64::from(row[shape.residual()]));

@@ -6,11 +6,11 @@
 use super::coordinates::{Coordinates, Shape};
 use crate::math::elementary::{exp, exp_in_place, log, sigmoid, sigmoid_in_place};
 use crate::math::gram::{Rows, TILE, add_products};
-use crate::math::lanes::{Lanes, padded};
+use crate::math::lanes::{Lanes, PAD, Singles, padded};
 use crate::math::unit::{Kernel, Unit};
 use crate::math::{add_scaled, product, total};
 use crate::model::bends;
-use crate::model::departures::{self, DEPARTURES, Source, UNSEEN, UNSEEN_COLUMNS};
+use crate::model::departures::{self, DEPARTURES, Departure, Source, UNSEEN, UNSEEN_COLUMNS};
 use crate::model::fit::table::{Table, Tables};
 use crate::model::forecast::Link;
 use crate::model::layout::{INTERCEPT, Layout, POSITION, TAIL, TYPICAL, TYPICAL_LOGIT};
@@ -88,7 +88,7 @@ impl Derived<'_> {
         let (stride, mut rest) = (Self::stride(self.head), &mut *self.products);
         for first in (0..self.head).step_by(TILE) {
             let out = rest.split_off_mut(..self.head - first).unwrap_or_default();
-            let rows = Rows { cells: &self.rows[first..slots * stride], stride };
+            let rows = Rows { cells: &self.rows[..slots * stride], stride, first };
             out.fill([0.0; TILE]);
             add_products(unit, rows, rows, out);
         }
@@ -111,6 +111,10 @@ pub(super) struct Scratch<'w> {
     /// For the slots of one list, and of each of its usual ones.
     placings: &'w mut [Placing],
     usual: &'w mut [[f64; DEPARTURES]],
+    /// The rival columns and then the departures, each as long as `logit`.
+    columns: &'w mut [f32],
+    /// The rows of eight slots, column after column.
+    block: &'w mut [Singles],
 }
 
 impl<'w> Scratch<'w> {
@@ -119,7 +123,7 @@ impl<'w> Scratch<'w> {
         padded(total([CHUNK, max_slots]))
     }
 
-    pub(super) fn carve(arena: &mut Arena<'w>, max_slots: usize, arms: usize) -> Self {
+    pub(super) fn carve(arena: &mut Arena<'w>, [max_slots, arms, head]: [usize; 3]) -> Self {
         let len = Self::capacity(max_slots);
         let [logit, theta, exponent, boost, factor, context] = [len; 6].map(|len| arena.take(len));
         let frozen = [len, product([arms, len])].map(|len| arena.take(len));
@@ -133,6 +137,8 @@ impl<'w> Scratch<'w> {
             frozen,
             placings: arena.take(max_slots),
             usual: arena.take(product([arms, max_slots])),
+            columns: arena.take(product([RIVALS + DEPARTURES, len])),
+            block: arena.take(head),
         }
     }
 }
@@ -232,18 +238,27 @@ impl Pass<'_> {
         }
     }
 
-    /// Writes the rival columns and the departures of each slot, and their part of its exponent.
-    fn compete(
-        &self,
-        lists: Range<usize>,
-        placings: &[Placing],
-        scratch: &mut Scratch<'_>,
-        out: &mut Derived<'_>,
-    ) {
-        let (Self { layout, tables, parameters: p, .. }, terms, shape) =
+    /// For each rival and departure of the model: which of the scratch's columns holds it, its sign there, and its weight.
+    #[inline(always)]
+    fn contenders(&self) -> impl Iterator<Item = (usize, f32, f64)> {
+        let (Self { layout, parameters: p, .. }, terms) = (*self, self.coordinates.terms);
+        let rivals =
+            terms.rivals(layout).map(|rival| (rival as usize, -1.0, p[layout.rival(rival)]));
+        rivals.chain(terms.departures(layout).map(move |(number, departure)| {
+            let column = match departure {
+                Departure::Usual(rival) if terms.source == Source::Shown => rival as usize,
+                _ => RIVALS + number,
+            };
+            (column, 1.0, p[layout.departures + number])
+        }))
+    }
+
+    /// Writes the rival columns and the departures of each slot.
+    fn compete(&self, lists: Range<usize>, placings: &[Placing], scratch: &mut Scratch<'_>) {
+        let (Self { layout, tables, .. }, terms, shape) =
             (self, self.coordinates.terms, self.shape());
         let (table, stride, all) =
-            (tables.shown(), Derived::stride(shape.head()), tables.shown().slots(&lists));
+            (tables.shown(), scratch.logit.len(), tables.shown().slots(&lists));
         let arms = if shape.dense > shape.rivals_end { tables.arms } else { 0 };
         self.freeze(table, all.clone(), [scratch.logit, scratch.theta], scratch.frozen[0]);
         // The usual lists are too many for the scratch, so they go in as many pieces as there are arms.
@@ -256,18 +271,6 @@ impl Pass<'_> {
                 &mut scratch.frozen[1][piece..],
             );
         }
-        // Which of all the columns the model has, and their weights.
-        let (mut rivals, mut departures) = ([(0, 0.0); RIVALS], [(0, 0.0); DEPARTURES]);
-        for (own, rival) in rivals.iter_mut().zip(terms.rivals(layout)) {
-            *own = (rival as usize, p[layout.rival(rival)]);
-        }
-        for (own, (number, _)) in departures.iter_mut().zip(terms.departures(layout)) {
-            *own = (number, p[layout.departures + number]);
-        }
-        let (rivals, departures) = (
-            &rivals[..shape.rivals_end - shape.relevance],
-            &departures[..shape.dense - shape.rivals_end],
-        );
         let inputs = layout.sizes.inputs;
         let [logger, target] = [inputs.logging.then_some(0), inputs.ranker_of(terms.member)];
         let score = |table: &Table<'_>, ranker: Option<usize>, slot: usize| {
@@ -276,9 +279,9 @@ impl Pass<'_> {
             })
         };
         for list in lists.map(|list| table.slots(&(list..list + 1))) {
-            let (first, exponent, frozen, usual) = (
+            let (first, out, frozen, usual) = (
                 list.start - all.start,
-                &mut *scratch.exponent,
+                &mut *scratch.columns,
                 &scratch.frozen,
                 &mut *scratch.usual,
             );
@@ -321,22 +324,17 @@ impl Pass<'_> {
             page.columns(
                 |slot| frozen[0][first + slot],
                 |slot, columns| {
-                    let departing = match terms.source {
-                        _ if arms > 0 => of_arms(slot),
-                        Source::Nowhere => [0.0; DEPARTURES],
-                        _ => departures::of_usual(page.placings[slot].log_theta, columns),
+                    let mut write = |from: usize, values: &[f64]| {
+                        for (column, &x) in (from..).zip(values) {
+                            out[column * stride + first + slot] = x as f32;
+                        }
                     };
-                    let (row, mut sum) =
-                        (&mut out.rows[(first + slot) * stride..][..shape.dense], 0.0);
-                    for (cell, &(column, weight)) in row[shape.relevance..].iter_mut().zip(rivals) {
-                        (*cell, sum) = (-columns[column] as f32, sum - weight * columns[column]);
+                    write(0, columns);
+                    match terms.source {
+                        _ if arms > 0 => write(RIVALS, &of_arms(slot)),
+                        Source::Nowhere => {}
+                        _ => write(RIVALS + Departure::RANK, &[page.placings[slot].log_theta]),
                     }
-                    for (cell, &(column, weight)) in
-                        row[shape.rivals_end..].iter_mut().zip(departures)
-                    {
-                        (*cell, sum) = (departing[column] as f32, sum + weight * departing[column]);
-                    }
-                    exponent[first + slot] = sum;
                 },
             );
         }
@@ -354,7 +352,7 @@ impl Pass<'_> {
         let (slots, width) = (table.slots(&lists), layout.sizes.context_width);
         scratch.exponent.fill(0.0);
         if self.shape().dense > self.shape().relevance {
-            self.compete(lists, placings, scratch, out);
+            self.compete(lists, placings, scratch);
         }
         let multiplies = layout.sizes.inputs.third_format;
         self.logits(p, table, slots.clone(), scratch.logit);
@@ -424,17 +422,18 @@ impl Pass<'_> {
         }
     }
 
-    /// Each effect that a slot has, and the column of its row that holds the derivative.
+    /// Shows `visit` each effect that a slot has, and the column of its row that holds the derivative.
     #[inline(always)]
-    pub(super) fn effects(&self, slot: usize) -> impl Iterator<Item = (usize, usize)> {
-        let (table, effects, column) =
-            (self.tables.shown(), &self.shape().effects, self.shape().group());
-        let groups =
-            table.groups.iter().filter_map(move |all| effects.group(*all.get(slot)? as usize));
-        effects
-            .item(table.item[slot] as usize)
-            .zip((0..).map(|number| self.shape().of_item(number)))
-            .chain(groups.map(move |effect| (effect, column)))
+    pub(super) fn effects(&self, slot: usize, mut visit: impl FnMut(usize, usize)) {
+        let (table, shape) = (self.tables.shown(), self.shape());
+        for (number, effect) in shape.effects.item(table.item[slot] as usize).enumerate() {
+            visit(effect, shape.of_item(number));
+        }
+        for all in &table.groups {
+            if let Some(effect) = all.get(slot).and_then(|&own| shape.effects.group(own as usize)) {
+                visit(effect, shape.group());
+            }
+        }
     }
 }
 
@@ -459,7 +458,7 @@ impl Kernel for Finish<'_, '_, '_> {
         let Self {
             pass,
             slots,
-            scratch: Scratch { logit, theta, exponent, boost, factor, context, .. },
+            scratch: Scratch { logit, theta, exponent, boost, factor, context, columns, block, .. },
             out,
         } = self;
         let (table, shape, link) =
@@ -467,7 +466,19 @@ impl Kernel for Finish<'_, '_, '_> {
         let (one, stride) = (zero.splat(1.0), Derived::stride(shape.head()));
         let (lanes, mut totals) =
             (zero.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0), [zero; TOTALS]);
-        for at in (0..slots.len()).step_by(V::WIDTH) {
+        let (len, capacity) = (padded(slots.len()), logit.len());
+        let (mut contenders, used) =
+            ([(0, 0.0); RIVALS + DEPARTURES], shape.dense - shape.relevance);
+        for (own, (column, sign, weight)) in contenders.iter_mut().zip(pass.contenders()) {
+            *own = (column * capacity, sign);
+            let values = columns[column * capacity..][..len].chunks_exact(V::WIDTH);
+            for (sum, x) in exponent.chunks_exact_mut(V::WIDTH).zip(values) {
+                (zero.load(sum, 0) + zero.widen(x, 0) * (f64::from(sign) * weight)).store(sum, 0);
+            }
+        }
+        // Each slot's factors: of the logit's columns, of t, of the exponent's, and its residual.
+        let mut factors = [[0.0; PAD]; 4];
+        for at in (0..len).step_by(V::WIDTH) {
             let (r, t) = (sigmoid(bounded(zero.load(logit, at))), bounded(zero.load(theta, at)));
             let own = if link == Link::Exponential { exp(t) } else { sigmoid(t) };
             let (e, boosted) = (
@@ -495,43 +506,82 @@ impl Kernel for Finish<'_, '_, '_> {
             ] {
                 totals[total as usize] = totals[total as usize] + weight * amount;
             }
-            r.store(logit, at);
-            own.store(theta, at);
+            let root = (weight * q / (one - sure * CERTAINTY)).root();
+            let by_t = if link == Link::Exponential { root } else { root * (one - own) };
+            for (to, x) in
+                factors.iter_mut().zip([root * (one - r), by_t, root, root * (y / q - 1.0)])
+            {
+                x.narrow(to, at % PAD);
+            }
             e.store(exponent, at);
             q.store(boost, at);
+            if (at + V::WIDTH) % PAD > 0 {
+                continue;
+            }
+            let (at, [by_logit, by_t, by_exponent, residual]) = (at - at % PAD, factors);
+            pass.write_relevance(slots.start + at, by_logit, block);
+            for (to, &(first, sign)) in block[shape.relevance..].iter_mut().zip(&contenders[..used])
+            {
+                *to = times(eight(columns, first + at), times([sign; PAD], by_exponent));
+            }
+            let by_group = if link == Link::Exponential { by_exponent } else { by_logit };
+            (block[shape.residual()], block[shape.group()]) = (residual, by_group);
+            for (lane, scales) in out.scales[at..][..PAD].iter_mut().enumerate() {
+                let is_unpaired = table.is_unpaired(slots.start + at + lane);
+                block[shape.unpaired()][lane] = f32::from(u8::from(is_unpaired)) * by_group[lane];
+                *scales = Scales {
+                    root: by_exponent[lane],
+                    by_t: by_t[lane],
+                    by_context: by_t[lane] * context[at + lane] as f32,
+                    examination: exponent[at + lane] as f32,
+                    click: boost[at + lane] as f32,
+                };
+            }
+            let rows = &mut out.rows[at * stride..][..PAD * stride];
+            for (first, square) in (0..shape.head()).step_by(PAD).zip(block.as_chunks().0) {
+                for (lane, cells) in zero.transposed(square).iter().enumerate() {
+                    rows[lane * stride + first..][..PAD].copy_from_slice(cells);
+                }
+            }
         }
         out.totals.iter_mut().zip(totals).for_each(|(total, lanes)| *total = lanes.sum());
-        for (at, (slot, row)) in slots.clone().zip(out.rows.chunks_exact_mut(stride)).enumerate() {
-            let (r, e, q) = (logit[at], exponent[at], boost[at]);
-            let root = libm::sqrt(table.weight(slot) * q / (1.0 - CERTAINTY * q.min(1.0)));
-            let (by_logit, by_t, by_exponent) =
-                ((root * (1.0 - r)) as f32, (root * link.slope(theta[at])) as f32, root as f32);
-            row[0] = by_logit;
-            for (to, x) in row[1..].iter_mut().zip(table.context_of(slot, shape.context_width)) {
-                *to = x * by_logit;
+    }
+}
+
+#[inline(always)]
+fn eight(values: &[f32], at: usize) -> Singles {
+    values[at..].first_chunk().copied().unwrap_or_default()
+}
+
+#[inline(always)]
+fn times(mut values: Singles, factors: Singles) -> Singles {
+    (0..PAD).for_each(|lane| values[lane] *= factors[lane]);
+    values
+}
+
+impl Pass<'_> {
+    /// Writes the columns of relevance for eight slots, from the `first` on.
+    #[inline(always)]
+    fn write_relevance(&self, first: usize, by_logit: Singles, block: &mut [Singles]) {
+        let (table, width) = (self.tables.shown(), self.shape().context_width);
+        block[0] = by_logit;
+        for lane in 0..PAD {
+            for (to, x) in block[1..].iter_mut().zip(table.context_of(first + lane, width)) {
+                to[lane] = x * by_logit[lane];
             }
-            row[shape.relevance..shape.dense].iter_mut().for_each(|x| *x *= by_exponent);
-            row[shape.residual()] = (root * (f64::from(table.click[slot]) / q - 1.0)) as f32;
-            row[shape.group()] = if link == Link::Exponential { by_exponent } else { by_logit };
-            row[shape.unpaired()] = if table.is_unpaired(slot) { row[shape.group()] } else { 0.0 };
-            out.scales[at] = Scales {
-                root: by_exponent,
-                by_t,
-                by_context: by_t * context[at] as f32,
-                examination: e as f32,
-                click: q as f32,
-            };
         }
-        let mut cell = 1 + shape.context_width;
-        for (column, bent) in pass.coordinates.inputs(pass.layout) {
-            let values = &table.column(column)[slots.clone()];
-            for (row, &x) in out.rows.chunks_exact_mut(stride).zip(values) {
-                let by_logit = row[0];
-                row[cell] = x * by_logit;
-                if bent.is_some() {
-                    let [square, cube] = bends::of_model(x, link == Link::Exponential);
-                    (row[cell + 1], row[cell + 2]) = (square * by_logit, cube * by_logit);
+        let mut cell = 1 + width;
+        for (column, bent) in self.coordinates.inputs(self.layout) {
+            let x = eight(table.column(column), first);
+            block[cell] = times(x, by_logit);
+            if bent.is_some() {
+                let (mut squares, mut cubes) = (x, x);
+                for lane in 0..PAD {
+                    [squares[lane], cubes[lane]] =
+                        bends::of_model(x[lane], self.layout.sizes.inputs.third_format);
                 }
+                (block[cell + 1], block[cell + 2]) =
+                    (times(squares, by_logit), times(cubes, by_logit));
             }
             cell += if bent.is_some() { 3 } else { 1 };
         }

@@ -3,10 +3,14 @@
 use super::coordinates::Shape;
 use super::rows::{Derived, Pass, Scales, TOTALS, Total};
 use crate::math::gram::TILE;
-use crate::math::lanes::Lanes;
-use crate::math::unit::Kernel;
+use crate::math::lanes::{Lanes, PAD, padded};
+use crate::math::unit::{Kernel, prefetch};
 use crate::math::{add_scaled, cholesky, product, total};
 use core::ops::Range;
+
+/// Where the effects' rows have more than so many cells, they are fetched so many slots ahead.
+const CACHED: usize = 1 << 16;
+const AHEAD: usize = 3;
 
 pub(super) struct PassSums<'a> {
     pub(super) shape: Shape,
@@ -22,10 +26,11 @@ pub(super) struct PassSums<'a> {
 
 fn sections(shape: &Shape, positions: usize) -> [usize; 4] {
     let shared = shape.shared();
+    // With this padding the effects' rows start on whole vectors.
     [
-        TOTALS,
-        2 * positions,
-        product([shared, total([shared, 1])]) / 2,
+        padded(TOTALS),
+        padded(2 * positions),
+        padded(product([shared, total([shared, 1])]) / 2),
         product([shape.effects.len(), shared]),
     ]
 }
@@ -41,7 +46,7 @@ impl<'a> PassSums<'a> {
         Self {
             shape,
             totals,
-            places: places.as_chunks_mut().0,
+            places: places.as_chunks_mut().0.get_mut(..positions).unwrap_or_default(),
             shared,
             cross,
             stride: shape.shared(),
@@ -81,7 +86,7 @@ impl<'a> PassSums<'a> {
         }
     }
 
-    /// Adds some slots of a pass. `sparse` is scratch for the sparse entries of one.
+    /// Adds some slots of a pass. `sparse` is scratch for the sparse entries of one, and its effects.
     pub(super) fn add(
         &mut self,
         pass: &Pass<'_>,
@@ -94,12 +99,54 @@ impl<'a> PassSums<'a> {
     }
 }
 
-/// Adds a multiple of a slot's row, and of its sparse entries: the bits of each one's coordinate, and its value.
+/// The bits of an index, and a value.
+type Entry = [f64; 2];
+
 #[inline(always)]
-fn add_row<V: Lanes>(zero: V, to: &mut [f64], scale: f64, row: &[f32], sparse: &[[f64; 2]]) {
-    for (to, from) in to.chunks_exact_mut(V::WIDTH).zip(row.chunks_exact(V::WIDTH)) {
-        (zero.load(to, 0) + zero.widen(from, 0) * scale).store(to, 0);
+fn entry(index: usize, value: f64) -> Entry {
+    [f64::from_bits(index as u64), value]
+}
+
+/// Adds multiples of `N` vectors of a row, from its cell `at` on.
+#[inline(always)]
+fn add_cells<V: Lanes, const N: usize>(
+    zero: V,
+    to: &mut [f64],
+    multiples: impl Iterator<Item = (usize, f64)>,
+    (row, at): (&[f32], usize),
+) -> usize {
+    let (mut cells, row) = ([zero; N], &row[at..at + N * V::WIDTH]);
+    for (n, cell) in cells.iter_mut().enumerate() {
+        *cell = zero.widen(row, n * V::WIDTH);
     }
+    for (start, scale) in multiples {
+        let to = &mut to[start + at..][..N * V::WIDTH];
+        for (n, &cell) in cells.iter().enumerate() {
+            (zero.load(to, n * V::WIDTH) + cell * scale).store(to, n * V::WIDTH);
+        }
+    }
+    N * V::WIDTH
+}
+
+/// Adds `multiples` of a slot's row, each with where it starts. A cell is widened once for them all.
+#[inline(always)]
+fn add_row<V: Lanes>(
+    zero: V,
+    to: &mut [f64],
+    multiples: impl Iterator<Item = (usize, f64)> + Clone,
+    row: &[f32],
+) {
+    let mut at = 0;
+    while at < row.len() {
+        at += match row.len() - at >= 4 * PAD && V::WIDTH > 1 {
+            true => add_cells::<V, 4>(zero, to, multiples.clone(), (row, at)),
+            false => add_cells::<V, 1>(zero, to, multiples.clone(), (row, at)),
+        };
+    }
+}
+
+#[inline(always)]
+fn add_sparse(to: &mut [f64], scale: f64, sparse: &[Entry]) {
     sparse.iter().for_each(|&[at, value]| to[at.to_bits() as usize] += scale * value);
 }
 
@@ -118,20 +165,29 @@ impl Kernel for Adding<'_, '_, '_> {
     fn run<V: Lanes>(self, zero: V) {
         let Self { sums, pass, slots, derived, sparse } = self;
         let (head, table) = (sums.shape.head(), pass.tables.shown());
-        let residual = sums.shape.residual();
+        let (residual, common) = (sums.shape.residual(), sums.shape.first_click());
         for (first, tile) in (0..head).step_by(TILE).zip(derived.tiles()) {
             for (i, products) in (first..head).zip(tile).filter(|&(i, _)| i != residual) {
                 let own = &mut sums.shared[cholesky::row(i) + first..=cholesky::row(i) + i];
                 own.iter_mut().zip(products).for_each(|(sum, &x)| *sum += f64::from(x));
             }
         }
+        // The gradient is summed in doubles, so that where the fit ends does not depend on the chunks.
+        let gradient = &mut sums.shared[cholesky::row(residual)..][..=residual];
+        for (first, gradient) in (0..).step_by(TILE).zip(gradient.chunks_mut(TILE)) {
+            let mut tile = [0.0; TILE];
+            for (row, _) in derived.slots().take(slots.len()) {
+                for (sum, &x) in tile.iter_mut().zip(&row[first..first + TILE]) {
+                    *sum += f64::from(row[residual]) * f64::from(x);
+                }
+            }
+            add_scaled(gradient, 1.0, &tile);
+        }
         for (slot, (row, scales)) in slots.zip(derived.slots()) {
             let row = &row[..head];
-            // The gradient is summed in doubles, so that where the fit ends does not depend on the chunks.
-            for (sum, &x) in
-                sums.shared[cholesky::row(residual)..].iter_mut().zip(&row[..=residual])
-            {
-                *sum += f64::from(row[residual]) * f64::from(x);
+            if sums.cross.len() > CACHED {
+                // The table's padding lets this look past the last slot.
+                pass.effects(slot + AHEAD, |effect, _| prefetch(&sums.cross(effect)[..common]));
             }
             let (weight, Scales { examination, .. }) = (table.weight(slot), *scales);
             let place = &mut sums.places[usize::from(table.place[slot])];
@@ -143,26 +199,23 @@ impl Kernel for Adding<'_, '_, '_> {
                 while at > 0 && sparse[at - 1][0].to_bits() > coordinate as u64 {
                     (sparse[at], at) = (sparse[at - 1], at - 1);
                 }
-                (sparse[at], count) = ([f64::from_bits(coordinate as u64), value], count + 1);
+                (sparse[at], count) = (entry(coordinate, value), count + 1);
             });
-            for (last, &[coordinate, value]) in sparse[..count].iter().enumerate() {
-                add_row(
-                    zero,
-                    &mut sums.shared[cholesky::row(coordinate.to_bits() as usize)..],
-                    value,
-                    row,
-                    &sparse[..=last],
-                );
+            let ((sparse, effects), mut len) = (sparse.split_at_mut(count), 0);
+            let multiples =
+                sparse.iter().map(|&[at, value]| (cholesky::row(at.to_bits() as usize), value));
+            add_row(zero, sums.shared, multiples.clone(), row);
+            for (last, (start, value)) in multiples.enumerate() {
+                add_sparse(&mut sums.shared[start..], value, &sparse[..=last]);
             }
-            for (effect, column) in pass.effects(slot) {
-                add_row(
-                    zero,
-                    &mut sums.cross[effect * sums.stride..],
-                    row[column].into(),
-                    row,
-                    &sparse[..count],
-                );
-            }
+            pass.effects(slot, |effect, column| {
+                let (start, scale) = (effect * sums.stride, row[column].into());
+                add_sparse(&mut sums.cross[start..], scale, sparse);
+                (effects[len], len) = (entry(start, scale), len + 1);
+            });
+            let multiples =
+                effects[..len].iter().map(|&[start, scale]| (start.to_bits() as usize, scale));
+            add_row(zero, sums.cross, multiples, row);
         }
     }
 }

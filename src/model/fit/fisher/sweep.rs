@@ -50,10 +50,10 @@ impl<'w> Sweep<'w> {
             scales: arena.take(product([wave, slots])),
             products: arena.take(product([wave, products])),
             placings: arena.take(layout.sizes.positions),
-            sparse: arena.take(total([5, layout.sizes.context_width, max_slots])),
+            sparse: arena.take(total([8, product([2, layout.sizes.context_width]), max_slots])),
             scratch: arena.region(product([
                 threads,
-                Arena::measure(|arena| Scratch::carve(arena, max_slots, arms)),
+                Arena::measure(|arena| Scratch::carve(arena, [max_slots, arms, shape.head()])),
             ])),
             max_slots,
             arms,
@@ -93,8 +93,10 @@ impl<'w> Sweep<'w> {
         for (place, own) in placings.iter_mut().enumerate() {
             *own = Placing::new(place, pass.frozen[POSITION + place]);
         }
-        let (bytes, wave) =
-            (Arena::measure(|arena| Scratch::carve(arena, max_slots, arms)), self.totals.len());
+        let (bytes, wave) = (
+            Arena::measure(|arena| Scratch::carve(arena, [max_slots, arms, head])),
+            self.totals.len(),
+        );
         let mut chunks = table.chunks(0..table.lists, CHUNK).step_by(step);
         let mut run = || {
             while let count @ 1.. = chunks.clone().take(wave).count() {
@@ -102,7 +104,7 @@ impl<'w> Sweep<'w> {
                 let jobs = chunks.clone().zip(self.derived(head));
                 host.distribute(&mut scratch, bytes, count, jobs, |arena, (lists, mut out)| {
                     let (mut scratch, slots) =
-                        (Scratch::carve(arena, max_slots, arms), table.slots(&lists).len());
+                        (Scratch::carve(arena, [max_slots, arms, head]), table.slots(&lists).len());
                     arena.check()?;
                     pass.derive(lists, placings, &mut scratch, &mut out);
                     if multiplies {

@@ -208,7 +208,7 @@ fn eliminating_the_effects_solves_the_whole_matrix() {
                 let mut row = vec![0.0; len];
                 (0..shape.dense).for_each(|at| row[at] = dense[at].into());
                 pass.sparse(slot, scales, |at, value| row[at] = value);
-                pass.effects(slot).for_each(|(effect, column)| {
+                pass.effects(slot, |effect, column| {
                     row[shape.shared() + effect] = dense[column].into()
                 });
                 add(&row);
