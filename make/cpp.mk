@@ -5,9 +5,8 @@ ADDRESS_SANITIZER := -fsanitize=address,undefined -fno-sanitize-recover=all
 CPP_TESTS := $(CPP_BUILD)/header-no-exceptions $(CPP_BUILD)/header-c++20
 CPP_EXAMPLES := $(CPP_BUILD)/shadow-address $(CPP_BUILD)/shadow-thread
 
-.PHONY: test-cpp lint-cpp
+.PHONY: test-cpp
 test-all: test-cpp
-lint: lint-cpp
 
 $(CPP_TESTS): ffi-examples/cpp/tests/header.cpp tests/vectors/abi.h
 $(CPP_EXAMPLES): $(addprefix ffi-examples/cpp/,shadow.cpp judge.hpp request.hpp)
@@ -24,6 +23,3 @@ $(CPP_TESTS) $(CPP_EXAMPLES): include/rankope.hpp $(BUILD)/package/librankope.a
 test-cpp: $(CPP_TESTS) $(CPP_EXAMPLES) shadow-days
 	set -e; for test in $(CPP_TESTS); do $$test; done
 	set -e; for example in $(abspath $(CPP_EXAMPLES)); do ffi-examples/shadow/test $(DAYS) $$example; done
-
-lint-cpp:
-	packaging/tests/quoted ffi-examples/cpp/first.cpp

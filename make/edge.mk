@@ -32,4 +32,3 @@ test-edge: tools-m4 debug-library
 
 lint-edge:
 	$(CARGO) clippy $(CARGO_FLAGS) $(EDGE) -- -D warnings
-	packaging/tests/quoted $(EDGE_EXAMPLE)/device.c

@@ -1,4 +1,4 @@
-# The fuzzers, which CI neither builds nor runs. docs/formats.md says what they check.
+# The fuzzers, which CI neither builds nor runs. docs/internals/formats.md says what they check.
 FUZZ_SECONDS ?= 300
 # Stable Rust has no sanitizers. For one, run with RUSTC_BOOTSTRAP=1 FUZZ_SANITIZER=address.
 FUZZ_SANITIZER ?= none

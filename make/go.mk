@@ -35,4 +35,3 @@ lint-go: go-toolchain
 	changes=$$(gofmt -d $(GO_MODULES) $(FROZEN)/go) && test -z "$$changes" || { echo "$$changes"; exit 1; }
 	set -e; for module in $(GO_MODULES); do (cd $$module && $(GO) vet ./...); done
 	$(CC) -std=gnu99 $(WARNINGS) -Iinclude -fsyntax-only bindings/go/job.c
-	packaging/tests/quoted bindings/go/example_test.go

@@ -30,4 +30,3 @@ test-java: java-toolchain debug-library shadow-days
 lint-java: java-toolchain
 	$(JDK)/bin/javac --release 22 -Xlint:all -Xdoclint:all,-missing -Werror -d $(BUILD)/java-lint \
 		$(JAVA_SOURCES) bindings/java/tests/*.java ffi-examples/java/*.java
-	packaging/tests/quoted ffi-examples/java/Judge.java

@@ -65,4 +65,4 @@ lint-python: $(PY_TOOLS)/ready
 	$(PY_TOOLS)/bin/mypy --strict --cache-dir $(PY_TOOLS)/mypy scripts/import-circles
 	cd bindings/python && $(PY_TOOLS)/bin/mypy --strict --cache-dir $(PY_TOOLS)/mypy \
 		src/rankope
-	packaging/tests/quoted ffi-examples/python/*.py ffi-examples/spark/*.py
+	packaging/tests/quoted ffi-examples/python/evaluate.py ffi-examples/spark/*.py

@@ -19,7 +19,7 @@ static MODELS: LazyLock<[Model<Vec<u8>>; 4]> = LazyLock::new(|| {
     })
 });
 
-/// Changes a few halves, and perhaps writes the checksum that `docs/formats.md` defines.
+/// Changes a few halves, and perhaps writes the checksum that `docs/internals/formats.md` defines.
 fn damaged(dice: &mut Dice<'_>, sound: &[u8]) -> Vec<u8> {
     let mut bytes = sound.to_vec();
     let halves = bytes.as_chunks_mut::<4>().0;

@@ -53,11 +53,10 @@ fn every_warning_has_a_row_with_its_trigger_and_remedy_and_no_other_does() {
     listed.sort();
     assert_eq!(listed, given);
 
-    let both = manual + &page("files.md");
     let caveats = Caveat::ALL.iter().map(|caveat| caveat.name());
     let named = caveats.chain(Note::ALL.iter().map(|note| note.name())).map(String::from);
     for code in all_after("remark(").into_iter().chain(all_after("notes.list(")).chain(named) {
-        assert!(both.contains(&format!("`{code}`")), "{code} is not explained");
+        assert!(manual.contains(&format!("`{code}`")), "{code} is not explained");
     }
 }
 
@@ -92,9 +91,38 @@ fn every_flag_and_json_key_is_in_the_manual() {
                 .map(String::from),
         );
     }
-    let manual = page("cli.md") + &page("files.md") + &page("worlds.md");
+    let manual = page("cli.md") + &page("logs.md") + &page("worlds.md");
     words.retain(|word| !manual.contains(word));
     assert_eq!(words, [""; 0]);
+}
+
+#[test]
+fn every_link_leads_to_a_file_and_a_heading() {
+    let anchor = |heading: &str| -> String {
+        let kept = heading.chars().filter(|own| own.is_alphanumeric() || " -_".contains(*own));
+        kept.collect::<String>().trim().to_lowercase().replace(' ', "-")
+    };
+    let folders = ["..", ".", "figures", "internals"].map(page_path);
+    let files =
+        folders.iter().flat_map(|own| own.read_dir().unwrap()).map(|own| own.unwrap().path());
+    let (mut links, mut broken) = (0, Vec::new());
+    for path in files.filter(|own| own.extension().is_some_and(|kind| kind == "md")) {
+        let text = std::fs::read_to_string(&path).unwrap();
+        for link in text.split("](").skip(1).filter_map(|rest| rest.split(')').next()) {
+            let (file, heading) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            let has_heading = |text: String| {
+                text.lines().any(|line| line.starts_with('#') && anchor(line) == heading)
+            };
+            let leads = target.exists()
+                && (heading.is_empty() || std::fs::read_to_string(target).is_ok_and(has_heading));
+            links += 1;
+            if !leads && !link.starts_with("https:") {
+                broken.push(format!("{}: {link}", path.display()));
+            }
+        }
+    }
+    assert!(links > 100 && broken.is_empty(), "{broken:#?}");
 }
 
 /// The tutorial's commands are lines for a Unix shell.
