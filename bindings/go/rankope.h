@@ -48,7 +48,7 @@
 // ======== Part 1: in a ranking server ========
 
 // The version of this header.
-#define RANKOPE_VERSION "0.2.0"
+#define RANKOPE_VERSION "0.3.0"
 
 // Draws each next item with probability proportional to exp(score / temperature). It reads
 // `scores` and `temperature`.

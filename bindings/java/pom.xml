@@ -3,7 +3,7 @@
   <modelVersion>4.0.0</modelVersion>
   <groupId>rankope</groupId>
   <artifactId>rankope</artifactId>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Judges rankers inside a ranking server. It holds the native library.</description>
   <licenses>
     <license><name>MIT</name></license>

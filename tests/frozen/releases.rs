@@ -12,6 +12,12 @@ pub fn all(root: &Path) -> Vec<PathBuf> {
     releases
 }
 
+/// Whether a release is of this major and minor version, or of a later one.
+pub fn is_since(release: &Path, version: [u32; 2]) -> bool {
+    let name = release.file_name().unwrap().to_str().unwrap();
+    name.split('.').map(|part| part.parse::<u32>().unwrap()).ge(version)
+}
+
 /// Whether `make freeze` is writing this release.
 pub fn is_freezing(release: &Path) -> bool {
     std::env::var_os("RANKOPE_FREEZE").is_some() && release.ends_with(env!("CARGO_PKG_VERSION"))

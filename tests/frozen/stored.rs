@@ -144,8 +144,7 @@ fn check(release: &Path) {
     for (name, job) in [("plain", plain), ("clustered", clustered), ("several", several)] {
         record.extend(job.resume(release, name));
     }
-    // From 0.2.0 on.
-    if release.join("rankope_edge.h").exists() {
+    if releases::is_since(release, [0, 2]) {
         let full = Model::load(stored(release, "full.model", || fit("full"))).unwrap();
         record.insert("full.model".into(), predictions(&full));
         let mut watched = Job { targets: 2, ..plain };

@@ -70,7 +70,9 @@ fn keys(value: &Value, path: &str, surface: &mut Map<String, Value>) {
 #[test]
 fn frozen_flags_and_json_keys_are_all_there() {
     let (folder, mut surface) = (Folder::holding(&log()), Map::new());
-    for command in ["evaluate", "fit", "simulate", "study"] {
+    for command in
+        "evaluate plan backtest check fit describe merge export simulate study".split(' ')
+    {
         flags(&folder.ok(&format!("{command} -h")).0, command, &mut surface);
     }
     for (command, flags) in [
@@ -79,6 +81,21 @@ fn frozen_flags_and_json_keys_are_all_there() {
         ("simulate", "new.csv -n 5 --contexts 10"),
     ] {
         keys(&folder.json(&format!("{command} {flags}")), command, &mut surface);
+    }
+    folder.ok("simulate sorted.csv --world shop -n 300");
+    folder.ok("simulate canary.csv --world shop -n 300 --share 0.5 --revenue");
+    folder.ok("fit log.csv --save saved.model");
+    for (name, line) in [
+        ("canary", "evaluate canary.csv --by x_mobile"),
+        ("plan", "plan sorted.csv"),
+        ("check", "check sorted.csv"),
+        ("describe", "describe saved.model"),
+    ] {
+        // What lies below these keys may be empty or null, as the figures fall.
+        let json = folder.json(line);
+        surface.extend(
+            json.as_object().unwrap().keys().map(|key| (format!("{name}.{key}"), "key".into())),
+        );
     }
     let surface = surface.into();
     releases().iter().for_each(|release| releases::hold(release, "command.json", &surface));
@@ -97,5 +114,35 @@ fn frozen_model_of_the_command_gives_its_numbers() {
         let value = |name: &str| &found["estimates"][name]["value"];
         let record = json!({"ed-dr": value("ed-dr"), "dm": value("dm")});
         releases::hold(&release, "command-model.json", &record);
+    }
+}
+
+#[test]
+fn frozen_sums_of_the_default_model_give_their_numbers_and_merge_with_those_of_another() {
+    for release in releases().iter().filter(|own| releases::is_since(own, [0, 3])) {
+        let (folder, names) = (Folder::holding(&log()), ["default.model", "default.sums"]);
+        let night = |model: &str, sums: &str| {
+            folder.json(&format!(
+                "evaluate log.csv --target greedy --model {model} --save-sums {sums}"
+            ))
+        };
+        if releases::is_freezing(release) {
+            folder.ok("fit log.csv --target greedy --save default.model");
+            night(names[0], names[1]);
+            names
+                .iter()
+                .for_each(|name| _ = fs::copy(folder.path(name), release.join(name)).unwrap());
+        }
+        names.iter().for_each(|name| _ = fs::copy(release.join(name), folder.path(name)).unwrap());
+        let (stored, again) = (folder.json("merge default.sums"), night(names[0], "again.sums"));
+        let record = json!({
+            "stored": stored["over_control"]["lift"],
+            "again": again["over_control"]["lift"]["value"],
+        });
+        assert!(record["again"].is_number());
+        releases::hold(release, "default.json", &record);
+        folder.ok("fit log.csv --target greedy --grid 2 --save other.model");
+        night("other.model", "other.sums");
+        assert_eq!(folder.json("merge default.sums other.sums")["impressions"], 200);
     }
 }

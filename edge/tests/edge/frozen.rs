@@ -23,10 +23,17 @@ fn sent(exported: &[u8]) -> [u8; rankope_edge::MESSAGE_BYTES] {
 #[test]
 fn frozen_exports_and_messages_give_their_numbers() {
     let root = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../tests/frozen");
-    for release in releases::all(&root).iter().filter(|own| own.join("rankope_edge.h").exists()) {
-        let paths = ["edge.model", "edge.export", "edge.message"].map(|name| release.join(name));
+    let jobs = [("edge", Job::USUAL, [0, 2]), ("edge-default", Job::DEFAULT, [0, 3])];
+    for (release, (name, job, since)) in
+        releases::all(&root).iter().flat_map(|own| jobs.map(|job| (own, job)))
+    {
+        if !releases::is_since(release, since) {
+            continue;
+        }
+        let paths =
+            ["model", "export", "message"].map(|kind| release.join(format!("{name}.{kind}")));
         if releases::is_freezing(release) {
-            let (saved, exported) = Job::USUAL.fit();
+            let (saved, exported) = job.fit();
             let contents = [saved.as_bytes(), &exported, &sent(&exported)];
             paths.iter().zip(contents).for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
         }
@@ -34,7 +41,7 @@ fn frozen_exports_and_messages_give_their_numbers() {
         let (saved, then) = (Saved::load(saved).unwrap(), then.try_into().unwrap());
         let report = merged(&saved, &[then], false).report(0).unwrap();
         let record = json!({ "lift": [report.lift.value, report.lift.low, report.lift.high] });
-        releases::hold(release, "edge.json", &record);
+        releases::hold(release, &format!("{name}.json"), &record);
         let today = merged(&saved, &[then, sent(&exported)], false).report(0).unwrap();
         assert!((today.lift.value - report.lift.value).abs() < 1e-5 && today.impressions == 80);
     }
