@@ -9,6 +9,7 @@
 //! rounding error by at most C(guards, guards / 2) / C(guards, depth). A *leader* gets the product of
 //! the others from those before it and those after. In a deep list only the top power is made so, and the rest are
 //! divided out from whichever end is stable. So the work grows with the depth, and not with its square.
+//! Its price is that a vanishing chance loses its digits where the higher powers underflow.
 
 use crate::build::VECTORS;
 use crate::math::elementary::{exp, exp_and_complement, log};
