@@ -3,16 +3,19 @@
 
 use super::finding::Evidence;
 use super::majority::Majority;
-use super::page::{POSITIONS, Page, Tested, bin, columns};
+use super::page::{MOST_TESTED, POSITIONS, Page, Tested, bin, columns};
 use super::sums::Rows;
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{combine, mix, scale};
+use crate::math::unit::prefetch_cell;
 use crate::runtime::arena::{Arena, Plain};
 
 /// Fewer rows than this prove nothing.
 const ENOUGH: f64 = 30.0;
 /// Rows at a column's least value must be due so many clicks, by those just above them.
 const DUE_AT_LEAST: f64 = 80.0;
+/// A value that nearly all rows have, or nearly all lists, is sought in about so many lists.
+const POLLED: usize = 4000;
 /// The items whose last slot is remembered.
 const MOST_ITEMS: usize = 1 << 16;
 
@@ -42,7 +45,7 @@ struct Usual {
 impl Plain for Usual {}
 
 impl Usual {
-    fn add(&mut self, page: &Page<'_>, list: &Impression<'_>) {
+    fn vote(&mut self, page: &Page<'_>, list: &Impression<'_>) {
         let (values, [mut unclicked, mut unshown]) =
             (page.values(list), [self.unclicked, self.unshown]);
         for ((x, &click), &position) in values.iter().zip(&*page.clicks).zip(&*page.positions) {
@@ -50,6 +53,10 @@ impl Usual {
             unshown.add_if(x.to_bits(), position == 0);
         }
         (self.unclicked, self.unshown) = (unclicked, unshown);
+    }
+
+    fn add(&mut self, page: &Page<'_>, list: &Impression<'_>) {
+        let values = page.values(list);
         for (&a, &position) in list.shown.iter().zip(list.positions) {
             let x = values[a as usize];
             if self.count == 0.0 {
@@ -165,8 +172,12 @@ impl<'w> Marks<'w> {
     ) {
         list.positions.iter().for_each(|&position| self.slots[bin(position)] += 1.0);
         self.with_unshown += one(list.candidates.len() > list.shown.len());
+        let votes = scale(mix(list.index as u64), tested.log.len().min(MOST_TESTED)) < POLLED;
         for column in tested.columns() {
             page.read(tested, list, column);
+            if votes {
+                self.usual[column].vote(page, list);
+            }
             self.usual[column].add(page, list);
         }
     }
@@ -190,7 +201,15 @@ impl<'w> Marks<'w> {
                 })
                 .fold(0, combine),
         };
-        self.lists_vary = Majority::<1>::mode(|| tested.lists().map(top)).1[0] < 0.9;
+        let polled = || tested.log.thinned_sample(POLLED).filter(|list| !list.shown.is_empty());
+        self.lists_vary = Majority::<1>::mode(|| polled().map(top)).1[0] < 0.9;
+    }
+
+    /// Asks the cache for what [`Self::recall`] will read.
+    pub(super) fn prefetch(&self, list: &Impression<'_>) {
+        for &item in list.shown.iter().filter_map(|&a| list.items.get(a as usize)) {
+            prefetch_cell(self.last_rows, scale(mix(item), self.last_rows.len()));
+        }
     }
 
     /// Asks the cache for the rows that [`Self::compare_with_last_slots`] will read.

@@ -76,18 +76,22 @@ impl<'w> Tests<'w> {
         let Self { page, marks, surplus, pairs, .. } = self;
         surplus.survey(tested, page);
         pairs.survey(tested);
-        for list in tested.lists() {
+        for list in tested.fetched_lists() {
             page.turn_to(tested, &list);
+            page.read_scores(tested, &list);
+            pairs.find(tested, page, &list);
             marks.learn(tested, page, &list);
-            pairs.learn(tested, page, &list);
+            pairs.learn(page);
         }
         marks.settle(tested);
         pairs.settle();
-        for list in tested.lists() {
+        for list in tested.fetched_lists() {
+            marks.prefetch(&list);
             page.turn_to(tested, &list);
             page.read_scores(tested, &list);
+            pairs.find(tested, page, &list);
             marks.recall(tested, &list);
-            pairs.turn_to(tested, page, &list);
+            pairs.turn_to(page);
             for column in tested.columns() {
                 page.read(tested, &list, column);
                 marks.count(column, page, &list);

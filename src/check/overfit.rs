@@ -12,9 +12,11 @@
 use super::finding::Evidence;
 use super::page::Tested;
 use crate::log::{Dimensions, Impression, NO_QUERY};
+use crate::math::lanes::padded;
 use crate::math::newton::{Dense, Pace};
 use crate::math::random::{combine, mix, scale};
-use crate::math::sketch::{self, Sketch, normal_score};
+use crate::math::sketch::{self, Sketch, normal_scores};
+use crate::math::unit::{Unit, prefetch_cell};
 use crate::math::{add_scaled, cholesky, divide_zero_as_zero, dot, elementary, product};
 use crate::runtime::arena::{Arena, Plain};
 
@@ -65,10 +67,19 @@ fn shortfall(groups: &[Group]) -> [f64; 2] {
     [-divide_zero_as_zero(products, room), -(products + TERMS as f64) / libm::sqrt(variance + 50.0)]
 }
 
+/// The keys of a slot's groups: its item, and its pair of query and item.
+#[inline]
+fn keys(list: &Impression<'_>, slot: usize) -> [Option<u64>; 2] {
+    let item = list.items.get(list.shown[slot] as usize).copied();
+    [item.map(mix), item.filter(|_| list.query != NO_QUERY).map(|item| combine(list.query, item))]
+}
+
 /// Makes a slot's terms.
 struct Terms<'w> {
     /// Of the features, the logger's score, and the target's.
     sketches: &'w mut [Sketch<f64>],
+    /// Per column and slot of the list at hand.
+    normals: &'w mut [f64],
     row: &'w mut [f64],
     smooth: &'w mut [f64],
     target: usize,
@@ -90,12 +101,25 @@ fn value(
 }
 
 impl Terms<'_> {
-    /// Writes the row of the smooth part, and gives the target's normal score.
+    /// Makes the normal scores of all the slots of a list.
+    fn turn_to(&mut self, tested: &Tested<'_>, list: &Impression<'_>) {
+        let (slots, stride) = (list.shown.len(), padded(list.shown.len()));
+        let normals = &mut self.normals[..stride * self.sketches.len()];
+        for (column, cells) in normals.chunks_exact_mut(stride).enumerate() {
+            for (slot, cell) in cells[..slots].iter_mut().enumerate() {
+                *cell = value(tested, [column, self.target], list, slot);
+            }
+        }
+        normal_scores(Unit::widest(), self.sketches, (normals, stride), |_| slots);
+    }
+
+    /// Writes the row of the smooth part, and gives the target's normal score. A list's first slot must be read first.
     #[inline]
     fn read(&mut self, tested: &Tested<'_>, list: &Impression<'_>, slot: usize) -> f64 {
-        let normal = |column: usize| {
-            normal_score(&self.sketches[column], value(tested, [column, self.target], list, slot))
-        };
+        if slot == 0 {
+            self.turn_to(tested, list);
+        }
+        let normal = |column: usize| self.normals[column * padded(list.shown.len()) + slot];
         self.row[0] = 1.0;
         for (column, cells) in self.row[1..].chunks_exact_mut(2).enumerate() {
             cells[0] = normal(column);
@@ -142,7 +166,7 @@ fn each_slot(tested: &Tested<'_>, most: usize, mut visit: impl FnMut(&Impression
 }
 
 /// Adds `weight` x xᵀ to a lower triangle.
-#[inline]
+#[inline(always)]
 fn add_outer(matrix: &mut [f64], weight: f64, x: &[f64]) {
     (0..x.len()).for_each(|i| add_scaled(&mut matrix[cholesky::row(i)..][..=i], weight * x[i], x));
 }
@@ -155,6 +179,7 @@ impl<'w> Overfit<'w> {
         Self {
             terms: Terms {
                 sketches: arena.take(columns + 1),
+                normals: arena.take(product([columns + 1, padded(d.max_slots)])),
                 row: arena.take(width),
                 smooth: arena.take(width),
                 target: 0,
@@ -227,7 +252,12 @@ impl<'w> Overfit<'w> {
         self.groups.iter_mut().for_each(|own| {
             own.fill(Group { residual: 0.0, squares: 0.0, variance: 0.0, variance_squares: 0.0 })
         });
-        for list in tested.lists() {
+        for list in tested.fetched_lists() {
+            for slot in 0..list.shown.len() {
+                for (groups, key) in self.groups.iter().zip(keys(&list, slot)) {
+                    key.into_iter().for_each(|key| prefetch_cell(groups, scale(key, groups.len())));
+                }
+            }
             for slot in 0..list.shown.len() {
                 let x = self.terms.of(tested, &list, slot);
                 let q = elementary::sigmoid(dot(&x, &slopes));
@@ -239,12 +269,7 @@ impl<'w> Overfit<'w> {
                     powers[1] + x[SURPLUS + 1],
                     powers[2] + x[SURPLUS + 1] * x[SURPLUS],
                 ];
-                let item = list.items.get(list.shown[slot] as usize).copied();
-                let keys = [
-                    item.map(mix),
-                    item.filter(|_| list.query != NO_QUERY).map(|item| combine(list.query, item)),
-                ];
-                for (groups, key) in self.groups.iter_mut().zip(keys) {
+                for (groups, key) in self.groups.iter_mut().zip(keys(&list, slot)) {
                     let Some(own) = key.and_then(|key| groups.get_mut(scale(key, groups.len())))
                     else {
                         continue;

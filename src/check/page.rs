@@ -9,7 +9,7 @@ use crate::runtime::arena::Arena;
 pub(super) const POSITIONS: usize = 32;
 /// The most impressions that a test of the columns reads. With more, a flaw too slight to matter
 /// would pass for a leak.
-const MOST_TESTED: usize = 50_000;
+pub(super) const MOST_TESTED: usize = 50_000;
 
 /// A log, with what every test of its columns needs.
 pub(super) struct Tested<'t> {
@@ -56,6 +56,18 @@ impl<'t> Tested<'t> {
 
     pub(super) fn lists(&self) -> impl Iterator<Item = Impression<'t>> {
         self.log.thinned_sample(MOST_TESTED).filter(|list| !list.shown.is_empty())
+    }
+
+    /// The same, for a test that reads every column. Each list is fetched while the one before it is read.
+    pub(super) fn fetched_lists(&self) -> impl Iterator<Item = Impression<'t>> {
+        let mut lists = self.lists().peekable();
+        core::iter::from_fn(move || {
+            let list = lists.next()?;
+            if let Some(next) = lists.peek() {
+                Rankers::prefetch(Some(self.rankers), self.log, next.index);
+            }
+            Some(list)
+        })
     }
 
     /// Whether a target served a list, so that the logger's scores did not make its order.

@@ -124,9 +124,10 @@ pub(super) struct Pairs<'w> {
     trends: &'w mut [[Trend; BANDS]],
     heaps: [u32; RANKS],
     slopes: [[f64; 2]; RANKS],
-    /// Those of the list at hand, with each one's z and its Δclick − Δrate.
+    /// Those of the list at hand, with each one's bit in the filter, its z and its Δclick − Δrate.
     pairs: [Pair; RANKS],
     len: usize,
+    bits: [usize; RANKS],
     dice: [f64; RANKS],
     luck: [f64; RANKS],
 }
@@ -178,6 +179,7 @@ impl<'w> Pairs<'w> {
             slopes: Default::default(),
             pairs: Default::default(),
             len: 0,
+            bits: [0; RANKS],
             dice: [0.0; RANKS],
             luck: [0.0; RANKS],
         }
@@ -204,8 +206,9 @@ impl<'w> Pairs<'w> {
         self.is_testable = self.ties_count || ties <= 0.1 * steps;
     }
 
-    /// Finds the impression's pairs that are close and new. The page holds its scores.
-    fn find(&mut self, tested: &Tested<'_>, page: &Page<'_>, list: &Impression<'_>) {
+    /// Finds the impression's pairs that are close, for [`Self::learn`] or [`Self::turn_to`]. Other work should come
+    /// between, while the filter is fetched. The page holds the scores.
+    pub(super) fn find(&mut self, tested: &Tested<'_>, page: &Page<'_>, list: &Impression<'_>) {
         let (raw, count) = (tested.rankers.impression_scores(list), list.candidates.len());
         self.len = 0;
         let is_uniform = || tested.rankers.logging.served_by(list.index).is_uniform();
@@ -225,17 +228,9 @@ impl<'w> Pairs<'w> {
             }
             (self.pairs[self.len], self.len) = (Pair { rank, upper, lower, gap }, self.len + 1);
         }
-        // Under a shuffle the dice are new each time.
-        if self.sorted >= 0.5 {
-            self.keep_new(list, raw);
-        }
-    }
-
-    /// Drops the pairs that were seen before. `raw` are the logger's scores.
-    fn keep_new(&mut self, list: &Impression<'_>, raw: &[f64]) {
         let id = |a: usize| list.items.get(a).copied().or(raw.get(a).map(|score| score.to_bits()));
-        let mut bits = [0; RANKS];
-        for (bit, &Pair { rank, upper, lower, gap }) in bits.iter_mut().zip(&self.pairs[..self.len])
+        for (bit, &Pair { rank, upper, lower, gap }) in
+            self.bits.iter_mut().zip(&self.pairs[..self.len])
         {
             let names = [id(upper), id(lower)].map(|id| id.unwrap_or(list.index as u64));
             let key =
@@ -243,7 +238,15 @@ impl<'w> Pairs<'w> {
             *bit = scale(key, 64 * self.seen.len());
             prefetch_cell(self.seen, *bit / 64);
         }
-        for (at, &bit) in bits[..core::mem::take(&mut self.len)].iter().enumerate() {
+    }
+
+    /// Drops the pairs that were seen before.
+    fn keep_new(&mut self) {
+        // Under a shuffle the dice are new each time.
+        if self.sorted < 0.5 {
+            return;
+        }
+        for (at, &bit) in self.bits[..core::mem::take(&mut self.len)].iter().enumerate() {
             let (word, mask) = (&mut self.seen[bit / 64], 1 << (bit % 64));
             self.pairs[self.len] = self.pairs[at];
             self.len += usize::from(*word & mask == 0);
@@ -251,14 +254,8 @@ impl<'w> Pairs<'w> {
         }
     }
 
-    pub(super) fn learn(
-        &mut self,
-        tested: &Tested<'_>,
-        page: &mut Page<'_>,
-        list: &Impression<'_>,
-    ) {
-        page.read_scores(tested, list);
-        self.find(tested, page, list);
+    pub(super) fn learn(&mut self, page: &Page<'_>) {
+        self.keep_new();
         for pair in &self.pairs[..self.len] {
             self.trends[pair.rank][band(pair.gap)]
                 .add(pair.gap, page.rates[pair.upper] - page.rates[pair.lower]);
@@ -276,9 +273,8 @@ impl<'w> Pairs<'w> {
         }
     }
 
-    /// The page holds the list's scores.
-    pub(super) fn turn_to(&mut self, tested: &Tested<'_>, page: &Page<'_>, list: &Impression<'_>) {
-        self.find(tested, page, list);
+    pub(super) fn turn_to(&mut self, page: &Page<'_>) {
+        self.keep_new();
         for (at, &Pair { rank, upper, lower, gap }) in self.pairs[..self.len].iter().enumerate() {
             let (rate, click) =
                 (page.rates[upper] - page.rates[lower], page.clicks[upper] - page.clicks[lower]);
