@@ -32,6 +32,12 @@ pub trait Compared {
     /// Whether the logger is a distribution over whole rankings.
     fn has_rankings(&self) -> bool;
 
+    /// What `work` gives of a slot. That depends on no target, so it may be remembered for the next.
+    #[inline]
+    fn of_logger(&self, _slot: usize, work: impl FnOnce() -> Self::Float) -> Self::Float {
+        work()
+    }
+
     /// Each slot's number and candidate.
     #[inline]
     fn shown(&self) -> impl Iterator<Item = (usize, usize)> {

@@ -5,6 +5,7 @@ use crate::log::Impression;
 use crate::math::add_scaled;
 use crate::model::forecast::Forecast;
 use crate::policy::ranker::Ranker;
+use core::cell::Cell;
 
 pub(super) struct Comparison<'c, 'a> {
     pub(super) impression: &'c Impression<'c>,
@@ -18,6 +19,8 @@ pub(super) struct Comparison<'c, 'a> {
     pub(super) worth: &'c [f64],
     pub(super) examined: &'c [f64],
     pub(super) target_clicks: &'c [f64],
+    /// Per slot: what [`Compared::of_logger`] gave, or NaN.
+    pub(super) remembered: &'c [Cell<f64>],
     /// Under a list metric: the steps of the shown list down to its first click. Later slots count for nothing.
     pub(super) first_click: Option<&'c [Step]>,
 }
@@ -142,5 +145,13 @@ impl Compared for Comparison<'_, '_> {
     #[inline]
     fn has_rankings(&self) -> bool {
         self.logger.policy.has_rankings()
+    }
+
+    #[inline]
+    fn of_logger(&self, slot: usize, work: impl FnOnce() -> f64) -> f64 {
+        let cell = self.remembered.get(slot);
+        let own = cell.map(Cell::get).filter(|own| !own.is_nan()).unwrap_or_else(work);
+        cell.inspect(|cell| cell.set(own));
+        own
     }
 }

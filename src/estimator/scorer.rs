@@ -24,6 +24,7 @@ use crate::model::Examination;
 use crate::model::forecast::{Forecast, Needs};
 use crate::policy::{MAX_TARGETS, Policy, arms::CONTROL, ranker::Ranker};
 use crate::runtime::arena::Arena;
+use core::cell::Cell;
 
 pub(crate) struct Scorer<'a> {
     logger: Ranker<'a>,
@@ -36,6 +37,7 @@ pub(crate) struct Scorer<'a> {
     worth: &'a mut [f64],
     examined: &'a mut [f64],
     weights: &'a mut [Weight],
+    remembered: &'a [Cell<f64>],
     lists: Lists<'a>,
     movement: Movement<'a>,
     outcomes: Outcomes<'a>,
@@ -59,6 +61,7 @@ macro_rules! comparison {
             worth: &$scorer.worth[..slots],
             examined: &$scorer.examined[..slots],
             target_clicks: &$scorer.averages.clicks[..slots],
+            remembered: $scorer.remembered,
             first_click: rule.metric.is_of_list().then(counted),
         }
     }};
@@ -93,6 +96,7 @@ impl<'a> Scorer<'a> {
             worth: arena.take(d.max_slots),
             examined: arena.take(d.max_slots),
             weights: arena.take(d.max_slots),
+            remembered: Cell::from_mut(arena.take(d.max_slots)).as_slice_of_cells(),
             lists: Lists::carve(arena, d, channels.estimators),
             movement: Movement::carve(arena, d, channels),
             outcomes: Outcomes::carve(arena, d, channels.portions.outcomes()),
@@ -135,6 +139,7 @@ impl<'a> Scorer<'a> {
                 self.forecast(case, target, sink)?;
                 self.expose(case, false);
                 self.logging_exposure.pool(impression.shown.iter().map(|_| 1.0));
+                self.remembered.iter().for_each(|own| own.set(f64::NAN));
             }
             let (row, sums, trace) =
                 (&mut *sink.row, &mut *sink.sums, &mut sink.trace[target * traced..][..traced]);

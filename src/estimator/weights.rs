@@ -131,8 +131,10 @@ impl<F: Scalar> Weighting<F> {
         }
         let (target, logging) = c.pooled(a);
         let support = if self.half_support == zero { F::ONE } else { self.support(logging) };
-        let logging =
-            if kind == Weights::Precision { precise_exposure(c, slot, a) } else { logging };
+        let logging = match kind {
+            Weights::Precision => c.of_logger(slot, || precise_exposure(c, slot, a)),
+            _ => logging,
+        };
         // At w = 1 a residual cancels against the logger's own click, and adds nothing to the lift.
         let (own, pooling) = (support * own + (F::ONE - support), support * pooling);
         Weight {

@@ -1,6 +1,7 @@
 //! A hash table that numbers 64-bit keys in the order they are first seen.
 
 use super::random::{mix, scale};
+use crate::build::VECTORS;
 use crate::runtime::arena::Arena;
 
 /// How many cells hold `keys` keys with at least a third of the cells free.
@@ -32,7 +33,17 @@ pub(crate) struct Index<'w> {
 
 impl<'w> Index<'w> {
     pub(crate) fn carve(arena: &mut Arena<'w>, most: usize) -> Self {
-        let cells = arena.take(capacity(most));
+        Self::carve_with(arena, most, capacity(most))
+    }
+
+    /// For keys that are looked up many times. While they are few, it has room to keep them apart.
+    pub(crate) fn carve_sparse(arena: &mut Arena<'w>, most: usize) -> Self {
+        let sparse = if VECTORS { most.min(1 << 15) * 8 } else { 0 };
+        Self::carve_with(arena, most, capacity(most).max(sparse))
+    }
+
+    fn carve_with(arena: &mut Arena<'w>, most: usize, cells: usize) -> Self {
+        let cells = arena.take(cells);
         Self { live: cells.len().min(256), cells, keys: arena.take(most), len: 0 }
     }
 

@@ -10,6 +10,9 @@
 //! the others from those before it and those after. In a deep list only the top power is made so, and the rest are
 //! divided out from whichever end is stable. So the work grows with the depth, and not with its square.
 //! Its price is that a vanishing chance loses its digits where the higher powers underflow.
+//!
+//! At any one time, the count of earlier clocks lies in a narrow band. A deep list that need not be exact
+//! keeps only that band: the clocks that have all but surely rung shift the polynomials, and the top is cut off.
 
 use crate::build::VECTORS;
 use crate::math::elementary::{exp, exp_and_complement, log};
@@ -30,6 +33,10 @@ const FASTEST: f64 = 300.0;
 const SHALLOW: usize = 12;
 /// A clock that is this unlikely to be still running counts as rung.
 const RUNG: f64 = 1e-200;
+/// That is so once its rate times the time has reached this.
+const RUNG_AT: f64 = 460.0;
+/// It stands in a table for a chance that lies outside every band, since none is truly 0.
+const OUTSIDE: f64 = 1e-30;
 /// So many divisions run side by side, since each step of one waits for the last.
 const ABREAST: usize = if VECTORS { 4 } else { 1 };
 /// The rank of a candidate that is not in the ranking.
@@ -54,14 +61,23 @@ fn step(depth: f64) -> f64 {
 }
 
 /// How closely an integral is taken.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Accuracy {
     /// To rounding.
     Exact = 2,
-    /// To 1e-5 of itself, for a chance that is not tiny: enough for the propensities of a list that was drawn.
+    /// To 1e-5 of itself, for a chance that is not below [`Self::TINY`].
     Close = 3,
     /// To within 1e-4, on 0.4 of the nodes: for a result that sampled rankings then blur by far more.
     Rough = 5,
+}
+
+impl Accuracy {
+    pub(super) const TINY: f64 = 1e-6;
+
+    /// That of the propensities of a list that is drawn or scored.
+    pub(super) fn of_propensities(depth: usize) -> Self {
+        if depth > SHALLOW { Self::Close } else { Self::Exact }
+    }
 }
 
 pub(super) struct Race<'w> {
@@ -148,8 +164,7 @@ impl<'w> Race<'w> {
         for (rank, &a) in (0..).zip(ranking) {
             self.ranks.get_mut(a as usize).into_iter().for_each(|own| *own = rank);
         }
-        let accuracy = if ranking.len() > SHALLOW { Accuracy::Close } else { Accuracy::Exact };
-        self.reach(unit, policy, &[], accuracy, out);
+        self.reach(unit, policy, &[], Accuracy::of_propensities(ranking.len()), out);
     }
 }
 
@@ -160,7 +175,7 @@ struct Job<'a, 'w> {
     factors: &'a [f64],
     depth: usize,
     step: f64,
-    /// A deep list's polynomials are cut off so many standard deviations past the mean count of earlier clocks.
+    /// A deep list's polynomials are cut off so many standard deviations from the mean count of earlier clocks.
     deviations: f64,
     out: &'a mut [f64],
     /// At first, only the guards.
@@ -201,10 +216,12 @@ impl<const K: usize> Kernel for Depth<'_, '_, K> {
             }
         }
         let rows = job.race.sums[..cells * V::WIDTH].chunks_exact(depth * V::WIDTH);
+        let least = if depth > SHALLOW && job.deviations.is_finite() { OUTSIDE } else { f64::MIN };
         for (&a, sums) in job.race.order.iter().zip(rows) {
             for k in 1..depth {
+                let sum = zero.load(sums, k * V::WIDTH).sum();
                 job.out[if is_table { k * count + a as usize } else { k }] =
-                    zero.load(sums, k * V::WIDTH).sum();
+                    if sum < least { least } else { sum };
             }
         }
     }
@@ -289,46 +306,71 @@ impl Job<'_, '_> {
             }
             let u = (lanes + node as f64) * step + left;
             let bend = exp(-u);
-            self.add_nodes::<V, K>(exp(u - bend + (start - base)), (bend + 1.0) * step);
+            if !self.add_nodes::<V, K>(exp(u - bend + (start - base)), (bend + 1.0) * step) {
+                return;
+            }
         }
     }
 
+    /// How many of the best clocks have all but surely rung at each of these times, and the product of their factors.
     #[inline(always)]
-    fn add_nodes<V: Lanes, const K: usize>(&mut self, time: V, weight: V) {
-        let (count, w) = (self.scores.len(), V::WIDTH);
+    fn rung<V: Lanes>(&self, time: V) -> (usize, f64) {
+        let rate = (0.5 * self.deviations * self.deviations).min(RUNG_AT) / -(-time).largest();
+        let best = self.race.order[..self.depth].iter().map(|&a| a as usize);
+        best.take_while(|&a| self.race.rates[a] > rate).fold((0, 1.0), |(count, product), a| {
+            (count + 1, product * self.factors.get(a).unwrap_or(&1.0))
+        })
+    }
+
+    /// It gives false once the list is all but surely full, so that later times would add nothing.
+    #[inline(always)]
+    fn add_nodes<V: Lanes, const K: usize>(&mut self, time: V, weight: V) -> bool {
+        let (count, w, z) = (self.scores.len(), V::WIDTH, self.deviations);
         let mut depth = if K == 0 { self.depth } else { K };
-        let (row, is_deep, mut mean) = (depth * w, depth > SHALLOW, time.splat(1e-100));
+        let (row, is_deep) = (depth * w, depth > SHALLOW);
+        // From here on, the candidates and the powers are counted from the first that has not rung.
+        let (rung, constant) = if is_deep && VECTORS { self.rung(time) } else { (0, 1.0) };
         let Race { order, rates, ranks, clocks, before, running, sums } = &mut *self.race;
-        let clocks = &mut clocks[..count * 3 * w];
-        for (clock, &a) in clocks.chunks_exact_mut(3 * w).zip(&**order) {
-            let (rung, g) =
+        let (order, leaders) = (&order[rung..], self.leaders - rung);
+        let clocks = &mut clocks[..(count - rung) * 3 * w];
+        // Of the count of earlier clocks: its mean, and bounds on its mean and its variance where factors tilt it.
+        let [mut mean, mut tilted, mut variance] = [time.splat(1e-100); 3];
+        for (clock, &a) in clocks.chunks_exact_mut(3 * w).zip(order) {
+            let (hazard, g) =
                 (time * rates[a as usize], self.factors.get(a as usize).unwrap_or(&1.0));
-            let (later, earlier) = exp_and_complement(-rung);
+            let (later, earlier) = exp_and_complement(-hazard);
             later.store(clock, 0);
             (earlier * *g).store(clock, w);
-            (rung * weight).store(clock, 2 * w);
-            mean = mean + earlier * g.max(1.0);
+            (hazard * weight).store(clock, 2 * w);
+            let most = earlier * g.max(1.0);
+            (mean, tilted, variance) = (mean + earlier, tilted + most, variance + most * later);
         }
         if is_deep {
-            let (mean, z) = (mean.largest(), self.deviations);
-            depth = depth.min((mean + z * libm::sqrt(mean) + z * z / 7.0 + 1.0) as usize);
+            let band = variance.root() * z + (z * z / 7.0 + 1.0);
+            if rung == depth || -(band - mean).largest() > (depth - rung) as f64 {
+                return false;
+            }
+            depth = (depth - rung).min((tilted + band).largest() as usize);
         }
+        let sums = &mut sums[rung * (w + if ranks.is_empty() { row } else { 0 })..];
         let mut registers = [[0.0; PAD]; K];
         let running =
             &mut (if K == 0 { running } else { registers.as_flattened_mut() })[..depth * w];
         // A deep table's rows below the first are free until the end, and keep the product of all.
         let all =
             self.out.get_mut(count..count + depth * w).filter(|_| is_deep).unwrap_or_default();
-        let (clocks, followers) = clocks.split_at(self.leaders * 3 * w);
-        let before = &mut before[..self.leaders * depth * w];
-        let rank = |leader: usize| ranks.get(order[leader] as usize).map(|&own| own as usize);
-        let is_wanted = |leader: usize| rank(leader).is_none_or(|k| (1..depth).contains(&k));
-        set_to_one(time, running);
+        let (clocks, followers) = clocks.split_at(leaders * 3 * w);
+        let before = &mut before[..leaders * depth * w];
+        let rank = |leader: usize| {
+            ranks.get(order[leader] as usize).map(|&own| (own as usize).wrapping_sub(rung))
+        };
+        let is_wanted = |leader: usize| rank(leader).is_none_or(|k| k < depth && k + rung > 0);
+        set_to_constant(time.splat(constant), running);
         let mut pairs = followers.chunks_exact(if VECTORS { 6 * w } else { 3 * w });
         for clocks in &mut pairs {
             multiply::<V, { if VECTORS { 2 } else { 1 } }>(time, running, clocks);
         }
-        let leaders = || clocks.chunks_exact(3 * w).enumerate();
+        let (first_follower, leaders) = (leaders, || clocks.chunks_exact(3 * w).enumerate());
         let unwanted = leaders().filter(|own| !is_wanted(own.0)).map(|own| own.1);
         for clock in pairs.remainder().chunks_exact(3 * w).chain(unwanted) {
             multiply::<V, 1>(time, running, clock);
@@ -341,10 +383,11 @@ impl Job<'_, '_> {
             multiply::<V, 1>(time, running, clock);
         }
         if ranks.is_empty() {
-            divide_each(time, running, followers, &[], (&mut sums[self.leaders * row..], row));
+            let sums = sums.get_mut(first_follower * row..).unwrap_or_default();
+            divide_each(time, running, followers, &[], (sums, row));
             all.iter_mut().zip(&*running).for_each(|(to, from)| *to = *from);
         }
-        set_to_one(time, running);
+        set_to_constant(time.splat(1.0), running);
         for (leader, clock) in leaders().rev().filter(|own| is_wanted(own.0)) {
             let before = &mut before[leader * depth * w..][..depth * w];
             let density = time.load(clock, 2 * w) * time.load(clock, 0);
@@ -363,6 +406,7 @@ impl Job<'_, '_> {
         if ranks.is_empty() && is_deep {
             divide_each(time, all, clocks, before, (sums, row));
         }
+        true
     }
 }
 
@@ -429,14 +473,18 @@ fn divide<V: Lanes, const N: usize>(
 ) -> usize {
     let (w, len, zero, least) = (V::WIDTH, all.len(), any.splat(0.0), any.splat(RUNG));
     let (mut odds, mut hazards, mut ways) = ([zero; N], [zero; N], [any.load(all, 0); N]);
-    let (clocks, last, mut rows) = (&clocks[..N * 3 * w], len / w - 1, sums.chunks_exact_mut(row));
+    let (clocks, last, mut rows) = (&clocks[..N * 3 * w], len / w - 1, sums.chunks_mut(row));
     let sums = [(); N].map(|()| &mut rows.next().unwrap_or_default()[..len]);
     for n in 0..N {
         let later = any.load(clocks, 3 * n * w);
         odds[n] = any.load(clocks, (3 * n + 1) * w) / later.at_least(least);
         hazards[n] = later.if_less(least, zero, any.load(clocks, (3 * n + 2) * w));
+        // Once clocks have rung, the lowest power is no longer that of the first rank, which has a closed form.
+        if VECTORS && row > SHALLOW * w {
+            add(sums[n], 0, ways[n] * hazards[n]);
+        }
     }
-    if tops.is_empty() {
+    if tops.is_empty() || last == 0 {
         for k in 1..=last {
             for n in 0..N {
                 ways[n] = any.load(all, k * w) - odds[n] * ways[n];
@@ -468,9 +516,9 @@ fn divide<V: Lanes, const N: usize>(
 }
 
 #[inline(always)]
-fn set_to_one<V: Lanes>(any: V, polynomial: &mut [f64]) {
+fn set_to_constant<V: Lanes>(constant: V, polynomial: &mut [f64]) {
     for k in 0..polynomial.len() / V::WIDTH {
-        any.splat(if k == 0 { 1.0 } else { 0.0 }).store(polynomial, k * V::WIDTH);
+        (if k == 0 { constant } else { constant.splat(0.0) }).store(polynomial, k * V::WIDTH);
     }
 }
 
@@ -501,24 +549,31 @@ fn multiply<V: Lanes, const N: usize>(any: V, polynomial: &mut [f64], clocks: &[
 
 #[cfg(all(test, feature = "alloc"))]
 #[test]
-fn a_rough_integral_is_within_its_bound() {
+fn a_close_and_a_rough_integral_are_within_their_bounds() {
     use crate::math::random::{Purpose, Stream};
-    let (mut stream, mut words) = (Stream::new(0, Purpose::World, 0), alloc::vec![0u64; 1 << 14]);
+    use alloc::{vec, vec::Vec};
+    let (mut stream, mut words) = (Stream::new(0, Purpose::World, 0), vec![0u64; 1 << 18]);
     let unit = crate::VectorUnit::Auto.resolve().unwrap();
-    for (depth, temperature) in itertools::iproduct!([2, 5, 10, 20], [0.003, 0.15, 1.0, 100.0]) {
-        let mut race = Race::carve(
-            &mut Arena::new(words[..].as_mut().into(), 0).unwrap(),
-            [30, depth],
-            Wanted::Table,
-        );
-        let scores: [f64; 30] = core::array::from_fn(|_| stream.normal());
-        let factors = scores.map(|_| 0.5 + 0.5 * stream.uniform());
-        let [exact, rough] = [Accuracy::Exact, Accuracy::Rough].map(|accuracy| {
-            let mut out = alloc::vec![0.0; 30 * depth];
-            race.reach(unit, (&scores, temperature), &factors, accuracy, &mut out);
-            out
-        });
-        let error = exact.iter().zip(rough).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs()));
-        assert!(error < 1e-4, "{depth} {temperature}: {error}");
+    let shapes = [[30, 2], [30, 5], [30, 10], [30, 20], [13, 13], [200, 48], [100, 100]];
+    let temperatures = [0.003, 0.05, 0.15, 1.0, 100.0];
+    for ([count, depth], temperature, least) in
+        itertools::iproduct!(shapes, temperatures, [0.5, 1.0])
+    {
+        let mut arena = Arena::new(words[..].as_mut().into(), 0).unwrap();
+        let mut race = Race::carve(&mut arena, [count, depth], Wanted::Table);
+        let scores: Vec<f64> = (0..count).map(|_| stream.normal()).collect();
+        let factors: Vec<f64> =
+            (0..count).map(|_| least + (1.0 - least) * stream.uniform()).collect();
+        let [exact, close, rough] =
+            [Accuracy::Exact, Accuracy::Close, Accuracy::Rough].map(|accuracy| {
+                let mut out = vec![0.0; count * depth];
+                race.reach(unit, (&scores, temperature), &factors, accuracy, &mut out);
+                out
+            });
+        for (cell, (exact, close, rough)) in itertools::izip!(exact, close, rough).enumerate() {
+            let what = (count, depth, temperature, cell, exact, close, rough);
+            assert!((rough - exact).abs() < 1e-4, "{what:?}");
+            assert!((close - exact).abs() < 1e-5 * exact.max(Accuracy::TINY), "{what:?}");
+        }
     }
 }

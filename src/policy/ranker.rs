@@ -25,6 +25,8 @@ pub(crate) struct Ranker<'a> {
     pub(super) rates: &'a mut [f64],
     means: &'a mut [f64],
     race: Race<'a>,
+    /// Whether the table was worked out again, exactly, for the sake of the list that was shown.
+    is_refined: bool,
     /// How many arms it mixes, if it is the logger of an experiment; and the share and the ranking of each.
     arms: usize,
     shares: &'a mut [f64],
@@ -54,6 +56,7 @@ impl<'a> Ranker<'a> {
             rates: arena.take(d.max_candidates),
             means: arena.take(d.depth()),
             race: Race::carve(arena, [d.max_candidates, d.depth()], wanted),
+            is_refined: false,
             arms: 0,
             shares: arena.take(arms),
             rankings: arena.take(product([arms, d.depth()])),
@@ -109,13 +112,21 @@ impl<'a> Ranker<'a> {
         self.tabulate_after(last);
     }
 
-    /// Like [`Self::load`], for the policy that made the impression: its ties fall as shown.
+    /// Like [`Self::load`], for the policy that made the impression: its ties fall as shown, and even a tiny chance of
+    /// a shown item has its digits.
     pub(crate) fn load_logger(&mut self, policy: &Policy<'a>, impression: &Impression<'_>) {
         let last = (self.policy, self.depth);
         self.take_up(policy, impression);
         let sorted = self.sorted_depth();
         ties::follow_shown(&self.policy, impression, &mut self.order[..sorted]);
         self.tabulate_after(last);
+        let is_tiny = |slot| self.propensity(impression, slot) < Accuracy::TINY;
+        self.is_refined = matches!(self.policy, Policy::PlackettLuce { .. })
+            && Accuracy::of_propensities(self.depth) != Accuracy::Exact
+            && (0..impression.shown.len()).any(is_tiny);
+        if self.is_refined {
+            self.tabulate(&[], Accuracy::Exact);
+        }
     }
 
     /// Loads the logger of an experiment: each arm's list, by its share. It gives whether the list that was shown
@@ -136,7 +147,7 @@ impl<'a> Ranker<'a> {
         }
         self.take_up(&Policy::AsShown, impression);
         self.arms = if follows { count } else { 0 };
-        self.tabulate(&[]);
+        self.tabulate(&[], Accuracy::Exact);
         follows
     }
 
@@ -149,8 +160,8 @@ impl<'a> Ranker<'a> {
             ) => last_depth == self.depth && s == t && a == b,
             _ => false,
         };
-        if !unchanged && self.policy.has_table() {
-            self.tabulate(&[]);
+        if (core::mem::take(&mut self.is_refined) || !unchanged) && self.policy.has_table() {
+            self.tabulate(&[], Accuracy::of_propensities(self.depth));
         }
     }
 
@@ -227,10 +238,10 @@ impl<'a> Ranker<'a> {
     }
 
     /// Fills the table with E[1{a is at k} · the product of `factors` over the items above k].
-    pub(crate) fn tabulate(&mut self, factors: &[f64]) {
+    pub(crate) fn tabulate(&mut self, factors: &[f64], accuracy: Accuracy) {
         let table = core::mem::take(&mut self.table);
         let out = &mut table[..self.depth * self.candidates];
-        self.diffuse_reach(factors, Accuracy::Exact, out);
+        self.diffuse_reach(factors, accuracy, out);
         for (mut weight, ranking) in self.atoms() {
             for (row, &a) in out.chunks_exact_mut(self.candidates).zip(ranking) {
                 if let Some(cell) = row.get_mut(a as usize) {
@@ -254,7 +265,7 @@ impl<'a> Ranker<'a> {
         if let Policy::PlackettLuce { scores, temperature } = self.policy {
             return self.race.chances_of(self.unit, (scores, temperature), ranking, out);
         }
-        self.tabulate(&[]);
+        self.tabulate(&[], Accuracy::Exact);
         for (k, (p, &a)) in out.iter_mut().zip(ranking).enumerate() {
             *p = self.row(k).get(a as usize).copied().unwrap_or(0.0);
         }

@@ -1,6 +1,6 @@
 //! A policy on one request: its probabilities, and a ranking to show.
 
-use super::{Policy, race::Wanted, ranker::Ranker};
+use super::{Policy, race::Accuracy, race::Wanted, ranker::Ranker};
 use crate::error::{Place, Result, argument, buffer};
 use crate::log::{Dimensions, MAX_CANDIDATES, MAX_POSITION};
 use crate::math::random::{Purpose, Stream};
@@ -75,7 +75,7 @@ impl<'a> Policy<'a> {
         let invalid = argument("factors", "one is negative, NaN or infinite");
         invalid.unless_all(factors, valid, Place::Candidate)?;
         let mut ranker = self.prepare([candidates, positions], Wanted::Table, unit, workspace)?;
-        ranker.tabulate(factors);
+        ranker.tabulate(factors, Accuracy::Exact);
         let overflow = argument("factors", "their product overflows");
         overflow.unless_all(ranker.table, f64::is_finite, Place::Element)?;
         for k in 0..positions {

@@ -8,6 +8,8 @@ use std::ops::Range;
 use crate::value::Value;
 
 const SAMPLED: usize = 4096;
+/// So many rows stay in the cache while each of their columns is read.
+const BLOCK: usize = 128;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Span {
@@ -33,19 +35,24 @@ impl Tally {
         Self { bounds, ends, counts: [0; 4], between: Vec::new(), has_text: false }
     }
 
-    #[inline]
-    fn add(&mut self, value: Value) {
-        let Some(x) = value.as_number() else {
-            return self.has_text |= value.among_numbers().is_text();
-        };
-        let ([low, high], [least, most]) = (self.bounds, self.ends);
-        self.ends = [if x < least { x } else { least }, if x > most { x } else { most }];
-        for (count, holds) in self.counts.iter_mut().zip([x < low, x <= low, x <= high, true]) {
-            *count += usize::from(holds);
+    /// It adds at most [`BLOCK`] values, with its sums in registers and no branch on their size.
+    fn add(&mut self, values: impl Iterator<Item = Value>) {
+        let ([low, high], [mut least, mut most]) = (self.bounds, self.ends);
+        let (mut counts, mut between, mut len) = (self.counts, [0.0; BLOCK], 0);
+        for value in values {
+            let Some(x) = value.as_number() else {
+                self.has_text |= value.among_numbers().is_text();
+                continue;
+            };
+            (least, most) = (if x < least { x } else { least }, if x > most { x } else { most });
+            for (count, holds) in counts.iter_mut().zip([x < low, x <= low, x <= high, true]) {
+                *count += usize::from(holds);
+            }
+            between[len % BLOCK] = x;
+            len += usize::from((low < x) & (x < high));
         }
-        if (low < x) & (x < high) {
-            self.between.push(x);
-        }
+        (self.ends, self.counts) = ([least, most], counts);
+        self.between.extend_from_slice(&between[..len]);
     }
 
     /// None if it lies beyond the bounds.
@@ -79,14 +86,17 @@ pub(crate) fn of_columns(
         taken.filter_map(|row| row[column].as_number()).collect()
     };
     let mut tallies: Vec<_> = columns.clone().map(|own| Tally::new(bounds(sample(own)))).collect();
-    for row in rows() {
-        tallies.iter_mut().zip(&row[columns.clone()]).for_each(|(own, &value)| own.add(value));
+    let blocks = || cells.chunks(BLOCK * width.max(1)).map(|own| own.chunks_exact(width.max(1)));
+    for block in blocks() {
+        for (tally, column) in tallies.iter_mut().zip(columns.clone()) {
+            tally.add(block.clone().map(|row| row[column]));
+        }
     }
     let span = |(column, mut tally): (usize, Tally)| {
         (!tally.has_text && tally.counts[3] > 0).then_some(())?;
         let median = tally.median().or_else(|| {
             let mut all = Tally::new([f64::NEG_INFINITY, f64::INFINITY]);
-            rows().for_each(|row| all.add(row[column]));
+            blocks().for_each(|block| all.add(block.map(|row| row[column])));
             all.median()
         })?;
         let [least, most] = tally.ends;

@@ -66,7 +66,7 @@ fn threshold(counts: &[u32], mut least: u64, room: usize) -> u64 {
 impl<'w> Ids<'w> {
     pub(super) fn carve(arena: &mut Arena<'w>, items: usize, groups: usize) -> Self {
         Self {
-            items: Index::carve(arena, items),
+            items: Index::carve_sparse(arena, items),
             numbers: arena.take(items),
             rows: 0,
             pairs_repeat_items: false,

@@ -85,7 +85,7 @@ impl<'w> Chooser<'w> {
     ) -> Result<bool> {
         let shape = (impression.index, impression.candidates.clone(), impression.depth());
         logger.check_impression("logging", shape, 0..0)?;
-        self.ranker.load(logger, impression);
+        self.ranker.load_logger(logger, impression);
         let credible = |slot| self.ranker.propensity(impression, slot) >= LEAST_CREDIBLE;
         Ok((0..impression.shown.len()).all(credible))
     }
@@ -102,7 +102,7 @@ impl<'w> Chooser<'w> {
             Policy::PlackettLuce { scores, temperature } => {
                 let top = &recorded_top(impression.clone());
                 if top.has_hidden() {
-                    self.ranker.load(logger, top);
+                    self.ranker.load_logger(logger, top);
                     self.below_hidden(scores, temperature, top, visit);
                 } else {
                     self.in_turn(scores, temperature, top, visit);

@@ -7,7 +7,7 @@ use super::coordinates::{Coordinates, Shape};
 use crate::math::elementary::{exp, exp_in_place, log, sigmoid, sigmoid_in_place};
 use crate::math::gram::{Rows, TILE, add_products};
 use crate::math::lanes::{Lanes, PAD, Singles, padded};
-use crate::math::unit::{Kernel, Unit};
+use crate::math::unit::{Kernel, Unit, prefetch};
 use crate::math::{add_scaled, product, total};
 use crate::model::bends;
 use crate::model::departures::{self, DEPARTURES, Departure, Source, UNSEEN, UNSEEN_COLUMNS};
@@ -168,6 +168,8 @@ impl Kernel for AddInputs<'_> {
             let (linear, [by_square, by_cube]) =
                 (p[layout.features + column], bent.map_or([0.0; 2], |at| at.map(|at| p[at])));
             let values = table.column(column)[slots.start..][..len].chunks_exact(V::WIDTH);
+            // There are more columns than a processor follows by itself.
+            prefetch(table.column(column).get(slots.end..slots.end + len).unwrap_or_default());
             for (z, x) in logits.chunks_exact_mut(V::WIDTH).zip(values) {
                 let x = zero.widen(x, 0);
                 let [square, cube] = bends::of_model(x, layout.sizes.inputs.third_format);
