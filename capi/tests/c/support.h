@@ -157,6 +157,8 @@ static const rankope_dimensions REQUEST = {
 // A new accumulator that has observed these impressions, one a call.
 static inline buffer stream(const job *j, size_t from, size_t to) {
     buffer sums = sized_by(rankope_accumulator_size, &REQUEST, j);
+    // The accumulator may be shorter than its buffer, and tests compare whole buffers.
+    memset(sums.data, 0xA5, sums.len);
     OK(rankope_accumulator_init(sums.data, sums.len, &REQUEST, &j->logging, &j->target, 1,
                                 &j->options, &error));
     size_t bytes;
