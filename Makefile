@@ -48,7 +48,7 @@ example: release | $(BUILD)
 test: test-rust test-c
 
 test-rust:
-	$(CARGO) test $(CARGO_FLAGS)
+	$(CARGO) test $(CARGO_FLAGS) --no-fail-fast
 
 C_TESTS := $(addprefix $(BUILD)/test-,vectors calls refusals shorter loggers shards)
 C_TEST_FLAGS := -std=c99 -g $(WARNINGS) -Iinclude -Itests/vectors

@@ -138,7 +138,7 @@ impl<'w> Race<'w> {
             (1.0 / temperature, step(depth as f64) * f64::from(accuracy as u8) / 2.0);
         let deviations = match accuracy {
             Accuracy::Rough => 5.0,
-            Accuracy::Close => 7.0,
+            Accuracy::Close => 7.5,
             Accuracy::Exact => f64::INFINITY,
         };
         let (race, leaders) = (self, guards);
@@ -554,7 +554,7 @@ fn a_close_and_a_rough_integral_are_within_their_bounds() {
     use alloc::{vec, vec::Vec};
     let (mut stream, mut words) = (Stream::new(0, Purpose::World, 0), vec![0u64; 1 << 18]);
     let unit = crate::VectorUnit::Auto.resolve().unwrap();
-    let shapes = [[30, 2], [30, 5], [30, 10], [30, 20], [13, 13], [200, 48], [100, 100]];
+    let shapes = [[30, 2], [30, 5], [30, 10], [30, 20], [13, 13], [48, 48], [200, 48], [100, 100]];
     let temperatures = [0.003, 0.05, 0.15, 1.0, 100.0];
     for ([count, depth], temperature, least) in
         itertools::iproduct!(shapes, temperatures, [0.5, 1.0])
