@@ -16,6 +16,7 @@ use super::{
     Estimator, Weights, comparison::Comparison, diagnostics, movement::Movement, probes, segments,
 };
 use super::{arms, compared::Compared, sensitivity::Sensitivity};
+use crate::build::VECTORS;
 use crate::error::{Error, Place, Result};
 use crate::log::{Dimensions, Impression, Log};
 use crate::math::random::{Purpose, Stream};
@@ -37,6 +38,7 @@ pub(crate) struct Scorer<'a> {
     worth: &'a mut [f64],
     examined: &'a mut [f64],
     weights: &'a mut [Weight],
+    /// Empty on a device, whose firmware has fixed the size of its workspace.
     remembered: &'a [Cell<f64>],
     lists: Lists<'a>,
     movement: Movement<'a>,
@@ -96,7 +98,8 @@ impl<'a> Scorer<'a> {
             worth: arena.take(d.max_slots),
             examined: arena.take(d.max_slots),
             weights: arena.take(d.max_slots),
-            remembered: Cell::from_mut(arena.take(d.max_slots)).as_slice_of_cells(),
+            remembered: Cell::from_mut(arena.take(if VECTORS { d.max_slots } else { 0 }))
+                .as_slice_of_cells(),
             lists: Lists::carve(arena, d, channels.estimators),
             movement: Movement::carve(arena, d, channels),
             outcomes: Outcomes::carve(arena, d, channels.portions.outcomes()),

@@ -273,8 +273,9 @@ impl Job<'_, '_> {
     #[inline(always)]
     fn tail(&self, rank: usize) -> f64 {
         let (from, score) = (self.race.order[rank] as usize, self.score(rank));
-        let below = |a: usize| self.scores[a] < score || (self.scores[a] == score && a >= from);
-        (0..self.scores.len()).map(|a| if below(a) { self.race.rates[a] } else { 0.0 }).sum()
+        let below = |a: usize, own: f64| own < score || (own == score && a >= from);
+        let candidates = self.scores.iter().zip(&*self.race.rates).enumerate();
+        candidates.map(|(a, (&own, &rate))| if below(a, own) { rate } else { 0.0 }).sum()
     }
 
     /// Integrates over the times at which the ranks `first..=last` are decided.
