@@ -21,7 +21,7 @@ fuzz-readers: fuzz-tool | $(BUILD)
 	$(FUZZ_RUN) --features readers readers -- $(FUZZ_LIMITS) -max_len=8192 -dict=fuzz/readers.dict
 
 fuzz-tool:
-	$(CARGO) fuzz --version || $(CARGO) install cargo-fuzz
+	$(CARGO) fuzz --version || $(CARGO) install --locked cargo-fuzz
 
 lint-fuzz:
 	rustfmt --edition 2024 --check fuzz/src/lib.rs fuzz/fuzz_targets/*.rs
