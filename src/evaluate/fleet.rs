@@ -78,6 +78,10 @@ impl<B: AsRef<[u8]>> Model<B> {
         let (logger, parameter, epsilon) = describe(rankers)?;
         argument("logging", "its temperature must be from 1e-30 to 1e30, as a single has it")
             .unless(logger != Logger::PlackettLuce || (1e-30..=1e30).contains(&parameter))?;
+        let is_chance = |own| (0.0..=1.0).contains(&own);
+        argument("logging", "epsilon must be from 0 to 1")
+            .unless(logger != Logger::EpsilonGreedy || is_chance(parameter))?;
+        argument("targets", "epsilon must be from 0 to 1").unless(is_chance(epsilon))?;
         let [[a, b], [c, d], [e, f]] =
             [stored.checksum, parameter.to_bits(), epsilon.to_bits()].map(halves);
         let identity: Identity = [a, b, (logger as u32).to_le_bytes(), c, d, e, f];

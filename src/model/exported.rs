@@ -155,7 +155,12 @@ impl<'a> Exported<'a> {
         // The checksum leaves the magic word out, but the sections of one format do not fit the other.
         let third_format = magic == MAGIC[1];
         let all = all.get(..whole(len)).filter(|all| checksum(all) == stored)?;
+        let logger = Logger::of(identity)?;
+        let largest = if logger == Logger::EpsilonGreedy { 1.0 } else { f32::INFINITY };
         let possible = (third_format || magic == MAGIC[0])
+            && (0.0..=largest).contains(&parameter.get())
+            && (0.0..=1.0).contains(&epsilon.get())
+            && clip.get() >= 0.0
             && context_width.max(log_features) <= MAX_FEATURES
             && (1..=MODELLED_POSITIONS).contains(&positions)
             && items.max(rows).max(queries).max(groups) < all.len();
@@ -191,7 +196,7 @@ impl<'a> Exported<'a> {
         ] = parts;
         Some(Self {
             identity,
-            logger: Logger::of(identity).filter(|_| rest.is_empty())?,
+            logger: rest.is_empty().then_some(logger)?,
             parameter: parameter.get(),
             epsilon: epsilon.get(),
             clip: clip.get(),

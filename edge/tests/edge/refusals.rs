@@ -54,6 +54,28 @@ fn any_damage_to_a_model_or_a_message_is_refused() {
     [Job::USUAL, Job::DEFAULT].into_iter().for_each(refuses_damage);
 }
 
+/// The count of a device's sampled lists grows with ε, so one far above 1 would hang it.
+#[test]
+fn a_sound_checksum_does_not_pass_a_setting_that_is_out_of_range() {
+    let job = Job { logger: ShopLogger::EpsilonGreedy, parameter: Some(0.3), ..Job::DEFAULT };
+    let exported = job.fit().1;
+    let opens = |at: usize, value: f32| {
+        let mut bytes = exported.clone();
+        let halves = bytes.as_chunks_mut::<4>().0;
+        halves[at] = value.to_le_bytes();
+        let step = |hash: u32, half: &[u8; 4]| {
+            (hash ^ u32::from_le_bytes(*half)).wrapping_mul(0x9E37_79B1).rotate_left(13)
+        };
+        halves[1] = halves[2..].iter().fold(1, step).to_le_bytes();
+        Device::open(&bytes).is_ok()
+    };
+    let [of_logger, of_target, clip] = [10, 11, 12];
+    for at in [of_logger, of_target, clip] {
+        let opened = [1.0, 1e9, -1.0, f32::NAN].map(|value| opens(at, value));
+        assert_eq!(opened, [true, at == clip, false, false], "{at}");
+    }
+}
+
 fn refuses_damage(job: Job) {
     let ((saved, exported), live) = (job.fit(), job.traffic(1500, 30));
     let damaged = |bytes: &[u8], at: usize| {
@@ -104,7 +126,10 @@ fn what_a_device_cannot_run_is_refused_with_the_remedy() {
             ([rankers.targets[0]; 2], Rankers::new(Policy::AsShown, rankers.targets));
         let swapping = Rankers::new(Policy::Swap { scores: &[], chance: 0.3 }, rankers.targets);
         let racing = [Policy::PlackettLuce { scores: &[], temperature: 1.0 }];
+        let beyond = [Policy::EpsilonGreedy { scores: &[], epsilon: 20.0 }];
         for (cause, remedy) in [
+            (refusal(&attention, rankers, &Rankers::new(beyond[0], rankers.targets)), "0 to 1"),
+            (refusal(&attention, rankers, &Rankers::new(rankers.logging, &beyond)), "0 to 1"),
             (refusal(&ranking, rankers, rankers), "no --examination"),
             (refusal(&grid, rankers, rankers), "no --grid"),
             (refusal(&Options::paper(), rankers, rankers), "no --preset"),
